@@ -1,0 +1,22 @@
+"""A small JO-CapsNet on simulated EEG with 30% of the training labels wrong. No download.
+
+    eegjax train --config=demo
+
+Takes about a minute on two cores and scores well above the majority class, marked as simulated.
+"""
+
+from ml_collections import ConfigDict
+
+import eegjax
+
+
+def get_config() -> ConfigDict:
+    config = eegjax.get_config()
+    config.data.name = "simulated"
+    config.data.simulation.update(subjects=2, trials=40, seconds=10, channels=8, effect=2.0)
+    config.split.folds = 3
+    config.labels.update(noise=0.3, unit="window")
+    config.model.update(name="capsnet", width=16)
+    config.method.name = "jo"
+    config.train.update(epochs=20, learning_rate=1e-3)
+    return config

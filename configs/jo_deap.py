@@ -1,0 +1,23 @@
+"""JO-CapsNet on DEAP, in the paper's settings and protocol (Li et al. 2022).
+
+    eegjax train --config=jo_deap --config.data.path=DEAP_FOLDER
+
+Published for valence with 30% of labels wrong: 85.26%. The protocol shuffles windows after
+subtracting a baseline waveform, so expect the run to be marked leaky. For a score on new trials,
+add --config.split.protocol=trial.
+"""
+
+from ml_collections import ConfigDict
+
+import eegjax
+
+
+def get_config() -> ConfigDict:
+    config = eegjax.get_config()
+    config.data.update(name="deap", target="valence", baseline="waveform", scaling="across_channels")
+    config.split.update(protocol="window", folds=10)
+    config.labels.update(noise=0.3, unit="window")
+    config.model.name = "capsnet"
+    config.method.name = "jo"
+    config.train.update(epochs=70, batch_size=100, learning_rate=1e-5)
+    return config

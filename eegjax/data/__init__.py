@@ -1,0 +1,1 @@
+"""Files to trials: one reader per format, trial tables and the simulator."""

@@ -1,0 +1,63 @@
+"""Telling EEG channels from the rest, and matching them by name."""
+
+import collections
+import re
+from collections.abc import Sequence
+
+from eegjax.errors import InputError, listing
+
+_OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
+_ROWS = "N Fp AFp AF AFF F FFC FFT FC FT FCC FTT C T CCP TTP CP TP CPP TPP P PPO PO POO O OI I CB"
+_ROW_SPELLING = {row.upper(): row for row in _ROWS.split()}
+_SCALP = re.compile(rf"({'|'.join(_ROW_SPELLING)})(Z|(?:[1-9]|10)H?)")
+_PREFIX = re.compile(r"^(EEG|RAW)[ ._:-]+(?=[A-Z])")
+_REFERENCE = re.compile(r"[ _:-]+(REF|LE|AVG?|AR|CAR|A1|A2|M1|M2|A1A2|M1M2)$")
+_NOT_EEG = re.compile(
+    r"EOG|ECG|EKG|EMG|GSR|RESP|PLETH|TEMP|STATUS|TRIG|MARKER|EVENT|ANNOTATION|AUX|ACCEL|GYRO"
+    r"|BATTERY|COUNTER|PHOTIC|SPO2|PULSE|ERGO|QUALITY|INDEX|LABEL|TIME"
+    r"|^(EXG[1-8]$|ERG[12]$|STIM?\b|STI[0-9]|EDA\b|PPG|ACC(\b|[_XYZ])|[HV]EO$|REF$|GND$|M[12]$"
+    r"|SAMPLES?$|EPOCH$|UNNAMED|$)"
+)
+
+
+def _bare(name: str) -> str:
+    return _PREFIX.sub("", " ".join(name.upper().split()).strip(". "))
+
+
+def on_scalp(name: str) -> bool:
+    """Whether a canonical name belongs to the 10-05 system."""
+    return _SCALP.fullmatch(name.upper()) is not None
+
+
+def canonical(name: str) -> str:
+    """One spelling for each channel: "EEG FP1-Ref" and "Fp1." are Fp1, and T3 is T7."""
+    electrode = _REFERENCE.sub("", _bare(name))
+    match = _SCALP.fullmatch(_OLD_NAMES.get(electrode, electrode))
+    return _ROW_SPELLING[match[1]] + match[2].lower() if match else _bare(name)
+
+
+def looks_like_eeg(names: Sequence[str]) -> list[bool]:
+    """Judges by name. Unknown names count as EEG unless most of the others are 10-05 names."""
+    spelled = [canonical(name) for name in names]
+    possible = [name for name in spelled if not _NOT_EEG.search(name)]
+    if 2 * sum(map(on_scalp, possible)) > len(possible):
+        return [on_scalp(name) for name in spelled]
+    return [name in possible for name in spelled]
+
+
+def positions(names: Sequence[str], wanted: Sequence[str], where: object) -> list[int]:
+    """Where each wanted channel stands among `names`."""
+    found = collections.defaultdict(list)
+    for position, name in enumerate(names):
+        found[canonical(name)].append(position)
+    keys = [canonical(name) for name in wanted]
+    if missing := [key for key in keys if key not in found]:
+        raise InputError(
+            f"{where} lacks the channel {listing(missing)}. It has: {listing(found, most=70)}."
+        )
+    if twice := [names[position] for key in keys if len(found[key]) > 1 for position in found[key]]:
+        raise InputError(
+            f"{where}: the channels {listing(dict.fromkeys(twice))} name the same electrode."
+            " Rename one, or leave it out with data.channels."
+        )
+    return [found[key][0] for key in keys]

@@ -1,0 +1,42 @@
+"""Ordering and matching the names of subjects, sessions, trials and classes."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+from eegjax.errors import InputError, listing
+
+
+def tidy(text: str) -> str:
+    """One Unicode form, no invisible characters, single spaces."""
+    visible = re.sub("[\u200b-\u200f\ufeff]", "", unicodedata.normalize("NFC", text))
+    return " ".join(visible.split())
+
+
+def natural_key(name: str) -> tuple:
+    """Sorts -1 before 0 and s2 before s10. Names that differ in case or leading zeros tie."""
+    if re.fullmatch(r"-?[0-9]{1,18}(\.[0-9]+)?", name):
+        return (0, float(name) if "." in name else int(name))
+    parts = re.split(r"([0-9]{1,18})", name.casefold())
+    return (1, *(int(part) if i % 2 else part for i, part in enumerate(parts)))
+
+
+def in_order(names: Iterable[str]) -> list[str]:
+    return sorted(set(names), key=lambda name: (natural_key(name), name))
+
+
+def chosen_subjects(available: Iterable[str], wanted: Sequence[str]) -> list[str]:
+    """The subjects that `data.subjects` names, in order. A bare 3 also finds s03."""
+    subjects, chosen = in_order(available), set()
+    for name in wanted:
+        found = [subject for subject in subjects if natural_key(subject) == natural_key(name)]
+        if not found and name.isdecimal():
+            pattern = rf"\D*0*{int(name)}\D*"
+            found = [subject for subject in subjects if re.fullmatch(pattern, subject)]
+        if len(found) != 1:
+            raise InputError(
+                f"data.subjects names {name!r}, which matches {listing(found) or 'no subject'}."
+                f" The data has: {listing(subjects, most=40)}."
+            )
+        chosen.add(found[0])
+    return [subject for subject in subjects if subject in chosen or not wanted]

@@ -1,0 +1,34 @@
+"""What a recording's reader reports before the samples are needed."""
+
+import dataclasses
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from eegjax.data import channels
+from eegjax.data.trials import Recording
+
+
+@dataclasses.dataclass(frozen=True)
+class RecordingFile:
+    name: str
+    ch_names: tuple[str, ...]  # all of them, as the file spells them
+    is_eeg: tuple[bool, ...]
+    sfreq: float
+    samples: int
+    load: Callable[[list[int]], np.ndarray]  # channel positions -> [channel, time] in µV
+    files: tuple[Path, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    @property
+    def eeg_names(self) -> list[str]:
+        return [channels.canonical(n) for n, eeg in zip(self.ch_names, self.is_eeg, strict=True) if eeg]
+
+    @property
+    def seconds(self) -> float:
+        return self.samples / self.sfreq
+
+    def read(self, ch_names: Sequence[str]) -> Recording:
+        signal = self.load(channels.positions(self.ch_names, ch_names, self.name))
+        return Recording(self.name, signal, self.sfreq, self.notes)

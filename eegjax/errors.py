@@ -1,0 +1,23 @@
+"""The one exception that bad input raises."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """A fault the user can mend. The message says where it is and what to do."""
+
+
+def listing(names: Iterable[object], most: int = 12) -> str:
+    """Names joined by commas, cut short when there are many."""
+    texts = [str(name) for name in names]
+    more = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + more
+
+
+def choices(found: object, allowed: Iterable[str]) -> str:
+    """A sentence that lists the allowed values and points at the closest one."""
+    names = list(allowed)
+    close = difflib.get_close_matches(str(found), names, n=1)
+    guess = f"Did you mean {close[0]!r}? " if close else ""
+    return f"{guess}Choose from: {listing(names, most=40)}."

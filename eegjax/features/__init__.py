@@ -1,0 +1,1 @@
+"""Trials to windows: filters, baseline removal, features and scaling."""

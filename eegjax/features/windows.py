@@ -1,0 +1,51 @@
+"""Model inputs with the trial that each comes from."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+_PER_WINDOW = ("x", "number")
+_PER_TRIAL = ("subject", "session", "name", "candidates")
+
+
+@dataclasses.dataclass(frozen=True)
+class Windows:
+    x: np.ndarray  # [window, channel, time or feature], float32
+    trial: np.ndarray  # [window]: its row in the per-trial arrays
+    number: np.ndarray  # [window]: its place in the trial, from 0
+    subject: np.ndarray  # [trial], text
+    session: np.ndarray  # [trial], text
+    name: np.ndarray  # [trial], text
+    candidates: np.ndarray  # [trial, class], boolean; all true where there is no label
+    simulated: bool
+    notes: tuple[str, ...] = ()
+
+    @property
+    def labelled(self) -> np.ndarray:
+        """[trial]"""
+        return ~self.candidates.all(-1)
+
+
+def concatenate(parts: Sequence[Windows]) -> Windows:
+    if len(parts) == 1:
+        return parts[0]
+    firsts = np.cumsum([0] + [len(part.name) for part in parts])
+    return Windows(
+        trial=np.concatenate([p.trial + first for p, first in zip(parts, firsts, strict=False)]),
+        simulated=any(part.simulated for part in parts),
+        notes=tuple(note for part in parts for note in part.notes),
+        **{f: np.concatenate([getattr(p, f) for p in parts]) for f in _PER_WINDOW + _PER_TRIAL},
+    )
+
+
+def cut(signal: np.ndarray, sfreq: float, window_s: float, step_s: float) -> np.ndarray:
+    """[..., time] to [window, ..., time]. A last part shorter than a window is dropped."""
+    size, step = round(window_s * sfreq), step_s * sfreq
+    if signal.shape[-1] < size:
+        return np.empty((0, *signal.shape[:-1], size), signal.dtype)
+    starts = np.rint(np.arange(signal.shape[-1] / step + 1) * step).astype(int)
+    if step_s >= window_s:  # rounding must not make neighbours share a sample
+        starts = np.maximum(starts, np.arange(len(starts)) * size)
+    views = np.lib.stride_tricks.sliding_window_view(signal, size, axis=-1)
+    return np.moveaxis(views, -2, 0)[starts[starts + size <= signal.shape[-1]]]

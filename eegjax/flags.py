@@ -1,0 +1,75 @@
+"""The command line's grammar."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from absl.flags import argparse_flags
+
+from eegjax.errors import InputError
+
+_OVERRIDE = "--config."
+_OVERRIDE_HELP = "Set any config field with --config.FIELD=VALUE, as in --config.train.epochs=5."
+
+
+class _Parser(argparse_flags.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(inherited_absl_flags=None, allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+def _path(text: str) -> Path:
+    if not text:
+        raise argparse.ArgumentTypeError("the path is empty")
+    return Path(text).expanduser()
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="eegjax",
+        description="EEG emotion recognition with wrong, ambiguous or missing labels.",
+        epilog="Without a command, eegjax trains. Try: eegjax train --config=demo",
+    )
+    verbs = parser.add_subparsers(dest="verb", required=True, metavar="COMMAND")
+
+    def verb(name: str, summary: str, configured: bool = False) -> argparse.ArgumentParser:
+        epilog = _OVERRIDE_HELP if configured else None
+        sub = verbs.add_parser(name, help=summary, description=summary, epilog=epilog)
+        if configured:
+            sub.add_argument("--config", required=True, help="a file, or an installed name")
+            sub.add_argument("--workdir", type=_path, help="where results go (default: runs/NAME)")
+        return sub
+
+    verb("train", "cross-validate; the same command again resumes", configured=True)
+
+    simulate = verb("simulate", "write made-up data in a data set's official layout")
+    simulate.add_argument("--like", required=True, help="deap")
+    simulate.add_argument("--out", required=True, type=_path, help="a new or empty folder")
+    simulate.add_argument("--subjects", type=int, default=2, help="how many (default: 2)")
+    simulate.add_argument("--effect", type=float, default=1.0, help="class effect; 0 is pure noise")
+    return parser
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    """The flags, with the text of each --config.FIELD in `overrides`."""
+    words, rest, overrides = iter(argv), [], {}
+    for word in words:
+        if not word.startswith(_OVERRIDE):
+            rest.append(word)
+            continue
+        field, equals, text = word.removeprefix(_OVERRIDE).partition("=")
+        overrides[field] = text if equals else next(words, "--")
+        if not equals and overrides[field].startswith("--"):
+            raise InputError(f"{word} needs a value: {word}=VALUE.")
+    if not argv:
+        rest = ["--help"]
+    elif not rest or (rest[0].startswith("-") and rest[0] not in ("-h", "--help")):
+        rest.insert(0, "train")
+    flags = build_parser().parse_args(rest)
+    if overrides and "config" not in flags:
+        raise InputError(f"`eegjax {flags.verb}` takes no {_OVERRIDE}FIELD flags.")
+    flags.overrides = overrides
+    return flags

@@ -1,0 +1,1 @@
+"""Whatever can be fitted on a fold and then predicts probabilities."""

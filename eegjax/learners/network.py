@@ -1,0 +1,79 @@
+"""The trainer behind the learners' interface."""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+
+import jax
+import numpy as np
+
+from eegjax.features.scaling import Scaler, Scaling
+from eegjax.learners.base import Advance, Fitted, Task
+from eegjax.methods.base import Labels
+from eegjax.training import fold_axis, forward, loop
+from eegjax.training.state import Fold, Recipe
+
+
+def _capacity(windows: int, batch_size: int) -> int:
+    """A round size, so that subjects of similar length share a compiled program."""
+    grain = 1 << max(windows.bit_length() - 3, 0)
+    rounded = -(-windows // grain) * grain
+    return -(-rounded // batch_size) * batch_size
+
+
+def _padded(array: np.ndarray, size: int, fill: object) -> np.ndarray:
+    padding = np.full((size - len(array), *array.shape[1:]), fill, array.dtype)
+    return np.concatenate([array, padding])
+
+
+def _fold(task: Task, scaler: Scaler, capacity: int) -> Fold:
+    trial = np.unique(task.trial, return_inverse=True)[1].astype(np.int32)
+    labels = (
+        _padded(task.candidates, capacity, True),
+        _padded(trial, capacity, 0),
+        np.arange(capacity) < len(trial),
+    )
+    indices = _padded(task.indices.astype(np.int32), capacity, task.indices[0])
+    key = np.random.SeedSequence(task.seed).generate_state(2)
+    return Fold(indices, Labels(*labels), scaler.offset, scaler.scale, key)  # type: ignore[arg-type]
+
+
+@dataclasses.dataclass(frozen=True)
+class NetworkLearner:
+    recipe: Recipe
+    scaling: Scaling
+    parallel_folds: int | None = None
+    checkpoint_s: float = float("inf")
+
+    def _used(self, task: Task) -> np.ndarray:
+        return task.labelled | self.recipe.method.uses_unlabelled
+
+    def fit(self, x: np.ndarray, tasks: Sequence[Task], advance: Advance) -> Iterator[Fitted]:
+        capacity = _capacity(len(x), self.recipe.batch_size)
+        jobs = []
+        for task in tasks:
+            used = task.select(self._used(task))
+            fold = _fold(used, self.scaling.fit(x, used.indices), capacity)
+            jobs.append(loop.Job(task.name, fold, task.checkpoint_dir))
+        data = jax.device_put(_padded(x, capacity, 0))
+        size = self.parallel_folds or fold_axis.automatic_group_size(
+            self.recipe, data, jobs[0].fold, len(jobs)
+        )
+        size = min(size, len(jobs))
+        snapshots = loop.train(self.recipe, data, jobs, size, self.checkpoint_s, advance)
+        for task, job, snapshot in zip(tasks, jobs, snapshots, strict=True):
+            yield self._fitted(task, job.fold, snapshot)
+
+    def _fitted(self, task: Task, fold: Fold, snapshot: loop.Snapshot) -> Fitted:
+        (state, trace), recipe, used = snapshot, self.recipe, self._used(task)
+        scaler, count = Scaler(np.asarray(fold.offset), np.asarray(fold.scale)), used.sum()
+        belief = task.candidates / task.candidates.sum(-1, keepdims=True)
+        belief[used] = np.asarray(recipe.method.belief(state.label_state, fold.labels))[:count]
+        believed = np.full((recipe.epochs, len(used)), -1, np.int16)
+        believed[:, used] = trace.believed[:, :count]
+        variables = state.variables
+
+        def predict(x: np.ndarray) -> np.ndarray:
+            return forward.predict(recipe.model, variables, scaler(x), recipe.batch_size)
+
+        parameters = sum(leaf.size for leaf in jax.tree.leaves(state.params))
+        return Fitted(predict, belief, believed, trace.loss, float(trace.seconds.sum()), parameters)

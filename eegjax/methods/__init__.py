@@ -1,0 +1,1 @@
+"""Ways to learn from a candidate mask, each a few pure functions over its label state."""

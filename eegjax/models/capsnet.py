@@ -1,0 +1,25 @@
+"""The capsule network of JO-CapsNet (Li et al. 2022, Table 1)."""
+
+import flax.linen as nn
+import jax
+
+from eegjax.models.capsule_layers import EmotionCapsules, convolution_params, kernel_size
+from eegjax.models.output import Output
+from eegjax.ops.convolution import stacked_convolutions
+
+
+class CapsNet(nn.Module):
+    classes: int
+    width: int = 256
+    kernel: int | None = None
+    routing_iterations: int = 3
+
+    @nn.compact
+    def __call__(self, x: jax.Array) -> Output:
+        size = kernel_size(x, self.kernel, valid_layers=2)
+        first, first_bias = convolution_params(self, "first", size, 1, self.width)
+        second, second_bias = convolution_params(self, "second", size, self.width, self.width)
+        maps = stacked_convolutions(x, first, first_bias, second, (1, 2), "VALID")
+        return EmotionCapsules(self.classes, self.routing_iterations)(
+            maps + second_bias[None, None, None]
+        )

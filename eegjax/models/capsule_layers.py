@@ -1,0 +1,57 @@
+"""The parts that capsule networks share."""
+
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+
+from eegjax.errors import InputError
+from eegjax.models.output import Output
+from eegjax.ops import capsules
+
+PRIMARY_DIM = 8
+CLASS_DIM = 16
+
+
+def kernel_size(x: jax.Array, chosen: int | None, valid_layers: int) -> int:
+    """The papers' 9 for 32 channels and 6 for 14, or the largest that fits fewer."""
+    channels, samples = x.shape[1:]
+    largest = (min(channels, samples) - 1) // valid_layers + 1
+    if chosen is None:
+        return min(9 if channels >= 32 else 6, largest)
+    if chosen > largest:
+        raise InputError(
+            f"model.kernel={chosen} does not fit windows of {channels} channels × {samples}"
+            f" samples. Use {largest} or less, or None."
+        )
+    return chosen
+
+
+def convolution_params(
+    module: nn.Module, name: str, size: int, inputs: int, outputs: int
+) -> tuple[jax.Array, jax.Array]:
+    shape = (size, size, inputs, outputs)
+    kernel = module.param(f"{name}_kernel", nn.initializers.glorot_uniform(), shape)
+    return kernel, module.param(f"{name}_bias", nn.initializers.zeros, (outputs,))
+
+
+class EmotionCapsules(nn.Module):
+    """Reads eight consecutive feature maps as a primary capsule and routes to the classes."""
+
+    classes: int
+    iterations: int
+
+    @nn.compact
+    def __call__(self, maps: jax.Array) -> Output:
+        if maps.shape[-1] % PRIMARY_DIM:
+            raise InputError(f"model.width must be a multiple of {PRIMARY_DIM} for capsules.")
+        primary = maps.reshape(len(maps), -1, PRIMARY_DIM)
+        bound = (PRIMARY_DIM * primary.shape[1]) ** -0.5
+        transforms = self.param(
+            "transforms",
+            lambda key, shape: jax.random.uniform(key, shape, minval=-bound, maxval=bound),
+            (self.classes, primary.shape[1], CLASS_DIM, PRIMARY_DIM),
+        )
+        v = capsules.squash_and_route(primary, transforms, self.iterations)
+        lengths = capsules.length(v)
+        # The softmax of these logits is the lengths normalised to sum to one.
+        return Output(jnp.log(lengths), v.reshape(len(v), -1), lengths)

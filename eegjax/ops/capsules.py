@@ -1,0 +1,110 @@
+"""Squashing and routing by agreement. Equation numbers are those of the JO-CapsNet paper."""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float
+
+from eegjax.ops.short_axes import add_up, spread
+
+_EPSILON = 1e-7
+# Capsules routed at a time on a CPU, so that a batch of them stays in cache.
+_CPU_BLOCK = 256
+
+
+def _squash_factor(squared_length: Array) -> Array:
+    return squared_length / ((1 + squared_length) * jnp.sqrt(squared_length + _EPSILON))
+
+
+def squash(s: Float[ArrayLike, "*batch dim"]) -> Float[Array, "*batch dim"]:
+    """``|s|^2 / (1 + |s|^2) * s / |s|``: same direction, length below one (Eq. 1).
+
+    >>> [round(float(v), 4) for v in squash(jnp.array([3.0, 4.0]))]
+    [0.5769, 0.7692]
+    """
+    return s * _squash_factor(jnp.sum(jnp.square(s), -1, keepdims=True))
+
+
+def length(v: Float[ArrayLike, "*batch dim"]) -> Float[Array, "*batch"]:
+    """The Euclidean length, with a finite gradient at zero."""
+    return jnp.sqrt(jnp.sum(jnp.square(v), -1) + _EPSILON)
+
+
+def _squash_block(s: Array) -> Array:
+    dim = s.shape[1]
+    return s * spread(_squash_factor(add_up(s * s, 1, dim)), 1, dim)
+
+
+def _weighted_votes(outputs: Array | None, block: tuple[Array, Array]) -> Array:
+    """One block's share of ``s_j``, as [class, batch, out].
+
+    The routing logits are ``u_i . W_ij^T outputs_j``, where `outputs` is the sum of the earlier
+    iterations' v, so neither the votes nor the logits outlive the block.
+    """
+    u, w = block  # [batch, in, capsule], [class, out, in * capsule]
+    (batch, dim, _), classes = u.shape, len(w)
+    if outputs is None:
+        return jnp.einsum("bk,jok->bjo", u.reshape(batch, -1), w).swapaxes(0, 1) / classes
+    u = spread(u, 0, classes)
+    logits = add_up(jnp.einsum("jbo,jok->jbk", outputs, w).reshape(u.shape) * u, 2, dim)
+    weights = jnp.exp(logits - jax.lax.stop_gradient(functools.reduce(jnp.maximum, logits)))
+    couplings = weights * spread(1 / add_up(weights, 0, classes), 0, classes)
+    return jnp.einsum("jbk,jok->jbo", (spread(couplings, 2, dim) * u).reshape(classes, batch, -1), w)
+
+
+def route_in_blocks(u: Array, w: Array, iterations: int, squash_first: bool, block: int) -> Array:
+    """`route` for one batch axis, at most `block` input capsules at a time."""
+    classes, capsules, out_dim, in_dim = w.shape
+    blocks = -(-capsules // block)
+    block = -(-capsules // blocks)
+    padding = ((0, 0), (0, blocks * block - capsules), (0, 0))
+    u = jnp.pad(u, padding).reshape(len(u), blocks, block, in_dim).transpose(1, 0, 3, 2)
+    w = jnp.pad(w, (*padding, (0, 0))).reshape(classes, blocks, block, out_dim, in_dim)
+    w = w.transpose(1, 0, 3, 4, 2).reshape(blocks, classes, out_dim, -1)
+    if squash_first:
+        u = jax.lax.map(jax.checkpoint(_squash_block, prevent_cse=False), u)
+    outputs = None
+    for _ in range(iterations):
+        share = jax.checkpoint(functools.partial(_weighted_votes, outputs), prevent_cse=False)
+        v = squash(jax.lax.map(share, (u, w)).sum(0))
+        outputs = v if outputs is None else outputs + v
+    return v.swapaxes(0, 1)
+
+
+def _route(u: Array, w: Array, iterations: int, squash_first: bool) -> Array:
+    if iterations < 1 or w.ndim != 4 or u.shape[-2:] != (w.shape[1], w.shape[3]):
+        raise ValueError(
+            "Routing takes u [..., capsule, in], w [class, capsule, out, in] and at least one"
+            f" iteration; found {u.shape}, {w.shape} and {iterations}."
+        )
+    run = functools.partial(route_in_blocks, iterations=iterations, squash_first=squash_first)
+    v = jax.lax.platform_dependent(
+        u.reshape(-1, *u.shape[-2:]),
+        w,
+        cpu=functools.partial(run, block=_CPU_BLOCK),
+        default=functools.partial(run, block=w.shape[1]),
+    )
+    return v.reshape(*u.shape[:-2], *v.shape[1:])
+
+
+def route(
+    u: Float[ArrayLike, "*batch capsules dim_in"],
+    w: Float[ArrayLike, "classes capsules dim_out dim_in"],
+    iterations: int = 3,
+) -> Float[Array, "*batch classes dim_out"]:
+    """Routes capsules `u` through the matrices `w` to one capsule per class (Eqs. 2-4).
+
+    From zero logits b, each iteration takes ``c = softmax(b)`` over classes,
+    ``v_j = squash(sum_i c_ij W_ij u_i)`` and ``b_ij += v_j . W_ij u_i``. Gradients (reverse mode)
+    flow through all of it.
+
+    >>> route(jnp.ones((1, 1)), jnp.array([2.0, 0.0]).reshape(2, 1, 1, 1), 1).round(4).tolist()
+    [[0.5], [0.0]]
+    """
+    return _route(jnp.asarray(u), jnp.asarray(w), iterations, squash_first=False)
+
+
+def squash_and_route(s: Array, w: Array, iterations: int = 3) -> Array:
+    """``route(squash(s), w)``, with the squashing done in routing's faster layout."""
+    return _route(s, w, iterations, squash_first=True)

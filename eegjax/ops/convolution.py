@@ -1,0 +1,95 @@
+"""The two convolutions that open a capsule network: fast on a CPU, XLA's own elsewhere."""
+
+import functools
+from typing import Literal
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from eegjax.ops.tiled_correlation import Padding, correlate
+
+Mode = Literal["VALID", "SAME"]
+
+
+def _xla_convolution(x: jax.Array, kernel: jax.Array, stride: int, mode: Mode) -> jax.Array:
+    layout = ("NHWC", "HWIO", "NHWC")
+    return jax.lax.conv_general_dilated(x, kernel, (stride, stride), mode, dimension_numbers=layout)
+
+
+def _padding(kernel: jax.Array, mode: Mode) -> Padding:
+    rows, columns = (size - 1 if mode == "SAME" else 0 for size in kernel.shape[:2])
+    return (rows // 2, rows - rows // 2), (columns // 2, columns - columns // 2)
+
+
+def _split_phases(kernel: jax.Array, stride: int) -> jax.Array:
+    """A strided kernel as a smaller stride-1 kernel over stride² times the channels."""
+    rows, columns, channels, features = kernel.shape
+    kernel = jnp.pad(kernel, ((0, -rows % stride), (0, -columns % stride), (0, 0), (0, 0)))
+    kernel = kernel.reshape(-1, stride, kernel.shape[1] // stride, stride, channels, features)
+    kernel = kernel.swapaxes(1, 2)
+    return kernel.reshape(*kernel.shape[:2], -1, features)
+
+
+def stacked_xla(
+    x: jax.Array,
+    first: jax.Array,
+    bias: jax.Array,
+    second: jax.Array,
+    strides: tuple[int, int],
+    mode: Mode,
+) -> jax.Array:
+    hidden = _xla_convolution(x[..., None], first, strides[0], "VALID") + bias[None, None, None]
+    return _xla_convolution(jax.nn.relu(hidden), second, strides[1], mode)
+
+
+def stacked_transformed(
+    x: jax.Array,
+    first: jax.Array,
+    bias: jax.Array,
+    second: jax.Array,
+    strides: tuple[int, int],
+    mode: Mode,
+) -> jax.Array:
+    phased = _split_phases(second, strides[1])
+
+    def reads(axis: int) -> np.ndarray:
+        """[cell, phase, tap]: which input positions the first convolution reads."""
+        size = (x.shape[axis + 1] - first.shape[axis]) // strides[0] + 1
+        if mode == "VALID":
+            size = (size - second.shape[axis]) // strides[1] + phased.shape[axis]
+        starts = strides[0] * np.arange(size * strides[1]).reshape(size, strides[1], 1)
+        # Positions past the edge meet only the zero taps that _split_phases added.
+        return np.minimum(starts + np.arange(first.shape[axis]), x.shape[axis + 1] - 1)
+
+    # Ordering the patches is cheap; reordering the activations afterwards would not be.
+    patches = x[:, reads(0)][..., reads(1)].transpose(1, 4, 0, 2, 5, 3, 6)
+    weights = first.reshape(-1, len(bias))
+    hidden = jax.nn.relu(patches.reshape(-1, len(weights)) @ weights + bias[None])
+    hidden = hidden.reshape(*patches.shape[:3], -1)
+    return correlate(hidden, phased, _padding(second, mode)).transpose(2, 0, 1, 3)
+
+
+def stacked_convolutions(
+    x: jax.Array,
+    first: jax.Array,
+    bias: jax.Array,
+    second: jax.Array,
+    strides: tuple[int, int],
+    mode: Mode,
+) -> jax.Array:
+    """``conv(relu(conv(x, first) + bias), second)`` for x [batch, row, column].
+
+    Kernels are [row, column, in, out] and the result is [batch, row, column, out]. The first
+    convolution is unpadded; `mode` pads the second, whose stride must be 1 for "SAME".
+    """
+    if mode == "SAME" and strides[1] != 1:
+        raise ValueError("Same padding needs a second stride of 1.")
+    return jax.lax.platform_dependent(
+        x,
+        first,
+        bias,
+        second,
+        cpu=functools.partial(stacked_transformed, strides=strides, mode=mode),
+        default=functools.partial(stacked_xla, strides=strides, mode=mode),
+    )

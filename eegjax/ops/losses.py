@@ -1,0 +1,53 @@
+"""Losses for ordinary and noisy labels. Equation numbers are those of the JO-CapsNet paper."""
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float, Real, Shaped
+
+
+def safe_log(probs: ArrayLike) -> Array:
+    """The logarithm, with a finite value and gradient at zero."""
+    return jnp.log(jnp.maximum(probs, 1e-12))
+
+
+def margin_loss(
+    lengths: Float[ArrayLike, "*#batch classes"], targets: Shaped[ArrayLike, "*#batch classes"]
+) -> Float[Array, "*#batch"]:
+    """``sum_j t_j max(0, 0.9 - l_j)^2 + 0.5 (1 - t_j) max(0, l_j - 0.1)^2`` (Eqs. 8 and 9).
+
+    `targets` are one-hot or soft.
+
+    >>> round(float(margin_loss(jnp.array([0.4, 0.3]), jnp.array([1.0, 0.0]))), 4)
+    0.27
+    """
+    lengths, targets = jnp.broadcast_arrays(lengths, jnp.asarray(targets, float))
+    too_short, too_long = jax.nn.relu(0.9 - lengths), jax.nn.relu(lengths - 0.1)
+    return jnp.sum(targets * too_short**2 + 0.5 * (1 - targets) * too_long**2, -1)
+
+
+def cross_entropy(
+    logits: Float[ArrayLike, "*batch classes"], targets: Real[ArrayLike, "*batch classes"]
+) -> Float[Array, "*batch"]:
+    """``-sum_j t_j log softmax(z)_j``."""
+    return -jnp.sum(targets * jax.nn.log_softmax(logits), -1)
+
+
+def prior_kl(
+    probs: Float[ArrayLike, "*batch classes"], prior: Float[ArrayLike, "... classes"]
+) -> Float[Array, "*batch"]:
+    """``KL(prior || probs)`` for each row (Eq. 10). JO passes a batch's mean as `probs`.
+
+    >>> round(float(prior_kl(jnp.array([0.25, 0.75]), jnp.array([0.5, 0.5]))), 4)
+    0.1438
+    """
+    probs, prior = jnp.broadcast_arrays(probs, prior)
+    return jnp.sum(prior * (safe_log(prior) - safe_log(probs)), -1)
+
+
+def entropy(probs: Float[ArrayLike, "*batch classes"]) -> Float[Array, "*batch"]:
+    """``-sum_j p_j log p_j`` in nats (Eq. 12).
+
+    >>> round(float(entropy(jnp.array([0.5, 0.5, 0.0]))), 4)
+    0.6931
+    """
+    return -jnp.sum(probs * safe_log(probs), -1)

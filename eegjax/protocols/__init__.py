@@ -1,0 +1,1 @@
+"""How a score comes about: splits, injected label faults, metrics and the control."""

@@ -1,0 +1,84 @@
+"""The leakage control: can a linear model predict labels that were shuffled among trials?
+
+No signal can predict them. A score above chance therefore means that the model recognises, in
+the test windows, trials that it was trained on.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import scipy.stats
+from sklearn.linear_model import Ridge
+
+from eegjax.features.scaling import Scaling
+from eegjax.features.windows import Windows
+from eegjax.protocols.splits import Partition
+
+_MOST_TRAINING_WINDOWS = 3000
+_FALSE_ALARM_RATE = 0.005
+
+
+class Outcome(NamedTuple):
+    """The control on some test windows, summed per trial."""
+
+    trial: np.ndarray
+    windows: np.ndarray
+    hits: np.ndarray
+    chance: np.ndarray  # the hits expected if predictions and labels were independent
+
+
+class Verdict(NamedTuple):
+    accuracy: float
+    chance: float
+    limit: float  # the most that luck explains, given the number of trials
+    leaky: bool
+
+
+def shuffled_labels(windows: Windows, rng: np.random.Generator) -> np.ndarray:
+    """[trial, class]: the labelled trials' labels in a random order."""
+    shuffled = windows.candidates.copy()
+    shuffled[windows.labelled] = rng.permutation(shuffled[windows.labelled])
+    return shuffled
+
+
+def predict(
+    windows: Windows, partition: Partition, shuffled: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """The classes that ridge regression on the flattened inputs gives the test windows."""
+    train = partition.train[windows.labelled[windows.trial[partition.train]]]
+    train = np.sort(rng.permutation(train)[:_MOST_TRAINING_WINDOWS])
+    scaler = Scaling().fit(windows.x, train)
+    targets = shuffled[windows.trial[train]].astype(np.float32)
+
+    def inputs(rows: np.ndarray) -> np.ndarray:
+        return scaler(windows.x[rows]).reshape(len(rows), -1)
+
+    model = Ridge(alpha=windows.x[0].size, solver="cholesky")
+    model.fit(inputs(train), targets / targets.sum(-1, keepdims=True))
+    chunks = np.array_split(partition.test, -(-len(partition.test) // _MOST_TRAINING_WINDOWS))
+    return np.concatenate([model.predict(inputs(rows)).argmax(-1) for rows in chunks])
+
+
+def outcome(trial: np.ndarray, shuffled: np.ndarray, predicted: np.ndarray) -> Outcome:
+    """From each test window's trial and predicted class."""
+    labels = shuffled[trial]
+    hits = labels[np.arange(len(trial)), predicted]
+    chance = shuffled[~shuffled.all(-1)].mean(0)[predicted]
+    trials, index, counts = np.unique(trial, return_inverse=True, return_counts=True)
+    return Outcome(trials, counts, np.bincount(index, hits), np.bincount(index, chance))
+
+
+def verdict(blocks: Sequence[Sequence[Outcome]]) -> Verdict:
+    """Pools the folds of each block of data. A trial counts as one draw, however long it is."""
+    outcomes = [fold for block in blocks for fold in block]
+    total = sum(fold.windows.sum() for fold in outcomes)
+    accuracy = float(sum(fold.hits.sum() for fold in outcomes) / total)
+    chance = float(sum(fold.chance.sum() for fold in outcomes) / total)
+    squares = 0.0
+    for block in filter(None, blocks):
+        trials, sizes = (np.concatenate(part) for part in list(zip(*block, strict=True))[:2])
+        squares += float(np.sum(np.bincount(trials, sizes) ** 2))
+    spread = np.sqrt(max(chance * (1 - chance), 0) * squares) / total
+    limit = float(chance + scipy.stats.norm.isf(_FALSE_ALARM_RATE) * spread)
+    return Verdict(accuracy, chance, limit, accuracy > limit)

@@ -1,0 +1,57 @@
+"""Which windows each fold trains and tests on."""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+from sklearn.model_selection import KFold, StratifiedKFold
+
+from eegjax.data.names import in_order
+from eegjax.features.windows import Windows
+from eegjax.settings import Split
+
+_NEVER_TESTED = -1
+
+
+class Partition(NamedTuple):
+    train: np.ndarray
+    test: np.ndarray
+
+
+def stratified_folds(candidates: np.ndarray, folds: int, rng: np.random.Generator) -> np.ndarray:
+    """A fold number for each row, with each label spread evenly. Unlabelled rows get -1."""
+    rows = np.flatnonzero(~candidates.all(-1))
+    assigned = np.full(len(candidates), _NEVER_TESTED)
+    if not 0 < folds < len(rows):
+        assigned[rows] = np.arange(len(rows))
+        return assigned
+    strata = np.unique(candidates[rows], axis=0, return_inverse=True)[1].ravel()
+    kind = StratifiedKFold if np.bincount(strata).max() >= folds else KFold
+    splitter = kind(folds, shuffle=True, random_state=int(rng.integers(2**31)))
+    with warnings.catch_warnings(action="ignore"):  # a rare class cannot be in every fold
+        for fold, (_, test) in enumerate(splitter.split(rows, strata)):
+            assigned[rows[test]] = fold
+    return assigned
+
+
+def _group_folds(names: np.ndarray, labelled: np.ndarray, folds: int) -> np.ndarray:
+    """Deals whole sessions or subjects to the folds, in their natural order."""
+    groups = in_order(names[labelled])
+    fold_of = {name: position % (folds or len(groups)) for position, name in enumerate(groups)}
+    return np.array([fold_of.get(name, _NEVER_TESTED) for name in names])
+
+
+def split(windows: Windows, settings: Split, rng: np.random.Generator) -> list[Partition]:
+    """At most `settings.folds` partitions. Each labelled window is tested once."""
+    if settings.protocol == "window":
+        assigned = stratified_folds(windows.candidates[windows.trial], settings.folds, rng)
+    elif settings.protocol == "trial":
+        assigned = stratified_folds(windows.candidates, settings.folds, rng)[windows.trial]
+    else:
+        names = getattr(windows, settings.protocol)
+        assigned = _group_folds(names, windows.labelled, settings.folds)[windows.trial]
+    labelled = windows.labelled[windows.trial]
+    return [
+        Partition(np.flatnonzero(assigned != fold), np.flatnonzero((assigned == fold) & labelled))
+        for fold in range(assigned.max() + 1)
+    ]

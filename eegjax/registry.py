@@ -1,0 +1,37 @@
+"""Every model and method that a config can name. Imports none of them until one is used."""
+
+import dataclasses
+import pkgutil
+from typing import Any
+
+
+@dataclasses.dataclass(frozen=True)
+class Model:
+    """Where a model lives, what it reads, and how it is trained unless the config says."""
+
+    target: str
+    features: str = "de"
+    needs: str | None = None  # "raw" or "features" where the other kind makes no sense
+    epochs: int = 40
+    batch_size: int = 32
+    learning_rate: float = 1e-3
+
+
+MODELS = {
+    "linear": Model("linear:Linear", learning_rate=3e-3),
+    "mlp": Model("mlp:MLP"),
+    "capsnet": Model("capsnet:CapsNet", "raw", "raw", epochs=20, learning_rate=1e-4),
+}
+
+METHODS = {
+    "supervised": "supervised:Supervised",
+    "jo": "joint_optimisation:JointOptimisation",
+}
+
+
+def model_class(name: str) -> Any:
+    return pkgutil.resolve_name(f"eegjax.models.{MODELS[name].target}")
+
+
+def method_class(name: str) -> Any:
+    return pkgutil.resolve_name(f"eegjax.methods.{METHODS[name]}")

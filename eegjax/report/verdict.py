@@ -1,0 +1,70 @@
+"""A run's outcome in plain sentences."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy.stats
+
+from eegjax.study.results import Run, per_subject
+
+_PROTOCOLS = {
+    "trial": "within subject, whole trials held out",
+    "session": "within subject, whole sessions held out",
+    "subject": "whole subjects held out",
+    "window": "within subject, windows shuffled into folds as in the papers",
+}
+
+
+def interval(scores: pd.Series) -> tuple[float, float] | None:
+    """Student's 95% interval for the mean of one score per subject."""
+    scores = scores.dropna()
+    if len(scores) < 2:
+        return None
+    half = scipy.stats.t.ppf(0.975, len(scores) - 1) * scores.sem()
+    return max(scores.mean() - half, 0.0), min(scores.mean() + half, 1.0)
+
+
+def fraction(value: float | None) -> str:
+    return "n/a" if value is None or np.isnan(value) else f"{value:.3f}"
+
+
+def title(config: dict[str, Any]) -> str:
+    protocol = _PROTOCOLS[config["split"]["protocol"]]
+    return f"{config['method']['name']} with {config['model']['name']} on {config['data']['name']}: {protocol}"
+
+
+def headline(run: Run) -> str:
+    summary, bounds = run.summary, interval(per_subject(run.results)["accuracy"])
+    spread = (
+        f"95% interval over {summary['subjects']} subjects: {bounds[0]:.3f} to {bounds[1]:.3f}"
+        if bounds
+        else "one subject"
+    )
+    return (
+        f"Accuracy {fraction(summary['accuracy'])} ({spread})."
+        f" Majority class {fraction(summary['majority'])}."
+        f" Control {fraction(summary['control_accuracy'])}"
+        f" (chance {fraction(summary['control_chance'])})."
+    )
+
+
+def caveats(summary: dict[str, Any]) -> list[str]:
+    found = []
+    if summary["leaky"]:
+        found.append(
+            f"LEAKY: with labels shuffled among trials, a linear model still scores"
+            f" {summary['control_accuracy']:.3f}, where luck explains up to"
+            f" {summary['control_limit']:.3f}. The split lets a model recognise trials, so the"
+            " accuracy says little about new ones. Use split.protocol=trial."
+        )
+    elif summary["config"]["split"]["protocol"] == "window":
+        found.append(
+            "Windows of one trial are on both sides of this split. The control found no leak, but"
+            " a stronger model may: compare with split.protocol=trial."
+        )
+    if summary["simulated"]:
+        found.append("SIMULATED: this data is made up, and the scores say nothing about real EEG.")
+    if not summary["complete"]:
+        found.append("INCOMPLETE: some folds have not run. The same command again finishes them.")
+    return found

@@ -1,0 +1,142 @@
+"""The config fields, their defaults and their ranges. Documented in docs/configuration.md."""
+
+import os
+from typing import Annotated, Any, Literal, Self
+
+import pydantic
+from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, PositiveInt
+
+from eegjax import registry
+from eegjax.errors import choices
+
+
+def _as_tuple(value: Any) -> Any:
+    return tuple(value) if isinstance(value, list | tuple | range) else (value,)
+
+
+def _as_text(value: Any) -> Any:
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+Share = Annotated[float, Field(ge=0, le=1)]
+ShareBelowOne = Annotated[float, Field(ge=0, lt=1)]
+Count = Annotated[int, Field(ge=0)]
+Names = Annotated[tuple[str, ...], BeforeValidator(_as_tuple)]
+Counts = Annotated[tuple[Count, ...], BeforeValidator(_as_tuple)]
+Sizes = Annotated[tuple[PositiveInt, ...], BeforeValidator(_as_tuple)]
+Band = tuple[PositiveFloat, PositiveFloat]
+
+
+class Section(pydantic.BaseModel):
+    model_config = pydantic.ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True
+    )
+
+    def replace(self, **changes: Any) -> Self:
+        return self.model_copy(update=changes)
+
+
+class Simulation(Section):
+    subjects: Annotated[int, Field(ge=1, le=1000)] = 2
+    sessions: Annotated[int, Field(ge=1, le=10)] = 1
+    trials: Annotated[int, Field(ge=2, le=1000)] = 40
+    seconds: Annotated[int, Field(ge=1, le=600)] = 10
+    channels: Annotated[int, Field(ge=1, le=32)] = 8
+    classes: Annotated[int, Field(ge=2, le=8)] = 2
+    effect: Annotated[float, Field(ge=0, le=100)] = 1.0
+
+
+class Data(Section):
+    name: Literal["simulated", "deap", "recordings"] = "recordings"
+    path: Annotated[str | None, BeforeValidator(_as_text)] = None
+    target: str | None = None
+    threshold: float | None = None
+    threshold_is_high: bool = True
+    subjects: Names = ()
+    channels: Names = ()
+    encoding: str | None = None
+    window_s: PositiveFloat = 1.0
+    step_s: PositiveFloat | None = None
+    bands: Annotated[tuple[Band, ...], Field(min_length=1)] = ((4, 8), (8, 14), (14, 31), (31, 45))
+    features: Literal["raw", "de"] | None = None
+    baseline: Literal["none", "waveform", "feature"] = "none"
+    scaling: Literal["standard", "across_channels", "none"] = "standard"
+    simulation: Simulation = Simulation()
+
+    @pydantic.field_validator("bands")
+    @classmethod
+    def _ascending(cls, bands: tuple[Band, ...]) -> tuple[Band, ...]:
+        if any(low >= high for low, high in bands):
+            raise ValueError("each band is (low, high) in Hz, with low below high")
+        return bands
+
+
+class Split(Section):
+    protocol: Literal["trial", "session", "subject", "window"] = "trial"
+    folds: Count = 5
+    only: Counts = ()
+
+    @pydantic.field_validator("folds")
+    @classmethod
+    def _leaves_training_data(cls, folds: int) -> int:
+        if folds == 1:
+            raise ValueError("use 2 or more, or 0 to leave one out")
+        return folds
+
+
+class Labels(Section):
+    noise: ShareBelowOne = 0.0
+    hidden: ShareBelowOne = 0.0
+    unit: Literal["trial", "window"] = "trial"
+
+
+def _known(names: Any) -> Any:
+    def check(name: str) -> str:
+        if name not in names:
+            raise ValueError(choices(name, names))
+        return name
+
+    return pydantic.AfterValidator(check)
+
+
+class Model(Section):
+    """Options left at None take the model's own default."""
+
+    name: Annotated[str, _known(registry.MODELS)] = "mlp"
+    width: PositiveInt | None = None
+    kernel: PositiveInt | None = None
+    routing_iterations: PositiveInt | None = None
+    hidden: Sizes | None = None
+    dropout: ShareBelowOne | None = None
+
+
+class Method(Section):
+    """Options left at None take the method's own default."""
+
+    name: Annotated[str, _known(registry.METHODS)] = "supervised"
+    alpha: NonNegativeFloat | None = None
+    beta: NonNegativeFloat | None = None
+    warmup: Share | None = None
+    update: Literal["soft", "hard"] | None = None
+    prior: Literal["labels", "uniform"] | None = None
+    pool: bool | None = None
+
+
+class Train(Section):
+    epochs: PositiveInt | None = None
+    batch_size: PositiveInt | None = None
+    learning_rate: PositiveFloat | None = None
+    weight_decay: NonNegativeFloat = 0.0
+    parallel_folds: PositiveInt | None = None
+    checkpoint_s: NonNegativeFloat = 60.0
+
+
+class Settings(Section):
+    seed: Count = 0
+    repeats: PositiveInt = 1
+    data: Data = Data()
+    split: Split = Split()
+    labels: Labels = Labels()
+    model: Model = Model()
+    method: Method = Method()
+    train: Train = Train()

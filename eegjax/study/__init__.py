@@ -1,0 +1,1 @@
+"""Whole runs and their files on disk."""

@@ -1,0 +1,160 @@
+"""Cross-validation, one block of data at a time."""
+
+import dataclasses
+import functools
+import logging
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from eegjax.data.trials import Dataset
+from eegjax.errors import InputError, listing
+from eegjax.features import windows as windowing
+from eegjax.features.extract import extract
+from eegjax.features.windows import Windows
+from eegjax.learners.base import Learner, Task
+from eegjax.learners.build import build_learner
+from eegjax.protocols import control, injection, splits
+from eegjax.protocols.seeds import rng_for, seed_for
+from eegjax.settings import Settings
+from eegjax.study import fold_record
+from eegjax.study.results import library_versions
+from eegjax.study.workdir import Plan, Workdir
+
+ALL_SUBJECTS = "all subjects"
+
+
+class Fold(NamedTuple):
+    seed: int
+    number: int
+    partition: splits.Partition
+
+
+def _classes_in(candidates: np.ndarray) -> int:
+    return int(candidates[~candidates.all(-1)].any(0).sum())
+
+
+@dataclasses.dataclass(frozen=True)
+class CrossValidation:
+    settings: Settings
+    dataset: Dataset
+    workdir: Workdir
+
+    @functools.cached_property
+    def learner(self) -> Learner:
+        return build_learner(self.settings, len(self.dataset.classes))
+
+    @property
+    def blocks(self) -> tuple[str, ...]:
+        """The units that are loaded at once: each subject, unless folds mix subjects."""
+        across = self.settings.split.protocol == "subject"
+        return (ALL_SUBJECTS,) if across else self.dataset.subjects
+
+    def check(self) -> None:
+        if len(self.dataset.classes) < 2:
+            found = f"only the class {self.dataset.classes[0]!r}" if self.dataset.classes else "no label"
+            raise InputError(f"The data has {found}. Training needs two classes or more.")
+
+    def claim(self) -> None:
+        dataset = self.dataset
+        self.workdir.claim(
+            self.settings,
+            {subject: dataset.fingerprint(subject) for subject in dataset.subjects},
+            blocks=self.blocks,
+            classes=dataset.classes,
+            channels=dataset.ch_names,
+            notes=dataset.notes,
+            versions=library_versions(),
+        )
+
+    def require_a_result(self) -> None:
+        plans = [plan for plan in map(self.workdir.plan, self.blocks) if plan]
+        if not any(plan.folds for plan in plans):
+            raise InputError(f"Nothing could be trained. {plans[0].notes[-1]}")
+
+    def load(self, block: str) -> Windows:
+        across = self.settings.split.protocol == "subject"
+        subjects = self.dataset.subjects if across else (block,)
+        data = self.settings.data
+        return windowing.concatenate([extract(self.dataset, s, data) for s in subjects])
+
+    def _folds(self, block: str, windows: Windows) -> Iterator[Fold]:
+        split = self.settings.split
+        for seed in range(self.settings.seed, self.settings.seed + self.settings.repeats):
+            partitions = splits.split(windows, split, rng_for("split", block, seed))
+            if len(partitions) > 1 and max(split.only, default=0) >= len(partitions):
+                raise InputError(
+                    f"split.only asks for fold {max(split.only)}, but {block} has folds 0 to"
+                    f" {len(partitions) - 1}."
+                )
+            for number, partition in enumerate(partitions):
+                if not split.only or number in split.only:
+                    yield Fold(seed, number, partition)
+
+    def _obstacle(self, windows: Windows, folds: list[Fold]) -> str | None:
+        """Why this block cannot be cross-validated, if it cannot."""
+        protocol = self.settings.split.protocol
+        if _classes_in(windows.candidates) < 2:
+            labels = set(fold_record.label_names(windows.candidates, self.dataset.classes)) - {""}
+            return f"it has only one class ({listing(labels)})" if labels else "it has no label"
+        trained = [_classes_in(windows.candidates[windows.trial[f.partition.train]]) for f in folds]
+        if not trained or min(trained) == 0:
+            return f"split.protocol={protocol!r} needs two or more {protocol}s with labels"
+        if max(trained) < 2:
+            hint = "" if protocol == "subject" else "; try split.protocol=subject"
+            return f"split.protocol={protocol!r} leaves one class to train on{hint}"
+        return None
+
+    def task(self, block: str, windows: Windows, fold: Fold) -> Task:
+        train = fold.partition.train
+        return Task(
+            name=f"{block}, fold {fold.number}, seed {fold.seed}",
+            indices=train,
+            candidates=injection.training_labels(windows, train, self.settings.labels, block, fold.seed),
+            trial=windows.trial[train],
+            seed=seed_for("learner", block, fold.seed, fold.number),
+            checkpoint_dir=self.workdir.checkpoint_dir(block, fold.seed, fold.number),
+        )
+
+    def _control(self, block: str, windows: Windows, fold: Fold) -> control.Outcome:
+        shuffled = control.shuffled_labels(windows, rng_for("control", block, fold.seed))
+        rng = rng_for("control", block, fold.seed, fold.number)
+        predicted = control.predict(windows, fold.partition, shuffled, rng)
+        return control.outcome(windows.trial[fold.partition.test], shuffled, predicted)
+
+    def _plan(self, block: str, windows: Windows) -> list[Fold]:
+        folds, notes = list(self._folds(block, windows)), list(windows.notes)
+        if obstacle := self._obstacle(windows, folds):
+            folds = []
+            notes.append(f"Skipped {block}: {obstacle}.")
+        for note in notes:
+            logging.warning("%s", note)
+        identities = [(fold.seed, fold.number) for fold in folds]
+        self.workdir.save_plan(block, Plan(identities, notes, windows.simulated))
+        return folds
+
+    def run_block(self, block: str, advance: Callable[[float], None]) -> None:
+        """Trains the block's unfinished folds, telling `advance` of each share of it done."""
+        if self.workdir.share_done(block) == 1:
+            return
+        windows = self.load(block)
+        folds = self._plan(block, windows)
+        todo = [f for f in folds if not self.workdir.fold_path(block, f.seed, f.number).exists()]
+        if not todo:
+            advance(1.0)
+            return
+        tasks = [self.task(block, windows, fold) for fold in todo]
+        models = self.learner.fit(windows.x, tasks, lambda done: advance(done / len(folds)))
+        for fold, task, fitted in zip(todo, tasks, models, strict=True):
+            tables = fold_record.describe(
+                windows,
+                self.dataset.classes,
+                task,
+                fold.partition.test,
+                fitted,
+                self._control(block, windows, fold),
+                {"fold": fold.number, "seed": fold.seed},
+            )
+            fold_record.save(self.workdir.fold_path(block, fold.seed, fold.number), tables)
+            self.workdir.drop_checkpoints(block, fold.seed, fold.number)

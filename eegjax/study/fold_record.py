@@ -1,0 +1,107 @@
+"""Everything that is kept of a finished fold: named tables in one .npz file."""
+
+
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from eegjax import files
+from eegjax.errors import InputError
+from eegjax.features.windows import Windows
+from eegjax.learners.base import Fitted, Task
+from eegjax.protocols import control, metrics
+
+Tables = dict[str, pd.DataFrame]
+
+
+def label_names(candidates: np.ndarray, classes: tuple[str, ...]) -> np.ndarray:
+    """As in a trial table: "sad|fear" for an ambiguous label, and "" for none."""
+    sets, index = np.unique(candidates, axis=0, return_inverse=True)
+    names = ["" if row.all() else "|".join(np.array(classes)[row]) for row in sets]
+    return np.array(names)[index.ravel()]
+
+
+def trial_columns(windows: Windows, trial: np.ndarray) -> dict[str, np.ndarray]:
+    return {
+        "subject": windows.subject[trial],
+        "session": windows.session[trial],
+        "trial": windows.name[trial],
+    }
+
+
+def class_columns(prefix: str, values: np.ndarray, classes: tuple[str, ...]) -> dict[str, Any]:
+    return {f"{prefix}_{name}": values[:, column] for column, name in enumerate(classes)}
+
+
+def describe(
+    windows: Windows,
+    classes: tuple[str, ...],
+    task: Task,
+    test: np.ndarray,
+    fitted: Fitted,
+    outcome: control.Outcome,
+    identity: dict[str, int],
+) -> Tables:
+    """Scores a fitted model. Only here do its outputs meet the clean labels."""
+    probs = fitted.predict(windows.x[test])
+    if not np.isfinite(probs).all():
+        raise InputError(f"The predictions of {task.name} turned NaN. Lower train.learning_rate.")
+    trial = windows.trial[test]
+    truth, subjects = windows.candidates[trial], windows.subject[trial]
+    given = task.candidates[task.labelled]
+    majority = int((given / given.sum(-1, keepdims=True)).sum(0).argmax())
+    results = [
+        {"subject": subject, **identity, "n_train": len(task.indices), "n_test": int(own.sum())}
+        | metrics.scores(truth[own], probs[own], majority)
+        for subject in dict.fromkeys(subjects.tolist())
+        for own in [subjects == subject]
+    ]
+    predictions = {
+        **trial_columns(windows, trial),
+        "window": windows.number[test],
+        **identity,
+        "label": label_names(truth, classes),
+        "predicted": np.array(classes)[probs.argmax(-1)],
+        **class_columns("p", probs, classes),
+    }
+    history = {
+        "subject": results[0]["subject"] if len(results) == 1 else "",
+        **identity,
+        "epoch": np.arange(1, len(fitted.loss) + 1),
+        "loss": fitted.loss,
+        **metrics.label_repair(windows.candidates[task.trial], task.candidates, fitted.believed),
+    }
+    return {
+        "results": pd.DataFrame(results),
+        "predictions": pd.DataFrame(predictions),
+        "history": pd.DataFrame(history),
+        "control": pd.DataFrame(outcome._asdict()),
+        "model": pd.DataFrame({"parameters": [fitted.parameters or 0]}),
+    }
+
+
+def save(path: Path, tables: Tables) -> None:
+    arrays: dict[str, Any] = {}
+    for name, table in tables.items():
+        arrays[f"{name}.columns"] = np.array(table.columns, str)
+        for position, (_, column) in enumerate(table.items()):
+            numeric = pd.api.types.is_numeric_dtype(column)
+            arrays[f"{name}.{position}"] = column.to_numpy() if numeric else np.array(column.tolist(), str)
+    with files.atomic(path) as partial:
+        np.savez_compressed(partial, **arrays)
+
+
+def load(path: Path, name: str) -> pd.DataFrame | None:
+    """One table, or None if this fold has none of that name."""
+    try:
+        with np.load(path) as arrays:
+            if f"{name}.columns" not in arrays:
+                return None
+            columns = enumerate(arrays[f"{name}.columns"].tolist())
+            return pd.DataFrame({column: arrays[f"{name}.{at}"] for at, column in columns})
+    except (ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(f"{path} is damaged. Delete it and train again to redo that fold.") from error

@@ -1,0 +1,113 @@
+"""Gathering a run's finished folds into its results and summary."""
+
+import dataclasses
+import importlib.metadata
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from eegjax import files
+from eegjax.data.trials import digest
+from eegjax.protocols import control
+from eegjax.study import fold_record
+from eegjax.study.spreadsheet import write_csv
+from eegjax.study.workdir import FORMAT_VERSION, Workdir
+
+SCORES = ("accuracy", "balanced_accuracy", "macro_f1", "auc", "majority")
+_LEADING = ("subject", "fold", "seed", "n_train", "n_test", *SCORES)
+_LIBRARIES = ("eegjax", "jax", "flax", "optax", "numpy", "scipy", "scikit-learn", "mne")
+_EXPORTED = ("predictions", "history")
+
+
+@dataclasses.dataclass(frozen=True)
+class Run:
+    """What `eegjax.run` returns."""
+
+    workdir: Path
+    summary: dict[str, Any]  # as in summary.json
+    results: pd.DataFrame  # as in results.csv
+
+
+def library_versions() -> dict[str, str]:
+    versions = {}
+    for name in _LIBRARIES:
+        try:
+            versions[name] = importlib.metadata.version(name)
+        except importlib.metadata.PackageNotFoundError:
+            versions[name] = "not installed"
+    return versions
+
+
+def tables(root: Path, name: str) -> Iterator[pd.DataFrame]:
+    """The table `name` of each finished fold."""
+    workdir = Workdir(root)
+    for block in workdir.manifest()["blocks"]:
+        for path in workdir.finished_folds(block):
+            if (table := fold_record.load(path, name)) is not None:
+                yield table
+
+
+def per_subject(results: pd.DataFrame) -> pd.DataFrame:
+    """Each subject's mean over folds and seeds."""
+    return results.drop(columns=["fold", "seed"]).groupby("subject", sort=False).mean()
+
+
+def _number(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def _control(workdir: Workdir, blocks: list[str]) -> dict[str, Any]:
+    outcomes = [
+        [
+            control.Outcome(*(column.to_numpy() for _, column in table.items()))
+            for path in workdir.finished_folds(block)
+            if (table := fold_record.load(path, "control")) is not None
+        ]
+        for block in blocks
+    ]
+    verdict = control.verdict(outcomes)
+    return {
+        "control_accuracy": verdict.accuracy,
+        "control_chance": verdict.chance,
+        "control_limit": verdict.limit,
+        "leaky": verdict.leaky,
+    }
+
+
+def gather(root: Path) -> Run | None:
+    """The run as far as it has come, or None before its first fold has finished."""
+    workdir, parts = Workdir(root), list(tables(root, "results"))
+    if not parts:
+        return None
+    manifest, results = workdir.manifest(), pd.concat(parts, ignore_index=True)
+    results = results.reindex(columns=list(dict.fromkeys([*_LEADING, *results.columns])))
+    blocks = manifest["blocks"]
+    plans = [plan for plan in map(workdir.plan, blocks) if plan]
+    means = per_subject(results).mean()
+    summary = {
+        "format_version": FORMAT_VERSION,
+        **{score: _number(means[score]) for score in SCORES},
+        **_control(workdir, blocks),
+        "simulated": any(plan.simulated for plan in plans),
+        "complete": all(workdir.share_done(block) == 1 for block in blocks),
+        "subjects": int(results["subject"].nunique()),
+        "parameters": int(next(tables(root, "model"))["parameters"][0]) or None,
+        "classes": manifest["classes"],
+        "channels": manifest["channels"],
+        "notes": [*manifest["notes"], *(note for plan in plans for note in plan.notes)],
+        "data_fingerprint": digest(manifest["fingerprints"]),
+        "versions": manifest["versions"],
+        "config": manifest["config"],
+    }
+    return Run(root, summary, results)
+
+
+def export(run: Run) -> None:
+    write_csv(run.workdir / "results.csv", [run.results])
+    for name in _EXPORTED:
+        if next(tables(run.workdir, name), None) is not None:
+            write_csv(run.workdir / f"{name}.csv", tables(run.workdir, name))
+    files.write_json(run.workdir / "summary.json", run.summary)

@@ -1,0 +1,153 @@
+"""The folder that holds a run: whose it is, which folds are finished, and its lock."""
+
+import contextlib
+import json
+import re
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import filelock
+
+from eegjax import files
+from eegjax.config import flatten
+from eegjax.data.trials import digest
+from eegjax.errors import InputError, listing
+from eegjax.settings import Settings
+
+FORMAT_VERSION = 1
+# These change where data is found or how fast work goes, and no result.
+_FREE_FIELDS = {"data.path", "train.parallel_folds", "train.checkpoint_s"}
+_ELSEWHERE = "Choose another --workdir, or delete this one to start over."
+
+
+class Plan(NamedTuple):
+    """The folds of one block: a subject, or all subjects when whole subjects are held out."""
+
+    folds: list[tuple[int, int]]  # (seed, fold); empty if the block was skipped
+    notes: list[str]
+    simulated: bool
+
+
+def read_json(path: Path) -> Any:
+    try:
+        return json.loads(path.read_text(encoding="utf-8"))
+    except ValueError as error:
+        raise InputError(f"{path} is damaged ({error}). Restore it from a backup.") from error
+
+
+def read_versioned(path: Path) -> dict[str, Any]:
+    content = read_json(path)
+    version = content.get("format_version") if isinstance(content, dict) else None
+    if not isinstance(version, int):
+        raise InputError(f"{path} was not written by eegjax. Choose another folder.")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format version {version}, and this eegjax reads up to {FORMAT_VERSION}."
+            " Upgrade eegjax."
+        )
+    return content
+
+
+def differences(stored: dict[str, Any], settings: Settings) -> list[str]:
+    """Fields added since `stored` was written count as set to their default."""
+    now = flatten(settings.model_dump(mode="json"))
+    then = flatten(Settings().model_dump(mode="json")) | flatten(stored)
+    return [
+        f"{field} (there {then[field]!r}, here {now.get(field)!r})"
+        for field in then
+        if then[field] != now.get(field) and field not in _FREE_FIELDS
+    ]
+
+
+@contextlib.contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """The operating system drops this lock when its process dies, however it dies."""
+    if folder.is_file():
+        raise InputError(f"{folder} is a file. --workdir names a folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = filelock.FileLock(folder / ".lock", timeout=0)
+    try:
+        lock.acquire()
+    except filelock.Timeout:
+        raise InputError(f"Another eegjax command is working in {folder}. Wait for it.") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def require_unused(folder: Path) -> None:
+    if others := sorted(path.name for path in folder.glob("[!.]*")):
+        raise InputError(
+            f"{folder} holds other files ({listing(others, 3)}). Choose an empty or new --workdir."
+        )
+
+
+class Workdir:
+    def __init__(self, root: Path) -> None:
+        self.root = root
+        self.manifest_path = root / "run.json"
+
+    def manifest(self) -> dict[str, Any]:
+        if not self.manifest_path.is_file():
+            raise InputError(f"{self.root} holds no eegjax run (it has no run.json).")
+        return read_versioned(self.manifest_path)
+
+    def claim(self, settings: Settings, fingerprints: dict[str, str], **facts: Any) -> None:
+        """Starts a run here, or makes sure that the run already here is the same one."""
+        if not self.manifest_path.exists():
+            require_unused(self.root)
+            config = settings.model_dump(mode="json")
+            manifest = {"format_version": FORMAT_VERSION, "config": config, **facts}
+            files.write_json(self.manifest_path, manifest | {"fingerprints": fingerprints})
+            return
+        manifest = self.manifest()
+        if differing := differences(manifest["config"], settings):
+            raise InputError(
+                f"{self.root} holds a run of another config: {'; '.join(differing)}. {_ELSEWHERE}"
+            )
+        if changed := sorted({s for s, _ in manifest["fingerprints"].items() ^ fingerprints.items()}):
+            raise InputError(
+                f"The data of subject {listing(changed)} has changed since the run in {self.root}"
+                f" began. {_ELSEWHERE}"
+            )
+
+    def release(self) -> None:
+        """Frees the folder after a failed start, so that a corrected config may use it."""
+        folds = self.root / "folds"
+        if not any(folds.glob("*/seed*")):  # neither a result nor a checkpoint
+            shutil.rmtree(folds, ignore_errors=True)
+            self.manifest_path.unlink(missing_ok=True)
+
+    def _block_dir(self, block: str) -> Path:
+        # Users' names may hold anything, so only a harmless part goes into the path.
+        return self.root / "folds" / f"{re.sub('[^A-Za-z0-9]+', '_', block)[:24]}-{digest(block)[:8]}"
+
+    def fold_path(self, block: str, seed: int, fold: int) -> Path:
+        return self._block_dir(block) / f"seed{seed}-fold{fold}.npz"
+
+    def checkpoint_dir(self, block: str, seed: int, fold: int) -> Path:
+        return self.fold_path(block, seed, fold).with_suffix(".checkpoints")
+
+    def drop_checkpoints(self, block: str, seed: int, fold: int) -> None:
+        shutil.rmtree(self.checkpoint_dir(block, seed, fold), ignore_errors=True)
+
+    def plan(self, block: str) -> Plan | None:
+        path = self._block_dir(block) / "plan.json"
+        return Plan(**read_json(path)) if path.exists() else None
+
+    def save_plan(self, block: str, plan: Plan) -> None:
+        files.write_json(self._block_dir(block) / "plan.json", plan._asdict())
+
+    def finished_folds(self, block: str) -> list[Path]:
+        plan = self.plan(block)
+        paths = [self.fold_path(block, *fold) for fold in plan.folds] if plan else []
+        return [path for path in paths if path.exists()]
+
+    def share_done(self, block: str) -> float:
+        plan = self.plan(block)
+        if plan is None:
+            return 0.0
+        return len(self.finished_folds(block)) / len(plan.folds) if plan.folds else 1.0

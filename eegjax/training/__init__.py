@@ -1,0 +1,1 @@
+"""The one trainer: its state, its step, the fold axis and checkpoints."""

@@ -1,0 +1,46 @@
+"""What training is given and what it carries along."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import flax.linen as nn
+import jax
+from flax import struct
+
+from eegjax.methods.base import Labels, Method, Variables
+
+
+@dataclasses.dataclass(frozen=True)
+class Recipe:
+    """All that shapes the compiled program. Equal recipes share it."""
+
+    model: nn.Module
+    method: Method
+    epochs: int
+    batch_size: int
+    learning_rate: float
+    weight_decay: float = 0.0
+
+
+class Fold(NamedTuple):
+    """One fold's training windows, as indices into data that all folds share."""
+
+    indices: jax.Array  # [window], padded like `labels`
+    labels: Labels
+    offset: jax.Array  # inputs are (x - offset) / scale
+    scale: jax.Array
+    key: jax.Array  # as key data
+
+
+class TrainState(struct.PyTreeNode):
+    params: Any
+    stats: Variables  # Flax collections other than params, such as batch statistics
+    opt_state: Any
+    label_state: Any
+    key: jax.Array  # as key data, which checkpoints can hold
+    epoch: jax.Array
+    step: jax.Array
+
+    @property
+    def variables(self) -> Variables:
+        return {"params": self.params, **self.stats}

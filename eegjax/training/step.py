@@ -1,0 +1,108 @@
+"""One fold's training as pure functions: the first state, a step and an epoch."""
+
+import functools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import optax
+
+from eegjax.methods.base import Batch, Clock, Variables
+from eegjax.training import forward
+from eegjax.training.state import Fold, Recipe, TrainState
+
+
+class EpochLog(NamedTuple):
+    loss: jax.Array  # the mean over training windows
+    believed: jax.Array  # [window]: the class that the method now favours
+
+
+def _optimizer(recipe: Recipe) -> optax.GradientTransformation:
+    # Decay joins the gradient, as an L2 penalty does and as the papers' code has it.
+    decay = [optax.add_decayed_weights(recipe.weight_decay)] if recipe.weight_decay else []
+    return optax.chain(*decay, optax.adam(recipe.learning_rate))
+
+
+def _inputs(x: jax.Array, fold: Fold, rows: jax.Array) -> jax.Array:
+    return (x[fold.indices[rows]] - fold.offset[None]) / fold.scale[None]
+
+
+def _without_params(variables: Variables) -> Variables:
+    return {name: value for name, value in variables.items() if name != "params"}
+
+
+def initial_state(recipe: Recipe, x: jax.Array, fold: Fold) -> TrainState:
+    init_key, key = jax.random.split(jax.random.wrap_key_data(fold.key))
+    example = _inputs(x, fold, jnp.arange(1))
+    variables = forward.initial_variables(recipe.model, init_key, example)
+    output = forward.evaluate(recipe.model, variables, example)
+    return TrainState(
+        params=variables["params"],
+        stats=_without_params(variables),
+        opt_state=_optimizer(recipe).init(variables["params"]),
+        label_state=recipe.method.init(fold.labels, variables, output),
+        key=jax.random.key_data(key),
+        epoch=jnp.zeros((), jnp.int32),
+        step=jnp.zeros((), jnp.int32),
+    )
+
+
+def train_step(recipe: Recipe, state: TrainState, batch: Batch) -> tuple[TrainState, jax.Array]:
+    run = functools.partial(forward.training_forward, recipe.model, batch.valid)
+
+    def objective(params: optax.Params) -> tuple[jax.Array, tuple]:
+        variables = {**state.variables, "params": params}
+        return recipe.method.objective(run, variables, state.label_state, batch)
+
+    (loss, (variables, label_state)), grads = jax.value_and_grad(objective, has_aux=True)(
+        state.params
+    )
+    updates, opt_state = _optimizer(recipe).update(grads, state.opt_state, state.params)
+    state = state.replace(
+        params=optax.apply_updates(state.params, updates),
+        stats=_without_params(variables),
+        opt_state=opt_state,
+        label_state=label_state,
+        step=state.step + 1,
+    )
+    return state, loss
+
+
+def _shuffled(key: jax.Array, valid: jax.Array) -> jax.Array:
+    """A random order with the padding last, the same however much padding there is."""
+    rows = jnp.arange(len(valid))
+    draws = jax.vmap(lambda row: jax.random.bits(jax.random.fold_in(key, row)))(rows)
+    return jnp.lexsort((draws, ~valid))
+
+
+def train_epoch(
+    recipe: Recipe, x: jax.Array, fold: Fold, state: TrainState
+) -> tuple[TrainState, EpochLog]:
+    key, order_key, step_key = jax.random.split(jax.random.wrap_key_data(state.key), 3)
+    labels, clock = fold.labels, Clock(state.epoch, recipe.epochs)
+    batches = _shuffled(order_key, labels.valid).reshape(-1, recipe.batch_size)
+    windows = labels.valid.sum()
+
+    def step(index: jax.Array, carry: tuple[TrainState, jax.Array]) -> tuple[TrainState, jax.Array]:
+        state, total = carry
+        rows = batches[index]
+        batch = Batch(
+            x=_inputs(x, fold, rows),
+            rows=rows,
+            candidates=labels.candidates[rows],
+            valid=labels.valid[rows],
+            clock=clock,
+            key=jax.random.fold_in(step_key, index),
+        )
+        state, loss = train_step(recipe, state, batch)
+        return state, total + loss * batch.valid.sum()
+
+    # The bound is each fold's own, so a short fold takes no step on padding alone.
+    steps = -(-windows // recipe.batch_size)
+    state, total = jax.lax.fori_loop(0, steps, step, (state, jnp.zeros(())))
+    label_state = recipe.method.after_epoch(state.label_state, labels, clock)
+    state = state.replace(
+        label_state=label_state, key=jax.random.key_data(key), epoch=state.epoch + 1
+    )
+    believed = recipe.method.belief(label_state, labels).argmax(-1).astype(jnp.int16)
+    return state, EpochLog(total / windows, believed)

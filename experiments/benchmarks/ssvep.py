@@ -1,0 +1,77 @@
+"""The accuracy tables of docs/benchmarks.md, on real (SSVEP, not emotion) EEG.
+
+    python -m experiments.benchmarks.ssvep TABLE --data=ssvep/trials.csv --workdir=runs/ssvep
+
+Within subject, 5 folds of whole trials, three seeds. Finished runs are reused.
+"""
+
+import argparse
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import eegjax
+from eegjax.data.trials import digest
+
+BANDS = ((12, 14), (16, 18), (20, 22), (25, 27), (33, 35), (41, 43))
+Fields = dict[str, Any]
+
+
+class Table(NamedTuple):
+    rows: dict[str, Fields]
+    columns: dict[str, Fields]
+
+
+def noise(rate: float, unit: str) -> Fields:
+    return {"labels.noise": rate, "labels.unit": unit} if rate else {}
+
+
+JO_UPDATES = {
+    "supervised": {},
+    "jo, soft": {"method.name": "jo", "method.update": "soft"},
+    "jo, hard": {"method.name": "jo", "method.update": "hard"},
+}
+NARROW_CAPSNET = {"model.name": "capsnet", "model.width": 16, "train.learning_rate": 1e-3}
+
+TABLES = {
+    "jo": Table(
+        JO_UPDATES,
+        {
+            "clean": {},
+            "30% of windows wrong": noise(0.3, "window"),
+            "30% of trials wrong": noise(0.3, "trial"),
+        },
+    ),
+    "jo_capsnet": Table(
+        {name: fields | NARROW_CAPSNET for name, fields in JO_UPDATES.items()},
+        {"clean": {}, "30% of windows wrong": noise(0.3, "window")},
+    ),
+}
+
+
+def config_for(data: Path, fields: Fields) -> Any:
+    config = eegjax.get_config("recordings")
+    config.update_from_flattened_dict({"data.path": str(data), "data.bands": BANDS, "repeats": 3})
+    config.update_from_flattened_dict(fields)
+    return config
+
+
+def accuracy(data: Path, workdir: Path, fields: Fields) -> float:
+    folder = workdir / digest(sorted(fields.items()))[:12]
+    return eegjax.run(config_for(data, fields), folder, progress=False).summary["accuracy"]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("table", choices=TABLES)
+    parser.add_argument("--data", type=Path, required=True)
+    parser.add_argument("--workdir", type=Path, default=Path("runs/ssvep"))
+    flags = parser.parse_args()
+    rows, columns = TABLES[flags.table]
+    print("| |", " | ".join(columns), "|\n|---" + "|---" * len(columns) + "|")
+    for name, row in rows.items():
+        scores = [accuracy(flags.data, flags.workdir, row | column) for column in columns.values()]
+        print(f"| {name} |", " | ".join(f"{score:.3f}" for score in scores), "|", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,62 @@
+"""JO-CapsNet in PyTorch, written for speed on a CPU: channels-last and fused Adam."""
+
+from collections.abc import Callable
+
+import torch
+from torch import nn
+
+
+def squash(s: torch.Tensor) -> torch.Tensor:
+    squared = s.square().sum(-1, keepdim=True)
+    return s * squared / ((1 + squared) * (squared + 1e-7).sqrt())
+
+
+class CapsNet(nn.Module):
+    def __init__(self, channels: int, samples: int, kernel: int, classes: int = 2) -> None:
+        super().__init__()
+        self.first = nn.Conv2d(1, 256, kernel)
+        self.second = nn.Conv2d(256, 256, kernel, stride=2)
+        with torch.no_grad():
+            capsules = self.primary(torch.zeros(1, channels, samples)).shape[1]
+        bound = (8 * capsules) ** -0.5
+        self.transforms = nn.Parameter(torch.empty(classes, capsules, 16, 8).uniform_(-bound, bound))
+
+    def features(self, image: torch.Tensor) -> torch.Tensor:
+        return self.second(self.first(image).relu_())
+
+    def primary(self, x: torch.Tensor) -> torch.Tensor:
+        maps = self.features(x[:, None].contiguous(memory_format=torch.channels_last))
+        return squash(maps.permute(0, 2, 3, 1).reshape(len(x), -1, 8))
+
+    def forward(self, x: torch.Tensor) -> torch.Tensor:
+        # Like ours, this routing skips the votes, which is the faster way in PyTorch too.
+        u = self.primary(x)
+        logits = u.new_zeros(len(self.transforms), *u.shape[:2])
+        weights = self.transforms.transpose(2, 3).flatten(1, 2)
+        for iteration in range(3):
+            v = squash((logits.softmax(0)[..., None] * u).flatten(2) @ weights)
+            if iteration < 2:
+                logits = logits + ((v @ weights.mT).unflatten(2, (-1, 8)) * u).sum(-1)
+        return (v.square().sum(-1) + 1e-7).sqrt().T
+
+
+def jo_loss(lengths: torch.Tensor, targets: torch.Tensor) -> torch.Tensor:
+    margin = targets * (0.9 - lengths).relu() ** 2 + 0.5 * (1 - targets) * (lengths - 0.1).relu() ** 2
+    probs = lengths / lengths.sum(-1, keepdim=True)
+    prior = torch.full_like(probs[0], 1 / probs.shape[1])
+    kl = (prior * (prior / probs.mean(0)).log()).sum()
+    entropy = -(probs * probs.log()).sum(-1).mean()
+    return margin.sum(-1).mean() + 0.01 * kl + 0.02 * entropy
+
+
+def training_step(model: CapsNet, x: torch.Tensor, targets: torch.Tensor) -> Callable[[], None]:
+    model = model.to(memory_format=torch.channels_last)
+    model.transforms.data = model.transforms.data.contiguous()
+    optimizer = torch.optim.Adam(model.parameters(), lr=1e-5, fused=True)
+
+    def step() -> None:
+        optimizer.zero_grad()
+        jo_loss(model(x), targets).backward()
+        optimizer.step()
+
+    return step

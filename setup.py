@@ -1,0 +1,41 @@
+from pathlib import Path
+
+from setuptools import find_packages, setup
+
+setup(
+    name="eegjax",
+    version="0.1.0",
+    description="EEG emotion recognition with wrong, ambiguous or missing labels, in JAX",
+    long_description=Path(__file__).with_name("README.md").read_text(encoding="utf-8"),
+    long_description_content_type="text/markdown",
+    python_requires=">=3.11",
+    packages=[*find_packages(include=["eegjax", "eegjax.*"]), "eegjax.configs"],
+    package_dir={"eegjax.configs": "configs"},
+    package_data={"eegjax": ["py.typed"], "eegjax.report": ["templates/*"]},
+    install_requires=[
+        "absl-py>=2.1",
+        "filelock>=3.13",
+        "flax>=0.12",
+        "jax>=0.10",
+        "jaxtyping>=0.3",
+        "jinja2>=3.1",
+        "matplotlib>=3.9",
+        "ml-collections>=1.0",
+        "mne>=1.10",
+        "numpy>=2.0",
+        "openpyxl>=3.1",
+        "optax>=0.2.6",
+        "orbax-checkpoint>=0.11.25",
+        "pandas>=2.2",
+        "pydantic>=2.7",
+        "scikit-learn>=1.6",
+        "scipy>=1.14",
+        "tqdm>=4.66",
+    ],
+    extras_require={
+        "test": ["pytest>=8", "pytest-xdist>=3.5", "beartype>=0.19"],
+        "lint": ["ruff>=0.14", "mypy>=1.18"],
+        "bench": ["torch>=2.13"],
+    },
+    entry_points={"console_scripts": ["eegjax = eegjax.main:main"]},
+)
