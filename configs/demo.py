@@ -13,10 +13,11 @@ import eegjax
 def get_config() -> ConfigDict:
     config = eegjax.get_config()
     config.data.name = "simulated"
-    config.data.simulation.update(subjects=2, trials=40, seconds=10, channels=8, effect=2.0)
-    config.split.folds = 3
+    config.data.simulation.update(subjects=2, trials=40, seconds=30, channels=8, effect=3.0)
+    config.data.update(window_s=0.25, step_s=0.25)
+    config.split.folds = 2
     config.labels.update(noise=0.3, unit="window")
     config.model.update(name="capsnet", width=16)
     config.method.name = "jo"
-    config.train.update(epochs=20, learning_rate=1e-3)
+    config.train.update(epochs=30, batch_size=64, learning_rate=1e-3)
     return config

@@ -14,7 +14,10 @@ import eegjax
 
 def get_config() -> ConfigDict:
     config = eegjax.get_config()
-    config.data.update(name="deap", target="valence", baseline="waveform", scaling="across_channels")
+    config.data.update(
+        name="deap", target="valence", baseline="waveform", scaling="across_channels"
+    )
+    config.data.update(window_s=1.0, step_s=1.0)
     config.split.update(protocol="window", folds=10)
     config.labels.update(noise=0.3, unit="window")
     config.model.name = "capsnet"

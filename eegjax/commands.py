@@ -23,7 +23,9 @@ def _publish(root: Path) -> Run | None:
     return run
 
 
-def train(settings: Settings, root: Path, dataset: Dataset | None = None, progress: bool = True) -> Run:
+def train(
+    settings: Settings, root: Path, dataset: Dataset | None = None, progress: bool = True
+) -> Run:
     study = CrossValidation(settings, dataset or open_dataset(settings.data), Workdir(root))
     study.check()
     for note in study.dataset.notes:

@@ -85,7 +85,9 @@ def _validated(fields: Mapping[str, Any]) -> Settings:
         *sections, leaf = field.split(".")
         if field not in known:
             siblings = [name for name in known if name.split(".")[:-1] == sections]
-            raise InputError(f"There is no config field {field}. {choices(field, siblings or known)}")
+            raise InputError(
+                f"There is no config field {field}. {choices(field, siblings or known)}"
+            )
         branch = tree
         for section in sections:
             branch = branch.setdefault(section, {})
@@ -105,7 +107,10 @@ def _with_model_defaults(settings: Settings) -> Settings:
     model, data, train = registry.MODELS[settings.model.name], settings.data, settings.train
     unset = [name for name in ("epochs", "batch_size", "learning_rate") if not getattr(train, name)]
     return settings.replace(
-        data=data.replace(features=data.features or model.features),
+        data=data.replace(
+            features=data.features or model.features,
+            step_s=data.step_s or data.window_s / model.steps_per_window,
+        ),
         train=train.replace(**{name: getattr(model, name) for name in unset}),
     )
 
@@ -123,7 +128,9 @@ def _check_pairings(settings: Settings) -> None:
             " Use data.baseline='waveform' or 'none'."
         )
     if settings.split.protocol == "window" and settings.split.folds == 0:
-        raise InputError("split.protocol='window' needs a fold count: set split.folds to 2 or more.")
+        raise InputError(
+            "split.protocol='window' needs a fold count: set split.folds to 2 or more."
+        )
 
 
 def to_settings(config: Any, overrides: Mapping[str, Any] | None = None) -> Settings:
@@ -131,7 +138,9 @@ def to_settings(config: Any, overrides: Mapping[str, Any] | None = None) -> Sett
     if isinstance(config, str | Path):
         config = get_config(config)
     if not isinstance(config, ConfigDict | Mapping):
-        raise InputError(f"Expected a config from eegjax.get_config() or its name, found {config!r}.")
+        raise InputError(
+            f"Expected a config from eegjax.get_config() or its name, found {config!r}."
+        )
     settings = _with_model_defaults(_validated({**flatten(config), **(overrides or {})}))
     _check_pairings(settings)
     return settings

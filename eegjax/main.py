@@ -50,7 +50,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     except OSError as error:
         where = f"{error.filename}: " if error.filename else ""
-        print(f"eegjax: {where}{error.strerror or error}. Finished results are kept.", file=sys.stderr)
+        print(
+            f"eegjax: {where}{error.strerror or error}. Finished results are kept.", file=sys.stderr
+        )
         return 1
     except KeyboardInterrupt:
         print("\neegjax: stopped. The same command again resumes.", file=sys.stderr)

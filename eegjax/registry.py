@@ -15,12 +15,14 @@ class Model:
     epochs: int = 40
     batch_size: int = 32
     learning_rate: float = 1e-3
+    # Raw windows must overlap for a network to meet each rhythm at many phases.
+    steps_per_window: int = 1
 
 
 MODELS = {
     "linear": Model("linear:Linear", learning_rate=3e-3),
     "mlp": Model("mlp:MLP"),
-    "capsnet": Model("capsnet:CapsNet", "raw", "raw", epochs=20, learning_rate=1e-4),
+    "capsnet": Model("capsnet:CapsNet", "raw", "raw", epochs=6, steps_per_window=8),
 }
 
 METHODS = {

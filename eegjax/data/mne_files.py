@@ -52,7 +52,9 @@ def eeg_flags(info: Any) -> tuple[bool, ...]:
     named = channels.looks_like_eeg(info["ch_names"])
     return tuple(
         by_name and kind == "eeg" and name not in info["bads"]
-        for by_name, kind, name in zip(named, info.get_channel_types(), info["ch_names"], strict=True)
+        for by_name, kind, name in zip(
+            named, info.get_channel_types(), info["ch_names"], strict=True
+        )
     )
 
 

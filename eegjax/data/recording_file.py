@@ -23,7 +23,9 @@ class RecordingFile:
 
     @property
     def eeg_names(self) -> list[str]:
-        return [channels.canonical(n) for n, eeg in zip(self.ch_names, self.is_eeg, strict=True) if eeg]
+        return [
+            channels.canonical(n) for n, eeg in zip(self.ch_names, self.is_eeg, strict=True) if eeg
+        ]
 
     @property
     def seconds(self) -> float:

@@ -22,7 +22,9 @@ def shared_layout(
     for recording in [] if wanted else recordings:
         own = set(recording.eeg_names)
         if not own.intersection(shared):
-            problem = f"shares no EEG channel with {listing(shared)}" if own else "has no EEG channel"
+            problem = (
+                f"shares no EEG channel with {listing(shared)}" if own else "has no EEG channel"
+            )
             raise InputError(
                 f"{recording.name} {problem}. It has: {listing(recording.ch_names, most=40)}."
                 " Name the channels to use with data.channels."

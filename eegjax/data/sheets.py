@@ -53,7 +53,9 @@ def _text_grids(content: str, path: Path) -> Iterator[tuple[_Grid, str]]:
             reader = csv.reader(io.StringIO(content), delimiter=delimiter, skipinitialspace=True)
             yield list(reader), delimiter
         except csv.Error as error:
-            raise InputError(f"{path}, line {reader.line_num}: {error}. Is a quote open?") from error
+            raise InputError(
+                f"{path}, line {reader.line_num}: {error}. Is a quote open?"
+            ) from error
 
 
 def read_sheet(path: Path, required: set[str], encoding: str | None) -> Sheet:

@@ -48,7 +48,9 @@ def simulate(like: str, out: Path, subjects: int, effect: float) -> None:
     if not (math.isfinite(effect) and 0 <= effect <= 100):
         raise InputError(f"--effect is {effect}; use 0 (pure noise) to 100.")
     if out.exists() and (out.is_file() or any(out.glob("[!.]*"))):
-        raise InputError(f"{out} is not an empty folder, and nothing is overwritten. Name a new one.")
+        raise InputError(
+            f"{out} is not an empty folder, and nothing is overwritten. Name a new one."
+        )
     notice = f"Simulated data in the layout of {like}, effect {effect:g}. No real EEG is in here.\n"
     files.write_text(out / _NOTICE, notice)
     layout.write(out, subjects, effect)

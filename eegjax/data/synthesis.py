@@ -67,7 +67,9 @@ def open_dataset(data: Data) -> Dataset:
         head = Head([int(subject.removeprefix("sim"))], sizes.channels, deap.SFREQ, sizes.effect)
         trials = []
         for session in range(1, sizes.sessions + 1):
-            for number, label in enumerate(balanced_classes(head.rng, sizes.trials, len(classes)), 1):
+            for number, label in enumerate(
+                balanced_classes(head.rng, sizes.trials, len(classes)), 1
+            ):
                 samples = head.trial([label], sizes.seconds, deap.BASELINE_S)[rows]
                 recording = Recording(f"{subject} trial {number}", samples, deap.SFREQ)
                 spans = Segment(recording, deap.BASELINE_S), Segment(recording, 0, deap.BASELINE_S)

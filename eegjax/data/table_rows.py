@@ -93,7 +93,9 @@ class _RowReader:
             return None
         file = cells.get("file", "").strip().strip("\u200b\ufeff")
         subject, session, trial = (self.name(cells, column) for column in _NAMES)
-        self.problems += [(at, f"{k} is empty") for k, v in (("file", file), ("subject", subject)) if not v]
+        self.problems += [
+            (at, f"{k} is empty") for k, v in (("file", file), ("subject", subject)) if not v
+        ]
         if not session and self.has_sessions:
             self.problems.append((at, "session is empty"))
         self.trial_counts[subject, session] += 1
@@ -105,7 +107,9 @@ class _RowReader:
             return None
         trial = trial or str(self.trial_counts[subject, session])
         baseline = (baseline_onset or 0.0, baseline_s) if baseline_s else None
-        return Row(at, file, subject, session or "1", trial, labels, onset or 0.0, duration, baseline)
+        return Row(
+            at, file, subject, session or "1", trial, labels, onset or 0.0, duration, baseline
+        )
 
 
 def _check_columns(sheet: Sheet, path: Path, target: str) -> None:
@@ -120,7 +124,11 @@ def _check_columns(sheet: Sheet, path: Path, target: str) -> None:
         )
     # A time column that went unrecognised would silently mean "the whole file".
     for column in _TIMES[:2]:
-        near = [c for c in others if difflib.SequenceMatcher(None, c, column).ratio() > 0.7 or c.startswith(column)]
+        near = [
+            c
+            for c in others
+            if difflib.SequenceMatcher(None, c, column).ratio() > 0.7 or c.startswith(column)
+        ]
         if near and column not in sheet.columns:
             raise InputError(
                 f"{path} has a column {near[0]!r} but none named {column}. Rename it, with the"

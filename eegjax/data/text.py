@@ -17,7 +17,9 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_NAME_ENCODING = "Save it as UTF-8, or name its code page with data.encoding (cp1250, cp1251, gbk …)."
+_NAME_ENCODING = (
+    "Save it as UTF-8, or name its code page with data.encoding (cp1250, cp1251, gbk …)."
+)
 # 1,234 and 1.234 are decimals or thousands, depending on who wrote them.
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
@@ -55,7 +57,7 @@ def read_text(path: Path, encoding: str | None) -> tuple[str, list[str]]:
                 f"{path}, line {line}: {garbled[0][:20]!r} is neither UTF-8 nor Western European"
                 f" text. {_NAME_ENCODING}"
             )
-        notes.append(f"{path.name} is not UTF-8 and was read as cp1252. If names look wrong: {_NAME_ENCODING}")
+        notes.append(f"{path.name} was read as cp1252. If names look wrong: {_NAME_ENCODING}")
     return re.sub(r"\r+\n?", "\n", text).strip("\ufeff").rstrip("\x1a\x00"), notes
 
 

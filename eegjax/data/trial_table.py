@@ -38,7 +38,9 @@ def _locate(folder: Path, written: str) -> Path:
     raise InputError(f"file {written!r} is missing (paths are relative to {folder})")
 
 
-def _open_files(rows: list[Row], folder: Path, data: Data, problems: _Problems) -> dict[str, RecordingFile]:
+def _open_files(
+    rows: list[Row], folder: Path, data: Data, problems: _Problems
+) -> dict[str, RecordingFile]:
     """By the name in the table; two spellings of one path give the same object."""
     by_path: dict[Path, RecordingFile] = {}
     opened, tried = {}, set()
@@ -69,13 +71,17 @@ def _timing_problems(rows: list[Row], recording: RecordingFile) -> _Problems:
         if latest and row.onset < latest[0] - slack / 2:
             other = latest[1]
             same = (row.onset, row.duration) == (other.onset, other.duration)
-            problems.append((row.number, f"{'duplicates' if same else 'overlaps'} row {other.number}"))
+            problems.append(
+                (row.number, f"{'duplicates' if same else 'overlaps'} row {other.number}")
+            )
         if latest is None or end > latest[0]:
             latest = end, row
     return problems
 
 
-def _check(path: Path, rows: list[Row], opened: dict[str, RecordingFile], problems: _Problems) -> None:
+def _check(
+    path: Path, rows: list[Row], opened: dict[str, RecordingFile], problems: _Problems
+) -> None:
     by_file = collections.defaultdict(list)
     for row in rows:
         if row.file in opened:
@@ -123,7 +129,9 @@ def _classes(rows: list[Row], data: Data, path: Path) -> tuple[str, ...]:
 def open_dataset(data: Data) -> Dataset:
     path = _table_path(data)
     table = read_rows(path, data)
-    subjects = chosen_subjects({row.subject for row in table.rows}, data.subjects) if table.rows else []
+    subjects = (
+        chosen_subjects({row.subject for row in table.rows}, data.subjects) if table.rows else []
+    )
     by_subject: dict[str, list[Row]] = {subject: [] for subject in subjects}
     for row in sorted(table.rows, key=lambda r: (natural_key(r.session), natural_key(r.trial))):
         by_subject.get(row.subject, []).append(row)

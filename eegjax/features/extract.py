@@ -77,7 +77,9 @@ def extract(dataset: Dataset, subject: str, data: Data) -> Windows:
         subject=np.array([subject] * len(trials)),
         session=np.array([trial.session for trial in trials]),
         name=np.array([trial.name for trial in trials]),
-        candidates=np.array([[c in t.labels or not t.labels for c in dataset.classes] for t in trials]),
+        candidates=np.array(
+            [[c in t.labels or not t.labels for c in dataset.classes] for t in trials]
+        ),
         simulated=any(trial.simulated for trial in trials),
         notes=tuple(notes),
     )

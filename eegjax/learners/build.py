@@ -19,7 +19,9 @@ def _instance(cls: Any, section: Model | Method, **context: Any) -> Any:
     for name in sorted(options.keys() - declared):
         kind = type(section).__name__.lower()
         logging.warning("%s.%s does not apply to %s and is ignored.", kind, name, section.name)
-    return cls(**{name: value for name, value in {**context, **options}.items() if name in declared})
+    return cls(
+        **{name: value for name, value in {**context, **options}.items() if name in declared}
+    )
 
 
 def build_learner(settings: Settings, classes: int) -> Learner:

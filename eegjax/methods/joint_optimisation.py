@@ -1,10 +1,10 @@
 """Joint optimisation of weights and labels (Li et al. 2022; Tanaka et al. 2018)."""
 
 import dataclasses
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+from flax import struct
 
 from eegjax.methods import base
 from eegjax.methods.base import Batch, Clock, Labels, Method, Variables
@@ -17,10 +17,11 @@ _CAPSULE_WEIGHTS = (0.01, 0.02)
 _CROSS_ENTROPY_WEIGHTS = (1.0, 0.5)
 
 
-class PseudoLabels(NamedTuple):
+class PseudoLabels(struct.PyTreeNode):
     targets: jax.Array  # [window, class]
     history: jax.Array  # [slot, window, class]: a ring buffer of the model's probabilities
     prior: jax.Array  # [class]
+    capsules: bool = struct.field(pytree_node=False)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -28,7 +29,7 @@ class JointOptimisation(Method):
     alpha: float | None = None
     beta: float | None = None
     warmup: float = 0.5
-    update: str = "hard"
+    update: str | None = None
     prior: str = "labels"
     pool: bool = False
 
@@ -37,10 +38,11 @@ class JointOptimisation(Method):
         prior = base.masked_mean(targets, labels.valid)
         if self.prior == "uniform":
             prior = jnp.full_like(prior, 1 / len(prior))
-        return PseudoLabels(targets, jnp.zeros((HISTORY_EPOCHS, *targets.shape)), prior)
+        history = jnp.zeros((HISTORY_EPOCHS, *targets.shape))
+        return PseudoLabels(targets, history, prior, capsules=example.lengths is not None)
 
     def loss(self, state: PseudoLabels, output: Output, batch: Batch) -> jax.Array:
-        alpha, beta = _CROSS_ENTROPY_WEIGHTS if output.lengths is None else _CAPSULE_WEIGHTS
+        alpha, beta = _CAPSULE_WEIGHTS if state.capsules else _CROSS_ENTROPY_WEIGHTS
         alpha = alpha if self.alpha is None else self.alpha
         beta = beta if self.beta is None else self.beta
         probs = jax.nn.softmax(output.logits)
@@ -49,17 +51,20 @@ class JointOptimisation(Method):
 
     def after_step(self, state: PseudoLabels, output: Output, batch: Batch) -> PseudoLabels:
         slot = state.history.at[batch.clock.epoch % HISTORY_EPOCHS, batch.rows]
-        return state._replace(history=slot.set(jax.nn.softmax(output.logits)))
+        return state.replace(history=slot.set(jax.nn.softmax(output.logits)))
 
     def after_epoch(self, state: PseudoLabels, labels: Labels, clock: Clock) -> PseudoLabels:
         done = clock.epoch + 1
         targets = state.history.sum(0) / jnp.minimum(done, HISTORY_EPOCHS)
         if self.pool:
             targets = labels.pooled(targets)
-        if self.update == "hard":
-            targets = jax.nn.one_hot(targets.argmax(-1), targets.shape[-1])
+        if (self.update or ("hard" if state.capsules else "soft")) == "hard":
+            # A model that still leans to one class would otherwise hand it every label.
+            leaning = base.masked_mean(targets, labels.valid).clip(1e-12)
+            favoured = jnp.argmax(targets * (state.prior / leaning)[None], -1)
+            targets = jax.nn.one_hot(favoured, targets.shape[-1])
         warm = done >= round(self.warmup * clock.epochs)
-        return state._replace(targets=jnp.where(warm, targets, state.targets))
+        return state.replace(targets=jnp.where(warm, targets, state.targets))
 
     def belief(self, state: PseudoLabels, labels: Labels) -> jax.Array:
         return state.targets

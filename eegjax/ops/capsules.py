@@ -48,9 +48,12 @@ def _weighted_votes(outputs: Array | None, block: tuple[Array, Array]) -> Array:
         return jnp.einsum("bk,jok->bjo", u.reshape(batch, -1), w).swapaxes(0, 1) / classes
     u = spread(u, 0, classes)
     logits = add_up(jnp.einsum("jbo,jok->jbk", outputs, w).reshape(u.shape) * u, 2, dim)
-    weights = jnp.exp(logits - jax.lax.stop_gradient(functools.reduce(jnp.maximum, logits)))
+    largest = jax.lax.stop_gradient(functools.reduce(jnp.maximum, logits))
+    weights = jnp.exp(logits - largest[None])
     couplings = weights * spread(1 / add_up(weights, 0, classes), 0, classes)
-    return jnp.einsum("jbk,jok->jbo", (spread(couplings, 2, dim) * u).reshape(classes, batch, -1), w)
+    return jnp.einsum(
+        "jbk,jok->jbo", (spread(couplings, 2, dim) * u).reshape(classes, batch, -1), w
+    )
 
 
 def route_in_blocks(u: Array, w: Array, iterations: int, squash_first: bool, block: int) -> Array:

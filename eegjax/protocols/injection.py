@@ -15,8 +15,10 @@ def flip(candidates: np.ndarray, rate: float, rng: np.random.Generator) -> np.nd
     return np.where(chosen[:, None], np.eye(classes, dtype=bool)[other], candidates)
 
 
-def hide(candidates: np.ndarray, rows: np.ndarray, rate: float, rng: np.random.Generator) -> np.ndarray:
-    """Removes the label from the share `rate` of the labelled among `rows`, sparing at least one."""
+def hide(
+    candidates: np.ndarray, rows: np.ndarray, rate: float, rng: np.random.Generator
+) -> np.ndarray:
+    """Removes the share `rate` of the labels of `rows`, sparing at least one."""
     priority = rng.random(len(candidates))
     rows = rows[~candidates[rows].all(-1)]
     count = min(round(rate * len(rows)), len(rows) - 1)

@@ -29,7 +29,9 @@ def scores(candidates: np.ndarray, probs: np.ndarray, majority: int) -> dict[str
     }
 
 
-def label_repair(clean: np.ndarray, given: np.ndarray, believed: np.ndarray) -> dict[str, np.ndarray]:
+def label_repair(
+    clean: np.ndarray, given: np.ndarray, believed: np.ndarray
+) -> dict[str, np.ndarray]:
     """Per epoch, how a learner's view of the training labels compares with the clean ones."""
     judged = (clean.sum(-1) == 1) & (believed >= 0).all(0)
     truth = clean.argmax(-1)

@@ -15,7 +15,10 @@ from eegjax.study.results import Run
 def provenance(summary: dict[str, Any]) -> Iterator[Section]:
     if summary["notes"]:
         yield Section("Notes on the data", table=pd.DataFrame({"note": summary["notes"]}))
-    for name, entries in (("Config", flatten(summary["config"])), ("Versions", summary["versions"])):
+    for name, entries in (
+        ("Config", flatten(summary["config"])),
+        ("Versions", summary["versions"]),
+    ):
         rows = [(key, str(value)) for key, value in entries.items() if value is not None]
         yield Section(name, table=pd.DataFrame(rows, columns=["name", "value"]), folded=True)
 
@@ -25,7 +28,7 @@ def _sections(run: Run) -> Iterator[Section]:
     caption = "Each subject's mean over folds and seeds."
     yield Section("Accuracy per subject", caption, figures.subjects(scores))
     if history := list(results.tables(run.workdir, "history")):
-        caption = "Means over all folds. Labels are compared with those in the data, before any injected fault."
+        caption = "Means over all folds. Labels are judged against those before any injected fault."
         yield Section("Training", caption, figures.curves(pd.concat(history)))
     table = scores.drop(columns=["n_train", "n_test"]).reset_index()
     yield Section("Scores per subject", "Means over folds and seeds.", table=table)

@@ -31,7 +31,8 @@ def fraction(value: float | None) -> str:
 
 def title(config: dict[str, Any]) -> str:
     protocol = _PROTOCOLS[config["split"]["protocol"]]
-    return f"{config['method']['name']} with {config['model']['name']} on {config['data']['name']}: {protocol}"
+    method, model, data = (config[section]["name"] for section in ("method", "model", "data"))
+    return f"{method} with {model} on {data}: {protocol}"
 
 
 def headline(run: Run) -> str:

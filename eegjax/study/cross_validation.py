@@ -53,7 +53,11 @@ class CrossValidation:
 
     def check(self) -> None:
         if len(self.dataset.classes) < 2:
-            found = f"only the class {self.dataset.classes[0]!r}" if self.dataset.classes else "no label"
+            found = (
+                f"only the class {self.dataset.classes[0]!r}"
+                if self.dataset.classes
+                else "no label"
+            )
             raise InputError(f"The data has {found}. Training needs two classes or more.")
 
     def claim(self) -> None:
@@ -111,7 +115,9 @@ class CrossValidation:
         return Task(
             name=f"{block}, fold {fold.number}, seed {fold.seed}",
             indices=train,
-            candidates=injection.training_labels(windows, train, self.settings.labels, block, fold.seed),
+            candidates=injection.training_labels(
+                windows, train, self.settings.labels, block, fold.seed
+            ),
             trial=windows.trial[train],
             seed=seed_for("learner", block, fold.seed, fold.number),
             checkpoint_dir=self.workdir.checkpoint_dir(block, fold.seed, fold.number),

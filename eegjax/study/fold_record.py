@@ -1,6 +1,5 @@
 """Everything that is kept of a finished fold: named tables in one .npz file."""
 
-
 import zipfile
 import zlib
 from pathlib import Path
@@ -90,7 +89,9 @@ def save(path: Path, tables: Tables) -> None:
         arrays[f"{name}.columns"] = np.array(table.columns, str)
         for position, (_, column) in enumerate(table.items()):
             numeric = pd.api.types.is_numeric_dtype(column)
-            arrays[f"{name}.{position}"] = column.to_numpy() if numeric else np.array(column.tolist(), str)
+            arrays[f"{name}.{position}"] = (
+                column.to_numpy() if numeric else np.array(column.tolist(), str)
+            )
     with files.atomic(path) as partial:
         np.savez_compressed(partial, **arrays)
 
@@ -104,4 +105,6 @@ def load(path: Path, name: str) -> pd.DataFrame | None:
             columns = enumerate(arrays[f"{name}.columns"].tolist())
             return pd.DataFrame({column: arrays[f"{name}.{at}"] for at, column in columns})
     except (ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
-        raise InputError(f"{path} is damaged. Delete it and train again to redo that fold.") from error
+        raise InputError(
+            f"{path} is damaged. Delete it and train again to redo that fold."
+        ) from error

@@ -108,7 +108,9 @@ class Workdir:
             raise InputError(
                 f"{self.root} holds a run of another config: {'; '.join(differing)}. {_ELSEWHERE}"
             )
-        if changed := sorted({s for s, _ in manifest["fingerprints"].items() ^ fingerprints.items()}):
+        if changed := sorted(
+            {s for s, _ in manifest["fingerprints"].items() ^ fingerprints.items()}
+        ):
             raise InputError(
                 f"The data of subject {listing(changed)} has changed since the run in {self.root}"
                 f" began. {_ELSEWHERE}"
@@ -123,7 +125,9 @@ class Workdir:
 
     def _block_dir(self, block: str) -> Path:
         # Users' names may hold anything, so only a harmless part goes into the path.
-        return self.root / "folds" / f"{re.sub('[^A-Za-z0-9]+', '_', block)[:24]}-{digest(block)[:8]}"
+        return (
+            self.root / "folds" / f"{re.sub('[^A-Za-z0-9]+', '_', block)[:24]}-{digest(block)[:8]}"
+        )
 
     def fold_path(self, block: str, seed: int, fold: int) -> Path:
         return self._block_dir(block) / f"seed{seed}-fold{fold}.npz"

@@ -42,7 +42,9 @@ def save(folder: Path, epoch: int, tree: Any) -> None:
         content = {**leaves, "checksum": _checksum(leaves)}
         _checkpointer().save(folder.resolve() / str(epoch), content, force=True)
     except ValueError as error:  # how TensorStore reports a failed write
-        raise OSError(None, f"cannot write a checkpoint ({str(error)[:200]})", str(folder)) from error
+        raise OSError(
+            None, f"cannot write a checkpoint ({str(error)[:200]})", str(folder)
+        ) from error
     kept = {str(number) for number in _epochs(folder)[:_KEPT]}
     for path in folder.iterdir():
         if path.name not in kept:

@@ -30,7 +30,7 @@ JO_UPDATES = {
     "jo, soft": {"method.name": "jo", "method.update": "soft"},
     "jo, hard": {"method.name": "jo", "method.update": "hard"},
 }
-NARROW_CAPSNET = {"model.name": "capsnet", "model.width": 16, "train.learning_rate": 1e-3}
+NARROW_CAPSNET = {"model.name": "capsnet", "model.width": 16}
 
 TABLES = {
     "jo": Table(
@@ -41,10 +41,7 @@ TABLES = {
             "30% of trials wrong": noise(0.3, "trial"),
         },
     ),
-    "jo_capsnet": Table(
-        {name: fields | NARROW_CAPSNET for name, fields in JO_UPDATES.items()},
-        {"clean": {}, "30% of windows wrong": noise(0.3, "window")},
-    ),
+    "models": Table({"capsnet, width 16": NARROW_CAPSNET}, {"accuracy": {"repeats": 1}}),
 }
 
 

@@ -19,7 +19,9 @@ class CapsNet(nn.Module):
         with torch.no_grad():
             capsules = self.primary(torch.zeros(1, channels, samples)).shape[1]
         bound = (8 * capsules) ** -0.5
-        self.transforms = nn.Parameter(torch.empty(classes, capsules, 16, 8).uniform_(-bound, bound))
+        self.transforms = nn.Parameter(
+            torch.empty(classes, capsules, 16, 8).uniform_(-bound, bound)
+        )
 
     def features(self, image: torch.Tensor) -> torch.Tensor:
         return self.second(self.first(image).relu_())
@@ -41,7 +43,9 @@ class CapsNet(nn.Module):
 
 
 def jo_loss(lengths: torch.Tensor, targets: torch.Tensor) -> torch.Tensor:
-    margin = targets * (0.9 - lengths).relu() ** 2 + 0.5 * (1 - targets) * (lengths - 0.1).relu() ** 2
+    margin = (
+        targets * (0.9 - lengths).relu() ** 2 + 0.5 * (1 - targets) * (lengths - 0.1).relu() ** 2
+    )
     probs = lengths / lengths.sum(-1, keepdim=True)
     prior = torch.full_like(probs[0], 1 / probs.shape[1])
     kl = (prior * (prior / probs.mean(0)).log()).sum()

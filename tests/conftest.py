@@ -1,0 +1,24 @@
+import os
+from pathlib import Path
+
+import jax
+import pytest
+
+jax.config.update("jax_numpy_rank_promotion", "raise")
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    folder = os.environ.get("EEGJAX_TEST_DATA")
+    if not folder:
+        pytest.skip("needs real EEG: set EEGJAX_TEST_DATA to the folder that holds it")
+    return Path(folder).resolve()
+
+
+@pytest.fixture(scope="session")
+def simulated_deap(tmp_path_factory):
+    from eegjax.main import main
+
+    folder = tmp_path_factory.mktemp("deap")
+    assert main(["simulate", "--like=deap", f"--out={folder}", "--subjects=1"]) == 0
+    return folder

@@ -1,0 +1,128 @@
+"""Small data and short ways to run things, shared by the tests."""
+
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import mne
+import numpy as np
+import pandas as pd
+
+import eegjax
+from eegjax.config import to_settings
+from eegjax.features.windows import Windows
+from eegjax.learners.base import Task
+from eegjax.learners.build import build_learner
+
+ROOT = Path(__file__).parents[1]
+COMMAND = [sys.executable, "-m", "eegjax.main"]
+TINY = {
+    "data.name": "simulated",
+    "data.simulation.subjects": 1,
+    "data.simulation.trials": 12,
+    "data.simulation.seconds": 5,
+    "data.simulation.channels": 4,
+    "split.folds": 3,
+    "model.name": "linear",
+    "train.epochs": 8,
+}
+
+
+def dotted(fields):
+    """Lets tests write data__path= for data.path."""
+    return {name.replace("__", "."): value for name, value in fields.items()}
+
+
+def data_settings(**fields):
+    return to_settings({"data": dotted(fields)}).data
+
+
+def run(workdir, **fields):
+    return eegjax.run(TINY | dotted(fields), workdir, progress=False)
+
+
+def as_flags(fields):
+    return [f"--config.{name}={value}" for name, value in fields.items()]
+
+
+def tiny_flags(workdir, **fields):
+    return ["--config=recordings", f"--workdir={workdir}", *as_flags(TINY | dotted(fields))]
+
+
+def start(arguments, **options):
+    return subprocess.Popen(
+        [*COMMAND, *arguments], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
+    )
+
+
+def wait_for(condition, process):
+    deadline = time.monotonic() + 300
+    while not condition():
+        assert process.poll() is None, process.communicate()
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def scores(workdir):
+    """results.csv without its timings."""
+    table = pd.read_csv(workdir / "results.csv")
+    return table.drop(columns=[name for name in table if "time" in name])
+
+
+def blobs(count=240, classes=3, shape=(4, 3), separation=1.5, seed=0):
+    """Gaussian clouds, one per class."""
+    centres = np.random.default_rng(99).normal(size=(classes, *shape))
+    y = np.arange(count) % classes
+    x = separation * centres[y] + np.random.default_rng(seed).normal(size=(count, *shape))
+    return x.astype(np.float32), y
+
+
+def task_for(candidates, rows=None, seed=0, trial=None, **extra):
+    if candidates.ndim == 1:
+        candidates = np.eye(candidates.max() + 1, dtype=bool)[candidates]
+    rows = np.arange(len(candidates)) if rows is None else np.asarray(rows)
+    trial = rows if trial is None else trial[rows]
+    return Task("the test fold", rows, candidates[rows], trial, seed, **extra)
+
+
+def fit(x, tasks, **fields):
+    learner = build_learner(to_settings(dotted(fields)), tasks[0].candidates.shape[1])
+    return list(learner.fit(x, tasks, lambda _: None))
+
+
+def windows_of(candidates, sizes, subject=None, session=None, x=None):
+    """Windows for trials with the given labels and numbers of windows."""
+    trials = len(candidates)
+    trial = np.repeat(np.arange(trials), sizes)
+    return Windows(
+        x=np.zeros((len(trial), 1, 1), np.float32) if x is None else x,
+        trial=trial,
+        number=np.concatenate([np.arange(n) for n in np.bincount(trial)]),
+        subject=np.array(["s"] * trials if subject is None else subject, str),
+        session=np.array(["1"] * trials if session is None else session, str),
+        name=np.arange(trials).astype(str),
+        candidates=candidates,
+        simulated=True,
+    )
+
+
+def write_fif(path, microvolts, sfreq=128, names=("Fz", "Cz", "Pz"), types="eeg"):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    raw = mne.io.RawArray(microvolts * 1e-6, mne.create_info(list(names), sfreq, types), verbose=0)
+    raw.save(path, fmt="double", overwrite=True, verbose="error")
+
+
+def write_study(folder, subjects=("a",), labels=("calm", "tense") * 6, seconds=4):
+    """A recording per subject, in which each label has its own tone, and a trial table."""
+    rng, rows, time_s = np.random.default_rng(0), [], np.arange(seconds * 128) / 128
+    tones = dict(zip(dict.fromkeys(labels), (6, 11, 20, 38), strict=False))
+    for number, subject in enumerate(subjects):
+        signal = np.concatenate([12 * np.sin(2 * np.pi * tones[name] * time_s) for name in labels])
+        write_fif(folder / f"eeg/r{number}.fif", signal + rng.normal(0, 10, (3, len(signal))))
+        rows += [
+            (f"eeg/r{number}.fif", subject, i * seconds, seconds, x) for i, x in enumerate(labels)
+        ]
+    table = pd.DataFrame(rows, columns=["file", "subject", "onset", "duration", "label"])
+    table.to_csv(folder / "trials.csv", index=False)
+    return folder / "trials.csv"

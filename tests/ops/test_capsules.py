@@ -1,0 +1,68 @@
+import math
+import re
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from eegjax import ops
+from eegjax.ops import capsules
+from tests import references
+from tests.references import assert_close
+
+
+def draw(*shape):
+    return np.random.default_rng(sum(shape)).normal(size=shape).astype(np.float32)
+
+
+def test_squash_keeps_direction_and_maps_length():
+    s = draw(2, 3, 5)
+    norm = np.linalg.norm(s, axis=-1, keepdims=True)
+    assert_close(ops.squash(s), s / norm * norm**2 / (1 + norm**2))
+
+
+@pytest.mark.parametrize(
+    ("classes", "count", "dim_in", "dim_out", "iterations"),
+    [(2, 512, 8, 16, 3), (3, 301, 5, 7, 3), (5, 1, 2, 3, 1), (2, 7, 3, 2, 4)],
+)
+@pytest.mark.parametrize("block", [None, 10_000], ids=["cpu", "accelerator"])
+def test_routing_and_its_gradients_match_explicit_votes(
+    classes, count, dim_in, dim_out, iterations, block
+):
+    u, w = draw(3, count, dim_in), draw(classes, count, dim_out, dim_in) / count**0.5
+    cotangent = draw(3, classes, dim_out)
+
+    def ours(u, w):
+        if block:
+            return capsules.route_in_blocks(u, w, iterations, False, block)
+        return ops.route(u, w, iterations)
+
+    def gradients(route):
+        return jax.jit(jax.grad(lambda u, w: (route(u, w) * cotangent).sum(), (0, 1)))(u, w)
+
+    assert_close(jax.jit(ours)(u, w), references.route(u.astype(float), w, iterations))
+    expected = gradients(lambda u, w: references.route(u, w, iterations, jnp))
+    jax.tree.map(assert_close, gradients(ours), expected)
+
+
+def test_routing_takes_any_leading_axes():
+    u, w = draw(2, 3, 6, 4), draw(2, 6, 5, 4)
+    expected = references.route(u.reshape(6, 6, 4), w).reshape(2, 3, 2, 5)
+    assert_close(jax.jit(ops.route)(u, w), expected)
+    assert_close(jax.jit(ops.route)(u[1, 2], w), expected[1, 2])
+
+
+def test_routing_never_builds_the_votes():
+    u, w = draw(50, 1024, 8), draw(2, 1024, 16, 8)
+    program = jax.jit(jax.grad(lambda u, w: ops.route(u, w).sum(), (0, 1))).lower(u, w).as_text()
+    shapes = re.findall(r"tensor<([\dx]+)xf32>", program)
+    assert max(math.prod(map(int, shape.split("x"))) for shape in shapes) < 50 * 2 * 1024 * 16 / 2
+
+
+def test_gradients_are_finite_at_zero():
+    def loss(u, w):
+        return capsules.length(ops.route(ops.squash(u), w)).sum()
+
+    grads = jax.jit(jax.grad(loss, (0, 1)))(jnp.zeros((2, 4, 3)), jnp.zeros((2, 4, 5, 3)))
+    assert all(np.isfinite(grad).all() for grad in grads)

@@ -1,0 +1,26 @@
+import numpy as np
+import pytest
+
+from eegjax.protocols import metrics
+
+
+def test_scores_by_hand():
+    truth = np.eye(2, dtype=bool)[[0, 0, 0, 1]]
+    high = np.array([0.1, 0.2, 0.8, 0.7])
+    found = metrics.scores(truth, np.c_[1 - high, high], majority=0)
+    expected = {
+        "accuracy": 3 / 4,
+        "balanced_accuracy": (2 / 3 + 1) / 2,
+        "macro_f1": (4 / 5 + 2 / 3) / 2,
+        "auc": 2 / 3,
+        "majority": 3 / 4,
+    }
+    assert {name: found[name] for name in expected} == pytest.approx(expected)
+
+
+def test_label_repair_by_hand():
+    clean, given = np.eye(2, dtype=bool)[[[0, 0, 1, 1, 1], [1, 0, 0, 1, 1]]]
+    found = metrics.label_repair(clean, given, np.array([[1, 0, 0, 1, 1], [0, 1, 0, 1, 1]]))
+    np.testing.assert_allclose(found["label_accuracy"], [0.6, 0.6])
+    np.testing.assert_allclose(found["corrected"], [0, 0.5])
+    np.testing.assert_allclose(found["spoiled"], [0, 1 / 3])

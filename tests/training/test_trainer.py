@@ -1,0 +1,111 @@
+import flax.linen as nn
+import jax
+import numpy as np
+import pytest
+
+from eegjax import InputError
+from eegjax.features.scaling import Scaling
+from eegjax.learners.network import NetworkLearner
+from eegjax.methods.joint_optimisation import JointOptimisation
+from eegjax.methods.supervised import Supervised
+from eegjax.models.linear import Linear
+from eegjax.training.state import Recipe
+from tests.helpers import blobs, fit, task_for
+from tests.references import softmax
+
+
+def test_full_batch_training_equals_adam_in_numpy():
+    x, y = blobs(50)
+    recipe = Recipe(
+        Linear(3), Supervised(), epochs=7, batch_size=64, learning_rate=0.05, weight_decay=0.1
+    )
+    (fitted,) = NetworkLearner(recipe, Scaling("none")).fit(x, [task_for(y)], lambda _: None)
+    inputs = np.c_[x.reshape(50, -1), np.ones(50)]
+    weights, mean, square = np.zeros((3, 13, 3))
+    for step in range(1, 8):
+        probs = softmax(inputs @ weights)
+        assert fitted.loss[step - 1] == pytest.approx(-np.log(probs[range(50), y]).mean(), rel=1e-3)
+        grad = inputs.T @ (probs - np.eye(3)[y]) / 50 + 0.1 * weights
+        mean, square = 0.9 * mean + 0.1 * grad, 0.999 * square + 0.001 * grad**2
+        weights = weights - 0.05 * mean / (1 - 0.9**step) / (
+            np.sqrt(square / (1 - 0.999**step)) + 1e-8
+        )
+    np.testing.assert_allclose(fitted.predict(x), softmax(inputs @ weights), atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"model.name": "mlp", "model.dropout": 0.3},
+        {"model.name": "capsnet", "model.width": 8, "model.kernel": 2},
+    ],
+    ids=["mlp", "capsnet"],
+)
+def test_vmapped_folds_of_unequal_size_equal_the_same_folds_alone(fields):
+    x, y = blobs(150, shape=(4, 6))
+    tasks = [
+        task_for(y, rows, seed) for seed, rows in enumerate([range(150), range(40, 73), range(96)])
+    ]
+    fields = fields | {"method.name": "jo", "train.epochs": 4}
+    together = fit(x, tasks, train__parallel_folds=3, **fields)
+    for task, vmapped in zip(tasks, together, strict=True):
+        (alone,) = fit(x, [task], **fields)
+        np.testing.assert_allclose(vmapped.predict(x), alone.predict(x), atol=1e-4)
+        np.testing.assert_allclose(vmapped.belief, alone.belief, atol=1e-4)
+        np.testing.assert_allclose(vmapped.loss, alone.loss, rtol=1e-4)
+
+
+def test_windows_outside_the_fold_change_nothing():
+    x, y = blobs(100)
+    other = np.concatenate([x[:70], np.full((200, 4, 3), np.nan, np.float32)])
+    first, second = (fit(data, [task_for(y, range(70))], train__epochs=3)[0] for data in (x, other))
+    np.testing.assert_array_equal(first.predict(x), second.predict(x))
+
+
+def test_supervised_leaves_out_unlabelled_windows():
+    x, y = blobs(100)
+    candidates = np.eye(3, dtype=bool)[y]
+    candidates[70:] = True
+    with_them, without = fit(x, [task_for(candidates), task_for(y, range(70))], train__epochs=3)
+    np.testing.assert_array_equal(with_them.predict(x), without.predict(x))
+
+
+def test_epochs_folds_and_subjects_of_like_size_compile_once():
+    traces = []
+
+    class Counted(nn.Module):
+        @nn.compact
+        def __call__(self, x, train=False):
+            traces.append(train)
+            return nn.Dense(3)(x.reshape(len(x), -1))
+
+    learner = NetworkLearner(Recipe(Counted(), JointOptimisation(), 3, 16, 0.01), Scaling(), 2)
+    for subject, size in enumerate((120, 120, 117)):
+        x, y = blobs(size, seed=subject)
+        list(learner.fit(x, [task_for(y, range(n), n) for n in (50, 90, 77)], lambda _: None))
+    assert traces.count(True) == 1
+
+
+def test_a_loss_that_turns_nan_is_explained():
+    x, y = blobs(64)
+    with pytest.raises(
+        InputError, match=r"loss turned NaN in epoch 1 of the test fold.*learning_rate"
+    ):
+        fit(x, [task_for(y)], train__learning_rate=1e30, train__epochs=3)
+
+
+def test_the_label_state_rides_in_the_train_state():
+    from eegjax.methods.base import Labels
+    from eegjax.training import step
+    from eegjax.training.state import Fold
+
+    x, y = blobs(32)
+    labels = Labels(np.eye(3, dtype=bool)[y], np.arange(32), np.ones(32, bool))
+    fold = Fold(np.arange(32), labels, np.zeros((4, 3)), np.ones((4, 3)), np.zeros(2, np.uint32))
+    recipe = Recipe(Linear(3), JointOptimisation(), 4, 16, 0.01)
+    state = jax.jit(step.initial_state, static_argnums=0)(recipe, x, fold)
+    later, _ = jax.jit(step.train_epoch, static_argnums=0)(recipe, x, fold, state)
+    assert not state.label_state.history.any()
+    np.testing.assert_allclose(
+        later.label_state.history.sum(-1)[:2], [[1] * 32, [0] * 32], atol=1e-6
+    )
