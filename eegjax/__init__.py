@@ -5,16 +5,17 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from eegjax import ops
-    from eegjax.api import run
+    from eegjax.api import load, run
     from eegjax.config import get_config
     from eegjax.errors import InputError
 
-__all__ = ["InputError", "get_config", "ops", "run"]
+__all__ = ["InputError", "get_config", "load", "ops", "run"]
 
 # Loaded on first use, so that `eegjax --help` need not wait for JAX.
 _HOMES = {
     "InputError": "eegjax.errors:InputError",
     "get_config": "eegjax.config:get_config",
+    "load": "eegjax.api:load",
     "ops": "eegjax.ops:",
     "run": "eegjax.api:run",
 }

@@ -1,22 +1,82 @@
 """The library's entry points."""
 
+import dataclasses
+import functools
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 from eegjax import commands
 from eegjax.config import to_settings
+from eegjax.data import catalog, in_memory, inspection
+from eegjax.data.trials import Dataset
+from eegjax.errors import InputError
+from eegjax.settings import Data
 from eegjax.study.results import Run
 
 
-def run(config: Any, workdir: str | Path, *, progress: bool = True) -> Run:
+@dataclasses.dataclass(frozen=True)
+class Trials:
+    """What `load` returns. Pass it to `run`, or print it to see how it was understood."""
+
+    _name: str
+    _open: Callable[[Data], Dataset] = dataclasses.field(repr=False)
+
+    def __str__(self) -> str:
+        return inspection.describe(self._open(Data(features="de")), self._name)
+
+
+def load(
+    source: Any,
+    labels: Sequence[Any] | None = None,
+    *,
+    subjects: Sequence[Any] | None = None,
+    sessions: Sequence[Any] | None = None,
+    sfreq: float | None = None,
+    ch_names: Sequence[str] | None = None,
+) -> Trials:
+    """Trials for `run`.
+
+    Args:
+        source: an `mne.Epochs` (the time before zero is the baseline); an `mne.Raw` whose
+            annotations mark the trials; arrays as (trial, channel, time) in µV; a dict of any of
+            these by subject; or the path of a trial table or a data set.
+        labels: one per trial, in place of event names: a label, a list of candidates, or None.
+        subjects: one per trial.
+        sessions: one per trial.
+        sfreq: the rate of arrays, in Hz.
+        ch_names: the channels of arrays.
+    """
+    if isinstance(source, str | Path):
+        found = inspection.settings_for(Path(source).expanduser(), Data())
+        if not found:
+            raise InputError(f"{source} is no trial table or data set. List it in a trial table.")
+        if any(given is not None for given in (labels, subjects, sessions, sfreq, ch_names)):
+            raise InputError("A path brings its own labels and names; pass it alone.")
+        place = {"name": found.name, "path": found.path}
+        return Trials(found.name, lambda data: catalog.open_dataset(data.replace(**place)))
+    entries = in_memory.entries_of(source, sfreq, ch_names)
+    for field, values in (("label", labels), ("subject", subjects), ("session", sessions)):
+        entries = in_memory.with_values(entries, field, values)
+    return Trials("recordings", functools.partial(in_memory.open_dataset, entries))
+
+
+def run(
+    config: Any, workdir: str | Path, *, data: Trials | None = None, progress: bool = True
+) -> Run:
     """Cross-validates like `eegjax train`, resuming whatever is in `workdir`.
 
     Args:
         config: from `get_config`, a nested dict of fields, or a config's name or path.
         workdir: where the results go.
+        data: from `load`, in place of the config's `data.name` and `data.path`.
         progress: whether to show a progress bar.
 
     Returns:
         An object with `summary` (a dict), `results` (a DataFrame) and `workdir`.
     """
-    return commands.train(to_settings(config), Path(workdir).expanduser(), progress=progress)
+    if not isinstance(data, Trials | None):
+        raise InputError(f"data is a {type(data).__name__}; pass it through eegjax.load first.")
+    settings = to_settings(config, {"data.name": data._name, "data.path": None} if data else {})
+    dataset = data._open(settings.data) if data else None
+    return commands.train(settings, Path(workdir).expanduser(), dataset, progress)

@@ -46,10 +46,15 @@ def build_parser() -> argparse.ArgumentParser:
     verb("train", "cross-validate; the same command again resumes", configured=True)
 
     simulate = verb("simulate", "write made-up data in a data set's official layout")
-    simulate.add_argument("--like", required=True, help="deap")
+    simulate.add_argument("--like", required=True, help="deap, dreamer, seed, seed_iv or seed_v")
     simulate.add_argument("--out", required=True, type=_path, help="a new or empty folder")
     simulate.add_argument("--subjects", type=int, default=2, help="how many (default: 2)")
     simulate.add_argument("--effect", type=float, default=1.0, help="class effect; 0 is pure noise")
+
+    inspect = verb("inspect", "show how a recording, trial table or data set is understood")
+    inspect.add_argument("path", type=_path)
+    inspect.epilog = "It takes --config.data.FIELD=VALUE, as in --config.data.sfreq=250."
+    inspect.set_defaults(config={})
     return parser
 
 

@@ -1,6 +1,7 @@
 """Flags to one library call. Imports wait until a command needs them, to keep errors quick."""
 
 import argparse
+import io
 import logging
 import sys
 from collections.abc import Sequence
@@ -37,11 +38,20 @@ def _simulate(flags: argparse.Namespace) -> str:
     return f"Wrote simulated data for {flags.subjects} subject(s) to {flags.out}."
 
 
-_VERBS = {"train": _train, "simulate": _simulate}
+def _inspect(flags: argparse.Namespace) -> str:
+    data = _settings(flags).data
+    from eegjax.data.inspection import inspect
+
+    return inspect(flags.path, data)
+
+
+_VERBS = {"train": _train, "inspect": _inspect, "simulate": _simulate}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     logging.basicConfig(format="%(levelname)s: %(message)s", level=logging.WARNING)
+    if isinstance(sys.stdout, io.TextIOWrapper):  # users' names must print in any locale
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         flags = grammar.parse(sys.argv[1:] if argv is None else argv)
         print(_VERBS[flags.verb](flags))

@@ -24,6 +24,8 @@ Count = Annotated[int, Field(ge=0)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_as_tuple)]
 Counts = Annotated[tuple[Count, ...], BeforeValidator(_as_tuple)]
 Sizes = Annotated[tuple[PositiveInt, ...], BeforeValidator(_as_tuple)]
+StoredFeatures = Literal["de_LDS", "de_movingAve", "psd_LDS", "psd_movingAve"]
+Features = Literal["raw", "de", "temporal", StoredFeatures]
 Band = tuple[PositiveFloat, PositiveFloat]
 
 
@@ -47,7 +49,9 @@ class Simulation(Section):
 
 
 class Data(Section):
-    name: Literal["simulated", "deap", "recordings"] = "recordings"
+    name: Literal["simulated", "deap", "dreamer", "seed", "seed_iv", "seed_v", "recordings"] = (
+        "recordings"
+    )
     path: Annotated[str | None, BeforeValidator(_as_text)] = None
     target: str | None = None
     threshold: float | None = None
@@ -55,10 +59,17 @@ class Data(Section):
     subjects: Names = ()
     channels: Names = ()
     encoding: str | None = None
+    sfreq: PositiveFloat | None = None
+    unit: Literal["uV", "mV", "V"] | None = None
+    bandpass: tuple[PositiveFloat | None, PositiveFloat | None] | None = None
+    notch: PositiveFloat | None = None
+    resample: Annotated[float, Field(ge=1, le=20_000)] | None = None
+    average_reference: bool = False
+    ica: bool = False
     window_s: PositiveFloat = 1.0
     step_s: PositiveFloat | None = None
     bands: Annotated[tuple[Band, ...], Field(min_length=1)] = ((4, 8), (8, 14), (14, 31), (31, 45))
-    features: Literal["raw", "de"] | None = None
+    features: Features | None = None
     baseline: Literal["none", "waveform", "feature"] = "none"
     scaling: Literal["standard", "across_channels", "none"] = "standard"
     simulation: Simulation = Simulation()
@@ -70,9 +81,16 @@ class Data(Section):
             raise ValueError("each band is (low, high) in Hz, with low below high")
         return bands
 
+    @pydantic.field_validator("bandpass")
+    @classmethod
+    def _passes_something(cls, edges: Any) -> Any:
+        if edges and None not in edges and edges[0] >= edges[1]:
+            raise ValueError("give (low, high) in Hz with low below high; either may be None")
+        return edges
+
 
 class Split(Section):
-    protocol: Literal["trial", "session", "subject", "window"] = "trial"
+    protocol: Literal["trial", "session", "subject", "window", "published"] = "trial"
     folds: Count = 5
     only: Counts = ()
 

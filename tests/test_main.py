@@ -29,6 +29,9 @@ from tests import helpers
         ("--config=demo --config.data.features=de", "capsnet reads raw windows"),
         ("--config=demo --config.data.window_s=500", "No trial .* holds a window of 500 s"),
         ("--config=demo --config.split.protocol=session", "needs two or more sessions"),
+        ("--config=demo --config.split.protocol=published", "has no published split"),
+        ("--config=jo_dreamer", "DREAMER needs a signed licence"),
+        ("inspect nothing.edf", r"nothing\.edf is missing"),
         ("--config=dem", "Did you mean 'demo'"),
         ("--config=demo --wrkdir=x", "unrecognized arguments: --wrkdir"),
         (

@@ -1,11 +1,12 @@
 """Finding and opening the files of an official download."""
 
+import contextlib
 import os
 import pickle
 import re
 import struct
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -57,18 +58,25 @@ def only_one(paths: list[Path], what: str) -> Path:
     return paths[0]
 
 
-def load_mat(path: Path, **options: Any) -> dict[str, Any]:
+@contextlib.contextmanager
+def reading(path: Path) -> Iterator[BinaryIO]:
+    """Opens a binary file, and blames it for whatever its parser raises."""
     try:
         with path.open("rb") as file:
-            return scipy.io.loadmat(file, **options)
+            yield file
     except NotImplementedError as error:
         raise InputError(f"{path} is a MATLAB 7.3 file; save it with save(..., '-v7').") from error
-    except PermissionError:
+    except (InputError, PermissionError, MemoryError):
         raise
     except Exception as error:  # SciPy has no one error for a damaged file
         raise InputError(
             f"{path} cannot be read ({error}). It is truncated or damaged; download it again."
         ) from error
+
+
+def load_mat(path: Path, **options: Any) -> dict[str, Any]:
+    with reading(path) as file:
+        return scipy.io.loadmat(file, **options)
 
 
 def member(content: Any, key: Any, shape: tuple[int | None, ...], where: object) -> np.ndarray:
@@ -107,6 +115,8 @@ def check_whole(path: Path) -> None:
             whole = _mat_is_whole(file, size)
         elif suffix == ".npz":
             whole = zipfile.is_zipfile(file)
+        elif suffix != ".dat":
+            return
         else:
             file.seek(max(size - 1, 0))
             whole = file.read() == pickle.STOP

@@ -9,7 +9,11 @@ from eegjax.errors import InputError, listing
 
 def tidy(text: str) -> str:
     """One Unicode form, no invisible characters, single spaces."""
-    visible = re.sub("[\u200b-\u200f\ufeff]", "", unicodedata.normalize("NFC", text))
+    visible = re.sub(
+        r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1b\u200b\u200e\u200f\ufeff]",
+        "",
+        unicodedata.normalize("NFC", text),
+    )
     return " ".join(visible.split())
 
 

@@ -29,8 +29,3 @@ def check_range(ratings: np.ndarray, top: int, where: object) -> None:
             f" {ratings[outside][0]:g}, outside 1 to {top}. Some unofficial copies hold altered"
             " (probably inverted) ratings; use the official download."
         )
-
-
-def labels_of(ratings: np.ndarray, data: Data, middle: float) -> list[tuple[str]]:
-    threshold = middle if data.threshold is None else data.threshold
-    return [(cut(rating, threshold, data.threshold_is_high),) for rating in ratings]

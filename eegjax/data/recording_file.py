@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from eegjax.data import channels
+from eegjax.data import channels, limits
 from eegjax.data.trials import Recording
 
 
@@ -27,10 +27,14 @@ class RecordingFile:
             channels.canonical(n) for n, eeg in zip(self.ch_names, self.is_eeg, strict=True) if eeg
         ]
 
+    def unused(self, ch_names: Sequence[str]) -> list[str]:
+        return [name for name in self.ch_names if name and channels.canonical(name) not in ch_names]
+
     @property
     def seconds(self) -> float:
         return self.samples / self.sfreq
 
     def read(self, ch_names: Sequence[str]) -> Recording:
+        limits.check_signal(len(ch_names), self.samples, self.name)
         signal = self.load(channels.positions(self.ch_names, ch_names, self.name))
-        return Recording(self.name, signal, self.sfreq, self.notes)
+        return Recording(self.name, signal, self.sfreq)

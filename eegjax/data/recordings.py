@@ -3,13 +3,15 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from eegjax.data import channels, mne_files
+from eegjax.data import channels, mne_files, text, text_recordings
 from eegjax.data.recording_file import RecordingFile
 from eegjax.errors import InputError, listing
 from eegjax.settings import Data
 
 
 def open_recording(path: Path, data: Data) -> RecordingFile:
+    if path.suffix.lower() in text.SUFFIXES:
+        return text_recordings.open_file(path, data)
     return mne_files.open_file(path)
 
 
@@ -17,7 +19,7 @@ def shared_layout(
     recordings: Sequence[RecordingFile], wanted: Sequence[str]
 ) -> tuple[tuple[str, ...], float, list[str]]:
     """The channels that all recordings have (or `wanted`), the lowest rate, and notes on both."""
-    notes = []
+    notes = [note for recording in recordings for note in recording.notes]
     shared = [channels.canonical(name) for name in wanted] or recordings[0].eeg_names
     for recording in [] if wanted else recordings:
         own = set(recording.eeg_names)

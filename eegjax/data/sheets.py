@@ -8,11 +8,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from eegjax.data import text
+from eegjax.data import limits, text
 from eegjax.data.names import tidy
 from eegjax.errors import InputError
 
-MAX_BYTES = 50_000_000
 _TITLE_ROWS = 50
 _Grid = list[list[str]]
 
@@ -36,7 +35,7 @@ def _cell_text(value: object) -> str:
     return "" if value is None else f"{value:.0f}" if whole else str(value)
 
 
-def _workbook_grids(path: Path) -> list[_Grid]:
+def workbook_grids(path: Path) -> list[_Grid]:
     import openpyxl
 
     try:
@@ -60,8 +59,7 @@ def _text_grids(content: str, path: Path) -> Iterator[tuple[_Grid, str]]:
 
 def read_sheet(path: Path, required: set[str], encoding: str | None) -> Sheet:
     """Finds the header, wherever it is, as the first row that names the `required` columns."""
-    if path.stat().st_size > MAX_BYTES:
-        raise InputError(f"{path} is larger than the {MAX_BYTES // 10**6} MB allowed for a table.")
+    limits.check_file(path, limits.TABLE_BYTES, "a trial table")
     with path.open("rb") as file:
         start = file.read(4)
     if start == b"\xd0\xcf\x11\xe0":
@@ -69,7 +67,7 @@ def read_sheet(path: Path, required: set[str], encoding: str | None) -> Sheet:
     notes: list[str] = []
     grids: Iterator[tuple[_Grid, str | None]]
     if start == b"PK\x03\x04":
-        grids = ((grid, None) for grid in _workbook_grids(path))
+        grids = ((grid, None) for grid in workbook_grids(path))
     else:
         content, notes = text.read_text(path, encoding)
         grids = _text_grids(content, path)
@@ -86,3 +84,15 @@ def read_sheet(path: Path, required: set[str], encoding: str | None) -> Sheet:
         f"{path} has no column {', '.join(sorted(required - closest))}. A trial table needs a"
         f" header row with at least: {', '.join(sorted(required))}."
     )
+
+
+def names_a_column(path: Path, names: set[str], encoding: str | None) -> bool:
+    """Whether this is a small table whose header has one of `names`."""
+    if path.suffix.lower() not in text.SUFFIXES or path.stat().st_size > limits.TABLE_BYTES:
+        return False
+    if path.suffix.lower() == ".xlsx":
+        cells = [c for grid in workbook_grids(path) for row in grid[:_TITLE_ROWS] for c in row]
+    else:
+        lines = text.read_text(path, encoding)[0].split("\n", _TITLE_ROWS)[:_TITLE_ROWS]
+        cells = re.split("[,;\t|\n]", "\n".join(lines))
+    return not names.isdisjoint(map(column_name, cells))

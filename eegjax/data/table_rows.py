@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from eegjax.data import ratings, text
+from eegjax.data import limits, ratings, text
 from eegjax.data.names import natural_key, tidy
 from eegjax.data.sheets import Sheet, column_name, read_sheet
 from eegjax.errors import InputError, choices
@@ -14,7 +14,6 @@ from eegjax.settings import Data
 
 _TIMES = ("onset", "duration", "baseline_onset", "baseline_duration")
 _NAMES = ("subject", "session", "trial")
-MAX_ROWS = 200_000
 
 
 class Row(NamedTuple):
@@ -40,7 +39,7 @@ def _plain(cell: str) -> str:
     return re.sub(r"^\+?(-?\d+)[.,]0+$", r"\1", tidy(cell).replace("−", "-"))
 
 
-def _labels(cell: str) -> tuple[str, ...]:
+def parse_labels(cell: str) -> tuple[str, ...]:
     names = (_plain(part).lower() for part in cell.split("|"))
     return tuple(sorted({name for name in names if name not in text.MISSING}))
 
@@ -52,7 +51,10 @@ class _RowReader:
         numeric = [*_TIMES, *([target] if data.threshold is not None else [])]
         cells = (self.cells(row).get(name, "") for row in sheet.rows.values() for name in numeric)
         self.mark = text.decimal_mark(cells, sheet.delimiter)
-        self.has_sessions = any(tidy(self.cells(r).get("session", "")) for r in sheet.rows.values())
+        self.has_sessions, self.has_onsets = (
+            any(tidy(self.cells(row).get(column, "")) for row in sheet.rows.values())
+            for column in ("session", "onset")
+        )
         self.spellings: dict[tuple, str] = {}
         self.trial_counts: collections.Counter[tuple] = collections.Counter()
 
@@ -79,7 +81,7 @@ class _RowReader:
 
     def labels(self, at: int, cells: dict[str, str]) -> tuple[str, ...]:
         if self.data.threshold is None:
-            return _labels(cells.get(self.target, ""))
+            return parse_labels(cells.get(self.target, ""))
         rating = self.number(at, cells, self.target)
         if rating is None:
             return ()
@@ -103,6 +105,8 @@ class _RowReader:
         labels = self.labels(at, cells)
         if len(self.problems) == known and baseline_onset is not None and baseline_s is None:
             self.problems.append((at, "has a baseline_onset but no baseline_duration"))
+        if len(self.problems) == known and onset is None and duration and self.has_onsets:
+            self.problems.append((at, "has a duration but no onset; write 0 for the file's start"))
         if len(self.problems) > known:
             return None
         trial = trial or str(self.trial_counts[subject, session])
@@ -134,8 +138,10 @@ def _check_columns(sheet: Sheet, path: Path, target: str) -> None:
                 f"{path} has a column {near[0]!r} but none named {column}. Rename it, with the"
                 " times in seconds."
             )
-    if not 0 < len(sheet.rows) <= MAX_ROWS:
-        raise InputError(f"{path} has {len(sheet.rows):,} trials; 1 to {MAX_ROWS:,} are allowed.")
+    if not 0 < len(sheet.rows) <= limits.TABLE_ROWS:
+        raise InputError(
+            f"{path} has {len(sheet.rows):,} trials; 1 to {limits.TABLE_ROWS:,} are allowed."
+        )
 
 
 def read_rows(path: Path, data: Data) -> Table:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from eegjax.errors import InputError
 
+SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".xlsx")
 DELIMITERS = (",", ";", "\t", "|")
 MISSING = frozenset({"", "-", "?", "na", "n/a", "#n/a", "nan", "null", "<na>"})
 _MARKS = (
@@ -50,6 +51,9 @@ def read_text(path: Path, encoding: str | None) -> tuple[str, list[str]]:
         raise InputError(f"{path} is not text in {attempt}. {_NAME_ENCODING}")
     notes = []
     if attempt == "cp1252" and not encoding:
+        if mixed := re.search(rb"[\xc2\xc3][\x80-\xbf]", content):
+            line = content.count(b"\n", 0, mixed.start()) + 1
+            raise InputError(f"{path} mixes UTF-8 (line {line}) with other bytes. {_NAME_ENCODING}")
         # Western languages seldom put three accented letters in a row; other scripts always do.
         if garbled := re.search(r"[^\x00-\x7f\s]{3,}", text):
             line = text.count("\n", 0, garbled.start()) + 1

@@ -4,7 +4,7 @@ import collections
 import unicodedata
 from pathlib import Path, PureWindowsPath
 
-from eegjax.data import ratings
+from eegjax.data import limits, ratings
 from eegjax.data.names import chosen_subjects, in_order, natural_key
 from eegjax.data.recording_file import RecordingFile
 from eegjax.data.recordings import open_recording, shared_layout
@@ -13,7 +13,6 @@ from eegjax.data.trials import Dataset, Segment, Source, Trial
 from eegjax.errors import InputError, listing
 from eegjax.settings import Data
 
-MAX_CLASSES = 32
 _PROBLEMS_SHOWN = 100
 _Problems = list[tuple[int, str]]
 
@@ -118,10 +117,10 @@ def _classes(rows: list[Row], data: Data, path: Path) -> tuple[str, ...]:
     if data.threshold is not None:
         return ratings.CLASSES
     classes = in_order(label for row in rows for label in row.labels)
-    if len(classes) > MAX_CLASSES:
+    if len(classes) > limits.CLASSES:
         raise InputError(
             f"{path} has {len(classes)} different labels ({listing(classes, 4)}); at most"
-            f" {MAX_CLASSES} are allowed. If they are ratings, cut them with data.threshold."
+            f" {limits.CLASSES} are allowed. If they are ratings, cut them with data.threshold."
         )
     return tuple(classes)
 
@@ -163,4 +162,5 @@ def open_dataset(data: Data) -> Dataset:
 
     sources = {subject: source(subject) for subject in subjects}
     classes = _classes(table.rows, data, path)
-    return Dataset(classes, ch_names, sfreq, sources, read, (*table.notes, *notes))
+    dropped = tuple(dict.fromkeys(name for file in distinct for name in file.unused(ch_names)))
+    return Dataset(classes, ch_names, sfreq, sources, read, (*table.notes, *notes), dropped)

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import hashlib
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,13 +18,17 @@ class Recording:
     name: str
     signal: np.ndarray  # [channel, time], in µV
     sfreq: float
-    notes: tuple[str, ...] = ()
+    missing: tuple[tuple[float, float], ...] = ()  # (start, stop) in seconds of filled-in samples
 
 
 class Segment(NamedTuple):
     recording: Recording
     onset: float = 0.0  # seconds
     duration: float | None = None  # None: to the end
+
+    def cut_from(self, recordings: Mapping[Recording, Recording]) -> "Segment":
+        """The same stretch of time in a processed copy of the recording."""
+        return self._replace(recording=recordings[self.recording])
 
     def samples(self) -> np.ndarray:
         sfreq = self.recording.sfreq
@@ -38,9 +42,13 @@ class Trial:
     session: str
     name: str
     labels: tuple[str, ...]  # several: ambiguous; none: unlabelled
-    signal: Segment
+    signal: Segment | np.ndarray  # an array holds a data set's own [window, channel, band] features
     baseline: Segment | None = None
     simulated: bool = False
+
+
+# Session and trial numbers -> for each fold, which trials train and which test.
+PublishedSplit = Callable[[np.ndarray, np.ndarray], list[tuple[np.ndarray, np.ndarray]]]
 
 
 class Source(NamedTuple):
@@ -75,6 +83,8 @@ class Dataset:
     sources: Mapping[str, Source]
     read: Callable[[str], list[Trial]]
     notes: tuple[str, ...] = ()
+    dropped: tuple[str, ...] = ()  # channels in the files that are not used
+    published: PublishedSplit | None = None
 
     @property
     def subjects(self) -> tuple[str, ...]:
@@ -85,3 +95,9 @@ class Dataset:
         files, details = self.sources[subject]
         contents = [file_digest(path) for path in files]
         return digest(subject, contents, details, self.classes, self.ch_names, self.sfreq)
+
+
+def recordings_of(trials: Iterable[Trial]) -> list[Recording]:
+    """Each recording once, however many trials are cut from it."""
+    parts = [part for trial in trials for part in (trial.signal, trial.baseline)]
+    return list(dict.fromkeys(part.recording for part in parts if isinstance(part, Segment)))

@@ -2,78 +2,66 @@
 
 import numpy as np
 
+from eegjax.data import limits
+from eegjax.data.corpus import STORED_FEATURES
 from eegjax.data.trials import Dataset, Segment, Trial
 from eegjax.errors import InputError, listing
-from eegjax.features import scaling, spectral, windows
+from eegjax.features import preprocess
+from eegjax.features.trial_inputs import trial_inputs, values_per_channel
 from eegjax.features.windows import Windows
 from eegjax.settings import Data
 
-
-def _pieces(segment: Segment, data: Data, step_s: float) -> np.ndarray:
-    """[window, channel, time], or [window, channel, band, time] for DE."""
-    signal, sfreq = segment.samples(), segment.recording.sfreq
-    if data.features == "de" and signal.shape[-1]:
-        signal = spectral.band_signals(signal, sfreq, data.bands)
-    return windows.cut(signal, sfreq, data.window_s, step_s)
+_FEWEST_SAMPLES = 4
 
 
-def _describe(pieces: np.ndarray, data: Data) -> np.ndarray:
-    if data.features == "de":
-        return spectral.differential_entropy(pieces)
-    # Amplifier offsets and drift would otherwise set the scale.
-    return pieces - pieces.mean(-1, keepdims=True) if data.scaling == "standard" else pieces
-
-
-def _baseline_pieces(trial: Trial, data: Data) -> np.ndarray:
-    pieces = _pieces(trial.baseline, data, data.window_s) if trial.baseline else np.empty(0)
-    if not len(pieces):
-        raise InputError(
-            f"data.baseline is {data.baseline!r}, but trial {trial.name} of"
-            f" {trial.signal.recording.name} has no baseline of {data.window_s:g} s or more."
-            " Give it one (baseline_onset and baseline_duration), or set data.baseline=none."
+def _check_request(trials: list[Trial], subject: str, data: Data, sfreq: float) -> None:
+    segments = [trial.signal for trial in trials if isinstance(trial.signal, Segment)]
+    if not segments:
+        asked = [f for f in preprocess.FIELDS if getattr(data, f)] + ["baseline"] * (
+            data.baseline != "none"
         )
-    return pieces
-
-
-def trial_inputs(trial: Trial, data: Data) -> np.ndarray:
-    """[window, channel, time or feature]. Only the trial's own samples enter its band filters."""
-    pieces = _pieces(trial.signal, data, data.step_s or data.window_s)
-    if not len(pieces):
-        return pieces
-    if data.baseline == "waveform":
-        pieces = pieces - _baseline_pieces(trial, data).mean(0)
-    x = _describe(pieces, data)
-    if data.baseline == "feature":
-        x = x - _describe(_baseline_pieces(trial, data), data).mean(0)
-    if data.scaling == "across_channels":
-        x = scaling.across_channels(x)
-    return x.astype(np.float32)
-
-
-def _check_window(data: Data, sfreq: float) -> None:
-    for field, seconds, least in (("window_s", data.window_s, 2), ("step_s", data.step_s, 1)):
-        if seconds is not None and seconds * sfreq < least:
+        if asked:
+            raise InputError(
+                f"data.{asked[0]} needs signals, but these are stored features. Unset it."
+            )
+        return
+    if data.features in STORED_FEATURES:
+        raise InputError(f"Only the SEED sets hold {data.features}. Use data.features=de.")
+    step_s = data.step_s or data.window_s
+    for field, seconds, least in (
+        ("window_s", data.window_s, _FEWEST_SAMPLES),
+        ("step_s", step_s, 1),
+    ):
+        if seconds * sfreq < least:
             raise InputError(
                 f"data.{field} is {seconds:g} s, less than {least} sample(s) at {sfreq:g} Hz."
             )
+    seconds = sum(part.samples().shape[1] / part.recording.sfreq for part in segments)
+    channels = len(segments[0].recording.signal)
+    count = max(seconds - len(segments) * (data.window_s - step_s), 0) / step_s
+    limits.check_windows(count * channels * values_per_channel(data, sfreq), f"subject {subject}")
 
 
 def extract(dataset: Dataset, subject: str, data: Data) -> Windows:
-    _check_window(data, dataset.sfreq)
-    made = [(trial, trial_inputs(trial, data)) for trial in dataset.read(subject)]
-    short = [trial.name for trial, x in made if not len(x)]
-    made = [(trial, x) for trial, x in made if len(x)]
+    trials, sfreq = dataset.read(subject), data.resample or dataset.sfreq
+    _check_request(trials, subject, data, sfreq)
+    trials, notes = preprocess.preprocess(trials, dataset.ch_names, sfreq, data)
+    made = [(trial, trial_inputs(trial, data)) for trial in trials]
+    if lost := sum(inputs.lost for _, inputs in made):
+        notes.append(f"Left out {lost} window(s) with missing samples.")
+    if empty := [trial.name for trial, inputs in made if not len(inputs.x)]:
+        notes.append(f"Left out trial {listing(empty)}, without a whole window.")
+    made = [(trial, inputs) for trial, inputs in made if len(inputs.x)]
     if not made:
         raise InputError(
-            f"No trial of subject {subject} holds a window of {data.window_s:g} s."
-            " Lower data.window_s."
+            f"No trial of subject {subject} holds a window of {data.window_s:g} s without missing"
+            " samples. Lower data.window_s."
         )
-    trials, counts = [trial for trial, _ in made], [len(x) for _, x in made]
-    notes = [f"{subject}: left out trial {listing(short)}, shorter than a window."] * bool(short)
+    trials = [trial for trial, _ in made]
     return Windows(
-        x=np.concatenate([x for _, x in made]),
-        trial=np.repeat(np.arange(len(trials)), counts),
-        number=np.concatenate([np.arange(count) for count in counts]),
+        x=np.concatenate([inputs.x for _, inputs in made]),
+        trial=np.repeat(np.arange(len(trials)), [len(inputs.x) for _, inputs in made]),
+        number=np.concatenate([inputs.number for _, inputs in made]),
         subject=np.array([subject] * len(trials)),
         session=np.array([trial.session for trial in trials]),
         name=np.array([trial.name for trial in trials]),
@@ -81,5 +69,5 @@ def extract(dataset: Dataset, subject: str, data: Data) -> Windows:
             [[c in t.labels or not t.labels for c in dataset.classes] for t in trials]
         ),
         simulated=any(trial.simulated for trial in trials),
-        notes=tuple(notes),
+        notes=tuple(f"Subject {subject}: {note}" for note in notes),
     )

@@ -24,7 +24,7 @@ class Windows:
     @property
     def labelled(self) -> np.ndarray:
         """[trial]"""
-        return ~self.candidates.all(-1)
+        return np.logical_not(self.candidates.all(-1))
 
 
 def concatenate(parts: Sequence[Windows]) -> Windows:
@@ -39,13 +39,16 @@ def concatenate(parts: Sequence[Windows]) -> Windows:
     )
 
 
-def cut(signal: np.ndarray, sfreq: float, window_s: float, step_s: float) -> np.ndarray:
-    """[..., time] to [window, ..., time]. A last part shorter than a window is dropped."""
+def starts(samples: int, sfreq: float, window_s: float, step_s: float) -> np.ndarray:
+    """The first sample of each window. A last part shorter than a window is dropped."""
     size, step = round(window_s * sfreq), step_s * sfreq
-    if signal.shape[-1] < size:
-        return np.empty((0, *signal.shape[:-1], size), signal.dtype)
-    starts = np.rint(np.arange(signal.shape[-1] / step + 1) * step).astype(int)
+    first = np.rint(np.arange(samples / step + 1) * step).astype(int)
     if step_s >= window_s:  # rounding must not make neighbours share a sample
-        starts = np.maximum(starts, np.arange(len(starts)) * size)
+        first = np.maximum(first, np.arange(len(first)) * size)
+    return first[first + size <= samples]
+
+
+def cut(signal: np.ndarray, first: np.ndarray, size: int) -> np.ndarray:
+    """[..., time] to [window, ..., time]."""
     views = np.lib.stride_tricks.sliding_window_view(signal, size, axis=-1)
-    return np.moveaxis(views, -2, 0)[starts[starts + size <= signal.shape[-1]]]
+    return np.moveaxis(views, -2, 0)[first]

@@ -20,7 +20,7 @@ class Task(NamedTuple):
 
     @property
     def labelled(self) -> np.ndarray:
-        return ~self.candidates.all(-1)
+        return np.logical_not(self.candidates.all(-1))
 
     def select(self, rows: np.ndarray) -> "Task":
         return self._replace(

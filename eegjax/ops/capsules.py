@@ -23,7 +23,7 @@ def squash(s: Float[ArrayLike, "*batch dim"]) -> Float[Array, "*batch dim"]:
     >>> [round(float(v), 4) for v in squash(jnp.array([3.0, 4.0]))]
     [0.5769, 0.7692]
     """
-    return s * _squash_factor(jnp.sum(jnp.square(s), -1, keepdims=True))
+    return _squash_factor(jnp.sum(jnp.square(s), -1, keepdims=True)) * s
 
 
 def length(v: Float[ArrayLike, "*batch dim"]) -> Float[Array, "*batch"]:

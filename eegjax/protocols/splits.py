@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.model_selection import KFold, StratifiedKFold
 
 from eegjax.data.names import in_order
+from eegjax.data.trials import PublishedSplit
 from eegjax.features.windows import Windows
 from eegjax.settings import Split
 
@@ -39,6 +40,11 @@ def _group_folds(names: np.ndarray, labelled: np.ndarray, folds: int) -> np.ndar
     groups = in_order(names[labelled])
     fold_of = {name: position % (folds or len(groups)) for position, name in enumerate(groups)}
     return np.array([fold_of.get(name, _NEVER_TESTED) for name in names])
+
+
+def published_split(windows: Windows, rule: PublishedSplit) -> list[Partition]:
+    sides = rule(windows.session.astype(int), windows.name.astype(int))
+    return [Partition(*(np.flatnonzero(side[windows.trial]) for side in fold)) for fold in sides]
 
 
 def split(windows: Windows, settings: Split, rng: np.random.Generator) -> list[Partition]:

@@ -12,6 +12,7 @@ _PROTOCOLS = {
     "trial": "within subject, whole trials held out",
     "session": "within subject, whole sessions held out",
     "subject": "whole subjects held out",
+    "published": "the data set's published split",
     "window": "within subject, windows shuffled into folds as in the papers",
 }
 

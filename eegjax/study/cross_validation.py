@@ -10,8 +10,7 @@ import numpy as np
 
 from eegjax.data.trials import Dataset
 from eegjax.errors import InputError, listing
-from eegjax.features import windows as windowing
-from eegjax.features.extract import extract
+from eegjax.features import cache
 from eegjax.features.windows import Windows
 from eegjax.learners.base import Learner, Task
 from eegjax.learners.build import build_learner
@@ -60,6 +59,12 @@ class CrossValidation:
             )
             raise InputError(f"The data has {found}. Training needs two classes or more.")
 
+        if self.settings.split.protocol == "published" and not self.dataset.published:
+            raise InputError(
+                "This data has no published split; seed, seed_iv and seed_v do. The capsule papers'"
+                " protocol on DEAP and DREAMER is split.protocol=window."
+            )
+
     def claim(self) -> None:
         dataset = self.dataset
         self.workdir.claim(
@@ -80,13 +85,15 @@ class CrossValidation:
     def load(self, block: str) -> Windows:
         across = self.settings.split.protocol == "subject"
         subjects = self.dataset.subjects if across else (block,)
-        data = self.settings.data
-        return windowing.concatenate([extract(self.dataset, s, data) for s in subjects])
+        return cache.windows_of(self.dataset, subjects, self.settings.data)
 
     def _folds(self, block: str, windows: Windows) -> Iterator[Fold]:
         split = self.settings.split
         for seed in range(self.settings.seed, self.settings.seed + self.settings.repeats):
-            partitions = splits.split(windows, split, rng_for("split", block, seed))
+            if split.protocol == "published" and self.dataset.published:
+                partitions = splits.published_split(windows, self.dataset.published)
+            else:
+                partitions = splits.split(windows, split, rng_for("split", block, seed))
             if len(partitions) > 1 and max(split.only, default=0) >= len(partitions):
                 raise InputError(
                     f"split.only asks for fold {max(split.only)}, but {block} has folds 0 to"

@@ -54,8 +54,8 @@ def jo_loss(lengths: torch.Tensor, targets: torch.Tensor) -> torch.Tensor:
 
 
 def training_step(model: CapsNet, x: torch.Tensor, targets: torch.Tensor) -> Callable[[], None]:
-    model = model.to(memory_format=torch.channels_last)
-    model.transforms.data = model.transforms.data.contiguous()
+    for layer in model.children():
+        layer.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
     optimizer = torch.optim.Adam(model.parameters(), lr=1e-5, fused=True)
 
     def step() -> None:

@@ -1,12 +1,17 @@
 import numpy as np
 import pytest
+import scipy.stats
 from sklearn.preprocessing import StandardScaler
 
 from eegjax import InputError
+from eegjax.data.catalog import open_dataset
 from eegjax.data.trials import Recording, Segment, Trial
-from eegjax.features.extract import trial_inputs
+from eegjax.features.extract import extract
 from eegjax.features.scaling import Scaling
-from tests.helpers import data_settings
+from eegjax.features.trial_inputs import trial_inputs
+from eegjax.protocols.splits import split
+from eegjax.settings import Split
+from tests.helpers import data_settings, write_fif, write_study
 
 NOISE = np.random.default_rng(0).normal(size=(3, 128 * 8))
 
@@ -15,7 +20,7 @@ def inputs(signal, sfreq=128, baseline_s=0, **fields):
     recording = Recording("r.edf", signal, sfreq)
     baseline = Segment(recording, 0, baseline_s) if baseline_s else None
     trial = Trial("1", "1", (), Segment(recording, baseline_s), baseline)
-    return trial_inputs(trial, data_settings(**fields))
+    return trial_inputs(trial, data_settings(**fields)).x
 
 
 @pytest.mark.parametrize("sfreq", [128, 200, 500])
@@ -67,3 +72,41 @@ def test_scaling_comes_from_the_training_rows_alone():
     np.testing.assert_allclose(Scaling().fit(x, rows)(x).reshape(-1, 6), expected, atol=1e-5)
     per_channel = Scaling(over_time=True).fit(x, rows)(x[rows])
     np.testing.assert_allclose(per_channel.std((0, 2)), 1, atol=1e-4)
+
+
+def test_overlapping_windows_share_no_raw_sample_across_a_trial_split(tmp_path):
+    table = write_study(tmp_path)
+    write_fif(tmp_path / "eeg/r0.fif", np.tile(np.arange(12 * 4 * 128.0), (3, 1)))
+    data = data_settings(path=table, features="raw", scaling="none", step_s=0.1)
+    windows = extract(open_dataset(data), "a", data)
+    sample = windows.x[:, 0].round()
+    for train, test in split(windows, Split(protocol="trial"), np.random.default_rng(0)):
+        assert len(np.intersect1d(sample[train], sample[test])) == 0
+    train, test = split(windows, Split(protocol="window"), np.random.default_rng(0))[0]
+    assert len(np.intersect1d(sample[train], sample[test])) > 0
+
+
+def test_temporal_features_match_scipy_and_antropy():
+    import antropy
+
+    x = NOISE[:, :501].cumsum(-1) + NOISE[:, 500:1001] ** 2
+    mobility, complexity = antropy.hjorth_params(x, axis=-1)
+    higuchi = [antropy.higuchi_fd(row, kmax=10) for row in x]
+    expected = [
+        scipy.stats.skew(x, -1),
+        scipy.stats.kurtosis(x, -1),
+        higuchi,
+        x.var(-1),
+        mobility,
+        complexity,
+    ]
+    found = inputs(x, 501, features="temporal")[0]
+    np.testing.assert_allclose(found, np.transpose(expected), rtol=1e-5)
+    assert np.isfinite(inputs(np.full((1, 128), 0.1), features="temporal")).all()
+
+
+def test_too_many_windows_are_refused_before_they_are_made(tmp_path):
+    table = write_study(tmp_path, labels=("a", "b"), seconds=600)
+    data = data_settings(path=table, features="raw", window_s=200, step_s=0.01)
+    with pytest.raises(InputError, match=r"would take 25 GB, past the limit of 8 GB"):
+        extract(open_dataset(data), "a", data)

@@ -32,7 +32,10 @@ def test_the_workdir_files_agree_with_each_other(tmp_path):
     assert summary["accuracy"] == pytest.approx(results.groupby("subject").accuracy.mean().mean())
     assert [summary[key] for key in ("simulated", "complete", "leaky")] == [True, True, False]
     assert summary["config"]["train"]["batch_size"] == 32
-    assert "SIMULATED" in (tmp_path / "report.html").read_text()
+    page = (tmp_path / "report.html").read_text()
+    assert "SIMULATED" in page
+    assert "95% interval over 2 subjects" in page  # a spread always says what it is taken over
+    assert "±" not in page
 
 
 @pytest.mark.parametrize("protocol", ["trial", "session", "subject", "window"])

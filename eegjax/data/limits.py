@@ -1,0 +1,36 @@
+"""Sizes past which input is refused at once, before it can exhaust memory."""
+
+from pathlib import Path
+
+from eegjax.errors import InputError
+
+TABLE_BYTES = 50 * 10**6
+TABLE_ROWS = 200_000
+CLASSES = 32
+TEXT_RECORDING_BYTES = 10**9
+RECORDING_VALUES = 10**9  # channels × samples
+WINDOW_VALUES = 2 * 10**9  # in all the windows that are held at once; 8 GB
+
+
+def check_file(path: Path, most: int, kind: str) -> None:
+    if (size := path.stat().st_size) > most:
+        raise InputError(
+            f"{path} has {size / 1e6:,.0f} MB, and {kind} may have {most / 1e6:,.0f} MB. Split it."
+        )
+
+
+def check_signal(channels: int, samples: float, where: object) -> None:
+    if channels * samples > RECORDING_VALUES:
+        raise InputError(
+            f"{where} has {channels} channels × {samples:,.0f} samples, past the limit of"
+            f" {RECORDING_VALUES:,} values. Split the file, or choose fewer with data.channels."
+        )
+
+
+def check_windows(values: float, where: object) -> None:
+    if values > WINDOW_VALUES:
+        raise InputError(
+            f"The windows of {where} would take {values * 4e-9:,.0f} GB, past the limit of"
+            f" {WINDOW_VALUES * 4e-9:.0f} GB. Raise data.step_s, lower the rate with data.resample,"
+            " or choose fewer data.channels or data.subjects."
+        )

@@ -1,0 +1,58 @@
+"""Missing samples, and flat or clipped channels."""
+
+import collections
+import dataclasses
+from collections.abc import Iterable, Sequence
+from pathlib import PurePath
+
+import numpy as np
+
+from eegjax.data.trials import Recording
+from eegjax.errors import InputError, listing
+
+_CLIPPED_SHARE = 0.01
+
+
+def filled_in(recording: Recording, ch_names: Sequence[str]) -> Recording:
+    """Bridges NaN with straight lines so that filters can run, and records where it did."""
+    known = np.isfinite(recording.signal)
+    if known.all():
+        return recording
+    if empty := [name for name, own in zip(ch_names, known, strict=True) if not own.any()]:
+        raise InputError(
+            f"{recording.name}: {listing(empty)} holds only NaN. Leave it out with data.channels."
+        )
+    at = np.arange(known.shape[1])
+    signal = [
+        np.interp(at, at[ok], row[ok]) for row, ok in zip(recording.signal, known, strict=True)
+    ]
+    edges = np.flatnonzero(np.diff(~known.all(0), prepend=False, append=False)) / recording.sfreq
+    missing = tuple(zip(edges[::2], edges[1::2], strict=True))
+    return dataclasses.replace(recording, signal=np.stack(signal), missing=missing)
+
+
+def _faults(samples: np.ndarray) -> list[str]:
+    known = samples[np.isfinite(samples)]
+    faults = ["missing samples (NaN or gaps)"] * (len(known) < len(samples))
+    if len(known) > 1 and np.mean(known[1:] == known[:-1]) > 0.9:
+        faults.append("a flat signal")
+    elif len(known) > 1:
+        at_rail = (known == known.min()) | (known == known.max())
+        faults += ["clipping"] * bool(
+            np.mean(at_rail[1:] & (known[1:] == known[:-1])) > _CLIPPED_SHARE
+        )
+    return faults
+
+
+def warnings_for(recordings: Iterable[Recording], ch_names: Sequence[str]) -> list[str]:
+    """One sentence per kind of fault."""
+    found = collections.defaultdict(list)
+    for recording in recordings:
+        for name, samples in zip(ch_names, recording.signal, strict=True):
+            for fault in _faults(samples):
+                found[fault].append((name, PurePath(recording.name).name))
+    return [
+        f"Found {fault} on {listing(dict.fromkeys(name for name, _ in places))}"
+        f" in {listing(dict.fromkeys(file for _, file in places), 3)}."
+        for fault, places in found.items()
+    ]

@@ -1,0 +1,44 @@
+"""Reading back a folder that one of our TFDS builders prepared."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from eegjax.data import downloads
+from eegjax.data.corpus import Clip, Holdings, pick_content
+from eegjax.data.tfds import tfds
+from eegjax.errors import InputError
+from eegjax.settings import Data
+
+
+def find(folders: list[Path], data: Data) -> Holdings:
+    builders = {folder: tfds.builder_from_directory(folder) for folder in folders}
+    contents = {folder: builder.builder_config.name for folder, builder in builders.items()}
+    content = pick_content(data, contents.values(), data.path)
+    folder = downloads.only_one([f for f in folders if contents[f] == content], content)
+    builder, rows, first = builders[folder], {}, 0
+    for subject, count in builder.info.metadata["trials_per_subject"]:
+        rows[subject], first = range(first, first + count), first + count
+
+    def read(subject: str) -> Iterator[Clip]:
+        try:
+            source = builder.as_data_source(split="train")
+            records = [source[row] for row in rows[subject]]
+        except ImportError as error:
+            raise InputError(
+                f"{folder} needs the array_record package. Install it, or point data.path at the"
+                " official download."
+            ) from error
+        except (RuntimeError, ValueError, IndexError) as error:
+            raise InputError(f"{folder} is damaged ({error}). Prepare it again.") from error
+        for record in records:
+            yield Clip(
+                int(record["session"]),
+                int(record["trial"]),
+                record["signal"],
+                record.get("ratings", record.get("label")),
+                bool(record["simulated"]),
+                record.get("baseline"),
+            )
+
+    shards = tuple(downloads.matching(folder, r"[^.].*\.array_record.*"))
+    return Holdings(content, dict.fromkeys(rows, shards), read)

@@ -1,0 +1,78 @@
+"""Each subject's windows on disk, keyed on the source files, the settings and the code."""
+
+import contextlib
+import dataclasses
+import functools
+import logging
+import zipfile
+from collections.abc import Sequence
+from pathlib import Path
+
+import mne
+import numpy as np
+import scipy
+
+from eegjax import files
+from eegjax.data import limits
+from eegjax.data.trials import Dataset, digest, file_digest
+from eegjax.features.extract import extract
+from eegjax.features.windows import Windows, concatenate
+from eegjax.settings import Data
+
+MOST_BYTES = 10 * 10**9
+
+
+@functools.cache
+def code_version() -> str:
+    package = Path(__file__).parents[1]
+    sources = sorted([*package.glob("data/*.py"), *package.glob("features/*.py")])
+    return digest(
+        [file_digest(p) for p in sources], mne.__version__, scipy.__version__, np.__version__
+    )
+
+
+def _read(path: Path) -> Windows | None:
+    try:
+        with np.load(path) as stored:
+            arrays = dict(stored)
+        path.touch()
+        simulated, notes = bool(arrays.pop("simulated")), tuple(arrays.pop("notes").tolist())
+        return Windows(**arrays, simulated=simulated, notes=notes)
+    except (OSError, ValueError, EOFError, KeyError, TypeError, zipfile.BadZipFile):
+        return None
+
+
+def _write(path: Path, windows: Windows) -> None:
+    with files.atomic(path) as partial:
+        np.savez(partial, **{f.name: getattr(windows, f.name) for f in dataclasses.fields(windows)})
+    with contextlib.suppress(FileNotFoundError):  # another process may be tidying too
+        total = 0
+        for entry in sorted(path.parent.iterdir(), key=lambda e: e.stat().st_mtime, reverse=True):
+            total += entry.stat().st_size
+            if total > MOST_BYTES:
+                entry.unlink()
+
+
+def _subject_windows(dataset: Dataset, subject: str, data: Data) -> Windows:
+    if not dataset.sources[subject].files:
+        return extract(dataset, subject, data)
+    settings = data.model_dump(mode="json", exclude={"path", "subjects"})
+    key, path = digest(dataset.fingerprint(subject), settings, code_version()), None
+    with contextlib.suppress(OSError):
+        path = files.cache_folder("features") / f"{key}.npz"
+    if path and (windows := _read(path)):
+        return windows
+    windows = extract(dataset, subject, data)
+    try:
+        _write(files.cache_folder("features") / f"{key}.npz", windows)
+    except OSError as error:
+        logging.warning("Features are not cached (%s). EEGJAX_CACHE names another folder.", error)
+    return windows
+
+
+def windows_of(dataset: Dataset, subjects: Sequence[str], data: Data) -> Windows:
+    parts: list[Windows] = []
+    for subject in subjects:
+        parts.append(_subject_windows(dataset, subject, data))
+        limits.check_windows(sum(part.x.size for part in parts), f"{len(parts)} subjects")
+    return concatenate(parts)

@@ -1,0 +1,110 @@
+"""Cleaning continuous recordings with MNE, before trials are cut from them. No label is used."""
+
+import dataclasses
+import warnings
+from collections.abc import Sequence
+from fractions import Fraction
+
+import mne
+import numpy as np
+
+from eegjax.data import quality
+from eegjax.data.trials import Recording, Segment, Trial, recordings_of
+from eegjax.errors import InputError, listing
+from eegjax.settings import Data
+
+FIELDS = ("bandpass", "notch", "resample", "average_reference", "ica")
+_NEAR_EYES = ("Fp1", "Fp2", "Fpz", "AF7", "AF8", "AF3", "AF4")
+_EYE_CORRELATION = 0.8
+_MOST_COMPONENTS = 20
+_ICA_SAMPLES = 60_000
+
+
+def _check_below_nyquist(recording: Recording, data: Data) -> None:
+    for field, edges in (("bandpass", data.bandpass or ()), ("notch", (data.notch,))):
+        if any(edge and edge >= recording.sfreq / 2 for edge in edges):
+            raise InputError(
+                f"data.{field} is {getattr(data, field)}, but {recording.name} is sampled at"
+                f" {recording.sfreq:g} Hz. Stay below {recording.sfreq / 2:g} Hz."
+            )
+
+
+def _filtered(recording: Recording, data: Data, sfreq: float) -> Recording:
+    _check_below_nyquist(recording, data)
+    signal, own = recording.signal, recording.sfreq
+    if data.notch:
+        harmonics = np.arange(data.notch, 0.49 * own - 1, data.notch)
+        signal = mne.filter.notch_filter(
+            signal.astype(float), own, harmonics if len(harmonics) else data.notch
+        )
+    if data.bandpass:
+        signal = signal.astype(float)
+        if data.bandpass[0]:  # a high-pass lets a little of a large offset through
+            signal -= signal.mean(-1, keepdims=True)
+        signal = mne.filter.filter_data(signal, own, *data.bandpass)
+    if own != sfreq:
+        ratio = Fraction(sfreq / own).limit_denominator(10_000)
+        signal = mne.filter.resample(
+            signal.astype(float), ratio.numerator, ratio.denominator, method="polyphase"
+        )
+    if data.average_reference:
+        signal = signal - signal.mean(0, keepdims=True)
+    return dataclasses.replace(recording, signal=signal, sfreq=sfreq)
+
+
+def _without_eyes(session: list[Recording], ch_names: Sequence[str]) -> tuple[list[Recording], int]:
+    """Removes the independent components that follow a channel near the eyes."""
+    proxies = [name for name in ch_names if name in _NEAR_EYES]
+    if not proxies or len(ch_names) < 4:
+        raise InputError(
+            f"data.ica needs four channels or more, with one of {listing(_NEAR_EYES)} among them."
+            f" The data has {listing(ch_names)}."
+        )
+    info = mne.create_info(list(ch_names), session[0].sfreq, "eeg")
+    centred = [part.signal - part.signal.mean(-1, keepdims=True) for part in session]
+    raw = mne.io.RawArray(np.concatenate(centred, -1) * 1e-6, info)
+    steady = raw.copy().filter(1.0, None)  # slow drift would claim components
+    strengths = np.linalg.eigvalsh(np.cov(steady.get_data()))
+    rank = int(np.sum(strengths > 1e-9 * strengths[-1]))
+    if rank < 2:
+        raise InputError(
+            f"data.ica cannot unmix {session[0].name}: its channels are flat or equal."
+        )
+    ica = mne.preprocessing.ICA(min(rank, _MOST_COMPONENTS), random_state=0)
+    ica.fit(steady, decim=max(1, int(raw.n_times) // _ICA_SAMPLES))
+    eyes, _ = ica.find_bads_eog(steady, proxies, threshold=_EYE_CORRELATION, measure="correlation")
+    cleaned = ica.apply(raw, exclude=eyes).get_data() * 1e6
+    parts = np.split(cleaned, np.cumsum([part.shape[1] for part in centred])[:-1], -1)
+    return [dataclasses.replace(r, signal=s) for r, s in zip(session, parts, strict=True)], len(
+        eyes
+    )
+
+
+def preprocess(
+    trials: list[Trial], ch_names: Sequence[str], sfreq: float, data: Data
+) -> tuple[list[Trial], list[str]]:
+    """The trials, cut from cleaned recordings at `sfreq`, and notes on what was found and done."""
+    originals = recordings_of(trials)
+    notes = quality.warnings_for(originals, ch_names)
+    with mne.use_log_level("error"), warnings.catch_warnings(action="ignore"):
+        cleaned = {r: _filtered(quality.filled_in(r, ch_names), data, sfreq) for r in originals}
+        done: set[Recording] = set()
+        for session in dict.fromkeys(trial.session for trial in trials) if data.ica else ():
+            own = [
+                r for r in recordings_of(t for t in trials if t.session == session) if r not in done
+            ]
+            if own:
+                unmixed, removed = _without_eyes([cleaned[r] for r in own], ch_names)
+                cleaned.update(zip(own, unmixed, strict=True))
+                done.update(own)
+                notes.append(f"ICA removed {removed} eye component(s) in session {session}.")
+    return [
+        dataclasses.replace(
+            trial,
+            signal=trial.signal.cut_from(cleaned)
+            if isinstance(trial.signal, Segment)
+            else trial.signal,
+            baseline=trial.baseline and trial.baseline.cut_from(cleaned),
+        )
+        for trial in trials
+    ], notes

@@ -1,0 +1,111 @@
+"""One trial to model inputs."""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from eegjax.data.trials import Segment, Trial
+from eegjax.errors import InputError
+from eegjax.features import scaling, spectral, temporal, windows
+from eegjax.settings import Data
+
+# Channels are processed in groups of about this many values, which bounds the working memory.
+_GROUP_VALUES = 1 << 20
+
+
+class Inputs(NamedTuple):
+    x: np.ndarray  # [window, channel, time or feature]
+    number: np.ndarray  # [window]: its place in the trial
+    lost: int = 0  # windows left out for missing samples
+
+
+class _View(NamedTuple):
+    before: Callable[[np.ndarray], np.ndarray]  # linear, on the whole trial
+    after: Callable[[np.ndarray], np.ndarray]  # on each window
+
+
+def _centred(pieces: np.ndarray) -> np.ndarray:
+    return pieces - pieces.mean(-1, keepdims=True)
+
+
+def _views(data: Data, sfreq: float) -> list[_View]:
+    bands = functools.partial(spectral.band_signals, sfreq=sfreq, bands=data.bands)
+    floats = functools.partial(np.asarray, dtype=np.float64)
+    views = {
+        # Amplifier offsets and drift would otherwise set the scale of raw windows.
+        "raw": _View(floats, _centred if data.scaling == "standard" else floats),
+        "de": _View(bands, spectral.differential_entropy),
+        "temporal": _View(floats, temporal.temporal_features),
+    }
+    return [views[name] for name in str(data.features).split("+")]
+
+
+def values_per_channel(data: Data, sfreq: float) -> int:
+    sizes = {
+        "raw": round(data.window_s * sfreq),
+        "de": len(data.bands),
+        "temporal": len(temporal.NAMES),
+    }
+    return sum(sizes[name] for name in str(data.features).split("+"))
+
+
+def _whole_windows(
+    segment: Segment, window_s: float, step_s: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Where each window starts, and whether it is free of missing samples."""
+    sfreq = segment.recording.sfreq
+    first = windows.starts(segment.samples().shape[1], sfreq, window_s, step_s)
+    begins = (round(segment.onset * sfreq) + first) / sfreq
+    holes = np.reshape(segment.recording.missing, (-1, 2))
+    started = np.searchsorted(holes[:, 0], begins + window_s - 0.25 / sfreq)
+    return first, started == np.searchsorted(holes[:, 1], begins + 0.25 / sfreq)
+
+
+def _baseline(trial: Trial, name: str, data: Data) -> tuple[np.ndarray, np.ndarray]:
+    """Its samples, and where its windows start."""
+    if trial.baseline:
+        first, whole = _whole_windows(trial.baseline, data.window_s, data.window_s)
+        if whole.any():
+            return trial.baseline.samples(), first[whole]
+    raise InputError(
+        f"data.baseline is {data.baseline!r}, but trial {trial.name} of {name} has no baseline of"
+        f" {data.window_s:g} s or more. Give it one (baseline_onset and baseline_duration), or set"
+        " data.baseline=none."
+    )
+
+
+def _from_signal(trial: Trial, segment: Segment, data: Data) -> Inputs:
+    """Only the trial's own samples enter its band filters."""
+    first, whole = _whole_windows(segment, data.window_s, data.step_s or data.window_s)
+    if not whole.any():
+        return Inputs(np.empty((0, 0, 0)), np.empty(0, int), len(whole))
+    signal, sfreq, first = segment.samples(), segment.recording.sfreq, first[whole]
+    size = round(data.window_s * sfreq)
+    rest = _baseline(trial, segment.recording.name, data) if data.baseline != "none" else None
+
+    def describe(view: _View, rows: slice) -> np.ndarray:
+        pieces = windows.cut(view.before(signal[rows]), first, size)
+        if rest is None:
+            return view.after(pieces)
+        at_rest = windows.cut(view.before(rest[0][rows]), rest[1], size)
+        if data.baseline == "waveform":
+            return view.after(pieces - at_rest.mean(0))
+        return view.after(pieces) - view.after(at_rest).mean(0)
+
+    group = max(1, _GROUP_VALUES // max(signal.shape[1], len(first) * size))
+    groups = [slice(start, start + group) for start in range(0, len(signal), group)]
+    views = _views(data, sfreq)
+    parts = [np.concatenate([describe(v, g) for v in views], -1, dtype=np.float32) for g in groups]
+    return Inputs(np.concatenate(parts, 1), np.flatnonzero(whole), int(np.sum(~whole)))
+
+
+def trial_inputs(trial: Trial, data: Data) -> Inputs:
+    if isinstance(trial.signal, Segment):
+        inputs = _from_signal(trial, trial.signal, data)
+    else:
+        inputs = Inputs(trial.signal.astype(np.float32), np.arange(len(trial.signal)))
+    if data.scaling == "across_channels" and len(inputs.x):
+        return inputs._replace(x=scaling.across_channels(inputs.x))
+    return inputs
