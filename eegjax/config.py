@@ -127,6 +127,10 @@ def _check_pairings(settings: Settings) -> None:
             "data.baseline='feature' needs features, but the windows are raw."
             " Use data.baseline='waveform' or 'none'."
         )
+    if settings.labels.wheel and settings.labels.ambiguity:
+        raise InputError("labels.wheel sets its own probabilities; set labels.ambiguity=0 with it.")
+    if settings.labels.angles and not settings.labels.wheel:
+        raise InputError("labels.angles places classes on the wheel; set labels.wheel=True too.")
     if settings.split.protocol == "window" and settings.split.folds == 0:
         raise InputError(
             "split.protocol='window' needs a fold count: set split.folds to 2 or more."

@@ -22,12 +22,19 @@ class Model:
 MODELS = {
     "linear": Model("linear:Linear", learning_rate=3e-3),
     "mlp": Model("mlp:MLP"),
+    "conv1d": Model("conv1d:Conv1D", epochs=30),
     "capsnet": Model("capsnet:CapsNet", "raw", "raw", epochs=6, steps_per_window=8),
 }
 
 METHODS = {
     "supervised": "supervised:Supervised",
     "jo": "joint_optimisation:JointOptimisation",
+    "dnpl": "dnpl:Dnpl",
+    "proden": "proden:Proden",
+    "cavl": "cavl:Cavl",
+    "lw": "lw:LeveragedWeighted",
+    "cr": "cr:ConsistencyRegularisation",
+    "pico": "pico:Pico",
 }
 
 

@@ -71,7 +71,9 @@ class Data(Section):
     bands: Annotated[tuple[Band, ...], Field(min_length=1)] = ((4, 8), (8, 14), (14, 31), (31, 45))
     features: Features | None = None
     baseline: Literal["none", "waveform", "feature"] = "none"
-    scaling: Literal["standard", "across_channels", "none"] = "standard"
+    scaling: Literal["standard", "minmax", "minmax_with_test", "across_channels", "none"] = (
+        "standard"
+    )
     simulation: Simulation = Simulation()
 
     @pydantic.field_validator("bands")
@@ -104,6 +106,10 @@ class Split(Section):
 
 class Labels(Section):
     noise: ShareBelowOne = 0.0
+    ambiguity: ShareBelowOne = 0.0
+    wheel: bool = False
+    angles: tuple[tuple[str, float | None], ...] = ()
+    always_ambiguous: bool = False
     hidden: ShareBelowOne = 0.0
     unit: Literal["trial", "window"] = "trial"
 
@@ -138,13 +144,22 @@ class Method(Section):
     update: Literal["soft", "hard"] | None = None
     prior: Literal["labels", "uniform"] | None = None
     pool: bool | None = None
+    disambiguate: bool | None = None
+    kind: Literal["sigmoid", "cross_entropy"] | None = None
+    contrastive: bool | None = None
+    as_published: bool = False
 
 
 class Train(Section):
     epochs: PositiveInt | None = None
     batch_size: PositiveInt | None = None
     learning_rate: PositiveFloat | None = None
+    optimizer: Literal["adam", "sgd"] = "adam"
     weight_decay: NonNegativeFloat = 0.0
+    milestones: Sizes = ()
+    milestone_unit: Literal["epoch", "step"] = "epoch"
+    unscheduled: Names = ()
+    keep: Literal["last", "lowest_loss"] = "last"
     parallel_folds: PositiveInt | None = None
     checkpoint_s: NonNegativeFloat = 60.0
 

@@ -29,15 +29,22 @@ class Scaling:
 
     def fit(self, x: np.ndarray, rows: np.ndarray) -> Scaler:
         shape = (*x.shape[1:-1], 1 if self.over_time else x.shape[-1])
-        if self.kind != "standard":
+        if self.kind in ("none", "across_channels"):
             return Scaler(np.zeros(shape, np.float32), np.ones(shape, np.float32))
+        if self.kind == "minmax_with_test":
+            rows = np.arange(len(x))
         axes = (0, -1) if self.over_time else (0,)
-        count = len(rows) * (x.shape[-1] if self.over_time else 1)
         chunks = np.array_split(rows, -(-len(rows) // _CHUNK))
-        mean = sum(x[c].sum(axes, np.float64).reshape(shape) for c in chunks) / count
-        spread = np.sqrt(sum(((x[c] - mean) ** 2).sum(axes).reshape(shape) for c in chunks) / count)
-        constant = spread <= 1e-6 * np.abs(mean)
-        return Scaler(np.float32(mean), np.where(constant, 1, spread).astype(np.float32))  # type: ignore[arg-type]
+        if self.kind == "standard":
+            count = len(rows) * (x.shape[-1] if self.over_time else 1)
+            offset = np.sum([x[c].sum(axes, np.float64) for c in chunks], 0).reshape(shape) / count
+            squares = np.sum([((x[c] - offset) ** 2).sum(axes) for c in chunks], 0)
+            scale = np.sqrt(squares / count).reshape(shape)
+        else:
+            offset = np.min([x[c].min(axes) for c in chunks], 0).reshape(shape)
+            scale = np.max([x[c].max(axes) for c in chunks], 0).reshape(shape) - offset
+        constant = scale <= 1e-6 * np.abs(offset)
+        return Scaler(offset.astype(np.float32), np.where(constant, 1, scale).astype(np.float32))
 
 
 def across_channels(windows: np.ndarray) -> np.ndarray:

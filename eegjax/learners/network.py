@@ -70,7 +70,7 @@ class NetworkLearner:
         belief[used] = np.asarray(recipe.method.belief(state.label_state, fold.labels))[:count]
         believed = np.full((recipe.epochs, len(used)), -1, np.int16)
         believed[:, used] = trace.believed[:, :count]
-        variables = state.variables
+        variables = state.result
 
         def predict(x: np.ndarray) -> np.ndarray:
             return forward.predict(recipe.model, variables, scaler(x), recipe.batch_size)

@@ -2,5 +2,17 @@
 
 from eegjax.ops.capsules import route, squash
 from eegjax.ops.losses import entropy, margin_loss, prior_kl
+from eegjax.ops.partial import cavl_confidence, dnpl_loss, lw_loss, lw_weights, proden_confidence
 
-__all__ = ["entropy", "margin_loss", "prior_kl", "route", "squash"]
+__all__ = [
+    "cavl_confidence",
+    "dnpl_loss",
+    "entropy",
+    "lw_loss",
+    "lw_weights",
+    "margin_loss",
+    "prior_kl",
+    "proden_confidence",
+    "route",
+    "squash",
+]

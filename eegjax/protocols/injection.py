@@ -1,8 +1,12 @@
-"""Making training labels wrong or missing on purpose."""
+"""Making training labels wrong, ambiguous or missing on purpose."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
+from eegjax.errors import InputError
 from eegjax.features.windows import Windows
+from eegjax.protocols import wheel
 from eegjax.protocols.seeds import rng_for
 from eegjax.settings import Labels
 
@@ -15,25 +19,58 @@ def flip(candidates: np.ndarray, rate: float, rng: np.random.Generator) -> np.nd
     return np.where(chosen[:, None], np.eye(classes, dtype=bool)[other], candidates)
 
 
+def widen(
+    candidates: np.ndarray, joins: np.ndarray, always: bool, rng: np.random.Generator
+) -> np.ndarray:
+    """Class j joins a single label i with probability ``joins[i, j]``.
+
+    With `always`, a label that is still single then gains one other class.
+    """
+    single = candidates.sum(-1, keepdims=True) == 1
+    widened = candidates | single & (rng.random(candidates.shape) < joins[candidates.argmax(-1)])
+    return widened | flip(widened, 1.0, rng) if always else widened
+
+
+def joining_probabilities(labels: Labels, classes: Sequence[str]) -> np.ndarray | None:
+    """[class, class], or None if no ambiguity is injected."""
+    if not (labels.wheel or labels.ambiguity):
+        return None
+    if labels.always_ambiguous and len(classes) == 2:
+        raise InputError(
+            "labels.always_ambiguous would erase every label of two classes. Unset it."
+        )
+    if labels.wheel:
+        return wheel.similarity(classes, labels.angles)
+    return np.full((len(classes), len(classes)), labels.ambiguity)
+
+
 def hide(
     candidates: np.ndarray, rows: np.ndarray, rate: float, rng: np.random.Generator
 ) -> np.ndarray:
     """Removes the share `rate` of the labels of `rows`, sparing at least one."""
     priority = rng.random(len(candidates))
     rows = rows[~candidates[rows].all(-1)]
-    count = min(round(rate * len(rows)), len(rows) - 1)
+    count = min(round(rate * len(rows)), max(len(rows) - 1, 0))
     hidden = candidates.copy()
     hidden[rows[np.argsort(priority[rows])[:count]]] = True
     return hidden
 
 
 def training_labels(
-    windows: Windows, train: np.ndarray, labels: Labels, *identity: str | int
+    windows: Windows,
+    train: np.ndarray,
+    labels: Labels,
+    classes: Sequence[str],
+    *identity: str | int,
 ) -> np.ndarray:
     """[training window, class]. A seed's faults fall on the same trials in all its folds."""
     per_trial = labels.unit == "trial"
     candidates = windows.candidates if per_trial else windows.candidates[windows.trial]
     rows = windows.trial[train] if per_trial else train
     candidates = flip(candidates, labels.noise, rng_for("noise", *identity))
+    if (joins := joining_probabilities(labels, classes)) is not None:
+        candidates = widen(
+            candidates, joins, labels.always_ambiguous, rng_for("ambiguity", *identity)
+        )
     candidates = hide(candidates, np.unique(rows), labels.hidden, rng_for("hidden", *identity))
     return candidates[rows]

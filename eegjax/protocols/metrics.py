@@ -12,10 +12,17 @@ def _auc(truth: np.ndarray, probs: np.ndarray) -> float:
 
 
 def scores(candidates: np.ndarray, probs: np.ndarray, majority: int) -> dict[str, float]:
-    """Over the windows with a single label. Macro averages take the classes that occur."""
+    """`in_candidates` is over all windows, and the rest over those with a single label.
+
+    Macro averages take the classes that occur.
+    """
     single = candidates.sum(-1) == 1
+    inside = {
+        "in_candidates": float(candidates[np.arange(len(probs)), probs.argmax(-1)].mean()),
+        "n_ambiguous": int(np.sum(~single)),
+    }
     if not single.any():
-        return {}
+        return inside
     truth, probs = candidates[single].argmax(-1), probs[single]
     predicted = probs.argmax(-1)
     return {
@@ -26,6 +33,7 @@ def scores(candidates: np.ndarray, probs: np.ndarray, majority: int) -> dict[str
         "macro_f1": metrics.f1_score(truth, predicted, average="macro"),
         "auc": _auc(truth, probs),
         "majority": float(np.mean(truth == majority)),
+        **inside,
     }
 
 

@@ -30,7 +30,7 @@ def _sections(run: Run) -> Iterator[Section]:
     if history := list(results.tables(run.workdir, "history")):
         caption = "Means over all folds. Labels are judged against those before any injected fault."
         yield Section("Training", caption, figures.curves(pd.concat(history)))
-    table = scores.drop(columns=["n_train", "n_test"]).reset_index()
+    table = scores.drop(columns=["n_train", "n_test", "n_ambiguous"]).reset_index()
     yield Section("Scores per subject", "Means over folds and seeds.", table=table)
     yield from provenance(run.summary)
 

@@ -65,6 +65,13 @@ def caveats(summary: dict[str, Any]) -> list[str]:
             "Windows of one trial are on both sides of this split. The control found no leak, but"
             " a stronger model may: compare with split.protocol=trial."
         )
+    if summary["ambiguous_test_labels"]:
+        found.append(
+            f"Some test labels are ambiguous. {fraction(summary['in_candidates'])} of predictions"
+            " lie inside the candidate set; accuracy counts only trials with a single label."
+        )
+    if summary["config"]["data"]["scaling"] == "minmax_with_test":
+        found.append("The scaler was fitted on test data too, as in the paper's code.")
     if summary["simulated"]:
         found.append("SIMULATED: this data is made up, and the scores say nothing about real EEG.")
     if not summary["complete"]:

@@ -65,6 +65,8 @@ class CrossValidation:
                 " protocol on DEAP and DREAMER is split.protocol=window."
             )
 
+        injection.joining_probabilities(self.settings.labels, self.dataset.classes)
+
     def claim(self) -> None:
         dataset = self.dataset
         self.workdir.claim(
@@ -118,13 +120,15 @@ class CrossValidation:
         return None
 
     def task(self, block: str, windows: Windows, fold: Fold) -> Task:
-        train = fold.partition.train
+        train, name = fold.partition.train, f"{block}, fold {fold.number}, seed {fold.seed}"
+        labels, classes = self.settings.labels, self.dataset.classes
+        candidates = injection.training_labels(windows, train, labels, classes, block, fold.seed)
+        if candidates.all():
+            raise InputError(f"No training label is left in {name}. Lower labels.ambiguity.")
         return Task(
-            name=f"{block}, fold {fold.number}, seed {fold.seed}",
+            name=name,
             indices=train,
-            candidates=injection.training_labels(
-                windows, train, self.settings.labels, block, fold.seed
-            ),
+            candidates=candidates,
             trial=windows.trial[train],
             seed=seed_for("learner", block, fold.seed, fold.number),
             checkpoint_dir=self.workdir.checkpoint_dir(block, fold.seed, fold.number),

@@ -36,6 +36,27 @@ def class_columns(prefix: str, values: np.ndarray, classes: tuple[str, ...]) -> 
     return {f"{prefix}_{name}": values[:, column] for column, name in enumerate(classes)}
 
 
+def trial_means(trial: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The trials that occur, and the mean of `values` over each one's windows."""
+    means = pd.DataFrame(values).groupby(trial).mean()
+    return means.index.to_numpy(), means.to_numpy()
+
+
+def _confidences(
+    windows: Windows, classes: tuple[str, ...], task: Task, fitted: Fitted, identity: dict[str, int]
+) -> pd.DataFrame:
+    trials, belief = trial_means(task.trial, fitted.belief)
+    decided = np.isclose(belief, belief.max(-1, keepdims=True))
+    columns = {
+        **trial_columns(windows, trials),
+        **identity,
+        "label": label_names(trial_means(task.trial, task.candidates)[1] > 0, classes),
+        "settled": label_names(decided, classes),
+        **class_columns("confidence", belief, classes),
+    }
+    return pd.DataFrame(columns)
+
+
 def describe(
     windows: Windows,
     classes: tuple[str, ...],
@@ -78,6 +99,7 @@ def describe(
         "results": pd.DataFrame(results),
         "predictions": pd.DataFrame(predictions),
         "history": pd.DataFrame(history),
+        "confidences": _confidences(windows, classes, task, fitted, identity),
         "control": pd.DataFrame(outcome._asdict()),
         "model": pd.DataFrame({"parameters": [fitted.parameters or 0]}),
     }

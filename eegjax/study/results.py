@@ -19,7 +19,7 @@ from eegjax.study.workdir import FORMAT_VERSION, Workdir
 SCORES = ("accuracy", "balanced_accuracy", "macro_f1", "auc", "majority")
 _LEADING = ("subject", "fold", "seed", "n_train", "n_test", *SCORES)
 _LIBRARIES = ("eegjax", "jax", "flax", "optax", "numpy", "scipy", "scikit-learn", "mne")
-_EXPORTED = ("predictions", "history")
+_EXPORTED = ("predictions", "history", "confidences")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -89,8 +89,9 @@ def gather(root: Path) -> Run | None:
     means = per_subject(results).mean()
     summary = {
         "format_version": FORMAT_VERSION,
-        **{score: _number(means[score]) for score in SCORES},
+        **{score: _number(means[score]) for score in (*SCORES, "in_candidates")},
         **_control(workdir, blocks),
+        "ambiguous_test_labels": bool(results["n_ambiguous"].any()),
         "simulated": any(plan.simulated for plan in plans),
         "complete": all(workdir.share_done(block) == 1 for block in blocks),
         "subjects": int(results["subject"].nunique()),

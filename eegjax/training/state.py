@@ -20,6 +20,10 @@ class Recipe:
     batch_size: int
     learning_rate: float
     weight_decay: float = 0.0
+    optimizer: str = "adam"
+    milestones: tuple[int, ...] = ()  # at each, the learning rate drops tenfold
+    milestone_unit: str = "epoch"
+    keep: str = "last"
 
 
 class Fold(NamedTuple):
@@ -32,6 +36,11 @@ class Fold(NamedTuple):
     key: jax.Array  # as key data
 
 
+class Best(NamedTuple):
+    variables: Variables
+    loss: jax.Array
+
+
 class TrainState(struct.PyTreeNode):
     params: Any
     stats: Variables  # Flax collections other than params, such as batch statistics
@@ -40,7 +49,13 @@ class TrainState(struct.PyTreeNode):
     key: jax.Array  # as key data, which checkpoints can hold
     epoch: jax.Array
     step: jax.Array
+    best: Best | None = None  # the epoch of lowest training loss, if the recipe keeps it
 
     @property
     def variables(self) -> Variables:
         return {"params": self.params, **self.stats}
+
+    @property
+    def result(self) -> Variables:
+        """The variables to predict with."""
+        return self.best.variables if self.best else self.variables

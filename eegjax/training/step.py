@@ -9,7 +9,9 @@ import optax
 
 from eegjax.methods.base import Batch, Clock, Variables
 from eegjax.training import forward
-from eegjax.training.state import Fold, Recipe, TrainState
+from eegjax.training.state import Best, Fold, Recipe, TrainState
+
+_SGD_MOMENTUM = 0.9
 
 
 class EpochLog(NamedTuple):
@@ -20,7 +22,13 @@ class EpochLog(NamedTuple):
 def _optimizer(recipe: Recipe) -> optax.GradientTransformation:
     # Decay joins the gradient, as an L2 penalty does and as the papers' code has it.
     decay = [optax.add_decayed_weights(recipe.weight_decay)] if recipe.weight_decay else []
-    return optax.chain(*decay, optax.adam(recipe.learning_rate))
+    direction = optax.scale_by_adam() if recipe.optimizer == "adam" else optax.trace(_SGD_MOMENTUM)
+    return optax.chain(*decay, direction)
+
+
+def _learning_rate(recipe: Recipe, state: TrainState) -> jax.Array:
+    now = state.epoch if recipe.milestone_unit == "epoch" else state.step
+    return recipe.learning_rate * 0.1 ** sum(now >= milestone for milestone in recipe.milestones)
 
 
 def _inputs(x: jax.Array, fold: Fold, rows: jax.Array) -> jax.Array:
@@ -44,6 +52,9 @@ def initial_state(recipe: Recipe, x: jax.Array, fold: Fold) -> TrainState:
         key=jax.random.key_data(key),
         epoch=jnp.zeros((), jnp.int32),
         step=jnp.zeros((), jnp.int32),
+        best=Best(variables, jnp.full((), jnp.inf, float))
+        if recipe.keep == "lowest_loss"
+        else None,
     )
 
 
@@ -59,7 +70,7 @@ def train_step(recipe: Recipe, state: TrainState, batch: Batch) -> tuple[TrainSt
     )
     updates, opt_state = _optimizer(recipe).update(grads, state.opt_state, state.params)
     state = state.replace(
-        params=optax.apply_updates(state.params, updates),
+        params=optax.tree.add_scale(state.params, -_learning_rate(recipe, state), updates),
         stats=_without_params(variables),
         opt_state=opt_state,
         label_state=label_state,
@@ -104,5 +115,10 @@ def train_epoch(
     state = state.replace(
         label_state=label_state, key=jax.random.key_data(key), epoch=state.epoch + 1
     )
+    if state.best:
+        latest = Best(state.variables, total / windows)
+        state = state.replace(
+            best=optax.tree.where(latest.loss < state.best.loss, latest, state.best)
+        )
     believed = recipe.method.belief(label_state, labels).argmax(-1).astype(jnp.int16)
     return state, EpochLog(total / windows, believed)

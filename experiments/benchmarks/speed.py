@@ -16,20 +16,22 @@ from experiments.benchmarks.measure import Timing, alternating, timed
 DEAP, DREAMER = (32, 128), (14, 128)
 
 
-def our_step(fields: dict[str, Any], shape: tuple[int, ...], classes: int, steps: int) -> Timing:
-    """Seconds per step in the second epoch of the learner that `eegjax train` uses."""
+def our_step(
+    fields: dict[str, Any], shape: tuple[int, ...], classes: int, steps: int, epochs: int = 2
+) -> Timing:
+    """Seconds per step after the first epoch of the learner that `eegjax train` uses."""
     from eegjax.config import to_settings
     from eegjax.learners.base import Task
     from eegjax.learners.build import build_learner
 
-    settings = to_settings(fields, {"train.epochs": 2, "train.checkpoint_s": 1e9})
+    settings = to_settings(fields, {"train.epochs": epochs, "train.checkpoint_s": 1e9})
     windows, rng = steps * fields["train.batch_size"], np.random.default_rng(0)
     x, rows = rng.standard_normal((windows, *shape), np.float32), np.arange(windows)
     task = Task("benchmark", rows, np.eye(classes, dtype=bool)[rows % classes], rows, 0)
     learner, began, marks = build_learner(settings, classes), time.perf_counter(), []
     list(learner.fit(x, [task], lambda _: marks.append(time.perf_counter())))
-    epoch = marks[-1] - marks[-2]
-    return Timing(epoch / steps, marks[-2] - began - epoch)
+    epoch = (marks[-1] - marks[1]) / (epochs - 1)
+    return Timing(epoch / steps, marks[1] - began - epoch)
 
 
 def torch_capsule_step(name: str, shape: tuple[int, int], kernel: int, steps: int) -> Timing:
@@ -40,6 +42,17 @@ def torch_capsule_step(name: str, shape: tuple[int, int], kernel: int, steps: in
     model = getattr(torch_capsnet, name)(*shape, kernel)
     targets = torch.eye(2)[torch.arange(100) % 2]
     return timed(torch_capsnet.training_step(model, torch.randn(100, *shape), targets), steps)
+
+
+def torch_proden_step(steps: int) -> Timing:
+    import torch
+
+    from experiments.benchmarks.torch_proden import training_epoch
+
+    torch.set_num_threads(1)
+    candidates = torch.eye(5)[torch.arange(8 * steps) % 5]
+    epoch = timed(training_epoch(torch.rand(8 * steps, 310), candidates, 8), 5)
+    return epoch._replace(seconds=epoch.seconds / steps)
 
 
 class Work(NamedTuple):
@@ -55,7 +68,21 @@ JO = {
     "train.batch_size": 100,
     "train.learning_rate": 1e-5,
 }
+PRODEN = {
+    "model.name": "conv1d",
+    "method.name": "proden",
+    "train.optimizer": "sgd",
+    "train.learning_rate": 0.01,
+    "train.weight_decay": 1e-4,
+    "train.batch_size": 8,
+}
 WORKS = {
+    "proden": Work(
+        "PRODEN step, SEED-V, batch 8, one core",
+        partial(our_step, PRODEN, (62, 5), 5, 152, epochs=11),
+        partial(torch_proden_step, 152),
+        cores=1,
+    ),
     "jo_deap": Work(
         "JO-CapsNet step, DEAP, batch 100",
         partial(our_step, JO, DEAP, 2, 6),

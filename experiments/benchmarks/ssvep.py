@@ -41,6 +41,15 @@ TABLES = {
             "30% of trials wrong": noise(0.3, "trial"),
         },
     ),
+    "partial": Table(
+        {"supervised": {}, "dnpl": {"method.name": "dnpl"}}
+        | {
+            name + ", pooled" * pool: {"method.name": name, "method.pool": pool}
+            for name in ("proden", "cavl", "lw", "cr", "pico")
+            for pool in (False, True)
+        },
+        {f"q = {q}": {"labels.ambiguity": q} for q in (0.2, 0.4, 0.6, 0.8)},
+    ),
     "models": Table({"capsnet, width 16": NARROW_CAPSNET}, {"accuracy": {"repeats": 1}}),
 }
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import scipy.stats
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import MinMaxScaler, StandardScaler
 
 from eegjax import InputError
 from eegjax.data.catalog import open_dataset
@@ -110,3 +110,10 @@ def test_too_many_windows_are_refused_before_they_are_made(tmp_path):
     data = data_settings(path=table, features="raw", window_s=200, step_s=0.01)
     with pytest.raises(InputError, match=r"would take 25 GB, past the limit of 8 GB"):
         extract(open_dataset(data), "a", data)
+
+
+@pytest.mark.parametrize(("kind", "seen"), [("minmax", 20), ("minmax_with_test", 50)])
+def test_min_max_scaling_sees_test_rows_only_on_request(kind, seen):
+    x = np.random.default_rng(0).normal(size=(50, 1, 6)).astype(np.float32)
+    expected = MinMaxScaler().fit(x[:seen, 0]).transform(x[:, 0])
+    np.testing.assert_allclose(Scaling(kind).fit(x, np.arange(20))(x)[:, 0], expected, atol=1e-6)

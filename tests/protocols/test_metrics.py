@@ -24,3 +24,9 @@ def test_label_repair_by_hand():
     np.testing.assert_allclose(found["label_accuracy"], [0.6, 0.6])
     np.testing.assert_allclose(found["corrected"], [0, 0.5])
     np.testing.assert_allclose(found["spoiled"], [0, 1 / 3])
+
+
+def test_ambiguous_test_labels_count_only_towards_in_candidates():
+    candidates = np.array([[1, 0, 0], [0, 1, 0], [1, 1, 0], [1, 1, 0], [0, 1, 1]], bool)
+    found = metrics.scores(candidates, np.eye(3)[[0, 0, 1, 2, 2]], majority=0)
+    assert (found["accuracy"], found["in_candidates"]) == (0.5, 0.6)

@@ -7,6 +7,7 @@ import pytest
 
 import eegjax
 from eegjax import InputError
+from eegjax.data.simulate import simulate
 from eegjax.main import main
 from eegjax.study.workdir import locked
 from tests import helpers
@@ -152,3 +153,31 @@ def test_pure_noise_is_leaky_with_shuffled_windows_and_chance_with_whole_trials(
     assert "LEAKY" in (tmp_path / "window/report.html").read_text()
     assert not held_out["leaky"]
     assert held_out["accuracy"] == pytest.approx(0.5, abs=0.2)  # 2.5 standard errors of 40 trials
+
+
+def test_real_ambiguous_labels_are_resolved_saved_and_scored(tmp_path):
+    table = write_study(tmp_path, labels=("sad", "fear", "happy") * 8)
+    rows = pd.read_csv(table)
+    rows.assign(
+        label=rows.label.where((rows.index < 12) | (rows.label == "happy"), "sad|fear")
+    ).to_csv(table, index=False)
+    fields = {"data.name": "recordings", "data.path": table, "train.epochs": 30}
+    result = run(tmp_path / "w", method__name="proden", method__pool=True, **fields)
+    settled = pd.read_csv(tmp_path / "w/confidences.csv").query("label == 'fear|sad'")
+    assert len(settled) == 8 * 2
+    assert settled.settled.tolist() == rows.label[settled.trial - 1].tolist()
+    assert (settled.confidence_happy == 0).all()
+    predictions = pd.read_csv(tmp_path / "w/predictions.csv")
+    assert (predictions.label == "fear|sad").sum() == 8 * 4
+    assert result.summary["in_candidates"] > 0.95
+    assert "Some test labels are ambiguous" in (tmp_path / "w/report.html").read_text()
+
+
+@pytest.mark.parametrize("name", ["pll_seed_v", "pll_seed_v_as_published"])
+def test_the_partial_label_configs_learn_simulated_seed_v(tmp_path, name):
+    simulate("seed_v", tmp_path / "d", 1, effect=2, length=0.2)
+    config = eegjax.get_config(name)
+    config.data.path, config.repeats, config.split.only = tmp_path / "d", 1, 0
+    summary = eegjax.run(config, tmp_path / "w", progress=False).summary
+    assert (summary["parameters"], summary["simulated"]) == (196_439, True)
+    assert summary["accuracy"] > 0.6

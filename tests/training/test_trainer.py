@@ -38,15 +38,16 @@ def test_full_batch_training_equals_adam_in_numpy():
     [
         {"model.name": "mlp", "model.dropout": 0.3},
         {"model.name": "capsnet", "model.width": 8, "model.kernel": 2},
+        {"model.name": "conv1d", "method.name": "pico", "train.optimizer": "sgd"},
     ],
-    ids=["mlp", "capsnet"],
+    ids=["mlp", "capsnet", "conv1d"],
 )
 def test_vmapped_folds_of_unequal_size_equal_the_same_folds_alone(fields):
     x, y = blobs(150, shape=(4, 6))
     tasks = [
         task_for(y, rows, seed) for seed, rows in enumerate([range(150), range(40, 73), range(96)])
     ]
-    fields = fields | {"method.name": "jo", "train.epochs": 4}
+    fields = {"method.name": "jo", "train.epochs": 4} | fields
     together = fit(x, tasks, train__parallel_folds=3, **fields)
     for task, vmapped in zip(tasks, together, strict=True):
         (alone,) = fit(x, [task], **fields)
@@ -109,3 +110,40 @@ def test_the_label_state_rides_in_the_train_state():
     np.testing.assert_allclose(
         later.label_state.history.sum(-1)[:2], [[1] * 32, [0] * 32], atol=1e-6
     )
+
+
+@pytest.mark.parametrize(
+    ("fields", "rates"),
+    [
+        ({}, [1, 1, 0.1, 0.1, 0.01, 0.01]),
+        ({"train.milestone_unit": "step"}, [1, 0.1, 0.01, 0.01, 0.01, 0.01]),
+        ({"train.unscheduled": "supervised"}, [1] * 6),
+    ],
+)
+def test_sgd_and_its_schedule_equal_numpy(fields, rates):
+    # Equal windows make every batch the same, whatever the order.
+    x, y = np.ones((4, 1, 1), np.float32), np.ones(4, int)
+    sgd = {"optimizer": "sgd", "learning_rate": 0.5, "weight_decay": 0.01, "milestones": (1, 2)}
+    (fitted,) = fit(
+        x,
+        [task_for(y)],
+        model__name="linear",
+        data__scaling="none",
+        train=sgd | {"epochs": 3, "batch_size": 2},
+        **fields,
+    )
+    weight, velocity = np.zeros((2, 2))
+    for rate in rates:
+        velocity = 0.9 * velocity + softmax(2 * weight) - [0, 1] + 0.01 * weight
+        weight = weight - 0.5 * rate * velocity
+    np.testing.assert_allclose(fitted.predict(x)[0], softmax(2 * weight), rtol=1e-4)
+
+
+def test_keeping_the_epoch_of_lowest_loss():
+    x, y = blobs(60, separation=0.2)
+    fields = {"model.name": "linear", "train.learning_rate": 1.0, "train.batch_size": 8}
+    (best,) = fit(x, [task_for(y)], train__epochs=12, train__keep="lowest_loss", **fields)
+    epochs = int(best.loss.argmin()) + 1
+    assert epochs < 12
+    (stopped,) = fit(x, [task_for(y)], train__epochs=epochs, **fields)
+    np.testing.assert_allclose(best.predict(x), stopped.predict(x), atol=1e-4)

@@ -1,0 +1,54 @@
+"""What the partial-label methods share: a confidence over each window's candidates."""
+
+import dataclasses
+from typing import Any, ClassVar
+
+import jax
+
+from eegjax.methods.base import Batch, Clock, Labels, Method, Variables, uniform_over
+from eegjax.models.output import Output
+from eegjax.ops.losses import cross_entropy, safe_log
+from eegjax.ops.partial import proden_confidence
+
+WEAK_NOISE, STRONG_NOISE = 0.2, 0.8
+_NOISE_MEAN = 0.5
+
+
+def augmented(x: jax.Array, spread: float, key: jax.Array) -> jax.Array:
+    return x + _NOISE_MEAN + spread * jax.random.normal(key, x.shape, x.dtype)
+
+
+@dataclasses.dataclass(frozen=True)
+class ConfidenceMethod(Method):
+    """The state is [window, class]. Subclasses say how a step's logits `refine` it."""
+
+    disambiguate: bool = True
+    pool: bool = False
+
+    # A full candidate set is just the most ambiguous label, as in the paper.
+    uses_unlabelled: ClassVar[bool] = True
+
+    def refine(self, logits: jax.Array, candidates: jax.Array) -> jax.Array:
+        raise NotImplementedError
+
+    def renormalised(self, confidence: jax.Array, candidates: jax.Array) -> jax.Array:
+        return proden_confidence(safe_log(confidence), candidates)
+
+    def init(self, labels: Labels, variables: Variables, example: Output) -> Any:
+        return uniform_over(labels.candidates)
+
+    def loss(self, state: Any, output: Output, batch: Batch) -> jax.Array:
+        return cross_entropy(output.logits, state[batch.rows])
+
+    def after_step(self, state: Any, output: Output, batch: Batch) -> Any:
+        if not self.disambiguate:
+            return state
+        return state.at[batch.rows].set(self.refine(output.logits, batch.candidates))
+
+    def after_epoch(self, state: Any, labels: Labels, clock: Clock) -> Any:
+        if not (self.pool and self.disambiguate):
+            return state
+        return self.renormalised(labels.pooled(state), labels.candidates)
+
+    def belief(self, state: Any, labels: Labels) -> jax.Array:
+        return uniform_over(state * labels.candidates)

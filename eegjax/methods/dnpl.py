@@ -1,0 +1,28 @@
+"""DNPL: deep naive partial-label learning (Seo and Huh 2021)."""
+
+import dataclasses
+
+import jax
+
+from eegjax.methods.base import Batch, Labels, Method, Variables, uniform_over
+from eegjax.models.output import Output
+from eegjax.ops import dnpl_loss, proden_confidence
+
+
+@dataclasses.dataclass(frozen=True)
+class Dnpl(Method):
+    """Its loss uses no label state. The confidence is kept only to show what it settled on."""
+
+    uses_unlabelled = True
+
+    def init(self, labels: Labels, variables: Variables, example: Output) -> jax.Array:
+        return uniform_over(labels.candidates)
+
+    def loss(self, state: jax.Array, output: Output, batch: Batch) -> jax.Array:
+        return dnpl_loss(output.logits, batch.candidates)
+
+    def after_step(self, state: jax.Array, output: Output, batch: Batch) -> jax.Array:
+        return state.at[batch.rows].set(proden_confidence(output.logits, batch.candidates))
+
+    def belief(self, state: jax.Array, labels: Labels) -> jax.Array:
+        return state

@@ -1,0 +1,107 @@
+"""PiCO: prototypes and contrastive learning with a momentum encoder (Wang et al. 2022)."""
+
+import dataclasses
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import optax
+
+from eegjax.methods.base import Batch, Clock, Forward, Labels, Variables
+from eegjax.methods.confidence import WEAK_NOISE, ConfidenceMethod, augmented
+from eegjax.models.output import Output
+from eegjax.ops import contrastive
+from eegjax.ops.contrastive import NO_CLASS, unit
+from eegjax.ops.losses import cross_entropy
+from eegjax.ops.partial import best_candidate
+
+_KEY_MOMENTUM = 0.999
+_CONTRASTIVE_WEIGHT = 0.5
+
+
+class Memory(NamedTuple):
+    confidence: jax.Array  # [window, class]
+    prototypes: jax.Array  # [class, dim]
+    key_encoder: Variables
+    queue: jax.Array  # [slot, dim]
+    queue_classes: jax.Array  # [slot]
+    enqueued: jax.Array
+
+
+@dataclasses.dataclass(frozen=True)
+class Pico(ConfidenceMethod):
+    contrastive: bool = True
+    as_published: bool = False  # a clean key input, and a confidence momentum fixed at 0.99
+    queue_size: int = 1000
+
+    def init(self, labels: Labels, variables: Variables, example: Output) -> Memory:
+        classes, dim = labels.candidates.shape[-1], example.embedding.shape[-1]
+        return Memory(
+            confidence=super().init(labels, variables, example),
+            prototypes=jnp.zeros((classes, dim)),
+            key_encoder=variables if self.contrastive else {},
+            queue=jnp.zeros((self.queue_size, dim)),
+            queue_classes=jnp.full(self.queue_size, NO_CLASS, jnp.int32),
+            enqueued=jnp.zeros((), jnp.int32),
+        )
+
+    def _contrast(
+        self,
+        forward: Forward,
+        params: optax.Params,
+        state: Memory,
+        batch: Batch,
+        queries: jax.Array,
+        guess: jax.Array,
+    ) -> tuple[jax.Array, Memory]:
+        noise_key, dropout_key = jax.random.split(jax.random.fold_in(batch.key, 1))
+        moved = optax.incremental_update(params, state.key_encoder["params"], 1 - _KEY_MOMENTUM)
+        x = batch.x if self.as_published else augmented(batch.x, WEAK_NOISE, noise_key)
+        output, key_encoder = forward({**state.key_encoder, "params": moved}, x, dropout_key)
+        keys = unit(output.embedding)
+        if self.disambiguate:
+            pool = jnp.concatenate([queries, keys, state.queue])
+            classes = jnp.concatenate([guess, guess, state.queue_classes])
+            loss = contrastive.supervised_contrastive_loss(pool, classes, len(queries))
+        else:
+            filled = state.queue_classes != NO_CLASS
+            loss = contrastive.info_nce_loss(queries, keys, state.queue, filled)
+        ring = (state.enqueued + jnp.cumsum(batch.valid) - 1) % self.queue_size
+        slots = jnp.where(batch.valid, ring, self.queue_size)
+        return loss, state._replace(
+            key_encoder=key_encoder,
+            queue=state.queue.at[slots].set(keys, mode="drop"),
+            queue_classes=state.queue_classes.at[slots].set(guess, mode="drop"),
+            enqueued=(state.enqueued + batch.valid.sum()) % self.queue_size,
+        )
+
+    def objective(
+        self, forward: Forward, variables: Variables, state: Memory, batch: Batch
+    ) -> tuple[jax.Array, tuple[Variables, Memory]]:
+        output, variables = forward(variables, batch.x, batch.key)
+        queries = unit(output.embedding)
+        assigned = best_candidate(output.logits, batch.candidates) * batch.valid[:, None]
+        confidence = state.confidence[batch.rows]
+        if self.disambiguate:
+            seen = jax.lax.stop_gradient(queries)
+            nearest = best_candidate(seen @ state.prototypes.T, batch.candidates)
+            progress = batch.clock.epoch / batch.clock.epochs
+            momentum = 0.99 if self.as_published else 0.95 - 0.15 * progress
+            confidence += (1 - momentum) * (nearest - confidence) * batch.valid[:, None]
+            state = state._replace(
+                confidence=state.confidence.at[batch.rows].set(confidence),
+                prototypes=contrastive.moved_prototypes(state.prototypes, seen, assigned),
+            )
+        loss = cross_entropy(output.logits, confidence)
+        if self.contrastive:
+            guess = jnp.where(batch.valid, assigned.argmax(-1), NO_CLASS)
+            params = jax.lax.stop_gradient(variables["params"])
+            contrast, state = self._contrast(forward, params, state, batch, queries, guess)
+            loss += _CONTRASTIVE_WEIGHT * contrast
+        return batch.mean(loss), (variables, state)
+
+    def after_epoch(self, state: Memory, labels: Labels, clock: Clock) -> Memory:
+        return state._replace(confidence=super().after_epoch(state.confidence, labels, clock))
+
+    def belief(self, state: Memory, labels: Labels) -> jax.Array:
+        return state.confidence

@@ -1,0 +1,14 @@
+"""PRODEN: progressive identification of the true label (Lv et al. 2020)."""
+
+import dataclasses
+
+import jax
+
+from eegjax.methods.confidence import ConfidenceMethod
+from eegjax.ops import proden_confidence
+
+
+@dataclasses.dataclass(frozen=True)
+class Proden(ConfidenceMethod):
+    def refine(self, logits: jax.Array, candidates: jax.Array) -> jax.Array:
+        return proden_confidence(logits, candidates)

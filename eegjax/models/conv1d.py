@@ -1,0 +1,49 @@
+"""The partial-label paper's backbone (its Table I), initialised as PyTorch would."""
+
+from typing import Any
+
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+
+from eegjax.errors import InputError
+from eegjax.models.output import Output
+
+_TAPS = 3
+_MAPS = (5, 10)
+
+
+def _uniform(fan_in: int) -> Any:
+    bound = fan_in**-0.5
+    return lambda key, shape, dtype=jnp.float32: jax.random.uniform(
+        key, shape, dtype, -bound, bound
+    )
+
+
+def _dense(x: jax.Array, units: int) -> jax.Array:
+    return nn.Dense(units, kernel_init=_uniform(x.shape[-1]), bias_init=_uniform(x.shape[-1]))(x)
+
+
+class Conv1D(nn.Module):
+    classes: int
+    dropout: float = 0.5
+
+    @nn.compact
+    def __call__(self, x: jax.Array, train: bool = False, mask: jax.Array | None = None) -> Output:
+        # [map, batch, position], so that a convolution is one product, vmapped or not.
+        maps = x.reshape(1, len(x), -1)
+        if maps.shape[-1] <= len(_MAPS) * (_TAPS - 1):
+            raise InputError(f"conv1d needs five features or more, and has {maps.shape[-1]}.")
+        for layer, count in enumerate(_MAPS):
+            size = maps.shape[-1] - _TAPS + 1
+            taps = jnp.concatenate([maps[..., tap : tap + size] for tap in range(_TAPS)])
+            kernel = self.param(f"kernel{layer}", _uniform(len(taps)), (count, len(taps)))
+            bias = self.param(f"bias{layer}", _uniform(len(taps)), (count, 1))
+            maps = (kernel @ taps.reshape(len(taps), -1) + bias).reshape(count, -1, size)
+            norm = nn.BatchNorm(use_running_average=not train, axis=0, momentum=0.9)
+            maps = nn.leaky_relu(
+                norm(maps, mask=None if mask is None else mask[None, :, None]), 0.3
+            )
+        hidden = nn.relu(_dense(maps.swapaxes(0, 1).reshape(len(x), -1), 64))
+        dropped = nn.Dropout(self.dropout, deterministic=not train)(hidden)
+        return Output(_dense(dropped, self.classes), hidden)

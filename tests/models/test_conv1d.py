@@ -1,0 +1,28 @@
+import jax
+import numpy as np
+
+from eegjax.models.conv1d import Conv1D
+from tests.references import assert_close, convolve
+
+
+def test_a_training_pass_matches_numpy_with_padding_left_out_of_the_statistics():
+    x = np.random.default_rng(0).normal(size=(6, 4, 5)).astype(np.float32)
+    x[4:] = 1000
+    model = Conv1D(3, dropout=0)
+    variables = model.init(jax.random.key(0), x)
+    output, updated = model.apply(variables, x, True, np.arange(6) < 4, mutable=["batch_stats"])
+    params, maps = jax.tree.map(np.asarray, variables["params"]), x[:4].reshape(4, 1, 20, 1)
+    for layer in range(2):
+        kernel = params[f"kernel{layer}"].T.reshape(1, 3, maps.shape[-1], -1)
+        maps = convolve(maps, kernel) + params[f"bias{layer}"][:, 0]
+        assert_close(
+            updated["batch_stats"][f"BatchNorm_{layer}"]["mean"], 0.1 * maps.mean((0, 1, 2))
+        )
+        maps = (maps - maps.mean((0, 1, 2))) / np.sqrt(maps.var((0, 1, 2)) + 1e-5)
+        maps = np.maximum(maps, 0.3 * maps)
+    first, second = params["Dense_0"], params["Dense_1"]
+    hidden = np.maximum(
+        maps[:, 0].swapaxes(1, 2).reshape(4, -1) @ first["kernel"] + first["bias"], 0
+    )
+    assert_close(output.embedding[:4], hidden)
+    assert_close(output.logits[:4], hidden @ second["kernel"] + second["bias"])
