@@ -4,6 +4,7 @@ import functools
 from collections.abc import Sequence
 
 import numpy as np
+import scipy.fft
 import scipy.signal
 
 from eegjax.errors import InputError
@@ -25,15 +26,34 @@ def _butterworth(band: tuple[float, float], sfreq: float) -> np.ndarray:
     return scipy.signal.butter(3, band, "bandpass", fs=sfreq, output="sos")
 
 
+@functools.lru_cache(maxsize=4)
+def _gains(bands: tuple[tuple[float, float], ...], sfreq: float, size: int) -> np.ndarray:
+    """[band, frequency]: the response of filtering forwards and then backwards."""
+    hertz = scipy.fft.rfftfreq(size, 1 / sfreq)
+    responses = [scipy.signal.sosfreqz(_butterworth(b, sfreq), hertz, fs=sfreq)[1] for b in bands]
+    return np.square(np.abs(responses), dtype=np.float32)
+
+
 def band_signals(
     signal: np.ndarray, sfreq: float, bands: Sequence[tuple[float, float]]
 ) -> np.ndarray:
-    """[channel, time] to [channel, band, time]: third-order Butterworth, forwards and backwards."""
-    signal = signal.astype(np.float64)
-    signal -= signal.mean(-1, keepdims=True)
-    padding = min(signal.shape[-1] - 1, round(sfreq))
-    filters = [_butterworth(band, sfreq) for band in bands]
-    return np.stack([scipy.signal.sosfiltfilt(f, signal, padlen=padding) for f in filters], 1)
+    """[channel, time] to [channel, band, time], by zero-phase third-order Butterworth filters.
+
+    One FFT serves all bands, which is several times faster than running the filters.
+    """
+    samples = signal.shape[-1]
+    # Long enough for the narrowest or lowest band to ring out before the trial starts.
+    margin = round(sfreq * max(3 / min(low, high - low) for low, high in bands))
+    margin = min(margin, 10 * samples)
+    size = scipy.fft.next_fast_len(samples + 2 * margin, real=True)
+    signal = signal - signal[:, :1].astype(np.float64)
+    padded = np.pad(
+        signal, ((0, 0), (margin, size - samples - margin)), "reflect", reflect_type="odd"
+    )
+    # The FFT joins the two ends, so drift must not leave a step between them.
+    padded -= np.linspace(padded[:, 0], padded[:, -1], size, axis=-1)
+    spectra = scipy.fft.rfft(padded.astype(np.float32))[:, None] * _gains(tuple(bands), sfreq, size)
+    return scipy.fft.irfft(spectra, size)[..., margin : margin + samples]
 
 
 def differential_entropy(windows: np.ndarray) -> np.ndarray:

@@ -20,13 +20,14 @@ def _uniform(fan_in: int) -> Any:
     )
 
 
-def _dense(x: jax.Array, units: int) -> jax.Array:
-    return nn.Dense(units, kernel_init=_uniform(x.shape[-1]), bias_init=_uniform(x.shape[-1]))(x)
-
-
 class Conv1D(nn.Module):
     classes: int
     dropout: float = 0.5
+
+    def _dense(self, name: str, x: jax.Array, units: int) -> jax.Array:
+        # Stored as [out, in], the large kernel is never repacked for a small batch.
+        kernel = self.param(f"{name}_kernel", _uniform(x.shape[-1]), (units, x.shape[-1]))
+        return (kernel @ x.T + self.param(f"{name}_bias", _uniform(x.shape[-1]), (units, 1))).T
 
     @nn.compact
     def __call__(self, x: jax.Array, train: bool = False, mask: jax.Array | None = None) -> Output:
@@ -44,6 +45,6 @@ class Conv1D(nn.Module):
             maps = nn.leaky_relu(
                 norm(maps, mask=None if mask is None else mask[None, :, None]), 0.3
             )
-        hidden = nn.relu(_dense(maps.swapaxes(0, 1).reshape(len(x), -1), 64))
+        hidden = nn.relu(self._dense("hidden", maps.swapaxes(0, 1).reshape(len(x), -1), 64))
         dropped = nn.Dropout(self.dropout, deterministic=not train)(hidden)
-        return Output(_dense(dropped, self.classes), hidden)
+        return Output(self._dense("output", dropped, self.classes), hidden)

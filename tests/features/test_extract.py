@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scipy.signal
 import scipy.stats
 from sklearn.preprocessing import MinMaxScaler, StandardScaler
 
@@ -8,6 +9,7 @@ from eegjax.data.catalog import open_dataset
 from eegjax.data.trials import Recording, Segment, Trial
 from eegjax.features.extract import extract
 from eegjax.features.scaling import Scaling
+from eegjax.features.spectral import band_signals
 from eegjax.features.trial_inputs import trial_inputs
 from eegjax.protocols.splits import split
 from eegjax.settings import Split
@@ -117,3 +119,11 @@ def test_min_max_scaling_sees_test_rows_only_on_request(kind, seen):
     x = np.random.default_rng(0).normal(size=(50, 1, 6)).astype(np.float32)
     expected = MinMaxScaler().fit(x[:seen, 0]).transform(x[:, 0])
     np.testing.assert_allclose(Scaling(kind).fit(x, np.arange(20))(x)[:, 0], expected, atol=1e-6)
+
+
+@pytest.mark.parametrize("band", [(1, 4), (12, 14), (31, 45)])
+def test_band_filters_equal_scipys_forward_backward_butterworth(band):
+    signal = 4000 + NOISE + np.linspace(0, 50, NOISE.shape[1])
+    sos = scipy.signal.butter(3, band, "bandpass", fs=128, output="sos")
+    expected = scipy.signal.sosfiltfilt(sos, signal, padlen=1000)
+    np.testing.assert_allclose(band_signals(signal, 128, [band])[:, 0], expected, atol=1e-3)

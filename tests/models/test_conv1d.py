@@ -20,9 +20,7 @@ def test_a_training_pass_matches_numpy_with_padding_left_out_of_the_statistics()
         )
         maps = (maps - maps.mean((0, 1, 2))) / np.sqrt(maps.var((0, 1, 2)) + 1e-5)
         maps = np.maximum(maps, 0.3 * maps)
-    first, second = params["Dense_0"], params["Dense_1"]
-    hidden = np.maximum(
-        maps[:, 0].swapaxes(1, 2).reshape(4, -1) @ first["kernel"] + first["bias"], 0
-    )
+    flat = maps[:, 0].swapaxes(1, 2).reshape(4, -1)
+    hidden = np.maximum(flat @ params["hidden_kernel"].T + params["hidden_bias"].T, 0)
     assert_close(output.embedding[:4], hidden)
-    assert_close(output.logits[:4], hidden @ second["kernel"] + second["bias"])
+    assert_close(output.logits[:4], hidden @ params["output_kernel"].T + params["output_bias"].T)
