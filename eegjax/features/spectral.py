@@ -43,7 +43,7 @@ def band_signals(
     """
     samples = signal.shape[-1]
     # Long enough for the narrowest or lowest band to ring out before the trial starts.
-    margin = round(sfreq * max(3 / min(low, high - low) for low, high in bands))
+    margin = round(sfreq * max(8 / min(low, high - low) for low, high in bands))
     margin = min(margin, 10 * samples)
     size = scipy.fft.next_fast_len(samples + 2 * margin, real=True)
     signal = signal - signal[:, :1].astype(np.float64)
