@@ -105,7 +105,8 @@ def _validated(fields: Mapping[str, Any]) -> Settings:
 
 def _with_model_defaults(settings: Settings) -> Settings:
     model, data, train = registry.MODELS[settings.model.name], settings.data, settings.train
-    unset = [name for name in ("epochs", "batch_size", "learning_rate") if not getattr(train, name)]
+    open_fields = ("epochs", "batch_size", "learning_rate", "weight_decay")
+    unset = [name for name in open_fields if getattr(train, name) is None]
     return settings.replace(
         data=data.replace(
             features=data.features or model.features,
@@ -121,6 +122,11 @@ def _check_pairings(settings: Settings) -> None:
         raise InputError(
             f"model.name={settings.model.name} reads {model.features} windows, but data.features is"
             f" {data.features!r}. Set data.features=None to let the model choose."
+        )
+    if model.methods and settings.method.name not in model.methods:
+        raise InputError(
+            f"model.name={settings.model.name} is not trained by gradient steps, so it cannot learn"
+            f" with {settings.method.name}. Use {' or '.join(model.methods)}, or a network."
         )
     if data.baseline == "feature" and data.features == "raw":
         raise InputError(

@@ -17,13 +17,34 @@ class Model:
     learning_rate: float = 1e-3
     # Raw windows must overlap for a network to meet each rhythm at many phases.
     steps_per_window: int = 1
+    weight_decay: float = 0.0
+    methods: tuple[str, ...] = ()  # all, if none is named
 
 
+def _on_raw_windows(target: str, epochs: int = 6, learning_rate: float = 1e-3) -> Model:
+    return Model(target, "raw", "raw", epochs, learning_rate=learning_rate, steps_per_window=8)
+
+
+_REFITTED = ("supervised", "jo")
 MODELS = {
-    "linear": Model("linear:Linear", learning_rate=3e-3),
-    "mlp": Model("mlp:MLP"),
-    "conv1d": Model("conv1d:Conv1D", epochs=30),
-    "capsnet": Model("capsnet:CapsNet", "raw", "raw", epochs=6, steps_per_window=8),
+    "linear": Model("models.linear:Linear", learning_rate=3e-3),
+    "mlp": Model("models.mlp:MLP"),
+    "conv1d": Model("models.conv1d:Conv1D", epochs=30),
+    "dgcnn": Model("models.dgcnn:DGCNN", needs="features"),
+    "cont_cnn": Model(
+        "models.cont_cnn:ContinuousCNN",
+        needs="features",
+        epochs=30,
+        learning_rate=3e-4,
+        weight_decay=1e-3,
+    ),
+    "capsnet": _on_raw_windows("models.capsnet:CapsNet"),
+    "mlf_capsnet": _on_raw_windows("models.mlf_capsnet:MLFCapsNet"),
+    "cnn_rnn": _on_raw_windows("models.cnn_rnn:CNNRNN"),
+    "eegnet": _on_raw_windows("models.eegnet:EEGNet", epochs=10, learning_rate=3e-3),
+    "tree": Model("learners.estimators:Tree", methods=("supervised",)),
+    "svm": Model("learners.estimators:SVM", methods=_REFITTED),
+    "gcforest": Model("learners.gcforest:GcForest", "raw", methods=_REFITTED),
 }
 
 METHODS = {
@@ -35,11 +56,13 @@ METHODS = {
     "lw": "lw:LeveragedWeighted",
     "cr": "cr:ConsistencyRegularisation",
     "pico": "pico:Pico",
+    "gce": "gce:GeneralisedCrossEntropy",
+    "elr": "elr:EarlyLearningRegularisation",
 }
 
 
 def model_class(name: str) -> Any:
-    return pkgutil.resolve_name(f"eegjax.models.{MODELS[name].target}")
+    return pkgutil.resolve_name(f"eegjax.{MODELS[name].target}")
 
 
 def method_class(name: str) -> Any:

@@ -130,6 +130,9 @@ class Model(Section):
     width: PositiveInt | None = None
     kernel: PositiveInt | None = None
     routing_iterations: PositiveInt | None = None
+    stride: PositiveInt | None = None
+    bottleneck: bool | None = None
+    trees: PositiveInt | None = None
     hidden: Sizes | None = None
     dropout: ShareBelowOne | None = None
 
@@ -147,6 +150,9 @@ class Method(Section):
     disambiguate: bool | None = None
     kind: Literal["sigmoid", "cross_entropy"] | None = None
     contrastive: bool | None = None
+    q: Annotated[float, Field(gt=0, le=1)] | None = None
+    momentum: ShareBelowOne | None = None
+    rounds: PositiveInt | None = None
     as_published: bool = False
 
 
@@ -155,7 +161,8 @@ class Train(Section):
     batch_size: PositiveInt | None = None
     learning_rate: PositiveFloat | None = None
     optimizer: Literal["adam", "sgd"] = "adam"
-    weight_decay: NonNegativeFloat = 0.0
+    weight_decay: NonNegativeFloat | None = None
+    ema: ShareBelowOne = 0.0
     milestones: Sizes = ()
     milestone_unit: Literal["epoch", "step"] = "epoch"
     unscheduled: Names = ()

@@ -11,6 +11,7 @@ import pandas as pd
 
 import eegjax
 from eegjax.config import to_settings
+from eegjax.data import deap
 from eegjax.features.windows import Windows
 from eegjax.learners.base import Task
 from eegjax.learners.build import build_learner
@@ -86,8 +87,12 @@ def task_for(candidates, rows=None, seed=0, trial=None, **extra):
     return Task("the test fold", rows, candidates[rows], trial, seed, **extra)
 
 
+def learner_for(classes, channels=4, **fields):
+    return build_learner(to_settings(dotted(fields)), classes, deap.EEG[:channels], 128)
+
+
 def fit(x, tasks, **fields):
-    learner = build_learner(to_settings(dotted(fields)), tasks[0].candidates.shape[1])
+    learner = learner_for(tasks[0].candidates.shape[1], x.shape[1], **fields)
     return list(learner.fit(x, tasks, lambda _: None))
 
 

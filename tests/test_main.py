@@ -32,6 +32,10 @@ from tests import helpers
         ("--config=demo --config.split.protocol=published", "has no published split"),
         ("--config=jo_dreamer", "DREAMER needs a signed licence"),
         ("inspect nothing.edf", r"nothing\.edf is missing"),
+        (
+            "--config=demo --config.model.name=tree",
+            "tree is not trained by gradient steps.*Use supervised",
+        ),
         ("--config=dem", "Did you mean 'demo'"),
         ("--config=demo --wrkdir=x", "unrecognized arguments: --wrkdir"),
         (

@@ -34,3 +34,24 @@ def test_jo_beats_supervised_under_window_noise(accuracy, tmp_path):
 @pytest.mark.slow
 def test_a_capsnet_learns_from_raw_windows(accuracy):
     assert accuracy("capsnet", NARROW_CAPSNET | {"repeats": 1, "split.only": 0}) > 0.33
+
+
+def test_arithmetic_across_subjects(real_data, tmp_path):
+    config = eegjax.get_config("recordings")
+    config.data.path = real_data / "arithmetic/trials.csv"
+    with pytest.raises(eegjax.InputError, match=r"try split\.protocol=subject"):
+        eegjax.run(config, tmp_path, progress=False)
+    config.split.update(protocol="subject", folds=0)
+    config.model.name = "svm"  # the learner of the reference figure
+    summary = eegjax.run(config, tmp_path, progress=False).summary
+    assert len(summary["channels"]) == 19
+    assert summary["accuracy"] >= 0.58
+
+
+@pytest.mark.slow
+def test_dnpl_and_proden_beat_supervised_on_ambiguous_trials(accuracy):
+    found = {
+        name: accuracy(name, {"labels.ambiguity": 0.4, "method.name": name})
+        for name in ("supervised", "dnpl", "proden")
+    }
+    assert min(found["dnpl"], found["proden"]) >= found["supervised"] + 0.05

@@ -22,6 +22,18 @@ class Task(NamedTuple):
     def labelled(self) -> np.ndarray:
         return np.logical_not(self.candidates.all(-1))
 
+    @property
+    def uniform(self) -> np.ndarray:
+        return self.candidates / self.candidates.sum(-1, keepdims=True)
+
+    def widened(
+        self, used: np.ndarray, belief: np.ndarray, believed: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """`Fitted.belief` and `Fitted.believed`, from their values on the `used` windows."""
+        all_belief, all_believed = self.uniform, np.full((len(believed), len(used)), -1, np.int16)
+        all_belief[used], all_believed[:, used] = belief, believed
+        return all_belief, all_believed
+
     def select(self, rows: np.ndarray) -> "Task":
         return self._replace(
             indices=self.indices[rows], candidates=self.candidates[rows], trial=self.trial[rows]

@@ -2,11 +2,15 @@
 
 import dataclasses
 import logging
+from collections.abc import Sequence
 from typing import Any
+
+import flax.linen as nn
 
 from eegjax import registry
 from eegjax.features.scaling import Scaling
 from eegjax.learners.base import Learner
+from eegjax.learners.classical import ClassicalLearner, Refitting
 from eegjax.learners.network import NetworkLearner
 from eegjax.settings import Method, Model, Settings
 from eegjax.training.state import Recipe
@@ -24,19 +28,24 @@ def _instance(cls: Any, section: Model | Method, **context: Any) -> Any:
     )
 
 
-def build_learner(settings: Settings, classes: int) -> Learner:
-    train = settings.train
-    model = _instance(registry.model_class(settings.model.name), settings.model, classes=classes)
-    method = _instance(
-        registry.method_class(settings.method.name),
-        settings.method,
-        as_published=settings.method.as_published,
-    )
+def _network_learner(settings: Settings, model: nn.Module) -> NetworkLearner:
+    train, kind = settings.train, registry.method_class(settings.method.name)
+    method = _instance(kind, settings.method, as_published=settings.method.as_published)
     if settings.method.name in train.unscheduled:
         train = train.replace(milestones=())
-    recipe = Recipe(
-        model, method, **train.model_dump(include={f.name for f in dataclasses.fields(Recipe)})
-    )
+    options = train.model_dump(include={field.name for field in dataclasses.fields(Recipe)})
+    recipe = Recipe(model, method, **options)
     return NetworkLearner(
         recipe, Scaling.of(settings.data), train.parallel_folds, train.checkpoint_s
     )
+
+
+def build_learner(
+    settings: Settings, classes: int, ch_names: Sequence[str], sfreq: float
+) -> Learner:
+    facts = {"classes": classes, "ch_names": tuple(ch_names), "sfreq": sfreq}
+    model = _instance(registry.model_class(settings.model.name), settings.model, **facts)
+    if isinstance(model, nn.Module):
+        return _network_learner(settings, model)
+    refitting = _instance(Refitting, settings.method) if settings.method.name == "jo" else None
+    return ClassicalLearner(model, Scaling.of(settings.data), refitting)

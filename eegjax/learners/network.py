@@ -66,10 +66,8 @@ class NetworkLearner:
     def _fitted(self, task: Task, fold: Fold, snapshot: loop.Snapshot) -> Fitted:
         (state, trace), recipe, used = snapshot, self.recipe, self._used(task)
         scaler, count = Scaler(np.asarray(fold.offset), np.asarray(fold.scale)), used.sum()
-        belief = task.candidates / task.candidates.sum(-1, keepdims=True)
-        belief[used] = np.asarray(recipe.method.belief(state.label_state, fold.labels))[:count]
-        believed = np.full((recipe.epochs, len(used)), -1, np.int16)
-        believed[:, used] = trace.believed[:, :count]
+        belief = np.asarray(recipe.method.belief(state.label_state, fold.labels))
+        belief, believed = task.widened(used, belief[:count], trace.believed[:, :count])
         variables = state.result
 
         def predict(x: np.ndarray) -> np.ndarray:

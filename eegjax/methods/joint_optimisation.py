@@ -5,6 +5,7 @@ import dataclasses
 import jax
 import jax.numpy as jnp
 from flax import struct
+from jax.typing import ArrayLike
 
 from eegjax.methods import base
 from eegjax.methods.base import Batch, Clock, Labels, Method, Variables
@@ -22,6 +23,18 @@ class PseudoLabels(struct.PyTreeNode):
     history: jax.Array  # [slot, window, class]: a ring buffer of the model's probabilities
     prior: jax.Array  # [class]
     capsules: bool = struct.field(pytree_node=False)
+
+
+def relabelled(
+    probs: ArrayLike, labels: Labels, prior: ArrayLike, pool: bool, hard: bool
+) -> jax.Array:
+    """New targets from the model's mean probabilities (Eq. 13)."""
+    probs = labels.pooled(jnp.asarray(probs)) if pool else jnp.asarray(probs)
+    if not hard:
+        return probs
+    # A model that still leans to one class would otherwise hand it every label.
+    leaning = base.masked_mean(probs, labels.valid).clip(1e-12)
+    return jax.nn.one_hot(jnp.argmax(probs * (prior / leaning)[None], -1), probs.shape[-1])
 
 
 @dataclasses.dataclass(frozen=True)
@@ -56,13 +69,8 @@ class JointOptimisation(Method):
     def after_epoch(self, state: PseudoLabels, labels: Labels, clock: Clock) -> PseudoLabels:
         done = clock.epoch + 1
         targets = state.history.sum(0) / jnp.minimum(done, HISTORY_EPOCHS)
-        if self.pool:
-            targets = labels.pooled(targets)
-        if (self.update or ("hard" if state.capsules else "soft")) == "hard":
-            # A model that still leans to one class would otherwise hand it every label.
-            leaning = base.masked_mean(targets, labels.valid).clip(1e-12)
-            favoured = jnp.argmax(targets * (state.prior / leaning)[None], -1)
-            targets = jax.nn.one_hot(favoured, targets.shape[-1])
+        hard = self.update == "hard" if self.update else state.capsules
+        targets = relabelled(targets, labels, state.prior, self.pool, hard)
         warm = done >= round(self.warmup * clock.epochs)
         return state.replace(targets=jnp.where(warm, targets, state.targets))
 

@@ -3,7 +3,8 @@
 import flax.linen as nn
 import jax
 
-from eegjax.models.capsule_layers import EmotionCapsules, convolution_params, kernel_size
+from eegjax.models.capsule_layers import EmotionCapsules, kernel_size
+from eegjax.models.layers import convolution_params
 from eegjax.models.output import Output
 from eegjax.ops.convolution import stacked_convolutions
 

@@ -26,14 +26,6 @@ def kernel_size(x: jax.Array, chosen: int | None, valid_layers: int) -> int:
     return chosen
 
 
-def convolution_params(
-    module: nn.Module, name: str, size: int, inputs: int, outputs: int
-) -> tuple[jax.Array, jax.Array]:
-    shape = (size, size, inputs, outputs)
-    kernel = module.param(f"{name}_kernel", nn.initializers.glorot_uniform(), shape)
-    return kernel, module.param(f"{name}_bias", nn.initializers.zeros, (outputs,))
-
-
 class EmotionCapsules(nn.Module):
     """Reads eight consecutive feature maps as a primary capsule and routes to the classes."""
 

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from eegjax.errors import InputError
+from eegjax.models.layers import batch_norm
 from eegjax.models.output import Output
 
 _TAPS = 3
@@ -41,10 +42,7 @@ class Conv1D(nn.Module):
             kernel = self.param(f"kernel{layer}", _uniform(len(taps)), (count, len(taps)))
             bias = self.param(f"bias{layer}", _uniform(len(taps)), (count, 1))
             maps = (kernel @ taps.reshape(len(taps), -1) + bias).reshape(count, -1, size)
-            norm = nn.BatchNorm(use_running_average=not train, axis=0, momentum=0.9)
-            maps = nn.leaky_relu(
-                norm(maps, mask=None if mask is None else mask[None, :, None]), 0.3
-            )
+            maps = nn.leaky_relu(batch_norm(maps, train, mask, axis=0, batch_axis=1), 0.3)
         hidden = nn.relu(self._dense("hidden", maps.swapaxes(0, 1).reshape(len(x), -1), 64))
         dropped = nn.Dropout(self.dropout, deterministic=not train)(hidden)
         return Output(self._dense("output", dropped, self.classes), hidden)

@@ -1,4 +1,4 @@
-"""The two convolutions that open a capsule network: fast on a CPU, XLA's own elsewhere."""
+"""Two-dimensional convolutions: in the transform domain on a CPU, XLA's own elsewhere."""
 
 import functools
 from typing import Literal
@@ -93,3 +93,15 @@ def stacked_convolutions(
         cpu=functools.partial(stacked_transformed, strides=strides, mode=mode),
         default=functools.partial(stacked_xla, strides=strides, mode=mode),
     )
+
+
+def convolve(x: jax.Array, kernel: jax.Array, mode: Mode) -> jax.Array:
+    """One stride-1 convolution of [batch, row, column, in] with [row, column, in, out]."""
+
+    def transformed(x: jax.Array, kernel: jax.Array) -> jax.Array:
+        return correlate(x.transpose(1, 2, 0, 3), kernel, _padding(kernel, mode)).transpose(
+            2, 0, 1, 3
+        )
+
+    xla = functools.partial(_xla_convolution, stride=1, mode=mode)
+    return jax.lax.platform_dependent(x, kernel, cpu=transformed, default=xla)

@@ -51,3 +51,21 @@ def entropy(probs: Float[ArrayLike, "*batch classes"]) -> Float[Array, "*batch"]
     0.6931
     """
     return -jnp.sum(probs * safe_log(probs), -1)
+
+
+def generalised_cross_entropy(
+    logits: Float[ArrayLike, "*batch classes"], targets: Real[ArrayLike, "*batch classes"], q: float
+) -> Float[Array, "*batch"]:
+    """``sum_j t_j (1 - p_j^q) / q`` (Zhang and Sabuncu 2018): cross-entropy as q nears 0.
+
+    >>> float(generalised_cross_entropy(jnp.zeros(4), jnp.eye(4)[0], 0.5))
+    1.0
+    """
+    return -jnp.sum(jnp.expm1(q * jax.nn.log_softmax(logits)) * targets, -1) / q
+
+
+def early_learning_penalty(
+    probs: Float[ArrayLike, "*batch classes"], earlier: Float[ArrayLike, "*batch classes"]
+) -> Float[Array, "*batch"]:
+    """``log(1 - p . t)``, where t averages earlier predictions (Liu et al. 2020)."""
+    return jnp.log1p(-jnp.sum(jnp.clip(probs, 1e-4, 1 - 1e-4) * earlier, -1))

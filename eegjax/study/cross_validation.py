@@ -42,7 +42,8 @@ class CrossValidation:
 
     @functools.cached_property
     def learner(self) -> Learner:
-        return build_learner(self.settings, len(self.dataset.classes))
+        dataset, sfreq = self.dataset, self.settings.data.resample or self.dataset.sfreq
+        return build_learner(self.settings, len(dataset.classes), dataset.ch_names, sfreq)
 
     @property
     def blocks(self) -> tuple[str, ...]:

@@ -1,5 +1,6 @@
 """Everything that is kept of a finished fold: named tables in one .npz file."""
 
+import time
 import zipfile
 import zlib
 from pathlib import Path
@@ -67,16 +68,22 @@ def describe(
     identity: dict[str, int],
 ) -> Tables:
     """Scores a fitted model. Only here do its outputs meet the clean labels."""
+    fitted.predict(windows.x[test[:1]])  # so that compiling is not timed
+    began = time.perf_counter()
     probs = fitted.predict(windows.x[test])
+    timings = {
+        "train_time_s": fitted.seconds,
+        "test_time_ms": 1e3 * (time.perf_counter() - began) / len(test),
+    }
     if not np.isfinite(probs).all():
         raise InputError(f"The predictions of {task.name} turned NaN. Lower train.learning_rate.")
     trial = windows.trial[test]
     truth, subjects = windows.candidates[trial], windows.subject[trial]
-    given = task.candidates[task.labelled]
-    majority = int((given / given.sum(-1, keepdims=True)).sum(0).argmax())
+    majority = int(task.uniform[task.labelled].sum(0).argmax())
     results = [
         {"subject": subject, **identity, "n_train": len(task.indices), "n_test": int(own.sum())}
         | metrics.scores(truth[own], probs[own], majority)
+        | timings
         for subject in dict.fromkeys(subjects.tolist())
         for own in [subjects == subject]
     ]

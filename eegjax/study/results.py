@@ -89,7 +89,10 @@ def gather(root: Path) -> Run | None:
     means = per_subject(results).mean()
     summary = {
         "format_version": FORMAT_VERSION,
-        **{score: _number(means[score]) for score in (*SCORES, "in_candidates")},
+        **{
+            score: _number(means[score])
+            for score in (*SCORES, "in_candidates", "train_time_s", "test_time_ms")
+        },
         **_control(workdir, blocks),
         "ambiguous_test_labels": bool(results["n_ambiguous"].any()),
         "simulated": any(plan.simulated for plan in plans),

@@ -72,6 +72,7 @@ def _train_group(
     def snapshots() -> list[Snapshot]:
         return list(map(Snapshot, fold_axis.unstack(states, len(jobs)), traces))
 
+    fold_axis.train_epoch.lower(recipe, x, folds, states).compile()  # so that it is not timed
     saved_at = time.monotonic()
     for epoch in range(start, recipe.epochs):
         began = time.monotonic()

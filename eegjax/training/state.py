@@ -24,6 +24,7 @@ class Recipe:
     milestones: tuple[int, ...] = ()  # at each, the learning rate drops tenfold
     milestone_unit: str = "epoch"
     keep: str = "last"
+    ema: float = 0.0  # the decay per step of an average of the weights; 0 keeps none
 
 
 class Fold(NamedTuple):
@@ -49,6 +50,7 @@ class TrainState(struct.PyTreeNode):
     key: jax.Array  # as key data, which checkpoints can hold
     epoch: jax.Array
     step: jax.Array
+    average: Variables | None = None
     best: Best | None = None  # the epoch of lowest training loss, if the recipe keeps it
 
     @property
@@ -58,4 +60,4 @@ class TrainState(struct.PyTreeNode):
     @property
     def result(self) -> Variables:
         """The variables to predict with."""
-        return self.best.variables if self.best else self.variables
+        return self.best.variables if self.best else self.average or self.variables

@@ -52,6 +52,7 @@ def initial_state(recipe: Recipe, x: jax.Array, fold: Fold) -> TrainState:
         key=jax.random.key_data(key),
         epoch=jnp.zeros((), jnp.int32),
         step=jnp.zeros((), jnp.int32),
+        average=variables if recipe.ema else None,
         best=Best(variables, jnp.full((), jnp.inf, float))
         if recipe.keep == "lowest_loss"
         else None,
@@ -76,6 +77,12 @@ def train_step(recipe: Recipe, state: TrainState, batch: Batch) -> tuple[TrainSt
         label_state=label_state,
         step=state.step + 1,
     )
+    if state.average:
+        # Early steps count for more, so that the initial weights leave no trace in the average.
+        share = (1 - recipe.ema) / (1 - recipe.ema**state.step)
+        state = state.replace(
+            average=optax.incremental_update(state.variables, state.average, share)
+        )
     return state, loss
 
 
@@ -116,7 +123,7 @@ def train_epoch(
         label_state=label_state, key=jax.random.key_data(key), epoch=state.epoch + 1
     )
     if state.best:
-        latest = Best(state.variables, total / windows)
+        latest = Best(state.average or state.variables, total / windows)
         state = state.replace(
             best=optax.tree.where(latest.loss < state.best.loss, latest, state.best)
         )

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import eegjax
+from eegjax.config import to_settings
 from eegjax.data.trials import digest
 
 BANDS = ((12, 14), (16, 18), (20, 22), (25, 27), (33, 35), (41, 43))
@@ -31,6 +32,8 @@ JO_UPDATES = {
     "jo, hard": {"method.name": "jo", "method.update": "hard"},
 }
 NARROW_CAPSNET = {"model.name": "capsnet", "model.width": 16}
+FOREST = {"model.name": "gcforest", "model.trees": 20}
+ONE_FOLD = {"split.only": 0}
 
 TABLES = {
     "jo": Table(
@@ -50,7 +53,32 @@ TABLES = {
         },
         {f"q = {q}": {"labels.ambiguity": q} for q in (0.2, 0.4, 0.6, 0.8)},
     ),
-    "models": Table({"capsnet, width 16": NARROW_CAPSNET}, {"accuracy": {"repeats": 1}}),
+    "noise": Table(
+        {name: {"method.name": name} for name in ("supervised", "jo", "gce", "elr")},
+        {"clean": {}}
+        | {
+            f"{rate:.0%} of {unit}s": noise(rate, unit)
+            for unit in ("window", "trial")
+            for rate in (0.1, 0.2, 0.3)
+        },
+    ),
+    "models": Table(
+        {
+            name: {"model.name": name}
+            for name in ("linear", "mlp", "conv1d", "dgcnn", "svm", "tree", "eegnet")
+        }
+        | {
+            "cont_cnn, width 16": {"model.name": "cont_cnn", "model.width": 16},
+            "capsnet, width 16": NARROW_CAPSNET,
+            "mlf_capsnet, width 16, fold 0": NARROW_CAPSNET
+            | {"model.name": "mlf_capsnet"}
+            | ONE_FOLD,
+            "cnn_rnn, width 2, fold 0": {"model.name": "cnn_rnn", "model.width": 2} | ONE_FOLD,
+            "gcforest, 20 trees, fold 0": FOREST | ONE_FOLD,
+            "gcforest on DE, 20 trees": FOREST | {"data.features": "de"},
+        },
+        {"accuracy": {"repeats": 1}},
+    ),
 }
 
 
@@ -62,8 +90,9 @@ def config_for(data: Path, fields: Fields) -> Any:
 
 
 def accuracy(data: Path, workdir: Path, fields: Fields) -> float:
-    folder = workdir / digest(sorted(fields.items()))[:12]
-    return eegjax.run(config_for(data, fields), folder, progress=False).summary["accuracy"]
+    config = config_for(data, fields)
+    folder = workdir / digest(to_settings(config).model_dump())[:12]
+    return eegjax.run(config, folder, progress=False).summary["accuracy"]
 
 
 def main() -> None:

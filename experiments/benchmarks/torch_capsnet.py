@@ -1,4 +1,4 @@
-"""JO-CapsNet in PyTorch, written for speed on a CPU: channels-last and fused Adam."""
+"""The capsule networks in PyTorch, written for speed on a CPU: channels-last and fused Adam."""
 
 from collections.abc import Callable
 
@@ -14,14 +14,17 @@ def squash(s: torch.Tensor) -> torch.Tensor:
 class CapsNet(nn.Module):
     def __init__(self, channels: int, samples: int, kernel: int, classes: int = 2) -> None:
         super().__init__()
-        self.first = nn.Conv2d(1, 256, kernel)
-        self.second = nn.Conv2d(256, 256, kernel, stride=2)
+        self.add_convolutions(kernel)
         with torch.no_grad():
             capsules = self.primary(torch.zeros(1, channels, samples)).shape[1]
         bound = (8 * capsules) ** -0.5
         self.transforms = nn.Parameter(
             torch.empty(classes, capsules, 16, 8).uniform_(-bound, bound)
         )
+
+    def add_convolutions(self, kernel: int) -> None:
+        self.first = nn.Conv2d(1, 256, kernel)
+        self.second = nn.Conv2d(256, 256, kernel, stride=2)
 
     def features(self, image: torch.Tensor) -> torch.Tensor:
         return self.second(self.first(image).relu_())
@@ -40,6 +43,17 @@ class CapsNet(nn.Module):
             if iteration < 2:
                 logits = logits + ((v @ weights.mT).unflatten(2, (-1, 8)) * u).sum(-1)
         return (v.square().sum(-1) + 1e-7).sqrt().T
+
+
+class MLFCapsNet(CapsNet):
+    def add_convolutions(self, kernel: int) -> None:
+        self.first = nn.Conv2d(1, 256, kernel)
+        self.second = nn.Conv2d(256, 256, kernel, padding="same")
+        self.bottleneck = nn.Conv2d(512, 256, 1)
+
+    def features(self, image: torch.Tensor) -> torch.Tensor:
+        lower = self.first(image).relu_()
+        return self.bottleneck(torch.cat([lower, self.second(lower)], 1))
 
 
 def jo_loss(lengths: torch.Tensor, targets: torch.Tensor) -> torch.Tensor:

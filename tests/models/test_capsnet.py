@@ -4,6 +4,7 @@ import pytest
 
 from eegjax import InputError
 from eegjax.models.capsnet import CapsNet
+from eegjax.models.mlf_capsnet import MLFCapsNet
 from tests import references
 
 
@@ -12,18 +13,44 @@ def count(model, shape):
     return sum(leaf.size for leaf in jax.tree.leaves(variables["params"]))
 
 
-@pytest.mark.parametrize(("shape", "expected"), [((32, 128), 8_999_680), ((14, 128), 3_335_680)])
-def test_size_is_the_papers(shape, expected):
-    assert count(CapsNet(2), shape) == expected
+@pytest.mark.parametrize(
+    ("model", "on_deap", "on_dreamer"),
+    [
+        (CapsNet(2), 8_999_680, 3_335_680),
+        (MLFCapsNet(2), 29_053_952, 11_568_896),
+        (MLFCapsNet(2, bottleneck=False), 52_515_584, 20_506_112),
+    ],
+)
+def test_sizes_are_the_papers(model, on_deap, on_dreamer):
+    assert (count(model, (32, 128)), count(model, (14, 128))) == (on_deap, on_dreamer)
 
 
-def test_matches_numpy():
-    rng = np.random.default_rng(0)
-    x, model = rng.normal(size=(3, 13, 31)).astype(np.float32), CapsNet(3, width=16, kernel=4)
-    params = jax.jit(model.init)(jax.random.key(0), x)["params"]
-    params = jax.tree.map(lambda p: np.float32(p + 0.1 * rng.normal(size=p.shape)), params)
-    hidden = references.convolve(x[..., None], params["first_kernel"]) + params["first_bias"]
-    maps = references.convolve(hidden.clip(0), params["second_kernel"], 2) + params["second_bias"]
+@pytest.mark.parametrize(
+    "model",
+    [
+        CapsNet(3, width=16, kernel=4),
+        MLFCapsNet(3, width=8, kernel=6),
+        MLFCapsNet(3, width=8, kernel=3, stride=2, bottleneck=False),
+    ],
+)
+def test_matches_numpy_layer_by_layer(model):
+    rng, multi_level = np.random.default_rng(0), isinstance(model, MLFCapsNet)
+    x = rng.normal(size=(3, 13, 31)).astype(np.float32)
+    shapes = jax.eval_shape(model.init, jax.random.key(0), x)["params"]
+    params = jax.tree.map(lambda p: np.float32(0.1 * rng.normal(size=p.shape)), shapes)
+
+    def layer(name, maps, stride=1, same=False):
+        return (
+            references.convolve(maps, params[f"{name}_kernel"], stride, same)
+            + params[f"{name}_bias"]
+        )
+
+    lower = layer("first", x[..., None], model.stride if multi_level else 1).clip(0)
+    if multi_level:
+        maps = np.concatenate([lower, layer("second", lower, same=True)], -1)
+        maps = layer("bottleneck", maps) if model.bottleneck else maps
+    else:
+        maps = layer("second", lower, 2)
     primary = references.squash(maps.reshape(3, -1, 8))
     lengths = np.linalg.norm(
         references.route(primary, params["EmotionCapsules_0"]["transforms"]), axis=-1

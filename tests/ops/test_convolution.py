@@ -54,3 +54,11 @@ def test_only_accelerators_use_xlas_convolution(platform, native):
     inputs = [jnp.ones(s) for s in ((2, 9, 20), (3, 3, 1, 4), (4,), (3, 3, 4, 4))]
     program = jax.export.export(run, platforms=[platform])(*inputs).mlir_module()
     assert ("stablehlo.convolution" in program) == native
+
+
+@pytest.mark.parametrize("mode", ["SAME", "VALID"])
+def test_a_single_convolution_with_an_even_kernel(mode):
+    rng = np.random.default_rng(0)
+    x, kernel = (rng.normal(size=s).astype(np.float32) for s in ((2, 9, 9, 3), (4, 4, 3, 5)))
+    found = jax.jit(convolution.convolve, static_argnums=2)(x, kernel, mode)
+    assert_close(found, convolve(x, kernel, same=mode == "SAME"), 2e-5)

@@ -35,6 +35,7 @@ def test_the_workdir_files_agree_with_each_other(tmp_path):
     assert summary["config"]["train"]["batch_size"] == 32
     page = (tmp_path / "report.html").read_text()
     assert "SIMULATED" in page
+    assert (results[["train_time_s", "test_time_ms"]] > 0).all(axis=None)
     assert "95% interval over 2 subjects" in page  # a spread always says what it is taken over
     assert "±" not in page
 

@@ -3,10 +3,8 @@ import shutil
 import numpy as np
 import pytest
 
-from eegjax.config import to_settings
-from eegjax.learners.build import build_learner
 from eegjax.training import checkpoints
-from tests.helpers import blobs, fit, task_for
+from tests.helpers import blobs, fit, learner_for, task_for
 
 FIELDS = {"method.name": "jo", "model.dropout": 0.2, "train.epochs": 6, "train.parallel_folds": 2}
 
@@ -16,7 +14,7 @@ def test_resuming_equals_an_unbroken_run(tmp_path, uneven):
     x, y = blobs(100)
     plain = [task_for(y, range(size), size) for size in (100, 60)]
     saved = [task._replace(checkpoint_dir=tmp_path / str(task.seed)) for task in plain]
-    learner, steps = build_learner(to_settings(FIELDS, {"train.checkpoint_s": 0}), 3), []
+    learner, steps = learner_for(3, train__checkpoint_s=0, **FIELDS), []
 
     def stop_after_four_epochs(done):
         steps.append(done)

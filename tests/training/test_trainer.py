@@ -147,3 +147,15 @@ def test_keeping_the_epoch_of_lowest_loss():
     assert epochs < 12
     (stopped,) = fit(x, [task_for(y)], train__epochs=epochs, **fields)
     np.testing.assert_allclose(best.predict(x), stopped.predict(x), atol=1e-4)
+
+
+def test_the_weight_average_is_the_normalised_exponential_mean_of_the_steps():
+    x, y = blobs(32)
+    fields = {"model.name": "linear", "train.learning_rate": 0.1}
+    # A linear model's centred log-probabilities are linear in its weights.
+    steps = [
+        np.log(fit(x, [task_for(y)], train__epochs=n, **fields)[0].predict(x)) for n in (1, 2, 3)
+    ]
+    (averaged,) = fit(x, [task_for(y)], train__epochs=3, train__ema=0.5, **fields)
+    expected = softmax(np.average(steps, 0, weights=[0.25, 0.5, 1]))
+    np.testing.assert_allclose(averaged.predict(x), expected, atol=1e-5)

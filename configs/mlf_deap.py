@@ -1,0 +1,20 @@
+"""MLF-CapsNet on DEAP, in the paper's settings and protocol (Liu et al. 2020).
+
+    eegjax train --config=mlf_deap --config.data.path=DEAP_FOLDER
+
+Published for valence: 97.97%, or 62.57% with --config.data.baseline=none. Expect the run to be
+marked leaky. Other ratings: --config.data.target=arousal or dominance.
+"""
+
+from ml_collections import ConfigDict
+
+import eegjax
+
+
+def get_config() -> ConfigDict:
+    config = eegjax.get_config("jo_deap")
+    config.labels.noise = 0.0
+    config.model.name = "mlf_capsnet"
+    config.method.name = "supervised"
+    config.train.update(epochs=40, learning_rate=1e-5)
+    return config

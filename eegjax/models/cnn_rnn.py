@@ -1,0 +1,55 @@
+"""The parallel CNN-RNN (Yang et al. 2018): a CNN over each grid frame, beside an LSTM."""
+
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+
+from eegjax.features import grid
+from eegjax.models.layers import convolution_params
+from eegjax.models.output import Output
+from eegjax.ops.convolution import convolve
+
+_MIXED_MAPS = 13
+_LSTM_UNITS = 32
+# The maps of all frames of a full batch would take over 10 GB, so frames go through in groups.
+_FRAMES_AT_ONCE = 16
+
+
+class CNNRNN(nn.Module):
+    classes: int
+    ch_names: tuple[str, ...]
+    width: int = 32
+    dropout: float = 0.5
+
+    def _spatial(self, x: jax.Array) -> jax.Array:
+        batch, channels, frames = x.shape
+        sizes = (1, self.width, 2 * self.width, 4 * self.width)
+        layers = [convolution_params(self, f"conv{i}", 4, *sizes[i : i + 2]) for i in range(3)]
+        mix, mix_bias = convolution_params(self, "mix", 1, frames * sizes[-1], _MIXED_MAPS)
+        padding = -frames % _FRAMES_AT_ONCE
+        x = jnp.pad(x, ((0, 0), (0, 0), (0, padding))).reshape(batch, channels, -1, _FRAMES_AT_ONCE)
+        mix = jnp.pad(mix.reshape(frames, -1), ((0, padding), (0, 0)))
+        mix = mix.reshape(-1, _FRAMES_AT_ONCE * sizes[-1], _MIXED_MAPS)
+        placement = grid.placement(self.ch_names)
+
+        @jax.checkpoint
+        def share(group: tuple[jax.Array, jax.Array]) -> jax.Array:
+            maps = jnp.einsum("ijc,bct->btij", placement, group[0]).reshape(
+                -1, *placement.shape[:2], 1
+            )
+            for kernel, bias in layers:
+                maps = nn.elu(convolve(maps, kernel, "SAME") + bias[None, None, None])
+            return maps.transpose(1, 2, 0, 3).reshape(grid.SIZE**2, batch, -1) @ group[1]
+
+        mixed = jax.lax.map(share, (jnp.moveaxis(x, 2, 0), mix)).sum(0) + mix_bias[None, None]
+        return nn.elu(mixed).swapaxes(0, 1).reshape(batch, -1)
+
+    @nn.compact
+    def __call__(self, x: jax.Array, train: bool = False) -> Output:
+        sequence = nn.elu(nn.Dense(32 * self.width)(x.swapaxes(1, 2)))
+        for _ in range(2):
+            sequence = nn.RNN(nn.OptimizedLSTMCell(_LSTM_UNITS))(sequence)
+        temporal = nn.elu(nn.Dense(32 * self.width)(sequence[:, -1]))
+        hidden = jnp.concatenate([self._spatial(x), temporal], -1)
+        dropped = nn.Dropout(self.dropout, deterministic=not train)(hidden)
+        return Output(nn.Dense(self.classes)(dropped), hidden)

@@ -1,0 +1,30 @@
+"""The continuous CNN (Yang et al. 2018): convolutions without pooling over the electrode grid."""
+
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+
+from eegjax.features import grid
+from eegjax.models.layers import convolution_params
+from eegjax.models.output import Output
+from eegjax.ops.convolution import convolve
+
+
+class ContinuousCNN(nn.Module):
+    classes: int
+    ch_names: tuple[str, ...]
+    width: int = 64
+    dropout: float = 0.5
+
+    @nn.compact
+    def __call__(self, x: jax.Array, train: bool = False) -> Output:
+        maps = jnp.einsum("ijc,bcf->bijf", grid.placement(self.ch_names), x)
+        for layer in range(3):
+            kernel, bias = convolution_params(
+                self, f"conv{layer}", 4, maps.shape[-1], self.width << layer
+            )
+            maps = nn.selu(convolve(maps, kernel, "SAME") + bias[None, None, None])
+        maps = nn.selu(nn.Dense(self.width)(maps))
+        hidden = nn.selu(nn.Dense(16 * self.width)(maps.reshape(len(x), -1)))
+        dropped = nn.Dropout(self.dropout, deterministic=not train)(hidden)
+        return Output(nn.Dense(self.classes)(dropped), hidden)

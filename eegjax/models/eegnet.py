@@ -1,0 +1,62 @@
+"""EEGNet-8,2 (Lawhern et al. 2018)."""
+
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+
+from eegjax.errors import InputError
+from eegjax.models.layers import batch_norm
+from eegjax.models.output import Output
+
+_DEPTH = 2
+_POOLS = (4, 8)
+
+
+def filtered(x: jax.Array, taps: jax.Array) -> jax.Array:
+    """Same-padded correlation along the last axis. Filters this long are fastest by FFT."""
+    size, count = x.shape[-1], taps.shape[-1]
+    padded = 1 << (size + count - 2).bit_length()
+    spectrum = jnp.fft.rfft(x, padded) * jnp.fft.rfft(taps[..., ::-1], padded)
+    return jnp.fft.irfft(spectrum, padded)[..., count // 2 : count // 2 + size]
+
+
+def _at_most(weights: jax.Array, norm: float) -> jax.Array:
+    """The paper's max-norm constraint, along the last axis."""
+    squared = jnp.sum(weights**2, -1, keepdims=True)
+    return weights * norm * jax.lax.rsqrt(jnp.maximum(squared, norm**2))
+
+
+class EEGNet(nn.Module):
+    classes: int
+    sfreq: float
+    width: int = 8
+    kernel: int | None = None  # half a second
+    dropout: float = 0.5
+
+    @nn.compact
+    def __call__(self, x: jax.Array, train: bool = False, mask: jax.Array | None = None) -> Output:
+        batch, channels, samples = x.shape
+        if samples < _POOLS[0] * _POOLS[1]:
+            raise InputError(
+                f"eegnet needs 32 samples a window and has {samples}. Raise data.window_s."
+            )
+
+        def weights(name: str, *shape: int) -> jax.Array:
+            return self.param(name, nn.initializers.lecun_uniform(in_axis=-1, out_axis=0), shape)
+
+        def block_end(maps: jax.Array, pool: int) -> jax.Array:
+            maps = nn.elu(batch_norm(maps, train, mask, axis=1, batch_axis=0))
+            maps = maps[..., : maps.shape[-1] // pool * pool].reshape(*maps.shape[:2], -1, pool)
+            return nn.Dropout(self.dropout, deterministic=not train)(maps.mean(-1))
+
+        count = self.width * _DEPTH
+        temporal = weights("temporal", self.width, self.kernel or round(self.sfreq / 2))
+        maps = batch_norm(filtered(x[:, None], temporal[None, :, None]), train, mask, 1, 0)
+        spatial = _at_most(weights("spatial", count, channels), 1).reshape(-1, _DEPTH, channels)
+        maps = jnp.einsum("fdc,bfct->bfdt", spatial, maps).reshape(batch, count, samples)
+        maps = filtered(block_end(maps, _POOLS[0]), weights("depthwise", count, 16)[None])
+        maps = jnp.einsum("om,bmt->bot", weights("pointwise", count, count), maps)
+        hidden = block_end(maps, _POOLS[1]).reshape(batch, -1)
+        dense = _at_most(weights("dense", self.classes, hidden.shape[-1]), 0.25)
+        bias = self.param("bias", nn.initializers.zeros, (self.classes,))
+        return Output(hidden @ dense.T + bias[None], hidden)

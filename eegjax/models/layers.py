@@ -1,0 +1,22 @@
+"""Small parts that several models use."""
+
+import flax.linen as nn
+import jax
+
+
+def convolution_params(
+    module: nn.Module, name: str, size: int, inputs: int, outputs: int
+) -> tuple[jax.Array, jax.Array]:
+    """A square kernel and its bias."""
+    shape = (size, size, inputs, outputs)
+    kernel = module.param(f"{name}_kernel", nn.initializers.glorot_uniform(), shape)
+    return kernel, module.param(f"{name}_bias", nn.initializers.zeros, (outputs,))
+
+
+def batch_norm(
+    x: jax.Array, train: bool, mask: jax.Array | None, axis: int, batch_axis: int
+) -> jax.Array:
+    """Per entry of `axis`, with a batch's padding left out of the statistics."""
+    if mask is not None:
+        mask = mask.reshape([-1 if at == batch_axis else 1 for at in range(x.ndim)])
+    return nn.BatchNorm(use_running_average=not train, axis=axis, momentum=0.9)(x, mask=mask)

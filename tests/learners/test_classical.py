@@ -1,0 +1,47 @@
+import numpy as np
+import pytest
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVC
+
+from eegjax.data import deap
+from eegjax.features import grid
+from eegjax.learners.gcforest import GcForest
+from tests.helpers import blobs, fit, task_for
+
+
+def test_the_svm_is_scikit_learns():
+    x, y = blobs(200, classes=2, separation=0.3)
+    flat = x.reshape(200, -1)
+    expected = make_pipeline(StandardScaler(), SVC()).fit(flat[:120], y[:120]).predict(flat)
+    (fitted,) = fit(x, [task_for(y, range(120))], model__name="svm")
+    np.testing.assert_array_equal(fitted.predict(x).argmax(-1), expected)
+
+
+@pytest.mark.parametrize(
+    "model", [{"model.name": "svm"}, {"model.name": "gcforest", "model.trees": 12}]
+)
+def test_refitting_corrects_wrong_labels(model):
+    x, y = blobs(300, classes=2)
+    given = np.where(np.random.default_rng(0).random(300) < 0.3, 1 - y, y)
+    (fitted,) = fit(x, [task_for(given)], method__name="jo", method__rounds=2, **model)
+    right = (fitted.believed == y).mean(1)
+    assert right[0] < 0.75
+    assert right[-1] > 0.9
+
+
+@pytest.mark.parametrize("name", ["svm", "tree"])
+@pytest.mark.parametrize("seen", [(0, 2), (2,)])
+def test_classes_missing_from_training_get_no_probability(name, seen):
+    x, y = blobs(90)
+    rows = np.flatnonzero(np.isin(y, seen))
+    probs = fit(x, [task_for(y, rows)], model__name=name)[0].predict(x)
+    assert not probs[:, 1].any()
+    np.testing.assert_array_equal(probs[rows].argmax(-1), y[rows])
+
+
+def test_scanning_cuts_four_patches_from_each_frame():
+    x = np.random.default_rng(0).normal(size=(2, 32, 3)).astype(np.float32)
+    frames = np.einsum("ijc,nct->ntij", grid.placement(deap.EEG), x).reshape(6, 9, 9)
+    expected = [f[i : i + 6, j : j + 6].ravel() for f in frames for i in (0, 3) for j in (0, 3)]
+    np.testing.assert_allclose(GcForest(2, deap.EEG).patches(x), expected)

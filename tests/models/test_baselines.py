@@ -1,0 +1,117 @@
+import jax
+import numpy as np
+import pytest
+import scipy.signal
+
+from eegjax import InputError, registry
+from eegjax.data import deap, seed
+from eegjax.features import grid
+from eegjax.models.cnn_rnn import CNNRNN
+from eegjax.models.cont_cnn import ContinuousCNN
+from eegjax.models.dgcnn import chebyshev_terms
+from eegjax.models.eegnet import EEGNet, filtered
+from tests.helpers import run
+from tests.references import assert_close
+
+NARROW = {
+    "capsnet": {"model.width": 16},
+    "mlf_capsnet": {"model.width": 8},
+    "cont_cnn": {"model.width": 8},
+    "cnn_rnn": {"model.width": 2},
+    "gcforest": {"model.trees": 15},
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", registry.MODELS)
+def test_learns_a_planted_effect_on_held_out_trials(tmp_path, name):
+    sizes = {"trials": 40, "seconds": 6, "channels": 8, "effect": 3}
+    fields = {f"data.simulation.{size}": value for size, value in sizes.items()} | NARROW.get(
+        name, {}
+    )
+    result = run(
+        tmp_path, model__name=name, data__window_s=0.25, split__only=0, train__epochs=None, **fields
+    )
+    assert result.summary["accuracy"] > 0.75
+
+
+def test_the_grid_is_the_published_one():
+    rows = """. . . Fp1 . Fp2 . . .
+        . . . AF3 . AF4 . . .
+        F7 . F3 . Fz . F4 . F8
+        . FC5 . FC1 . FC2 . FC6 .
+        T7 . C3 . Cz . C4 . T8
+        . CP5 . CP1 . CP2 . CP6 .
+        P7 . P3 . Pz . P4 . P8
+        . . . PO3 . PO4 . . .
+        . . . O1 Oz O2 . . ."""
+    expected = np.array(rows.split()).reshape(9, 9, 1) == np.array(deap.EEG)
+    np.testing.assert_array_equal(grid.placement(deap.EEG), expected)
+    assert len({grid.cell(name) for name in seed.CHANNELS}) == 62
+    with pytest.raises(InputError, match="CH1 has no 10-10 position"):
+        grid.placement(["Cz", "CH1"])
+
+
+def dense(inputs, outputs):
+    return (inputs + 1) * outputs
+
+
+@pytest.mark.parametrize(
+    ("model", "shape", "expected"),
+    [
+        (
+            ContinuousCNN(2, deap.EEG),
+            (32, 4),
+            [
+                dense(16 * 4, 64),
+                dense(16 * 64, 128),
+                dense(16 * 128, 256),
+                dense(256, 64),
+                dense(81 * 64, 1024),
+                dense(1024, 2),
+            ],
+        ),
+        (
+            CNNRNN(2, deap.EEG),
+            (32, 128),
+            [
+                dense(16, 32),
+                dense(16 * 32, 64),
+                dense(16 * 64, 128),
+                dense(128 * 128, 13),
+                dense(32, 1024),
+                4 * dense(1024 + 32, 32),
+                4 * dense(64, 32),
+                dense(32, 1024),
+                dense(81 * 13 + 1024, 2),
+            ],
+        ),
+        (
+            EEGNet(2, 128),
+            (64, 128),
+            [8 * 64, 2 * 8, 16 * 64, 2 * 16, 16 * 16, 16 * 16, 2 * 16, dense(64, 2)],
+        ),
+    ],
+)
+def test_full_sizes_follow_the_published_layers(model, shape, expected):
+    variables = jax.eval_shape(model.init, jax.random.key(0), np.zeros((1, *shape), np.float32))
+    assert sum(leaf.size for leaf in jax.tree.leaves(variables["params"])) == sum(expected)
+
+
+def test_chebyshev_terms_match_the_laplacians_eigenvalues():
+    rng = np.random.default_rng(0)
+    raw, x = rng.normal(0.5, 1, (5, 5)), rng.normal(size=(1, 5, 2))
+    adjacency = (raw + raw.T).clip(0)
+    degree = adjacency.sum(1) ** -0.5
+    values, vectors = np.linalg.eigh(np.eye(5) - degree[:, None] * adjacency * degree)
+    angles = np.arccos((values - 1).clip(-1, 1))
+    expected = [vectors * np.cos(order * angles) @ vectors.T @ x for order in range(3)]
+    assert_close(chebyshev_terms(raw, x), np.concatenate(expected, -1))
+
+
+@pytest.mark.parametrize("count", [15, 16])
+def test_eegnets_filter_is_a_same_padded_correlation(count):
+    rng = np.random.default_rng(0)
+    x, taps = rng.normal(size=50), rng.normal(size=count)
+    padded = np.pad(x, ((count - 1) // 2, count // 2))
+    assert_close(filtered(x, taps), scipy.signal.correlate(padded, taps, "valid"))
