@@ -4,6 +4,8 @@ import contextlib
 import logging
 from pathlib import Path
 
+import pandas as pd
+
 from eegjax.data.catalog import open_dataset
 from eegjax.data.trials import Dataset
 from eegjax.errors import InputError
@@ -11,8 +13,11 @@ from eegjax.report import terminal
 from eegjax.report.run_report import write_report
 from eegjax.settings import Settings
 from eegjax.study import results
+from eegjax.study import suggest as suggesting
 from eegjax.study.cross_validation import CrossValidation
+from eegjax.study.experiment import Experiment
 from eegjax.study.results import Run
+from eegjax.study.spreadsheet import write_csv
 from eegjax.study.workdir import Workdir, locked
 
 
@@ -27,7 +32,6 @@ def train(
     settings: Settings, root: Path, dataset: Dataset | None = None, progress: bool = True
 ) -> Run:
     study = CrossValidation(settings, dataset or open_dataset(settings.data), Workdir(root))
-    study.check()
     for note in study.dataset.notes:
         logging.warning("%s", note)
     with locked(root):
@@ -46,3 +50,12 @@ def train(
         run = _publish(root)
     assert run is not None
     return run
+
+
+def suggest(settings: Settings, root: Path, count: int) -> pd.DataFrame:
+    """The labels change between calls, so each call replaces the last one's suggestions."""
+    experiment = Experiment(settings, open_dataset(settings.data))
+    with locked(root), terminal.progress(len(experiment.blocks), 0) as advance:
+        table = suggesting.suggest(experiment, count, advance)
+        write_csv(root / "suggestions.csv", [table])
+    return table

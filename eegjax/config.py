@@ -104,7 +104,8 @@ def _validated(fields: Mapping[str, Any]) -> Settings:
 
 
 def _with_model_defaults(settings: Settings) -> Settings:
-    model, data, train = registry.MODELS[settings.model.name], settings.data, settings.train
+    _, model = registry.entry(settings.model.name, settings.method.name)
+    data, train = settings.data, settings.train
     open_fields = ("epochs", "batch_size", "learning_rate", "weight_decay")
     unset = [name for name in open_fields if getattr(train, name) is None]
     return settings.replace(
@@ -117,10 +118,10 @@ def _with_model_defaults(settings: Settings) -> Settings:
 
 
 def _check_pairings(settings: Settings) -> None:
-    data, model = settings.data, registry.MODELS[settings.model.name]
-    if model.needs not in (None, "raw" if data.features == "raw" else "features"):
+    data, (name, model) = settings.data, registry.entry(settings.model.name, settings.method.name)
+    if model.needs not in (None, data.features, "raw" if data.features == "raw" else "features"):
         raise InputError(
-            f"model.name={settings.model.name} reads {model.features} windows, but data.features is"
+            f"{name} reads {model.features} windows, but data.features is"
             f" {data.features!r}. Set data.features=None to let the model choose."
         )
     if model.methods and settings.method.name not in model.methods:
@@ -132,6 +133,11 @@ def _check_pairings(settings: Settings) -> None:
         raise InputError(
             "data.baseline='feature' needs features, but the windows are raw."
             " Use data.baseline='waveform' or 'none'."
+        )
+    if settings.active.rounds and (not settings.labels.hidden or settings.labels.drop_unlabelled):
+        raise InputError(
+            "active.rounds asks for hidden labels: set labels.hidden above 0, without"
+            " labels.drop_unlabelled. For a real study, see `eegjax suggest`."
         )
     if settings.labels.wheel and settings.labels.ambiguity:
         raise InputError("labels.wheel sets its own probabilities; set labels.ambiguity=0 with it.")

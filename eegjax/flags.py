@@ -27,6 +27,12 @@ def _path(text: str) -> Path:
     return Path(text).expanduser()
 
 
+def _positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
+    return int(text)
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="eegjax",
@@ -44,6 +50,11 @@ def build_parser() -> argparse.ArgumentParser:
         return sub
 
     verb("train", "cross-validate; the same command again resumes", configured=True)
+
+    suggest = verb(
+        "suggest", "rank unlabelled trials by the worth of labelling them", configured=True
+    )
+    suggest.add_argument("--count", type=_positive, default=10, help="how many (default: 10)")
 
     simulate = verb("simulate", "write made-up data in a data set's official layout")
     simulate.add_argument("--like", required=True, help="deap, dreamer, seed, seed_iv or seed_v")

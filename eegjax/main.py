@@ -31,6 +31,14 @@ def _train(flags: argparse.Namespace) -> str:
     return closing_table(commands.train(settings, _workdir(flags)))
 
 
+def _suggest(flags: argparse.Namespace) -> str:
+    settings, workdir = _settings(flags), _workdir(flags)
+    from eegjax import commands
+
+    table = commands.suggest(settings, workdir, flags.count)
+    return f"{table.round(3).to_string(index=False)}\nSaved in {workdir / 'suggestions.csv'}"
+
+
 def _simulate(flags: argparse.Namespace) -> str:
     from eegjax.data.simulate import simulate
 
@@ -45,7 +53,7 @@ def _inspect(flags: argparse.Namespace) -> str:
     return inspect(flags.path, data)
 
 
-_VERBS = {"train": _train, "inspect": _inspect, "simulate": _simulate}
+_VERBS = {"train": _train, "suggest": _suggest, "inspect": _inspect, "simulate": _simulate}
 
 
 def main(argv: Sequence[str] | None = None) -> int:

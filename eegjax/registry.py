@@ -11,7 +11,7 @@ class Model:
 
     target: str
     features: str = "de"
-    needs: str | None = None  # "raw" or "features" where the other kind makes no sense
+    needs: str | None = None  # "features" (any but raw windows), or the one kind that it can read
     epochs: int = 40
     batch_size: int = 32
     learning_rate: float = 1e-3
@@ -44,6 +44,8 @@ MODELS = {
     "eegnet": _on_raw_windows("models.eegnet:EEGNet", epochs=10, learning_rate=3e-3),
     "tree": Model("learners.estimators:Tree", methods=("supervised",)),
     "svm": Model("learners.estimators:SVM", methods=_REFITTED),
+    "pca_svm": Model("learners.pca_svm:PcaSVM", methods=_REFITTED),
+    "pca_fisher_svm": Model("learners.pca_svm:PcaFisherSVM", methods=_REFITTED),
     "gcforest": Model("learners.gcforest:GcForest", "raw", methods=_REFITTED),
 }
 
@@ -61,9 +63,24 @@ METHODS = {
 }
 
 
+# Methods that bring their own models, and so take no notice of model.name.
+PIPELINES = {
+    "cotrain": Model("learners.cotraining:CoTraining", "temporal+de", "temporal+de", epochs=60),
+    "dlm": Model("learners.dlm:DLM", epochs=30, learning_rate=3e-3),
+    "semi_dlm": Model("learners.dlm:SemiDLM", epochs=30, learning_rate=3e-3),
+    "dbn_fisher_rbm": Model("learners.dlm:DBNFisherRBM", epochs=30, learning_rate=3e-3),
+}
+
+
+def entry(model: str, method: str) -> tuple[str, Model]:
+    """Whichever of the two decides on the input and the training defaults."""
+    return (method, PIPELINES[method]) if method in PIPELINES else (model, MODELS[model])
+
+
 def model_class(name: str) -> Any:
     return pkgutil.resolve_name(f"eegjax.{MODELS[name].target}")
 
 
 def method_class(name: str) -> Any:
-    return pkgutil.resolve_name(f"eegjax.methods.{METHODS[name]}")
+    target = PIPELINES[name].target if name in PIPELINES else f"methods.{METHODS[name]}"
+    return pkgutil.resolve_name(f"eegjax.{target}")

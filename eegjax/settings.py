@@ -25,7 +25,7 @@ Names = Annotated[tuple[str, ...], BeforeValidator(_as_tuple)]
 Counts = Annotated[tuple[Count, ...], BeforeValidator(_as_tuple)]
 Sizes = Annotated[tuple[PositiveInt, ...], BeforeValidator(_as_tuple)]
 StoredFeatures = Literal["de_LDS", "de_movingAve", "psd_LDS", "psd_movingAve"]
-Features = Literal["raw", "de", "temporal", StoredFeatures]
+Features = Literal["raw", "de", "temporal", "temporal+de", StoredFeatures]
 Band = tuple[PositiveFloat, PositiveFloat]
 
 
@@ -111,6 +111,7 @@ class Labels(Section):
     angles: tuple[tuple[str, float | None], ...] = ()
     always_ambiguous: bool = False
     hidden: ShareBelowOne = 0.0
+    drop_unlabelled: bool = False
     unit: Literal["trial", "window"] = "trial"
 
 
@@ -140,7 +141,7 @@ class Model(Section):
 class Method(Section):
     """Options left at None take the method's own default."""
 
-    name: Annotated[str, _known(registry.METHODS)] = "supervised"
+    name: Annotated[str, _known([*registry.METHODS, *registry.PIPELINES])] = "supervised"
     alpha: NonNegativeFloat | None = None
     beta: NonNegativeFloat | None = None
     warmup: Share | None = None
@@ -153,6 +154,10 @@ class Method(Section):
     q: Annotated[float, Field(gt=0, le=1)] | None = None
     momentum: ShareBelowOne | None = None
     rounds: PositiveInt | None = None
+    distrust: ShareBelowOne | None = None
+    criterion: Literal["zero_stimulus", "reconstruction"] | None = None
+    first_channels: PositiveInt | None = None
+    second_channels: PositiveInt | None = None
     as_published: bool = False
 
 
@@ -171,6 +176,12 @@ class Train(Section):
     checkpoint_s: NonNegativeFloat = 60.0
 
 
+class Active(Section):
+    rounds: Count = 0
+    batch: PositiveInt = 2
+    random_draws: Count = 1
+
+
 class Settings(Section):
     seed: Count = 0
     repeats: PositiveInt = 1
@@ -180,3 +191,4 @@ class Settings(Section):
     model: Model = Model()
     method: Method = Method()
     train: Train = Train()
+    active: Active = Active()

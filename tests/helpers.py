@@ -88,7 +88,9 @@ def task_for(candidates, rows=None, seed=0, trial=None, **extra):
 
 
 def learner_for(classes, channels=4, **fields):
-    return build_learner(to_settings(dotted(fields)), classes, deap.EEG[:channels], 128)
+    return build_learner(
+        to_settings(dotted(fields)), list("abcdefgh"[:classes]), deap.EEG[:channels], 128
+    )
 
 
 def fit(x, tasks, **fields):

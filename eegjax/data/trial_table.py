@@ -163,4 +163,9 @@ def open_dataset(data: Data) -> Dataset:
     sources = {subject: source(subject) for subject in subjects}
     classes = _classes(table.rows, data, path)
     dropped = tuple(dict.fromkeys(name for file in distinct for name in file.unused(ch_names)))
-    return Dataset(classes, ch_names, sfreq, sources, read, (*table.notes, *notes), dropped)
+    places: dict[tuple, dict[str, object]] = {
+        (r.subject, r.session, r.trial): {"row": r.number, "file": r.file, "onset": r.onset}
+        for r in rows
+    }
+    all_notes = (*table.notes, *notes)
+    return Dataset(classes, ch_names, sfreq, sources, read, all_notes, dropped, places=places)

@@ -85,6 +85,8 @@ class Dataset:
     notes: tuple[str, ...] = ()
     dropped: tuple[str, ...] = ()  # channels in the files that are not used
     published: PublishedSplit | None = None
+    # (subject, session, trial) -> where a trial table has it
+    places: Mapping[tuple, dict[str, object]] = dataclasses.field(default_factory=dict)
 
     @property
     def subjects(self) -> tuple[str, ...]:

@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 
 _PER_WINDOW = ("x", "number")
 _PER_TRIAL = ("subject", "session", "name", "candidates")
@@ -52,3 +53,9 @@ def cut(signal: np.ndarray, first: np.ndarray, size: int) -> np.ndarray:
     """[..., time] to [window, ..., time]."""
     views = np.lib.stride_tricks.sliding_window_view(signal, size, axis=-1)
     return np.moveaxis(views, -2, 0)[first]
+
+
+def trial_means(trial: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The trials that occur, and the mean of `values` over each one's windows."""
+    means = pd.DataFrame(values).groupby(trial).mean()
+    return means.index.to_numpy(), means.to_numpy()

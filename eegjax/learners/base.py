@@ -1,11 +1,13 @@
 """The interface at which all learners meet."""
 
 import dataclasses
-from collections.abc import Callable, Iterator, Sequence
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+import pandas as pd
 
 
 class Task(NamedTuple):
@@ -23,16 +25,13 @@ class Task(NamedTuple):
         return np.logical_not(self.candidates.all(-1))
 
     @property
+    def key(self) -> np.ndarray:
+        """The seed as JAX key data."""
+        return np.random.SeedSequence(self.seed).generate_state(2)
+
+    @property
     def uniform(self) -> np.ndarray:
         return self.candidates / self.candidates.sum(-1, keepdims=True)
-
-    def widened(
-        self, used: np.ndarray, belief: np.ndarray, believed: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """`Fitted.belief` and `Fitted.believed`, from their values on the `used` windows."""
-        all_belief, all_believed = self.uniform, np.full((len(believed), len(used)), -1, np.int16)
-        all_belief[used], all_believed[:, used] = belief, believed
-        return all_belief, all_believed
 
     def select(self, rows: np.ndarray) -> "Task":
         return self._replace(
@@ -40,16 +39,35 @@ class Task(NamedTuple):
         )
 
 
+def padded(array: np.ndarray, size: int, fill: object) -> np.ndarray:
+    padding = np.full((size - len(array), *array.shape[1:]), fill, array.dtype)
+    return np.concatenate([array, padding])
+
+
+Predict = Callable[[np.ndarray], np.ndarray]  # unscaled windows -> [window, class]
+
+
 @dataclasses.dataclass(frozen=True)
 class Fitted:
     """A trained model. `belief` and `believed` have an entry for each window of its task."""
 
-    predict: Callable[[np.ndarray], np.ndarray]  # unscaled windows -> [window, class]
+    predict: Predict
     belief: np.ndarray  # [window, class]: the labels as the learner sees them in the end
     believed: np.ndarray  # [epoch, window]: the class that it favoured after each epoch
     loss: np.ndarray  # [epoch]
     seconds: float
     parameters: int | None = None
+    variants: Mapping[str, Predict] = dataclasses.field(default_factory=dict)  # scored beside it
+    tables: Mapping[str, pd.DataFrame] = dataclasses.field(default_factory=dict)  # saved by name
+
+    @classmethod
+    def in_rounds(
+        cls, predict: Predict, beliefs: Sequence[np.ndarray], began: float, **extra: Any
+    ) -> "Fitted":
+        """For a learner without a loss curve, which started at the `perf_counter` time `began`."""
+        stacked, seconds = np.stack(beliefs), time.perf_counter() - began
+        believed = np.where(np.ptp(stacked, axis=-1).any(0), stacked.argmax(-1), -1)
+        return cls(predict, stacked[-1], believed, np.full(len(stacked), np.nan), seconds, **extra)
 
 
 Advance = Callable[[float], None]
@@ -58,3 +76,16 @@ Advance = Callable[[float], None]
 class Learner(Protocol):
     def fit(self, x: np.ndarray, tasks: Sequence[Task], advance: Advance) -> Iterator[Fitted]:
         """Yields a model per task, in order, and tells `advance` of each part of a task done."""
+
+
+class OneByOne:
+    """A learner that fits its tasks in turn."""
+
+    def fit_one(self, x: np.ndarray, task: Task) -> Fitted:
+        raise NotImplementedError
+
+    def fit(self, x: np.ndarray, tasks: Sequence[Task], advance: Advance) -> Iterator[Fitted]:
+        for task in tasks:
+            fitted = self.fit_one(x, task)
+            advance(1)
+            yield fitted

@@ -33,17 +33,19 @@ def _network_learner(settings: Settings, model: nn.Module) -> NetworkLearner:
     method = _instance(kind, settings.method, as_published=settings.method.as_published)
     if settings.method.name in train.unscheduled:
         train = train.replace(milestones=())
-    options = train.model_dump(include={field.name for field in dataclasses.fields(Recipe)})
-    recipe = Recipe(model, method, **options)
+    recipe = Recipe.of(model, method, train)
     return NetworkLearner(
         recipe, Scaling.of(settings.data), train.parallel_folds, train.checkpoint_s
     )
 
 
 def build_learner(
-    settings: Settings, classes: int, ch_names: Sequence[str], sfreq: float
+    settings: Settings, classes: Sequence[str], ch_names: Sequence[str], sfreq: float
 ) -> Learner:
-    facts = {"classes": classes, "ch_names": tuple(ch_names), "sfreq": sfreq}
+    facts = {"classes": len(classes), "ch_names": tuple(ch_names), "sfreq": sfreq}
+    if settings.method.name in registry.PIPELINES:
+        facts |= {"settings": settings, "class_names": tuple(classes)}
+        return _instance(registry.method_class(settings.method.name), settings.method, **facts)
     model = _instance(registry.model_class(settings.model.name), settings.model, **facts)
     if isinstance(model, nn.Module):
         return _network_learner(settings, model)

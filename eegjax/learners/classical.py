@@ -2,13 +2,12 @@
 
 import dataclasses
 import time
-from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from eegjax.features.scaling import Scaling
-from eegjax.learners.base import Advance, Fitted, Task
-from eegjax.learners.estimators import Estimator, Examples, Predict
+from eegjax.learners.base import Fitted, OneByOne, Predict, Task
+from eegjax.learners.estimators import Estimator, Examples
 from eegjax.methods.base import Labels
 from eegjax.methods.joint_optimisation import HISTORY_EPOCHS, relabelled
 
@@ -35,23 +34,18 @@ def _fit_once(
 
 
 @dataclasses.dataclass(frozen=True)
-class ClassicalLearner:
+class ClassicalLearner(OneByOne):
     estimator: Estimator
     scaling: Scaling
     refitting: Refitting | None = None
 
-    def fit(self, x: np.ndarray, tasks: Sequence[Task], advance: Advance) -> Iterator[Fitted]:
-        for task in tasks:
-            yield self._fit(x, task)
-            advance(1)
-
-    def _fit(self, x: np.ndarray, whole: Task) -> Fitted:
+    def fit_one(self, x: np.ndarray, whole: Task) -> Fitted:
         began, task = time.perf_counter(), whole.select(whole.labelled)
         scaler = self.scaling.fit(x, task.indices)
         inputs, targets = scaler(x[task.indices]), task.uniform
         trial = np.unique(task.trial, return_inverse=True)[1]
         predict, outputs = _fit_once(self.estimator, inputs, targets, trial, task.seed)
-        believed, history = [targets.argmax(-1)], []
+        rounds, history = [targets], []
         if jo := self.refitting:
             labels = Labels(task.candidates, trial, np.ones(len(trial), bool))  # type: ignore[arg-type]
             prior = targets.mean(0) if jo.prior == "labels" else np.ones(targets.shape[1])
@@ -60,10 +54,7 @@ class ClassicalLearner:
                 mean = np.mean(history[-HISTORY_EPOCHS:], 0)
                 targets = np.asarray(relabelled(mean, labels, prior, jo.pool, jo.update == "hard"))
                 predict, outputs = _fit_once(self.estimator, inputs, targets, trial, task.seed)
-                believed.append(targets.argmax(-1))
-        return Fitted(
-            lambda x: predict(scaler(x)),
-            *whole.widened(whole.labelled, targets, np.array(believed)),
-            loss=np.full(len(believed), np.nan),
-            seconds=time.perf_counter() - began,
-        )
+                rounds.append(targets)
+        beliefs = np.tile(whole.uniform, (len(rounds), 1, 1))
+        beliefs[:, whole.labelled] = rounds
+        return Fitted.in_rounds(lambda x: predict(scaler(x)), list(beliefs), began)

@@ -1,7 +1,6 @@
 """Models that are fitted in one go, on scikit-learn."""
 
 import dataclasses
-from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -9,7 +8,7 @@ import scipy.special
 from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
 
-Predict = Callable[[np.ndarray], np.ndarray]
+from eegjax.learners.base import Predict
 
 
 class Examples(NamedTuple):

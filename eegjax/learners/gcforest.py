@@ -11,7 +11,8 @@ from sklearn.ensemble import ExtraTreesClassifier, RandomForestClassifier
 from sklearn.model_selection import GroupShuffleSplit
 
 from eegjax.features import grid
-from eegjax.learners.estimators import Examples, Predict, all_classes
+from eegjax.learners.base import Predict
+from eegjax.learners.estimators import Examples, all_classes
 
 _PATCH, _STRIDE = 6, 3
 _PAIRS_PER_LAYER = 4

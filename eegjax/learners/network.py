@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from eegjax.features.scaling import Scaler, Scaling
-from eegjax.learners.base import Advance, Fitted, Task
+from eegjax.learners.base import Advance, Fitted, Task, padded
 from eegjax.methods.base import Labels
 from eegjax.training import fold_axis, forward, loop
 from eegjax.training.state import Fold, Recipe
@@ -20,21 +20,15 @@ def _capacity(windows: int, batch_size: int) -> int:
     return -(-rounded // batch_size) * batch_size
 
 
-def _padded(array: np.ndarray, size: int, fill: object) -> np.ndarray:
-    padding = np.full((size - len(array), *array.shape[1:]), fill, array.dtype)
-    return np.concatenate([array, padding])
-
-
 def _fold(task: Task, scaler: Scaler, capacity: int) -> Fold:
     trial = np.unique(task.trial, return_inverse=True)[1].astype(np.int32)
     labels = (
-        _padded(task.candidates, capacity, True),
-        _padded(trial, capacity, 0),
+        padded(task.candidates, capacity, True),
+        padded(trial, capacity, 0),
         np.arange(capacity) < len(trial),
     )
-    indices = _padded(task.indices.astype(np.int32), capacity, task.indices[0])
-    key = np.random.SeedSequence(task.seed).generate_state(2)
-    return Fold(indices, Labels(*labels), scaler.offset, scaler.scale, key)  # type: ignore[arg-type]
+    indices = padded(task.indices.astype(np.int32), capacity, task.indices[0])
+    return Fold(indices, Labels(*labels), scaler.offset, scaler.scale, task.key)  # type: ignore[arg-type]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -54,7 +48,7 @@ class NetworkLearner:
             used = task.select(self._used(task))
             fold = _fold(used, self.scaling.fit(x, used.indices), capacity)
             jobs.append(loop.Job(task.name, fold, task.checkpoint_dir))
-        data = jax.device_put(_padded(x, capacity, 0))
+        data = jax.device_put(padded(x, capacity, 0))
         size = self.parallel_folds or fold_axis.automatic_group_size(
             self.recipe, data, jobs[0].fold, len(jobs)
         )
@@ -66,8 +60,9 @@ class NetworkLearner:
     def _fitted(self, task: Task, fold: Fold, snapshot: loop.Snapshot) -> Fitted:
         (state, trace), recipe, used = snapshot, self.recipe, self._used(task)
         scaler, count = Scaler(np.asarray(fold.offset), np.asarray(fold.scale)), used.sum()
-        belief = np.asarray(recipe.method.belief(state.label_state, fold.labels))
-        belief, believed = task.widened(used, belief[:count], trace.believed[:, :count])
+        belief, believed = task.uniform, np.full((recipe.epochs, len(used)), -1, np.int16)
+        belief[used] = np.asarray(recipe.method.belief(state.label_state, fold.labels))[:count]
+        believed[:, used] = trace.believed[:, :count]
         variables = state.result
 
         def predict(x: np.ndarray) -> np.ndarray:

@@ -1,14 +1,16 @@
 """Scores of a fold's predictions, as fractions. NaN where a score is undefined."""
 
 import numpy as np
-from sklearn import metrics
+import scipy.stats
 
 
 def _auc(truth: np.ndarray, probs: np.ndarray) -> float:
-    present = np.unique(truth)
+    """One class against the rest, from Mann and Whitney's ranks; the mean over classes."""
+    present, counts = np.unique(truth, return_counts=True)
     if len(present) < 2:
         return np.nan
-    return float(np.mean([metrics.roc_auc_score(truth == c, probs[:, c]) for c in present]))
+    ranks = (scipy.stats.rankdata(probs[:, present], axis=0) * (truth[:, None] == present)).sum(0)
+    return float(np.mean((ranks - counts * (counts + 1) / 2) / (counts * (len(truth) - counts))))
 
 
 def scores(candidates: np.ndarray, probs: np.ndarray, majority: int) -> dict[str, float]:
@@ -24,13 +26,18 @@ def scores(candidates: np.ndarray, probs: np.ndarray, majority: int) -> dict[str
     if not single.any():
         return inside
     truth, probs = candidates[single].argmax(-1), probs[single]
-    predicted = probs.argmax(-1)
+    predicted, classes = probs.argmax(-1), probs.shape[-1]
+    # scikit-learn's metrics spend longer checking their input than a small fold takes to train.
+    hits, real, claimed = (
+        np.bincount(labels, minlength=classes)
+        for labels in (truth[truth == predicted], truth, predicted)
+    )
+    seen = real + claimed > 0
     return {
-        "accuracy": float(np.mean(predicted == truth)),
-        "balanced_accuracy": metrics.recall_score(
-            truth, predicted, labels=np.unique(truth), average="macro"
-        ),
-        "macro_f1": metrics.f1_score(truth, predicted, average="macro"),
+        "accuracy": float(hits.sum() / len(truth)),
+        "balanced_accuracy": float(np.mean(hits[real > 0] / real[real > 0])),
+        "macro_f1": float(np.mean(2 * hits[seen] / (real + claimed)[seen])),
+        "macro_precision": float(np.mean(hits[seen] / claimed[seen].clip(1))),
         "auc": _auc(truth, probs),
         "majority": float(np.mean(truth == majority)),
         **inside,

@@ -8,7 +8,7 @@ from sklearn.model_selection import KFold, StratifiedKFold
 
 from eegjax.data.names import in_order
 from eegjax.data.trials import PublishedSplit
-from eegjax.features.windows import Windows
+from eegjax.features.windows import Windows, trial_means
 from eegjax.settings import Split
 
 _NEVER_TESTED = -1
@@ -32,6 +32,19 @@ def stratified_folds(candidates: np.ndarray, folds: int, rng: np.random.Generato
     with warnings.catch_warnings(action="ignore"):  # a rare class cannot be in every fold
         for fold, (_, test) in enumerate(splitter.split(rows, strata)):
             assigned[rows[test]] = fold
+    return assigned
+
+
+def inner_folds(
+    candidates: np.ndarray, trial: np.ndarray, folds: int, rng: np.random.Generator
+) -> np.ndarray:
+    """A fold number for each training window, by whole trials. Unlabelled windows get -1."""
+    labelled, assigned = ~candidates.all(-1), np.full(len(trial), _NEVER_TESTED)
+    trials, shares = trial_means(trial[labelled], candidates[labelled])
+    commonest = np.eye(candidates.shape[1], dtype=bool)[shares.argmax(-1)]
+    assigned[labelled] = stratified_folds(commonest, folds, rng)[
+        np.searchsorted(trials, trial[labelled])
+    ]
     return assigned
 
 

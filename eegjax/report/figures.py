@@ -65,25 +65,41 @@ def subjects(scores: pd.DataFrame) -> Figure:
     return figure
 
 
-def curves(history: pd.DataFrame) -> Figure:
+def curves(history: pd.DataFrame) -> Figure | None:
     """Means over all folds. Label curves appear once some training label is imperfect."""
     means = history.groupby("epoch").mean(numeric_only=True)
-    repairs = means["corrected"].notna().any() or means["spoiled"].max() > 0
+    has_loss = bool(means["loss"].notna().any())
+    repairs = len(means) > 1 and bool(
+        means["corrected"].notna().any() or means["spoiled"].max() > 0
+    )
+    if not (has_loss or repairs):
+        return None
     figure = Figure(figsize=(8, 2.8), layout="constrained")
-    panels = figure.subplots(1, 1 + int(repairs), squeeze=False)[0]
+    panels = figure.subplots(1, has_loss + repairs, squeeze=False)[0]
     marker = "o" if len(means) < 10 else None
-    panels[0].plot(means.index, means["loss"], marker=marker)
-    panels[0].set(ylabel="training loss")
+    if has_loss:
+        panels[0].plot(means.index, means["loss"], color="black", marker=marker)
+        panels[0].set(ylabel="training loss")
     if repairs:
         for column, name, dashes in (
             ("label_accuracy", "labels right", "-"),
             ("corrected", "faulty labels corrected", "--"),
             ("spoiled", "right labels spoiled", ":"),
         ):
-            panels[1].plot(means.index, means[column], dashes, marker=marker, label=name)
-        panels[1].set(ylim=(-0.02, 1.02), ylabel="share of training labels")
+            panels[-1].plot(means.index, means[column], dashes, marker=marker, label=name)
+        panels[-1].set(ylim=(-0.02, 1.02), ylabel="share of training labels")
         figure.legend(loc="outside upper right", ncols=3)
     for panel in panels:
-        panel.set(xlabel="epoch")
+        panel.set(xlabel="epoch" if has_loss else "round")
         panel.xaxis.get_major_locator().set_params(integer=True)
+    return figure
+
+
+def learning_curves(means: pd.DataFrame) -> Figure:
+    figure = Figure(figsize=(8, 2.8), layout="constrained")
+    for panel, score in zip(figure.subplots(1, 2), ("accuracy", "auc"), strict=True):
+        for (strategy, own), style in zip(means.groupby("strategy"), ("o-", "s--"), strict=False):
+            panel.plot(own["labelled_trials"], own[score], style, label=strategy)
+        panel.set(xlabel="labelled trials", ylabel=score)
+    figure.legend(*panel.get_legend_handles_labels(), loc="outside upper right", ncols=2)
     return figure

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import scipy.stats
 
+from eegjax import registry
 from eegjax.study.results import Run, per_subject
 
 _PROTOCOLS = {
@@ -33,7 +34,8 @@ def fraction(value: float | None) -> str:
 def title(config: dict[str, Any]) -> str:
     protocol = _PROTOCOLS[config["split"]["protocol"]]
     method, model, data = (config[section]["name"] for section in ("method", "model", "data"))
-    return f"{method} with {model} on {data}: {protocol}"
+    learner = method if method in registry.PIPELINES else f"{method} with {model}"
+    return f"{learner} on {data}: {protocol}"
 
 
 def headline(run: Run) -> str:

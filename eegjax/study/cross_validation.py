@@ -1,27 +1,20 @@
 """Cross-validation, one block of data at a time."""
 
 import dataclasses
-import functools
 import logging
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-import numpy as np
-
-from eegjax.data.trials import Dataset
 from eegjax.errors import InputError, listing
-from eegjax.features import cache
 from eegjax.features.windows import Windows
-from eegjax.learners.base import Learner, Task
-from eegjax.learners.build import build_learner
-from eegjax.protocols import control, injection, splits
-from eegjax.protocols.seeds import rng_for, seed_for
-from eegjax.settings import Settings
+from eegjax.learners.base import Fitted, Task
+from eegjax.protocols import control, splits
+from eegjax.protocols.seeds import rng_for
 from eegjax.study import fold_record
+from eegjax.study.active_learning import continue_actively
+from eegjax.study.experiment import Experiment, classes_in
 from eegjax.study.results import library_versions
 from eegjax.study.workdir import Plan, Workdir
-
-ALL_SUBJECTS = "all subjects"
 
 
 class Fold(NamedTuple):
@@ -30,43 +23,17 @@ class Fold(NamedTuple):
     partition: splits.Partition
 
 
-def _classes_in(candidates: np.ndarray) -> int:
-    return int(candidates[~candidates.all(-1)].any(0).sum())
-
-
 @dataclasses.dataclass(frozen=True)
-class CrossValidation:
-    settings: Settings
-    dataset: Dataset
+class CrossValidation(Experiment):
     workdir: Workdir
 
-    @functools.cached_property
-    def learner(self) -> Learner:
-        dataset, sfreq = self.dataset, self.settings.data.resample or self.dataset.sfreq
-        return build_learner(self.settings, len(dataset.classes), dataset.ch_names, sfreq)
-
-    @property
-    def blocks(self) -> tuple[str, ...]:
-        """The units that are loaded at once: each subject, unless folds mix subjects."""
-        across = self.settings.split.protocol == "subject"
-        return (ALL_SUBJECTS,) if across else self.dataset.subjects
-
-    def check(self) -> None:
-        if len(self.dataset.classes) < 2:
-            found = (
-                f"only the class {self.dataset.classes[0]!r}"
-                if self.dataset.classes
-                else "no label"
-            )
-            raise InputError(f"The data has {found}. Training needs two classes or more.")
-
+    def __post_init__(self) -> None:
+        super().__post_init__()
         if self.settings.split.protocol == "published" and not self.dataset.published:
             raise InputError(
                 "This data has no published split; seed, seed_iv and seed_v do. The capsule papers'"
                 " protocol on DEAP and DREAMER is split.protocol=window."
             )
-
-        injection.joining_probabilities(self.settings.labels, self.dataset.classes)
 
     def claim(self) -> None:
         dataset = self.dataset
@@ -85,14 +52,9 @@ class CrossValidation:
         if not any(plan.folds for plan in plans):
             raise InputError(f"Nothing could be trained. {plans[0].notes[-1]}")
 
-    def load(self, block: str) -> Windows:
-        across = self.settings.split.protocol == "subject"
-        subjects = self.dataset.subjects if across else (block,)
-        return cache.windows_of(self.dataset, subjects, self.settings.data)
-
     def _folds(self, block: str, windows: Windows) -> Iterator[Fold]:
         split = self.settings.split
-        for seed in range(self.settings.seed, self.settings.seed + self.settings.repeats):
+        for seed in self.seeds:
             if split.protocol == "published" and self.dataset.published:
                 partitions = splits.published_split(windows, self.dataset.published)
             else:
@@ -109,31 +71,16 @@ class CrossValidation:
     def _obstacle(self, windows: Windows, folds: list[Fold]) -> str | None:
         """Why this block cannot be cross-validated, if it cannot."""
         protocol = self.settings.split.protocol
-        if _classes_in(windows.candidates) < 2:
+        if classes_in(windows.candidates) < 2:
             labels = set(fold_record.label_names(windows.candidates, self.dataset.classes)) - {""}
             return f"it has only one class ({listing(labels)})" if labels else "it has no label"
-        trained = [_classes_in(windows.candidates[windows.trial[f.partition.train]]) for f in folds]
+        trained = [classes_in(windows.candidates[windows.trial[f.partition.train]]) for f in folds]
         if not trained or min(trained) == 0:
             return f"split.protocol={protocol!r} needs two or more {protocol}s with labels"
         if max(trained) < 2:
             hint = "" if protocol == "subject" else "; try split.protocol=subject"
             return f"split.protocol={protocol!r} leaves one class to train on{hint}"
         return None
-
-    def task(self, block: str, windows: Windows, fold: Fold) -> Task:
-        train, name = fold.partition.train, f"{block}, fold {fold.number}, seed {fold.seed}"
-        labels, classes = self.settings.labels, self.dataset.classes
-        candidates = injection.training_labels(windows, train, labels, classes, block, fold.seed)
-        if candidates.all():
-            raise InputError(f"No training label is left in {name}. Lower labels.ambiguity.")
-        return Task(
-            name=name,
-            indices=train,
-            candidates=candidates,
-            trial=windows.trial[train],
-            seed=seed_for("learner", block, fold.seed, fold.number),
-            checkpoint_dir=self.workdir.checkpoint_dir(block, fold.seed, fold.number),
-        )
 
     def _control(self, block: str, windows: Windows, fold: Fold) -> control.Outcome:
         shuffled = control.shuffled_labels(windows, rng_for("control", block, fold.seed))
@@ -162,17 +109,29 @@ class CrossValidation:
         if not todo:
             advance(1.0)
             return
-        tasks = [self.task(block, windows, fold) for fold in todo]
+        tasks = [
+            self.task(block, windows, fold.partition.train, fold.seed, fold.number)._replace(
+                checkpoint_dir=self.workdir.checkpoint_dir(block, fold.seed, fold.number)
+            )
+            for fold in todo
+        ]
         models = self.learner.fit(windows.x, tasks, lambda done: advance(done / len(folds)))
         for fold, task, fitted in zip(todo, tasks, models, strict=True):
-            tables = fold_record.describe(
-                windows,
-                self.dataset.classes,
-                task,
-                fold.partition.test,
-                fitted,
-                self._control(block, windows, fold),
-                {"fold": fold.number, "seed": fold.seed},
+            self._finish(block, windows, fold, task, fitted)
+
+    def _finish(self, block: str, windows: Windows, fold: Fold, task: Task, fitted: Fitted) -> None:
+        test, active = fold.partition.test, self.settings.active
+        if active.rounds:
+            answers = self.labels(block, windows, task.indices, fold.seed, hide=False)
+            task, fitted = continue_actively(
+                self.learner, windows, (task, fitted), answers, test, active
             )
-            fold_record.save(self.workdir.fold_path(block, fold.seed, fold.number), tables)
-            self.workdir.drop_checkpoints(block, fold.seed, fold.number)
+        outcome, identity = (
+            self._control(block, windows, fold),
+            {"fold": fold.number, "seed": fold.seed},
+        )
+        tables = fold_record.describe(
+            windows, self.dataset.classes, task, test, fitted, outcome, identity
+        )
+        fold_record.save(self.workdir.fold_path(block, fold.seed, fold.number), tables)
+        self.workdir.drop_checkpoints(block, fold.seed, fold.number)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from eegjax import files
 from eegjax.errors import InputError
-from eegjax.features.windows import Windows
+from eegjax.features.windows import Windows, trial_means
 from eegjax.learners.base import Fitted, Task
 from eegjax.protocols import control, metrics
 
@@ -37,22 +37,32 @@ def class_columns(prefix: str, values: np.ndarray, classes: tuple[str, ...]) -> 
     return {f"{prefix}_{name}": values[:, column] for column, name in enumerate(classes)}
 
 
-def trial_means(trial: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The trials that occur, and the mean of `values` over each one's windows."""
-    means = pd.DataFrame(values).groupby(trial).mean()
-    return means.index.to_numpy(), means.to_numpy()
+def likeliest(probs: np.ndarray, classes: tuple[str, ...]) -> np.ndarray:
+    return label_names(np.isclose(probs, probs.max(-1, keepdims=True)), classes)
+
+
+def _variants(fitted: Fitted, x: np.ndarray, truth: np.ndarray) -> pd.DataFrame:
+    names = {
+        "accuracy": "accuracy",
+        "macro_precision": "precision",
+        "balanced_accuracy": "recall",
+        "macro_f1": "f1",
+    }
+    scores = [metrics.scores(truth, predict(x), 0) for predict in fitted.variants.values()]
+    table = pd.DataFrame(scores, columns=list(names)).rename(columns=names)
+    table.insert(0, "variant", list(fitted.variants))
+    return table
 
 
 def _confidences(
     windows: Windows, classes: tuple[str, ...], task: Task, fitted: Fitted, identity: dict[str, int]
 ) -> pd.DataFrame:
     trials, belief = trial_means(task.trial, fitted.belief)
-    decided = np.isclose(belief, belief.max(-1, keepdims=True))
     columns = {
         **trial_columns(windows, trials),
         **identity,
         "label": label_names(trial_means(task.trial, task.candidates)[1] > 0, classes),
-        "settled": label_names(decided, classes),
+        "settled": likeliest(belief, classes),
         **class_columns("confidence", belief, classes),
     }
     return pd.DataFrame(columns)
@@ -96,16 +106,18 @@ def describe(
         **class_columns("p", probs, classes),
     }
     history = {
-        "subject": results[0]["subject"] if len(results) == 1 else "",
-        **identity,
         "epoch": np.arange(1, len(fitted.loss) + 1),
         "loss": fitted.loss,
         **metrics.label_repair(windows.candidates[task.trial], task.candidates, fitted.believed),
     }
+    extras = {"history": pd.DataFrame(history), **fitted.tables}
+    if fitted.variants:
+        extras["variants"] = _variants(fitted, windows.x[test], truth)
+    whose = {"subject": "|".join(dict.fromkeys(subjects.tolist())), **identity}
     return {
+        **{name: table.assign(**whose)[[*whose, *table]] for name, table in extras.items()},
         "results": pd.DataFrame(results),
         "predictions": pd.DataFrame(predictions),
-        "history": pd.DataFrame(history),
         "confidences": _confidences(windows, classes, task, fitted, identity),
         "control": pd.DataFrame(outcome._asdict()),
         "model": pd.DataFrame({"parameters": [fitted.parameters or 0]}),

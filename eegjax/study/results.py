@@ -19,7 +19,7 @@ from eegjax.study.workdir import FORMAT_VERSION, Workdir
 SCORES = ("accuracy", "balanced_accuracy", "macro_f1", "auc", "majority")
 _LEADING = ("subject", "fold", "seed", "n_train", "n_test", *SCORES)
 _LIBRARIES = ("eegjax", "jax", "flax", "optax", "numpy", "scipy", "scikit-learn", "mne")
-_EXPORTED = ("predictions", "history", "confidences")
+_EXPORTED = ("predictions", "history", "confidences", "variants", "channels", "learning_curve")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,8 +46,13 @@ def tables(root: Path, name: str) -> Iterator[pd.DataFrame]:
     workdir = Workdir(root)
     for block in workdir.manifest()["blocks"]:
         for path in workdir.finished_folds(block):
-            if (table := fold_record.load(path, name)) is not None:
-                yield table
+            if (found := fold_record.load(path, name)) is not None:
+                yield found
+
+
+def table(root: Path, name: str) -> pd.DataFrame | None:
+    parts = list(tables(root, name))
+    return pd.concat(parts, ignore_index=True) if parts else None
 
 
 def per_subject(results: pd.DataFrame) -> pd.DataFrame:
@@ -62,9 +67,9 @@ def _number(value: float) -> float | None:
 def _control(workdir: Workdir, blocks: list[str]) -> dict[str, Any]:
     outcomes = [
         [
-            control.Outcome(*(column.to_numpy() for _, column in table.items()))
+            control.Outcome(*(column.to_numpy() for _, column in found.items()))
             for path in workdir.finished_folds(block)
-            if (table := fold_record.load(path, "control")) is not None
+            if (found := fold_record.load(path, "control")) is not None
         ]
         for block in blocks
     ]

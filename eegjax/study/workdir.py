@@ -19,6 +19,8 @@ from eegjax.settings import Settings
 FORMAT_VERSION = 1
 # These change where data is found or how fast work goes, and no result.
 _FREE_FIELDS = {"data.path", "train.parallel_folds", "train.checkpoint_s"}
+# Other commands may leave these in a folder that a run then uses.
+_GUESTS = {"suggestions.csv"}
 _ELSEWHERE = "Choose another --workdir, or delete this one to start over."
 
 
@@ -79,7 +81,7 @@ def locked(folder: Path) -> Iterator[None]:
 
 
 def require_unused(folder: Path) -> None:
-    if others := sorted(path.name for path in folder.glob("[!.]*")):
+    if others := sorted(path.name for path in folder.glob("[!.]*") if path.name not in _GUESTS):
         raise InputError(
             f"{folder} holds other files ({listing(others, 3)}). Choose an empty or new --workdir."
         )

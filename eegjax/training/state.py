@@ -8,6 +8,7 @@ import jax
 from flax import struct
 
 from eegjax.methods.base import Labels, Method, Variables
+from eegjax.settings import Train
 
 
 @dataclasses.dataclass(frozen=True)
@@ -25,6 +26,11 @@ class Recipe:
     milestone_unit: str = "epoch"
     keep: str = "last"
     ema: float = 0.0  # the decay per step of an average of the weights; 0 keeps none
+
+    @classmethod
+    def of(cls, model: nn.Module, method: Method, train: Train) -> "Recipe":
+        names = {field.name for field in dataclasses.fields(cls)}
+        return cls(model, method, **train.model_dump(include=names))
 
 
 class Fold(NamedTuple):

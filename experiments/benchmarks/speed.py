@@ -28,7 +28,11 @@ def our_step(
     windows, rng = steps * fields["train.batch_size"], np.random.default_rng(0)
     x, rows = rng.standard_normal((windows, *shape), np.float32), np.arange(windows)
     task = Task("benchmark", rows, np.eye(classes, dtype=bool)[rows % classes], rows, 0)
-    learner, began, marks = build_learner(settings, classes, (), 128), time.perf_counter(), []
+    learner, began, marks = (
+        build_learner(settings, "abcde"[:classes], (), 128),
+        time.perf_counter(),
+        [],
+    )
     list(learner.fit(x, [task], lambda _: marks.append(time.perf_counter())))
     epoch = (marks[-1] - marks[1]) / (epochs - 1)
     return Timing(epoch / steps, marks[1] - began - epoch)

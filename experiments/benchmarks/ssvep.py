@@ -9,6 +9,8 @@ import argparse
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 import eegjax
 from eegjax.config import to_settings
 from eegjax.data.trials import digest
@@ -33,6 +35,13 @@ JO_UPDATES = {
 }
 NARROW_CAPSNET = {"model.name": "capsnet", "model.width": 16}
 FOREST = {"model.name": "gcforest", "model.trees": 20}
+NARROW_CNN_RNN = {
+    "model.name": "cnn_rnn",
+    "model.width": 2,
+    "data.resample": 64,
+    "data.step_s": 0.25,
+}
+HIDDEN = {"labels.hidden": 0.75}
 ONE_FOLD = {"split.only": 0}
 
 TABLES = {
@@ -62,10 +71,30 @@ TABLES = {
             for rate in (0.1, 0.2, 0.3)
         },
     ),
+    "scarce": Table(
+        {"mlp": {}, "svm": {"model.name": "svm"}}
+        | {
+            name: {"method.name": name} for name in ("dbn_fisher_rbm", "dlm", "semi_dlm", "cotrain")
+        },
+        {"with unlabelled": HIDDEN, "without": HIDDEN | {"labels.drop_unlabelled": True}},
+    ),
+    "active": Table(
+        {"svm": {"model.name": "svm"}, "mlp": {}, "semi_dlm": {"method.name": "semi_dlm"}},
+        {"start, random, active": HIDDEN | {"active.rounds": 3, "active.batch": 4}},
+    ),
     "models": Table(
         {
             name: {"model.name": name}
-            for name in ("linear", "mlp", "conv1d", "dgcnn", "svm", "tree", "eegnet")
+            for name in (
+                "linear",
+                "mlp",
+                "conv1d",
+                "dgcnn",
+                "svm",
+                "tree",
+                "pca_svm",
+                "pca_fisher_svm",
+            )
         }
         | {
             "cont_cnn, width 16": {"model.name": "cont_cnn", "model.width": 16},
@@ -73,7 +102,8 @@ TABLES = {
             "mlf_capsnet, width 16, fold 0": NARROW_CAPSNET
             | {"model.name": "mlf_capsnet"}
             | ONE_FOLD,
-            "cnn_rnn, width 2, fold 0": {"model.name": "cnn_rnn", "model.width": 2} | ONE_FOLD,
+            "eegnet, fold 0": {"model.name": "eegnet"} | ONE_FOLD,
+            "cnn_rnn, width 2, 64 Hz, 0.25 s steps, fold 0": NARROW_CNN_RNN | ONE_FOLD,
             "gcforest, 20 trees, fold 0": FOREST | ONE_FOLD,
             "gcforest on DE, 20 trees": FOREST | {"data.features": "de"},
         },
@@ -89,10 +119,16 @@ def config_for(data: Path, fields: Fields) -> Any:
     return config
 
 
-def accuracy(data: Path, workdir: Path, fields: Fields) -> float:
+def cell(data: Path, workdir: Path, fields: Fields) -> str:
     config = config_for(data, fields)
     folder = workdir / digest(to_settings(config).model_dump())[:12]
-    return eegjax.run(config, folder, progress=False).summary["accuracy"]
+    accuracy = eegjax.run(config, folder, progress=False).summary["accuracy"]
+    if not config.active.rounds:
+        return f"{accuracy:.3f}"
+    curve = (
+        pd.read_csv(folder / "learning_curve.csv").groupby(["strategy", "round"])["accuracy"].mean()
+    )
+    return f"{curve['random'].iloc[0]:.3f}, {curve['random'].iloc[-1]:.3f}, {accuracy:.3f}"
 
 
 def main() -> None:
@@ -104,8 +140,8 @@ def main() -> None:
     rows, columns = TABLES[flags.table]
     print("| |", " | ".join(columns), "|\n|---" + "|---" * len(columns) + "|")
     for name, row in rows.items():
-        scores = [accuracy(flags.data, flags.workdir, row | column) for column in columns.values()]
-        print(f"| {name} |", " | ".join(f"{score:.3f}" for score in scores), "|", flush=True)
+        scores = [cell(flags.data, flags.workdir, row | column) for column in columns.values()]
+        print(f"| {name} |", " | ".join(scores), "|", flush=True)
 
 
 if __name__ == "__main__":

@@ -16,8 +16,9 @@ from tests.references import assert_close
 NARROW = {
     "capsnet": {"model.width": 16},
     "mlf_capsnet": {"model.width": 8},
+    "eegnet": {"data.step_s": 0.125},
     "cont_cnn": {"model.width": 8},
-    "cnn_rnn": {"model.width": 2},
+    "cnn_rnn": {"model.width": 2, "data.step_s": 0.25},
     "gcforest": {"model.trees": 15},
 }
 

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import sklearn.metrics
 
 from eegjax.protocols import metrics
 
@@ -30,3 +31,20 @@ def test_ambiguous_test_labels_count_only_towards_in_candidates():
     candidates = np.array([[1, 0, 0], [0, 1, 0], [1, 1, 0], [1, 1, 0], [0, 1, 1]], bool)
     found = metrics.scores(candidates, np.eye(3)[[0, 0, 1, 2, 2]], majority=0)
     assert (found["accuracy"], found["in_candidates"]) == (0.5, 0.6)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("seed", range(10))
+def test_scores_equal_scikit_learns_with_ties_and_absent_classes(seed):
+    rng = np.random.default_rng(seed)
+    truth, probs = rng.integers(3, size=15), rng.dirichlet(np.ones(5), 15).round(1)
+    found, predicted = metrics.scores(np.eye(5, dtype=bool)[truth], probs, 0), probs.argmax(-1)
+    expected = {
+        "balanced_accuracy": sklearn.metrics.balanced_accuracy_score(truth, predicted),
+        "macro_f1": sklearn.metrics.f1_score(truth, predicted, average="macro"),
+        "macro_precision": sklearn.metrics.precision_score(truth, predicted, average="macro"),
+        "auc": np.mean(
+            [sklearn.metrics.roc_auc_score(truth == c, probs[:, c]) for c in set(truth)]
+        ),
+    }
+    assert {name: found[name] for name in expected} == pytest.approx(expected)

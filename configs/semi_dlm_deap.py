@@ -1,0 +1,24 @@
+"""The semi-supervised RBM framework on DEAP's liking ratings (Jia et al. 2014).
+
+    eegjax train --config=semi_dlm_deap --config.data.path=DEAP_FOLDER
+
+Published: an AUC of 0.705 to 0.852 by subject. Whole trials of all 40 channels are the samples,
+and half of the training labels are hidden.
+"""
+
+from ml_collections import ConfigDict
+
+import eegjax
+from eegjax.data import deap
+
+
+def get_config() -> ConfigDict:
+    config = eegjax.get_config()
+    config.data.update(name="deap", target="liking", features="raw", window_s=60.0, step_s=60.0)
+    config.data.channels = deap.EEG + deap.PERIPHERAL
+    config.split.update(protocol="trial", folds=4)
+    config.labels.hidden = 0.5
+    config.method.name = "semi_dlm"
+    config.method.criterion = "zero_stimulus"
+    config.train.learning_rate = 1e-3
+    return config

@@ -1,0 +1,84 @@
+"""Two-view co-training on disagreement, with weighted voting."""
+
+import dataclasses
+import time
+from collections.abc import Sequence
+
+import numpy as np
+
+from eegjax.learners.base import Fitted, OneByOne, Predict, Task
+from eegjax.learners.views import View, views_for
+from eegjax.protocols.splits import inner_folds
+from eegjax.settings import Settings
+
+_INNER_FOLDS = 3
+_CONVERGED = 0.01  # the share of training windows whose vote may still change
+
+
+def voting(models: Sequence[Predict], weights: np.ndarray) -> Predict:
+    return lambda x: np.tensordot(weights, [model(x) for model in models], 1)
+
+
+def out_of_fold(view: View, x: np.ndarray, task: Task) -> np.ndarray:
+    """Probabilities for the labelled windows from networks that never saw their trial."""
+    probs = np.full(task.candidates.shape, 1 / task.candidates.shape[1])
+    folds = inner_folds(task.candidates, task.trial, _INNER_FOLDS, np.random.default_rng(task.seed))
+    for fold in range(folds.max() + 1):
+        held = folds == fold
+        if (task.labelled & ~held).any():
+            probs[held] = view.fit(x, task.select(~held))(x[task.indices[held]])
+    return probs[task.labelled]
+
+
+def voting_weights(probs: np.ndarray, candidates: np.ndarray) -> np.ndarray:
+    """In proportion to how far each view's [view, window, class] output is above chance."""
+    accuracy = candidates[np.arange(len(candidates)), probs.argmax(-1)].mean(-1)
+    merit = np.maximum(accuracy - candidates.mean(), 0.01)
+    return merit / merit.sum()
+
+
+def distrusted(probs: np.ndarray, candidates: np.ndarray, share: float) -> np.ndarray:
+    """The rows whose label agrees least with the out-of-fold vote."""
+    return np.argsort((probs * candidates).sum(-1), kind="stable")[: int(share * len(probs))]
+
+
+@dataclasses.dataclass(frozen=True)
+class CoTraining(OneByOne):
+    settings: Settings
+    distrust: float = 0.1
+    rounds: int = 5
+
+    def fit_one(self, x: np.ndarray, task: Task) -> Fitted:
+        began, windows = time.perf_counter(), x[task.indices]
+        *views, both = views_for(x, task, self.settings.train)
+        given = task.candidates[task.labelled]
+        validation = np.stack([out_of_fold(view, x, task) for view in views])
+        weights = voting_weights(validation, given)
+        trusted = task.candidates.copy()
+        doubts = distrusted(np.tensordot(weights, validation, 1), given, self.distrust)
+        trusted[np.flatnonzero(task.labelled)[doubts]] = True
+        unlabelled, one_hot = trusted.all(-1), np.eye(trusted.shape[1], dtype=bool)
+
+        labels, beliefs = trusted, [task.uniform]
+        previous = np.full(len(labels), -1)
+        for _ in range(self.rounds + 1):
+            models = [view.fit(x, task._replace(candidates=labels)) for view in views]
+            first, second = (model(windows) for model in models)
+            vote = weights[0] * first + weights[1] * second
+            beliefs.append(np.where(unlabelled[:, None], vote, task.uniform))
+            disputed = unlabelled & (first.argmax(-1) != second.argmax(-1))
+            if not disputed.any() or np.mean(vote.argmax(-1) != previous) <= _CONVERGED:
+                break
+            previous = vote.argmax(-1)
+            labels = np.where(disputed[:, None], one_hot[previous], trusted)
+
+        fitted = Fitted.in_rounds(voting(models, weights), beliefs, began)
+        alone = [view.fit(x, task) for view in views]
+        variants = {
+            "temporal view": alone[0],
+            "spectral view": alone[1],
+            "ensemble": voting(alone, weights),
+            "one classifier": both.fit(x, task),
+            "co-training": fitted.predict,
+        }
+        return dataclasses.replace(fitted, variants=variants)

@@ -1,0 +1,23 @@
+"""The co-training paper's 1-D CNN for temporal features. The sizes are our choice."""
+
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+
+
+class ViewCNN(nn.Module):
+    classes: int
+
+    @nn.compact
+    def __call__(self, x: jax.Array, train: bool = False) -> jax.Array:
+        maps = x.reshape(len(x), -1, 1)
+        for layer, count in enumerate((16, 32, 32, 64)):
+            # A width-3 convolution as one product, which XLA's CPU backend differentiates faster.
+            size = maps.shape[1] + maps.shape[1] % 2
+            maps = jnp.pad(maps, ((0, 0), (1, 1 + size - maps.shape[1]), (0, 0)))
+            taps = jnp.concatenate([maps[:, tap : tap + size] for tap in range(3)], -1)
+            pairs = nn.relu(nn.Dense(count)(taps)).reshape(len(x), -1, 2, count)
+            maps = jnp.maximum(pairs[:, :, 0], pairs[:, :, 1])
+            if layer % 2:
+                maps = nn.Dropout(0.1, deterministic=not train)(maps)
+        return nn.Dense(self.classes)(nn.relu(nn.Dense(64)(maps.reshape(len(x), -1))))
