@@ -2,6 +2,7 @@
 
 import ast
 import runpy
+import sys
 import traceback
 from collections.abc import Mapping
 from pathlib import Path
@@ -32,7 +33,10 @@ def call_file(name: str | Path, folder: str, function: str) -> Any:
             raise InputError(f"{name} is no file or installed name. {choices(path.stem, known)}")
         path = known[path.stem]
     try:
-        namespace = runpy.run_path(str(path))
+        sys.path.insert(
+            0, str(path.parent)
+        )  # as for a script, so that it can import its neighbours
+        namespace = runpy.run_path(str(path.absolute()))
         if function not in namespace:
             raise InputError(f"{path} defines no {function}(); see the files in {folder}/.")
         return namespace[function]()
@@ -40,9 +44,13 @@ def call_file(name: str | Path, folder: str, function: str) -> Any:
         raise
     except Exception as error:
         frames = traceback.extract_tb(error.__traceback__)
-        lines = [f", line {frame.lineno}" for frame in frames if frame.filename == str(path)]
+        lines = [
+            f", line {frame.lineno}" for frame in frames if frame.filename == str(path.absolute())
+        ]
         where = f"{path}{lines[-1] if lines else ''}"
         raise InputError(f"{where}: {type(error).__name__}: {error}") from error
+    finally:
+        sys.path.remove(str(path.parent))
 
 
 def get_config(name: str | Path | None = None) -> ConfigDict:

@@ -21,3 +21,10 @@ def choices(found: object, allowed: Iterable[str]) -> str:
     close = difflib.get_close_matches(str(found), names, n=1)
     guess = f"Did you mean {close[0]!r}? " if close else ""
     return f"{guess}Choose from: {listing(names, most=40)}."
+
+
+def explain(error: BaseException) -> str:
+    if isinstance(error, OSError):
+        where = f"{error.filename}: " if error.filename else ""
+        return f"{where}{error.strerror or error}. Finished results are kept."
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"

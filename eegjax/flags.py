@@ -1,6 +1,7 @@
 """The command line's grammar."""
 
 import argparse
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
@@ -33,6 +34,12 @@ def _positive(text: str) -> int:
     return int(text)
 
 
+def _partition(text: str) -> str:
+    if not re.fullmatch(r"[\w.,+-]+", text):  # it goes into a batch script
+        raise argparse.ArgumentTypeError(f"{text!r} is not a partition's name")
+    return text
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="eegjax",
@@ -46,10 +53,32 @@ def build_parser() -> argparse.ArgumentParser:
         sub = verbs.add_parser(name, help=summary, description=summary, epilog=epilog)
         if configured:
             sub.add_argument("--config", required=True, help="a file, or an installed name")
-            sub.add_argument("--workdir", type=_path, help="where results go (default: runs/NAME)")
+            sub.add_argument(
+                "--workdir", type=_path, help="where results go (default: under runs/)"
+            )
         return sub
 
-    verb("train", "cross-validate; the same command again resumes", configured=True)
+    workers = "worker processes, each on its own cores or GPU (default: none)"
+    train = verb("train", "cross-validate; the same command again resumes", configured=True)
+    train.add_argument("--workers", type=_positive, default=1, help=workers)
+
+    sweep = verb("sweep", "run a grid of configs; the same command again resumes", configured=True)
+    sweep.add_argument("--dry_run", action="store_true", help="list the cells and stop")
+    place = sweep.add_mutually_exclusive_group()
+    place.add_argument("--workers", type=_positive, default=1, help=workers)
+    place.add_argument("--slurm_partition", type=_partition, help="run as a Slurm job array there")
+    for name, meaning in (
+        ("minutes", "time limit, after which a job is requeued (default: 240)"),
+        ("memory_gb", "memory per job (default: the cluster's)"),
+        ("gpus", "GPUs per job (default: none)"),
+        ("cpus", "cores per job (default: 1)"),
+        ("jobs", "the most jobs in the array (default: 100)"),
+    ):
+        sweep.add_argument(f"--slurm_{name}", type=_positive, help=meaning, metavar="N")
+
+    report = verb("report", "rebuild reports, and compare several")
+    report.add_argument("workdirs", nargs="+", type=_path, metavar="WORKDIR")
+    report.add_argument("--out", type=_path, default=Path("comparison"), help="for the comparison")
 
     suggest = verb(
         "suggest", "rank unlabelled trials by the worth of labelling them", configured=True

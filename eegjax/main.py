@@ -8,19 +8,24 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from eegjax import flags as grammar
-from eegjax.errors import InputError
+from eegjax.config import parse_value, to_settings
+from eegjax.errors import InputError, explain
+from eegjax.grid import read_sweep
 from eegjax.settings import Settings
 
 
-def _settings(flags: argparse.Namespace) -> Settings:
-    from eegjax.config import parse_value, to_settings
+def _overrides(flags: argparse.Namespace) -> dict[str, object]:
+    return {field: parse_value(field, text) for field, text in flags.overrides.items()}
 
-    overrides = {field: parse_value(field, text) for field, text in flags.overrides.items()}
-    return to_settings(flags.config, overrides)
+
+def _settings(flags: argparse.Namespace) -> Settings:
+    return to_settings(flags.config, _overrides(flags))
 
 
 def _workdir(flags: argparse.Namespace) -> Path:
-    return flags.workdir or Path("runs", Path(flags.config).stem)
+    return flags.workdir or Path(
+        "runs", "sweeps" * (flags.verb == "sweep"), Path(flags.config).stem
+    )
 
 
 def _train(flags: argparse.Namespace) -> str:
@@ -28,7 +33,32 @@ def _train(flags: argparse.Namespace) -> str:
     from eegjax import commands
     from eegjax.report.terminal import closing_table
 
-    return closing_table(commands.train(settings, _workdir(flags)))
+    return closing_table(commands.train(settings, _workdir(flags), workers=flags.workers))
+
+
+def _sweep(flags: argparse.Namespace) -> str:
+    grid = read_sweep(flags.config, _overrides(flags))
+    given = {
+        n.removeprefix("slurm_"): v for n, v in vars(flags).items() if n.startswith("slurm_") and v
+    }
+    if given and not flags.slurm_partition:
+        raise InputError(f"--slurm_{next(iter(given))} needs --slurm_partition.")
+    if flags.dry_run:
+        return "\n".join([*(cell.name for cell in grid.cells), f"{len(grid.cells)} cells"])
+    from eegjax import commands
+    from eegjax.report.terminal import closing_table
+    from eegjax.study.slurm import Cluster
+    from eegjax.study.sweep import Place
+
+    place = Place(flags.workers, Cluster(**given) if given else None)
+    return closing_table(commands.sweep(grid, _workdir(flags), place))
+
+
+def _report(flags: argparse.Namespace) -> str:
+    from eegjax import commands
+    from eegjax.report.terminal import closing_table
+
+    return closing_table(commands.report(flags.workdirs, flags.out))
 
 
 def _suggest(flags: argparse.Namespace) -> str:
@@ -53,7 +83,14 @@ def _inspect(flags: argparse.Namespace) -> str:
     return inspect(flags.path, data)
 
 
-_VERBS = {"train": _train, "suggest": _suggest, "inspect": _inspect, "simulate": _simulate}
+_VERBS = {
+    "train": _train,
+    "sweep": _sweep,
+    "report": _report,
+    "suggest": _suggest,
+    "inspect": _inspect,
+    "simulate": _simulate,
+}
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -63,14 +100,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         flags = grammar.parse(sys.argv[1:] if argv is None else argv)
         print(_VERBS[flags.verb](flags))
-    except InputError as error:
-        print(f"eegjax: {error}", file=sys.stderr)
-        return 1
-    except OSError as error:
-        where = f"{error.filename}: " if error.filename else ""
-        print(
-            f"eegjax: {where}{error.strerror or error}. Finished results are kept.", file=sys.stderr
-        )
+    except (InputError, OSError) as error:
+        print(f"eegjax: {explain(error)}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("\neegjax: stopped. The same command again resumes.", file=sys.stderr)

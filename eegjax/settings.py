@@ -46,6 +46,7 @@ class Simulation(Section):
     channels: Annotated[int, Field(ge=1, le=32)] = 8
     classes: Annotated[int, Field(ge=2, le=8)] = 2
     effect: Annotated[float, Field(ge=0, le=100)] = 1.0
+    white: bool = False
 
 
 class Data(Section):
@@ -180,6 +181,7 @@ class Active(Section):
     rounds: Count = 0
     batch: PositiveInt = 2
     random_draws: Count = 1
+    guided_rounds: Count = 0
 
 
 class Settings(Section):

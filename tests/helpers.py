@@ -51,6 +51,12 @@ def tiny_flags(workdir, **fields):
     return ["--config=recordings", f"--workdir={workdir}", *as_flags(TINY | dotted(fields))]
 
 
+def write_sweep(path, grid, **spec):
+    spec = {"config": TINY, "grid": grid} | spec
+    path.write_text(f"def get_sweep():\n    return {spec!r}\n")
+    return path
+
+
 def start(arguments, **options):
     return subprocess.Popen(
         [*COMMAND, *arguments], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options

@@ -3,28 +3,10 @@ import ast
 from tests.helpers import ROOT
 
 # Each may import only from those before it.
-LAYERS = [
-    "errors",
-    "files",
-    "registry",
-    "settings",
-    "config",
-    "ops",
-    "data",
-    "features",
-    "protocols",
-    "models",
-    "methods",
-    "training",
-    "learners",
-    "study",
-    "report",
-    "commands",
-    "api",
-    "flags",
-    "main",
-    "__init__",
-]
+LAYERS = (
+    "errors files registry settings config grid ops data features protocols models methods"
+    " training learners study report commands api flags main __init__"
+).split()
 
 
 def imported_layers(path):

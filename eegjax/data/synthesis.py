@@ -71,6 +71,8 @@ def open_dataset(data: Data) -> Dataset:
                 balanced_classes(head.rng, sizes.trials, len(classes)), 1
             ):
                 samples = head.trial([label], sizes.seconds, deap.BASELINE_S)[rows]
+                if sizes.white:
+                    samples = head.rng.standard_normal(samples.shape, np.float32)
                 recording = Recording(f"{subject} trial {number}", samples, deap.SFREQ)
                 spans = Segment(recording, deap.BASELINE_S), Segment(recording, 0, deap.BASELINE_S)
                 trials.append(Trial(str(session), str(number), (classes[label],), *spans, True))

@@ -26,10 +26,12 @@ def query_rounds(
     answers: np.ndarray,
     batch: int,
     rng: np.random.Generator | None = None,
+    guided: int = 0,
 ) -> Iterator[tuple[Task, Fitted]]:
     """Yields `start`, then the task and model after each round, while there is a label to ask for.
 
-    Each round asks for the `batch` most uncertain trials, or random ones if `rng` is given.
+    Each round asks for the `batch` most uncertain trials, or, if `rng` is given and the first
+    `guided` rounds are over, for random ones.
     `answers` is [window, class]; a trial's rows are used only once it has been asked for.
     """
     task, fitted = start
@@ -37,7 +39,8 @@ def query_rounds(
     yield start
     while (pool := ~task.labelled & answerable).any():
         trials, probs = trial_means(task.trial[pool], fitted.predict(x[task.indices[pool]]))
-        worth = rng.random(len(trials)) if rng else uncertainty(probs)
+        worth = rng.random(len(trials)) if rng and guided <= 0 else uncertainty(probs)
+        guided -= 1
         asked = np.isin(task.trial, trials[np.argsort(-worth, kind="stable")[:batch]])
         task = task._replace(candidates=np.where(asked[:, None], answers, task.candidates))
         fitted = fit_alone(learner, x, task)

@@ -20,6 +20,9 @@ from eegjax.training.boltzmann import Budget, encode_per_channel
 _FIRST_LEVEL, _SECOND_LEVEL, _TOP, _CLASSIFIER = (16,), (16,), (128, 128), 64
 
 
+_MOST_POINTS = 200
+
+
 class _Rows(NamedTuple):
     """A fold's windows, padded to the size of the data so that all folds share their programs."""
 
@@ -35,6 +38,7 @@ class _Rows(NamedTuple):
 class _Extractor(NamedTuple):
     features: Callable[[np.ndarray], Any]
     channels: dict[str, Any]  # columns with a row per channel
+    tables: tuple[tuple[str, pd.DataFrame], ...] = ()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -108,13 +112,44 @@ class DLM(OneByOne):
             "chosen": np.isin(everyone, kept[chosen]),
             "chosen_for": chosen_for,
         }
-        return _Extractor(lambda x: boltzmann.encode(top, second_level(x)), columns)
+        scatter = [
+            self._top_channels(1, rows.labelled(first_level(x)), kept, np.asarray(scores)[kept]),
+            self._top_channels(
+                2, rows.labelled(encode_per_channel(upper, first_level(x))), kept, significance[-1]
+            ),
+        ]
+        extra = (("channel_features", pd.concat(scatter)),)
+        return _Extractor(lambda x: boltzmann.encode(top, second_level(x)), columns, extra)
+
+    def _top_channels(
+        self,
+        level: int,
+        labelled: tuple[np.ndarray, np.ndarray],
+        kept: np.ndarray,
+        scores: np.ndarray,
+    ) -> pd.DataFrame:
+        """The paper's Figure 2: a level's two best channels in their two most telling features."""
+        features, targets = (part[:: -(-len(part) // _MOST_POINTS)] for part in labelled)
+        parts = []
+        for at in channel_scores.best(scores, 2):
+            means = targets.T @ features[:, at] / targets.sum(0).clip(1e-9)[:, None]
+            first, second = features[:, at, channel_scores.best(means.var(0), 2)].T
+            columns = {
+                "level": level,
+                "channel": self.ch_names[kept[at]],
+                "first": first,
+                "second": second,
+            }
+            parts.append(
+                pd.DataFrame(columns | {"label": np.array(self.class_names)[targets.argmax(-1)]})
+            )
+        return pd.concat(parts)
 
     def fit_one(self, x: np.ndarray, task: Task) -> Fitted:
         began, size = time.perf_counter(), len(x)
         rows = _Rows(padded(x[task.indices], size, 0), np.arange(size) < len(task.indices), task)
         keys = jax.random.split(jax.random.wrap_key_data(task.key), 4)
-        features, channels = self._extractor(keys, rows)
+        features, channels, extra = self._extractor(keys, rows)
         classifier = boltzmann.train_classifier(
             keys[3],
             features(rows.x),
@@ -133,7 +168,7 @@ class DLM(OneByOne):
             ]
 
         belief = np.where(task.labelled[:, None], task.uniform, predict(x[task.indices]))
-        tables = {"channels": pd.DataFrame({"channel": self.ch_names, **channels})}
+        tables = {"channels": pd.DataFrame({"channel": self.ch_names, **channels}), **dict(extra)}
         return Fitted.in_rounds(predict, [belief], began, tables=tables)
 
 

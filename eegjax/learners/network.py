@@ -48,12 +48,11 @@ class NetworkLearner:
             used = task.select(self._used(task))
             fold = _fold(used, self.scaling.fit(x, used.indices), capacity)
             jobs.append(loop.Job(task.name, fold, task.checkpoint_dir))
-        data = jax.device_put(padded(x, capacity, 0))
-        size = self.parallel_folds or fold_axis.automatic_group_size(
-            self.recipe, data, jobs[0].fold, len(jobs)
+        data = padded(x, capacity, 0)
+        group = fold_axis.group_for(self.recipe, data, jobs[0].fold, len(jobs), self.parallel_folds)
+        snapshots = loop.train(
+            self.recipe, group.share(data), jobs, group, self.checkpoint_s, advance
         )
-        size = min(size, len(jobs))
-        snapshots = loop.train(self.recipe, data, jobs, size, self.checkpoint_s, advance)
         for task, job, snapshot in zip(tasks, jobs, snapshots, strict=True):
             yield self._fitted(task, job.fold, snapshot)
 

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 from matplotlib.rcsetup import cycler
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
@@ -24,8 +25,9 @@ _STYLE: Any = {
     "axes.prop_cycle": cycler(color=COLOURS),
     "legend.frameon": False,
     "svg.hashsalt": "eegjax",
+    "pdf.fonttype": 42,
 }
-_LONGEST_LABEL = 28
+_LONGEST_LABEL = 36
 
 
 @contextlib.contextmanager
@@ -102,4 +104,73 @@ def learning_curves(means: pd.DataFrame) -> Figure:
             panel.plot(own["labelled_trials"], own[score], style, label=strategy)
         panel.set(xlabel="labelled trials", ylabel=score)
     figure.legend(*panel.get_legend_handles_labels(), loc="outside upper right", ncols=2)
+    return figure
+
+
+def _labelled_map(axes: Axes, table: pd.DataFrame, numbers: bool, **scale: float) -> AxesImage:
+    image = axes.imshow(table, cmap="cividis", aspect="auto", interpolation="none", **scale)
+    columns = [short(name) for name in table.columns]
+    crowded = len(columns) * max(map(len, columns)) > 50
+    axes.set_xticks(range(len(columns)), columns, rotation=90 if crowded else 0)
+    axes.set_yticks(range(len(table)), [short(name) for name in table.index])
+    for (row, column), value in np.ndenumerate(table.to_numpy()) if numbers else ():
+        if np.isfinite(value):
+            colour = "black" if image.norm(value) > 0.55 else "white"
+            axes.text(column, row, f"{value:.2f}", color=colour, ha="center", va="center")
+    return image
+
+
+def confusion(shares: pd.DataFrame) -> Figure:
+    side = 2.4 + 0.4 * len(shares)
+    figure, axes = canvas(side + 0.6, side - 0.4)
+    _labelled_map(axes, shares, numbers=True, vmin=0, vmax=1)
+    axes.set(xlabel="predicted", ylabel="label")
+    return figure
+
+
+def subject_map(scores: pd.DataFrame, score: str) -> Figure:
+    """Runs down, subjects across."""
+    figure, axes = canvas(max(8, 2 + 0.16 * scores.shape[1]), 1.4 + 0.22 * len(scores))
+    figure.colorbar(_labelled_map(axes, scores, numbers=scores.shape[1] <= 12), label=score)
+    axes.set(xlabel="subject")
+    return figure
+
+
+def against_rate(panels: dict[str, pd.DataFrame], rate: str, score: str) -> Figure:
+    """Each panel's table has the columns `rate`, `score` and "line"."""
+    columns, rows = min(len(panels), 2), -(-len(panels) // 2)
+    names = list(pd.concat(panels.values())["line"].unique())
+    figure = Figure(figsize=(8, 2.6 * rows + 0.25 * -(-len(names) // 4)), layout="constrained")
+    grid, handles = figure.subplots(rows, columns, sharey=True, squeeze=False), {}
+    for axes, (title, table) in zip(grid.flat, panels.items(), strict=False):
+        for name, own in table.groupby("line", sort=False):
+            means, at = own.groupby(own[rate].astype(float))[score].mean(), names.index(name)
+            style = {"color": COLOURS[at % len(COLOURS)], "marker": "os^Dv<>PX"[at % 9]}
+            (handles[name],) = axes.plot(
+                means, linestyle="--" if at >= len(COLOURS) else "-", **style
+            )
+        axes.set(xlabel=rate, ylabel=score)
+        axes.set_title(title, fontsize=9, wrap=True)
+    for axes in grid.flat[len(panels) :]:
+        axes.set_axis_off()
+    figure.legend(handles.values(), map(short, handles), loc="outside upper center", ncols=4)
+    return figure
+
+
+def channel_features(table: pd.DataFrame) -> Figure:
+    figure = Figure(figsize=(8, 2.6), layout="constrained")
+    panels, labels = table.groupby(["level", "channel"], sort=False), table["label"].unique()
+    for axes, ((level, channel), own) in zip(
+        figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True
+    ):
+        dots = [
+            axes.scatter(
+                *own[own["label"] == label][["first", "second"]].T.to_numpy(),
+                10,
+                marker="os^Dv"[at % 5],
+            )
+            for at, label in enumerate(labels)
+        ]
+        axes.set(title=f"Level {level}: {short(channel)}", xticks=[], yticks=[])
+    figure.legend(dots, map(short, labels), loc="outside lower center", ncols=5)
     return figure

@@ -1,7 +1,8 @@
-"""A report as one HTML file that opens offline."""
+"""A report as one HTML file that opens offline, with its tables and figures beside it."""
 
 import base64
 import dataclasses
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,7 +11,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from eegjax import files
-from eegjax.report import figures, verdict
+from eegjax.report import figures, latex, verdict
+from eegjax.study.spreadsheet import write_csv
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,12 +32,31 @@ def _image(figure: Figure) -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(figures.as_bytes(figure, "svg")).decode()
 
 
+def _export(folder: Path, sections: Sequence[Section]) -> None:
+    """Each table as CSV and LaTeX, and each figure as PDF, named after its section."""
+    written: set[Path] = set()
+    for section in sections:
+        stem = re.sub("[^a-z0-9]+", "_", section.title.lower()).strip("_")[:100]
+        path = folder / (f"{stem}_{len(written)}" if folder / stem in written else stem)
+        written.add(path)
+        if section.table is not None:
+            write_csv(path.with_suffix(".csv"), [section.table])
+            rows = (map(cell_text, row) for row in section.table.itertuples(index=False))
+            files.write_text(
+                path.with_suffix(".tex"), latex.tabular(list(section.table), rows, section.caption)
+            )
+        if section.figure is not None:
+            with files.atomic(path.with_suffix(".pdf")) as partial:
+                partial.write_bytes(figures.as_bytes(section.figure, "pdf"))
+
+
 def write_page(
-    path: Path, title: str, headline: str, caveats: Sequence[str], sections: Sequence[Section]
+    root: Path, title: str, headline: str, caveats: Sequence[str], sections: Sequence[Section]
 ) -> None:
     environment = jinja2.Environment(loader=jinja2.PackageLoader("eegjax.report"), autoescape=True)
     environment.filters.update(image=_image, cell=cell_text)
     page = environment.get_template("report.html").render(
         title=title, headline=headline, caveats=caveats, sections=sections
     )
-    files.write_text(path, page)
+    files.write_text(root / "report.html", page)
+    _export(root / "report", sections)

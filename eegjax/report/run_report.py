@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from eegjax.config import flatten
@@ -29,14 +30,17 @@ def _method_sections(run: Run) -> Iterator[Section]:
         means = (
             variants.drop(columns=["subject", "fold", "seed"]).groupby("variant", sort=False).mean()
         )
-        caption = "Means over all folds; precision, recall and F1 are macro averages."
-        yield Section("Views and ensembles", caption, table=means.reset_index())
+        caption = "Means over all folds. Precision, recall and F1, where given, are macro averages."
+        yield Section("Variants", caption, table=means.reset_index())
     if (channels := results.table(run.workdir, "channels")) is not None:
         shares = channels.groupby("channel", sort=False)["chosen"].mean()
         chosen = shares[shares > 0].sort_values(ascending=False, kind="stable")
         caption = "Channels without a scalp position are only in the table below."
         yield Section("Chosen channels", caption, scalp.scalp_map(shares))
         yield Section("Chosen channels by name", table=chosen.reset_index(), folded=True)
+    if (points := next(results.tables(run.workdir, "channel_features"), None)) is not None:
+        caption = "The first fold's labelled samples in the two best channels of each level."
+        yield Section("Features of the chosen channels", caption, figures.channel_features(points))
     if (curve := results.table(run.workdir, "learning_curve")) is not None:
         scores = ["labelled_trials", "accuracy", "auc"]
         means = curve.groupby(["strategy", "round"])[scores].mean().reset_index()
@@ -44,24 +48,41 @@ def _method_sections(run: Run) -> Iterator[Section]:
         yield Section("Active learning", caption, figures.learning_curves(means), means)
 
 
-def _sections(run: Run) -> Iterator[Section]:
-    scores = results.per_subject(run.results)
-    caption = "Each subject's mean over folds and seeds."
-    yield Section("Accuracy per subject", caption, figures.subjects(scores))
+def _confusion(run: Run) -> pd.DataFrame:
+    classes = run.summary["classes"]
+    counts = np.zeros((len(classes), len(classes)))
+    for fold in results.tables(run.workdir, "predictions"):
+        label, predicted = (pd.Index(classes).get_indexer(fold[c]) for c in ("label", "predicted"))
+        np.add.at(counts, (label[label >= 0], predicted[label >= 0]), 1)
+    return pd.DataFrame(counts / counts.sum(1, keepdims=True).clip(1), classes, classes)
+
+
+def details(run: Run) -> Iterator[Section]:
+    caption = "Of each label's test windows, the share given to each class."
+    yield Section("Confusion matrix", caption, figures.confusion(_confusion(run)))
     history = results.table(run.workdir, "history")
     if history is not None and (figure := figures.curves(history)):
         caption = "Means over all folds. Labels are judged against those before any injected fault."
         yield Section("Training", caption, figure)
     yield from _method_sections(run)
-    table = scores.drop(columns=["n_train", "n_test", "n_ambiguous"]).reset_index()
-    yield Section("Scores per subject", "Means over folds and seeds.", table=table)
+
+
+def _sections(run: Run) -> Iterator[Section]:
+    scores = results.per_subject(run.results)
+    caption = "Each subject's mean over folds and seeds."
+    yield Section("Accuracy per subject", caption, figures.subjects(scores))
+    yield from details(run)
+    shown = [*results.SCORES, *["in_candidates"] * run.summary["ambiguous_test_labels"]]
+    table = scores[[*shown, "train_time_s", "test_time_ms"]].reset_index()
+    caption = "Means over folds and seeds. Training time is per fold, and test time per window."
+    yield Section("Scores per subject", caption, table=table)
     yield from provenance(run.summary)
 
 
 def write_report(run: Run) -> None:
     with figures.styled():
         write_page(
-            run.workdir / "report.html",
+            run.workdir,
             verdict.title(run.summary["config"]),
             verdict.headline(run),
             verdict.caveats(run.summary),

@@ -7,8 +7,9 @@ from collections.abc import Callable, Iterator
 import pandas as pd
 from tqdm import tqdm
 
-from eegjax.report import verdict
+from eegjax.report import comparison_report, comparison_tables, verdict
 from eegjax.study.results import SCORES, Run, per_subject
+from eegjax.study.sweep import Comparison
 
 _MOST_ROWS = 12
 
@@ -29,7 +30,23 @@ def progress(total: float, done: float, shown: bool = True) -> Iterator[Callable
         yield lambda step: bar.update(min(step, total - bar.n))
 
 
-def closing_table(run: Run) -> str:
+def _comparison_table(comparison: Comparison) -> str:
+    scores = comparison_tables.subject_scores(comparison)
+    table = comparison_tables.score_table(comparison, scores, comparison.scores[0])
+    return "\n".join(
+        [
+            f"{comparison.title} ({comparison.scores[0]}: mean ± standard deviation over subjects)",
+            table.to_string(index=False, max_rows=40),
+            comparison_report.headline(comparison),
+            *comparison_report.caveats(comparison),
+            f"Report: {comparison.root / 'report.html'}",
+        ]
+    )
+
+
+def closing_table(run: Run | Comparison) -> str:
+    if isinstance(run, Comparison):
+        return _comparison_table(run)
     scores = per_subject(run.results)[list(SCORES)]
     shown = scores if 1 < len(scores) <= _MOST_ROWS else scores[:0]
     table = pd.concat([shown, scores.mean().to_frame("mean").T])

@@ -3,12 +3,12 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
-import scipy.stats
 
 from eegjax import registry
+from eegjax.report.statistics import interval
 from eegjax.study.results import Run, per_subject
 
+SIMULATED = "SIMULATED: this data is made up, and the scores say nothing about real EEG."
 _PROTOCOLS = {
     "trial": "within subject, whole trials held out",
     "session": "within subject, whole sessions held out",
@@ -16,15 +16,6 @@ _PROTOCOLS = {
     "published": "the data set's published split",
     "window": "within subject, windows shuffled into folds as in the papers",
 }
-
-
-def interval(scores: pd.Series) -> tuple[float, float] | None:
-    """Student's 95% interval for the mean of one score per subject."""
-    scores = scores.dropna()
-    if len(scores) < 2:
-        return None
-    half = scipy.stats.t.ppf(0.975, len(scores) - 1) * scores.sem()
-    return max(scores.mean() - half, 0.0), min(scores.mean() + half, 1.0)
 
 
 def fraction(value: float | None) -> str:
@@ -75,7 +66,7 @@ def caveats(summary: dict[str, Any]) -> list[str]:
     if summary["config"]["data"]["scaling"] == "minmax_with_test":
         found.append("The scaler was fitted on test data too, as in the paper's code.")
     if summary["simulated"]:
-        found.append("SIMULATED: this data is made up, and the scores say nothing about real EEG.")
+        found.append(SIMULATED)
     if not summary["complete"]:
         found.append("INCOMPLETE: some folds have not run. The same command again finishes them.")
     return found

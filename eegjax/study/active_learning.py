@@ -14,6 +14,13 @@ from eegjax.protocols.seeds import rng_for
 from eegjax.settings import Active
 
 
+def _final_scores(curve: pd.DataFrame) -> pd.DataFrame:
+    last = curve.groupby("draw").tail(1)[["accuracy", "auc"]]
+    active, random = last.iloc[0], last.iloc[1:]
+    rows = {"active": active, "random, mean": random.mean(), "random, best draw": random.max()}
+    return pd.DataFrame(rows).T.dropna(how="all").rename_axis("variant").reset_index()
+
+
 def continue_actively(
     learner: Learner,
     windows: Windows,
@@ -26,7 +33,9 @@ def continue_actively(
     truth, rows, ends = windows.candidates[windows.trial[test]], [], []
     strategies = [None, *(rng_for(start[0].seed, draw) for draw in range(settings.random_draws))]
     for draw, rng in enumerate(strategies):
-        rounds = query_rounds(learner, windows.x, start, answers, settings.batch, rng)
+        rounds = query_rounds(
+            learner, windows.x, start, answers, settings.batch, rng, settings.guided_rounds
+        )
         for number, (task, fitted) in enumerate(itertools.islice(rounds, settings.rounds + 1)):
             scores = metrics.scores(truth, fitted.predict(windows.x[test]), majority=0)
             rows.append(
@@ -36,5 +45,6 @@ def continue_actively(
             )
         ends += [] if rng else [(task, fitted)]
     ((task, fitted),) = ends
-    tables = {**fitted.tables, "learning_curve": pd.DataFrame(rows)}
+    curve = pd.DataFrame(rows)
+    tables = {**fitted.tables, "learning_curve": curve, "variants": _final_scores(curve)}
     return task, dataclasses.replace(fitted, tables=tables)

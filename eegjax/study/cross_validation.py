@@ -16,6 +16,10 @@ from eegjax.study.experiment import Experiment, classes_in
 from eegjax.study.results import library_versions
 from eegjax.study.workdir import Plan, Workdir
 
+# A block's folds are dealt into stripes: the units that processes lock and share out.
+STRIPES = 16
+_ALL_STRIPES = range(STRIPES)
+
 
 class Fold(NamedTuple):
     seed: int
@@ -47,10 +51,14 @@ class CrossValidation(Experiment):
             versions=library_versions(),
         )
 
-    def require_a_result(self) -> None:
+    def check_data(self, block: str) -> None:
+        self.workdir.check_data({s: self.dataset.fingerprint(s) for s in self.subjects_of(block)})
+
+    def nothing_to_train(self) -> str | None:
+        """The reason, if every block was skipped."""
         plans = [plan for plan in map(self.workdir.plan, self.blocks) if plan]
-        if not any(plan.folds for plan in plans):
-            raise InputError(f"Nothing could be trained. {plans[0].notes[-1]}")
+        skipped = plans and not any(plan.folds for plan in plans)
+        return f"Nothing could be trained. {plans[0].notes[-1]}" if skipped else None
 
     def _folds(self, block: str, windows: Windows) -> Iterator[Fold]:
         split = self.settings.split
@@ -88,34 +96,44 @@ class CrossValidation(Experiment):
         predicted = control.predict(windows, fold.partition, shuffled, rng)
         return control.outcome(windows.trial[fold.partition.test], shuffled, predicted)
 
-    def _plan(self, block: str, windows: Windows) -> list[Fold]:
+    def _plan(self, block: str, windows: Windows, announce: bool) -> list[Fold]:
         folds, notes = list(self._folds(block, windows)), list(windows.notes)
         if obstacle := self._obstacle(windows, folds):
             folds = []
             notes.append(f"Skipped {block}: {obstacle}.")
-        for note in notes:
+        for note in notes if announce else ():
             logging.warning("%s", note)
         identities = [(fold.seed, fold.number) for fold in folds]
         self.workdir.save_plan(block, Plan(identities, notes, windows.simulated))
         return folds
 
-    def run_block(self, block: str, advance: Callable[[float], None]) -> None:
-        """Trains the block's unfinished folds, telling `advance` of each share of it done."""
+    def run_block(
+        self, block: str, advance: Callable[[float], None], stripes: range = _ALL_STRIPES
+    ) -> None:
+        """Trains the unfinished folds of some stripes. `advance` hears shares of the block."""
         if self.workdir.share_done(block) == 1:
             return
-        windows = self.load(block)
-        folds = self._plan(block, windows)
-        todo = [f for f in folds if not self.workdir.fold_path(block, f.seed, f.number).exists()]
-        if not todo:
-            advance(1.0)
-            return
+        with self.workdir.holding(block, stripes):
+            windows = self.load(block)
+            folds = self._plan(block, windows, announce=0 in stripes)
+            own = [fold for position, fold in enumerate(folds) if position % STRIPES in stripes]
+            if todo := [
+                f for f in own if not self.workdir.fold_path(block, f.seed, f.number).exists()
+            ]:
+                self._train(block, windows, todo, lambda done: advance(done / len(folds)))
+            elif not folds:
+                advance(len(stripes) / STRIPES)
+
+    def _train(
+        self, block: str, windows: Windows, todo: list[Fold], advance: Callable[[float], None]
+    ) -> None:
         tasks = [
             self.task(block, windows, fold.partition.train, fold.seed, fold.number)._replace(
                 checkpoint_dir=self.workdir.checkpoint_dir(block, fold.seed, fold.number)
             )
             for fold in todo
         ]
-        models = self.learner.fit(windows.x, tasks, lambda done: advance(done / len(folds)))
+        models = self.learner.fit(windows.x, tasks, advance)
         for fold, task, fitted in zip(todo, tasks, models, strict=True):
             self._finish(block, windows, fold, task, fitted)
 

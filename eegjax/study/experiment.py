@@ -52,10 +52,11 @@ class Experiment:
         across = self.settings.split.protocol == "subject"
         return (ALL_SUBJECTS,) if across else self.dataset.subjects
 
+    def subjects_of(self, block: str) -> tuple[str, ...]:
+        return self.dataset.subjects if self.settings.split.protocol == "subject" else (block,)
+
     def load(self, block: str) -> Windows:
-        across = self.settings.split.protocol == "subject"
-        subjects = self.dataset.subjects if across else (block,)
-        return cache.windows_of(self.dataset, subjects, self.settings.data)
+        return cache.windows_of(self.dataset, self.subjects_of(block), self.settings.data)
 
     def labels(
         self, block: str, windows: Windows, rows: np.ndarray, seed: int, hide: bool = True

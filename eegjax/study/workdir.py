@@ -80,10 +80,10 @@ def locked(folder: Path) -> Iterator[None]:
         lock.release()
 
 
-def require_unused(folder: Path) -> None:
+def require_unused(folder: Path, flag: str = "--workdir") -> None:
     if others := sorted(path.name for path in folder.glob("[!.]*") if path.name not in _GUESTS):
         raise InputError(
-            f"{folder} holds other files ({listing(others, 3)}). Choose an empty or new --workdir."
+            f"{folder} holds other files ({listing(others, 3)}). Choose an empty or new {flag}."
         )
 
 
@@ -110,9 +110,13 @@ class Workdir:
             raise InputError(
                 f"{self.root} holds a run of another config: {'; '.join(differing)}. {_ELSEWHERE}"
             )
-        if changed := sorted(
-            {s for s, _ in manifest["fingerprints"].items() ^ fingerprints.items()}
-        ):
+        self.check_data(dict.fromkeys(manifest["fingerprints"], "") | fingerprints)
+
+    def check_data(self, fingerprints: dict[str, str]) -> None:
+        stored = self.manifest()["fingerprints"]
+        if changed := [
+            subject for subject, own in fingerprints.items() if stored.get(subject) != own
+        ]:
             raise InputError(
                 f"The data of subject {listing(changed)} has changed since the run in {self.root}"
                 f" began. {_ELSEWHERE}"
@@ -139,6 +143,15 @@ class Workdir:
 
     def drop_checkpoints(self, block: str, seed: int, fold: int) -> None:
         shutil.rmtree(self.checkpoint_dir(block, seed, fold), ignore_errors=True)
+
+    @contextlib.contextmanager
+    def holding(self, block: str, stripes: range) -> Iterator[None]:
+        """Waits for any other process at work on these folds, such as an earlier command's job."""
+        self._block_dir(block).mkdir(parents=True, exist_ok=True)
+        with contextlib.ExitStack() as stack:
+            for stripe in stripes:
+                stack.enter_context(filelock.FileLock(self._block_dir(block) / f".lock{stripe}"))
+            yield
 
     def plan(self, block: str) -> Plan | None:
         path = self._block_dir(block) / "plan.json"

@@ -1,11 +1,12 @@
-"""Folds as an array axis: one compiled program trains a whole group."""
+"""Folds as an array axis: sharded over devices, and vmapped on each."""
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from eegjax.training import step
 from eegjax.training.state import Fold, Recipe, TrainState
@@ -14,10 +15,27 @@ from eegjax.training.state import Fold, Recipe, TrainState
 _SMALL_CPU_MODEL = 20_000
 _CPU_GROUP = 5
 _ACCELERATOR_GROUP = 64
+_BY_FOLD, _EVERYWHERE = PartitionSpec("fold"), PartitionSpec()
 
 
-def stack(trees: Sequence[Any]) -> Any:
-    return jax.device_put(jax.tree.map(lambda *leaves: np.stack(leaves), *trees))
+class Group(NamedTuple):
+    """How many folds train at once, and where."""
+
+    mesh: Mesh
+    per_device: int
+
+    @property
+    def size(self) -> int:
+        return self.mesh.size * self.per_device
+
+    def stack(self, trees: Sequence[Any]) -> Any:
+        """Fills the group up with copies, which keeps it on the program that is compiled."""
+        trees = [*trees, *[trees[0]] * (self.size - len(trees))]
+        stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *trees)
+        return jax.device_put(stacked, NamedSharding(self.mesh, _BY_FOLD))
+
+    def share(self, x: np.ndarray) -> jax.Array:
+        return jax.device_put(x, NamedSharding(self.mesh, _EVERYWHERE))
 
 
 def unstack(tree: Any, count: int) -> list[Any]:
@@ -26,49 +44,67 @@ def unstack(tree: Any, count: int) -> list[Any]:
     return [jax.tree.map(lambda leaf, i=i: leaf[i], tree) for i in range(count)]
 
 
-def _over_folds(function: Callable[..., Any], *groups: Any) -> Any:
-    if len(jax.tree.leaves(groups)[0]) > 1:
-        return jax.vmap(function)(*groups)
-    # A vmapped loop copies the whole state at each step, which a lone fold need not pay for.
-    result = function(*jax.tree.map(lambda leaf: leaf[0], groups))
-    return jax.tree.map(lambda leaf: leaf[None], result)
+def _over_folds(function: Callable[..., Any], mesh: Mesh, x: jax.Array, *groups: Any) -> Any:
+    def on_one_device(x: jax.Array, *groups: Any) -> Any:
+        if len(jax.tree.leaves(groups)[0]) > 1:
+            return jax.vmap(functools.partial(function, x))(*groups)
+        # A vmapped loop copies the whole state at each step, which a lone fold need not pay for.
+        result = function(x, *jax.tree.map(lambda leaf: leaf[0], groups))
+        return jax.tree.map(lambda leaf: leaf[None], result)
+
+    specs = (_EVERYWHERE, *[_BY_FOLD] * len(groups))
+    sharded = jax.shard_map(
+        on_one_device, mesh=mesh, in_specs=specs, out_specs=_BY_FOLD, check_vma=False
+    )
+    return sharded(x, *groups)
 
 
-@functools.partial(jax.jit, static_argnums=0)
-def initial_states(recipe: Recipe, x: jax.Array, folds: Fold) -> TrainState:
-    return _over_folds(functools.partial(step.initial_state, recipe, x), folds)
+@functools.partial(jax.jit, static_argnums=(0, 1))
+def initial_states(recipe: Recipe, mesh: Mesh, x: jax.Array, folds: Fold) -> TrainState:
+    return _over_folds(functools.partial(step.initial_state, recipe), mesh, x, folds)
 
 
-@functools.partial(jax.jit, static_argnums=0, donate_argnums=3)
+@functools.partial(jax.jit, static_argnums=(0, 1), donate_argnums=4)
 def train_epoch(
-    recipe: Recipe, x: jax.Array, folds: Fold, states: TrainState
+    recipe: Recipe, mesh: Mesh, x: jax.Array, folds: Fold, states: TrainState
 ) -> tuple[TrainState, step.EpochLog]:
-    return _over_folds(functools.partial(step.train_epoch, recipe, x), folds, states)
+    return _over_folds(functools.partial(step.train_epoch, recipe), mesh, x, folds, states)
 
 
-@functools.partial(jax.jit, static_argnums=0)
-def _initial_state(recipe: Recipe, x: jax.Array, fold: Fold) -> TrainState:
-    return step.initial_state(recipe, x, fold)
+_initial_state = jax.jit(step.initial_state, static_argnums=0)
 
 
-def abstract_state(recipe: Recipe, x: jax.Array, fold: Fold) -> TrainState:
+def abstract_state(recipe: Recipe, x: Any, fold: Fold) -> TrainState:
     """The shapes and types of one fold's state."""
-    return _initial_state.eval_shape(recipe, x, fold)
+    return _initial_state.eval_shape(recipe, jax.ShapeDtypeStruct(x.shape, x.dtype), fold)
 
 
-def automatic_group_size(recipe: Recipe, x: jax.Array, fold: Fold, folds: int) -> int:
-    """How many of `folds` to train together: few on a CPU, what memory holds elsewhere."""
-    state, device = abstract_state(recipe, x, fold), jax.local_devices()[0]
-    if device.platform == "cpu":
-        small = sum(leaf.size for leaf in jax.tree.leaves(state.params)) < _SMALL_CPU_MODEL
-        most = _CPU_GROUP if small else 1
-    else:
-        alone = jax.tree.map(lambda a: jax.ShapeDtypeStruct((1, *a.shape), a.dtype), (fold, state))
-        memory = train_epoch.lower(recipe, x, *alone).compile().memory_analysis()
-        assert memory is not None
+def folds_in_memory(recipe: Recipe, x: np.ndarray, fold: Fold, free_bytes: int) -> int:
+    """How many folds fit beside the data, judged by one fold's compiled epoch."""
+    epoch = jax.jit(step.train_epoch, static_argnums=0)
+    memory = (
+        epoch.lower(recipe, x, fold, abstract_state(recipe, x, fold)).compile().memory_analysis()
+    )
+    assert memory is not None
+    per_fold = memory.temp_size_in_bytes + 2 * memory.output_size_in_bytes
+    return int(np.clip(0.7 * (free_bytes - x.nbytes) // per_fold, 1, _ACCELERATOR_GROUP))
+
+
+def _automatic(recipe: Recipe, x: np.ndarray, fold: Fold) -> int:
+    """Few on a CPU, where many fall out of cache; elsewhere, what memory holds."""
+    device = jax.local_devices()[0]
+    if device.platform != "cpu":
         stats = device.memory_stats() or {}
-        free = stats.get("bytes_limit", 0) - stats.get("bytes_in_use", 0)
-        per_fold = memory.temp_size_in_bytes + 2 * memory.output_size_in_bytes
-        most = int(np.clip(0.7 * free // per_fold, 1, _ACCELERATOR_GROUP))
-    groups = -(-folds // most)
-    return -(-folds // groups)
+        return folds_in_memory(
+            recipe, x, fold, stats.get("bytes_limit", 0) - stats.get("bytes_in_use", 0)
+        )
+    size = sum(leaf.size for leaf in jax.tree.leaves(abstract_state(recipe, x, fold).params))
+    return _CPU_GROUP if size < _SMALL_CPU_MODEL else 1
+
+
+def group_for(recipe: Recipe, x: np.ndarray, fold: Fold, folds: int, most: int | None) -> Group:
+    """Spreads `folds` evenly over the local devices, with at most `most` vmapped on each."""
+    devices = jax.local_devices()[:folds]
+    each = -(-folds // len(devices))
+    turns = -(-each // (most or _automatic(recipe, x, fold))) if each > 1 else 1
+    return Group(Mesh(np.array(devices), ("fold",)), -(-each // turns))

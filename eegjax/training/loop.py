@@ -53,30 +53,30 @@ def _train_group(
     recipe: Recipe,
     x: jax.Array,
     members: Sequence[tuple[Job, Snapshot | None]],
-    size: int,
+    group: fold_axis.Group,
     checkpoint_s: float,
     advance: Callable[[float], None],
 ) -> list[Snapshot]:
     """Trains folds that stand at the same epoch."""
     jobs, start = [job for job, _ in members], _epochs_done(members[0][1])
     traces = [s.trace if s else _empty_trace(recipe, job.fold) for job, s in members]
-    # Filling the group up keeps it on the program that is already compiled.
-    lanes = [*members, *[members[0]] * (size - len(members))]
-    folds = fold_axis.stack([job.fold for job, _ in lanes])
+    folds = group.stack([job.fold for job in jobs])
     if start:
-        states = fold_axis.stack([snapshot.state for _, snapshot in lanes if snapshot])
+        states = group.stack([snapshot.state for _, snapshot in members if snapshot])
     else:
-        states = fold_axis.initial_states(recipe, x, folds)
+        states = fold_axis.initial_states(recipe, group.mesh, x, folds)
     advance(len(jobs) * start / recipe.epochs)
 
     def snapshots() -> list[Snapshot]:
         return list(map(Snapshot, fold_axis.unstack(states, len(jobs)), traces))
 
-    fold_axis.train_epoch.lower(recipe, x, folds, states).compile()  # so that it is not timed
+    fold_axis.train_epoch.lower(
+        recipe, group.mesh, x, folds, states
+    ).compile()  # so that it is not timed
     saved_at = time.monotonic()
     for epoch in range(start, recipe.epochs):
         began = time.monotonic()
-        states, log = fold_axis.train_epoch(recipe, x, folds, states)
+        states, log = fold_axis.train_epoch(recipe, group.mesh, x, folds, states)
         loss, believed = np.asarray(log.loss), np.asarray(log.believed)
         now = time.monotonic()
         for lane, (job, trace) in enumerate(zip(jobs, traces, strict=True)):
@@ -101,13 +101,13 @@ def train(
     recipe: Recipe,
     x: jax.Array,
     jobs: Sequence[Job],
-    group_size: int,
+    group: fold_axis.Group,
     checkpoint_s: float = float("inf"),
     advance: Callable[[float], None] = lambda folds: None,
 ) -> Iterator[Snapshot]:
     """Yields each job's final state, in order. `advance` hears how much of a fold was done."""
-    for first in range(0, len(jobs), group_size):
-        members = [(job, _restore(recipe, x, job)) for job in jobs[first : first + group_size]]
+    for first in range(0, len(jobs), group.size):
+        members = [(job, _restore(recipe, x, job)) for job in jobs[first : first + group.size]]
         # A kill between two folds' checkpoints leaves them at different epochs.
         for _, level in itertools.groupby(members, key=lambda member: _epochs_done(member[1])):
-            yield from _train_group(recipe, x, list(level), group_size, checkpoint_s, advance)
+            yield from _train_group(recipe, x, list(level), group, checkpoint_s, advance)

@@ -1,5 +1,6 @@
 import pandas as pd
 
+from eegjax.report import latex
 from tests.helpers import run, write_study
 
 
@@ -16,3 +17,16 @@ def test_names_are_neither_markup_nor_formulas_nor_paths(tmp_path):
     assert set(predictions.subject) == {subjects[0], "'=1+1", subjects[2]}
     assert set(predictions.label) == {"'@calm", "<b>tense"}
     assert len(list(tmp_path.glob("w/folds/*/plan.json"))) == 3
+    assert (
+        r"\textless{}script\textgreater{}"
+        in (tmp_path / "w/report/scores_per_subject.tex").read_text()
+    )
+    assert "'=1+1" in (tmp_path / "w/report/scores_per_subject.csv").read_text()
+
+
+def test_latex_keeps_every_special_character_as_text():
+    table = latex.tabular(["a_b"], [[r"[1] \input{x} 5% $&#~^"]], "one\n\\two")
+    assert table.splitlines()[0] == r"% one \two"
+    assert r"a\_b \\" in table
+    expected = r"{[}1] \textbackslash{}input\{x\} 5\% \$\&\#\textasciitilde{}\textasciicircum{} \\"
+    assert expected in table

@@ -84,12 +84,12 @@ def test_a_run_killed_with_sigkill_resumes_to_the_same_results(tmp_path):
 
 def test_finished_folds_are_not_redone_and_other_configs_are_refused(tmp_path):
     run(tmp_path)
-    before = {path: path.stat().st_mtime_ns for path in tmp_path.glob("folds/*/*")}
+    before = {path: path.stat().st_mtime_ns for path in tmp_path.glob("folds/*/*.npz")}
     run(tmp_path, train__parallel_folds=2)
     differing = r"seed \(there 0, here 4\); train.epochs \(there 8, here 9\)"
     with pytest.raises(InputError, match=differing):
         run(tmp_path, train__epochs=9, seed=4)
-    assert before == {path: path.stat().st_mtime_ns for path in tmp_path.glob("folds/*/*")}
+    assert before == {path: path.stat().st_mtime_ns for path in tmp_path.glob("folds/*/*.npz")}
 
 
 def test_changed_data_is_refused_and_moved_data_is_not(tmp_path):

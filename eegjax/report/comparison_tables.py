@@ -1,0 +1,123 @@
+"""The tables that compare runs."""
+
+import pandas as pd
+
+from eegjax.errors import InputError, choices
+from eegjax.grid import HELD_OUT, PAPER, PROTOCOL_AXIS
+from eegjax.report import statistics
+from eegjax.study import results
+from eegjax.study.results import Run
+from eegjax.study.sweep import Comparison
+
+OWN = "own result"  # the variant of a run that reports no others
+_MOST_COMPARED = 20
+
+
+def subject_scores(comparison: Comparison) -> pd.DataFrame:
+    """A row per run, variant and subject: the axes, then its mean scores and the run's flags."""
+    parts = []
+    for levels, run in comparison.runs:
+        table = _scores_of(run, comparison.scores)
+        means = table.groupby(["variant", "subject"], sort=False).mean().reset_index()
+        flags = {name: run.summary[name] for name in ("leaky", "complete")}
+        parts.append(means.assign(**{**levels, **flags}))
+    return pd.concat(parts, ignore_index=True)
+
+
+def _scores_of(run: Run, scores: list[str]) -> pd.DataFrame:
+    table = results.table(run.workdir, "variants")
+    if table is None or not set(scores) <= set(table):
+        table = run.results.assign(variant=OWN)
+    if unknown := [score for score in scores if score not in table]:
+        raise InputError(
+            f"The sweep asks for the score {unknown[0]!r}. {choices(unknown[0], table)}"
+        )
+    return table[["variant", "subject", *scores]]
+
+
+def row_keys(comparison: Comparison, scores: pd.DataFrame) -> list[str]:
+    variants = ["variant"] * bool((scores["variant"] != OWN).any())
+    return [*comparison.axes, *variants]
+
+
+def _spread(mean: float, deviation: float) -> str:
+    if pd.isna(mean):
+        return ""
+    return f"{mean:.3f}" + ("" if pd.isna(deviation) else f" ± {deviation:.3f}")
+
+
+def _published(comparison: Comparison, levels: dict[str, str], score: str) -> str:
+    """Several matching rows are the paper's figures per subject."""
+    rows = [
+        row
+        for row in comparison.published
+        if row.get(score)
+        and all(row.get(key) in (None, "", level) for key, level in levels.items())
+    ]
+    values = pd.Series([float(row[score]) for row in rows], dtype=float)
+    stated = rows[0].get(f"{score}_sd") if len(rows) == 1 else None
+    return _spread(values.mean(), float(stated) if stated else values.std())
+
+
+def _ours(own: pd.DataFrame, score: str) -> str:
+    marks = " (leaky)" * bool(own["leaky"].any()) + " (incomplete)" * (not own["complete"].all())
+    return _spread(own[score].mean(), own[score].std()) + marks
+
+
+def score_table(comparison: Comparison, scores: pd.DataFrame, score: str) -> pd.DataFrame:
+    keys = row_keys(comparison, scores)
+    if comparison.side_by_side:
+        keys.remove(PROTOCOL_AXIS)
+    # Where the paper's own protocol holds out whole trials, one run fills both columns.
+    ran_both = any(levels.get(PROTOCOL_AXIS) == HELD_OUT for levels, _ in comparison.entries)
+    columns = {
+        "ours, paper's protocol": PAPER,
+        "ours, whole trials held out": HELD_OUT if ran_both else PAPER,
+    }
+    rows = []
+    for key, own in scores.groupby(keys, sort=False):
+        row = dict(zip(keys, key, strict=True))
+        if comparison.published:
+            row["published"] = _published(comparison, row, score)
+        if comparison.side_by_side:
+            row |= {
+                name: _ours(own[own[PROTOCOL_AXIS] == level], score)
+                for name, level in columns.items()
+            }
+        else:
+            row[score] = _ours(own, score)
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
+def run_table(comparison: Comparison) -> pd.DataFrame:
+    rows = []
+    for levels, run in comparison.runs:
+        bounds = statistics.interval(results.per_subject(run.results)["accuracy"])
+        own = {
+            "accuracy": run.summary["accuracy"],
+            "95% interval over subjects": f"{bounds[0]:.3f} to {bounds[1]:.3f}" if bounds else "",
+            "majority": run.summary["majority"],
+            "control": run.summary["control_accuracy"],
+            "leaky": "yes" if run.summary["leaky"] else "no",
+        }
+        rows.append(levels | own)
+    return pd.DataFrame(rows)
+
+
+def test_table(comparison: Comparison, scores: pd.DataFrame) -> pd.DataFrame | None:
+    """Between the levels of one axis, with the other axes held equal."""
+    keys = row_keys(comparison, scores)
+    compared = "variant" if "variant" in keys else comparison.compared
+    if scores[compared].nunique() > _MOST_COMPARED:
+        return None
+    others, rows = [key for key in keys if key != compared], []
+    for key, own in scores.groupby(others, sort=False) if others else [((), scores)]:
+        wide = own.pivot(index="subject", columns=compared, values=comparison.scores[0])
+        tests = statistics.paired_tests(wide[own[compared].unique()])
+        rows += [dict(zip(others, key, strict=True)) | test for test in tests]
+    if not rows:
+        return None
+    table = pd.DataFrame(rows)
+    table["p, Holm"] = statistics.holm(table["p"].to_numpy())
+    return table.assign(**{name: table[name].map("{:.3g}".format) for name in ("p", "p, Holm")})

@@ -1,0 +1,36 @@
+"""Statistics over subjects, which are the independent units of an EEG study."""
+
+import itertools
+
+import numpy as np
+import pandas as pd
+import scipy.stats
+
+
+def interval(scores: pd.Series) -> tuple[float, float] | None:
+    """Student's 95% interval for the mean of one score per subject."""
+    scores = scores.dropna()
+    if len(scores) < 2:
+        return None
+    half = scipy.stats.t.ppf(0.975, len(scores) - 1) * scores.sem()
+    return max(scores.mean() - half, 0.0), min(scores.mean() + half, 1.0)
+
+
+def holm(p_values: np.ndarray) -> np.ndarray:
+    """Holm's step-down adjustment."""
+    order = np.argsort(p_values)
+    scaled = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
+    return scaled.clip(max=1)[np.argsort(order)]
+
+
+def paired_tests(scores: pd.DataFrame) -> list[dict[str, object]]:
+    """Two-sided Wilcoxon signed-rank tests between the columns; the rows are subjects."""
+    rows = []
+    for first, second in itertools.combinations(scores.columns, 2):
+        # Rounding keeps float noise from breaking ties.
+        change = (scores[first] - scores[second]).dropna().round(12)
+        if len(change) > 1:
+            p_value = float(scipy.stats.wilcoxon(change).pvalue) if change.any() else 1.0
+            pair = {"first": first, "second": second, "subjects": len(change)}
+            rows.append(pair | {"difference": change.mean(), "p": p_value})
+    return rows

@@ -1,0 +1,66 @@
+"""Whole `eegjax sweep` commands on simulated data: two workers, and many cells. Linux only.
+
+python -m experiments.benchmarks.sweeps
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+_SIMULATED = {"data.name": "simulated", "data.simulation.subjects": 1, "split.folds": 2}
+TRAINING = _SIMULATED | {
+    "data.simulation.channels": 32,
+    "model.name": "conv1d",
+    "method.name": "proden",
+    "train.batch_size": 8,
+    "train.epochs": 600,
+}
+OVERHEAD = _SIMULATED | {
+    "data.simulation.trials": 4,
+    "data.simulation.seconds": 2,
+    "data.simulation.channels": 2,
+    "model.name": "linear",
+    "train.epochs": 1,
+}
+
+
+def seconds(config: dict[str, Any], cells: int, cores: int) -> float:
+    allowed = sorted(os.sched_getaffinity(0))[:cores]
+    with tempfile.TemporaryDirectory() as folder:
+        spec = {"config": config, "grid": {"seed": list(range(cells))}}
+        Path(folder, "grid.py").write_text(f"def get_sweep():\n    return {spec!r}\n")
+        command = [
+            sys.executable,
+            "-m",
+            "eegjax.main",
+            "sweep",
+            "--config=grid.py",
+            f"--workers={cores}",
+        ]
+        began = time.perf_counter()
+        subprocess.run(
+            command,
+            cwd=folder,
+            check=True,
+            capture_output=True,
+            preexec_fn=lambda: os.sched_setaffinity(0, allowed),
+        )
+        return time.perf_counter() - began
+
+
+def main() -> None:
+    one, two = (seconds(TRAINING, 24, cores) for cores in (1, 2))
+    print(
+        f"24 cells: {one:.0f} s on one core, {two:.0f} s with two workers ({one / two:.2f}×)",
+        flush=True,
+    )
+    for cells in (100, 1000):
+        print(f"{cells} tiny cells: {seconds(OVERHEAD, cells, 2) / cells:.3f} s each", flush=True)
+
+
+if __name__ == "__main__":
+    main()

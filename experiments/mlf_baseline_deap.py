@@ -1,0 +1,19 @@
+"""MLF-CapsNet on DEAP with and without baseline removal: Table 5.
+
+eegjax sweep --config=mlf_baseline_deap --config.data.path=DEAP_FOLDER
+"""
+
+from pathlib import Path
+from typing import Any
+
+import _capsule_papers as papers
+
+
+def get_sweep() -> dict[str, Any]:
+    return {
+        "title": "MLF-CapsNet on DEAP with and without baseline removal: Table 5",
+        "config": "mlf_deap",
+        "grid": {"data.baseline": ["none", "waveform"], "data.target": papers.RATINGS},
+        "held_out": papers.WHOLE_TRIALS,
+        "published": Path(__file__).with_name("published") / "mlf_baseline_deap.csv",
+    }
