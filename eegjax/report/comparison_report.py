@@ -91,8 +91,8 @@ def _sections(comparison: Comparison) -> Iterator[Section]:
     yield from _figures(comparison, scores)
     if (tests := tables.test_table(comparison, scores)) is not None:
         caption = (
-            f"Two-sided Wilcoxon signed-rank tests of {comparison.scores[0]}, paired by subject, with"
-            " Holm's correction over this whole table."
+            f"Two-sided Wilcoxon signed-rank tests of {comparison.scores[0]}, paired by subject,"
+            " with Holm's correction over this whole table."
         )
         yield Section("Paired tests", caption, table=tests, folded=len(tests) > 20)
     yield Section("Intervals and controls", table=tables.run_table(comparison), folded=True)

@@ -53,9 +53,9 @@ def seconds(config: dict[str, Any], cells: int, cores: int) -> float:
 
 
 def main() -> None:
-    one, two = (seconds(TRAINING, 24, cores) for cores in (1, 2))
+    one, two = (seconds(TRAINING, 16, cores) for cores in (1, 2))
     print(
-        f"24 cells: {one:.0f} s on one core, {two:.0f} s with two workers ({one / two:.2f}×)",
+        f"16 cells: {one:.0f} s on one core, {two:.0f} s with two workers ({one / two:.2f}×)",
         flush=True,
     )
     for cells in (100, 1000):
