@@ -73,7 +73,7 @@ def run(
         progress: whether to show a progress bar.
 
     Returns:
-        An object with `summary` (a dict), `results` (a DataFrame) and `workdir`.
+        An object with `summary` (a dict), `results` and `subjects` (DataFrames) and `workdir`.
     """
     if not isinstance(data, Trials | None):
         raise InputError(f"data is a {type(data).__name__}; pass it through eegjax.load first.")

@@ -54,8 +54,13 @@ def _train_all(study: CrossValidation, workers: int, shown: bool) -> None:
     else:
         faults, done = [], sum(map(study.workdir.share_done, study.blocks))
         with progress(len(study.blocks), done) as advance:
-            for block in study.blocks:
-                study.run_block(block, advance)
+            for position, block in enumerate(study.blocks):
+                try:
+                    study.run_block(block, advance)
+                except InputError as error:  # one subject's fault must not hold up the others
+                    faults.append(str(error))
+                    if position == 1 and len(faults) == 2:  # but this looks like the config's
+                        break
     if fault := next(iter(faults), None) or study.nothing_to_train():
         raise InputError(fault)
 

@@ -76,7 +76,8 @@ def flatten(tree: Any, prefix: str = "") -> dict[str, Any]:
 
 def parse_value(field: str, text: str) -> Any:
     """What a value typed on the command line stands for."""
-    if field in _TEXT_FIELDS and text != "None":
+    is_list = text.startswith("[") and text.endswith("]")  # for a sweep's axis
+    if field in _TEXT_FIELDS and text != "None" and not is_list:
         return text
     try:
         return ast.literal_eval(text)

@@ -1,6 +1,5 @@
 """A sweep file to its cells. The format is described in docs/sweeps.md."""
 
-import csv
 import hashlib
 import itertools
 import math
@@ -13,11 +12,13 @@ import pydantic
 
 from eegjax.config import call_file, flatten, get_config, to_settings
 from eegjax.errors import InputError
+from eegjax.published import read_published
 from eegjax.settings import Settings
 
 PROTOCOL_AXIS, PAPER, HELD_OUT = "protocol", "paper", "whole trials"
 MOST_CELLS = 100_000
 Fields = dict[str, Any]
+_IDENTITIES = {"model.name", "method.name", "split.protocol"}
 _RESERVED = {"subject", "fold", "variant"}
 
 
@@ -62,7 +63,10 @@ def _axes(spec: _Spec, overrides: Fields) -> dict[str, dict[str, Fields]]:
     for axis, levels in spec.grid.items():
         if isinstance(levels, list):
             given = overrides.pop(axis, levels)
-            values = given if isinstance(given, list) else [given]
+            several = isinstance(given, list) or (
+                isinstance(given, tuple) and not any(isinstance(v, tuple) for v in levels)
+            )
+            values = given if several else [given]
             levels = {f"{v:g}" if isinstance(v, float) else str(v): {axis: v} for v in values}
         if not levels or axis in _RESERVED:
             raise InputError(
@@ -71,6 +75,13 @@ def _axes(spec: _Spec, overrides: Fields) -> dict[str, dict[str, Fields]]:
         axes[axis] = levels
     if spec.held_out is not None:
         axes[PROTOCOL_AXIS] = {PAPER: {}} | ({HELD_OUT: spec.held_out} if spec.held_out else {})
+    fixed = {field for levels in axes.values() for own in levels.values() for field in own}
+    fixed |= {"split.protocol"} if spec.held_out is not None else set()
+    if clash := sorted(fixed & _IDENTITIES & overrides.keys()):
+        raise InputError(
+            f"--config.{clash[0]} would change what the sweep's rows and columns are named after."
+            " Copy the sweep file and edit its grid instead."
+        )
     return axes
 
 
@@ -99,7 +110,8 @@ def read_sweep(name: str | Path, overrides: Mapping[str, Any]) -> Sweep:
         for a, levels in axes.items()
         if any(f.startswith(("model.", "method.")) for own in levels.values() for f in own)
     ]
-    published = spec.published.read_text(encoding="utf-8").splitlines() if spec.published else []
+    names = {axis: list(levels) for axis, levels in axes.items()}
+    published = read_published(spec.published, names, spec.scores) if spec.published else []
     compared = (learners or list(axes))[0]
     return Sweep(
         spec.title,
@@ -107,5 +119,5 @@ def read_sweep(name: str | Path, overrides: Mapping[str, Any]) -> Sweep:
         spec.scores,
         compared,
         spec.held_out is not None,
-        list(csv.DictReader(published)),
+        published,
     )

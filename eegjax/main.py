@@ -47,8 +47,8 @@ def _sweep(flags: argparse.Namespace) -> str:
         return "\n".join([*(cell.name for cell in grid.cells), f"{len(grid.cells)} cells"])
     from eegjax import commands
     from eegjax.report.terminal import closing_table
-    from eegjax.study.slurm import Cluster
     from eegjax.study.sweep import Place
+    from eegjax.study.units import Cluster
 
     place = Place(flags.workers, Cluster(**given) if given else None)
     return closing_table(commands.sweep(grid, _workdir(flags), place))

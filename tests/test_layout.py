@@ -4,8 +4,8 @@ from tests.helpers import ROOT
 
 # Each may import only from those before it.
 LAYERS = (
-    "errors files registry settings config grid ops data features protocols models methods"
-    " training learners study report commands api flags main __init__"
+    "errors files registry settings config ops data published grid features protocols models"
+    " methods training learners study report commands api flags main __init__"
 ).split()
 
 

@@ -95,7 +95,7 @@ def with_values(entries: list[Entry], field: str, values: Sequence[Any] | None) 
         return entries
     if len(values) != len(entries):
         raise InputError(f"There are {len(entries)} trials but {len(values)} {field}s.")
-    changes = [{field: value if field == "label" else str(value)} for value in values]
+    changes: list[Any] = [{field: value if field == "label" else str(value)} for value in values]
     return [entry._replace(**change) for entry, change in zip(entries, changes, strict=True)]
 
 

@@ -81,7 +81,7 @@ def read_sheet(path: Path, required: set[str], encoding: str | None) -> Sheet:
                 return Sheet(columns, rows, delimiter, notes)
             closest = max(closest, required & set(columns), key=len)
     raise InputError(
-        f"{path} has no column {', '.join(sorted(required - closest))}. A trial table needs a"
+        f"{path} has no column {', '.join(sorted(required - closest))}. It needs a"
         f" header row with at least: {', '.join(sorted(required))}."
     )
 

@@ -137,7 +137,8 @@ def _write_sessions(
 ) -> None:
     for number, head in request.heads(len(seed.CHANNELS), seed.SFREQ):
         for session, (date, classes) in enumerate(zip(_DATES, labels, strict=True), 1):
-            signals, features = {}, {}
+            signals: dict[str, Any] = {}
+            features: dict[str, Any] = {}
             for trial, (label, real) in enumerate(zip(classes, itertools.cycle(_SEED_SECONDS)), 1):
                 signal = signals[f"sim_eeg{trial}"] = head.trial([label], request.seconds(real))
                 features |= {

@@ -33,7 +33,7 @@ class Columns:
 
     def is_numeric(self, position: int) -> bool:
         cells = self.cells[position].dropna()[:100]
-        return len(cells) > 0 and np.mean([_is_number(str(cell)) for cell in cells]) > 0.5
+        return 2 * sum(_is_number(str(cell)) for cell in cells) > len(cells)
 
     def numbers(self, position: int) -> np.ndarray:
         """NaN where a cell is empty."""
@@ -82,9 +82,8 @@ def _content(path: Path, encoding: str | None) -> tuple[str, list[str]]:
     if path.suffix.lower() != ".xlsx":
         return text.read_text(path, encoding)
     buffer = io.StringIO()
-    csv.writer(buffer, delimiter="\t", lineterminator="\n").writerows(
-        max(sheets.workbook_grids(path), key=len)
-    )
+    largest = max(sheets.workbook_grids(path), key=len)
+    csv.writer(buffer, delimiter="\t", lineterminator="\n").writerows(largest)
     return buffer.getvalue(), []
 
 

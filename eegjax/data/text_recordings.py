@@ -114,7 +114,7 @@ def _plain_unit(parsed: _Parsed, data: Data) -> str:
     if data.unit:
         return data.unit.lower()
     layout, name = parsed.layout, parsed.columns.path.name
-    bare = [at for at in np.flatnonzero(layout.is_eeg) if not layout.units[at]]
+    bare = [at for at, is_eeg in enumerate(layout.is_eeg) if is_eeg and not layout.units[at]]
     spread = pd.Series([pd.Series(parsed.columns.numbers(at)).std() for at in bare], dtype=float)
     typical = spread[spread > 0].median()
     if typical < 1e-3:

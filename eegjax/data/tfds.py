@@ -64,7 +64,7 @@ class _Builder(tfds.core.GeneratorBasedBuilder, skip_registration=True):  # type
 
     def _generate_examples(self, folder: str) -> Iterator[tuple[int, dict[str, Any]]]:
         content = self.builder_config.name
-        features = "raw" if content == SIGNALS else content
+        features: Any = "raw" if content == SIGNALS else content
         holdings = CORPORA[self.data_name].find(Data(path=folder, features=features))
         counts: collections.Counter[str] = collections.Counter()
         for subject in in_order(holdings.files):

@@ -57,7 +57,7 @@ class CoTraining(OneByOne):
         trusted = task.candidates.copy()
         doubts = distrusted(np.tensordot(weights, validation, 1), given, self.distrust)
         trusted[np.flatnonzero(task.labelled)[doubts]] = True
-        unlabelled, one_hot = trusted.all(-1), np.eye(trusted.shape[1], dtype=bool)
+        unlabelled, one_hot = np.asarray(trusted.all(-1)), np.eye(trusted.shape[1], dtype=bool)
 
         labels, beliefs = trusted, [task.uniform]
         previous = np.full(len(labels), -1)

@@ -148,7 +148,7 @@ class DLM(OneByOne):
     def fit_one(self, x: np.ndarray, task: Task) -> Fitted:
         began, size = time.perf_counter(), len(x)
         rows = _Rows(padded(x[task.indices], size, 0), np.arange(size) < len(task.indices), task)
-        keys = jax.random.split(jax.random.wrap_key_data(task.key), 4)
+        keys = jax.random.split(jax.random.wrap_key_data(jax.numpy.asarray(task.key)), 4)
         features, channels, extra = self._extractor(keys, rows)
         classifier = boltzmann.train_classifier(
             keys[3],
@@ -189,7 +189,7 @@ class DBNFisherRBM(DLM):
         sizes = _FIRST_LEVEL + _SECOND_LEVEL
         stacks = boltzmann.train_per_channel(keys[0], rows.x, rows.valid, sizes, self.budget)
         scores = channel_scores.fisher(*rows.labelled(encode_per_channel(stacks, rows.x)))
-        chosen = channel_scores.best(scores, self.counts[1])
+        chosen = channel_scores.best(scores, self.second_channels or self.counts[1])
         return _Extractor(
             lambda x: np.asarray(encode_per_channel(stacks, x))[:, chosen].reshape(len(x), -1),
             {"score": scores, "chosen": np.isin(np.arange(len(scores)), chosen)},

@@ -1,5 +1,7 @@
 """The parallel CNN-RNN (Yang et al. 2018): a CNN over each grid frame, beside an LSTM."""
 
+from typing import Any
+
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
@@ -46,7 +48,7 @@ class CNNRNN(nn.Module):
 
     @nn.compact
     def __call__(self, x: jax.Array, train: bool = False) -> Output:
-        sequence = nn.elu(nn.Dense(32 * self.width)(x.swapaxes(1, 2)))
+        sequence: Any = nn.elu(nn.Dense(32 * self.width)(x.swapaxes(1, 2)))
         for _ in range(2):
             sequence = nn.RNN(nn.OptimizedLSTMCell(_LSTM_UNITS))(sequence)
         temporal = nn.elu(nn.Dense(32 * self.width)(sequence[:, -1]))

@@ -3,6 +3,9 @@
 import numpy as np
 import scipy.stats
 
+# Undefined on windows of a single class.
+ACROSS_CLASSES = ("balanced_accuracy", "macro_f1", "macro_precision", "auc")
+
 
 def _auc(truth: np.ndarray, probs: np.ndarray) -> float:
     """One class against the rest, from Mann and Whitney's ranks; the mean over classes."""
@@ -33,7 +36,7 @@ def scores(candidates: np.ndarray, probs: np.ndarray, majority: int) -> dict[str
         for labels in (truth[truth == predicted], truth, predicted)
     )
     seen = real + claimed > 0
-    return {
+    found = {
         "accuracy": float(hits.sum() / len(truth)),
         "balanced_accuracy": float(np.mean(hits[real > 0] / real[real > 0])),
         "macro_f1": float(np.mean(2 * hits[seen] / (real + claimed)[seen])),
@@ -42,6 +45,7 @@ def scores(candidates: np.ndarray, probs: np.ndarray, majority: int) -> dict[str
         "majority": float(np.mean(truth == majority)),
         **inside,
     }
+    return found if np.count_nonzero(real) > 1 else found | dict.fromkeys(ACROSS_CLASSES, np.nan)
 
 
 def label_repair(

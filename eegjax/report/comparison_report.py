@@ -62,7 +62,8 @@ def _panels(scores: pd.DataFrame, keys: list[str]) -> Iterator[tuple[str, pd.Dat
 
 def _figures(comparison: Comparison, scores: pd.DataFrame) -> Iterator[Section]:
     score, keys = comparison.scores[0], tables.row_keys(comparison, scores)
-    rate = next((key for key in keys if key in _RATES), None)
+    numeric = [key for key in keys if pd.to_numeric(scores[key], errors="coerce").notna().all()]
+    rate = next((key for key in numeric if key in _RATES), None)
     lines = [key for key in keys if key in (comparison.compared, "variant") and key != rate]
     facets = [key for key in keys if key not in (rate, *lines)]
     scores = scores.assign(line=scores[lines].agg(", ".join, axis=1) if lines else score)

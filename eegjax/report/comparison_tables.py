@@ -1,11 +1,13 @@
 """The tables that compare runs."""
 
+import numpy as np
 import pandas as pd
 
 from eegjax.errors import InputError, choices
 from eegjax.grid import HELD_OUT, PAPER, PROTOCOL_AXIS
 from eegjax.report import statistics
 from eegjax.study import results
+from eegjax.study.fold_record import SHORT_NAMES
 from eegjax.study.results import Run
 from eegjax.study.sweep import Comparison
 
@@ -13,21 +15,24 @@ OWN = "own result"  # the variant of a run that reports no others
 _MOST_COMPARED = 20
 
 
-def subject_scores(comparison: Comparison) -> pd.DataFrame:
+def subject_scores(comparison: Comparison, variants: bool = True) -> pd.DataFrame:
     """A row per run, variant and subject: the axes, then its mean scores and the run's flags."""
     parts = []
     for levels, run in comparison.runs:
-        table = _scores_of(run, comparison.scores)
+        table = _scores_of(run, comparison.scores, variants)
         means = table.groupby(["variant", "subject"], sort=False).mean().reset_index()
         flags = {name: run.summary[name] for name in ("leaky", "complete")}
         parts.append(means.assign(**{**levels, **flags}))
     return pd.concat(parts, ignore_index=True)
 
 
-def _scores_of(run: Run, scores: list[str]) -> pd.DataFrame:
-    table = results.table(run.workdir, "variants")
+def _scores_of(run: Run, scores: list[str], variants: bool) -> pd.DataFrame:
+    table = results.table(run.workdir, "variants") if variants else None
     if table is None or not set(scores) <= set(table):
-        table = run.results.assign(variant=OWN)
+        table = run.subjects.reset_index().assign(variant=OWN)
+        table = table.assign(
+            **{alias: table.get(name, np.nan) for name, alias in SHORT_NAMES.items()}
+        )
     if unknown := [score for score in scores if score not in table]:
         raise InputError(
             f"The sweep asks for the score {unknown[0]!r}. {choices(unknown[0], table)}"
@@ -93,7 +98,7 @@ def score_table(comparison: Comparison, scores: pd.DataFrame, score: str) -> pd.
 def run_table(comparison: Comparison) -> pd.DataFrame:
     rows = []
     for levels, run in comparison.runs:
-        bounds = statistics.interval(results.per_subject(run.results)["accuracy"])
+        bounds = statistics.interval(run.subjects["accuracy"])
         own = {
             "accuracy": run.summary["accuracy"],
             "95% interval over subjects": f"{bounds[0]:.3f} to {bounds[1]:.3f}" if bounds else "",
@@ -105,19 +110,26 @@ def run_table(comparison: Comparison) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def test_table(comparison: Comparison, scores: pd.DataFrame) -> pd.DataFrame | None:
+def _tests(scores: pd.DataFrame, keys: list[str], compared: str, score: str) -> list[dict]:
     """Between the levels of one axis, with the other axes held equal."""
-    keys = row_keys(comparison, scores)
-    compared = "variant" if "variant" in keys else comparison.compared
     if scores[compared].nunique() > _MOST_COMPARED:
-        return None
+        return []
     others, rows = [key for key in keys if key != compared], []
     for key, own in scores.groupby(others, sort=False) if others else [((), scores)]:
-        wide = own.pivot(index="subject", columns=compared, values=comparison.scores[0])
-        tests = statistics.paired_tests(wide[own[compared].unique()])
-        rows += [dict(zip(others, key, strict=True)) | test for test in tests]
+        wide = own.pivot(index="subject", columns=compared, values=score)
+        fixed = dict.fromkeys(keys, "") | dict(zip(others, key, strict=True))
+        rows += [fixed | test for test in statistics.paired_tests(wide[own[compared].unique()])]
+    return rows
+
+
+def test_table(comparison: Comparison, scores: pd.DataFrame) -> pd.DataFrame | None:
+    """Between methods, and between the variants within a run."""
+    axes, score = comparison.axes, comparison.scores[0]
+    rows = _tests(subject_scores(comparison, variants=False), axes, comparison.compared, score)
+    rows += _tests(scores, [*axes, "variant"], "variant", score)
     if not rows:
         return None
-    table = pd.DataFrame(rows)
+    table = pd.DataFrame(rows).drop(columns="variant", errors="ignore")
+    table = table.loc[:, (table != "").any()]
     table["p, Holm"] = statistics.holm(table["p"].to_numpy())
     return table.assign(**{name: table[name].map("{:.3g}".format) for name in ("p", "p, Holm")})

@@ -107,7 +107,7 @@ def learning_curves(means: pd.DataFrame) -> Figure:
     return figure
 
 
-def _labelled_map(axes: Axes, table: pd.DataFrame, numbers: bool, **scale: float) -> AxesImage:
+def _labelled_map(axes: Axes, table: pd.DataFrame, numbers: bool, **scale: Any) -> AxesImage:
     image = axes.imshow(table, cmap="cividis", aspect="auto", interpolation="none", **scale)
     columns = [short(name) for name in table.columns]
     crowded = len(columns) * max(map(len, columns)) > 50
@@ -115,7 +115,7 @@ def _labelled_map(axes: Axes, table: pd.DataFrame, numbers: bool, **scale: float
     axes.set_yticks(range(len(table)), [short(name) for name in table.index])
     for (row, column), value in np.ndenumerate(table.to_numpy()) if numbers else ():
         if np.isfinite(value):
-            colour = "black" if image.norm(value) > 0.55 else "white"
+            colour = "black" if np.asarray(image.norm(value)) > 0.55 else "white"
             axes.text(column, row, f"{value:.2f}", color=colour, ha="center", va="center")
     return image
 

@@ -68,7 +68,7 @@ def details(run: Run) -> Iterator[Section]:
 
 
 def _sections(run: Run) -> Iterator[Section]:
-    scores = results.per_subject(run.results)
+    scores = run.subjects
     caption = "Each subject's mean over folds and seeds."
     yield Section("Accuracy per subject", caption, figures.subjects(scores))
     yield from details(run)

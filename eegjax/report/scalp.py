@@ -31,9 +31,9 @@ def scalp_map(shares: pd.Series) -> Figure | None:
     axes.plot([-0.12, 0, 0.12], [1.145, 1.3, 1.145], color="grey")
     x, y = np.transpose([known[name] for name in shares.index])
     dots = axes.scatter(x, y, 330, shares, cmap="cividis", vmin=0, vmax=1, zorder=2)
-    for name, share in shares.items():
+    for name, share, left, up in zip(shares.index, shares, x, y, strict=True):
         colour = "black" if share > 0.55 else "white"
-        axes.text(*known[name], name, color=colour, fontsize=6.5, ha="center", va="center")
+        axes.text(left, up, name, color=colour, fontsize=6.5, ha="center", va="center")
     axes.set(xlim=(-1.45, 1.45), ylim=(-1.45, 1.45), aspect="equal")
     axes.set_axis_off()
     figure.colorbar(dots, label="share of folds that chose the channel", shrink=0.7)

@@ -8,7 +8,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from eegjax.report import comparison_report, comparison_tables, verdict
-from eegjax.study.results import SCORES, Run, per_subject
+from eegjax.study.results import SCORES, Run
 from eegjax.study.sweep import Comparison
 
 _MOST_ROWS = 12
@@ -47,7 +47,7 @@ def _comparison_table(comparison: Comparison) -> str:
 def closing_table(run: Run | Comparison) -> str:
     if isinstance(run, Comparison):
         return _comparison_table(run)
-    scores = per_subject(run.results)[list(SCORES)]
+    scores = run.subjects[list(SCORES)]
     shown = scores if 1 < len(scores) <= _MOST_ROWS else scores[:0]
     table = pd.concat([shown, scores.mean().to_frame("mean").T])
     return "\n".join(

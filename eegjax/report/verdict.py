@@ -6,7 +6,7 @@ import numpy as np
 
 from eegjax import registry
 from eegjax.report.statistics import interval
-from eegjax.study.results import Run, per_subject
+from eegjax.study.results import Run
 
 SIMULATED = "SIMULATED: this data is made up, and the scores say nothing about real EEG."
 _PROTOCOLS = {
@@ -30,7 +30,7 @@ def title(config: dict[str, Any]) -> str:
 
 
 def headline(run: Run) -> str:
-    summary, bounds = run.summary, interval(per_subject(run.results)["accuracy"])
+    summary, bounds = run.summary, interval(run.subjects["accuracy"])
     spread = (
         f"95% interval over {summary['subjects']} subjects: {bounds[0]:.3f} to {bounds[1]:.3f}"
         if bounds

@@ -9,16 +9,22 @@ import pandas as pd
 from eegjax.features.windows import Windows
 from eegjax.learners.active import query_rounds
 from eegjax.learners.base import Fitted, Learner, Task
-from eegjax.protocols import metrics
 from eegjax.protocols.seeds import rng_for
 from eegjax.settings import Active
+from eegjax.study.fold_record import by_subject
 
 
 def _final_scores(curve: pd.DataFrame) -> pd.DataFrame:
-    last = curve.groupby("draw").tail(1)[["accuracy", "auc"]]
-    active, random = last.iloc[0], last.iloc[1:]
-    rows = {"active": active, "random, mean": random.mean(), "random, best draw": random.max()}
-    return pd.DataFrame(rows).T.dropna(how="all").rename_axis("variant").reset_index()
+    last, scores = curve.groupby(["subject", "draw"]).tail(1), ["accuracy", "auc"]
+    active, random = (
+        last[last["strategy"] == name].groupby("subject")[scores] for name in ("active", "random")
+    )
+    parts = {
+        "active": active.mean(),
+        "random, mean": random.mean(),
+        "random, best draw": random.max(),
+    }
+    return pd.concat(parts, names=["variant"]).reset_index()
 
 
 def continue_actively(
@@ -30,19 +36,19 @@ def continue_actively(
     settings: Active,
 ) -> tuple[Task, Fitted]:
     """Where the active strategy ends, with every strategy's curve in the model's tables."""
-    truth, rows, ends = windows.candidates[windows.trial[test]], [], []
+    rows, ends = [], []
     strategies = [None, *(rng_for(start[0].seed, draw) for draw in range(settings.random_draws))]
     for draw, rng in enumerate(strategies):
         rounds = query_rounds(
             learner, windows.x, start, answers, settings.batch, rng, settings.guided_rounds
         )
         for number, (task, fitted) in enumerate(itertools.islice(rounds, settings.rounds + 1)):
-            scores = metrics.scores(truth, fitted.predict(windows.x[test]), majority=0)
-            rows.append(
-                {"strategy": "random" if rng else "active", "draw": draw, "round": number}
-                | {"labelled_trials": len(np.unique(task.trial[task.labelled]))}
-                | {name: scores.get(name, np.nan) for name in ("accuracy", "auc")}
-            )
+            facts = {"strategy": "random" if rng else "active", "draw": draw, "round": number}
+            facts["labelled_trials"] = len(np.unique(task.trial[task.labelled]))
+            rows += [
+                facts | {name: scores.get(name, np.nan) for name in ("subject", "accuracy", "auc")}
+                for scores in by_subject(windows, test, fitted.predict(windows.x[test]))
+            ]
         ends += [] if rng else [(task, fitted)]
     ((task, fitted),) = ends
     curve = pd.DataFrame(rows)

@@ -15,6 +15,7 @@ from eegjax.features.windows import Windows, trial_means
 from eegjax.learners.base import Fitted, Task
 from eegjax.protocols import control, metrics
 
+SHORT_NAMES = {"macro_precision": "precision", "balanced_accuracy": "recall", "macro_f1": "f1"}
 Tables = dict[str, pd.DataFrame]
 
 
@@ -41,17 +42,28 @@ def likeliest(probs: np.ndarray, classes: tuple[str, ...]) -> np.ndarray:
     return label_names(np.isclose(probs, probs.max(-1, keepdims=True)), classes)
 
 
-def _variants(fitted: Fitted, x: np.ndarray, truth: np.ndarray) -> pd.DataFrame:
-    names = {
-        "accuracy": "accuracy",
-        "macro_precision": "precision",
-        "balanced_accuracy": "recall",
-        "macro_f1": "f1",
-    }
-    scores = [metrics.scores(truth, predict(x), 0) for predict in fitted.variants.values()]
-    table = pd.DataFrame(scores, columns=list(names)).rename(columns=names)
-    table.insert(0, "variant", list(fitted.variants))
-    return table
+def by_subject(
+    windows: Windows, test: np.ndarray, probs: np.ndarray, majority: int = 0
+) -> list[dict[str, Any]]:
+    """The scores of each subject among the test windows."""
+    truth, subjects = windows.candidates[windows.trial[test]], windows.subject[windows.trial[test]]
+    return [
+        {"subject": subject, "n_test": int(own.sum())}
+        | metrics.scores(truth[own], probs[own], majority)
+        for subject in dict.fromkeys(subjects.tolist())
+        for own in [subjects == subject]
+    ]
+
+
+def _variants(fitted: Fitted, windows: Windows, test: np.ndarray) -> pd.DataFrame:
+    rows = [
+        {"variant": name} | scores
+        for name, predict in fitted.variants.items()
+        for scores in by_subject(windows, test, predict(windows.x[test]))
+    ]
+    return pd.DataFrame(rows, columns=["subject", "variant", "accuracy", *SHORT_NAMES]).rename(
+        columns=SHORT_NAMES
+    )
 
 
 def _confidences(
@@ -90,13 +102,8 @@ def describe(
     trial = windows.trial[test]
     truth, subjects = windows.candidates[trial], windows.subject[trial]
     majority = int(task.uniform[task.labelled].sum(0).argmax())
-    results = [
-        {"subject": subject, **identity, "n_train": len(task.indices), "n_test": int(own.sum())}
-        | metrics.scores(truth[own], probs[own], majority)
-        | timings
-        for subject in dict.fromkeys(subjects.tolist())
-        for own in [subjects == subject]
-    ]
+    facts = {**identity, "n_train": len(task.indices), **timings}
+    results = [scores | facts for scores in by_subject(windows, test, probs, majority)]
     predictions = {
         **trial_columns(windows, trial),
         "window": windows.number[test],
@@ -112,10 +119,13 @@ def describe(
     }
     extras = {"history": pd.DataFrame(history), **fitted.tables}
     if fitted.variants:
-        extras["variants"] = _variants(fitted, windows.x[test], truth)
+        extras["variants"] = pd.concat([_variants(fitted, windows, test), extras.get("variants")])
     whose = {"subject": "|".join(dict.fromkeys(subjects.tolist())), **identity}
     return {
-        **{name: table.assign(**whose)[[*whose, *table]] for name, table in extras.items()},
+        **{
+            name: pd.DataFrame(whose | dict(table.reset_index(drop=True).items()))
+            for name, table in extras.items()
+        },
         "results": pd.DataFrame(results),
         "predictions": pd.DataFrame(predictions),
         "confidences": _confidences(windows, classes, task, fitted, identity),

@@ -7,11 +7,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from eegjax import files
 from eegjax.data.trials import digest
-from eegjax.protocols import control
+from eegjax.protocols import control, metrics
 from eegjax.study import fold_record
 from eegjax.study.spreadsheet import write_csv
 from eegjax.study.workdir import FORMAT_VERSION, Workdir
@@ -29,6 +30,7 @@ class Run:
     workdir: Path
     summary: dict[str, Any]  # as in summary.json
     results: pd.DataFrame  # as in results.csv
+    subjects: pd.DataFrame  # the scores of each subject
 
 
 def library_versions() -> dict[str, str]:
@@ -55,9 +57,22 @@ def table(root: Path, name: str) -> pd.DataFrame | None:
     return pd.concat(parts, ignore_index=True) if parts else None
 
 
-def per_subject(results: pd.DataFrame) -> pd.DataFrame:
-    """Each subject's mean over folds and seeds."""
-    return results.drop(columns=["fold", "seed"]).groupby("subject", sort=False).mean()
+def _per_subject(root: Path, results: pd.DataFrame, classes: list[str]) -> pd.DataFrame:
+    """Means over folds and seeds. Where a fold holds one class, all folds are scored at once."""
+    means = results.drop(columns=["fold", "seed"]).groupby("subject", sort=False).mean()
+    if not (pooled := set(results["subject"][results["auc"].isna()])):
+        return means
+    parts = [
+        fold[fold["subject"].isin(pooled) & fold["label"].isin(classes)]
+        for fold in tables(root, "predictions")
+    ]
+    for subject, own in pd.concat(parts).groupby("subject"):
+        truth = own["label"].to_numpy()[:, None] == np.array(classes)
+        probs = own[[f"p_{name}" for name in classes]].to_numpy()
+        scores = metrics.scores(truth, probs, majority=truth.sum(0).argmax())
+        for name in (*metrics.ACROSS_CLASSES, "majority"):
+            means.loc[subject, name] = scores[name]
+    return means
 
 
 def _number(value: float) -> float | None:
@@ -91,7 +106,8 @@ def gather(root: Path) -> Run | None:
     results = results.reindex(columns=list(dict.fromkeys([*_LEADING, *results.columns])))
     blocks = manifest["blocks"]
     plans = [plan for plan in map(workdir.plan, blocks) if plan]
-    means = per_subject(results).mean()
+    subjects = _per_subject(root, results, manifest["classes"])
+    means = subjects.mean()
     summary = {
         "format_version": FORMAT_VERSION,
         **{
@@ -111,7 +127,7 @@ def gather(root: Path) -> Run | None:
         "versions": manifest["versions"],
         "config": manifest["config"],
     }
-    return Run(root, summary, results)
+    return Run(root, summary, results, subjects)
 
 
 def export(run: Run) -> None:

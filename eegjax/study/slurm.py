@@ -7,25 +7,15 @@ import subprocess
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import submitit
 
 from eegjax import files
 from eegjax.errors import InputError
-from eegjax.study.units import Failure, Unit, run_here
+from eegjax.study.units import Cluster, Failure, Unit, run_here
 from eegjax.study.workdir import Workdir
 
 _LONGEST_POLL_S = 30
-
-
-class Cluster(NamedTuple):
-    partition: str
-    minutes: int = 240
-    memory_gb: int | None = None
-    gpus: int = 0
-    cpus: int = 1
-    jobs: int = 100
 
 
 class _Job(submitit.helpers.Checkpointable):

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from eegjax import files
-from eegjax.errors import InputError, explain
+from eegjax.errors import InputError, explain, listing
 from eegjax.grid import Sweep
 from eegjax.study import results, units
 from eegjax.study.cross_validation import CrossValidation
 from eegjax.study.results import Run
-from eegjax.study.slurm import Cluster, run_on_cluster
 from eegjax.study.spreadsheet import write_csv
+from eegjax.study.units import Cluster
 from eegjax.study.workdir import FORMAT_VERSION, Workdir, read_versioned, require_unused
 from eegjax.study.workers import run_in_workers
 
@@ -65,6 +65,8 @@ def execute(
     total = sum(len(study.blocks) for study in studies)
     with progress(total, total - sum(unit.weight for unit in todo)) as advance:
         if place.cluster:
+            from eegjax.study.slurm import run_on_cluster  # submitit resets logging on import
+
             failures = run_on_cluster(todo, advance, root, place.cluster)
         elif place.workers > 1:
             failures = run_in_workers(todo, advance, place.workers)
@@ -74,11 +76,22 @@ def execute(
 
 
 def _record(sweep: Sweep, root: Path) -> None:
+    """Cells that an earlier command started stay in the sweep's reports."""
+    cells = [{"levels": cell.levels, "folder": cell.folder} for cell in sweep.cells]
     if (root / MANIFEST).exists():
-        read_versioned(root / MANIFEST)
+        stored, folders = read_versioned(root / MANIFEST), {cell.folder for cell in sweep.cells}
+        started = [c for c in stored["cells"] if Workdir(root / c["folder"]).manifest_path.exists()]
+        if started and (stored["title"], list(started[0]["levels"])) != (
+            sweep.title,
+            list(cells[0]["levels"]),
+        ):
+            raise InputError(
+                f"{root} holds another sweep ({stored['title']}, over"
+                f" {listing(started[0]['levels'])}). Choose another --workdir."
+            )
+        cells += [cell for cell in started if cell["folder"] not in folders]
     else:
         require_unused(root)
-    cells = [{"levels": cell.levels, "folder": cell.folder} for cell in sweep.cells]
     files.write_json(
         root / MANIFEST, {"format_version": FORMAT_VERSION, **sweep._asdict(), "cells": cells}
     )
@@ -131,10 +144,10 @@ def gather(root: Path) -> Comparison:
 def export(comparison: Comparison) -> None:
     """Every run's results in one file, and a summary of each."""
     runs = comparison.runs
-    tables = [
-        run.results.assign(**levels)[[*levels, *run.results.columns.difference(levels, sort=False)]]
-        for levels, run in runs
-    ]
+    tables = []
+    for levels, run in runs:
+        own = {f"{axis} (axis)" if axis in run.results else axis: v for axis, v in levels.items()}
+        tables.append(run.results.assign(**own)[[*own, *run.results]])
     write_csv(comparison.root / "results.csv", [pd.concat(tables)])
     keys = ("accuracy", "control_accuracy", "leaky", "simulated", "complete")
     summary = {

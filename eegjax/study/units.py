@@ -30,6 +30,17 @@ class Unit(NamedTuple):
 Failure = tuple[Unit, str]
 
 
+class Cluster(NamedTuple):
+    """What a Slurm job array asks for."""
+
+    partition: str
+    minutes: int = 240
+    memory_gb: int | None = None
+    gpus: int = 0
+    cpus: int = 1
+    jobs: int = 100
+
+
 def unfinished(studies: Sequence[CrossValidation], wanted: int) -> list[Unit]:
     """Whole blocks, or parts of them where there would be fewer units than `wanted`."""
     todo = [

@@ -26,7 +26,7 @@ def _optimizer(recipe: Recipe) -> optax.GradientTransformation:
     return optax.chain(*decay, direction)
 
 
-def _learning_rate(recipe: Recipe, state: TrainState) -> jax.Array:
+def _learning_rate(recipe: Recipe, state: TrainState) -> jax.Array | float:
     now = state.epoch if recipe.milestone_unit == "epoch" else state.step
     return recipe.learning_rate * 0.1 ** sum(now >= milestone for milestone in recipe.milestones)
 

@@ -4,6 +4,7 @@ import signal
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.metrics import f1_score, roc_auc_score
 
 import eegjax
 from eegjax import InputError
@@ -182,3 +183,24 @@ def test_the_partial_label_configs_learn_simulated_seed_v(tmp_path, name):
     summary = eegjax.run(config, tmp_path / "w", progress=False).summary
     assert (summary["parameters"], summary["simulated"]) == (196_439, True)
     assert summary["accuracy"] > 0.6
+
+
+def test_leaving_one_trial_out_scores_a_subject_over_all_its_folds(tmp_path):
+    result = run(tmp_path, split__folds=0, model__name="svm", data__simulation__effect=0.5)
+    assert result.results.macro_f1.isna().all()
+    found = pd.read_csv(tmp_path / "predictions.csv")
+    assert result.summary["macro_f1"] == pytest.approx(
+        f1_score(found.label, found.predicted, average="macro")
+    )
+    assert result.summary["auc"] == pytest.approx(roc_auc_score(found.label, found.p_class1))
+    assert result.summary["majority"] == 0.5
+
+
+def test_one_faulty_subject_does_not_hold_up_the_others(tmp_path):
+    table = write_study(tmp_path, subjects=("a", "b"))
+    rows = pd.read_csv(table)
+    rows.assign(duration=np.where(rows.subject == "a", 0.5, 4)).to_csv(table, index=False)
+    with pytest.raises(InputError, match="No trial of subject a"):
+        run(tmp_path / "w", data__name="recordings", data__path=table, model__name="svm")
+    assert set(scores(tmp_path / "w").subject) == {"b"}
+    assert "INCOMPLETE" in (tmp_path / "w/report.html").read_text()

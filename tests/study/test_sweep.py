@@ -244,3 +244,42 @@ def test_report_rebuilds_and_compares(tmp_path, monkeypatch):
         found[0].summary["accuracy"] - found[1].summary["accuracy"]
     )
     assert main(["report", "nowhere"]) == 1
+
+
+def test_another_sweep_is_refused_and_earlier_levels_stay(tmp_path, capsys):
+    sweep = write_sweep(
+        tmp_path / "s.py", {"seed": [0]}, fields={"repeats": 2, "model.name": "svm"}
+    )
+    assert main(flags(sweep, tmp_path / "w")) == 0
+    assert main(flags(sweep, tmp_path / "w", "--config.seed=5")) == 0
+    assert set(scores(tmp_path / "w").seed) == {0, 1, 5, 6}
+    assert main(flags(write_sweep(sweep, {"labels.noise": [0.1]}), tmp_path / "w")) == 1
+    assert "holds another sweep" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("override", ["split.protocol=window", "model.name=mlp"])
+def test_an_override_cannot_make_a_row_lie_about_itself(tmp_path, capsys, override):
+    assert main(flags("jo_deap", tmp_path, "--dry_run", f"--config.{override}")) == 1
+    assert "named after" in capsys.readouterr().err
+
+
+def test_text_axes_take_lists(tmp_path, capsys):
+    lists = ["--config.data.target=[arousal,liking]", "--config.labels.noise=0.1,0.2,0.4"]
+    assert main(flags("jo_deap", tmp_path, "--dry_run", *lists)) == 0
+    assert capsys.readouterr().out.endswith(f"{2 * 7 * 3 * 2} cells\n")
+
+
+def test_published_figures_from_a_spreadsheet_and_tests_between_methods_with_variants(tmp_path):
+    (tmp_path / "p.csv").write_bytes(
+        "Model.Name;Accuracy\r\nSVM;0,9\r\ntree;n/a\r\n".encode("utf-8-sig")
+    )
+    fields = {"data.simulation.subjects": 3, "split.protocol": "subject", "split.folds": 2}
+    fields |= {"labels.hidden": 0.5, "active.rounds": 1}
+    grid = {"model.name": ["svm", "tree"], "labels.noise": {"clean": {}}}
+    sweep = write_sweep(tmp_path / "s.py", grid, fields=fields, published=str(tmp_path / "p.csv"))
+    assert main(flags(sweep, tmp_path / "w")) == 0
+    table = pd.read_csv(tmp_path / "w/report/scores_accuracy.csv")
+    assert table.published.fillna(0).tolist() == [0.9] * 3 + [0] * 3
+    tests = pd.read_csv(tmp_path / "w/report/paired_tests.csv")
+    assert tests[["first", "second"]].iloc[0].tolist() == ["svm", "tree"]
+    assert tests.subjects.tolist() == [3] * 7

@@ -1,0 +1,51 @@
+"""The table of published figures that a sweep is compared with."""
+
+import contextlib
+from collections.abc import Sequence
+from pathlib import Path
+
+from eegjax.data import sheets, text
+from eegjax.data.names import tidy
+from eegjax.errors import InputError, choices
+
+
+def _level(cell: str, levels: Sequence[str], mark: str | None) -> str | None:
+    """The sweep's own spelling of a level, if it has that level."""
+    spellings = {level.casefold(): level for level in levels}
+    with contextlib.suppress(ValueError):
+        if cell.casefold() not in spellings:
+            cell = f"{text.to_number(cell, mark):g}"
+    return spellings.get(cell.casefold())
+
+
+def read_published(
+    path: Path, axes: dict[str, list[str]], scores: Sequence[str]
+) -> list[dict[str, str]]:
+    """A row per figure, by axis and score. An axis that a row leaves empty matches any level."""
+    sheet = sheets.read_sheet(path, {sheets.column_name(scores[0])}, None)
+    numeric = [*scores, *(f"{score}_sd" for score in scores)]
+    known = {sheets.column_name(name): name for name in (*axes, "variant", "subject", *numeric)}
+    if unknown := [column for column in sheet.columns if column and column not in known]:
+        raise InputError(
+            f"{path} has the column {unknown[0]!r}. {choices(unknown[0], known.values())}"
+        )
+    mark = text.decimal_mark((cell for row in sheet.rows.values() for cell in row), sheet.delimiter)
+    rows = []
+    for number, cells in sheet.rows.items():
+        row = {
+            known[name]: tidy(cell)
+            for name, cell in zip(sheet.columns, cells, strict=False)
+            if name
+        }
+        for name, cell in row.items():
+            if name in axes:
+                row[name] = _level(cell, axes[name], mark) or cell
+            elif name in numeric:
+                try:
+                    row[name] = (
+                        "" if cell.lower() in text.MISSING else str(text.to_number(cell, mark))
+                    )
+                except ValueError as error:
+                    raise InputError(f"{path}, row {number}: {name} {cell!r} is {error}.") from None
+        rows.append(row)
+    return rows
