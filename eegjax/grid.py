@@ -111,7 +111,10 @@ def read_sweep(name: str | Path, overrides: Mapping[str, Any]) -> Sweep:
         if any(f.startswith(("model.", "method.")) for own in levels.values() for f in own)
     ]
     names = {axis: list(levels) for axis, levels in axes.items()}
-    published = read_published(spec.published, names, spec.scores) if spec.published else []
+    encoding = cells[0].settings.data.encoding
+    published = (
+        read_published(spec.published, names, spec.scores, encoding) if spec.published else []
+    )
     compared = (learners or list(axes))[0]
     return Sweep(
         spec.title,

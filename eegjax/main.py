@@ -100,6 +100,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         flags = grammar.parse(sys.argv[1:] if argv is None else argv)
         print(_VERBS[flags.verb](flags))
+    except BrokenPipeError:  # whoever read our output, such as `head`, has gone
+        return 141
     except (InputError, OSError) as error:
         print(f"eegjax: {explain(error)}", file=sys.stderr)
         return 1

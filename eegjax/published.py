@@ -1,12 +1,13 @@
 """The table of published figures that a sweep is compared with."""
 
 import contextlib
+import difflib
 from collections.abc import Sequence
 from pathlib import Path
 
 from eegjax.data import sheets, text
 from eegjax.data.names import tidy
-from eegjax.errors import InputError, choices
+from eegjax.errors import InputError
 
 
 def _level(cell: str, levels: Sequence[str], mark: str | None) -> str | None:
@@ -19,23 +20,23 @@ def _level(cell: str, levels: Sequence[str], mark: str | None) -> str | None:
 
 
 def read_published(
-    path: Path, axes: dict[str, list[str]], scores: Sequence[str]
+    path: Path, axes: dict[str, list[str]], scores: Sequence[str], encoding: str | None
 ) -> list[dict[str, str]]:
     """A row per figure, by axis and score. An axis that a row leaves empty matches any level."""
-    sheet = sheets.read_sheet(path, {sheets.column_name(scores[0])}, None)
+    sheet = sheets.read_sheet(path, {sheets.column_name(scores[0])}, encoding)
     numeric = [*scores, *(f"{score}_sd" for score in scores)]
     known = {sheets.column_name(name): name for name in (*axes, "variant", "subject", *numeric)}
-    if unknown := [column for column in sheet.columns if column and column not in known]:
-        raise InputError(
-            f"{path} has the column {unknown[0]!r}. {choices(unknown[0], known.values())}"
-        )
+    # A misspelt axis would match every level, so only columns unlike any absent name are skipped.
+    for column in set(sheet.columns) - known.keys():
+        if meant := difflib.get_close_matches(column, known.keys() - set(sheet.columns), 1):
+            raise InputError(f"{path} has the column {column!r}. Did you mean {known[meant[0]]!r}?")
     mark = text.decimal_mark((cell for row in sheet.rows.values() for cell in row), sheet.delimiter)
     rows = []
     for number, cells in sheet.rows.items():
         row = {
             known[name]: tidy(cell)
             for name, cell in zip(sheet.columns, cells, strict=False)
-            if name
+            if name in known
         }
         for name, cell in row.items():
             if name in axes:

@@ -115,6 +115,7 @@ def test_the_demo_learns_and_corrects_labels(tmp_path):
 @pytest.mark.slow
 def test_the_full_jo_capsnet_trains_on_simulated_deap(simulated_deap, tmp_path):
     fields = {"data.path": simulated_deap, "split.only": 0, "train.epochs": 2}
+    fields["data.step_s"] = 4  # a quarter of the windows, to save minutes
     command = [*helpers.COMMAND, "--config=configs/jo_deap.py", f"--workdir={tmp_path}"]
     subprocess.run([*command, *helpers.as_flags(fields)], cwd=helpers.ROOT, check=True)
     summary = json.loads((tmp_path / "summary.json").read_text())

@@ -271,7 +271,7 @@ def test_text_axes_take_lists(tmp_path, capsys):
 
 def test_published_figures_from_a_spreadsheet_and_tests_between_methods_with_variants(tmp_path):
     (tmp_path / "p.csv").write_bytes(
-        "Model.Name;Accuracy\r\nSVM;0,9\r\ntree;n/a\r\n".encode("utf-8-sig")
+        "Model.Name;Accuracy;Remarks\r\nSVM;0,9;x\r\ntree;n/a\r\n".encode("utf-8-sig")
     )
     fields = {"data.simulation.subjects": 3, "split.protocol": "subject", "split.folds": 2}
     fields |= {"labels.hidden": 0.5, "active.rounds": 1}
