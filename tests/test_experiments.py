@@ -2,6 +2,7 @@
 
 import json
 
+import jax
 import pandas as pd
 import pytest
 
@@ -37,6 +38,14 @@ FIELDS = {
 }
 
 
+@pytest.fixture
+def quick_compilation():
+    """A toy run is nearly all compile time."""
+    jax.config.update("jax_disable_most_optimizations", True)
+    yield
+    jax.config.update("jax_disable_most_optimizations", False)
+
+
 @pytest.mark.parametrize("name", PAPERS)
 def test_every_published_figure_belongs_to_a_cell(name):
     sweep = read_sweep(name, {})
@@ -50,7 +59,7 @@ def test_every_published_figure_belongs_to_a_cell(name):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", PAPERS)
-def test_runs_and_sets_the_three_figures_side_by_side(tmp_path, name):
+def test_runs_and_sets_the_three_figures_side_by_side(tmp_path, quick_compilation, name):
     fields = FIELDS[name.split("_")[0]]
     if name.startswith("pll"):
         simulate("seed_v", tmp_path / "data", 1, effect=1, length=0.05)
