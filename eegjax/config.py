@@ -93,7 +93,7 @@ def _validated(fields: Mapping[str, Any]) -> Settings:
     for field, value in fields.items():
         *sections, leaf = field.split(".")
         if field not in known:
-            siblings = [name for name in known if name.split(".")[:-1] == sections]
+            siblings = [name for name in known if sections and name.split(".")[:-1] == sections]
             raise InputError(
                 f"There is no config field {field}. {choices(field, siblings or known)}"
             )
