@@ -12,7 +12,6 @@ from eegjax.errors import InputError
 from eegjax.features import cache
 from eegjax.features.windows import Windows
 from eegjax.learners.base import Learner, Task
-from eegjax.learners.build import build_learner
 from eegjax.protocols import injection
 from eegjax.protocols.seeds import seed_for
 from eegjax.settings import Settings
@@ -39,6 +38,8 @@ class Experiment:
 
     @functools.cached_property
     def learner(self) -> Learner:
+        from eegjax.learners.build import build_learner  # only processes that train wait for JAX
+
         dataset, sfreq = self.dataset, self.settings.data.resample or self.dataset.sfreq
         return build_learner(self.settings, dataset.classes, dataset.ch_names, sfreq)
 

@@ -9,7 +9,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 _SIMULATED = {"data.name": "simulated", "data.simulation.subjects": 1, "split.folds": 2}
 TRAINING = _SIMULATED | {
@@ -28,7 +28,12 @@ OVERHEAD = _SIMULATED | {
 }
 
 
-def seconds(config: dict[str, Any], cells: int, cores: int) -> float:
+class Elapsed(NamedTuple):
+    whole: float  # the command, with imports, compilation and the report
+    per_cell: float  # once each process has finished its first cell
+
+
+def elapsed(config: dict[str, Any], cells: int, cores: int) -> Elapsed:
     allowed = sorted(os.sched_getaffinity(0))[:cores]
     with tempfile.TemporaryDirectory() as folder:
         spec = {"config": config, "grid": {"seed": list(range(cells))}}
@@ -49,17 +54,23 @@ def seconds(config: dict[str, Any], cells: int, cores: int) -> float:
             capture_output=True,
             preexec_fn=lambda: os.sched_setaffinity(0, allowed),
         )
-        return time.perf_counter() - began
+        whole = time.perf_counter() - began
+        ends = sorted(path.stat().st_mtime for path in Path(folder).rglob("*-fold1.npz"))
+        return Elapsed(whole, (ends[-1] - ends[cores - 1]) / (cells - cores))
 
 
 def main() -> None:
-    one, two = (seconds(TRAINING, 16, cores) for cores in (1, 2))
-    print(
-        f"16 cells: {one:.0f} s on one core, {two:.0f} s with two workers ({one / two:.2f}×)",
-        flush=True,
-    )
+    one, two = (elapsed(TRAINING, 16, cores) for cores in (1, 2))
+    for name, alone, shared in zip(Elapsed._fields, one, two, strict=True):
+        print(
+            f"{name}: {alone:.1f} s on one core, {shared:.1f} s with two workers ({alone / shared:.2f}×)",
+            flush=True,
+        )
     for cells in (100, 1000):
-        print(f"{cells} tiny cells: {seconds(OVERHEAD, cells, 2) / cells:.3f} s each", flush=True)
+        print(
+            f"{cells} tiny cells: {elapsed(OVERHEAD, cells, 2).whole / cells:.3f} s each",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":
