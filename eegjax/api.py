@@ -11,6 +11,7 @@ from eegjax.config import to_settings
 from eegjax.data import catalog, in_memory, inspection
 from eegjax.data.trials import Dataset
 from eegjax.errors import InputError
+from eegjax.learners.own_code import OwnCode
 from eegjax.settings import Data
 from eegjax.study.results import Run
 
@@ -62,7 +63,13 @@ def load(
 
 
 def run(
-    config: Any, workdir: str | Path, *, data: Trials | None = None, progress: bool = True
+    config: Any,
+    workdir: str | Path,
+    *,
+    data: Trials | None = None,
+    model: Any = None,
+    method: Any = None,
+    progress: bool = True,
 ) -> Run:
     """Cross-validates like `eegjax train`, resuming whatever is in `workdir`.
 
@@ -70,6 +77,9 @@ def run(
         config: from `get_config`, a nested dict of fields, or a config's name or path.
         workdir: where the results go.
         data: from `load`, in place of the config's `data.name` and `data.path`.
+        model: an instance of your own Flax Linen module. It gets the input and the training
+            defaults of the config's `model.name`.
+        method: an instance of your own `eegjax.Method`.
         progress: whether to show a progress bar.
 
     Returns:
@@ -79,4 +89,7 @@ def run(
         raise InputError(f"data is a {type(data).__name__}; pass it through eegjax.load first.")
     settings = to_settings(config, {"data.name": data._name, "data.path": None} if data else {})
     dataset = data._open(settings.data) if data else None
-    return commands.train(settings, Path(workdir).expanduser(), dataset, progress)
+    own = OwnCode(model, method)
+    return commands.train(
+        own.named_in(settings), Path(workdir).expanduser(), dataset, progress, own=own
+    )

@@ -4,8 +4,10 @@ import collections
 import contextlib
 import functools
 import logging
-from collections.abc import Sequence
+import shutil
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -13,11 +15,13 @@ from eegjax.data.catalog import open_dataset
 from eegjax.data.trials import Dataset
 from eegjax.errors import InputError, listing
 from eegjax.grid import Sweep
-from eegjax.report import terminal
+from eegjax.learners.own_code import OwnCode
+from eegjax.report import audit_report, terminal
 from eegjax.report.comparison_report import write_comparison
 from eegjax.report.run_report import write_report
 from eegjax.settings import Settings
-from eegjax.study import results, units
+from eegjax.study import audit as auditing
+from eegjax.study import fitting, results, saved_model, units
 from eegjax.study import suggest as suggesting
 from eegjax.study import sweep as sweeping
 from eegjax.study.cross_validation import CrossValidation
@@ -26,6 +30,12 @@ from eegjax.study.results import Run
 from eegjax.study.spreadsheet import write_csv
 from eegjax.study.sweep import Comparison, Entry, Place
 from eegjax.study.workdir import Workdir, locked, require_unused
+
+
+def _announced(dataset: Dataset) -> Dataset:
+    for note in dataset.notes:
+        logging.warning("%s", note)
+    return dataset
 
 
 def _publish_run(root: Path) -> Run | None:
@@ -71,12 +81,10 @@ def train(
     dataset: Dataset | None = None,
     progress: bool = True,
     workers: int = 1,
+    own: OwnCode | None = None,
 ) -> Run:
-    study = CrossValidation(
-        settings, dataset or open_dataset(settings.data), Workdir(root.absolute())
-    )
-    for note in study.dataset.notes:
-        logging.warning("%s", note)
+    dataset = _announced(dataset or open_dataset(settings.data))
+    study = CrossValidation(settings, dataset, Workdir(root.absolute()), own=own or OwnCode())
     with locked(root):
         study.claim()
         try:
@@ -136,10 +144,68 @@ def report(roots: Sequence[Path], out: Path) -> Run | Comparison:
     return comparison
 
 
+def _spare(source: str | Path | None, out: Path) -> None:
+    if source and out.exists() and out.samefile(Path(source).expanduser()):
+        raise InputError(f"{out} is the input, and would be overwritten. Write somewhere else.")
+
+
 def suggest(settings: Settings, root: Path, count: int) -> pd.DataFrame:
     """The labels change between calls, so each call replaces the last one's suggestions."""
-    experiment = Experiment(settings, open_dataset(settings.data))
+    experiment = Experiment(settings, _announced(open_dataset(settings.data)))
+    _spare(settings.data.path, root / "suggestions.csv")
     with locked(root), terminal.progress(len(experiment.blocks), 0) as advance:
         table = suggesting.suggest(experiment, count, advance)
         write_csv(root / "suggestions.csv", [table])
     return table
+
+
+def audit(settings: Settings, root: Path, workers: int = 1) -> auditing.Audit:
+    """Labels get corrected between calls, so each call replaces the last one's ranking."""
+    settings, dataset = auditing.audit_settings(settings), _announced(open_dataset(settings.data))
+    _spare(settings.data.path, root / "audit.csv")
+    folder = root.absolute() / f".audit-{Experiment(settings, dataset).identity}"
+    study = CrossValidation(settings, dataset, Workdir(folder))
+    with locked(root):
+        study.claim()
+        _train_all(study, workers, shown=True)
+        run = results.gather(folder)
+        assert run is not None
+        found = auditing.rank(study, run)
+        write_csv(root / "audit.csv", [found.trials])
+        audit_report.write_report(found, root)
+        for earlier in set(folder.parent.glob(".audit-*")) - {folder}:
+            shutil.rmtree(earlier, ignore_errors=True)
+    return found
+
+
+def fit(settings: Settings, root: Path) -> saved_model.SavedModel:
+    experiment = Experiment(settings, _announced(open_dataset(settings.data)))
+    with locked(root), terminal.progress(1, 0) as advance:
+        return fitting.fit(experiment, root.absolute(), advance)
+
+
+def predict(model: Path, paths: Sequence[Path], out: Path, overrides: Mapping[str, Any]) -> int:
+    """Returns the number of rows. Every input is checked before any is worked on."""
+    from eegjax.study.prediction import Predictor  # loads JAX
+
+    predictor = Predictor(saved_model.load(model), overrides)
+    sources = [predictor.open(path) for path in paths]
+    if len({source.has_trials for source in sources}) > 1:
+        raise InputError(
+            "Recordings give a row per window and trial tables a row per trial, so they cannot"
+            " share one file. Predict them in two commands."
+        )
+    if out.suffix.lower() != ".csv" or out.is_dir():
+        raise InputError(f"--out is {out}. Name a .csv file.")
+    for source in sources:
+        for path in [
+            source.path,
+            *(f for own in source.dataset.sources.values() for f in own.files),
+        ]:
+            _spare(path, out)
+    if predictor.model.card.simulated:
+        logging.warning("This model was trained on simulated data.")
+    with terminal.progress(len(sources), 0) as advance:
+        table = pd.concat([part for own in sources for part in predictor.tables(own, advance)])
+    write_csv(out, [table])
+    return len(table)

@@ -4,11 +4,16 @@ import contextlib
 import json
 import os
 import uuid
+import zipfile
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import platformdirs
+
+# What NumPy raises on a damaged .npz file.
+ARCHIVE_ERRORS = (ValueError, EOFError, NotImplementedError, zipfile.BadZipFile, zlib.error)
 
 
 @contextlib.contextmanager

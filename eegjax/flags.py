@@ -80,6 +80,18 @@ def build_parser() -> argparse.ArgumentParser:
     report.add_argument("workdirs", nargs="+", type=_path, metavar="WORKDIR")
     report.add_argument("--out", type=_path, default=Path("comparison"), help="for the comparison")
 
+    audit = verb("audit", "rank trials by how likely their label is wrong", configured=True)
+    audit.add_argument("--workers", type=_positive, default=1, help=workers)
+
+    verb("fit", "train one model on all the data, and save it", configured=True)
+
+    predict = verb("predict", "apply a saved model to recordings or trial tables")
+    predict.add_argument("--model", required=True, type=_path, help="the workdir of `eegjax fit`")
+    predict.add_argument("--out", required=True, type=_path, help="the CSV file to write")
+    predict.add_argument("files", nargs="+", type=_path, metavar="FILE")
+    predict.epilog = "It takes --config.data.FIELD=VALUE for sfreq, unit, encoding and subjects."
+    predict.set_defaults(config={})
+
     suggest = verb(
         "suggest", "rank unlabelled trials by the worth of labelling them", configured=True
     )

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from eegjax import flags as grammar
 from eegjax.config import parse_value, to_settings
-from eegjax.errors import InputError, explain
+from eegjax.errors import InputError, explain, listing
 from eegjax.grid import read_sweep
 from eegjax.settings import Settings
 
@@ -69,6 +69,33 @@ def _suggest(flags: argparse.Namespace) -> str:
     return f"{table.round(3).to_string(index=False)}\nSaved in {workdir / 'suggestions.csv'}"
 
 
+def _audit(flags: argparse.Namespace) -> str:
+    settings, workdir = _settings(flags), _workdir(flags)
+    from eegjax import commands
+    from eegjax.report.audit_report import closing_lines
+
+    return closing_lines(commands.audit(settings, workdir, flags.workers), workdir)
+
+
+def _fit(flags: argparse.Namespace) -> str:
+    settings, workdir = _settings(flags), _workdir(flags)
+    from eegjax import commands
+
+    card = commands.fit(settings, workdir).card
+    return (
+        f"{workdir} holds a model{' of SIMULATED data' * card.simulated} that tells"
+        f" {listing(card.classes)} from {len(card.channels)} channel(s) at {card.sfreq:g} Hz."
+        " Apply it with `eegjax predict`."
+    )
+
+
+def _predict(flags: argparse.Namespace) -> str:
+    from eegjax import commands
+
+    rows = commands.predict(flags.model, flags.files, flags.out, _overrides(flags))
+    return f"Wrote {rows} row(s) to {flags.out}."
+
+
 def _simulate(flags: argparse.Namespace) -> str:
     from eegjax.data.simulate import simulate
 
@@ -87,6 +114,9 @@ _VERBS = {
     "train": _train,
     "sweep": _sweep,
     "report": _report,
+    "audit": _audit,
+    "fit": _fit,
+    "predict": _predict,
     "suggest": _suggest,
     "inspect": _inspect,
     "simulate": _simulate,

@@ -25,7 +25,8 @@ def _on_raw_windows(target: str, epochs: int = 6, learning_rate: float = 1e-3) -
     return Model(target, "raw", "raw", epochs, learning_rate=learning_rate, steps_per_window=8)
 
 
-_REFITTED = ("supervised", "jo")
+AUTO = "auto"  # the method that wraps any model in learners/auto.py
+_REFITTED = ("supervised", "jo", AUTO)
 MODELS = {
     "linear": Model("models.linear:Linear", learning_rate=3e-3),
     "mlp": Model("models.mlp:MLP"),
@@ -42,7 +43,7 @@ MODELS = {
     "mlf_capsnet": _on_raw_windows("models.mlf_capsnet:MLFCapsNet"),
     "cnn_rnn": _on_raw_windows("models.cnn_rnn:CNNRNN"),
     "eegnet": _on_raw_windows("models.eegnet:EEGNet", epochs=10, learning_rate=3e-3),
-    "tree": Model("learners.estimators:Tree", methods=("supervised",)),
+    "tree": Model("learners.estimators:Tree", methods=("supervised", AUTO)),
     "svm": Model("learners.estimators:SVM", methods=_REFITTED),
     "pca_svm": Model("learners.pca_svm:PcaSVM", methods=_REFITTED),
     "pca_fisher_svm": Model("learners.pca_svm:PcaFisherSVM", methods=_REFITTED),

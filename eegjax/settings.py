@@ -142,7 +142,9 @@ class Model(Section):
 class Method(Section):
     """Options left at None take the method's own default."""
 
-    name: Annotated[str, _known([*registry.METHODS, *registry.PIPELINES])] = "supervised"
+    name: Annotated[str, _known([registry.AUTO, *registry.METHODS, *registry.PIPELINES])] = (
+        "supervised"
+    )
     alpha: NonNegativeFloat | None = None
     beta: NonNegativeFloat | None = None
     warmup: Share | None = None

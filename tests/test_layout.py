@@ -5,7 +5,7 @@ from tests.helpers import ROOT
 # Each may import only from those before it.
 LAYERS = (
     "errors files registry settings config ops data published grid features protocols models"
-    " methods training learners study report commands api flags main __init__"
+    " methods training learners study report commands api classifier flags main __init__"
 ).split()
 
 

@@ -117,4 +117,5 @@ def as_dataset(corpus: Corpus, holdings: Holdings, data: Data) -> Dataset:
         notes=(note,) * (holdings.content != SIGNALS),
         dropped=tuple(name for name in corpus.ch_names if name not in ch_names),
         published=corpus.published,
+        stored_features=holdings.content != SIGNALS,
     )

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from eegjax.data import channels, mne_files, text, text_recordings
 from eegjax.data.recording_file import RecordingFile
+from eegjax.data.trials import Dataset, Segment, Source, Trial
 from eegjax.errors import InputError, listing
 from eegjax.settings import Data
 
@@ -42,3 +43,14 @@ def shared_layout(
         found = listing(f"{rate:g}" for rate in rates)
         notes.append(f"The files are sampled at {found} Hz, and are resampled to one rate.")
     return tuple(shared), rates[0], notes
+
+
+def as_dataset(path: Path, data: Data) -> Dataset:
+    """One recording as one trial without a label."""
+    file = open_recording(path, data)
+    ch_names, sfreq, notes = shared_layout([file], data.channels)
+
+    def read(_: str) -> list[Trial]:
+        return [Trial("1", "1", (), Segment(file.read(ch_names)))]
+
+    return Dataset((), ch_names, sfreq, {path.name: Source(file.files)}, read, tuple(notes))

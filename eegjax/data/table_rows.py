@@ -45,10 +45,10 @@ def parse_labels(cell: str) -> tuple[str, ...]:
 
 
 class _RowReader:
-    def __init__(self, sheet: Sheet, data: Data, target: str) -> None:
+    def __init__(self, sheet: Sheet, data: Data, target: str | None) -> None:
         self.sheet, self.data, self.target = sheet, data, target
         self.problems: list[tuple[int, str]] = []
-        numeric = [*_TIMES, *([target] if data.threshold is not None else [])]
+        numeric = [*_TIMES, *([target] if target and data.threshold is not None else [])]
         cells = (self.cells(row).get(name, "") for row in sheet.rows.values() for name in numeric)
         self.mark = text.decimal_mark(cells, sheet.delimiter)
         self.has_sessions, self.has_onsets = (
@@ -80,6 +80,8 @@ class _RowReader:
         return self.spellings.setdefault((column, natural_key(name)), name)
 
     def labels(self, at: int, cells: dict[str, str]) -> tuple[str, ...]:
+        if self.target is None:
+            return ()
         if self.data.threshold is None:
             return parse_labels(cells.get(self.target, ""))
         rating = self.number(at, cells, self.target)
@@ -116,12 +118,12 @@ class _RowReader:
         )
 
 
-def _check_columns(sheet: Sheet, path: Path, target: str) -> None:
+def _check_columns(sheet: Sheet, path: Path, target: str | None) -> None:
     for column in ("file", *_NAMES, *_TIMES, target):
-        if sheet.columns.count(column) > 1:
+        if column and sheet.columns.count(column) > 1:
             raise InputError(f"{path} has two columns named {column}. Remove or rename one.")
     others = [c for c in sheet.columns if c and c not in ("file", *_NAMES, *_TIMES, target)]
-    if target not in sheet.columns:
+    if target is not None and target not in sheet.columns:
         raise InputError(
             f"{path} has no column {target!r}. Add it, or name another with data.target."
             f" {choices(target, others) if others else ''}"
@@ -144,9 +146,9 @@ def _check_columns(sheet: Sheet, path: Path, target: str) -> None:
         )
 
 
-def read_rows(path: Path, data: Data) -> Table:
+def read_rows(path: Path, data: Data, labelled: bool = True) -> Table:
     sheet = read_sheet(path, {"file", "subject"}, data.encoding)
-    target = column_name(data.target or "label")
+    target = column_name(data.target or "label") if labelled else None
     _check_columns(sheet, path, target)
     reader = _RowReader(sheet, data, target)
     rows = [reader.row(number, values) for number, values in sheet.rows.items()]

@@ -125,9 +125,10 @@ def _classes(rows: list[Row], data: Data, path: Path) -> tuple[str, ...]:
     return tuple(classes)
 
 
-def open_dataset(data: Data) -> Dataset:
+def open_dataset(data: Data, labelled: bool = True) -> Dataset:
+    """Unless `labelled`, the table needs no label column, and none is read."""
     path = _table_path(data)
-    table = read_rows(path, data)
+    table = read_rows(path, data, labelled)
     subjects = (
         chosen_subjects({row.subject for row in table.rows}, data.subjects) if table.rows else []
     )

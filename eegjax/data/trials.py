@@ -85,6 +85,7 @@ class Dataset:
     notes: tuple[str, ...] = ()
     dropped: tuple[str, ...] = ()  # channels in the files that are not used
     published: PublishedSplit | None = None
+    stored_features: bool = False  # the trials hold a data set's own features, and no signals
     # (subject, session, trial) -> where a trial table has it
     places: Mapping[tuple, dict[str, object]] = dataclasses.field(default_factory=dict)
 

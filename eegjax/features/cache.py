@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import functools
 import logging
-import zipfile
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -38,7 +37,7 @@ def _read(path: Path) -> Windows | None:
         path.touch()
         simulated, notes = bool(arrays.pop("simulated")), tuple(arrays.pop("notes").tolist())
         return Windows(**arrays, simulated=simulated, notes=notes)
-    except (OSError, ValueError, EOFError, KeyError, TypeError, zipfile.BadZipFile):
+    except (*files.ARCHIVE_ERRORS, OSError, KeyError, TypeError):
         return None
 
 

@@ -44,14 +44,22 @@ def padded(array: np.ndarray, size: int, fill: object) -> np.ndarray:
     return np.concatenate([array, padding])
 
 
+def in_chunks(function: Callable[[np.ndarray], Any], x: np.ndarray, size: int) -> np.ndarray:
+    return np.concatenate([function(x[at : at + size]) for at in range(0, len(x), size)])
+
+
 Predict = Callable[[np.ndarray], np.ndarray]  # unscaled windows -> [window, class]
+# Dicts and lists of arrays: all that a learner needs to predict. Saved models hold them, so their
+# keys are part of that format.
+Weights = dict[str, Any]
 
 
 @dataclasses.dataclass(frozen=True)
 class Fitted:
     """A trained model. `belief` and `believed` have an entry for each window of its task."""
 
-    predict: Predict
+    learner: "Learner"
+    weights: Weights
     belief: np.ndarray  # [window, class]: the labels as the learner sees them in the end
     believed: np.ndarray  # [epoch, window]: the class that it favoured after each epoch
     loss: np.ndarray  # [epoch]
@@ -60,14 +68,17 @@ class Fitted:
     variants: Mapping[str, Predict] = dataclasses.field(default_factory=dict)  # scored beside it
     tables: Mapping[str, pd.DataFrame] = dataclasses.field(default_factory=dict)  # saved by name
 
+    def predict(self, x: np.ndarray) -> np.ndarray:
+        return self.learner.predict(self.weights, x)
+
     @classmethod
     def in_rounds(
-        cls, predict: Predict, beliefs: Sequence[np.ndarray], began: float, **extra: Any
+        cls, learner: "Learner", weights: Weights, beliefs: Sequence[np.ndarray], began: float
     ) -> "Fitted":
         """For a learner without a loss curve, which started at the `perf_counter` time `began`."""
         stacked, seconds = np.stack(beliefs), time.perf_counter() - began
         believed = np.where(np.ptp(stacked, axis=-1).any(0), stacked.argmax(-1), -1)
-        return cls(predict, stacked[-1], believed, np.full(len(stacked), np.nan), seconds, **extra)
+        return cls(learner, weights, stacked[-1], believed, np.full(len(stacked), np.nan), seconds)
 
 
 Advance = Callable[[float], None]
@@ -77,8 +88,11 @@ class Learner(Protocol):
     def fit(self, x: np.ndarray, tasks: Sequence[Task], advance: Advance) -> Iterator[Fitted]:
         """Yields a model per task, in order, and tells `advance` of each part of a task done."""
 
+    def predict(self, weights: Weights, x: np.ndarray) -> np.ndarray:
+        """[window, class] from unscaled windows."""
 
-class OneByOne:
+
+class OneByOne(Learner):
     """A learner that fits its tasks in turn."""
 
     def fit_one(self, x: np.ndarray, task: Task) -> Fitted:

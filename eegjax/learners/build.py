@@ -1,24 +1,33 @@
 """Settings to a learner."""
 
 import dataclasses
+import functools
 import logging
 from collections.abc import Collection, Sequence
 from typing import Any
 
 import flax.linen as nn
+import numpy as np
 
 from eegjax import registry
+from eegjax.features import spectral
 from eegjax.features.scaling import Scaling
-from eegjax.learners.base import Learner
+from eegjax.learners.auto import Auto
+from eegjax.learners.base import Learner, in_chunks
 from eegjax.learners.classical import ClassicalLearner, Refitting
+from eegjax.learners.estimators import flat
 from eegjax.learners.network import NetworkLearner
-from eegjax.settings import Method, Model, Settings
+from eegjax.learners.own_code import OwnCode
+from eegjax.methods.dnpl import Dnpl
+from eegjax.settings import Data, Method, Model, Settings
 from eegjax.training.state import Recipe
+
+_FILTERED_AT_ONCE = 64
 
 
 def _options(section: Model | Method, declared: Collection[str] = ()) -> dict[str, Any]:
     """The options that the config sets, with a warning for each that is not `declared`."""
-    options = section.model_dump(exclude={"name", "as_published"}, exclude_none=True)
+    options = section.model_dump(exclude={"name"}, exclude_defaults=True)
     for name in sorted(options.keys() - set(declared)):
         kind = type(section).__name__.lower()
         logging.warning("%s.%s does not apply to %s and is ignored.", kind, name, section.name)
@@ -32,31 +41,49 @@ def _instance(cls: Any, section: Model | Method, **context: Any) -> Any:
     return cls(**{name: value for name, value in offered.items() if name in declared})
 
 
-def _network_learner(settings: Settings, model: nn.Module) -> NetworkLearner:
-    train, kind = settings.train, registry.method_class(settings.method.name)
-    method = _instance(kind, settings.method, as_published=settings.method.as_published)
-    if settings.method.name in train.unscheduled:
+def _band_powers(x: np.ndarray, data: Data, sfreq: float) -> np.ndarray:
+    """A rhythm's phase is random, so a linear model can read raw windows only by their power."""
+    bands = [(low, min(high, sfreq / 2)) for low, high in data.bands if low < sfreq / 2]
+
+    def powers(part: np.ndarray) -> np.ndarray:
+        signals = spectral.band_signals(part.reshape(-1, x.shape[-1]), sfreq, bands or data.bands)
+        return spectral.differential_entropy(signals).reshape(len(part), -1)
+
+    return in_chunks(powers, x, _FILTERED_AT_ONCE)
+
+
+def _learner_of(model: Any, settings: Settings, method: Any = None) -> Learner:
+    train, scaling, name = settings.train, Scaling.of(settings.data), settings.method.name
+    if not isinstance(model, nn.Module):
+        if name == "jo":
+            return ClassicalLearner(model, scaling, _instance(Refitting, settings.method))
+        _options(settings.method)
+        return ClassicalLearner(model, scaling)
+    kind = Dnpl if name == registry.AUTO else None
+    method = method or _instance(kind or registry.method_class(name), settings.method)
+    if name in train.unscheduled:
         train = train.replace(milestones=())
     recipe = Recipe.of(model, method, train)
-    return NetworkLearner(
-        recipe, Scaling.of(settings.data), train.parallel_folds, train.checkpoint_s
-    )
+    return NetworkLearner(recipe, scaling, train.parallel_folds, train.checkpoint_s)
 
 
 def build_learner(
-    settings: Settings, classes: Sequence[str], ch_names: Sequence[str], sfreq: float
+    settings: Settings,
+    classes: Sequence[str],
+    ch_names: Sequence[str],
+    sfreq: float,
+    own: OwnCode = OwnCode(),  # noqa: B008
 ) -> Learner:
     facts = {"classes": len(classes), "ch_names": tuple(ch_names), "sfreq": sfreq}
     if settings.method.name in registry.PIPELINES:
         _options(settings.model.replace(name=settings.method.name))
         facts |= {"settings": settings, "class_names": tuple(classes)}
         return _instance(registry.method_class(settings.method.name), settings.method, **facts)
-    model = _instance(registry.model_class(settings.model.name), settings.model, **facts)
-    if isinstance(model, nn.Module):
-        return _network_learner(settings, model)
-    if settings.method.name == "jo":
-        return ClassicalLearner(
-            model, Scaling.of(settings.data), _instance(Refitting, settings.method)
-        )
-    _options(settings.method)
-    return ClassicalLearner(model, Scaling.of(settings.data))
+    model = own.model or _instance(
+        registry.model_class(settings.model.name), settings.model, **facts
+    )
+    learner = _learner_of(model, settings, own.method)
+    if settings.method.name != registry.AUTO:
+        return learner
+    powers = functools.partial(_band_powers, data=settings.data, sfreq=sfreq)
+    return Auto(learner, powers if settings.data.features == "raw" else flat)

@@ -5,8 +5,8 @@ import time
 
 import numpy as np
 
-from eegjax.features.scaling import Scaling
-from eegjax.learners.base import Fitted, OneByOne, Predict, Task
+from eegjax.features.scaling import Scaler, Scaling
+from eegjax.learners.base import Fitted, OneByOne, Task, Weights
 from eegjax.learners.estimators import Estimator, Examples
 from eegjax.methods.base import Labels
 from eegjax.methods.joint_optimisation import HISTORY_EPOCHS, relabelled
@@ -24,13 +24,13 @@ class Refitting:
 
 def _fit_once(
     estimator: Estimator, x: np.ndarray, targets: np.ndarray, trial: np.ndarray, seed: int
-) -> tuple[Predict, np.ndarray | None]:
+) -> tuple[Weights, np.ndarray | None]:
     """A soft target becomes one weighted example per class."""
     rows, y = np.nonzero(targets)
     if len(set(y)) == 1:
-        return lambda x: np.tile(targets[0], (len(x), 1)), None
-    predict, own = estimator.fit(Examples(x[rows], y, targets[rows, y], trial[rows]), seed % 2**31)
-    return predict, None if own is None else own[np.unique(rows, return_index=True)[1]]
+        return {"constant": targets[0]}, None
+    weights, own = estimator.fit(Examples(x[rows], y, targets[rows, y], trial[rows]), seed % 2**31)
+    return weights, None if own is None else own[np.unique(rows, return_index=True)[1]]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -44,17 +44,26 @@ class ClassicalLearner(OneByOne):
         scaler = self.scaling.fit(x, task.indices)
         inputs, targets = scaler(x[task.indices]), task.uniform
         trial = np.unique(task.trial, return_inverse=True)[1]
-        predict, outputs = _fit_once(self.estimator, inputs, targets, trial, task.seed)
+        weights, outputs = _fit_once(self.estimator, inputs, targets, trial, task.seed)
         rounds, history = [targets], []
         if jo := self.refitting:
             labels = Labels(task.candidates, trial, np.ones(len(trial), bool))  # type: ignore[arg-type]
             prior = targets.mean(0) if jo.prior == "labels" else np.ones(targets.shape[1])
             for _ in range(jo.rounds):
-                history.append(predict(inputs) if outputs is None else outputs)
+                history.append(self._of_scaled(weights, inputs) if outputs is None else outputs)
                 mean = np.mean(history[-HISTORY_EPOCHS:], 0)
                 targets = np.asarray(relabelled(mean, labels, prior, jo.pool, jo.update == "hard"))
-                predict, outputs = _fit_once(self.estimator, inputs, targets, trial, task.seed)
+                weights, outputs = _fit_once(self.estimator, inputs, targets, trial, task.seed)
                 rounds.append(targets)
         beliefs = np.tile(whole.uniform, (len(rounds), 1, 1))
         beliefs[:, whole.labelled] = rounds
-        return Fitted.in_rounds(lambda x: predict(scaler(x)), list(beliefs), began)
+        weights = {"estimator": weights, "scaler": scaler._asdict()}
+        return Fitted.in_rounds(self, weights, list(beliefs), began)
+
+    def _of_scaled(self, weights: Weights, x: np.ndarray) -> np.ndarray:
+        if "constant" in weights:
+            return np.tile(weights["constant"], (len(x), 1))
+        return self.estimator.predict(weights, x)
+
+    def predict(self, weights: Weights, x: np.ndarray) -> np.ndarray:
+        return self._of_scaled(weights["estimator"], Scaler(**weights["scaler"])(x))

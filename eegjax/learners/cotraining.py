@@ -1,22 +1,18 @@
 """Two-view co-training on disagreement, with weighted voting."""
 
 import dataclasses
+import functools
 import time
-from collections.abc import Sequence
 
 import numpy as np
 
-from eegjax.learners.base import Fitted, OneByOne, Predict, Task
-from eegjax.learners.views import View, views_for
+from eegjax.learners.base import Fitted, OneByOne, Task, Weights
+from eegjax.learners.views import View, fit_inputs, views_for
 from eegjax.protocols.splits import inner_folds
 from eegjax.settings import Settings
 
 _INNER_FOLDS = 3
 _CONVERGED = 0.01  # the share of training windows whose vote may still change
-
-
-def voting(models: Sequence[Predict], weights: np.ndarray) -> Predict:
-    return lambda x: np.tensordot(weights, [model(x) for model in models], 1)
 
 
 def out_of_fold(view: View, x: np.ndarray, task: Task) -> np.ndarray:
@@ -26,7 +22,7 @@ def out_of_fold(view: View, x: np.ndarray, task: Task) -> np.ndarray:
     for fold in range(folds.max() + 1):
         held = folds == fold
         if (task.labelled & ~held).any():
-            probs[held] = view.fit(x, task.select(~held))(x[task.indices[held]])
+            probs[held] = view.predict(view.fit(x, task.select(~held)), x[task.indices[held]])
     return probs[task.labelled]
 
 
@@ -45,12 +41,14 @@ def distrusted(probs: np.ndarray, candidates: np.ndarray, share: float) -> np.nd
 @dataclasses.dataclass(frozen=True)
 class CoTraining(OneByOne):
     settings: Settings
+    classes: int
     distrust: float = 0.1
     rounds: int = 5
 
     def fit_one(self, x: np.ndarray, task: Task) -> Fitted:
         began, windows = time.perf_counter(), x[task.indices]
-        *views, both = views_for(x, task, self.settings.train)
+        inputs = fit_inputs(x, task.indices)
+        *views, both = views_for(inputs, self.classes, self.settings.train)
         given = task.candidates[task.labelled]
         validation = np.stack([out_of_fold(view, x, task) for view in views])
         weights = voting_weights(validation, given)
@@ -63,7 +61,7 @@ class CoTraining(OneByOne):
         previous = np.full(len(labels), -1)
         for _ in range(self.rounds + 1):
             models = [view.fit(x, task._replace(candidates=labels)) for view in views]
-            first, second = (model(windows) for model in models)
+            first, second = (v.predict(m, windows) for v, m in zip(views, models, strict=True))
             vote = weights[0] * first + weights[1] * second
             beliefs.append(np.where(unlabelled[:, None], vote, task.uniform))
             disputed = unlabelled & (first.argmax(-1) != second.argmax(-1))
@@ -72,13 +70,19 @@ class CoTraining(OneByOne):
             previous = vote.argmax(-1)
             labels = np.where(disputed[:, None], one_hot[previous], trusted)
 
-        fitted = Fitted.in_rounds(voting(models, weights), beliefs, began)
+        found = {"inputs": inputs, "views": models, "votes": weights}
+        fitted = Fitted.in_rounds(self, found, beliefs, began)
         alone = [view.fit(x, task) for view in views]
         variants = {
-            "temporal view": alone[0],
-            "spectral view": alone[1],
-            "ensemble": voting(alone, weights),
-            "one classifier": both.fit(x, task),
+            "temporal view": functools.partial(views[0].predict, alone[0]),
+            "spectral view": functools.partial(views[1].predict, alone[1]),
+            "ensemble": functools.partial(self.predict, found | {"views": alone}),
+            "one classifier": functools.partial(both.predict, both.fit(x, task)),
             "co-training": fitted.predict,
         }
         return dataclasses.replace(fitted, variants=variants)
+
+    def predict(self, weights: Weights, x: np.ndarray) -> np.ndarray:
+        *views, _ = views_for(weights["inputs"], self.classes, self.settings.train)
+        probs = [view.predict(own, x) for view, own in zip(views, weights["views"], strict=True)]
+        return np.tensordot(weights["votes"], probs, 1)

@@ -2,7 +2,6 @@
 
 import dataclasses
 import time
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -11,16 +10,16 @@ import pandas as pd
 
 from eegjax.errors import InputError
 from eegjax.learners import channel_scores
-from eegjax.learners.base import Fitted, OneByOne, Task, padded
+from eegjax.learners.base import Fitted, OneByOne, Task, Weights, in_chunks, padded
+from eegjax.learners.estimators import flat
 from eegjax.settings import Settings
 from eegjax.training import boltzmann
 from eegjax.training.boltzmann import Budget, encode_per_channel
 
 # Hidden units, layer by layer. The first of the top stack is the consensus layer.
 _FIRST_LEVEL, _SECOND_LEVEL, _TOP, _CLASSIFIER = (16,), (16,), (128, 128), 64
-
-
 _MOST_POINTS = 200
+_PREDICTED_AT_ONCE = 256
 
 
 class _Rows(NamedTuple):
@@ -36,9 +35,26 @@ class _Rows(NamedTuple):
 
 
 class _Extractor(NamedTuple):
-    features: Callable[[np.ndarray], Any]
+    levels: list[Weights]  # each encodes its channels apart, and keeps some
+    top: boltzmann.Stack
     channels: dict[str, Any]  # columns with a row per channel
     tables: tuple[tuple[str, pd.DataFrame], ...] = ()
+
+
+def _level(stack: boltzmann.Stack, kept: np.ndarray) -> Weights:
+    return {"layers": [boltzmann.as_arrays(layer) for layer in stack], "kept": kept}
+
+
+def _through(levels: list[Weights], x: np.ndarray) -> np.ndarray:
+    for level in levels:
+        stack = tuple(map(boltzmann.from_arrays, level["layers"]))
+        x = np.asarray(encode_per_channel(stack, x))[:, level["kept"]]
+    return x
+
+
+def _features(weights: Weights, x: np.ndarray) -> jax.Array:
+    top = tuple(map(boltzmann.from_arrays, weights["top"]))
+    return boltzmann.encode(top, flat(_through(weights["levels"], x)))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -83,22 +99,14 @@ class DLM(OneByOne):
         else:
             scores = channel_scores.reconstruction_quality(lower, x, valid)
         kept = channel_scores.best(scores, first)
-
-        def first_level(x: np.ndarray) -> np.ndarray:
-            return np.asarray(encode_per_channel(lower, x))[:, kept]
-
-        upper = boltzmann.train_per_channel(keys[1], first_level(x), valid, _SECOND_LEVEL, budget)
-        significance = channel_scores.significance(
-            *rows.labelled(encode_per_channel(upper, first_level(x)))
-        )
+        encoded = _through([_level(lower, kept)], x)
+        upper = boltzmann.train_per_channel(keys[1], encoded, valid, _SECOND_LEVEL, budget)
+        twice_encoded = rows.labelled(encode_per_channel(upper, encoded))
+        significance = channel_scores.significance(*twice_encoded)
         chosen = channel_scores.best(significance, second)  # [class, u2]
-
-        def second_level(x: np.ndarray) -> np.ndarray:
-            return np.asarray(encode_per_channel(upper, first_level(x)))[:, chosen].reshape(
-                len(x), -1
-            )
-
-        top = boltzmann.train_stack(keys[2], second_level(x), valid, _TOP, budget, len(chosen))
+        levels = [_level(lower, kept), _level(upper, chosen)]
+        joined = flat(_through(levels, x))
+        top = boltzmann.train_stack(keys[2], joined, valid, _TOP, budget, len(chosen))
         everyone = np.arange(len(self.ch_names))
         chosen_for = [
             "|".join(
@@ -113,13 +121,11 @@ class DLM(OneByOne):
             "chosen_for": chosen_for,
         }
         scatter = [
-            self._top_channels(1, rows.labelled(first_level(x)), kept, np.asarray(scores)[kept]),
-            self._top_channels(
-                2, rows.labelled(encode_per_channel(upper, first_level(x))), kept, significance[-1]
-            ),
+            self._top_channels(1, rows.labelled(encoded), kept, np.asarray(scores)[kept]),
+            self._top_channels(2, twice_encoded, kept, significance[-1]),
         ]
         extra = (("channel_features", pd.concat(scatter)),)
-        return _Extractor(lambda x: boltzmann.encode(top, second_level(x)), columns, extra)
+        return _Extractor(levels, top, columns, extra)
 
     def _top_channels(
         self,
@@ -149,10 +155,11 @@ class DLM(OneByOne):
         began, size = time.perf_counter(), len(x)
         rows = _Rows(padded(x[task.indices], size, 0), np.arange(size) < len(task.indices), task)
         keys = jax.random.split(jax.random.wrap_key_data(jax.numpy.asarray(task.key)), 4)
-        features, channels, extra = self._extractor(keys, rows)
+        levels, top, channels, extra = self._extractor(keys, rows)
+        weights: Weights = {"levels": levels, "top": list(map(boltzmann.as_arrays, top))}
         classifier = boltzmann.train_classifier(
             keys[3],
-            features(rows.x),
+            _features(weights, rows.x),
             rows.valid,
             padded(task.candidates, size, True),
             _CLASSIFIER,
@@ -160,16 +167,20 @@ class DLM(OneByOne):
             self.alpha,
             self.unsupervised_weight,
         )
-
-        def predict(x: np.ndarray) -> np.ndarray:
-            parts = [padded(x[at : at + size], size, 0) for at in range(0, len(x), size)]
-            return np.concatenate([boltzmann.classify(classifier, features(p)) for p in parts])[
-                : len(x)
-            ]
-
-        belief = np.where(task.labelled[:, None], task.uniform, predict(x[task.indices]))
+        weights["classifier"] = boltzmann.as_arrays(classifier)
+        guesses = self.predict(weights, x[task.indices])
+        belief = np.where(task.labelled[:, None], task.uniform, guesses)
         tables = {"channels": pd.DataFrame({"channel": self.ch_names, **channels}), **dict(extra)}
-        return Fitted.in_rounds(predict, [belief], began, tables=tables)
+        return dataclasses.replace(Fitted.in_rounds(self, weights, [belief], began), tables=tables)
+
+    def predict(self, weights: Weights, x: np.ndarray) -> np.ndarray:
+        classifier = boltzmann.from_arrays(weights["classifier"])
+
+        def classify(part: np.ndarray) -> np.ndarray:
+            features = _features(weights, padded(part, _PREDICTED_AT_ONCE, 0))
+            return np.asarray(boltzmann.classify(classifier, features))[: len(part)]
+
+        return in_chunks(classify, x, _PREDICTED_AT_ONCE)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -191,6 +202,7 @@ class DBNFisherRBM(DLM):
         scores = channel_scores.fisher(*rows.labelled(encode_per_channel(stacks, rows.x)))
         chosen = channel_scores.best(scores, self.second_channels or self.counts[1])
         return _Extractor(
-            lambda x: np.asarray(encode_per_channel(stacks, x))[:, chosen].reshape(len(x), -1),
+            [_level(stacks, chosen)],
+            (),
             {"score": scores, "chosen": np.isin(np.arange(len(scores)), chosen)},
         )

@@ -1,14 +1,18 @@
-"""Models that are fitted in one go, on scikit-learn."""
+"""Models that scikit-learn fits in one go. Only their arrays are kept."""
 
 import dataclasses
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import scipy.special
+from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
 
-from eegjax.learners.base import Predict
+from eegjax.learners import trees
+from eegjax.learners.base import Weights, in_chunks
+
+_KERNEL_ROWS = 2048
 
 
 class Examples(NamedTuple):
@@ -19,27 +23,27 @@ class Examples(NamedTuple):
 
 
 class Estimator(Protocol):
-    def fit(self, examples: Examples, seed: int) -> tuple[Predict, np.ndarray | None]:
-        """Its probabilities for any input and, if it has better ones for the examples, those."""
+    def fit(self, examples: Examples, seed: int) -> tuple[Weights, np.ndarray | None]:
+        """Also the examples' probabilities, if it has better ones than `predict` would give."""
+
+    def predict(self, weights: Weights, x: np.ndarray) -> np.ndarray: ...
 
 
 def flat(x: np.ndarray) -> np.ndarray:
     return x.reshape(len(x), -1)
 
 
-def all_classes(probs: np.ndarray, model: Any, classes: int) -> np.ndarray:
-    """Adds zero columns for the classes that a model never saw."""
-    return probs @ np.eye(classes)[model.classes_]
-
-
 @dataclasses.dataclass(frozen=True)
 class Tree:
     classes: int
 
-    def fit(self, examples: Examples, seed: int) -> tuple[Predict, None]:
+    def fit(self, examples: Examples, seed: int) -> tuple[Weights, None]:
         tree = DecisionTreeClassifier(max_depth=20, random_state=seed)
         tree.fit(flat(examples.x), examples.y, examples.weight)
-        return lambda x: all_classes(tree.predict_proba(flat(x)), tree, self.classes), None
+        return trees.as_arrays([tree], tree.classes_, self.classes), None
+
+    def predict(self, weights: Weights, x: np.ndarray) -> np.ndarray:
+        return trees.vote(weights, flat(x))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,12 +52,33 @@ class SVM:
 
     classes: int
 
-    def fit(self, examples: Examples, seed: int) -> tuple[Predict, None]:
-        svm = SVC().fit(flat(examples.x), examples.y, examples.weight)
+    def fit(self, examples: Examples, seed: int) -> tuple[Weights, None]:
+        x = flat(examples.x).astype(float)
+        gamma = 1 / (x.shape[1] * x.var() or 1)
+        svm = SVC(gamma=gamma).fit(x, examples.y, examples.weight)
+        # libsvm has a machine per pair of classes, and packs their coefficients tightly.
+        first, second = np.triu_indices(len(svm.classes_), 1)
+        own = np.repeat(np.arange(len(svm.classes_)), svm.n_support_)[None]
+        duals = svm.dual_coef_[second - 1] * (own == first[:, None])
+        duals += svm.dual_coef_[first] * (own == second[:, None])
+        sign = -1 if len(first) == 1 else 1  # scikit-learn turns a lone machine around
+        return {
+            "vectors": svm.support_vectors_.astype(np.float32),
+            "duals": sign * duals.T,
+            "intercepts": sign * svm.intercept_,
+            "gamma": np.array(gamma),
+            "seen": svm.classes_,
+        }, None
 
-        def predict(x: np.ndarray) -> np.ndarray:
-            scores = svm.decision_function(flat(x))
-            scores = np.stack([-scores, scores], -1) if scores.ndim == 1 else scores
-            return all_classes(scipy.special.softmax(scores, -1), svm, self.classes)
-
-        return predict, None
+    def predict(self, weights: Weights, x: np.ndarray) -> np.ndarray:
+        vectors, gamma = weights["vectors"].astype(float), float(weights["gamma"])
+        margins = weights["intercepts"] + in_chunks(
+            lambda part: rbf_kernel(part, vectors, gamma) @ weights["duals"], flat(x), _KERNEL_ROWS
+        )
+        seen = np.eye(len(weights["seen"]))
+        first, second = (seen[side] for side in np.triu_indices(len(seen), 1))
+        scores = margins @ (first - second)
+        if len(seen) > 2:  # as in scikit-learn: votes, with margins only to break ties
+            votes = (margins >= 0) @ first + (margins < 0) @ second
+            scores = votes + scores / (3 * (np.abs(scores) + 1))
+        return scipy.special.softmax(scores, -1) @ np.eye(self.classes)[weights["seen"]]

@@ -4,15 +4,15 @@ import dataclasses
 import itertools
 import warnings
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from sklearn.ensemble import ExtraTreesClassifier, RandomForestClassifier
 from sklearn.model_selection import GroupShuffleSplit
 
 from eegjax.features import grid
-from eegjax.learners.base import Predict
-from eegjax.learners.estimators import Examples, all_classes
+from eegjax.learners import trees
+from eegjax.learners.base import Weights, in_chunks
+from eegjax.learners.estimators import Examples
 
 _PATCH, _STRIDE = 6, 3
 _PAIRS_PER_LAYER = 4
@@ -39,39 +39,26 @@ class GcForest:
 
     def _grow(
         self, pairs: int, split: float, seeds: Iterator[int], *training: np.ndarray
-    ) -> tuple[list[Any], np.ndarray]:
+    ) -> tuple[list[Weights], np.ndarray]:
         """Random and completely random forests, and their out-of-bag [example, forest, class]."""
         shared = {"min_samples_split": split, "bootstrap": True, "oob_score": True, "n_jobs": -1}
-        with warnings.catch_warnings(
-            action="ignore"
-        ):  # few trees leave some rows always in the bag
-            forests = [
-                kind(self.trees, max_features=features, random_state=next(seeds), **shared).fit(
-                    *training
-                )
-                for kind, features in [(RandomForestClassifier, "sqrt"), (ExtraTreesClassifier, 1)]
-                * pairs
-            ]
-        out_of_bag = [
-            all_classes(vars(f).pop("oob_decision_function_"), f, self.classes) for f in forests
-        ]
+        forests, out_of_bag = [], []
+        for kind, features in [(RandomForestClassifier, "sqrt"), (ExtraTreesClassifier, 1)] * pairs:
+            forest = kind(self.trees, max_features=features, random_state=next(seeds), **shared)
+            with warnings.catch_warnings(action="ignore"):  # of rows that are in every bag
+                forest.fit(*training)
+            forests.append(trees.as_arrays(forest.estimators_, forest.classes_, self.classes))
+            out_of_bag.append(forest.oob_decision_function_ @ np.eye(self.classes)[forest.classes_])
         votes = np.stack(out_of_bag, 1, dtype=np.float32)
         return forests, np.where(votes.any(-1, keepdims=True), votes, np.float32(1 / self.classes))
 
-    def _votes(self, forests: list[Any], x: np.ndarray) -> np.ndarray:
-        # One thread, because the order in which threads add their trees changes the last digit.
-        votes = [
-            all_classes(f.set_params(n_jobs=1).predict_proba(x), f, self.classes) for f in forests
-        ]
-        return np.stack(votes, 1, dtype=np.float32)
+    def _scan(self, scanners: list[Weights], x: np.ndarray) -> np.ndarray:
+        def scan(part: np.ndarray) -> np.ndarray:
+            return _votes(scanners, self.patches(part)).reshape(len(part), -1)
 
-    def _scan(self, scanners: list[Any], x: np.ndarray) -> np.ndarray:
-        chunks = np.array_split(x, -(-len(x) // _SCANNED_AT_ONCE))
-        return np.concatenate(
-            [self._votes(scanners, self.patches(c)).reshape(len(c), -1) for c in chunks]
-        )
+        return in_chunks(scan, x, _SCANNED_AT_ONCE)
 
-    def fit(self, examples: Examples, seed: int) -> tuple[Predict, np.ndarray]:
+    def fit(self, examples: Examples, seed: int) -> tuple[Weights, np.ndarray]:
         x, y, weight, trial = examples
         seeds = itertools.count(seed)
         splitter = GroupShuffleSplit(1, test_size=_HELD_OUT, random_state=seed)
@@ -81,27 +68,30 @@ class GcForest:
         scanners, scanned = self._grow(1, _SCANNING_SPLIT, seeds, patches, *repeated)
         scanned, held_scanned = scanned.reshape(len(grow), -1), self._scan(scanners, x[held])
 
-        layers: list[list[Any]] = []
+        layers: list[list[Weights]] = []
         unseen, best = np.empty((len(x), 0, self.classes), np.float32), -1.0
         while True:
             inputs = _joined(scanned, unseen[grow])
             forests, votes = self._grow(
                 _PAIRS_PER_LAYER, _CASCADE_SPLIT, seeds, inputs, y[grow], weight[grow]
             )
-            held_votes = self._votes(forests, _joined(held_scanned, unseen[held]))
+            held_votes = _votes(forests, _joined(held_scanned, unseen[held]))
             accuracy = np.average(held_votes.mean(1).argmax(-1) == y[held], weights=weight[held])
             if accuracy <= best:
                 break
             layers.append(forests)
             unseen, best = np.concatenate([votes, held_votes])[np.argsort([*grow, *held])], accuracy
+        return {"scanners": scanners, "layers": layers}, unseen.mean(1)
 
-        def predict(x: np.ndarray) -> np.ndarray:
-            scanned, votes = self._scan(scanners, x), np.empty((len(x), 0))
-            for forests in layers:
-                votes = self._votes(forests, _joined(scanned, votes))
-            return votes.mean(1)
+    def predict(self, weights: Weights, x: np.ndarray) -> np.ndarray:
+        scanned, votes = self._scan(weights["scanners"], x), np.empty((len(x), 0))
+        for forests in weights["layers"]:
+            votes = _votes(forests, _joined(scanned, votes))
+        return votes.mean(1)
 
-        return predict, unseen.mean(1)
+
+def _votes(forests: list[Weights], x: np.ndarray) -> np.ndarray:
+    return np.stack([trees.vote(forest, x) for forest in forests], 1, dtype=np.float32)
 
 
 def _joined(scanned: np.ndarray, votes: np.ndarray) -> np.ndarray:

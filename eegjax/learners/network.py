@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from eegjax.features.scaling import Scaler, Scaling
-from eegjax.learners.base import Advance, Fitted, Task, padded
+from eegjax.learners.base import Advance, Fitted, Task, Weights, padded
 from eegjax.methods.base import Labels
 from eegjax.training import fold_axis, forward, loop
 from eegjax.training.state import Fold, Recipe
@@ -58,14 +58,18 @@ class NetworkLearner:
 
     def _fitted(self, task: Task, fold: Fold, snapshot: loop.Snapshot) -> Fitted:
         (state, trace), recipe, used = snapshot, self.recipe, self._used(task)
-        scaler, count = Scaler(np.asarray(fold.offset), np.asarray(fold.scale)), used.sum()
+        count = used.sum()
         belief, believed = task.uniform, np.full((recipe.epochs, len(used)), -1, np.int16)
         belief[used] = np.asarray(recipe.method.belief(state.label_state, fold.labels))[:count]
         believed[:, used] = trace.believed[:, :count]
-        variables = state.result
-
-        def predict(x: np.ndarray) -> np.ndarray:
-            return forward.predict(recipe.model, variables, scaler(x), recipe.batch_size)
-
+        weights = {
+            "variables": state.result,
+            "scaler": {"offset": fold.offset, "scale": fold.scale},
+        }
         parameters = sum(leaf.size for leaf in jax.tree.leaves(state.params))
-        return Fitted(predict, belief, believed, trace.loss, float(trace.seconds.sum()), parameters)
+        seconds = float(trace.seconds.sum())
+        return Fitted(self, weights, belief, believed, trace.loss, seconds, parameters)
+
+    def predict(self, weights: Weights, x: np.ndarray) -> np.ndarray:
+        inputs, recipe = Scaler(**weights["scaler"])(x), self.recipe
+        return forward.predict(recipe.model, weights["variables"], inputs, recipe.batch_size)

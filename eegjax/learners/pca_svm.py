@@ -3,13 +3,16 @@
 import dataclasses
 
 import numpy as np
-from sklearn.decomposition import PCA
 
-from eegjax.learners import channel_scores
-from eegjax.learners.base import Predict
+from eegjax.learners import channel_scores, pca
+from eegjax.learners.base import Weights
 from eegjax.learners.estimators import SVM, Examples
 
 _COMPONENTS = 16
+
+
+def _reduced(pcas: list[Weights], x: np.ndarray) -> np.ndarray:
+    return np.stack([pca.project(own, x[:, at]) for at, own in enumerate(pcas)], 1)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -19,21 +22,18 @@ class PcaSVM:
     def _channels(self, features: np.ndarray, examples: Examples) -> np.ndarray:
         return np.arange(features.shape[1])
 
-    def fit(self, examples: Examples, seed: int) -> tuple[Predict, None]:
+    def fit(self, examples: Examples, seed: int) -> tuple[Weights, None]:
         count, _, size = examples.x.shape
         components = min(_COMPONENTS, count, -(-size // 2))
-        with np.errstate(invalid="ignore"):  # a flat channel has no variance to explain
-            pcas = [
-                PCA(components, random_state=seed).fit(own) for own in examples.x.swapaxes(0, 1)
-            ]
-
-        def reduced(x: np.ndarray) -> np.ndarray:
-            return np.stack([pca.transform(x[:, at]) for at, pca in enumerate(pcas)], 1)
-
-        features = reduced(examples.x)
+        pcas = [pca.fit(own, components) for own in examples.x.swapaxes(0, 1)]
+        features = _reduced(pcas, examples.x)
         chosen = self._channels(features, examples)
-        predict, _ = SVM(self.classes).fit(examples._replace(x=features[:, chosen]), seed)
-        return lambda x: predict(reduced(x)[:, chosen]), None
+        svm, _ = SVM(self.classes).fit(examples._replace(x=features[:, chosen]), seed)
+        return {"pcas": pcas, "chosen": chosen, "svm": svm}, None
+
+    def predict(self, weights: Weights, x: np.ndarray) -> np.ndarray:
+        features = _reduced(weights["pcas"], x)[:, weights["chosen"]]
+        return SVM(self.classes).predict(weights["svm"], features)
 
 
 @dataclasses.dataclass(frozen=True)

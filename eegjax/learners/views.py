@@ -5,11 +5,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from sklearn.decomposition import PCA
 
 from eegjax.features import temporal
-from eegjax.features.scaling import Scaling
-from eegjax.learners.base import Predict, Task
+from eegjax.features.scaling import Scaler, Scaling
+from eegjax.learners import pca
+from eegjax.learners.base import Task, Weights
+from eegjax.learners.estimators import flat
 from eegjax.learners.network import NetworkLearner
 from eegjax.methods.supervised import Supervised
 from eegjax.models.view_cnn import ViewCNN
@@ -26,10 +27,13 @@ class View(NamedTuple):
     inputs: Callable[[np.ndarray], np.ndarray]
     learner: NetworkLearner
 
-    def fit(self, x: np.ndarray, task: Task) -> Predict:
+    def fit(self, x: np.ndarray, task: Task) -> Weights:
         inner = task._replace(checkpoint_dir=None)
         (fitted,) = self.learner.fit(self.inputs(x), [inner], lambda _: None)
-        return lambda x: fitted.predict(self.inputs(x))
+        return fitted.weights
+
+    def predict(self, weights: Weights, x: np.ndarray) -> np.ndarray:
+        return self.learner.predict(weights, self.inputs(x))
 
 
 def _compressed(x: np.ndarray) -> np.ndarray:
@@ -37,27 +41,29 @@ def _compressed(x: np.ndarray) -> np.ndarray:
     return np.arcsinh(x[..., :_TEMPORAL])
 
 
-def views_for(x: np.ndarray, task: Task, train: Train) -> tuple[View, View, View]:
-    """Temporal, spectral, and both as one. Scalers and PCA see the fold's windows alone."""
-    standard = Scaling("standard").fit(_compressed(x), task.indices)
-    minmax = Scaling("minmax").fit(x[..., _TEMPORAL:], task.indices)
+def fit_inputs(x: np.ndarray, rows: np.ndarray) -> Weights:
+    """The scalers and the PCA, from a fold's windows alone."""
+    minmax = Scaling("minmax").fit(x[..., _TEMPORAL:], rows)
+    bands = flat(minmax(x[rows, :, _TEMPORAL:]))
+    return {
+        "standard": Scaling("standard").fit(_compressed(x), rows)._asdict(),
+        "minmax": minmax._asdict(),
+        "pca": pca.fit(bands, min(_COMPONENTS, bands.shape[1])),
+    }
 
-    def scaled_bands(x: np.ndarray) -> np.ndarray:
-        return minmax(x[..., _TEMPORAL:]).reshape(len(x), -1)
 
-    bands = scaled_bands(x[task.indices])
-    components = min(_COMPONENTS, bands.shape[1])
-    pca = PCA(min(components, len(bands)), svd_solver="full").fit(bands)
+def views_for(inputs: Weights, classes: int, train: Train) -> tuple[View, View, View]:
+    """Temporal, spectral, and both as one."""
 
     def in_time(x: np.ndarray) -> np.ndarray:
-        return standard(_compressed(x)).reshape(len(x), 1, -1)
+        return flat(Scaler(**inputs["standard"])(_compressed(x)))[:, None]
 
     def in_frequency(x: np.ndarray) -> np.ndarray:
-        reduced = pca.transform(scaled_bands(x))
-        return np.pad(reduced, ((0, 0), (0, components - reduced.shape[1])))[:, None]
+        bands = Scaler(**inputs["minmax"])(x[..., _TEMPORAL:])
+        return pca.project(inputs["pca"], flat(bands))[:, None]
 
     def learner(model: type[ViewCNN | ViewDNN], longer: float) -> NetworkLearner:
-        recipe = Recipe.of(model(task.candidates.shape[1]), Supervised(), train)
+        recipe = Recipe.of(model(classes), Supervised(), train)
         recipe = dataclasses.replace(recipe, epochs=round(recipe.epochs * longer))
         return NetworkLearner(recipe, Scaling("none"), parallel_folds=1)
 

@@ -32,7 +32,7 @@ class Verdict(NamedTuple):
     accuracy: float
     chance: float
     limit: float  # the most that luck explains, given the number of trials
-    leaky: bool
+    above: bool
 
 
 def shuffled_labels(windows: Windows, rng: np.random.Generator) -> np.ndarray:

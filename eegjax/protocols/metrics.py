@@ -7,7 +7,7 @@ import scipy.stats
 ACROSS_CLASSES = ("balanced_accuracy", "macro_f1", "macro_precision", "auc")
 
 
-def _auc(truth: np.ndarray, probs: np.ndarray) -> float:
+def auc(truth: np.ndarray, probs: np.ndarray) -> float:
     """One class against the rest, from Mann and Whitney's ranks; the mean over classes."""
     present, counts = np.unique(truth, return_counts=True)
     if len(present) < 2:
@@ -41,7 +41,7 @@ def scores(candidates: np.ndarray, probs: np.ndarray, majority: int) -> dict[str
         "balanced_accuracy": float(np.mean(hits[real > 0] / real[real > 0])),
         "macro_f1": float(np.mean(2 * hits[seen] / (real + claimed)[seen])),
         "macro_precision": float(np.mean(hits[seen] / claimed[seen].clip(1))),
-        "auc": _auc(truth, probs),
+        "auc": auc(truth, probs),
         "majority": float(np.mean(truth == majority)),
         **inside,
     }

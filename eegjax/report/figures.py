@@ -58,12 +58,13 @@ def subjects(scores: pd.DataFrame) -> Figure:
     figure, axes = canvas(max(8, 0.16 * len(scores)))
     at, names = np.arange(len(scores)), [short(name) for name in scores.index]
     axes.bar(at, scores["accuracy"], width=0.7, label="accuracy")
+    axes.plot(at, scores["trial_accuracy"], "D", color=COLOURS[1], label="per trial", clip_on=False)
     axes.hlines(scores["majority"], at - 0.42, at + 0.42, "black", label="majority class")
     crowded = len(names) * max(map(len, names)) > 80
     axes.set_xticks(at, names, rotation=90 if crowded else 0)
     margin = max(0.6, (7 - len(scores)) / 2)
     axes.set(ylim=(0, 1), xlim=(-margin, len(at) - 1 + margin), xlabel="subject", ylabel="accuracy")
-    figure.legend(loc="outside upper right", ncols=2)
+    figure.legend(loc="outside upper right", ncols=3)
     return figure
 
 

@@ -51,12 +51,17 @@ def _export(folder: Path, sections: Sequence[Section]) -> None:
 
 
 def write_page(
-    root: Path, title: str, headline: str, caveats: Sequence[str], sections: Sequence[Section]
+    root: Path,
+    title: str,
+    headline: str,
+    caveats: Sequence[str],
+    sections: Sequence[Section],
+    name: str = "report",
 ) -> None:
     environment = jinja2.Environment(loader=jinja2.PackageLoader("eegjax.report"), autoescape=True)
     environment.filters.update(image=_image, cell=cell_text)
     page = environment.get_template("report.html").render(
         title=title, headline=headline, caveats=caveats, sections=sections
     )
-    files.write_text(root / "report.html", page)
-    _export(root / "report", sections)
+    files.write_text(root / f"{name}.html", page)
+    _export(root / name, sections)

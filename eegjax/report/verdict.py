@@ -38,6 +38,7 @@ def headline(run: Run) -> str:
     )
     return (
         f"Accuracy {fraction(summary['accuracy'])} ({spread})."
+        f" Per trial {fraction(summary['trial_accuracy'])}."
         f" Majority class {fraction(summary['majority'])}."
         f" Control {fraction(summary['control_accuracy'])}"
         f" (chance {fraction(summary['control_chance'])})."

@@ -43,7 +43,7 @@ class CrossValidation(Experiment):
         dataset = self.dataset
         self.workdir.claim(
             self.settings,
-            {subject: dataset.fingerprint(subject) for subject in dataset.subjects},
+            self.fingerprints,
             blocks=self.blocks,
             classes=dataset.classes,
             channels=dataset.ch_names,

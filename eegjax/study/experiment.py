@@ -2,20 +2,19 @@
 
 import dataclasses
 import functools
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from eegjax.data.trials import Dataset
+from eegjax.data.trials import Dataset, digest
 from eegjax.errors import InputError
 from eegjax.features import cache
 from eegjax.features.windows import Windows
 from eegjax.learners.base import Learner, Task
+from eegjax.learners.own_code import OwnCode
 from eegjax.protocols import injection
 from eegjax.protocols.seeds import seed_for
 from eegjax.settings import Settings
-from eegjax.study import fold_record
+from eegjax.study.workdir import deciding_fields
 
 ALL_SUBJECTS = "all subjects"
 
@@ -28,6 +27,7 @@ def classes_in(candidates: np.ndarray) -> int:
 class Experiment:
     settings: Settings
     dataset: Dataset
+    own: OwnCode = dataclasses.field(default=OwnCode(), kw_only=True)
 
     def __post_init__(self) -> None:
         classes = self.dataset.classes
@@ -40,8 +40,25 @@ class Experiment:
     def learner(self) -> Learner:
         from eegjax.learners.build import build_learner  # only processes that train wait for JAX
 
-        dataset, sfreq = self.dataset, self.settings.data.resample or self.dataset.sfreq
-        return build_learner(self.settings, dataset.classes, dataset.ch_names, sfreq)
+        dataset = self.dataset
+        return build_learner(self.settings, dataset.classes, dataset.ch_names, self.sfreq, self.own)
+
+    @property
+    def sfreq(self) -> float:
+        return self.settings.data.resample or self.dataset.sfreq
+
+    @functools.cached_property
+    def fingerprints(self) -> dict[str, str]:
+        return {subject: self.dataset.fingerprint(subject) for subject in self.dataset.subjects}
+
+    @property
+    def fingerprint(self) -> str:
+        return digest(self.fingerprints)
+
+    @property
+    def identity(self) -> str:
+        """Equal for experiments that give the same results."""
+        return digest(deciding_fields(self.settings.model_dump(mode="json")), self.fingerprint)[:12]
 
     @property
     def seeds(self) -> range:
@@ -79,15 +96,3 @@ class Experiment:
             name, rows, candidates, windows.trial[rows], seed_for("learner", block, seed, fold)
         )
         return task.select(task.labelled) if self.settings.labels.drop_unlabelled else task
-
-    def likeliest(self, probs: np.ndarray) -> np.ndarray:
-        """Class names, joined where they tie and empty where all do."""
-        return fold_record.likeliest(probs, self.dataset.classes)
-
-    def trial_table(
-        self, windows: Windows, trials: np.ndarray, columns: dict[str, Any]
-    ) -> pd.DataFrame:
-        """A row per trial, followed by where the user's trial table has it."""
-        names = fold_record.trial_columns(windows, trials)
-        places = [self.dataset.places.get(key, {}) for key in zip(*names.values(), strict=True)]
-        return pd.concat([pd.DataFrame(names | columns), pd.DataFrame(places)], axis=1)

@@ -1,8 +1,6 @@
 """Everything that is kept of a finished fold: named tables in one .npz file."""
 
 import time
-import zipfile
-import zlib
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from eegjax import files
+from eegjax.data.trials import Dataset
 from eegjax.errors import InputError
 from eegjax.features.windows import Windows, trial_means
 from eegjax.learners.base import Fitted, Task
@@ -34,6 +33,15 @@ def trial_columns(windows: Windows, trial: np.ndarray) -> dict[str, np.ndarray]:
     }
 
 
+def trial_table(
+    dataset: Dataset, windows: Windows, trials: np.ndarray, columns: dict[str, Any]
+) -> pd.DataFrame:
+    """A row per trial, followed by where the user's trial table has it."""
+    names = trial_columns(windows, trials)
+    places = [dataset.places.get(key, {}) for key in zip(*names.values(), strict=True)]
+    return pd.concat([pd.DataFrame(names | columns), pd.DataFrame(places)], axis=1)
+
+
 def class_columns(prefix: str, values: np.ndarray, classes: tuple[str, ...]) -> dict[str, Any]:
     return {f"{prefix}_{name}": values[:, column] for column, name in enumerate(classes)}
 
@@ -46,13 +54,15 @@ def by_subject(
     windows: Windows, test: np.ndarray, probs: np.ndarray, majority: int = 0
 ) -> list[dict[str, Any]]:
     """The scores of each subject among the test windows."""
-    truth, subjects = windows.candidates[windows.trial[test]], windows.subject[windows.trial[test]]
-    return [
-        {"subject": subject, "n_test": int(own.sum())}
-        | metrics.scores(truth[own], probs[own], majority)
-        for subject in dict.fromkeys(subjects.tolist())
-        for own in [subjects == subject]
-    ]
+    trial, rows = windows.trial[test], []
+    for subject in dict.fromkeys(windows.subject[trial].tolist()):
+        own = windows.subject[trial] == subject
+        trials, means = trial_means(trial[own], probs[own])
+        by_trial = metrics.scores(windows.candidates[trials], means, majority)
+        scores = metrics.scores(windows.candidates[trial[own]], probs[own], majority)
+        scores["trial_accuracy"] = by_trial.get("accuracy", np.nan)
+        rows.append({"subject": subject, "n_test": int(own.sum())} | scores)
+    return rows
 
 
 def _variants(fitted: Fitted, windows: Windows, test: np.ndarray) -> pd.DataFrame:
@@ -155,7 +165,7 @@ def load(path: Path, name: str) -> pd.DataFrame | None:
                 return None
             columns = enumerate(arrays[f"{name}.columns"].tolist())
             return pd.DataFrame({column: arrays[f"{name}.{at}"] for at, column in columns})
-    except (ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+    except files.ARCHIVE_ERRORS as error:
         raise InputError(
             f"{path} is damaged. Delete it and train again to redo that fold."
         ) from error

@@ -17,7 +17,7 @@ from eegjax.study import fold_record
 from eegjax.study.spreadsheet import write_csv
 from eegjax.study.workdir import FORMAT_VERSION, Workdir
 
-SCORES = ("accuracy", "balanced_accuracy", "macro_f1", "auc", "majority")
+SCORES = ("accuracy", "balanced_accuracy", "macro_f1", "auc", "majority", "trial_accuracy")
 _LEADING = ("subject", "fold", "seed", "n_train", "n_test", *SCORES)
 _LIBRARIES = ("eegjax", "jax", "flax", "optax", "numpy", "scipy", "scikit-learn", "mne")
 _EXPORTED = ("predictions", "history", "confidences", "variants", "channels", "learning_curve")
@@ -93,7 +93,7 @@ def _control(workdir: Workdir, blocks: list[str]) -> dict[str, Any]:
         "control_accuracy": verdict.accuracy,
         "control_chance": verdict.chance,
         "control_limit": verdict.limit,
-        "leaky": verdict.leaky,
+        "leaky": verdict.above,
     }
 
 

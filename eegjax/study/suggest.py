@@ -8,6 +8,7 @@ import pandas as pd
 from eegjax.errors import InputError
 from eegjax.features.windows import Windows, trial_means
 from eegjax.learners.active import uncertainty
+from eegjax.study import fold_record
 from eegjax.study.experiment import Experiment, classes_in
 
 
@@ -31,8 +32,9 @@ def suggest(experiment: Experiment, count: int, advance: Callable[[float], None]
         if len(asked := np.flatnonzero(~windows.labelled[windows.trial])):
             probs = _probabilities(experiment, block, windows, asked)
             trials, probs = trial_means(windows.trial[asked], probs)
-            columns = {"uncertainty": uncertainty(probs), "guess": experiment.likeliest(probs)}
-            parts.append(experiment.trial_table(windows, trials, columns))
+            guesses = fold_record.likeliest(probs, experiment.dataset.classes)
+            columns = {"uncertainty": uncertainty(probs), "guess": guesses}
+            parts.append(fold_record.trial_table(experiment.dataset, windows, trials, columns))
         advance(1)
     if not parts:
         raise InputError("Every trial has a label. Leave the label of unlabelled trials empty.")

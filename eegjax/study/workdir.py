@@ -20,8 +20,8 @@ FORMAT_VERSION = 1
 # These change where data is found or how fast work goes, and no result.
 _FREE_FIELDS = {"data.path", "train.parallel_folds", "train.checkpoint_s"}
 # Other commands may leave these in a folder that a run then uses.
-_GUESTS = {"suggestions.csv"}
-_ELSEWHERE = "Choose another --workdir, or delete this one to start over."
+_GUESTS = {"suggestions.csv", "audit.csv", "audit.html", "audit", "model.json", "model.npz"}
+ELSEWHERE = "Choose another --workdir, or delete this one to start over."
 
 
 class Plan(NamedTuple):
@@ -52,14 +52,18 @@ def read_versioned(path: Path) -> dict[str, Any]:
     return content
 
 
+def deciding_fields(config: dict[str, Any]) -> dict[str, Any]:
+    """Fields added since `config` was stored count as set to their default."""
+    fields = flatten(Settings().model_dump(mode="json")) | flatten(config)
+    return {field: value for field, value in fields.items() if field not in _FREE_FIELDS}
+
+
 def differences(stored: dict[str, Any], settings: Settings) -> list[str]:
-    """Fields added since `stored` was written count as set to their default."""
-    now = flatten(settings.model_dump(mode="json"))
-    then = flatten(Settings().model_dump(mode="json")) | flatten(stored)
+    then, now = deciding_fields(stored), deciding_fields(settings.model_dump(mode="json"))
     return [
         f"{field} (there {then[field]!r}, here {now.get(field)!r})"
         for field in then
-        if then[field] != now.get(field) and field not in _FREE_FIELDS
+        if then[field] != now.get(field)
     ]
 
 
@@ -108,7 +112,7 @@ class Workdir:
         manifest = self.manifest()
         if differing := differences(manifest["config"], settings):
             raise InputError(
-                f"{self.root} holds a run of another config: {'; '.join(differing)}. {_ELSEWHERE}"
+                f"{self.root} holds a run of another config: {'; '.join(differing)}. {ELSEWHERE}"
             )
         self.check_data(dict.fromkeys(manifest["fingerprints"], "") | fingerprints)
 
@@ -119,7 +123,7 @@ class Workdir:
         ]:
             raise InputError(
                 f"The data of subject {listing(changed)} has changed since the run in {self.root}"
-                f" began. {_ELSEWHERE}"
+                f" began. {ELSEWHERE}"
             )
 
     def release(self) -> None:

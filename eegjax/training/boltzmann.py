@@ -35,6 +35,22 @@ class Layer(NamedTuple):
 Stack = tuple[Layer, ...]
 
 
+def as_arrays(layer: Layer) -> dict[str, Any]:
+    machine = layer.machine._asdict()
+    if "features" in machine:
+        machine["features"] = machine["features"]._asdict()
+    return layer._asdict() | {"machine": machine}
+
+
+def from_arrays(arrays: dict[str, Any]) -> Layer:
+    machine = arrays["machine"]
+    if "features" in machine:
+        machine = ClassRBM(**machine | {"features": RBM(**machine["features"])})
+    else:
+        machine = RBM(**machine)
+    return Layer(arrays["mean"], arrays["spread"], machine)
+
+
 def _fresh_layer(key: jax.Array, x: jax.Array, valid: jax.Array, hidden: int) -> Layer:
     mean, visible = masked_mean(x, valid), x.shape[-1]
     spread = jnp.sqrt(masked_mean((x - mean[None]) ** 2, valid) + 1e-10)

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import optax
 
+from eegjax.errors import InputError
 from eegjax.methods.base import Batch, Clock, Variables
 from eegjax.training import forward
 from eegjax.training.state import Best, Fold, Recipe, TrainState
@@ -44,6 +45,11 @@ def initial_state(recipe: Recipe, x: jax.Array, fold: Fold) -> TrainState:
     example = _inputs(x, fold, jnp.arange(1))
     variables = forward.initial_variables(recipe.model, init_key, example)
     output = forward.evaluate(recipe.model, variables, example)
+    if output.logits.shape != (1, classes := fold.labels.candidates.shape[1]):
+        raise InputError(
+            f"The model gives logits of shape {output.logits.shape} for one window, but the data"
+            f" has {classes} classes."
+        )
     return TrainState(
         params=variables["params"],
         stats=_without_params(variables),

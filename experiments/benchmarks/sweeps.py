@@ -63,7 +63,8 @@ def main() -> None:
     one, two = (elapsed(TRAINING, 16, cores) for cores in (1, 2))
     for name, alone, shared in zip(Elapsed._fields, one, two, strict=True):
         print(
-            f"{name}: {alone:.1f} s on one core, {shared:.1f} s with two workers ({alone / shared:.2f}×)",
+            f"{name}: {alone:.1f} s on one core, {shared:.1f} s with two workers"
+            f" ({alone / shared:.2f}×)",
             flush=True,
         )
     for cells in (100, 1000):

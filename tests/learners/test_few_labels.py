@@ -100,12 +100,15 @@ def test_each_round_adds_exactly_the_disputed_windows_with_the_weighted_vote(mon
 
         def fit(self, x, task):
             trained_on.append(task.candidates)
-            said = np.where(np.isin(np.arange(30), self.wrong), 1 - truth, truth)
-            return lambda x: 0.1 + 0.8 * np.eye(2)[said[x]]
+            return np.where(np.isin(np.arange(30), self.wrong), 1 - truth, truth)
+
+        def predict(self, said, x):
+            return 0.1 + 0.8 * np.eye(2)[said[x]]
 
     views = Scripted([]), Scripted([0, 1, 2, 4, 22, 25]), Scripted([])
+    monkeypatch.setattr(cotraining, "fit_inputs", lambda *_: {})
     monkeypatch.setattr(cotraining, "views_for", lambda *_: views)
-    fitted = cotraining.CoTraining(to_settings({}), distrust=0.05).fit_one(
+    fitted = cotraining.CoTraining(to_settings({}), 2, distrust=0.05).fit_one(
         np.arange(30), task_for(given)
     )
     first, second = [labels for labels in trained_on if len(labels) == 30][:4:2]
@@ -116,7 +119,7 @@ def test_each_round_adds_exactly_the_disputed_windows_with_the_weighted_vote(mon
     assert len(fitted.believed) == 3  # the given labels, the first fit, and one converged round
 
 
-@pytest.mark.parametrize("method", ["semi_dlm", "cotrain", "proden"])
+@pytest.mark.parametrize("method", ["semi_dlm", "cotrain", "proden", "auto"])
 def test_hidden_labels_and_test_labels_change_nothing_that_is_trained(method):
     settings = to_settings(helpers.TINY | FEW | {"method.name": method})
     experiment = Experiment(settings, open_dataset(settings.data))
@@ -138,7 +141,10 @@ def test_hidden_labels_and_test_labels_change_nothing_that_is_trained(method):
 def test_active_learning_asks_for_the_most_uncertain_trials_that_have_an_answer():
     class Constant(OneByOne):
         def fit_one(self, x, task):
-            return Fitted.in_rounds(lambda x: np.c_[x, 1 - x], [task.uniform], 0)
+            return Fitted.in_rounds(self, {}, [task.uniform], 0)
+
+        def predict(self, weights, x):
+            return np.c_[x, 1 - x]
 
     x, answers = np.repeat([0.9, 0.8, 0.5, 0.45, 0.99, 0.3], 2), np.eye(2, dtype=bool)[[0] * 12]
     answers[4:6] = True

@@ -23,17 +23,17 @@ def verdict(seed, protocol, fingerprint, high=20, effect=0):
 
 
 def test_a_trial_fingerprint_on_both_sides_is_found():
-    assert all(verdict(seed, "window", fingerprint=1).leaky for seed in range(5))
-    assert not verdict(0, "window", fingerprint=0).leaky
+    assert all(verdict(seed, "window", fingerprint=1).above for seed in range(5))
+    assert not verdict(0, "window", fingerprint=0).above
 
 
 @pytest.mark.parametrize(("high", "effect"), [(20, 0), (34, 0), (20, 3)])
 def test_held_out_trials_seldom_raise_the_alarm(high, effect):
-    assert sum(verdict(seed, "trial", 1, high, effect).leaky for seed in range(50)) <= 1
+    assert sum(verdict(seed, "trial", 1, high, effect).above for seed in range(50)) <= 1
 
 
 def test_the_limit_counts_trials_and_not_windows():
     sizes = np.full(100, 60)
     found = control.verdict([[control.Outcome(np.arange(100), sizes, sizes * 0.6, sizes * 0.5)]])
     assert found.limit == pytest.approx(0.5 + 2.576 * 0.05, abs=1e-3)
-    assert not found.leaky
+    assert not found.above

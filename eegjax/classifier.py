@@ -1,0 +1,169 @@
+"""Any model and method as a scikit-learn estimator."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils import Tags, check_random_state
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import (
+    check_consistent_length,
+    check_is_fitted,
+    column_or_1d,
+    validate_data,
+)
+
+from eegjax import registry
+from eegjax.config import flatten, to_settings
+from eegjax.data.channels import canonical
+from eegjax.errors import InputError
+from eegjax.features.scaling import across_channels
+from eegjax.learners.base import Task
+from eegjax.learners.build import build_learner
+from eegjax.learners.own_code import OwnCode
+from eegjax.settings import Settings
+
+# The rest of a config is about files, windows and splits, which the caller has dealt with.
+_SECTIONS = ("model", "method", "train")
+_FIELDS = ("data.features", "data.scaling", "data.bands")
+
+
+def _candidates(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The classes, and the mask [sample, class]."""
+    if y.ndim == 2 and y.shape[1] > 1:
+        if not np.isin(y, (0, 1)).all():
+            raise InputError("A 2-D y is a mask of candidate classes, and holds only 0 and 1.")
+        if not y.any(-1).all():
+            raise InputError(
+                f"Row {y.any(-1).argmin()} of y has no candidate. Mark every class for no label."
+            )
+        return np.arange(y.shape[1]), y.astype(bool)
+    y = column_or_1d(y, warn=True)
+    check_classification_targets(y)
+    classes, index = np.unique(y, return_inverse=True)
+    return classes, np.eye(len(classes), dtype=bool)[index]
+
+
+def _trials(candidates: np.ndarray, groups: ArrayLike | None) -> np.ndarray:
+    """A trial has one label, so a group with several is taken as several trials."""
+    if groups is None:
+        return np.arange(len(candidates))
+    check_consistent_length(candidates, groups)
+    group = np.unique(column_or_1d(groups), return_inverse=True)[1]
+    return np.unique(np.c_[group, candidates], axis=0, return_inverse=True)[1].ravel()
+
+
+class Classifier(ClassifierMixin, BaseEstimator):
+    """Learns from labels that may be wrong, ambiguous or missing.
+
+    Args:
+        model: a `model.name`, or an instance of your own Flax Linen module.
+        method: a `method.name`, or an instance of your own `eegjax.Method`.
+        config: `model`, `method` and `train` fields, as in ``{"train.epochs": 20}``; also
+            `data.features`, `data.scaling` and `data.bands`.
+        ch_names: the channels of X, for models on the electrode grid.
+        sfreq: the rate of raw windows, in Hz.
+        random_state: an int, for the same model at each fit.
+
+    Attributes:
+        classes_: the sorted labels, or the column numbers of a mask.
+        label_distributions_: [sample, class]: what the method took each training label to be.
+    """
+
+    def __init__(
+        self,
+        model: Any = "mlp",
+        method: Any = registry.AUTO,
+        *,
+        config: Mapping[str, Any] | None = None,
+        ch_names: Any = None,
+        sfreq: float = 128.0,
+        random_state: Any = 0,
+    ) -> None:
+        self.model, self.method, self.config = model, method, config
+        self.ch_names, self.sfreq, self.random_state = ch_names, sfreq, random_state
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.three_d_array = True
+        return tags
+
+    def _resolved(self) -> tuple[Settings, OwnCode]:
+        fields, own = flatten(self.config or {}), {}
+        for field in fields:
+            if field.endswith(".name") or not (
+                field.split(".")[0] in _SECTIONS or field in _FIELDS
+            ):
+                raise InputError(f"Classifier takes no config field {field}; see help(Classifier).")
+        for part, given in (("model", self.model), ("method", self.method)):
+            if isinstance(given, str):
+                fields[f"{part}.name"] = given
+            else:
+                own[part] = given
+        code = OwnCode(**own)
+        return code.named_in(to_settings(fields)), code
+
+    def _windows(self, x: np.ndarray) -> np.ndarray:
+        if x.ndim > 3:
+            raise InputError(f"X has the shape {x.shape}; give [sample, channel, time or feature].")
+        channels = 1 if self.ch_names is None else len(self.ch_names)
+        if self.ch_names is not None and (
+            x.shape[1] != channels if x.ndim == 3 else x.shape[1] % channels
+        ):
+            raise InputError(f"X has the shape {x.shape}, which does not fit {channels} ch_names.")
+        x = x.reshape(len(x), channels, -1) if x.ndim == 2 else x
+        return across_channels(x) if self._scaling == "across_channels" else x
+
+    def fit(self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None) -> Self:
+        """Trains on windows [sample, feature] or [sample, channel, time or feature].
+
+        Args:
+            X: the windows.
+            y: a label each, or a boolean mask [sample, class] in which several true entries are an
+                ambiguous label and all are no label.
+            groups: each window's trial. Without them, every window counts as a trial.
+        """
+        settings, own = self._resolved()
+        x, y = validate_data(self, X, y, dtype=np.float32, allow_nd=True, multi_output=True)
+        self.classes_, candidates = _candidates(np.asarray(y))
+        if candidates.all():
+            raise InputError("y has only one class, or no label. Training needs two classes.")
+        self._scaling = settings.data.scaling
+        x = self._windows(x)
+        names = range(x.shape[1]) if self.ch_names is None else self.ch_names
+        ch_names = [canonical(str(name)) for name in names]
+        self._learner = build_learner(
+            settings, self.classes_.astype(str), ch_names, self.sfreq, own
+        )
+        seed = int(check_random_state(self.random_state).randint(2**31 - 1))
+        task = Task("this fit", np.arange(len(x)), candidates, _trials(candidates, groups), seed)
+        (fitted,) = self._learner.fit(x, [task], lambda _: None)
+        self._weights, self._shape, self.label_distributions_ = (
+            fitted.weights,
+            x.shape[1:],
+            fitted.belief,
+        )
+        return self
+
+    def predict_proba(self, X: ArrayLike) -> np.ndarray:
+        check_is_fitted(self, "label_distributions_")
+        x = self._windows(validate_data(self, X, reset=False, dtype=np.float32, allow_nd=True))
+        if x.shape[1:] != self._shape:
+            raise InputError(f"X has windows of {x.shape[1:]}, and was fitted on {self._shape}.")
+        return self._learner.predict(self._weights, x).astype(float)
+
+    def predict(self, X: ArrayLike) -> np.ndarray:
+        likeliest = self.predict_proba(X).argmax(-1)
+        return self.classes_[likeliest]
+
+    def score(self, X: ArrayLike, y: ArrayLike, sample_weight: Any = None) -> float:
+        """Accuracy; for a mask, the share of labelled samples predicted inside their candidates."""
+        y = np.asarray(y)
+        if y.ndim != 2 or y.shape[1] == 1:
+            return super().score(X, y, sample_weight)
+        mask = _candidates(y)[1]
+        inside = mask[np.arange(len(mask)), self.predict_proba(X).argmax(-1)]
+        weight = ~mask.all(-1) * np.asarray(1 if sample_weight is None else sample_weight)
+        return float(np.average(inside, weights=weight))

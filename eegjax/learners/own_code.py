@@ -1,0 +1,66 @@
+"""A user's own Flax model or method, in place of the one that the config names."""
+
+import dataclasses
+import inspect
+from typing import Any
+
+from eegjax import registry
+from eegjax.data.trials import digest
+from eegjax.errors import InputError
+from eegjax.settings import Settings
+
+
+def _check(found: Any, what: str, base: type, example: str) -> None:
+    if not isinstance(found, base):
+        raise InputError(f"{what} is {found!r}. Pass an instance of {example}.")
+    try:
+        hash(found)
+    except TypeError as error:
+        raise InputError(f"The fields of {what} must be hashable: use tuples for lists.") from error
+
+
+def _identity(own: Any) -> str:
+    """Differs when the fields or the class's source do, so that a workdir tells them apart."""
+    try:
+        source = inspect.getsource(type(own))
+    except (OSError, TypeError):  # typed into a prompt
+        source = ""
+    fields = [getattr(own, f.name) for f in dataclasses.fields(own) if f.name != "parent"]
+    values = [getattr(value, "__qualname__", None) or repr(value) for value in fields]
+    return f"{type(own).__name__} (own, {digest(source, values)[:6]})"
+
+
+@dataclasses.dataclass(frozen=True)
+class OwnCode:
+    model: Any = None
+    method: Any = None
+
+    def __post_init__(self) -> None:
+        if self.model is None and self.method is None:
+            return
+        import flax.linen as nn  # a process that only hands out work never loads JAX
+
+        from eegjax.methods.base import Method
+
+        if self.model is not None:
+            _check(self.model, "model", nn.Module, "a Flax Linen module, as in Net(classes=3)")
+        if self.method is not None:
+            _check(self.method, "method", Method, "a subclass of eegjax.Method")
+            # Equal methods share a compiled program, and only dataclass fields are compared.
+            if vars(self.method).keys() - {f.name for f in dataclasses.fields(self.method)}:
+                raise InputError("Declare the method's options in a @dataclass(frozen=True).")
+
+    def named_in(self, settings: Settings) -> Settings:
+        model, method = settings.model, settings.method
+        if self.model is not None and method.name in registry.PIPELINES:
+            raise InputError(f"{method.name} brings its own models, so it cannot train yours.")
+        if self.method is not None and self.model is None and registry.MODELS[model.name].methods:
+            raise InputError(f"Your method needs a network, and {model.name} is none.")
+        return settings.replace(
+            model=model
+            if self.model is None
+            else type(model)().replace(name=_identity(self.model)),
+            method=method
+            if self.method is None
+            else type(method)().replace(name=_identity(self.method)),
+        )

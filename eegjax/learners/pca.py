@@ -1,0 +1,18 @@
+"""Principal components, kept as arrays."""
+
+import numpy as np
+from sklearn.decomposition import PCA
+
+from eegjax.learners.base import Weights
+
+
+def fit(x: np.ndarray, components: int) -> Weights:
+    """Too few rows leave the last axes zero, so that all folds get one shape."""
+    with np.errstate(invalid="ignore"):  # a flat channel has no variance to explain
+        found = PCA(min(components, len(x)), random_state=0).fit(x)
+    axes = np.pad(found.components_, ((0, components - found.n_components_), (0, 0)))
+    return {"mean": found.mean_, "axes": axes}
+
+
+def project(weights: Weights, x: np.ndarray) -> np.ndarray:
+    return (x - weights["mean"]) @ weights["axes"].T

@@ -1,0 +1,76 @@
+"""The page and the closing lines of an audit."""
+
+from pathlib import Path
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from eegjax.errors import listing
+from eegjax.report import figures, verdict
+from eegjax.report.page import Section, write_page
+from eegjax.report.run_report import provenance
+from eegjax.study.audit import Audit
+
+_ON_PAGE, _IN_TERMINAL = 50, 10
+
+
+def headline(audit: Audit) -> str:
+    suspicion, skill = audit.trials["suspicion"], audit.skill
+    agreement = (
+        f"Without having seen a trial, the model agrees with its label in {skill.accuracy:.3f} of"
+        f" {suspicion.count()} trials (chance {skill.chance:.3f})."
+    )
+    if not skill.above:
+        return (
+            f"This ranking cannot be trusted: the model is no better than chance. {agreement}"
+            " Try other features (data.bands, data.window_s), or record more trials."
+        )
+    return f"{(suspicion > 0.5).sum()} label(s) are more likely wrong than right. {agreement}"
+
+
+def caveats(audit: Audit) -> list[str]:
+    found, weak = [], audit.subjects["subject"][~audit.subjects["above_chance"]]
+    if audit.skill.above and len(weak):
+        found.append(
+            f"For subject {listing(weak)} the model is not clearly above chance, so their part of"
+            " the ranking cannot be trusted."
+        )
+    if left := audit.trials["suspicion"].isna().sum():
+        found.append(f"{left} trial(s) have no label, or were skipped; they come last, unjudged.")
+    if audit.auroc is not None:
+        found.append(
+            f"labels.noise made some labels wrong on purpose. The ranking finds them with an AUROC"
+            f" of {audit.auroc:.3f}."
+        )
+    return found + [verdict.SIMULATED] * audit.run.summary["simulated"]
+
+
+def _ranking(trials: pd.DataFrame) -> Figure:
+    figure, axes = figures.canvas()
+    suspicion = trials["suspicion"].dropna()
+    axes.plot(range(1, len(suspicion) + 1), suspicion)
+    axes.axhline(0.5, color="black", linestyle=":", linewidth=1)
+    axes.set(xlabel="trials, most suspect first", ylabel="suspicion", ylim=(0, 1.02))
+    return figure
+
+
+def write_report(audit: Audit, root: Path) -> None:
+    advice = (
+        "Suspicion is the estimated probability that a label is wrong. An odd recording also"
+        " raises it, so check your notes before you change a label. audit.csv has every trial."
+    )
+    with figures.styled():
+        sections = [
+            Section("Most suspect trials", advice, table=audit.trials[:_ON_PAGE]),
+            Section("Suspicion of all trials", figure=_ranking(audit.trials)),
+            Section("Agreement per subject", table=audit.subjects),
+            *provenance(audit.run.summary),
+        ]
+        title = f"Label audit by {verdict.title(audit.run.summary['config'])}"
+        write_page(root, title, headline(audit), caveats(audit), sections, name="audit")
+
+
+def closing_lines(audit: Audit, root: Path) -> str:
+    top = audit.trials[:_IN_TERMINAL].to_string(index=False, float_format="{:.3f}".format)
+    where = f"Ranking: {root / 'audit.csv'}\nReport: {root / 'audit.html'}"
+    return "\n".join([top, headline(audit), *caveats(audit), where])

@@ -1,0 +1,123 @@
+"""Applying a saved model to new recordings, trial tables or data sets."""
+
+import dataclasses
+import functools
+import logging
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from eegjax.config import to_settings
+from eegjax.data import catalog, inspection, recordings, trial_table
+from eegjax.data.trials import Dataset
+from eegjax.errors import InputError, listing
+from eegjax.features.extract import extract
+from eegjax.features.windows import Windows, trial_means
+from eegjax.learners.base import Learner
+from eegjax.learners.build import build_learner
+from eegjax.settings import Data
+from eegjax.study import fold_record
+from eegjax.study.saved_model import SavedModel
+
+# These describe the files, and may differ from those of training. The rest is the model's.
+_READING = ("encoding", "sfreq", "unit")
+
+
+def _reading_settings(model: SavedModel, overrides: Mapping[str, Any]) -> Data:
+    allowed = [f"data.{name}" for name in (*_READING, "subjects")]
+    if fixed := [field for field in overrides if field not in allowed]:
+        raise InputError(f"A saved model fixes {fixed[0]}. Prediction takes {listing(allowed)}.")
+    data = to_settings(model.card.config, {"data.subjects": (), **overrides}).data
+    for name in _READING:
+        if getattr(data, name) and f"data.{name}" not in overrides:
+            logging.warning(
+                "Text files are read with data.%s=%s, as in training.", name, getattr(data, name)
+            )
+    return data.replace(channels=model.card.channels)
+
+
+@dataclasses.dataclass(frozen=True)
+class Source:
+    path: Path
+    dataset: Dataset
+    has_trials: bool  # otherwise it is one recording
+
+
+@dataclasses.dataclass(frozen=True)
+class Predictor:
+    model: SavedModel
+    overrides: Mapping[str, Any]
+
+    @functools.cached_property
+    def data(self) -> Data:
+        return _reading_settings(self.model, self.overrides)
+
+    @functools.cached_property
+    def learner(self) -> Learner:
+        card = self.model.card
+        return build_learner(self.model.settings, card.classes, card.channels, card.sfreq)
+
+    def open(self, path: Path) -> Source:
+        """Checks channels and rate, without reading the samples of a binary file."""
+        card, found = self.model.card, inspection.settings_for(path, self.data)
+        if found is None and self.data.baseline != "none":
+            raise InputError(
+                f"This model subtracts each trial's baseline, which {path} alone does not give."
+                " Pass a trial table with baseline_onset and baseline_duration."
+            )
+        if found is None:
+            dataset = recordings.as_dataset(path, self.data)
+        elif found.name == "recordings":
+            dataset = trial_table.open_dataset(found, labelled=False)
+        else:
+            dataset = catalog.open_dataset(found.replace(target=None, threshold=None))
+        if dataset.stored_features != card.stored_features:
+            kinds = ("signals", "a data set's stored features")
+            raise InputError(
+                f"The model was trained on {kinds[card.stored_features]}, and {path} holds"
+                f" {kinds[dataset.stored_features]}."
+            )
+        top = max(high for _, high in self.data.bands)
+        if "de" in str(self.data.features).split("+") and dataset.sfreq / 2 < top <= card.sfreq / 2:
+            raise InputError(
+                f"{path} is sampled at {dataset.sfreq:g} Hz, too slow for the model's bands, which"
+                f" reach {top:g} Hz."
+            )
+        for note in dataset.notes:
+            logging.warning("%s", note)
+        if dataset.sfreq < card.sfreq:
+            logging.warning("%s is upsampled to the model's %g Hz.", path, card.sfreq)
+        return Source(path, dataset, has_trials=found is not None)
+
+    def _windows(self, dataset: Dataset, subject: str) -> Windows:
+        rate = None if dataset.stored_features else self.model.card.sfreq
+        windows = extract(dataset, subject, self.data.replace(resample=rate))
+        for note in windows.notes:
+            logging.warning("%s", note)
+        return windows
+
+    def _verdicts(self, probs: np.ndarray) -> dict[str, Any]:
+        classes = self.model.card.classes
+        predicted = {"predicted": np.array(classes)[probs.argmax(-1)]}
+        return predicted | fold_record.class_columns("p", probs, classes)
+
+    def tables(self, source: Source, advance: Callable[[float], None]) -> Iterator[pd.DataFrame]:
+        """A row per trial, or per window of a lone recording."""
+        for subject in source.dataset.subjects:
+            windows = self._windows(source.dataset, subject)
+            probs = self.learner.predict(self.model.weights, windows.x)
+            if source.has_trials:
+                trials, probs = trial_means(windows.trial, probs)
+                table = fold_record.trial_table(
+                    source.dataset, windows, trials, self._verdicts(probs)
+                )
+            else:
+                start = windows.number * self.data.step_s
+                times = {"start_s": start.round(6), "end_s": (start + self.data.window_s).round(6)}
+                table = pd.DataFrame({"window": windows.number, **times, **self._verdicts(probs)})
+            table.insert(0, "table" if source.has_trials else "file", str(source.path))
+            yield table
+            advance(1 / len(source.dataset.subjects))
