@@ -54,7 +54,7 @@ setup(
             "eeglabio>=0.1",
         ],
         "lint": ["ruff>=0.14", "mypy>=1.18"],
-        "bench": ["torch>=2.13"],
+        "bench": ["torch>=2.13", "cleanlab>=2.9"],
     },
     entry_points={"console_scripts": ["eegjax = eegjax.main:main"]},
 )

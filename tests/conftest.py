@@ -36,3 +36,11 @@ def simulated_deap(tmp_path_factory):
     folder = tmp_path_factory.mktemp("deap")
     assert main(["simulate", "--like=deap", f"--out={folder}", "--subjects=1"]) == 0
     return folder
+
+
+@pytest.fixture
+def quick_compilation():
+    """A toy run is nearly all compile time."""
+    jax.config.update("jax_disable_most_optimizations", True)
+    yield
+    jax.config.update("jax_disable_most_optimizations", False)

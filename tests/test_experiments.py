@@ -2,7 +2,6 @@
 
 import json
 
-import jax
 import pandas as pd
 import pytest
 
@@ -36,14 +35,6 @@ FIELDS = {
     "cotrain": TOY | {"data.bandpass": None, "data.ica": False, "data.resample": None},
     "rbm": TOY | {"data.channels": (), "labels.hidden": 0.3, "active.random_draws": 1},
 }
-
-
-@pytest.fixture
-def quick_compilation():
-    """A toy run is nearly all compile time."""
-    jax.config.update("jax_disable_most_optimizations", True)
-    yield
-    jax.config.update("jax_disable_most_optimizations", False)
 
 
 @pytest.mark.parametrize("name", PAPERS)

@@ -1,19 +1,24 @@
 import numpy as np
 import pytest
+from sklearn.ensemble import RandomForestClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 from eegjax.data import deap
 from eegjax.features import grid
+from eegjax.learners import trees
 from eegjax.learners.gcforest import GcForest
 from tests.helpers import blobs, fit, task_for
 
 
-def test_the_svm_is_scikit_learns():
-    x, y = blobs(200, classes=2, separation=0.3)
+@pytest.mark.parametrize("classes", [2, 4])
+def test_the_svm_is_scikit_learns(classes):
+    x, y = blobs(200, classes, separation=0.3)
     flat = x.reshape(200, -1)
-    expected = make_pipeline(StandardScaler(), SVC()).fit(flat[:120], y[:120]).predict(flat)
+    expected = (
+        make_pipeline(StandardScaler(), SVC(break_ties=True)).fit(flat[:120], y[:120]).predict(flat)
+    )
     (fitted,) = fit(x, [task_for(y, range(120))], model__name="svm")
     np.testing.assert_array_equal(fitted.predict(x).argmax(-1), expected)
 
@@ -45,3 +50,10 @@ def test_scanning_cuts_four_patches_from_each_frame():
     frames = np.einsum("ijc,nct->ntij", grid.placement(deap.EEG), x).reshape(6, 9, 9)
     expected = [f[i : i + 6, j : j + 6].ravel() for f in frames for i in (0, 3) for j in (0, 3)]
     np.testing.assert_allclose(GcForest(2, deap.EEG).patches(x), expected)
+
+
+def test_trees_as_arrays_vote_like_scikit_learns():
+    x, y = blobs(200, shape=(5,), separation=0.5)
+    forest = RandomForestClassifier(7, max_depth=5, random_state=0).fit(x[:120], y[:120])
+    found = trees.vote(trees.as_arrays(forest.estimators_, forest.classes_, 3), x)
+    np.testing.assert_allclose(found, forest.predict_proba(x), atol=1e-6)

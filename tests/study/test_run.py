@@ -30,6 +30,9 @@ def test_the_workdir_files_agree_with_each_other(tmp_path):
         [predictions.subject, predictions.seed, predictions.fold]
     )
     np.testing.assert_allclose(hits.mean(), results.accuracy)
+    trials = predictions.groupby(["subject", "seed", "fold", "trial", "label"]).p_class1.mean()
+    right = (trials > 0.5) == (trials.index.get_level_values("label") == "class1")
+    np.testing.assert_allclose(right.groupby(level=[0, 1, 2]).mean(), results.trial_accuracy)
     assert summary == result.summary
     assert summary["accuracy"] == pytest.approx(results.groupby("subject").accuracy.mean().mean())
     assert [summary[key] for key in ("simulated", "complete", "leaky")] == [True, True, False]
