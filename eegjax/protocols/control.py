@@ -69,8 +69,8 @@ def outcome(trial: np.ndarray, shuffled: np.ndarray, predicted: np.ndarray) -> O
     return Outcome(trials, counts, np.bincount(index, hits), np.bincount(index, chance))
 
 
-def verdict(blocks: Sequence[Sequence[Outcome]]) -> Verdict:
-    """Pools the folds of each block of data. A trial counts as one draw, however long it is."""
+def verdict(blocks: Sequence[Sequence[Outcome]], draws: float = 1) -> Verdict:
+    """Pools the folds of each block of data. A trial counts as `draws`, however long it is."""
     outcomes = [fold for block in blocks for fold in block]
     total = sum(fold.windows.sum() for fold in outcomes)
     accuracy = float(sum(fold.hits.sum() for fold in outcomes) / total)
@@ -79,6 +79,6 @@ def verdict(blocks: Sequence[Sequence[Outcome]]) -> Verdict:
     for block in filter(None, blocks):
         trials, sizes = (np.concatenate(part) for part in list(zip(*block, strict=True))[:2])
         squares += float(np.sum(np.bincount(trials, sizes) ** 2))
-    spread = np.sqrt(max(chance * (1 - chance), 0) * squares) / total
+    spread = np.sqrt(max(chance * (1 - chance), 0) * squares / draws) / total
     limit = float(chance + scipy.stats.norm.isf(_FALSE_ALARM_RATE) * spread)
     return Verdict(accuracy, chance, limit, accuracy > limit)

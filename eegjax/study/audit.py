@@ -78,7 +78,8 @@ def _skill(blocks: list[_Block], rows: list[np.ndarray]) -> control.Verdict:
     for block, own in zip(blocks, rows, strict=True):
         predicted = block.logits[len(_GAINS) // 2, own].argmax(-1)
         outcomes.append([control.outcome(np.arange(own.sum()), block.given[own], predicted)])
-    return control.verdict(outcomes)
+    # Two trials that are alike by luck each vote for the other, which doubles the variance.
+    return control.verdict(outcomes, draws=0.5)
 
 
 def _subjects(blocks: list[_Block]) -> pd.DataFrame:
