@@ -7,7 +7,7 @@ explain the given labels from predictions that were made without those labels.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax
+from scipy.special import gammaln, softmax
 
 from eegjax.features.windows import trial_means
 
@@ -37,11 +37,18 @@ def likelihoods(candidates: np.ndarray, trial: np.ndarray, rates: np.ndarray) ->
 
 
 def class_prior(candidates: np.ndarray, trial: np.ndarray) -> np.ndarray:
-    """The classes' shares among labelled trials, with one more trial spread over all of them."""
+    """The classes' shares among labelled trials, evened out as far as luck explains their counts.
+
+    Many studies balance their classes, and wrong labels then unbalance them only by chance.
+    """
     known = ~candidates.all(-1)
     shares = candidates[known] / candidates[known].sum(-1, keepdims=True)
-    counts = trial_means(trial[known], shares)[1].sum(0) + 1 / candidates.shape[1]
-    return counts / counts.sum()
+    counts, classes = trial_means(trial[known], shares)[1].sum(0), candidates.shape[1]
+    # The log chance of the labels if the shares are equal, and if they may be anything.
+    equal = -counts.sum() * np.log(classes)
+    free = gammaln(classes) + gammaln(counts + 1).sum() - gammaln(counts.sum() + classes)
+    to_equal, to_free = softmax([equal, free])
+    return to_equal / classes + to_free * (counts + 1) / (counts.sum() + classes)
 
 
 class Posterior(NamedTuple):

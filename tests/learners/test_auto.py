@@ -90,3 +90,9 @@ def test_the_model_takes_over_where_no_line_separates_the_classes():
 
     train = crossed(0)
     assert accuracy(train, crossed(1), np.eye(2, dtype=bool)[train[1]], method__name="auto") > 0.9
+
+
+@pytest.mark.parametrize(("counts", "share"), [((22, 18), 0.5), ((34, 6), 0.85)])
+def test_class_shares_are_evened_out_only_within_luck(counts, share):
+    prior = label_noise.class_prior(np.eye(2, dtype=bool).repeat(counts, 0), np.arange(40))
+    assert prior[0] == pytest.approx(share, abs=0.02)
