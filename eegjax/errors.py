@@ -24,6 +24,11 @@ def choices(found: object, allowed: Iterable[str]) -> str:
 
 
 def explain(error: BaseException) -> str:
+    if isinstance(error, MemoryError):
+        return (
+            "Memory ran out. Use fewer --workers or data.subjects, or a larger data.step_s."
+            " Finished results are kept."
+        )
     if isinstance(error, OSError):
         where = f"{error.filename}: " if error.filename else ""
         return f"{where}{error.strerror or error}. Finished results are kept."

@@ -7,6 +7,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from eegjax import compile_cache
 from eegjax import flags as grammar
 from eegjax.config import parse_value, to_settings
 from eegjax.errors import InputError, explain, listing
@@ -129,10 +130,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         flags = grammar.parse(sys.argv[1:] if argv is None else argv)
+        compile_cache.enable()
         print(_VERBS[flags.verb](flags))
     except BrokenPipeError:  # whoever read our output, such as `head`, has gone
         return 141
-    except (InputError, OSError) as error:
+    except (InputError, OSError, MemoryError) as error:
         print(f"eegjax: {explain(error)}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:

@@ -175,6 +175,7 @@ class Train(Section):
     milestone_unit: Literal["epoch", "step"] = "epoch"
     unscheduled: Names = ()
     keep: Literal["last", "lowest_loss"] = "last"
+    precision: Literal["float32", "bfloat16"] = "float32"
     parallel_folds: PositiveInt | None = None
     checkpoint_s: NonNegativeFloat = 60.0
 

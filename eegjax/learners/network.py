@@ -9,7 +9,7 @@ import numpy as np
 from eegjax.features.scaling import Scaler, Scaling
 from eegjax.learners.base import Advance, Fitted, Task, Weights, padded
 from eegjax.methods.base import Labels
-from eegjax.training import fold_axis, forward, loop
+from eegjax.training import fold_axis, forward, loop, memory
 from eegjax.training.state import Fold, Recipe
 
 
@@ -50,11 +50,11 @@ class NetworkLearner:
             jobs.append(loop.Job(task.name, fold, task.checkpoint_dir))
         data = padded(x, capacity, 0)
         group = fold_axis.group_for(self.recipe, data, jobs[0].fold, len(jobs), self.parallel_folds)
-        snapshots = loop.train(
-            self.recipe, group.share(data), jobs, group, self.checkpoint_s, advance
-        )
-        for task, job, snapshot in zip(tasks, jobs, snapshots, strict=True):
-            yield self._fitted(task, job.fold, snapshot)
+        with memory.advice(self.recipe, group.per_device):
+            shared = group.share(data)
+            snapshots = loop.train(self.recipe, shared, jobs, group, self.checkpoint_s, advance)
+            for task, job, snapshot in zip(tasks, jobs, snapshots, strict=True):
+                yield self._fitted(task, job.fold, snapshot)
 
     def _fitted(self, task: Task, fold: Fold, snapshot: loop.Snapshot) -> Fitted:
         (state, trace), recipe, used = snapshot, self.recipe, self._used(task)
@@ -71,5 +71,6 @@ class NetworkLearner:
         return Fitted(self, weights, belief, believed, trace.loss, seconds, parameters)
 
     def predict(self, weights: Weights, x: np.ndarray) -> np.ndarray:
-        inputs, recipe = Scaler(**weights["scaler"])(x), self.recipe
-        return forward.predict(recipe.model, weights["variables"], inputs, recipe.batch_size)
+        with memory.advice(self.recipe):
+            inputs = Scaler(**weights["scaler"])(x)
+            return forward.predict(self.recipe, weights["variables"], inputs)

@@ -6,15 +6,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
-from eegjax.ops.short_axes import add_up, spread
+from eegjax.ops.routing_blocks import EPSILON, recomputed, squash_factor, squashed, weighted_votes
 
-_EPSILON = 1e-7
 # Capsules routed at a time on a CPU, so that a batch of them stays in cache.
 _CPU_BLOCK = 256
-
-
-def _squash_factor(squared_length: Array) -> Array:
-    return squared_length / ((1 + squared_length) * jnp.sqrt(squared_length + _EPSILON))
 
 
 def squash(s: Float[ArrayLike, "*batch dim"]) -> Float[Array, "*batch dim"]:
@@ -23,37 +18,12 @@ def squash(s: Float[ArrayLike, "*batch dim"]) -> Float[Array, "*batch dim"]:
     >>> [round(float(v), 4) for v in squash(jnp.array([3.0, 4.0]))]
     [0.5769, 0.7692]
     """
-    return _squash_factor(jnp.sum(jnp.square(s), -1, keepdims=True)) * s
+    return squash_factor(jnp.sum(jnp.square(s), -1, keepdims=True)) * s
 
 
 def length(v: Float[ArrayLike, "*batch dim"]) -> Float[Array, "*batch"]:
     """The Euclidean length, with a finite gradient at zero."""
-    return jnp.sqrt(jnp.sum(jnp.square(v), -1) + _EPSILON)
-
-
-def _squash_block(s: Array) -> Array:
-    dim = s.shape[1]
-    return s * spread(_squash_factor(add_up(s * s, 1, dim)), 1, dim)
-
-
-def _weighted_votes(outputs: Array | None, block: tuple[Array, Array]) -> Array:
-    """One block's share of ``s_j``, as [class, batch, out].
-
-    The routing logits are ``u_i . W_ij^T outputs_j``, where `outputs` is the sum of the earlier
-    iterations' v, so neither the votes nor the logits outlive the block.
-    """
-    u, w = block  # [batch, in, capsule], [class, out, in * capsule]
-    (batch, dim, _), classes = u.shape, len(w)
-    if outputs is None:
-        return jnp.einsum("bk,jok->bjo", u.reshape(batch, -1), w).swapaxes(0, 1) / classes
-    u = spread(u, 0, classes)
-    logits = add_up(jnp.einsum("jbo,jok->jbk", outputs, w).reshape(u.shape) * u, 2, dim)
-    largest = jax.lax.stop_gradient(functools.reduce(jnp.maximum, logits))
-    weights = jnp.exp(logits - largest[None])
-    couplings = weights * spread(1 / add_up(weights, 0, classes), 0, classes)
-    return jnp.einsum(
-        "jbk,jok->jbo", (spread(couplings, 2, dim) * u).reshape(classes, batch, -1), w
-    )
+    return jnp.sqrt(jnp.sum(jnp.square(v), -1) + EPSILON)
 
 
 def route_in_blocks(u: Array, w: Array, iterations: int, squash_first: bool, block: int) -> Array:
@@ -66,10 +36,10 @@ def route_in_blocks(u: Array, w: Array, iterations: int, squash_first: bool, blo
     w = jnp.pad(w, (*padding, (0, 0))).reshape(classes, blocks, block, out_dim, in_dim)
     w = w.transpose(1, 0, 3, 4, 2).reshape(blocks, classes, out_dim, -1)
     if squash_first:
-        u = jax.lax.map(jax.checkpoint(_squash_block, prevent_cse=False), u)
+        u = jax.lax.map(recomputed(squashed), u)
     outputs = None
     for _ in range(iterations):
-        share = jax.checkpoint(functools.partial(_weighted_votes, outputs), prevent_cse=False)
+        share = recomputed(functools.partial(weighted_votes, outputs))
         v = squash(jax.lax.map(share, (u, w)).sum(0))
         outputs = v if outputs is None else outputs + v
     return v.swapaxes(0, 1)

@@ -3,7 +3,8 @@
 A correlation is ``y = synthesis @ ((kernel @ g) * (data @ d))``. The matrices come from
 evaluating polynomials at chosen points (Toom-Cook). Points on the unit circle keep float32
 rounding as low as a DFT's and cost three real products per conjugate pair; real points cost
-one product each but lose accuracy fast, so only a few are used.
+one product each but lose accuracy fast, so only a few are used, and for `coarse` arithmetic
+(bfloat16) only the two on the unit circle.
 """
 
 import functools
@@ -12,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 # (numerator, denominator), so that infinity is a point like any other.
-_REAL_POINTS = ((1, 1), (0, 1), (1, 0), (-1, 1), (0.6, 1), (-1, 0.6), (-0.6, 1), (1, 0.6))
+_REAL_POINTS = ((1, 1), (-1, 1), (0, 1), (1, 0), (0.6, 1), (-1, 0.6), (-0.6, 1), (1, 0.6))
 
 
 class FastFilter(NamedTuple):
@@ -23,21 +24,21 @@ class FastFilter(NamedTuple):
     synthesis: np.ndarray  # [outputs, product]
 
 
-def _real_point_count(size: int) -> int:
-    most = min(size, len(_REAL_POINTS))
+def _real_point_count(size: int, coarse: bool) -> int:
+    most = min(size, 2 if coarse else len(_REAL_POINTS))
     return most - (size - most) % 2
 
 
-def product_count(outputs: int, taps: int) -> int:
+def product_count(outputs: int, taps: int, coarse: bool) -> int:
     """How many multiplications `fast_filter` needs for one tile."""
     size = outputs + taps - 1
-    real = _real_point_count(size)
+    real = _real_point_count(size, coarse)
     return real + 3 * (size - real) // 2
 
 
-def _evaluation(length: int, size: int) -> np.ndarray:
+def _evaluation(length: int, size: int, coarse: bool) -> np.ndarray:
     """Rows that evaluate a polynomial with `length` coefficients, one row per product."""
-    real = _real_point_count(size)
+    real = _real_point_count(size, coarse)
     pairs = (size - real) // 2
     power = np.arange(length)
     rows = [top**power * bottom ** power[::-1] for top, bottom in _REAL_POINTS[:real]]
@@ -49,7 +50,7 @@ def _evaluation(length: int, size: int) -> np.ndarray:
 
 
 @functools.cache
-def fast_filter(outputs: int, taps: int) -> FastFilter:
+def fast_filter(outputs: int, taps: int, coarse: bool = False) -> FastFilter:
     """The algorithm for ``y[i] = sum_k g[k] * d[i + k]`` with `outputs` values of i.
 
     >>> f = fast_filter(2, 3)
@@ -58,7 +59,7 @@ def fast_filter(outputs: int, taps: int) -> FastFilter:
     array([-5., -6.])
     """
     size = outputs + taps - 1
-    kernel, synthesis = _evaluation(taps, size), _evaluation(outputs, size).T
+    kernel, synthesis = _evaluation(taps, size, coarse), _evaluation(outputs, size, coarse).T
     products = np.einsum("ip,pk->ikp", synthesis, kernel).reshape(outputs * taps, -1)
     reads = np.eye(size)[np.add.outer(np.arange(outputs), np.arange(taps)).ravel()]
     data = np.linalg.lstsq(products, reads, rcond=None)[0]

@@ -64,7 +64,7 @@ def run_unit(unit: Unit, advance: Callable[[float], None]) -> str | None:
         study.check_data(unit.block)
         study.run_block(unit.block, advance, unit.stripes)
     except Exception as error:
-        if not isinstance(error, InputError | OSError):
+        if not isinstance(error, InputError | OSError | MemoryError):
             logging.exception("%s failed in %s.", unit.block, unit.root)
         return explain(error)
     return None

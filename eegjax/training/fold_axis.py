@@ -8,13 +8,14 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from eegjax.training import step
+from eegjax.training import memory, step
 from eegjax.training.state import Fold, Recipe, TrainState
 
 # Below this size a CPU step is mostly overhead, which vmapped folds share.
 _SMALL_CPU_MODEL = 20_000
 _CPU_GROUP = 5
 _ACCELERATOR_GROUP = 64
+_USABLE_MEMORY = 0.7  # the rest is for fragmentation and the libraries' workspaces
 _BY_FOLD, _EVERYWHERE = PartitionSpec("fold"), PartitionSpec()
 
 
@@ -79,25 +80,20 @@ def abstract_state(recipe: Recipe, x: Any, fold: Fold) -> TrainState:
     return _initial_state.eval_shape(recipe, jax.ShapeDtypeStruct(x.shape, x.dtype), fold)
 
 
-def folds_in_memory(recipe: Recipe, x: np.ndarray, fold: Fold, free_bytes: int) -> int:
-    """How many folds fit beside the data, judged by one fold's compiled epoch."""
+def bytes_per_fold(recipe: Recipe, x: np.ndarray, fold: Fold) -> int:
+    """Judged by one fold's compiled epoch."""
     epoch = jax.jit(step.train_epoch, static_argnums=0)
-    memory = (
-        epoch.lower(recipe, x, fold, abstract_state(recipe, x, fold)).compile().memory_analysis()
-    )
-    assert memory is not None
-    per_fold = memory.temp_size_in_bytes + 2 * memory.output_size_in_bytes
-    return int(np.clip(0.7 * (free_bytes - x.nbytes) // per_fold, 1, _ACCELERATOR_GROUP))
+    compiled = epoch.lower(recipe, x, fold, abstract_state(recipe, x, fold)).compile()
+    sizes = compiled.memory_analysis()
+    assert sizes is not None
+    return sizes.temp_size_in_bytes + 2 * sizes.output_size_in_bytes
 
 
 def _automatic(recipe: Recipe, x: np.ndarray, fold: Fold) -> int:
     """Few on a CPU, where many fall out of cache; elsewhere, what memory holds."""
-    device = jax.local_devices()[0]
-    if device.platform != "cpu":
-        stats = device.memory_stats() or {}
-        return folds_in_memory(
-            recipe, x, fold, stats.get("bytes_limit", 0) - stats.get("bytes_in_use", 0)
-        )
+    if (free := memory.free_on_accelerator()) is not None:
+        fitting = _USABLE_MEMORY * (free - x.nbytes) // bytes_per_fold(recipe, x, fold)
+        return int(np.clip(fitting, 1, _ACCELERATOR_GROUP))
     size = sum(leaf.size for leaf in jax.tree.leaves(abstract_state(recipe, x, fold).params))
     return _CPU_GROUP if size < _SMALL_CPU_MODEL else 1
 

@@ -1,5 +1,6 @@
 """Calling any Flax module in one way."""
 
+import contextlib
 import functools
 import inspect
 from typing import Any
@@ -11,6 +12,10 @@ import numpy as np
 
 from eegjax.methods.base import Variables
 from eegjax.models.output import Output
+from eegjax.training.state import Recipe
+
+# Each call maps fresh memory for its temporaries, a cost that its batches share.
+_WINDOWS_PER_CALL = 1024
 
 
 def _accepted(model: nn.Module, **arguments: Any) -> dict[str, Any]:
@@ -44,16 +49,36 @@ def evaluate(model: nn.Module, variables: Variables, x: jax.Array) -> Output:
     return _as_output(model.apply(variables, x, **_accepted(model, train=False, mask=None)))
 
 
-@functools.partial(jax.jit, static_argnums=0)
-def _probabilities(model: nn.Module, variables: Variables, x: jax.Array) -> jax.Array:
-    return jax.nn.softmax(evaluate(model, variables, x).logits)
+def products_in(precision: str) -> contextlib.AbstractContextManager[Any]:
+    """Weights and sums stay float32 either way."""
+    if precision == "float32":
+        return contextlib.nullcontext()
+    return jax.default_matmul_precision("BF16_BF16_F32")
 
 
-def predict(model: nn.Module, variables: Variables, x: np.ndarray, batch_size: int) -> np.ndarray:
-    """Class probabilities, in batches of one size so that any number of windows compiles once."""
-    variables = jax.tree.map(jnp.asarray, variables)
-    parts = []
-    for start in range(0, len(x), batch_size):
-        rows = np.minimum(np.arange(start, start + batch_size), len(x) - 1)
-        parts.append(np.asarray(_probabilities(model, variables, x[rows])))
-    return np.concatenate(parts)[: len(x)]
+@functools.partial(jax.jit, static_argnums=(0, 1))
+def _probabilities(
+    model: nn.Module, precision: str, variables: Variables, batches: jax.Array, count: int
+) -> jax.Array:
+    """For the first `count` of the batches."""
+
+    def one(x: jax.Array) -> jax.Array:
+        with products_in(precision):
+            return jax.nn.softmax(evaluate(model, variables, x).logits)
+
+    like = jax.eval_shape(one, batches[0])
+    empty = jnp.zeros((len(batches), *like.shape), like.dtype)
+    return jax.lax.fori_loop(0, count, lambda at, out: out.at[at].set(one(batches[at])), empty)
+
+
+def predict(recipe: Recipe, variables: Variables, x: np.ndarray) -> np.ndarray:
+    """Class probabilities, in calls of one size so that any number of windows compiles once."""
+    variables, size, parts = jax.device_put(variables), recipe.batch_size, []
+    per_call = size * max(_WINDOWS_PER_CALL // size, 1)
+    for start in range(0, len(x), per_call):
+        own, room = x[start : start + per_call], np.zeros((per_call, *x.shape[1:]), x.dtype)
+        room[: len(own)] = own
+        batches, count = room.reshape(-1, size, *x.shape[1:]), -(-len(own) // size)
+        probs = _probabilities(recipe.model, recipe.precision, variables, batches, count)
+        parts.append(np.asarray(probs).reshape(per_call, -1)[: len(own)])
+    return np.concatenate(parts)

@@ -70,9 +70,8 @@ def _train_group(
     def snapshots() -> list[Snapshot]:
         return list(map(Snapshot, fold_axis.unstack(states, len(jobs)), traces))
 
-    fold_axis.train_epoch.lower(
-        recipe, group.mesh, x, folds, states
-    ).compile()  # so that it is not timed
+    # Compiled ahead, so that the first epoch's time leaves it out.
+    fold_axis.train_epoch.lower(recipe, group.mesh, x, folds, states).compile()
     saved_at = time.monotonic()
     for epoch in range(start, recipe.epochs):
         began = time.monotonic()

@@ -26,6 +26,7 @@ class Recipe:
     milestone_unit: str = "epoch"
     keep: str = "last"
     ema: float = 0.0  # the decay per step of an average of the weights; 0 keeps none
+    precision: str = "float32"  # of the operands of matrix products
 
     @classmethod
     def of(cls, model: nn.Module, method: Method, train: Train) -> "Recipe":

@@ -72,9 +72,9 @@ def train_step(recipe: Recipe, state: TrainState, batch: Batch) -> tuple[TrainSt
         variables = {**state.variables, "params": params}
         return recipe.method.objective(run, variables, state.label_state, batch)
 
-    (loss, (variables, label_state)), grads = jax.value_and_grad(objective, has_aux=True)(
-        state.params
-    )
+    with forward.products_in(recipe.precision):
+        (loss, aux), grads = jax.value_and_grad(objective, has_aux=True)(state.params)
+    variables, label_state = aux
     updates, opt_state = _optimizer(recipe).update(grads, state.opt_state, state.params)
     state = state.replace(
         params=optax.tree.add_scale(state.params, -_learning_rate(recipe, state), updates),
