@@ -30,6 +30,7 @@ from eegjax.study.results import Run
 from eegjax.study.spreadsheet import write_csv
 from eegjax.study.sweep import Comparison, Entry, Place
 from eegjax.study.workdir import Workdir, locked, require_unused
+from eegjax.study.workers import automatic
 
 
 def _announced(dataset: Dataset) -> Dataset:
@@ -55,7 +56,8 @@ def _publish_sweep(root: Path) -> Comparison:
     return comparison
 
 
-def _train_all(study: CrossValidation, workers: int, shown: bool) -> None:
+def _train_all(study: CrossValidation, workers: int | None, shown: bool) -> None:
+    workers = workers or automatic(study.settings, len(study.blocks))
     progress = functools.partial(terminal.progress, shown=shown)
     if workers > 1:
         faults = list(
@@ -80,7 +82,7 @@ def train(
     root: Path,
     dataset: Dataset | None = None,
     progress: bool = True,
-    workers: int = 1,
+    workers: int | None = 1,
     own: OwnCode | None = None,
 ) -> Run:
     dataset = _announced(dataset or open_dataset(settings.data))
@@ -159,7 +161,7 @@ def suggest(settings: Settings, root: Path, count: int) -> pd.DataFrame:
     return table
 
 
-def audit(settings: Settings, root: Path, workers: int = 1) -> auditing.Audit:
+def audit(settings: Settings, root: Path, workers: int | None = 1) -> auditing.Audit:
     """Labels get corrected between calls, so each call replaces the last one's ranking."""
     settings, dataset = auditing.audit_settings(settings), _announced(open_dataset(settings.data))
     _spare(settings.data.path, root / "audit.csv")

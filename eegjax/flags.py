@@ -58,9 +58,9 @@ def build_parser() -> argparse.ArgumentParser:
             )
         return sub
 
-    workers = "worker processes, each on its own cores or GPU (default: none)"
+    workers = "worker processes, each on its own cores or GPU"
     train = verb("train", "cross-validate; the same command again resumes", configured=True)
-    train.add_argument("--workers", type=_positive, default=1, help=workers)
+    train.add_argument("--workers", type=_positive, help=workers)
 
     sweep = verb("sweep", "run a grid of configs; the same command again resumes", configured=True)
     sweep.add_argument("--dry_run", action="store_true", help="list the cells and stop")
@@ -81,7 +81,7 @@ def build_parser() -> argparse.ArgumentParser:
     report.add_argument("--out", type=_path, default=Path("comparison"), help="for the comparison")
 
     audit = verb("audit", "rank trials by how likely their label is wrong", configured=True)
-    audit.add_argument("--workers", type=_positive, default=1, help=workers)
+    audit.add_argument("--workers", type=_positive, help=workers)
 
     verb("fit", "train one model on all the data, and save it", configured=True)
 

@@ -19,10 +19,19 @@ class Model:
     steps_per_window: int = 1
     weight_decay: float = 0.0
     methods: tuple[str, ...] = ()  # all, if none is named
+    fills_cores: bool = False  # if not, subjects are better trained side by side
 
 
 def _on_raw_windows(target: str, epochs: int = 6, learning_rate: float = 1e-3) -> Model:
-    return Model(target, "raw", "raw", epochs, learning_rate=learning_rate, steps_per_window=8)
+    return Model(
+        target,
+        "raw",
+        "raw",
+        epochs,
+        learning_rate=learning_rate,
+        steps_per_window=8,
+        fills_cores=True,
+    )
 
 
 AUTO = "auto"  # the method that wraps any model in learners/auto.py
@@ -38,6 +47,7 @@ MODELS = {
         epochs=30,
         learning_rate=3e-4,
         weight_decay=1e-3,
+        fills_cores=True,
     ),
     "capsnet": _on_raw_windows("models.capsnet:CapsNet"),
     "mlf_capsnet": _on_raw_windows("models.mlf_capsnet:MLFCapsNet"),
@@ -47,7 +57,7 @@ MODELS = {
     "svm": Model("learners.estimators:SVM", methods=_REFITTED),
     "pca_svm": Model("learners.pca_svm:PcaSVM", methods=_REFITTED),
     "pca_fisher_svm": Model("learners.pca_svm:PcaFisherSVM", methods=_REFITTED),
-    "gcforest": Model("learners.gcforest:GcForest", "raw", methods=_REFITTED),
+    "gcforest": Model("learners.gcforest:GcForest", "raw", methods=_REFITTED, fills_cores=True),
 }
 
 METHODS = {

@@ -1,4 +1,8 @@
-"""The partial-label paper's backbone (its Table I), initialised as PyTorch would."""
+"""The partial-label paper's backbone (its Table I), initialised as PyTorch would.
+
+Maps are [map, position * batch]. A tap is then one slice, and a convolution one product, also
+when folds are vmapped.
+"""
 
 from typing import Any
 
@@ -7,42 +11,62 @@ import jax
 import jax.numpy as jnp
 
 from eegjax.errors import InputError
-from eegjax.models.layers import batch_norm
 from eegjax.models.output import Output
+from eegjax.ops.thin_products import dense_of_columns, mix_rows, scale_rows
 
 _TAPS = 3
 _MAPS = (5, 10)
+_STATISTICS_RATE = 0.1
 
 
 def _uniform(fan_in: int) -> Any:
     bound = fan_in**-0.5
-    return lambda key, shape, dtype=jnp.float32: jax.random.uniform(
-        key, shape, dtype, -bound, bound
-    )
+    return lambda key, shape: jax.random.uniform(key, shape, jnp.float32, -bound, bound)
+
+
+class _Layer(nn.Module):
+    """Convolution, batch normalisation over the `valid` windows, and leaky ReLU."""
+
+    maps: int
+
+    @nn.compact
+    def __call__(self, x: jax.Array, valid: jax.Array, train: bool) -> jax.Array:
+        batch, rows = len(valid), (self.maps,)
+        positions = x.shape[-1] // batch - _TAPS + 1
+        taps = jnp.concatenate([x[:, at * batch : (at + positions) * batch] for at in range(_TAPS)])
+        x = mix_rows(self.param("kernel", _uniform(len(taps)), (self.maps, len(taps))), taps)
+        bias = self.param("bias", _uniform(len(taps)), rows)  # it moves nothing but the mean
+        means = self.variable("batch_stats", "mean", jnp.zeros, rows)
+        variances = self.variable("batch_stats", "var", jnp.ones, rows)
+        mean, variance = means.value - bias, variances.value
+        if train:
+            weights = jnp.tile(valid, positions) / (jnp.maximum(valid.sum(), 1) * positions)
+            mean = x @ weights
+            variance = jnp.maximum((x * x) @ weights - mean**2, 0)
+            means.value += _STATISTICS_RATE * (mean + bias - means.value)
+            variances.value += _STATISTICS_RATE * (variance - variances.value)
+        gain = self.param("scale", nn.initializers.ones, rows) / jnp.sqrt(variance + 1e-5)
+        shift = self.param("shift", nn.initializers.zeros, rows) - mean * gain
+        return nn.leaky_relu(scale_rows(gain, x) + shift[:, None], 0.3)
 
 
 class Conv1D(nn.Module):
     classes: int
     dropout: float = 0.5
 
-    def _dense(self, name: str, x: jax.Array, units: int) -> jax.Array:
-        # Stored as [out, in], the large kernel is never repacked for a small batch.
-        kernel = self.param(f"{name}_kernel", _uniform(x.shape[-1]), (units, x.shape[-1]))
-        return (kernel @ x.T + self.param(f"{name}_bias", _uniform(x.shape[-1]), (units, 1))).T
+    def _dense(self, name: str, columns: jax.Array, units: int) -> jax.Array:
+        kernel = self.param(f"{name}_kernel", _uniform(len(columns)), (len(columns), units))
+        bias = self.param(f"{name}_bias", _uniform(len(columns)), (1, units))
+        return dense_of_columns(kernel, columns) + bias
 
     @nn.compact
     def __call__(self, x: jax.Array, train: bool = False, mask: jax.Array | None = None) -> Output:
-        # [map, batch, position], so that a convolution is one product, vmapped or not.
-        maps = x.reshape(1, len(x), -1)
-        if maps.shape[-1] <= len(_MAPS) * (_TAPS - 1):
-            raise InputError(f"conv1d needs five features or more, and has {maps.shape[-1]}.")
+        if x[0].size <= len(_MAPS) * (_TAPS - 1):
+            raise InputError(f"conv1d needs five features or more, and has {x[0].size}.")
+        valid = jnp.ones(len(x), x.dtype) if mask is None else mask.astype(x.dtype)
+        maps = x.reshape(len(x), -1).T.reshape(1, -1)
         for layer, count in enumerate(_MAPS):
-            size = maps.shape[-1] - _TAPS + 1
-            taps = jnp.concatenate([maps[..., tap : tap + size] for tap in range(_TAPS)])
-            kernel = self.param(f"kernel{layer}", _uniform(len(taps)), (count, len(taps)))
-            bias = self.param(f"bias{layer}", _uniform(len(taps)), (count, 1))
-            maps = (kernel @ taps.reshape(len(taps), -1) + bias).reshape(count, -1, size)
-            maps = nn.leaky_relu(batch_norm(maps, train, mask, axis=0, batch_axis=1), 0.3)
-        hidden = nn.relu(self._dense("hidden", maps.swapaxes(0, 1).reshape(len(x), -1), 64))
+            maps = _Layer(count, name=f"layer{layer}")(maps, valid, train)
+        hidden = nn.relu(self._dense("hidden", maps.reshape(-1, len(x)), 64))
         dropped = nn.Dropout(self.dropout, deterministic=not train)(hidden)
-        return Output(self._dense("output", dropped, self.classes), hidden)
+        return Output(self._dense("output", dropped.T, self.classes), hidden)

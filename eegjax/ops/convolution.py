@@ -51,22 +51,28 @@ def stacked_transformed(
     strides: tuple[int, int],
     mode: Mode,
 ) -> jax.Array:
-    phased = _split_phases(second, strides[1])
+    phased, (step, phases) = _split_phases(second, strides[1]), strides
+    # The phases of a cell share one slightly larger patch, and differ by a shifted kernel.
+    shifts = [(step * phase, step * (phases - 1 - phase)) for phase in range(phases)]
+    shifted = jnp.concatenate(
+        [jnp.pad(first[:, :, 0], (down, across, (0, 0))) for down in shifts for across in shifts],
+        -1,
+    )
 
     def reads(axis: int) -> np.ndarray:
-        """[cell, phase, tap]: which input positions the first convolution reads."""
-        size = (x.shape[axis + 1] - first.shape[axis]) // strides[0] + 1
+        """[cell, tap]: which input positions the first convolution reads."""
+        size = (x.shape[axis + 1] - first.shape[axis]) // step + 1
         if mode == "VALID":
-            size = (size - second.shape[axis]) // strides[1] + phased.shape[axis]
-        starts = strides[0] * np.arange(size * strides[1]).reshape(size, strides[1], 1)
+            size = (size - second.shape[axis]) // phases + phased.shape[axis]
+        positions = step * phases * np.arange(size)[:, None] + np.arange(shifted.shape[axis])
         # Positions past the edge meet only the zero taps that _split_phases added.
-        return np.minimum(starts + np.arange(first.shape[axis]), x.shape[axis + 1] - 1)
+        return np.minimum(positions, x.shape[axis + 1] - 1)
 
     # Ordering the patches is cheap; reordering the activations afterwards would not be.
-    patches = x[:, reads(0)][..., reads(1)].transpose(1, 4, 0, 2, 5, 3, 6)
-    weights = first.reshape(-1, len(bias))
-    hidden = jax.nn.relu(patches.reshape(-1, len(weights)) @ weights + bias[None])
-    hidden = hidden.reshape(*patches.shape[:3], -1)
+    patches = x[:, reads(0)][..., reads(1)].transpose(1, 3, 0, 2, 4)
+    weights = shifted.reshape(-1, shifted.shape[-1])
+    hidden = patches.reshape(-1, len(weights)) @ weights + jnp.tile(bias, phases**2)[None]
+    hidden = jax.nn.relu(hidden).reshape(*patches.shape[:3], -1)
     return correlate(hidden, phased, _padding(second, mode)).transpose(2, 0, 1, 3)
 
 

@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import importlib.util
 import logging
 import multiprocessing
 import os
@@ -12,10 +13,15 @@ from collections.abc import Callable, Sequence
 from multiprocessing.connection import Connection, wait
 from typing import TYPE_CHECKING, Any
 
+from eegjax import registry
+
 if TYPE_CHECKING:
+    from eegjax.settings import Settings
     from eegjax.study.units import Failure, Unit
 
 _ATTEMPTS = 2
+_BLOCKS_PER_WORKER = 4
+_MOST_AUTOMATIC = 4  # each holds a subject's recordings in memory
 
 
 def _gpus() -> list[str]:
@@ -27,6 +33,16 @@ def _gpus() -> list[str]:
             query, capture_output=True, text=True, check=True, timeout=30
         ).stdout.split()
     return []
+
+
+def automatic(settings: "Settings", blocks: int) -> int:
+    """One per core for a small model on a CPU, as far as there are blocks to repay their start."""
+    _, model = registry.entry(settings.model.name, settings.method.name)
+    accelerated = any(map(importlib.util.find_spec, ("jax_plugins", "libtpu")))
+    if accelerated or model.fills_cores or settings.data.features == "raw":
+        return 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return max(min(cores or 1, blocks // _BLOCKS_PER_WORKER, _MOST_AUTOMATIC), 1)
 
 
 def _take_place(slot: int, workers: int, gpus: list[str]) -> None:

@@ -2,7 +2,6 @@
 
 import concurrent.futures
 import multiprocessing
-import os
 import resource
 import statistics
 import sys
@@ -15,30 +14,29 @@ class Timing(NamedTuple):
     seconds: float  # per unit of work, once warm
     warmup_s: float = 0.0  # compilation and first-call costs
     peak_gb: float = 0.0
+    flops: float = float("nan")  # of the matrix products in a unit of work
 
 
-def peak_gb() -> float:
+def peak_gb(children: bool = False) -> float:
     unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
+    whose = resource.RUSAGE_CHILDREN if children else resource.RUSAGE_SELF
+    return resource.getrusage(whose).ru_maxrss * unit / 1e9
 
 
-def _with_peak(work: Callable[[], Timing], cores: int | None) -> Timing:
-    if cores:
-        os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:cores])
-    return work()._replace(peak_gb=peak_gb())
+def _with_peak(work: Callable[[], Timing]) -> Timing:
+    timing = work()
+    return timing._replace(peak_gb=timing.peak_gb or peak_gb())
 
 
-def isolated(work: Callable[[], Timing], cores: int | None = None) -> Timing:
+def isolated(work: Callable[[], Timing]) -> Timing:
     context = multiprocessing.get_context("spawn")
     with concurrent.futures.ProcessPoolExecutor(1, context) as pool:
-        return pool.submit(_with_peak, work, cores).result()
+        return pool.submit(_with_peak, work).result()
 
 
-def alternating(
-    contenders: list[Callable[[], Timing]], rounds: int, cores: int | None = None
-) -> list[Timing]:
+def alternating(contenders: list[Callable[[], Timing]], rounds: int) -> list[Timing]:
     """Each contender's medians. Taking turns spreads the machine's drift over all of them."""
-    runs = [[isolated(work, cores) for work in contenders] for _ in range(rounds)]
+    runs = [[isolated(work) for work in contenders] for _ in range(rounds)]
     return [
         Timing(*map(statistics.median, zip(*own, strict=True))) for own in zip(*runs, strict=True)
     ]

@@ -67,10 +67,14 @@ def jo_loss(lengths: torch.Tensor, targets: torch.Tensor) -> torch.Tensor:
     return margin.sum(-1).mean() + 0.01 * kl + 0.02 * entropy
 
 
-def training_step(model: CapsNet, x: torch.Tensor, targets: torch.Tensor) -> Callable[[], None]:
+def channels_last(model: CapsNet) -> CapsNet:
     for layer in model.children():
         layer.to(memory_format=torch.channels_last)  # type: ignore[call-overload]
-    optimizer = torch.optim.Adam(model.parameters(), lr=1e-5, fused=True)
+    return model
+
+
+def training_step(model: CapsNet, x: torch.Tensor, targets: torch.Tensor) -> Callable[[], None]:
+    optimizer = torch.optim.Adam(channels_last(model).parameters(), lr=1e-5, fused=True)
 
     def step() -> None:
         optimizer.zero_grad()
