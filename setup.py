@@ -8,6 +8,7 @@ setup(
     description="EEG emotion recognition with wrong, ambiguous or missing labels, in JAX",
     long_description=Path(__file__).with_name("README.md").read_text(encoding="utf-8"),
     long_description_content_type="text/markdown",
+    license="Apache-2.0",
     python_requires=">=3.11",
     packages=[
         *find_packages(include=["eegjax", "eegjax.*"]),
@@ -48,6 +49,7 @@ setup(
         "test": [
             "pytest>=8",
             "pytest-xdist>=3.5",
+            "hypothesis>=6.100",
             "beartype>=0.19",
             "psutil>=6",
             "antropy>=0.1.9",

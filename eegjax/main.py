@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from eegjax import compile_cache
+from eegjax import compile_cache, interruption
 from eegjax import flags as grammar
 from eegjax.config import parse_value, to_settings
 from eegjax.errors import InputError, explain, listing
@@ -128,6 +128,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     logging.basicConfig(format="%(levelname)s: %(message)s", level=logging.WARNING)
     if isinstance(sys.stdout, io.TextIOWrapper):  # users' names must print in any locale
         sys.stdout.reconfigure(errors="backslashreplace")
+    if argv is None:  # the process is ours
+        interruption.stop_at_once()
     try:
         flags = grammar.parse(sys.argv[1:] if argv is None else argv)
         compile_cache.enable()
@@ -138,8 +140,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"eegjax: {explain(error)}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
-        print("\neegjax: stopped. The same command again resumes.", file=sys.stderr)
-        return 130
+        print(interruption.MESSAGE, file=sys.stderr)
+        return interruption.STATUS
     return 0
 
 

@@ -6,7 +6,7 @@ from tests.helpers import ROOT
 LAYERS = (
     "errors files compile_cache registry settings config ops data published grid features"
     " protocols models methods training learners study report commands api classifier"
-    " flags main __init__"
+    " flags interruption main __init__"
 ).split()
 
 

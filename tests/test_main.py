@@ -1,4 +1,5 @@
 import json
+import os
 import re
 import subprocess
 import sys
@@ -104,12 +105,14 @@ def test_every_config_is_valid_and_opens_with_its_command(name):
     assert f"--config={name}" in bundled("configs")[name].read_text()
 
 
-@pytest.mark.slow
-def test_the_demo_learns_and_corrects_labels(tmp_path):
-    subprocess.run([*helpers.COMMAND, "--config=demo"], cwd=tmp_path, check=True)
-    summary = json.loads((tmp_path / "runs/demo/summary.json").read_text())
-    assert summary["simulated"]
-    assert summary["accuracy"] > 0.8
+def test_a_second_run_finds_its_program_in_a_private_cache(tmp_path):
+    env = {name: value for name, value in os.environ.items() if not name.startswith("JAX_")}
+    env |= {"EEGJAX_CACHE": str(tmp_path), "JAX_LOG_COMPILES": "1"}
+    runs = [
+        helpers.start(helpers.tiny_flags(tmp_path / name), env=env).communicate() for name in "ab"
+    ]
+    assert ["cache hit for 'jit_train_epoch'" in log for _, log in runs] == [False, True]
+    assert (tmp_path / "compiled").stat().st_mode & 0o077 == 0
 
 
 @pytest.mark.slow

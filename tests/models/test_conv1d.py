@@ -1,7 +1,9 @@
 import jax
 import numpy as np
+import pytest
 
 from eegjax.models.conv1d import Conv1D
+from eegjax.ops import thin_products
 from tests.references import assert_close, convolve
 
 
@@ -13,14 +15,30 @@ def test_a_training_pass_matches_numpy_with_padding_left_out_of_the_statistics()
     output, updated = model.apply(variables, x, True, np.arange(6) < 4, mutable=["batch_stats"])
     params, maps = jax.tree.map(np.asarray, variables["params"]), x[:4].reshape(4, 1, 20, 1)
     for layer in range(2):
-        kernel = params[f"kernel{layer}"].T.reshape(1, 3, maps.shape[-1], -1)
-        maps = convolve(maps, kernel) + params[f"bias{layer}"][:, 0]
-        assert_close(
-            updated["batch_stats"][f"BatchNorm_{layer}"]["mean"], 0.1 * maps.mean((0, 1, 2))
-        )
+        own = params[f"layer{layer}"]
+        kernel = own["kernel"].T.reshape(1, 3, maps.shape[-1], -1)
+        maps = convolve(maps, kernel) + own["bias"]
+        assert_close(updated["batch_stats"][f"layer{layer}"]["mean"], 0.1 * maps.mean((0, 1, 2)))
         maps = (maps - maps.mean((0, 1, 2))) / np.sqrt(maps.var((0, 1, 2)) + 1e-5)
         maps = np.maximum(maps, 0.3 * maps)
     flat = maps[:, 0].swapaxes(1, 2).reshape(4, -1)
-    hidden = np.maximum(flat @ params["hidden_kernel"].T + params["hidden_bias"].T, 0)
+    hidden = np.maximum(flat @ params["hidden_kernel"] + params["hidden_bias"], 0)
     assert_close(output.embedding[:4], hidden)
-    assert_close(output.logits[:4], hidden @ params["output_kernel"].T + params["output_bias"].T)
+    assert_close(output.logits[:4], hidden @ params["output_kernel"] + params["output_bias"])
+
+
+@pytest.mark.parametrize(
+    ("fast", "plain", "shape"),
+    [
+        (thin_products.dense_of_columns, lambda kernel, x: x.T @ kernel, (5, 3)),
+        (thin_products.mix_rows, lambda kernel, x: kernel @ x, (3, 5)),
+        (thin_products.scale_rows, lambda gain, x: gain[:, None] * x, (5,)),
+    ],
+)
+def test_the_written_gradients_equal_autodiffs(fast, plain, shape):
+    inputs = [np.random.default_rng(0).normal(size=s).astype(np.float32) for s in (shape, (5, 7))]
+
+    def gradients(function):
+        return jax.jit(jax.grad(lambda *a: jax.numpy.sin(function(*a)).sum(), (0, 1)))(*inputs)
+
+    jax.tree.map(assert_close, gradients(fast), gradients(plain))

@@ -66,3 +66,14 @@ def test_gradients_are_finite_at_zero():
 
     grads = jax.jit(jax.grad(loss, (0, 1)))(jnp.zeros((2, 4, 3)), jnp.zeros((2, 4, 5, 3)))
     assert all(np.isfinite(grad).all() for grad in grads)
+
+
+@pytest.mark.parametrize("size", [1e-3, 1, 30])
+def test_the_fused_squash_has_the_plain_gradients(size):
+    s, w, cotangent = size * draw(3, 300, 8), draw(2, 300, 16, 8) / 17, draw(3, 2, 16)
+
+    def gradients(route):
+        return jax.jit(jax.grad(lambda s, w: (route(s, w) * cotangent).sum(), (0, 1)))(s, w)
+
+    expected = gradients(lambda s, w: references.route(ops.squash(s), w, 3, jnp))
+    jax.tree.map(assert_close, gradients(capsules.squash_and_route), expected)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from eegjax.ops import convolution
+from eegjax.training.forward import products_in
 from tests.references import assert_close, convolve
 
 CASES = [
@@ -62,3 +63,12 @@ def test_a_single_convolution_with_an_even_kernel(mode):
     x, kernel = (rng.normal(size=s).astype(np.float32) for s in ((2, 9, 9, 3), (4, 4, 3, 5)))
     found = jax.jit(convolution.convolve, static_argnums=2)(x, kernel, mode)
     assert_close(found, convolve(x, kernel, same=mode == "SAME"), 2e-5)
+
+
+def test_bfloat16_products_lose_little_in_the_transform_domain():
+    rng = np.random.default_rng(0)
+    x, kernel = (rng.normal(size=s).astype(np.float32) for s in ((2, 12, 40, 8), (5, 5, 8, 4)))
+    with products_in("bfloat16"):
+        found = jax.jit(convolution.convolve, static_argnums=2)(x, kernel, "VALID")
+    exact = convolve(x, kernel)
+    assert 1e-3 < np.linalg.norm(found - exact) / np.linalg.norm(exact) < 2e-2

@@ -10,7 +10,9 @@ import pandas as pd
 import psutil
 import pytest
 
+from eegjax.config import to_settings
 from eegjax.main import main
+from eegjax.study.workers import automatic
 from tests import helpers
 from tests.helpers import TINY, run, scores, wait_for, write_sweep
 
@@ -283,3 +285,13 @@ def test_published_figures_from_a_spreadsheet_and_tests_between_methods_with_var
     tests = pd.read_csv(tmp_path / "w/report/paired_tests.csv")
     assert tests[["first", "second"]].iloc[0].tolist() == ["svm", "tree"]
     assert tests.subjects.tolist() == [3] * 7
+
+
+@pytest.mark.parametrize(
+    ("model", "blocks", "expected"),
+    [("mlp", 16, 3), ("mlp", 9, 2), ("mlp", 3, 1), ("capsnet", 16, 1)],
+)
+def test_only_many_subjects_of_a_small_model_get_workers(monkeypatch, model, blocks, expected):
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: {0, 1, 2}, raising=False)
+    monkeypatch.setattr("importlib.util.find_spec", lambda _: None)
+    assert automatic(to_settings({"model.name": model}), blocks) == expected

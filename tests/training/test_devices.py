@@ -1,0 +1,63 @@
+"""What can be checked of GPUs and TPUs without one."""
+
+import functools
+
+import jax
+import numpy as np
+import pytest
+
+from eegjax import InputError, registry
+from eegjax.features.scaling import Scaling
+from eegjax.learners import network
+from eegjax.training import fold_axis, memory, step
+from tests.helpers import blobs, fit, learner_for, task_for
+
+NETWORKS = [name for name, model in registry.MODELS.items() if not model.methods]
+
+
+def setup(**fields):
+    x, y = blobs(32, shape=(4, 32))
+    fold = network._fold(task_for(y), Scaling().fit(x, np.arange(32)), 32)
+    return learner_for(3, **fields).recipe, x, fold
+
+
+@pytest.mark.parametrize("precision", ["float32", pytest.param("bfloat16", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("name", NETWORKS)
+def test_the_vmapped_epoch_lowers_for_cuda_and_tpu(name, precision):
+    recipe, x, fold = setup(model__name=name, method__name="jo", train__precision=precision)
+    folds = jax.tree.map(
+        lambda leaf: jax.ShapeDtypeStruct((2, *leaf.shape), leaf.dtype),
+        (fold, fold_axis.abstract_state(recipe, x, fold)),
+    )
+    epoch = jax.jit(jax.vmap(functools.partial(step.train_epoch, recipe), (None, 0, 0)))
+    program = jax.export.export(epoch, platforms=["cuda", "tpu"])(x, *folds).mlir_module()
+    assert "stablehlo.dot_general" in program
+    assert ("bf16" in program) == (precision == "bfloat16")
+    if name in ("capsnet", "mlf_capsnet", "cont_cnn"):
+        assert "stablehlo.convolution" in program
+
+
+def test_the_number_of_vmapped_folds_follows_the_devices_memory(monkeypatch):
+    recipe, x, fold = setup(model__hidden=(4096,))
+    weights = 4 * 4096 * (4 * 32 + 3)
+    assert 3 * weights < (each := fold_axis.bytes_per_fold(recipe, x, fold)) < 12 * weights
+    sizes = []
+    for free in (0, 8 * each, 30 * each, 10**15):
+        monkeypatch.setattr(memory, "free_on_accelerator", lambda free=free: free)
+        sizes.append(fold_axis.group_for(recipe, x, fold, 640, None).per_device)
+    assert sizes == [1, 5, 20, 64]
+
+
+def test_running_out_of_memory_gives_advice():
+    x, y = blobs(32, shape=(64, 2048))
+    with pytest.raises(InputError, match=r"ran out of memory\. Lower train\.batch_size \(now 32\)"):
+        fit(x, [task_for(y)], model__hidden=(2**30,))  # more than any address space
+
+
+def test_bfloat16_learns_nearly_the_same():
+    x, y = blobs(64)
+    exact, coarse = (
+        fit(x, [task_for(y)], train__precision=name, train__epochs=10)[0].predict(x)
+        for name in ("float32", "bfloat16")
+    )
+    assert 1e-5 < np.abs(exact - coarse).max() < 0.05
