@@ -140,11 +140,8 @@ class Classifier(ClassifierMixin, BaseEstimator):
         seed = int(check_random_state(self.random_state).randint(2**31 - 1))
         task = Task("this fit", np.arange(len(x)), candidates, _trials(candidates, groups), seed)
         (fitted,) = self._learner.fit(x, [task], lambda _: None)
-        self._weights, self._shape, self.label_distributions_ = (
-            fitted.weights,
-            x.shape[1:],
-            fitted.belief,
-        )
+        self._weights, self._shape = fitted.weights, x.shape[1:]
+        self.label_distributions_ = fitted.belief
         return self
 
     def predict_proba(self, X: ArrayLike) -> np.ndarray:

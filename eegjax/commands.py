@@ -21,7 +21,7 @@ from eegjax.report.comparison_report import write_comparison
 from eegjax.report.run_report import write_report
 from eegjax.settings import Settings
 from eegjax.study import audit as auditing
-from eegjax.study import fitting, results, saved_model, units
+from eegjax.study import fitting, records, results, saved_model, units
 from eegjax.study import suggest as suggesting
 from eegjax.study import sweep as sweeping
 from eegjax.study.cross_validation import CrossValidation
@@ -120,6 +120,7 @@ def sweep(grid: Sweep, root: Path, place: Place) -> Comparison:
 
 def _rebuilt(root: Path) -> Run | Comparison:
     """Takes no lock: it reads finished folds only, so it also works beside a running command."""
+    records.spare_newer(root / "summary.json")
     found = _publish_sweep(root) if (root / sweeping.MANIFEST).exists() else _publish_run(root)
     if found is None or (isinstance(found, Comparison) and not found.runs):
         raise InputError(f"No fold has finished in {root} yet.")

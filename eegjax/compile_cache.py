@@ -3,6 +3,7 @@
 import contextlib
 import os
 import sys
+import warnings
 
 from eegjax import files
 
@@ -11,6 +12,8 @@ _MOST_BYTES = 10**9
 
 def enable() -> None:
     """Workers and Slurm jobs inherit it. A cache that the user has chosen is left alone."""
+    # A full disk or a damaged entry only means compiling again.
+    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
     if "JAX_COMPILATION_CACHE_DIR" in os.environ or "jax" in sys.modules:
         return
     with contextlib.suppress(OSError):  # without a cache, work only starts later

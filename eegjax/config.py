@@ -32,10 +32,8 @@ def call_file(name: str | Path, folder: str, function: str) -> Any:
         if path.stem not in known or path.parent not in (Path(), Path(folder)):
             raise InputError(f"{name} is no file or installed name. {choices(path.stem, known)}")
         path = known[path.stem]
+    sys.path.insert(0, str(path.parent))  # as for a script, so that it can import its neighbours
     try:
-        sys.path.insert(
-            0, str(path.parent)
-        )  # as for a script, so that it can import its neighbours
         namespace = runpy.run_path(str(path.absolute()))
         if function not in namespace:
             raise InputError(f"{path} defines no {function}(); see the files in {folder}/.")

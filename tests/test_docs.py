@@ -1,9 +1,14 @@
 import re
+import shlex
+
+import pandas as pd
+import pytest
 
 from eegjax import registry
-from eegjax.config import bundled, flatten
+from eegjax.config import bundled, flatten, to_settings
+from eegjax.main import main
 from eegjax.settings import Settings
-from tests.helpers import ROOT
+from tests.helpers import ROOT, write_study
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MANUAL = "\n".join(page.read_text(encoding="utf-8") for page in PAGES)
@@ -26,9 +31,60 @@ def test_links_lead_somewhere():
             assert (page.parent / target).exists(), f"{page.name} links to {target}"
 
 
-def test_the_python_example_runs(tmp_path, monkeypatch):
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.S)
+
+
+def run_example(page, marker):
+    (code,) = [code for code in blocks(ROOT / "docs" / page, "python") if marker in code]
+    assert code.count("\n") < 30
+    exec(code, namespace := {"__name__": "__main__"})
+    return namespace
+
+
+@pytest.fixture(autouse=True)
+def elsewhere(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/recordings.md").read_text(), re.S)
-    namespace = {}
-    exec(code, namespace)
-    assert namespace["run"].results.n_test.sum() == 20 * 4
+
+
+def test_the_library_examples():
+    assert run_example("library.md", "eegjax.load")["run"].results.n_test.sum() == 20 * 4
+    assert run_example("library.md", "Classifier")["scores"].mean() > 0.9
+    assert to_settings(run_example("configuration.md", "def")["get_config"]()).method.name == "jo"
+
+
+@pytest.mark.parametrize(("part", "name"), [("model", "Gated"), ("method", "SelfAdaptive")])
+def test_the_examples_of_ones_own_code_learn(part, name):
+    summary = run_example("library.md", name)["run"].summary
+    assert summary["config"][part]["name"].startswith(name)
+    assert summary["accuracy"] > 0.8
+
+
+@pytest.mark.slow
+def test_the_manuals_commands(tmp_path, quick_compilation):
+    """In one folder, with brief and narrow training. test_install.py runs the demo in full."""
+    table = write_study(tmp_path / "study")
+    rows = pd.read_csv(table)
+    rows.assign(label=rows.label[:-2]).to_csv(table, index=False)
+    (tmp_path / "noise.py").write_text(blocks(ROOT / "docs/sweeps.md", "python")[0])
+    stand_ins = {"DEAP_FOLDER": "fake_deap", "=trials": "=study/trials", "p01.edf": "r0.fif"}
+    lines = [
+        line
+        for page in [*PAGES[1:], PAGES[0]]
+        for b in blocks(page, "sh")
+        for line in b.splitlines()
+    ]
+    commands = re.findall(r"^(?:eegjax|python -m eegjax\.main) (.*)", "\n".join(lines), re.M)
+    assert len(commands) > 12
+    for number, command in enumerate(commands):
+        for name, value in stand_ins.items():
+            command = command.replace(name, value)
+        arguments = shlex.split(command)
+        if "jo_deap" in command:
+            arguments += ["--config.model.width=8", "--config.data.step_s=30"]
+        if "--config=" in command:
+            arguments += ["--config.train.epochs=2", "--config.split.only=0"]
+            arguments += [f"--workdir=runs/{number}"] * ("--workdir" not in command)
+        assert main(arguments) == 0, command
+    pytest.importorskip("array_record")
+    assert len(run_example("datasets.md", "tfds")["source"]) == 40

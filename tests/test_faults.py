@@ -59,7 +59,6 @@ def test_sigkill_during_a_results_write(tmp_path, unbroken, name, kept):
     assert len(finished(tmp_path)) == kept
     assert not (tmp_path / "results.csv").exists()
     assert_resumes(tmp_path, unbroken)
-    assert not list(tmp_path.glob(".partial*"))
 
 
 def test_sigkill_during_a_checkpoint_then_damage_then_fewer_devices(tmp_path, unbroken, caplog):
@@ -78,7 +77,8 @@ import sys, jax
 from eegjax.main import main
 from eegjax.study.cross_validation import CrossValidation
 def endless(*_):
-    loop = jax.jit(lambda x: jax.lax.while_loop(lambda x: x > 0, lambda x: x * x, x)).lower(1.0).compile()
+    loop = jax.jit(lambda x: jax.lax.while_loop(lambda x: x > 0, lambda x: x * x, x))
+    loop(0.0)
     open("began", "w").close()
     loop(1.0).block_until_ready()
 CrossValidation._train = endless

@@ -11,10 +11,11 @@ import shutil
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.io
 
 from eegjax import InputError, commands
 from eegjax.config import flatten, parse_value, to_settings
-from eegjax.data import inspection, safe_pickle
+from eegjax.data import downloads, inspection, mat_cells, safe_pickle
 from eegjax.settings import Settings
 from eegjax.study import results
 from tests.helpers import ROOT, data_settings, write_study
@@ -106,6 +107,19 @@ def test_trial_tables(tmp_path, suffix):
 def test_pickles(tmp_path, protocol):
     (path := tmp_path / "a.dat").write_bytes(pickle.dumps({"data": np.ones((2, 2))}, protocol))
     survive(path, lambda: safe_pickle.loads(path.read_bytes(), path.name))
+
+
+@pytest.mark.parametrize("compressed", [False, True])
+def test_matlab_cells(tmp_path, compressed):
+    content = {"D": {"Rate": 128, "Data": np.array([{"a": 1}, {"a": 2}], object)}}
+    scipy.io.savemat(path := tmp_path / "d.mat", content, do_compression=compressed)
+
+    def read():
+        downloads.check_whole(path)
+        with downloads.reading(path) as file:
+            list(mat_cells.cells(file, "D", "Data"))
+
+    survive(path, read)
 
 
 def test_typed_values(tmp_path):

@@ -4,9 +4,9 @@ from tests.helpers import ROOT
 
 # Each may import only from those before it.
 LAYERS = (
-    "errors files compile_cache registry settings config ops data published grid features"
-    " protocols models methods training learners study report commands api classifier"
-    " flags interruption main __init__"
+    "errors files digests compile_cache registry settings config ops data"
+    " published grid features protocols models methods training learners study"
+    " report commands api classifier flags interruption main __init__"
 ).split()
 
 

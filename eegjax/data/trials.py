@@ -1,14 +1,13 @@
 """What every reader produces."""
 
 import dataclasses
-import functools
-import hashlib
-import json
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+
+from eegjax.digests import digest, file_digest
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -56,21 +55,6 @@ class Source(NamedTuple):
 
     files: tuple[Path, ...] = ()
     details: str = ""  # what is not in the files, such as a trial table's rows
-
-
-@functools.lru_cache(maxsize=4096)
-def _file_digest(path: Path, *_stamp: int) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def file_digest(path: Path) -> str:
-    stat = path.stat()
-    return _file_digest(path.resolve(), stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns)
-
-
-def digest(*parts: object) -> str:
-    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]
 
 
 @dataclasses.dataclass(frozen=True)

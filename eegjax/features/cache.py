@@ -13,7 +13,8 @@ import scipy
 
 from eegjax import files
 from eegjax.data import limits
-from eegjax.data.trials import Dataset, digest, file_digest
+from eegjax.data.trials import Dataset
+from eegjax.digests import digest, file_digest
 from eegjax.features.extract import extract
 from eegjax.features.windows import Windows, concatenate
 from eegjax.settings import Data

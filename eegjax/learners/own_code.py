@@ -5,7 +5,7 @@ import inspect
 from typing import Any
 
 from eegjax import registry
-from eegjax.data.trials import digest
+from eegjax.digests import digest
 from eegjax.errors import InputError
 from eegjax.settings import Settings
 
@@ -56,11 +56,8 @@ class OwnCode:
             raise InputError(f"{method.name} brings its own models, so it cannot train yours.")
         if self.method is not None and self.model is None and registry.MODELS[model.name].methods:
             raise InputError(f"Your method needs a network, and {model.name} is none.")
-        return settings.replace(
-            model=model
-            if self.model is None
-            else type(model)().replace(name=_identity(self.model)),
-            method=method
-            if self.method is None
-            else type(method)().replace(name=_identity(self.method)),
-        )
+        if self.model is not None:
+            model = type(model)().replace(name=_identity(self.model))
+        if self.method is not None:
+            method = type(method)().replace(name=_identity(self.method))
+        return settings.replace(model=model, method=method)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eegjax.data.trials import digest
+from eegjax.digests import digest
 
 
 def seed_for(*identity: str | int) -> int:

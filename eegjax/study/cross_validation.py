@@ -144,10 +144,8 @@ class CrossValidation(Experiment):
             task, fitted = continue_actively(
                 self.learner, windows, (task, fitted), answers, test, active
             )
-        outcome, identity = (
-            self._control(block, windows, fold),
-            {"fold": fold.number, "seed": fold.seed},
-        )
+        outcome = self._control(block, windows, fold)
+        identity = {"fold": fold.number, "seed": fold.seed}
         tables = fold_record.describe(
             windows, self.dataset.classes, task, test, fitted, outcome, identity
         )

@@ -5,7 +5,8 @@ import functools
 
 import numpy as np
 
-from eegjax.data.trials import Dataset, digest
+from eegjax.data.trials import Dataset
+from eegjax.digests import digest
 from eegjax.errors import InputError
 from eegjax.features import cache
 from eegjax.features.windows import Windows
@@ -86,10 +87,8 @@ class Experiment:
     def task(
         self, block: str, windows: Windows, rows: np.ndarray, seed: int, fold: int | str
     ) -> Task:
-        name, candidates = (
-            f"{block}, fold {fold}, seed {seed}",
-            self.labels(block, windows, rows, seed),
-        )
+        name = f"{block}, fold {fold}, seed {seed}"
+        candidates = self.labels(block, windows, rows, seed)
         if candidates.all():
             raise InputError(f"No training label is left in {name}. Lower labels.ambiguity.")
         task = Task(

@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 
 from eegjax import files
-from eegjax.data.trials import digest
+from eegjax.digests import digest
 from eegjax.protocols import control, metrics
 from eegjax.study import fold_record
+from eegjax.study.records import FORMAT_VERSION
 from eegjax.study.spreadsheet import write_csv
-from eegjax.study.workdir import FORMAT_VERSION, Workdir
+from eegjax.study.workdir import Workdir
 
 SCORES = ("accuracy", "balanced_accuracy", "macro_f1", "auc", "majority", "trial_accuracy")
 _LEADING = ("subject", "fold", "seed", "n_train", "n_test", *SCORES)

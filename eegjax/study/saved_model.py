@@ -9,11 +9,11 @@ import pydantic
 
 from eegjax import files
 from eegjax.config import to_settings
-from eegjax.data.trials import file_digest
+from eegjax.digests import file_digest
 from eegjax.errors import InputError
 from eegjax.learners.base import Weights
 from eegjax.settings import Settings
-from eegjax.study.workdir import FORMAT_VERSION, read_versioned
+from eegjax.study import records
 
 CARD, ARRAYS = "model.json", "model.npz"
 
@@ -62,8 +62,7 @@ def save(folder: Path, model: SavedModel) -> None:
     with files.atomic(folder / ARRAYS) as partial:
         np.savez(partial, allow_pickle=False, **arrays)
     weights = {"sha256": file_digest(folder / ARRAYS), "tree": tree}
-    card = {"format_version": FORMAT_VERSION, **model.card.model_dump(), "weights": weights}
-    files.write_json(folder / CARD, card)
+    records.write(folder / CARD, {**model.card.model_dump(), "weights": weights})
 
 
 def load(folder: Path) -> SavedModel:
@@ -72,14 +71,14 @@ def load(folder: Path) -> SavedModel:
         raise InputError(
             f"{folder} holds no saved model (it has no {CARD}). `eegjax fit` makes one."
         )
-    content = read_versioned(folder / CARD)
+    content = records.read(folder / CARD)
     try:
         card, weights = Card.model_validate(content), content["weights"]
         if file_digest(folder / ARRAYS) != weights["sha256"]:
             raise ValueError(f"{ARRAYS} is not the file that was saved")
         with np.load(folder / ARRAYS, allow_pickle=False) as arrays:
             return SavedModel(card, _mapped(weights["tree"], arrays.__getitem__))
-    except (*files.ARCHIVE_ERRORS, KeyError, TypeError) as error:
+    except (*files.ARCHIVE_ERRORS, KeyError, TypeError, FileNotFoundError) as error:
         reason = " ".join(str(error).split()[:14])
         raise InputError(
             f"The model in {folder} is damaged ({reason}). Restore it from a backup."

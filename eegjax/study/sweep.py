@@ -11,12 +11,12 @@ import pandas as pd
 from eegjax import files
 from eegjax.errors import InputError, explain, listing
 from eegjax.grid import Sweep
-from eegjax.study import results, units
+from eegjax.study import records, results, units
 from eegjax.study.cross_validation import CrossValidation
 from eegjax.study.results import Run
 from eegjax.study.spreadsheet import write_csv
 from eegjax.study.units import Cluster
-from eegjax.study.workdir import FORMAT_VERSION, Workdir, read_versioned, require_unused
+from eegjax.study.workdir import Workdir, require_unused
 from eegjax.study.workers import run_in_workers
 
 MANIFEST = "sweep.json"
@@ -79,7 +79,7 @@ def _record(sweep: Sweep, root: Path) -> None:
     """Cells that an earlier command started stay in the sweep's reports."""
     cells = [{"levels": cell.levels, "folder": cell.folder} for cell in sweep.cells]
     if (root / MANIFEST).exists():
-        stored, folders = read_versioned(root / MANIFEST), {cell.folder for cell in sweep.cells}
+        stored, folders = records.read(root / MANIFEST), {cell.folder for cell in sweep.cells}
         started = [c for c in stored["cells"] if Workdir(root / c["folder"]).manifest_path.exists()]
         if started and (stored["title"], list(started[0]["levels"])) != (
             sweep.title,
@@ -92,9 +92,7 @@ def _record(sweep: Sweep, root: Path) -> None:
         cells += [cell for cell in started if cell["folder"] not in folders]
     else:
         require_unused(root)
-    files.write_json(
-        root / MANIFEST, {"format_version": FORMAT_VERSION, **sweep._asdict(), "cells": cells}
-    )
+    records.write(root / MANIFEST, {**sweep._asdict(), "cells": cells})
 
 
 def run_sweep(sweep: Sweep, root: Path, place: Place, progress: Progress) -> dict[str, str]:
@@ -131,7 +129,7 @@ def run_sweep(sweep: Sweep, root: Path, place: Place, progress: Progress) -> dic
 
 
 def gather(root: Path) -> Comparison:
-    manifest: dict[str, Any] = read_versioned(root / MANIFEST)
+    manifest: dict[str, Any] = records.read(root / MANIFEST)
     entries = []
     for cell in manifest["cells"]:
         folder = root / cell["folder"]
@@ -151,7 +149,7 @@ def export(comparison: Comparison) -> None:
     write_csv(comparison.root / "results.csv", [pd.concat(tables)])
     keys = ("accuracy", "control_accuracy", "leaky", "simulated", "complete")
     summary = {
-        "format_version": FORMAT_VERSION,
+        "format_version": records.FORMAT_VERSION,
         "complete": all(run and run.summary["complete"] for _, run in comparison.entries),
         **{flag: any(run.summary[flag] for _, run in runs) for flag in ("leaky", "simulated")},
         "cells": [

@@ -1,7 +1,7 @@
 """The folder that holds a run: whose it is, which folds are finished, and its lock."""
 
 import contextlib
-import json
+import os
 import re
 import shutil
 from collections.abc import Iterator
@@ -10,13 +10,12 @@ from typing import Any, NamedTuple
 
 import filelock
 
-from eegjax import files
 from eegjax.config import flatten
-from eegjax.data.trials import digest
+from eegjax.digests import digest
 from eegjax.errors import InputError, listing
 from eegjax.settings import Settings
+from eegjax.study import records
 
-FORMAT_VERSION = 1
 # These change where data is found or how fast work goes, and no result.
 _FREE_FIELDS = {"data.path", "train.parallel_folds", "train.checkpoint_s"}
 # Other commands may leave these in a folder that a run then uses.
@@ -30,26 +29,6 @@ class Plan(NamedTuple):
     folds: list[tuple[int, int]]  # (seed, fold); empty if the block was skipped
     notes: list[str]
     simulated: bool
-
-
-def read_json(path: Path) -> Any:
-    try:
-        return json.loads(path.read_text(encoding="utf-8"))
-    except ValueError as error:
-        raise InputError(f"{path} is damaged ({error}). Restore it from a backup.") from error
-
-
-def read_versioned(path: Path) -> dict[str, Any]:
-    content = read_json(path)
-    version = content.get("format_version") if isinstance(content, dict) else None
-    if not isinstance(version, int):
-        raise InputError(f"{path} was not written by eegjax. Choose another folder.")
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {version}, and this eegjax reads up to {FORMAT_VERSION}."
-            " Upgrade eegjax."
-        )
-    return content
 
 
 def deciding_fields(config: dict[str, Any]) -> dict[str, Any]:
@@ -73,6 +52,9 @@ def locked(folder: Path) -> Iterator[None]:
     if folder.is_file():
         raise InputError(f"{folder} is a file. --workdir names a folder.")
     folder.mkdir(parents=True, exist_ok=True)
+    if not os.access(folder, os.W_OK):
+        raise InputError(f"{folder} is read-only. Make it writable, or work on a copy of it.")
+    records.spare_newer(folder / "summary.json")
     lock = filelock.FileLock(folder / ".lock", timeout=0)
     try:
         lock.acquire()
@@ -99,15 +81,16 @@ class Workdir:
     def manifest(self) -> dict[str, Any]:
         if not self.manifest_path.is_file():
             raise InputError(f"{self.root} holds no eegjax run (it has no run.json).")
-        return read_versioned(self.manifest_path)
+        return records.read(self.manifest_path)
 
     def claim(self, settings: Settings, fingerprints: dict[str, str], **facts: Any) -> None:
         """Starts a run here, or makes sure that the run already here is the same one."""
         if not self.manifest_path.exists():
             require_unused(self.root)
             config = settings.model_dump(mode="json")
-            manifest = {"format_version": FORMAT_VERSION, "config": config, **facts}
-            files.write_json(self.manifest_path, manifest | {"fingerprints": fingerprints})
+            records.write(
+                self.manifest_path, {"config": config, **facts, "fingerprints": fingerprints}
+            )
             return
         manifest = self.manifest()
         if differing := differences(manifest["config"], settings):
@@ -159,10 +142,10 @@ class Workdir:
 
     def plan(self, block: str) -> Plan | None:
         path = self._block_dir(block) / "plan.json"
-        return Plan(**read_json(path)) if path.exists() else None
+        return Plan(**records.read(path)) if path.exists() else None
 
     def save_plan(self, block: str, plan: Plan) -> None:
-        files.write_json(self._block_dir(block) / "plan.json", plan._asdict())
+        records.write(self._block_dir(block) / "plan.json", plan._asdict())
 
     def finished_folds(self, block: str) -> list[Path]:
         plan = self.plan(block)

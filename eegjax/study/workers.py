@@ -13,7 +13,7 @@ from collections.abc import Callable, Sequence
 from multiprocessing.connection import Connection, wait
 from typing import TYPE_CHECKING, Any
 
-from eegjax import registry
+from eegjax import compile_cache, registry
 
 if TYPE_CHECKING:
     from eegjax.settings import Settings
@@ -66,6 +66,7 @@ def _serve(line: Connection, slot: int, workers: int, gpus: list[str]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle
     threading.Thread(target=_end_with_parent, daemon=True).start()
     logging.basicConfig(format="%(levelname)s: %(message)s")
+    compile_cache.enable()
     from eegjax.study.units import run_unit
 
     with contextlib.suppress(EOFError, ConnectionError):

@@ -59,9 +59,7 @@ def initial_state(recipe: Recipe, x: jax.Array, fold: Fold) -> TrainState:
         epoch=jnp.zeros((), jnp.int32),
         step=jnp.zeros((), jnp.int32),
         average=variables if recipe.ema else None,
-        best=Best(variables, jnp.full((), jnp.inf, float))
-        if recipe.keep == "lowest_loss"
-        else None,
+        best=None if recipe.keep == "last" else Best(variables, jnp.full((), jnp.inf, float)),
     )
 
 

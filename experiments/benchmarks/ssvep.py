@@ -13,7 +13,7 @@ import pandas as pd
 
 import eegjax
 from eegjax.config import to_settings
-from eegjax.data.trials import digest
+from eegjax.digests import digest
 
 BANDS = ((12, 14), (16, 18), (20, 22), (25, 27), (33, 35), (41, 43))
 Fields = dict[str, Any]

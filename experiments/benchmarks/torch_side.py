@@ -21,10 +21,8 @@ def step(name: str, shape: tuple[int, int], kernel: int, steps: int) -> Timing:
 
 
 def prediction(shape: tuple[int, int], kernel: int, batches: int) -> Timing:
-    model, x = (
-        torch_capsnet.channels_last(torch_capsnet.CapsNet(*shape, kernel)),
-        torch.randn(100, *shape),
-    )
+    model = torch_capsnet.channels_last(torch_capsnet.CapsNet(*shape, kernel))
+    x = torch.randn(100, *shape)
     with torch.inference_mode():
         return timed(lambda: model(x), batches)
 

@@ -1,4 +1,3 @@
-import json
 import shutil
 import subprocess
 
@@ -11,10 +10,10 @@ from scipy.signal import resample_poly
 from eegjax import commands, registry
 from eegjax.config import to_settings
 from eegjax.data.catalog import open_dataset
-from eegjax.data.trials import file_digest
+from eegjax.digests import file_digest
 from eegjax.features.extract import extract
 from eegjax.main import main
-from eegjax.study import saved_model
+from eegjax.study import records, saved_model
 from eegjax.study.prediction import Predictor
 from tests import helpers
 from tests.helpers import blobs, fit, learner_for, task_for, write_fif, write_study
@@ -98,11 +97,11 @@ class Tripwire:
 
 def test_loading_runs_no_code_and_notices_damage(study, tmp_path, capsys):
     model = shutil.copytree(study / "model", tmp_path / "model")
-    card = json.loads((model / "model.json").read_text())
+    card = records.read(model / "model.json")
     np.savez(model / "model.npz", **{"0": np.array([Tripwire(tmp_path / "ran")])})
     assert predict(model, tmp_path / "p.csv", study / "trials.csv") == 1
     card["weights"]["sha256"] = file_digest(model / "model.npz")
-    (model / "model.json").write_text(json.dumps(card))
+    records.write(model / "model.json", card)
     assert predict(model, tmp_path / "p.csv", study / "trials.csv") == 1
     assert capsys.readouterr().err.count("is damaged") == 2
     assert not (tmp_path / "ran").exists()

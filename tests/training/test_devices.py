@@ -40,7 +40,8 @@ def test_the_vmapped_epoch_lowers_for_cuda_and_tpu(name, precision):
 def test_the_number_of_vmapped_folds_follows_the_devices_memory(monkeypatch):
     recipe, x, fold = setup(model__hidden=(4096,))
     weights = 4 * 4096 * (4 * 32 + 3)
-    assert 3 * weights < (each := fold_axis.bytes_per_fold(recipe, x, fold)) < 12 * weights
+    each = fold_axis.bytes_per_fold(recipe, x, fold)
+    assert 3 * weights < each < 12 * weights
     sizes = []
     for free in (0, 8 * each, 30 * each, 10**15):
         monkeypatch.setattr(memory, "free_on_accelerator", lambda free=free: free)

@@ -1,0 +1,21 @@
+"""Digests of files and values. Workdirs store them, so they must never change."""
+
+import functools
+import hashlib
+import json
+from pathlib import Path
+
+
+@functools.lru_cache(maxsize=4096)
+def _file_digest(path: Path, *_stamp: int) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def file_digest(path: Path) -> str:
+    stat = path.stat()
+    return _file_digest(path.resolve(), stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns)
+
+
+def digest(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]

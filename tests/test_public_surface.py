@@ -1,0 +1,58 @@
+"""Every line of public_surface.txt is a promise: add to it, but never change or remove one."""
+
+import inspect
+import typing
+
+import eegjax
+from eegjax import flags, registry
+from eegjax.config import bundled
+from eegjax.settings import Section, Settings
+from tests.helpers import ROOT
+
+
+def command_line():
+    (verbs,) = [action for action in flags.build_parser()._actions if action.dest == "verb"]
+    for verb, parser in verbs.choices.items():
+        for action in parser._actions:
+            if action.dest != "help":
+                yield f"eegjax {verb} {'/'.join(action.option_strings) or action.dest.upper()}"
+
+
+def literals(kind):
+    if typing.get_origin(kind) is typing.Literal:
+        return typing.get_args(kind)
+    return [value for part in typing.get_args(kind) for value in literals(part)]
+
+
+def fields(section=Settings, prefix=""):
+    for name, field in section.model_fields.items():
+        if isinstance(field.default, Section):
+            yield from fields(type(field.default), f"{prefix}{name}.")
+        else:
+            yield f"{prefix}{name} defaults to {field.default!r}"
+            yield from (f"{prefix}{name}={value}" for value in literals(field.annotation))
+
+
+def library():
+    for module in (eegjax, eegjax.ops):
+        for name in module.__all__:
+            found, title = getattr(module, name), f"{module.__name__}.{name}"
+            yield title
+            if inspect.isfunction(found) or found is eegjax.Classifier:
+                for at, argument in enumerate(inspect.signature(found).parameters.values()):
+                    place = "keyword" if argument.kind == argument.KEYWORD_ONLY else at
+                    yield f"{title} {place}: {argument.replace(annotation=argument.empty)}"
+    for hook in ("init", "loss", "after_step", "after_epoch", "belief"):
+        arguments = inspect.signature(getattr(eegjax.Method, hook)).parameters
+        yield f"eegjax.Method.{hook}({', '.join(arguments)})"
+
+
+def surface():
+    yield from [*command_line(), *fields(), *library()]
+    yield from (f"model.name={name}" for name in registry.MODELS)
+    yield from (f"method.name={n}" for n in [registry.AUTO, *registry.METHODS, *registry.PIPELINES])
+    yield from (f"{kind}/{name}" for kind in ("configs", "experiments") for name in bundled(kind))
+
+
+def test_the_public_surface_is_the_pinned_one():
+    assert set(surface()) == set((ROOT / "tests/public_surface.txt").read_text().splitlines())
