@@ -10,6 +10,11 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def set_quick_compilation(on):
+    os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = str(int(on))
+    jax.config.update("jax_disable_most_optimizations", on)
+
+
 @pytest.fixture(scope="session", autouse=True)
 def private_cache(tmp_path_factory):
     os.environ["EEGJAX_CACHE"] = str(tmp_path_factory.mktemp("cache"))
@@ -41,9 +46,15 @@ def simulated_deap(tmp_path_factory):
     return folder
 
 
-@pytest.fixture
+@pytest.fixture(scope="session", autouse=True)
 def quick_compilation():
     """A toy run is nearly all compile time."""
-    jax.config.update("jax_disable_most_optimizations", True)
+    set_quick_compilation(True)
+
+
+@pytest.fixture
+def optimised():
+    """Compiles as for users, here and in child processes."""
+    set_quick_compilation(False)
     yield
-    jax.config.update("jax_disable_most_optimizations", False)
+    set_quick_compilation(True)

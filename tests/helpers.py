@@ -4,6 +4,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest import mock
 
 import mne
 import numpy as np
@@ -40,7 +41,9 @@ def data_settings(**fields):
 
 
 def run(workdir, **fields):
-    return eegjax.run(TINY | dotted(fields), workdir, progress=False)
+    """Figures are built but not drawn, which takes seconds; tests of commands draw them."""
+    with mock.patch("eegjax.report.figures.as_bytes", return_value=b""):
+        return eegjax.run(TINY | dotted(fields), workdir, progress=False)
 
 
 def as_flags(fields):

@@ -20,7 +20,7 @@ from tests.helpers import blobs
     ],
     ids=repr,
 )
-def test_passes_scikit_learns_checks(estimator, quick_compilation):
+def test_passes_scikit_learns_checks(estimator):
     outcomes = check_estimator(estimator, on_fail=None, on_skip=None)
     assert {o["check_name"]: o["exception"] for o in outcomes if o["status"] == "failed"} == {}
     assert sum(outcome["status"] == "passed" for outcome in outcomes) > 45

@@ -61,7 +61,7 @@ def test_the_examples_of_ones_own_code_learn(part, name):
 
 
 @pytest.mark.slow
-def test_the_manuals_commands(tmp_path, quick_compilation):
+def test_the_manuals_commands(tmp_path):
     """In one folder, with brief and narrow training. test_install.py runs the demo in full."""
     table = write_study(tmp_path / "study")
     rows = pd.read_csv(table)

@@ -50,7 +50,7 @@ def test_every_published_figure_belongs_to_a_cell(name):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", PAPERS)
-def test_runs_and_sets_the_three_figures_side_by_side(tmp_path, quick_compilation, name):
+def test_runs_and_sets_the_three_figures_side_by_side(tmp_path, name):
     fields = FIELDS[name.split("_")[0]]
     if name.startswith("pll"):
         simulate("seed_v", tmp_path / "data", 1, effect=1, length=0.05)

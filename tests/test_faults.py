@@ -122,7 +122,7 @@ def test_no_room_for_a_checkpoint(tmp_path):
     process = helpers.start(
         tiny_flags(tmp_path / "w", model__name="mlp", train__checkpoint_s=0),
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (6000, 6000)),
-        env={k: v for k, v in os.environ.items() if k[:4] != "JAX_"} | {"EEGJAX_CACHE": tmp_path},
+        env={k: v for k, v in os.environ.items() if "CACHE" not in k} | {"EEGJAX_CACHE": tmp_path},
     )
     error = process.communicate()[1]
     assert process.returncode == 1

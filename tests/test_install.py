@@ -47,7 +47,7 @@ def install(folder, route):
 
 
 @pytest.mark.parametrize("route", ["wheel", "git"])
-def test_configs_and_sweeps_run_from_any_folder(tmp_path, route):
+def test_configs_and_sweeps_run_from_any_folder(tmp_path, route, optimised):
     tools, elsewhere = install(tmp_path, route), tmp_path / "my study"
     elsewhere.mkdir()
     code = f"""

@@ -106,7 +106,7 @@ def test_every_config_is_valid_and_opens_with_its_command(name):
 
 
 def test_a_second_run_finds_its_program_in_a_private_cache(tmp_path):
-    env = {name: value for name, value in os.environ.items() if not name.startswith("JAX_")}
+    env = {name: value for name, value in os.environ.items() if "CACHE" not in name}
     env |= {"EEGJAX_CACHE": str(tmp_path), "JAX_LOG_COMPILES": "1"}
     runs = [
         helpers.start(helpers.tiny_flags(tmp_path / name), env=env).communicate() for name in "ab"
@@ -116,7 +116,7 @@ def test_a_second_run_finds_its_program_in_a_private_cache(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_full_jo_capsnet_trains_on_simulated_deap(simulated_deap, tmp_path):
+def test_the_full_jo_capsnet_trains_on_simulated_deap(simulated_deap, tmp_path, optimised):
     fields = {"data.path": simulated_deap, "split.only": 0, "train.epochs": 2}
     fields["data.step_s"] = 4  # a quarter of the windows, to save minutes
     command = [*helpers.COMMAND, "--config=configs/jo_deap.py", f"--workdir={tmp_path}"]

@@ -4,11 +4,12 @@ import pandas as pd
 import pytest
 
 import eegjax
+from experiments.benchmarks.own_study import audit_auroc
 from experiments.benchmarks.ssvep import NARROW_CAPSNET, config_for, noise
 
 
 @pytest.fixture
-def accuracy(real_data, tmp_path):
+def accuracy(real_data, tmp_path, optimised):
     def measure(name, fields):
         config = config_for(real_data / "ssvep/trials.csv", fields)
         summary = eegjax.run(config, tmp_path / name, progress=False).summary
@@ -18,6 +19,7 @@ def accuracy(real_data, tmp_path):
     return measure
 
 
+@pytest.mark.slow
 def test_clean_labels(accuracy):
     assert accuracy("clean", {"repeats": 1}) >= 0.58
 
@@ -55,3 +57,8 @@ def test_dnpl_and_proden_beat_supervised_on_ambiguous_trials(accuracy):
         for name in ("supervised", "dnpl", "proden")
     }
     assert min(found["dnpl"], found["proden"]) >= found["supervised"] + 0.05
+
+
+@pytest.mark.slow
+def test_the_audit_finds_mislabelled_trials(real_data, tmp_path, optimised):
+    assert audit_auroc(real_data / "ssvep/trials.csv", tmp_path, seed=0) >= 0.85

@@ -1,5 +1,6 @@
 """Recordings saved as text, on an even time axis and in µV."""
 
+import dataclasses
 import warnings
 from pathlib import Path
 from typing import NamedTuple
@@ -74,7 +75,7 @@ def _parse(path: Path, data: Data) -> _Parsed:
     # Rows with only an event or a motion sample carry no EEG and take no time.
     empty = columns.cells[np.flatnonzero(layout.is_eeg)].isna().all(axis=1)
     if layout.time is not None and any(layout.is_eeg):
-        columns.cells.drop(columns.cells.index[empty], inplace=True)
+        columns = dataclasses.replace(columns, cells=columns.cells[~empty])
     if len(columns.cells) < 2:
         raise InputError(f"{path} holds fewer than two samples.")
     sfreq, notes = layout.sfreq or data.sfreq, list(columns.notes)

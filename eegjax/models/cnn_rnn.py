@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 
 from eegjax.features import grid
-from eegjax.models.layers import convolution_params
+from eegjax.models.layers import Dense, convolution_params
 from eegjax.models.output import Output
 from eegjax.ops.convolution import convolve
 
@@ -48,10 +48,10 @@ class CNNRNN(nn.Module):
 
     @nn.compact
     def __call__(self, x: jax.Array, train: bool = False) -> Output:
-        sequence: Any = nn.elu(nn.Dense(32 * self.width)(x.swapaxes(1, 2)))
+        sequence: Any = nn.elu(Dense(32 * self.width)(x.swapaxes(1, 2)))
         for _ in range(2):
             sequence = nn.RNN(nn.OptimizedLSTMCell(_LSTM_UNITS))(sequence)
-        temporal = nn.elu(nn.Dense(32 * self.width)(sequence[:, -1]))
+        temporal = nn.elu(Dense(32 * self.width)(sequence[:, -1]))
         hidden = jnp.concatenate([self._spatial(x), temporal], -1)
         dropped = nn.Dropout(self.dropout, deterministic=not train)(hidden)
-        return Output(nn.Dense(self.classes)(dropped), hidden)
+        return Output(Dense(self.classes)(dropped), hidden)

@@ -5,7 +5,7 @@ import jax
 import jax.numpy as jnp
 
 from eegjax.features import grid
-from eegjax.models.layers import convolution_params
+from eegjax.models.layers import Dense, convolution_params
 from eegjax.models.output import Output
 from eegjax.ops.convolution import convolve
 
@@ -24,7 +24,7 @@ class ContinuousCNN(nn.Module):
                 self, f"conv{layer}", 4, maps.shape[-1], self.width << layer
             )
             maps = nn.selu(convolve(maps, kernel, "SAME") + bias[None, None, None])
-        maps = nn.selu(nn.Dense(self.width)(maps))
-        hidden = nn.selu(nn.Dense(16 * self.width)(maps.reshape(len(x), -1)))
+        maps = nn.selu(Dense(self.width)(maps))
+        hidden = nn.selu(Dense(16 * self.width)(maps.reshape(len(x), -1)))
         dropped = nn.Dropout(self.dropout, deterministic=not train)(hidden)
-        return Output(nn.Dense(self.classes)(dropped), hidden)
+        return Output(Dense(self.classes)(dropped), hidden)

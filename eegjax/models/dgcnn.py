@@ -4,6 +4,7 @@ import flax.linen as nn
 import jax
 import jax.numpy as jnp
 
+from eegjax.models.layers import Dense
 from eegjax.models.output import Output
 
 
@@ -24,7 +25,7 @@ class DGCNN(nn.Module):
     @nn.compact
     def __call__(self, x: jax.Array, train: bool = False) -> Output:
         adjacency = self.param("adjacency", nn.initializers.uniform(0.1), (x.shape[1],) * 2)
-        nodes = nn.relu(nn.Dense(self.width)(chebyshev_terms(adjacency, x)))
-        hidden = nn.relu(nn.Dense(64)(nodes.reshape(len(x), -1)))
+        nodes = nn.relu(Dense(self.width)(chebyshev_terms(adjacency, x)))
+        hidden = nn.relu(Dense(64)(nodes.reshape(len(x), -1)))
         dropped = nn.Dropout(self.dropout, deterministic=not train)(hidden)
-        return Output(nn.Dense(self.classes)(dropped), hidden)
+        return Output(Dense(self.classes)(dropped), hidden)

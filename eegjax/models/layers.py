@@ -1,7 +1,13 @@
 """Small parts that several models use."""
 
+import functools
+
 import flax.linen as nn
 import jax
+
+from eegjax.ops import precision
+
+Dense = functools.partial(nn.Dense, dot_general=precision.dot_general)
 
 
 def convolution_params(

@@ -3,6 +3,7 @@
 import flax.linen as nn
 import jax
 
+from eegjax.models.layers import Dense
 from eegjax.models.output import Output
 
 
@@ -15,5 +16,5 @@ class MLP(nn.Module):
     def __call__(self, x: jax.Array, train: bool = False) -> Output:
         x = x.reshape(len(x), -1)
         for units in self.hidden:
-            x = nn.Dropout(self.dropout, deterministic=not train)(nn.relu(nn.Dense(units)(x)))
-        return Output(nn.Dense(self.classes)(x), x)
+            x = nn.Dropout(self.dropout, deterministic=not train)(nn.relu(Dense(units)(x)))
+        return Output(Dense(self.classes)(x), x)

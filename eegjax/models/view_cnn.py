@@ -4,6 +4,8 @@ import flax.linen as nn
 import jax
 import jax.numpy as jnp
 
+from eegjax.models.layers import Dense
+
 
 class ViewCNN(nn.Module):
     classes: int
@@ -16,8 +18,8 @@ class ViewCNN(nn.Module):
             size = maps.shape[1] + maps.shape[1] % 2
             maps = jnp.pad(maps, ((0, 0), (1, 1 + size - maps.shape[1]), (0, 0)))
             taps = jnp.concatenate([maps[:, tap : tap + size] for tap in range(3)], -1)
-            pairs = nn.relu(nn.Dense(count)(taps)).reshape(len(x), -1, 2, count)
+            pairs = nn.relu(Dense(count)(taps)).reshape(len(x), -1, 2, count)
             maps = jnp.maximum(pairs[:, :, 0], pairs[:, :, 1])
             if layer % 2:
                 maps = nn.Dropout(0.1, deterministic=not train)(maps)
-        return nn.Dense(self.classes)(nn.relu(nn.Dense(64)(maps.reshape(len(x), -1))))
+        return Dense(self.classes)(nn.relu(Dense(64)(maps.reshape(len(x), -1))))

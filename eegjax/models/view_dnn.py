@@ -3,6 +3,8 @@
 import flax.linen as nn
 import jax
 
+from eegjax.models.layers import Dense
+
 
 class ViewDNN(nn.Module):
     classes: int
@@ -12,6 +14,6 @@ class ViewDNN(nn.Module):
         x = x.reshape(len(x), -1)
         for pair in ((128, 128), (64, 64)):
             for units in pair:
-                x = nn.relu(nn.Dense(units)(x))
+                x = nn.relu(Dense(units)(x))
             x = nn.Dropout(0.2, deterministic=not train)(x)
-        return nn.Dense(self.classes)(x)
+        return Dense(self.classes)(x)

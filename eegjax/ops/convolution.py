@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from eegjax.ops.precision import operand
 from eegjax.ops.tiled_correlation import Padding, correlate
 
 Mode = Literal["VALID", "SAME"]
@@ -14,7 +15,9 @@ Mode = Literal["VALID", "SAME"]
 
 def _xla_convolution(x: jax.Array, kernel: jax.Array, stride: int, mode: Mode) -> jax.Array:
     layout = ("NHWC", "HWIO", "NHWC")
-    return jax.lax.conv_general_dilated(x, kernel, (stride, stride), mode, dimension_numbers=layout)
+    operands = operand(x), operand(kernel)
+    out = jax.lax.conv_general_dilated(*operands, (stride, stride), mode, dimension_numbers=layout)
+    return out.astype(x.dtype)
 
 
 def _padding(kernel: jax.Array, mode: Mode) -> Padding:

@@ -5,18 +5,20 @@ import jax.numpy as jnp
 from jax import Array
 from jax.lax import optimization_barrier
 
+from eegjax.ops.precision import matmul
+
 
 @jax.custom_vjp
 def dense_of_columns(kernel: Array, x: Array) -> Array:
     """``x.T @ kernel`` for a large kernel [in, out] and a small batch [in, batch]."""
-    return optimization_barrier(x.T) @ kernel
+    return matmul(optimization_barrier(x.T), kernel)
 
 
 def _dense_backward(inputs: tuple[Array, Array], g: Array) -> tuple[Array, Array]:
     kernel, x = inputs
-    of_x = kernel @ optimization_barrier(g.T)
+    of_x = matmul(kernel, optimization_barrier(g.T))
     # This puts the kernel's last use before its gradient, so that XLA updates it without a copy.
-    return x @ (g + 0 * of_x[0, 0]), of_x
+    return matmul(x, g + 0 * of_x[0, 0]), of_x
 
 
 @jax.custom_vjp

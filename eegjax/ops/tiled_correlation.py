@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from eegjax.ops.fast_filter import FastFilter, fast_filter, product_count
+from eegjax.ops.precision import is_coarse, matmul
 
 Padding = tuple[tuple[int, int], tuple[int, int]]
 
@@ -40,17 +41,17 @@ def _mix(matrix: np.ndarray, x: jax.Array) -> jax.Array:
 
 @jax.custom_vjp
 def _products(data: jax.Array, weights: jax.Array) -> jax.Array:
-    return data @ weights
+    return matmul(data, weights)
 
 
 def _products_backward(inputs: tuple[jax.Array, jax.Array], g: jax.Array) -> tuple[jax.Array, ...]:
     data, weights = inputs
     # XLA's fast kernels take no transposed left operand, and it would fold a plain transpose in.
     turned = jax.lax.optimization_barrier(g.mT)
-    return g @ weights.mT, jax.lax.optimization_barrier(turned @ data).mT
+    return matmul(g, weights.mT), jax.lax.optimization_barrier(matmul(turned, data)).mT
 
 
-_products.defvjp(lambda data, weights: (data @ weights, (data, weights)), _products_backward)
+_products.defvjp(lambda *inputs: (_products(*inputs), inputs), _products_backward)
 
 
 def _tiles(row: jax.Array, before: int, count: int, width: int, size: int) -> jax.Array:
@@ -80,7 +81,7 @@ def correlate(image: jax.Array, kernel: jax.Array, padding: Padding) -> jax.Arra
     out_rows = top + rows + bottom - row_taps + 1
     out_columns = left + columns + right - column_taps + 1
 
-    coarse = "BF16" in str(jax.config.jax_default_matmul_precision)
+    coarse = is_coarse()
     width = _tile_width(out_columns, column_taps, coarse)
     down, across = fast_filter(out_rows, row_taps, coarse), fast_filter(width, column_taps, coarse)
     one_row = functools.partial(_along_columns, across, left, -(-out_columns // width))

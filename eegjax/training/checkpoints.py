@@ -1,20 +1,27 @@
 """A fold's Orbax checkpoints. They hold host arrays, so any set of devices can resume them."""
 
+import contextlib
 import logging
+import os
+import re
 import shutil
-import zlib
+import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
 
+from eegjax.digests import digest, file_digest
+
 _KEPT = 2
+_CHECKSUM = "checksum"
 
 
 def _epochs(folder: Path) -> list[int]:
-    """Newest first. Orbax gives a checkpoint its plain name only once it is whole."""
-    return sorted((int(p.name) for p in folder.glob("*") if p.name.isdigit()), reverse=True)
+    """Newest first. A checkpoint gets its plain name only once it is whole."""
+    return sorted((int(p.name) for p in folder.glob("*") if p.name.isdecimal()), reverse=True)
 
 
 def _named_leaves(tree: Any) -> dict[str, Any]:
@@ -22,29 +29,39 @@ def _named_leaves(tree: Any) -> dict[str, Any]:
     return {jax.tree_util.keystr(path, simple=True, separator="-"): leaf for path, leaf in leaves}
 
 
-def _checksum(leaves: dict[str, Any]) -> np.ndarray:
-    checksum = 0
-    for name in sorted(leaves):
-        checksum = zlib.crc32(np.asarray(leaves[name]).tobytes(), checksum)
-    return np.array(checksum, np.uint32)
+def _checksum(path: Path) -> str:
+    """Hidden files are left out, since file browsers add their own."""
+    parts = (part for part in path.rglob("[!.]*") if part.is_file() and part.name != _CHECKSUM)
+    return digest(sorted(map(file_digest, parts)))
 
 
-def _checkpointer() -> Any:
+@contextlib.contextmanager
+def _orbax(folder: Path) -> Iterator[tuple[Any, Path]]:
+    """A checkpointer, and a name for `folder` that Orbax will not take for a glob pattern."""
     import orbax.checkpoint as ocp  # takes a second, and short runs never checkpoint
 
-    return ocp.Checkpointer(ocp.StandardCheckpointHandler())
+    checkpointer, folder = ocp.Checkpointer(ocp.StandardCheckpointHandler()), folder.resolve()
+    if not re.search(r"[\[*?\\]", folder.as_posix()):
+        yield checkpointer, folder
+        return
+    with tempfile.TemporaryDirectory() as plain:
+        (alias := Path(plain, "checkpoints")).symlink_to(folder)
+        yield checkpointer, alias
 
 
 def save(folder: Path, epoch: int, tree: Any) -> None:
     leaves = {name: np.asarray(leaf) for name, leaf in _named_leaves(tree).items()}
     folder.mkdir(parents=True, exist_ok=True)
+    partial = folder / "partial"
     try:
-        content = {**leaves, "checksum": _checksum(leaves)}
-        _checkpointer().save(folder.resolve() / str(epoch), content, force=True)
+        with _orbax(folder) as (checkpointer, place):
+            checkpointer.save(place / partial.name, leaves, force=True)
     except ValueError as error:  # how TensorStore reports a failed write
-        raise OSError(
-            None, f"cannot write a checkpoint ({str(error)[:200]})", str(folder)
-        ) from error
+        code = re.search(r"os_error_code='(\d+)'", str(error))
+        reason = os.strerror(int(code[1])) if code else str(error)[:200]
+        raise OSError(None, f"cannot write a checkpoint: {reason}", str(folder)) from error
+    (partial / _CHECKSUM).write_text(_checksum(partial))
+    partial.rename(folder / str(epoch))
     kept = {str(number) for number in _epochs(folder)[:_KEPT]}
     for path in folder.iterdir():
         if path.name not in kept:
@@ -54,14 +71,13 @@ def save(folder: Path, epoch: int, tree: Any) -> None:
 def restore(folder: Path, like: Any) -> Any | None:
     """The newest sound checkpoint, shaped `like` the given (perhaps abstract) tree, or None."""
     for epoch in _epochs(folder):
-        path = folder.resolve() / str(epoch)
-        target = {name: np.zeros(a.shape, a.dtype) for name, a in _named_leaves(like).items()}
-        try:
-            leaves = _checkpointer().restore(path, {**target, "checksum": np.array(0, np.uint32)})
-            if leaves.pop("checksum") == _checksum(leaves):
-                return jax.tree.unflatten(jax.tree.structure(like), [leaves[n] for n in target])
-        except Exception:  # damage surfaces as any of Orbax's, TensorStore's or JSON's errors
-            logging.debug("Restoring %s failed.", path, exc_info=True)
+        path = folder / str(epoch)
+        stored = (path / _CHECKSUM).read_bytes() if (path / _CHECKSUM).exists() else None
+        if stored == _checksum(path).encode():
+            target = {name: np.zeros(a.shape, a.dtype) for name, a in _named_leaves(like).items()}
+            with _orbax(folder) as (checkpointer, place):
+                leaves = checkpointer.restore(place / path.name, target)
+            return jax.tree.unflatten(jax.tree.structure(like), [leaves[name] for name in target])
         logging.warning("Checkpoint %s is damaged; going on from before it.", path)
-        shutil.rmtree(path, ignore_errors=True)
+        shutil.rmtree(path)
     return None

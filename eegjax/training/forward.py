@@ -1,6 +1,5 @@
 """Calling any Flax module in one way."""
 
-import contextlib
 import functools
 import inspect
 from typing import Any
@@ -12,6 +11,7 @@ import numpy as np
 
 from eegjax.methods.base import Variables
 from eegjax.models.output import Output
+from eegjax.ops.precision import products_in
 from eegjax.training.state import Recipe
 
 # Each call maps fresh memory for its temporaries, a cost that its batches share.
@@ -47,13 +47,6 @@ def training_forward(
 
 def evaluate(model: nn.Module, variables: Variables, x: jax.Array) -> Output:
     return _as_output(model.apply(variables, x, **_accepted(model, train=False, mask=None)))
-
-
-def products_in(precision: str) -> contextlib.AbstractContextManager[Any]:
-    """Weights and sums stay float32 either way."""
-    if precision == "float32":
-        return contextlib.nullcontext()
-    return jax.default_matmul_precision("BF16_BF16_F32")
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1))

@@ -9,6 +9,7 @@ import optax
 
 from eegjax.errors import InputError
 from eegjax.methods.base import Batch, Clock, Variables
+from eegjax.ops.precision import products_in
 from eegjax.training import forward
 from eegjax.training.state import Best, Fold, Recipe, TrainState
 
@@ -70,7 +71,7 @@ def train_step(recipe: Recipe, state: TrainState, batch: Batch) -> tuple[TrainSt
         variables = {**state.variables, "params": params}
         return recipe.method.objective(run, variables, state.label_state, batch)
 
-    with forward.products_in(recipe.precision):
+    with products_in(recipe.precision):
         (loss, aux), grads = jax.value_and_grad(objective, has_aux=True)(state.params)
     variables, label_state = aux
     updates, opt_state = _optimizer(recipe).update(grads, state.opt_state, state.params)

@@ -18,6 +18,7 @@ from eegjax.config import to_settings
 from eegjax.data.simulate import simulate
 from eegjax.learners.base import Task
 from eegjax.learners.build import build_learner
+from eegjax.ops.precision import products_in
 from eegjax.training import forward
 from experiments.benchmarks.measure import Timing, peak_gb, timed
 
@@ -55,7 +56,7 @@ def _batch_flops(recipe: Any, x: np.ndarray, transform: Callable[..., Any]) -> f
     batch = x[: recipe.batch_size]
     variables = jax.eval_shape(recipe.model.init, jax.random.key(0), batch)
     total = transform(lambda own: forward.evaluate(recipe.model, own, batch).logits.sum())
-    with forward.products_in(recipe.precision):
+    with products_in(recipe.precision):
         return _flops(jax.make_jaxpr(total)(variables).jaxpr)
 
 

@@ -25,7 +25,7 @@ NARROW = {
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", registry.MODELS)
-def test_learns_a_planted_effect_on_held_out_trials(tmp_path, name):
+def test_learns_a_planted_effect_on_held_out_trials(tmp_path, name, optimised):
     sizes = {"trials": 40, "seconds": 6, "channels": 8, "effect": 3}
     fields = {f"data.simulation.{size}": value for size, value in sizes.items()} | NARROW.get(
         name, {}

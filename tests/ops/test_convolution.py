@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from eegjax.ops import convolution
-from eegjax.training.forward import products_in
+from eegjax.ops.precision import products_in
 from tests.references import assert_close, convolve
 
 CASES = [
