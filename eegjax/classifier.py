@@ -1,5 +1,6 @@
 """Any model and method as a scikit-learn estimator."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -7,11 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import Tags, check_random_state
-from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import (
-    check_consistent_length,
     check_is_fitted,
-    column_or_1d,
     validate_data,
 )
 
@@ -22,37 +20,15 @@ from eegjax.errors import InputError
 from eegjax.features.scaling import across_channels
 from eegjax.learners.base import Task
 from eegjax.learners.build import build_learner
+from eegjax.learners.given_labels import as_mask, classes_and_mask, label_sets, trials_of
 from eegjax.learners.own_code import OwnCode
 from eegjax.settings import Settings
 
 # The rest of a config is about files, windows and splits, which the caller has dealt with.
 _SECTIONS = ("model", "method", "train")
 _FIELDS = ("data.features", "data.scaling", "data.bands")
-
-
-def _candidates(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The classes, and the mask [sample, class]."""
-    if y.ndim == 2 and y.shape[1] > 1:
-        if not np.isin(y, (0, 1)).all():
-            raise InputError("A 2-D y is a mask of candidate classes, and holds only 0 and 1.")
-        if not y.any(-1).all():
-            raise InputError(
-                f"Row {y.any(-1).argmin()} of y has no candidate. Mark every class for no label."
-            )
-        return np.arange(y.shape[1]), y.astype(bool)
-    y = column_or_1d(y, warn=True)
-    check_classification_targets(y)
-    classes, index = np.unique(y, return_inverse=True)
-    return classes, np.eye(len(classes), dtype=bool)[index]
-
-
-def _trials(candidates: np.ndarray, groups: ArrayLike | None) -> np.ndarray:
-    """A trial has one label, so a group with several is taken as several trials."""
-    if groups is None:
-        return np.arange(len(candidates))
-    check_consistent_length(candidates, groups)
-    group = np.unique(column_or_1d(groups), return_inverse=True)[1]
-    return np.unique(np.c_[group, candidates], axis=0, return_inverse=True)[1].ravel()
+_LIKELY_SAMPLES = 64
+_TOO_FEW_CLASSES = "y has only one class, or no label. Training needs two classes."
 
 
 class Classifier(ClassifierMixin, BaseEstimator):
@@ -122,23 +98,36 @@ class Classifier(ClassifierMixin, BaseEstimator):
         Args:
             X: the windows.
             y: a label each, or a boolean mask [sample, class] in which several true entries are an
-                ambiguous label and all are no label.
+                ambiguous label and all are no label. Text labels may be "sad|fear" or None.
             groups: each window's trial. Without them, every window counts as a trial.
         """
         settings, own = self._resolved()
+        named = None
+        if sets := label_sets(y):
+            named = np.array(sorted(set().union(*sets)))
+            if len(named) < 2:
+                raise InputError(_TOO_FEW_CLASSES)
+            y = as_mask(sets, named)
         x, y = validate_data(self, X, y, dtype=np.float32, allow_nd=True, multi_output=True)
-        self.classes_, candidates = _candidates(np.asarray(y))
+        classes, candidates = classes_and_mask(np.asarray(y))
+        self.classes_ = classes if named is None else named
+        if x.ndim == 3 and x.shape[-1] >= _LIKELY_SAMPLES and settings.data.features != "raw":
+            warnings.warn(
+                "X looks like raw windows, but is taken as features. If it is raw, pass sfreq and"
+                " config={'data.features': 'raw'}.",
+                stacklevel=2,
+            )
         if candidates.all():
-            raise InputError("y has only one class, or no label. Training needs two classes.")
+            raise InputError(_TOO_FEW_CLASSES)
         self._scaling = settings.data.scaling
         x = self._windows(x)
         names = range(x.shape[1]) if self.ch_names is None else self.ch_names
         ch_names = [canonical(str(name)) for name in names]
         self._learner = build_learner(
-            settings, self.classes_.astype(str), ch_names, self.sfreq, own
+            settings, self.classes_.astype(str).tolist(), ch_names, self.sfreq, own
         )
         seed = int(check_random_state(self.random_state).randint(2**31 - 1))
-        task = Task("this fit", np.arange(len(x)), candidates, _trials(candidates, groups), seed)
+        task = Task("this fit", np.arange(len(x)), candidates, trials_of(candidates, groups), seed)
         (fitted,) = self._learner.fit(x, [task], lambda _: None)
         self._weights, self._shape = fitted.weights, x.shape[1:]
         self.label_distributions_ = fitted.belief
@@ -157,10 +146,11 @@ class Classifier(ClassifierMixin, BaseEstimator):
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: Any = None) -> float:
         """Accuracy; for a mask, the share of labelled samples predicted inside their candidates."""
-        y = np.asarray(y)
+        sets = label_sets(y)
+        y = as_mask(sets, self.classes_) if sets else np.asarray(y)
         if y.ndim != 2 or y.shape[1] == 1:
             return super().score(X, y, sample_weight)
-        mask = _candidates(y)[1]
+        mask = y if sets else classes_and_mask(y)[1]
         inside = mask[np.arange(len(mask)), self.predict_proba(X).argmax(-1)]
         weight = ~mask.all(-1) * np.asarray(1 if sample_weight is None else sample_weight)
         return float(np.average(inside, weights=weight))

@@ -189,23 +189,11 @@ def fit(settings: Settings, root: Path) -> saved_model.SavedModel:
 
 def predict(model: Path, paths: Sequence[Path], out: Path, overrides: Mapping[str, Any]) -> int:
     """Returns the number of rows. Every input is checked before any is worked on."""
-    from eegjax.study.prediction import Predictor  # loads JAX
+    from eegjax.study.prediction import Predictor, check_request  # loads JAX
 
     predictor = Predictor(saved_model.load(model), overrides)
     sources = [predictor.open(path) for path in paths]
-    if len({source.has_trials for source in sources}) > 1:
-        raise InputError(
-            "Recordings give a row per window and trial tables a row per trial, so they cannot"
-            " share one file. Predict them in two commands."
-        )
-    if out.suffix.lower() != ".csv" or out.is_dir():
-        raise InputError(f"--out is {out}. Name a .csv file.")
-    for source in sources:
-        for path in [
-            source.path,
-            *(f for own in source.dataset.sources.values() for f in own.files),
-        ]:
-            _spare(path, out)
+    check_request(sources, out)
     if predictor.model.card.simulated:
         logging.warning("This model was trained on simulated data.")
     with terminal.progress(len(sources), 0) as advance:

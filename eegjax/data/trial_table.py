@@ -1,6 +1,7 @@
 """A lab's own data: a trial table and the recordings that it names."""
 
 import collections
+import difflib
 import unicodedata
 from pathlib import Path, PureWindowsPath
 
@@ -125,6 +126,16 @@ def _classes(rows: list[Row], data: Data, path: Path) -> tuple[str, ...]:
     return tuple(classes)
 
 
+def _likely_typos(rows: list[Row]) -> list[str]:
+    counts = collections.Counter(label for row in rows for label in row.labels)
+    common = [label for label, count in counts.items() if count >= 5]
+    return [
+        f"The label {label!r} is rare, and counts as a class of its own. Is it {near[0]!r}?"
+        for label, count in counts.items()
+        if count <= 2 and (near := difflib.get_close_matches(label, common, 1, 0.7))
+    ]
+
+
 def open_dataset(data: Data, labelled: bool = True) -> Dataset:
     """Unless `labelled`, the table needs no label column, and none is read."""
     path = _table_path(data)
@@ -168,5 +179,5 @@ def open_dataset(data: Data, labelled: bool = True) -> Dataset:
         (r.subject, r.session, r.trial): {"row": r.number, "file": r.file, "onset": r.onset}
         for r in rows
     }
-    all_notes = (*table.notes, *notes)
+    all_notes = (*table.notes, *notes, *_likely_typos(table.rows))
     return Dataset(classes, ch_names, sfreq, sources, read, all_notes, dropped, places=places)

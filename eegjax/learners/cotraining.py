@@ -6,7 +6,7 @@ import time
 
 import numpy as np
 
-from eegjax.learners.base import Fitted, OneByOne, Task, Weights
+from eegjax.learners.base import Fitted, OneByOne, Predict, Task, Weights
 from eegjax.learners.views import View, fit_inputs, views_for
 from eegjax.protocols.splits import inner_folds
 from eegjax.settings import Settings
@@ -73,7 +73,7 @@ class CoTraining(OneByOne):
         found = {"inputs": inputs, "views": models, "votes": weights}
         fitted = Fitted.in_rounds(self, found, beliefs, began)
         alone = [view.fit(x, task) for view in views]
-        variants = {
+        variants: dict[str, Predict] = {
             "temporal view": functools.partial(views[0].predict, alone[0]),
             "spectral view": functools.partial(views[1].predict, alone[1]),
             "ensemble": functools.partial(self.predict, found | {"views": alone}),

@@ -17,7 +17,7 @@ def products_in(precision: str) -> contextlib.AbstractContextManager[Any]:
 
 
 def is_coarse() -> bool:
-    return jax.config.jax_default_matmul_precision == "bfloat16"
+    return jax.config.jax_default_matmul_precision == "bfloat16"  # type: ignore[attr-defined]
 
 
 def operand(x: jax.Array) -> jax.Array:

@@ -22,8 +22,9 @@ def headline(audit: Audit) -> str:
     )
     if not skill.above:
         return (
-            f"This ranking cannot be trusted: the model is no better than chance. {agreement}"
-            " Try other features (data.bands, data.window_s), or record more trials."
+            f"This ranking cannot be trusted: the model is no better than chance, as far as this"
+            f" many trials can show. {agreement} Record more trials, or try other features"
+            " (data.bands, data.window_s)."
         )
     return f"{(suspicion > 0.5).sum()} label(s) are more likely wrong than right. {agreement}"
 
@@ -37,6 +38,7 @@ def caveats(audit: Audit) -> list[str]:
         )
     if left := audit.trials["suspicion"].isna().sum():
         found.append(f"{left} trial(s) have no label, or were skipped; they come last, unjudged.")
+    found += [note for note in audit.run.summary["notes"] if note.startswith("Skipped")]
     if audit.auroc is not None:
         found.append(
             f"labels.noise made some labels wrong on purpose. The ranking finds them with an AUROC"

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 
 import pandas as pd
 from tqdm import tqdm
+from tqdm.contrib.logging import logging_redirect_tqdm
 
 from eegjax.report import comparison_report, comparison_tables, verdict
 from eegjax.study.results import SCORES, Run
@@ -17,16 +18,19 @@ _MOST_ROWS = 12
 @contextlib.contextmanager
 def progress(total: float, done: float, shown: bool = True) -> Iterator[Callable[[float], None]]:
     """Yields a function that moves the bar on. Log files get a line every half minute."""
-    with tqdm(
-        total=total,
-        initial=done,
-        disable=not shown or done >= total,
-        bar_format="{percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left",
-        mininterval=0.2 if sys.stderr.isatty() else 30,
-        maxinterval=60,
-        miniters=0,
-        smoothing=0,
-    ) as bar:
+    with (
+        tqdm(
+            total=total,
+            initial=done,
+            disable=not shown or done >= total,
+            bar_format="{percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left",
+            mininterval=0.2 if sys.stderr.isatty() else 30,
+            maxinterval=60,
+            miniters=0,
+            smoothing=0,
+        ) as bar,
+        contextlib.nullcontext() if bar.disable else logging_redirect_tqdm(),
+    ):
         yield lambda step: bar.update(min(step, total - bar.n))
 
 

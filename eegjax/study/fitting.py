@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from eegjax.errors import InputError
-from eegjax.features import cache
+from eegjax.features import cache, levels
 from eegjax.study import saved_model
 from eegjax.study.experiment import ALL_SUBJECTS, Experiment, classes_in
 from eegjax.study.results import library_versions
@@ -47,6 +47,7 @@ def fit(experiment: Experiment, root: Path, advance: Callable[[float], None]) ->
         classes=dataset.classes,
         channels=dataset.ch_names,
         sfreq=experiment.sfreq,
+        levels=levels.usual_range(windows.x, settings.data.features == "raw"),
         simulated=windows.simulated,
         stored_features=dataset.stored_features,
         data_fingerprint=experiment.fingerprint,

@@ -3,7 +3,8 @@
 import dataclasses
 import functools
 import logging
-from collections.abc import Callable, Iterator, Mapping
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from eegjax.config import to_settings
 from eegjax.data import catalog, inspection, recordings, trial_table
 from eegjax.data.trials import Dataset
 from eegjax.errors import InputError, listing
+from eegjax.features import levels
 from eegjax.features.extract import extract
 from eegjax.features.windows import Windows, trial_means
 from eegjax.learners.base import Learner
@@ -94,7 +96,18 @@ class Predictor:
 
     def _windows(self, dataset: Dataset, subject: str) -> Windows:
         rate = None if dataset.stored_features else self.model.card.sfreq
-        windows = extract(dataset, subject, self.data.replace(resample=rate))
+        try:
+            windows = extract(dataset, subject, self.data.replace(resample=rate))
+        except InputError as error:  # advice on settings does not hold for a saved model
+            raise InputError(re.sub(r"(?<=\.) [A-Z][^.]* data\.\w+\.$", "", str(error))) from error
+        card = self.model.card
+        if (odd := levels.outside(windows.x, self.data.features == "raw", card.levels)).any():
+            logging.warning(
+                "%s: the level of %s is far from that of training, so do not rely on these"
+                " predictions. Check the unit, the gain and the electrodes.",
+                subject,
+                listing(np.array(card.channels)[odd]),
+            )
         for note in windows.notes:
             logging.warning("%s", note)
         return windows
@@ -121,3 +134,20 @@ class Predictor:
             table.insert(0, "table" if source.has_trials else "file", str(source.path))
             yield table
             advance(1 / len(source.dataset.subjects))
+
+
+def check_request(sources: Sequence[Source], out: Path) -> None:
+    if len({source.has_trials for source in sources}) > 1:
+        raise InputError(
+            "Recordings give a row per window and trial tables a row per trial, so they cannot"
+            " share one file. Predict them in two commands."
+        )
+    if out.suffix.lower() != ".csv" or out.is_dir():
+        raise InputError(f"--out is {out}. Name a .csv file.")
+    if out.exists():
+        with out.open("rb") as file:
+            header = file.readline(1000)
+        if header and not header.startswith((b"file,window,start_s,", b"table,subject,session,")):
+            raise InputError(
+                f"{out} holds no predictions, and would be overwritten. Choose another --out."
+            )

@@ -24,6 +24,7 @@ class Card(pydantic.BaseModel):
     classes: tuple[str, ...] = pydantic.Field(min_length=2)
     channels: tuple[str, ...] = pydantic.Field(min_length=1)
     sfreq: pydantic.PositiveFloat
+    levels: list[tuple[float, float]]  # each channel's usual range
     simulated: bool
     stored_features: bool  # a data set's own, which cannot be computed from a recording
     data_fingerprint: str

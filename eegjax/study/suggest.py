@@ -8,6 +8,7 @@ import pandas as pd
 from eegjax.errors import InputError
 from eegjax.features.windows import Windows, trial_means
 from eegjax.learners.active import uncertainty
+from eegjax.protocols.seeds import rng_for
 from eegjax.study import fold_record
 from eegjax.study.experiment import Experiment, classes_in
 
@@ -38,5 +39,8 @@ def suggest(experiment: Experiment, count: int, advance: Callable[[float], None]
         advance(1)
     if not parts:
         raise InputError("Every trial has a label. Leave the label of unlabelled trials empty.")
-    table = pd.concat(parts, ignore_index=True)
+    # Ties fall at random, because neighbouring trials often share a class.
+    table = pd.concat(parts, ignore_index=True).sample(
+        frac=1, random_state=rng_for("ties", *experiment.seeds)
+    )
     return table.sort_values("uncertainty", ascending=False, kind="stable")[:count]

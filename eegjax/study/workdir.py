@@ -20,7 +20,7 @@ from eegjax.study import records
 _FREE_FIELDS = {"data.path", "train.parallel_folds", "train.checkpoint_s"}
 # Other commands may leave these in a folder that a run then uses.
 _GUESTS = {"suggestions.csv", "audit.csv", "audit.html", "audit", "model.json", "model.npz"}
-ELSEWHERE = "Choose another --workdir, or delete this one to start over."
+ELSEWHERE = "Choose another --workdir, or delete this one (with any model or audit) to start over."
 
 
 class Plan(NamedTuple):

@@ -5,6 +5,7 @@ import logging
 import os
 import re
 import shutil
+import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -49,6 +50,17 @@ def _orbax(folder: Path) -> Iterator[tuple[Any, Path]]:
         yield checkpointer, alias
 
 
+def _hush_late_writes() -> None:
+    """After one write has failed, the others report to an event loop that Orbax has closed."""
+    shown = sys.unraisablehook
+
+    def hook(event: Any) -> None:
+        if str(event.exc_value) != "Event loop is closed":
+            shown(event)
+
+    sys.unraisablehook = hook
+
+
 def save(folder: Path, epoch: int, tree: Any) -> None:
     leaves = {name: np.asarray(leaf) for name, leaf in _named_leaves(tree).items()}
     folder.mkdir(parents=True, exist_ok=True)
@@ -57,6 +69,7 @@ def save(folder: Path, epoch: int, tree: Any) -> None:
         with _orbax(folder) as (checkpointer, place):
             checkpointer.save(place / partial.name, leaves, force=True)
     except ValueError as error:  # how TensorStore reports a failed write
+        _hush_late_writes()
         code = re.search(r"os_error_code='(\d+)'", str(error))
         reason = os.strerror(int(code[1])) if code else str(error)[:200]
         raise OSError(None, f"cannot write a checkpoint: {reason}", str(folder)) from error

@@ -53,7 +53,7 @@ def _setup(config: str, fields: dict[str, Any], shape: tuple[int, ...], steps: i
 
 
 def _batch_flops(recipe: Any, x: np.ndarray, transform: Callable[..., Any]) -> float:
-    batch = x[: recipe.batch_size]
+    batch = jax.numpy.asarray(x[: recipe.batch_size])
     variables = jax.eval_shape(recipe.model.init, jax.random.key(0), batch)
     total = transform(lambda own: forward.evaluate(recipe.model, own, batch).logits.sum())
     with products_in(recipe.precision):

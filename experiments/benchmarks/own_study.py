@@ -74,7 +74,8 @@ def cleanlab_auroc(data: Path, folder: Path, seed: int) -> float:
     from cleanlab.rank import get_label_quality_scores
 
     path, truth = mislabelled(data, folder, seed)
-    experiment, quality = _experiment(path, {}), {}
+    experiment = _experiment(path, {})
+    quality: dict[tuple, float] = {}
     for windows in map(experiment.load, experiment.blocks):
         x, y = windows.x.reshape(len(windows.x), -1), windows.candidates.argmax(-1)
         folds = StratifiedGroupKFold(5, shuffle=True, random_state=seed)

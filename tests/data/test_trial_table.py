@@ -8,7 +8,7 @@ from eegjax import InputError
 from eegjax.data.catalog import open_dataset
 from eegjax.data.text import decimal_mark, to_number
 from eegjax.features.extract import extract
-from tests.helpers import data_settings, write_fif
+from tests.helpers import data_settings, write_fif, write_study
 
 CLEAN = """file,subject,onset,duration,label,valence
 eeg/a.fif,zoë,0.5,2,sad,2.5
@@ -156,3 +156,9 @@ def test_files_are_matched_by_channel_name_and_brought_to_one_rate(table, tmp_pa
     np.testing.assert_allclose(x[2], x[8], atol=0.02)
     with pytest.raises(InputError, match=r"y\.fif lacks the channel Oz"):
         table("file,subject,label\nx.fif,s,a\ny.fif,s,b", channels=("Oz",))
+
+
+def test_a_rare_label_like_a_common_one_is_pointed_out(tmp_path):
+    table = write_study(tmp_path, labels=["rest"] * 5 + ["rset", "glad"])
+    (note,) = open_dataset(data_settings(path=table)).notes
+    assert note.startswith("The label 'rset' is rare")

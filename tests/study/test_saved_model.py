@@ -79,8 +79,8 @@ def test_what_does_not_fit_the_model_is_refused(study, tmp_path, capsys, layout,
     assert not (tmp_path / "p.csv").exists()
 
 
-def test_neither_an_input_nor_a_model_is_overwritten(study, capsys):
-    assert predict(study / "model", study / "trials.csv", study / "trials.csv") == 1
+def test_neither_a_table_nor_a_model_is_overwritten(study, capsys):
+    assert predict(study / "model", study / "trials.csv", study / "eeg/r0.fif") == 1
     assert main(["fit", *helpers.tiny_flags(study / "model")]) == 1
     errors = capsys.readouterr().err
     assert "would be overwritten" in errors
@@ -150,3 +150,17 @@ def test_a_model_of_session_one_predicts_session_two_in_a_new_process(real_data,
     np.testing.assert_array_equal(turned, same_order)
     np.testing.assert_allclose(same_order, before, rtol=1e-12, atol=1e-15)
     assert np.mean(found.predicted[:32].to_numpy() == second.label.to_numpy()) > 0.5
+
+
+def test_a_channel_of_another_gain_gets_a_warning(study, tmp_path, caplog):
+    write_fif(tmp_path / "new.fif", signal_of(study) * [[1], [1e-3], [1]])
+    assert predict(study / "model", tmp_path / "p.csv", study / "eeg/r0.fif") == 0
+    assert "level" not in caplog.text
+    assert predict(study / "model", tmp_path / "p.csv", tmp_path / "new.fif") == 0
+    assert "the level of Cz is far from that of training" in caplog.text
+
+
+def test_a_short_recording_gets_no_advice_on_fixed_settings(study, tmp_path, capsys):
+    write_fif(tmp_path / "new.fif", signal_of(study)[:, :60])
+    assert predict(study / "model", tmp_path / "p.csv", tmp_path / "new.fif") == 1
+    assert capsys.readouterr().err.endswith("holds a window of 1 s without missing samples.\n")
