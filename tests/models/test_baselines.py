@@ -19,7 +19,8 @@ NARROW = {
     "eegnet": {"data.step_s": 0.125},
     "cont_cnn": {"model.width": 8},
     "cnn_rnn": {"model.width": 2, "data.step_s": 0.25},
-    "gcforest": {"model.trees": 15},
+    # The planted classes differ in frequency, which single frames show only after filtering.
+    "gcforest": {"model.trees": 15, "data.bandpass": (8, 14)},
 }
 
 
