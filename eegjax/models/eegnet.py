@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from eegjax.errors import InputError
 from eegjax.models.layers import batch_norm
 from eegjax.models.output import Output
+from eegjax.ops.precision import matmul
 
 _DEPTH = 2
 _POOLS = (4, 8)
@@ -53,10 +54,10 @@ class EEGNet(nn.Module):
         temporal = weights("temporal", self.width, self.kernel or round(self.sfreq / 2))
         maps = batch_norm(filtered(x[:, None], temporal[None, :, None]), train, mask, 1, 0)
         spatial = _at_most(weights("spatial", count, channels), 1).reshape(-1, _DEPTH, channels)
-        maps = jnp.einsum("fdc,bfct->bfdt", spatial, maps).reshape(batch, count, samples)
+        maps = matmul(spatial[None], maps).reshape(batch, count, samples)
         maps = filtered(block_end(maps, _POOLS[0]), weights("depthwise", count, 16)[None])
-        maps = jnp.einsum("om,bmt->bot", weights("pointwise", count, count), maps)
+        maps = matmul(weights("pointwise", count, count)[None], maps)
         hidden = block_end(maps, _POOLS[1]).reshape(batch, -1)
         dense = _at_most(weights("dense", self.classes, hidden.shape[-1]), 0.25)
         bias = self.param("bias", nn.initializers.zeros, (self.classes,))
-        return Output(hidden @ dense.T + bias[None], hidden)
+        return Output(matmul(hidden, dense.T) + bias[None], hidden)
