@@ -44,12 +44,14 @@ def _flops(jaxpr: Any) -> float:
     return total
 
 
-def _setup(config: str, fields: dict[str, Any], shape: tuple[int, ...], steps: int) -> Any:
+def _setup(
+    config: str, fields: dict[str, Any], shape: tuple[int, ...], steps: int, classes: int = 2
+) -> Any:
     settings = to_settings(config, {"train.epochs": 1, "train.checkpoint_s": 1e9, **fields})
     rows = np.arange(steps * (settings.train.batch_size or 0))
     x = np.random.default_rng(0).standard_normal((len(rows), *shape), np.float32)
-    task = Task("benchmark", rows, np.eye(2, dtype=bool)[rows % 2], rows, 0)
-    return build_learner(settings, "ab", (), 128), x, task
+    task = Task("benchmark", rows, np.eye(classes, dtype=bool)[rows % classes], rows, 0)
+    return build_learner(settings, "abcde"[:classes], (), 128), x, task
 
 
 def _batch_flops(recipe: Any, x: np.ndarray, transform: Callable[..., Any]) -> float:
@@ -60,13 +62,16 @@ def _batch_flops(recipe: Any, x: np.ndarray, transform: Callable[..., Any]) -> f
         return _flops(jax.make_jaxpr(total)(variables).jaxpr)
 
 
-def step(config: str, fields: dict[str, Any], shape: tuple[int, ...], steps: int) -> Timing:
-    """Seconds per step over an epoch of `steps`."""
-    learner, x, task = _setup(config, fields, shape, steps)
+def step(
+    config: str, fields: dict[str, Any], shape: tuple[int, ...], steps: int, classes: int = 2
+) -> Timing:
+    """Seconds per step, over epochs of `steps`."""
+    learner, x, task = _setup(config, fields, shape, steps, classes)
     began = time.perf_counter()
     (fitted,) = learner.fit(x, [task], lambda _: None)
     startup = time.perf_counter() - began - fitted.seconds
-    return Timing(fitted.seconds / steps, startup, flops=_batch_flops(learner.recipe, x, jax.grad))
+    seconds = fitted.seconds / steps / fields.get("train.epochs", 1)
+    return Timing(seconds, startup, flops=_batch_flops(learner.recipe, x, jax.grad))
 
 
 def prediction(config: str, shape: tuple[int, ...], batches: int) -> Timing:

@@ -5,6 +5,7 @@ python -m experiments.benchmarks.speed [WORK ...] [--rounds=3]
 
 import argparse
 import functools
+import os
 import pkgutil
 import statistics
 from collections.abc import Callable
@@ -15,13 +16,15 @@ from experiments.benchmarks.measure import Timing, alternating, isolated
 DEAP, DREAMER = (32, 128), (14, 128)
 
 
-def _call(name: str, *arguments: Any) -> Any:
+def _call(name: str, *arguments: Any, one_core: bool = False) -> Any:
+    if one_core:  # before the import, which sizes the library's thread pool
+        os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
     return pkgutil.resolve_name(f"experiments.benchmarks.{name}")(*arguments)
 
 
-def later(name: str, *arguments: Any) -> Callable[[], Any]:
+def later(name: str, *arguments: Any, one_core: bool = False) -> Callable[[], Any]:
     """Imported where it runs, so that neither library counts in the other's memory."""
-    return functools.partial(_call, name, *arguments)
+    return functools.partial(_call, name, *arguments, one_core=one_core)
 
 
 class Work(NamedTuple):
@@ -45,6 +48,11 @@ WORKS = {
         "MLF-CapsNet step, DEAP, batch 100",
         later("our_side:step", "mlf_deap", {}, DEAP, 4),
         later("torch_side:step", "MLFCapsNet", DEAP, 9, 1),
+    ),
+    "proden_step": Work(
+        "PRODEN step, SEED-V, batch 8, one core",
+        later("our_side:step", "pll_seed_v", {"train.epochs": 30}, (62, 5), 152, 5, one_core=True),
+        later("torch_side:proden_step", one_core=True),
     ),
     "proden": Work(
         "PRODEN, 48 folds of 30 epochs, whole command",

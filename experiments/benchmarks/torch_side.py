@@ -2,8 +2,10 @@
 
 import concurrent.futures
 import functools
+import math
 import os
 import time
+from collections.abc import Callable
 
 import torch
 
@@ -27,13 +29,22 @@ def prediction(shape: tuple[int, int], kernel: int, batches: int) -> Timing:
         return timed(lambda: model(x), batches)
 
 
-def _proden_fold(core: int) -> Timing:
-    os.sched_setaffinity(0, [core])
+def _proden_epoch() -> Callable[[], None]:
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
     candidates = torch.rand(_SEED_V_TRAINING_WINDOWS, 5) < 0.4
     candidates[torch.arange(len(candidates)), torch.arange(len(candidates)) % 5] = True
-    epoch = torch_proden.training_epoch(torch.rand(len(candidates), 310), candidates.float(), 8)
+    return torch_proden.training_epoch(torch.rand(len(candidates), 310), candidates.float(), 8)
+
+
+def proden_step() -> Timing:
+    steps = math.ceil(_SEED_V_TRAINING_WINDOWS / 8)
+    return Timing(timed(_proden_epoch(), 10).seconds / steps)
+
+
+def _proden_fold(core: int) -> Timing:
+    os.sched_setaffinity(0, [core])
+    epoch = _proden_epoch()
     began = time.perf_counter()
     for _ in range(30):
         epoch()
