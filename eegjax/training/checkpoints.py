@@ -1,6 +1,7 @@
 """A fold's Orbax checkpoints. They hold host arrays, so any set of devices can resume them."""
 
 import contextlib
+import functools
 import logging
 import os
 import re
@@ -50,8 +51,13 @@ def _orbax(folder: Path) -> Iterator[tuple[Any, Path]]:
         yield checkpointer, alias
 
 
-def _hush_late_writes() -> None:
-    """After one write has failed, the others report to an event loop that Orbax has closed."""
+@functools.cache
+def _hush_failed_writes() -> None:
+    """Orbax logs a failed write that it also raises, and the other writes then find no loop."""
+    for name in ("absl", "asyncio"):
+        logging.getLogger(name).addFilter(
+            lambda record: not (record.exc_info and "os_error_code" in str(record.exc_info[1]))
+        )
     shown = sys.unraisablehook
 
     def hook(event: Any) -> None:
@@ -67,9 +73,9 @@ def save(folder: Path, epoch: int, tree: Any) -> None:
     partial = folder / "partial"
     try:
         with _orbax(folder) as (checkpointer, place):
+            _hush_failed_writes()
             checkpointer.save(place / partial.name, leaves, force=True)
     except ValueError as error:  # how TensorStore reports a failed write
-        _hush_late_writes()
         code = re.search(r"os_error_code='(\d+)'", str(error))
         reason = os.strerror(int(code[1])) if code else str(error)[:200]
         raise OSError(None, f"cannot write a checkpoint: {reason}", str(folder)) from error
