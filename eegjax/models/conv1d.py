@@ -12,7 +12,7 @@ import jax.numpy as jnp
 
 from eegjax.errors import InputError
 from eegjax.models.output import Output
-from eegjax.ops.thin_products import dense_of_columns, mix_rows, scale_rows
+from eegjax.ops.thin_products import computed_once, dense_of_columns, mix_rows, scale_rows
 
 _TAPS = 3
 _MAPS = (5, 10)
@@ -40,7 +40,9 @@ class _Layer(nn.Module):
         variances = self.variable("batch_stats", "var", jnp.ones, rows)
         mean, variance = means.value - bias, variances.value
         if train:
-            weights = jnp.tile(valid, positions) / (jnp.maximum(valid.sum(), 1) * positions)
+            shares = valid / (jnp.maximum(valid.sum(), 1) * positions)
+            # A gather, because a tile would keep the loops that it fuses into from vectorising.
+            weights = shares[jnp.arange(positions * batch) % batch]
             mean = x @ weights
             variance = jnp.maximum((x * x) @ weights - mean**2, 0)
             means.value += _STATISTICS_RATE * (mean + bias - means.value)
@@ -64,7 +66,8 @@ class Conv1D(nn.Module):
         if x[0].size <= len(_MAPS) * (_TAPS - 1):
             raise InputError(f"conv1d needs five features or more, and has {x[0].size}.")
         valid = jnp.ones(len(x), x.dtype) if mask is None else mask.astype(x.dtype)
-        maps = x.reshape(len(x), -1).T.reshape(1, -1)
+        columns = jnp.asarray(x).reshape(len(x), -1).T
+        maps = (computed_once(columns) if train else columns).reshape(1, -1)
         for layer, count in enumerate(_MAPS):
             maps = _Layer(count, name=f"layer{layer}")(maps, valid, train)
         hidden = nn.relu(self._dense("hidden", maps.reshape(-1, len(x)), 64))

@@ -1,11 +1,30 @@
 """Products with one very short side, whose gradients autodiff would send to slow CPU kernels."""
 
+import functools
+
 import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.lax import optimization_barrier
 
-from eegjax.ops.precision import matmul
+from eegjax.ops.precision import is_coarse, matmul
+
+_SMALL_BATCH = 16
+_MOST_COLUMNS = 64
+
+
+def computed_once(x: Array) -> Array:
+    """`x` [rows, a few columns], stored before it is used.
+
+    XLA's CPU backend drops barriers before it fuses, and then repeats the work behind `x` in every
+    loop that reads it. It never fuses through a product.
+    """
+    if x.shape[1] > _MOST_COLUMNS:
+        return x
+    identity = jnp.eye(x.shape[1], dtype=x.dtype)
+    return jax.lax.platform_dependent(
+        x, cpu=lambda x: optimization_barrier(x) @ identity, default=lambda x: x
+    )
 
 
 @jax.custom_vjp
@@ -18,7 +37,12 @@ def _dense_backward(inputs: tuple[Array, Array], g: Array) -> tuple[Array, Array
     kernel, x = inputs
     of_x = matmul(kernel, optimization_barrier(g.T))
     # This puts the kernel's last use before its gradient, so that XLA updates it without a copy.
-    return matmul(x, g + 0 * of_x[0, 0]), of_x
+    g = g + 0 * of_x[0, 0]
+    if len(g) > _SMALL_BATCH or is_coarse():
+        return matmul(x, g), of_x
+    # Outer products fuse into the optimiser's update. A stored gradient would overflow the cache.
+    terms = (x[:, at, None] * row[None] for at, row in enumerate(computed_once(g)))
+    return functools.reduce(jnp.add, terms), of_x
 
 
 @jax.custom_vjp
@@ -29,7 +53,7 @@ def mix_rows(kernel: Array, x: Array) -> Array:
 
 def _mix_backward(inputs: tuple[Array, Array], g: Array) -> tuple[Array, Array]:
     kernel, x = inputs
-    return jnp.stack([x @ row for row in g]), kernel.T @ g
+    return jnp.stack([x @ row for row in g]), optimization_barrier(kernel.T) @ g
 
 
 @jax.custom_vjp

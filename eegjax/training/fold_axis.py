@@ -65,11 +65,26 @@ def initial_states(recipe: Recipe, mesh: Mesh, x: jax.Array, folds: Fold) -> Tra
     return _over_folds(functools.partial(step.initial_state, recipe), mesh, x, folds)
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1), donate_argnums=4)
 def train_epoch(
     recipe: Recipe, mesh: Mesh, x: jax.Array, folds: Fold, states: TrainState
 ) -> tuple[TrainState, step.EpochLog]:
     return _over_folds(functools.partial(step.train_epoch, recipe), mesh, x, folds, states)
+
+
+@functools.cache
+def _jitted_epoch(platform: str) -> Any:
+    # XLA keeps to 256-bit vectors unless told otherwise, also where the CPU has wider ones.
+    options = {"xla_cpu_prefer_vector_width": 512} if platform == "cpu" else None
+    return jax.jit(train_epoch, static_argnums=(0, 1), donate_argnums=4, compiler_options=options)
+
+
+def compiled_epoch(
+    recipe: Recipe, mesh: Mesh, x: jax.Array, folds: Fold, states: TrainState
+) -> Callable[[TrainState], tuple[TrainState, step.EpochLog]]:
+    """Compiled ahead, so that the first epoch's time leaves it out."""
+    epoch = _jitted_epoch(mesh.devices.flat[0].platform)
+    epoch.lower(recipe, mesh, x, folds, states).compile()
+    return functools.partial(epoch, recipe, mesh, x, folds)
 
 
 _initial_state = jax.jit(step.initial_state, static_argnums=0)

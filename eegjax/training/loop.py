@@ -70,12 +70,11 @@ def _train_group(
     def snapshots() -> list[Snapshot]:
         return list(map(Snapshot, fold_axis.unstack(states, len(jobs)), traces))
 
-    # Compiled ahead, so that the first epoch's time leaves it out.
-    fold_axis.train_epoch.lower(recipe, group.mesh, x, folds, states).compile()
+    train_epoch = fold_axis.compiled_epoch(recipe, group.mesh, x, folds, states)
     saved_at = time.monotonic()
     for epoch in range(start, recipe.epochs):
         began = time.monotonic()
-        states, log = fold_axis.train_epoch(recipe, group.mesh, x, folds, states)
+        states, log = train_epoch(states)
         loss, believed = np.asarray(log.loss), np.asarray(log.believed)
         now = time.monotonic()
         for lane, (job, trace) in enumerate(zip(jobs, traces, strict=True)):

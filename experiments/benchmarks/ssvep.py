@@ -82,6 +82,10 @@ TABLES = {
         {"svm": {"model.name": "svm"}, "mlp": {}, "semi_dlm": {"method.name": "semi_dlm"}},
         {"start, random, active": HIDDEN | {"active.rounds": 3, "active.batch": 4}},
     ),
+    "precision": Table(
+        {"mlp": {}, "capsnet, width 16, fold 0": NARROW_CAPSNET | ONE_FOLD | {"repeats": 1}},
+        {name: {"train.precision": name} for name in ("float32", "bfloat16")},
+    ),
     "models": Table(
         {
             name: {"model.name": name}

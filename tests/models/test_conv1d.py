@@ -31,12 +31,15 @@ def test_a_training_pass_matches_numpy_with_padding_left_out_of_the_statistics()
     ("fast", "plain", "shape"),
     [
         (thin_products.dense_of_columns, lambda kernel, x: x.T @ kernel, (5, 3)),
+        (lambda k, x: k @ thin_products.computed_once(x), lambda kernel, x: kernel @ x, (3, 5)),
         (thin_products.mix_rows, lambda kernel, x: kernel @ x, (3, 5)),
         (thin_products.scale_rows, lambda gain, x: gain[:, None] * x, (5,)),
     ],
 )
-def test_the_written_gradients_equal_autodiffs(fast, plain, shape):
-    inputs = [np.random.default_rng(0).normal(size=s).astype(np.float32) for s in (shape, (5, 7))]
+@pytest.mark.parametrize("batch", [7, 70])
+def test_the_written_gradients_equal_autodiffs(fast, plain, shape, batch):
+    rng = np.random.default_rng(0)
+    inputs = [rng.normal(size=s).astype(np.float32) for s in (shape, (5, batch))]
 
     def gradients(function):
         return jax.jit(jax.grad(lambda *a: jax.numpy.sin(function(*a)).sum(), (0, 1)))(*inputs)

@@ -152,14 +152,13 @@ def test_a_killed_sweep_takes_its_workers_along_and_resumes_from_checkpoints(
         if not fold.with_suffix(".npz").exists()
     )
     saved += 30 * len(list(tmp_path.glob("cells/*/folds/*/seed*.npz")))
-    real, epochs = fold_axis.train_epoch, []
+    real, epochs = fold_axis.compiled_epoch, []
 
     def counted(*arguments):
-        epochs.append(1)
-        return real(*arguments)
+        epoch = real(*arguments)
+        return lambda states: epochs.append(1) or epoch(states)
 
-    counted.lower = real.lower
-    monkeypatch.setattr(fold_axis, "train_epoch", counted)
+    monkeypatch.setattr(fold_axis, "compiled_epoch", counted)
     assert main(flags(sweep, tmp_path, "--config.train.parallel_folds=1")) == 0
     assert saved >= 10
     assert len(epochs) == 3 * 30 - saved
