@@ -73,9 +73,10 @@ def stacked_transformed(
 
     # Ordering the patches is cheap; reordering the activations afterwards would not be.
     patches = x[:, reads(0)][..., reads(1)].transpose(1, 3, 0, 2, 4)
-    weights = shifted.reshape(-1, shifted.shape[-1])
-    hidden = patches.reshape(-1, len(weights)) @ weights + jnp.tile(bias, phases**2)[None]
-    hidden = jax.nn.relu(hidden).reshape(*patches.shape[:3], -1)
+    # The bias rides in the product: added afterwards, it halves the speed of the ReLU's loop.
+    weights = jnp.vstack([shifted.reshape(-1, shifted.shape[-1]), jnp.tile(bias, phases**2)])
+    inputs = jnp.pad(patches.reshape(-1, len(weights) - 1), ((0, 0), (0, 1)), constant_values=1)
+    hidden = jax.nn.relu(inputs @ weights).reshape(*patches.shape[:3], -1)
     return correlate(hidden, phased, _padding(second, mode)).transpose(2, 0, 1, 3)
 
 
