@@ -9,6 +9,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from eegjax.training import memory, step
+from eegjax.training.compiler import tuned_jit
 from eegjax.training.state import Fold, Recipe, TrainState
 
 # Below this size a CPU step is mostly overhead, which vmapped folds share.
@@ -71,18 +72,11 @@ def train_epoch(
     return _over_folds(functools.partial(step.train_epoch, recipe), mesh, x, folds, states)
 
 
-@functools.cache
-def _jitted_epoch(platform: str) -> Any:
-    # XLA keeps to 256-bit vectors unless told otherwise, also where the CPU has wider ones.
-    options = {"xla_cpu_prefer_vector_width": 512} if platform == "cpu" else None
-    return jax.jit(train_epoch, static_argnums=(0, 1), donate_argnums=4, compiler_options=options)
-
-
 def compiled_epoch(
     recipe: Recipe, mesh: Mesh, x: jax.Array, folds: Fold, states: TrainState
 ) -> Callable[[TrainState], tuple[TrainState, step.EpochLog]]:
     """Compiled ahead, so that the first epoch's time leaves it out."""
-    epoch = _jitted_epoch(mesh.devices.flat[0].platform)
+    epoch = tuned_jit(train_epoch, static_argnums=(0, 1), donate_argnums=4)
     epoch.lower(recipe, mesh, x, folds, states).compile()
     return functools.partial(epoch, recipe, mesh, x, folds)
 

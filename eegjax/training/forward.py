@@ -1,6 +1,5 @@
 """Calling any Flax module in one way."""
 
-import functools
 import inspect
 from typing import Any
 
@@ -12,6 +11,7 @@ import numpy as np
 from eegjax.methods.base import Variables
 from eegjax.models.output import Output
 from eegjax.ops.precision import products_in
+from eegjax.training.compiler import tuned_jit
 from eegjax.training.state import Recipe
 
 # Each call maps fresh memory for its temporaries, a cost that its batches share.
@@ -49,7 +49,6 @@ def evaluate(model: nn.Module, variables: Variables, x: jax.Array) -> Output:
     return _as_output(model.apply(variables, x, **_accepted(model, train=False, mask=None)))
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1))
 def _probabilities(
     model: nn.Module, precision: str, variables: Variables, batches: jax.Array, count: int
 ) -> jax.Array:
@@ -67,11 +66,12 @@ def _probabilities(
 def predict(recipe: Recipe, variables: Variables, x: np.ndarray) -> np.ndarray:
     """Class probabilities, in calls of one size so that any number of windows compiles once."""
     variables, size, parts = jax.device_put(variables), recipe.batch_size, []
+    probabilities = tuned_jit(_probabilities, static_argnums=(0, 1))
     per_call = size * max(_WINDOWS_PER_CALL // size, 1)
     for start in range(0, len(x), per_call):
         own, room = x[start : start + per_call], np.zeros((per_call, *x.shape[1:]), x.dtype)
         room[: len(own)] = own
         batches, count = room.reshape(-1, size, *x.shape[1:]), -(-len(own) // size)
-        probs = _probabilities(recipe.model, recipe.precision, variables, batches, count)
+        probs = probabilities(recipe.model, recipe.precision, variables, batches, count)
         parts.append(np.asarray(probs).reshape(per_call, -1)[: len(own)])
     return np.concatenate(parts)

@@ -1,0 +1,32 @@
+"""The compiler's options for the programs in which a run spends its time."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+
+_CPU_OPTIONS: dict[str, int | str] = {
+    # XLA keeps to 256-bit vectors unless told otherwise, also where the CPU has wider ones.
+    "xla_cpu_prefer_vector_width": 512,
+    # Its default order starts every loop's outputs early, and they all stay in memory.
+    "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
+}
+
+
+@functools.cache
+def _known(name: str, value: int | str) -> bool:
+    """XLA may drop an option in any release, which should cost speed and no more."""
+    try:
+        jax.jit(lambda: 0, compiler_options={name: value}).lower().compile()
+    except jax.errors.JaxRuntimeError:
+        return False
+    return True
+
+
+@functools.cache
+def tuned_jit(function: Callable[..., Any], **arguments: Any) -> Any:
+    """`jax.jit`, to be called at each use: choosing the options starts the backend."""
+    wanted = _CPU_OPTIONS if jax.default_backend() == "cpu" else {}
+    options = {name: value for name, value in wanted.items() if _known(name, value)}
+    return jax.jit(function, compiler_options=options, **arguments)
