@@ -13,7 +13,7 @@ from typing import Any
 import platformdirs
 
 # What NumPy raises on a damaged .npz file.
-ARCHIVE_ERRORS = (ValueError, EOFError, NotImplementedError, zipfile.BadZipFile, zlib.error)
+ARCHIVE_ERRORS = (ValueError, EOFError, KeyError, RuntimeError, zipfile.BadZipFile, zlib.error)
 
 
 @contextlib.contextmanager

@@ -4,6 +4,7 @@ import ctypes
 import errno
 import os
 import resource
+import shutil
 import signal
 import subprocess
 import sys
@@ -69,6 +70,18 @@ def test_sigkill_during_a_checkpoint_then_damage_then_fewer_devices(tmp_path, un
     assert_resumes(workdir, unbroken)
     (warning,) = [record.getMessage() for record in caplog.records if record.name == "root"]
     assert warning.endswith("fold0.checkpoints/5 is damaged; going on from before it.")
+
+
+@pytest.mark.parametrize("entry", [b"results.1.npy", b"control.columns", b"history.columns"])
+def test_a_fold_whose_index_lost_an_entry_is_named_and_redone(tmp_path, unbroken, entry, capsys):
+    workdir = shutil.copytree(unbroken, tmp_path / "copy")
+    path = next(iter(finished(workdir)))
+    before, _, after = path.read_bytes().rpartition(entry)
+    path.write_bytes(before + entry.upper() + after)
+    assert main(tiny_flags(workdir, **FIELDS)) != 0
+    assert f"{path} is damaged" in capsys.readouterr().err
+    path.unlink()
+    assert_resumes(workdir, unbroken)
 
 
 def test_ctrl_c_stops_in_the_middle_of_an_endless_computation(tmp_path):

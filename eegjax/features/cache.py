@@ -38,7 +38,7 @@ def _read(path: Path) -> Windows | None:
         path.touch()
         simulated, notes = bool(arrays.pop("simulated")), tuple(arrays.pop("notes").tolist())
         return Windows(**arrays, simulated=simulated, notes=notes)
-    except (*files.ARCHIVE_ERRORS, OSError, KeyError, TypeError):
+    except (*files.ARCHIVE_ERRORS, OSError, TypeError):
         return None
 
 

@@ -16,6 +16,7 @@ from eegjax.protocols import control, metrics
 
 SHORT_NAMES = {"macro_precision": "precision", "balanced_accuracy": "recall", "macro_f1": "f1"}
 Tables = dict[str, pd.DataFrame]
+_IN_EVERY_FOLD = ("results", "predictions", "confidences", "control", "model")
 
 
 def label_names(candidates: np.ndarray, classes: tuple[str, ...]) -> np.ndarray:
@@ -159,13 +160,15 @@ def save(path: Path, tables: Tables) -> None:
 
 def load(path: Path, name: str) -> pd.DataFrame | None:
     """One table, or None if this fold has none of that name."""
-    try:
-        with np.load(path) as arrays:
-            if f"{name}.columns" not in arrays:
-                return None
-            columns = enumerate(arrays[f"{name}.columns"].tolist())
-            return pd.DataFrame({column: arrays[f"{name}.{at}"] for at, column in columns})
-    except files.ARCHIVE_ERRORS as error:
-        raise InputError(
-            f"{path} is damaged. Delete it and train again to redo that fold."
-        ) from error
+    with path.open("rb") as file:
+        try:
+            with np.load(file) as arrays:
+                # A zip file's index has no checksum, so damage there can hide entries.
+                if name not in _IN_EVERY_FOLD and not any(k.startswith(f"{name}.") for k in arrays):
+                    return None
+                columns = enumerate(arrays[f"{name}.columns"].tolist())
+                return pd.DataFrame({column: arrays[f"{name}.{at}"] for at, column in columns})
+        except (*files.ARCHIVE_ERRORS, OSError) as error:
+            raise InputError(
+                f"{path} is damaged. Delete it and train again to redo that fold."
+            ) from error

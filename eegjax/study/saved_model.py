@@ -79,7 +79,7 @@ def load(folder: Path) -> SavedModel:
             raise ValueError(f"{ARRAYS} is not the file that was saved")
         with np.load(folder / ARRAYS, allow_pickle=False) as arrays:
             return SavedModel(card, _mapped(weights["tree"], arrays.__getitem__))
-    except (*files.ARCHIVE_ERRORS, KeyError, TypeError, FileNotFoundError) as error:
+    except (*files.ARCHIVE_ERRORS, TypeError, FileNotFoundError) as error:
         reason = " ".join(str(error).split()[:14])
         raise InputError(
             f"The model in {folder} is damaged ({reason}). Restore it from a backup."
