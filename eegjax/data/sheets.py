@@ -43,6 +43,8 @@ def workbook_grids(path: Path) -> list[_Grid]:
             book = openpyxl.load_workbook(file, data_only=True)
     except Exception as error:  # from zipfile, the XML parser or openpyxl
         raise InputError(f"{path} is no readable .xlsx workbook ({error}).") from error
+    if not book.worksheets:
+        raise InputError(f"{path} has no readable sheet of cells.")
     return [[list(map(_cell_text, row)) for row in sheet.values] for sheet in book.worksheets]
 
 

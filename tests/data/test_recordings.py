@@ -166,6 +166,13 @@ def test_a_workbook(tmp_path):
     np.testing.assert_allclose(read(tmp_path / "a.xlsx")[1], SIGNAL)
 
 
+def test_a_workbook_that_lost_its_sheet(tmp_path):
+    plain().to_excel(path := tmp_path / "a.xlsx", index=False)
+    path.write_bytes(path.read_bytes().replace(b"sheet1.xml", b"sheet_.xml"))
+    with pytest.raises(InputError, match="no readable sheet"):
+        read(path)
+
+
 @pytest.mark.parametrize(
     ("table", "message"),
     [
