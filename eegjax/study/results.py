@@ -44,13 +44,17 @@ def library_versions() -> dict[str, str]:
     return versions
 
 
+def _block_tables(workdir: Workdir, block: str, name: str) -> Iterator[pd.DataFrame]:
+    for path in workdir.finished_folds(block):
+        if (found := fold_record.load(path, name)) is not None:
+            yield found
+
+
 def tables(root: Path, name: str) -> Iterator[pd.DataFrame]:
     """The table `name` of each finished fold."""
     workdir = Workdir(root)
     for block in workdir.manifest()["blocks"]:
-        for path in workdir.finished_folds(block):
-            if (found := fold_record.load(path, name)) is not None:
-                yield found
+        yield from _block_tables(workdir, block, name)
 
 
 def table(root: Path, name: str) -> pd.DataFrame | None:
@@ -84,8 +88,7 @@ def _control(workdir: Workdir, blocks: list[str]) -> dict[str, Any]:
     outcomes = [
         [
             control.Outcome(*(column.to_numpy() for _, column in found.items()))
-            for path in workdir.finished_folds(block)
-            if (found := fold_record.load(path, "control")) is not None
+            for found in _block_tables(workdir, block, "control")
         ]
         for block in blocks
     ]
