@@ -31,6 +31,7 @@ setup(
         "jinja2>=3.1",
         "matplotlib>=3.9",
         "ml-collections>=1.0",
+        "ml-dtypes!=0.7.0",  # JAX imports it, and that release takes over a second to load
         "mffpy>=0.10",
         "defusedxml>=0.7",  # MNE reads MFF with it
         "mne>=1.13",

@@ -116,6 +116,11 @@ def entry(model: str, method: str) -> tuple[str, ModelEntry]:
     return (method, PIPELINES[method]) if method in PIPELINES else (model, MODELS[model])
 
 
+def is_closed_form(model: str, method: str) -> bool:
+    """Whether the learner is the discriminant of `auto` alone, which trains no network."""
+    return (model, method) == ("linear", AUTO)
+
+
 def model_class(name: str) -> Any:
     return pkgutil.resolve_name(f"eegjax.{MODELS[name].location}")
 

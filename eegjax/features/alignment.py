@@ -10,6 +10,7 @@ import dataclasses
 import numpy as np
 
 from eegjax.config import DataSettings
+from eegjax.features.tangent import to_tangent, whitener_of
 from eegjax.features.windows import Windows
 
 Reference = dict[str, np.ndarray]  # a saved model may hold one, so its keys are part of that format
@@ -18,8 +19,6 @@ Reference = dict[str, np.ndarray]  # a saved model may hold one, so its keys are
 def _mapped(x: np.ndarray, reference: Reference) -> np.ndarray:
     if "whitener" not in reference:
         return x
-    from eegjax.features.tangent import to_tangent  # only covariances wait for JAX
-
     return to_tangent(x, reference["whitener"])
 
 
@@ -35,8 +34,6 @@ def recentred(x: np.ndarray, rows: np.ndarray, covariances: bool) -> tuple[np.nd
     """
     reference: Reference = {}
     if covariances:
-        from eegjax.features.tangent import whitener_of
-
         reference["whitener"] = whitener_of(x[rows])
     x = _mapped(x, reference) if covariances else x.copy()
     shares = np.bincount(rows, minlength=len(x)).astype(x.dtype) / len(rows)

@@ -6,7 +6,7 @@ the sampling rate or where the file was cropped, and rounding seldom changes the
 """
 
 import numpy as np
-import scipy.ndimage
+import scipy
 
 from eegjax.data import Segment
 

@@ -4,34 +4,39 @@ import functools
 from collections.abc import Sequence
 
 import numpy as np
-import scipy.fft
-import scipy.signal
+import scipy
 
 from eegjax.support import InputError
 
 # Far below any real signal, in µV² or V², so that only a flat channel meets it.
 _LEAST_VARIANCE = 1e-24
+_LEAST_GAIN = 1e-20  # smaller ones would give subnormal numbers, which are slow
 
 
-@functools.cache
-def _butterworth(band: tuple[float, float], sfreq: float) -> np.ndarray:
-    low, high = band
-    if high > sfreq / 2:
+def _butterworth_gain(band: tuple[float, float], sfreq: float, hertz: np.ndarray) -> np.ndarray:
+    """The gain of a third-order filter that runs forwards and then backwards.
+
+    It is ``1 / (1 + d^6)``, where d is the distance from the band after the bilinear transform.
+    """
+    if band[1] > sfreq / 2:
         raise InputError(
-            f"data.bands has ({low:g}, {high:g}) Hz, but a signal sampled at {sfreq:g} Hz ends at"
-            f" {sfreq / 2:g} Hz. Choose bands below that."
+            f"data.bands has ({band[0]:g}, {band[1]:g}) Hz, but a signal sampled at {sfreq:g} Hz"
+            f" ends at {sfreq / 2:g} Hz. Choose bands below that."
         )
-    if high == sfreq / 2:
-        return scipy.signal.butter(3, low, "highpass", fs=sfreq, output="sos")
-    return scipy.signal.butter(3, band, "bandpass", fs=sfreq, output="sos")
+    warped = np.tan(np.pi * hertz / sfreq).clip(1e-12)
+    low, high = np.tan(np.pi * np.array(band) / sfreq)
+    # A band that reaches half the sampling rate is a high-pass.
+    distance = (
+        low / warped if band[1] == sfreq / 2 else (warped - low * high / warped) / (high - low)
+    )
+    gain = 1 / (1 + distance**6)
+    return np.where(gain > _LEAST_GAIN, gain, 0)
 
 
 @functools.lru_cache(maxsize=32)
 def _gains(bands: tuple[tuple[float, float], ...], sfreq: float, size: int) -> np.ndarray:
-    """Returns the [band, frequency] gain of filtering forwards and then backwards."""
     hertz = scipy.fft.rfftfreq(size, 1 / sfreq)
-    responses = [scipy.signal.sosfreqz(_butterworth(b, sfreq), hertz, fs=sfreq)[1] for b in bands]
-    return np.square(np.abs(responses), dtype=np.float32)
+    return np.array([_butterworth_gain(band, sfreq, hertz) for band in bands], np.float32)
 
 
 def band_signals(

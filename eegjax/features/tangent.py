@@ -1,11 +1,12 @@
 """Stored covariances to tangent-space features, around a reference fitted to some of them."""
 
+import functools
 import math
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
 
-import jax
 import numpy as np
 
+from eegjax.kernels import arrays
 from eegjax.ops import covariances
 from eegjax.support import machine
 
@@ -13,7 +14,7 @@ from eegjax.support import machine
 # a narrow band holds only a few independent samples.
 _REFERENCE_SHRINKAGE, _WINDOW_SHRINKAGE = 1e-3, 0.23
 _FLOOR = 1e-4  # of the reference's power; only a window without signal meets it
-_VALUES_PER_CALL = 1 << 18
+_VALUES_IN_CACHE, _VALUES_ON_A_DEVICE = 1 << 15, 1 << 22  # per call
 _MOST_IN_A_MEAN = 512  # windows, spread evenly over those given
 
 
@@ -21,6 +22,7 @@ def _side(entries: int) -> int:
     return (math.isqrt(8 * entries + 1) - 1) // 2
 
 
+@functools.cache
 def _entry_of_each_cell(entries: int) -> np.ndarray:
     rows, columns = np.triu_indices(_side(entries))
     table = np.empty((_side(entries),) * 2, int)
@@ -28,39 +30,54 @@ def _entry_of_each_cell(entries: int) -> np.ndarray:
     return table
 
 
-@jax.jit
-def _whitener(stored: jax.Array, valid: jax.Array) -> jax.Array:
-    mean = covariances.robust_mean(stored[..., _entry_of_each_cell(stored.shape[-1])], valid)
+def _unfolded(stored: arrays.Array) -> arrays.Array:
+    return stored.take(_entry_of_each_cell(stored.shape[-1]), -1)
+
+
+def whitener(stored: arrays.Array, valid: arrays.Array) -> arrays.Array:
+    mean = covariances.robust_mean(_unfolded(stored), valid)
     return covariances.inverse_root(covariances.shrink(mean, _REFERENCE_SHRINKAGE))
 
 
-@jax.jit
-def _tangent(stored: jax.Array, whitener: jax.Array) -> jax.Array:
-    matrices = stored[..., _entry_of_each_cell(stored.shape[-1])]
-    return covariances.tangent(matrices, whitener[None], _WINDOW_SHRINKAGE, _FLOOR)
+def tangent(stored: arrays.Array, whitener: arrays.Array) -> arrays.Array:
+    return covariances.tangent(_unfolded(stored), whitener[None], _WINDOW_SHRINKAGE, _FLOOR)
+
+
+@functools.cache
+def _jitted(function: Callable[..., arrays.Array]) -> Callable[..., arrays.Array]:
+    import jax
+
+    return jax.jit(function)
+
+
+def _filled(stored: np.ndarray, size: int) -> np.ndarray:
+    return np.pad(stored, ((0, size - len(stored)), (0, 0), (0, 0)))
 
 
 def whitener_of(stored: np.ndarray) -> np.ndarray:
     """Takes [window, matrix, entry], and returns the inverse root of each matrix's mean."""
     sample = stored[:: -(-len(stored) // _MOST_IN_A_MEAN)]
-    size = max(1 << (len(sample) - 1).bit_length(), 256)  # a few sizes, each compiled once
-    filled = np.pad(sample, ((0, size - len(sample)), (0, 0), (0, 0)))
-    return np.asarray(_whitener(filled, np.arange(size) < len(sample)))
+    if not arrays.on_accelerator():
+        return whitener(sample, np.ones(len(sample), bool))
+    valid = np.arange(_MOST_IN_A_MEAN) < len(sample)
+    return np.asarray(_jitted(whitener)(_filled(sample, len(valid)), valid))
 
 
 def to_tangent(stored: np.ndarray, whitener: np.ndarray) -> np.ndarray:
-    """Maps [window, matrix, entry] in calls of one size, so that it is compiled only once."""
-    if len(stored) == 1:  # as in a real-time loop
-        return np.array(_tangent(stored, whitener))
-    size, found = int(np.clip(_VALUES_PER_CALL // stored[0].size, 1, 64)), np.empty_like(stored)
+    """Maps [window, matrix, entry]. A device gets calls of one size, which it compiles once."""
+    if arrays.on_accelerator():
+        size = (
+            1 if len(stored) == 1 else int(np.clip(_VALUES_ON_A_DEVICE // stored[0].size, 1, 256))
+        )
+        parts = [  # all are sent off before the first is waited for
+            _jitted(tangent)(_filled(stored[at : at + size], size), whitener)
+            for at in range(0, len(stored), size)
+        ]
+        return np.concatenate(parts)[: len(stored)]
+    size, found = max(_VALUES_IN_CACHE // stored[0].size, 1), np.empty_like(stored)
 
     def fill(start: int) -> None:
-        own = stored[start : start + size]
-        filled = np.pad(own, ((0, size - len(own)), (0, 0), (0, 0)))
-        found[start : start + size] = np.asarray(_tangent(filled, whitener))[: len(own)]
+        found[start : start + size] = tangent(stored[start : start + size], whitener)
 
-    fill(0)
-    # XLA runs small products on one core. An eigendecomposition in these threads would deadlock.
-    with ThreadPoolExecutor(machine.cores()) as threads:
-        list(threads.map(fill, range(size, len(stored), size)))
+    machine.in_threads(fill, range(0, len(stored), size))
     return found

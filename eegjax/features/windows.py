@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-import scipy.sparse
+import scipy
 
 _PER_WINDOW = ("x", "number")
 _PER_TRIAL = ("subject", "session", "name", "candidates", "recording", "span", "stimulus")

@@ -1,4 +1,4 @@
-"""Convolution, routing and thin matrix products, rearranged to run fast on a CPU.
+"""Convolution, routing and small array operations, arranged to run fast on a CPU.
 
 Arrays go in and come out. Each function computes what its plain counterpart does, and
 tests/kernels and tests/ops hold it to that. Read `convolution.py` first. The maths as the papers
@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from eegjax.support import lazy_exports
 
 if TYPE_CHECKING:
-    from eegjax.kernels import precision
+    from eegjax.kernels import arrays, precision
     from eegjax.kernels.convolution import convolve, stacked_convolutions
     from eegjax.kernels.precision import matmul, products_in
     from eegjax.kernels.routing import CPU_CHUNK, EPSILON, route_in_chunks, squash_factor

@@ -1,22 +1,15 @@
-"""Builds the learner that the settings describe."""
+"""Builds the learner that the settings describe, and imports no other."""
 
 import dataclasses
 import logging
 from collections.abc import Collection, Sequence
 from typing import Any
 
-import flax.linen as nn
-
 from eegjax.config import MethodSettings, ModelSettings, Settings, registry
 from eegjax.features import Scaling
-from eegjax.learners import tuning
 from eegjax.learners.auto import Auto, LinearInputs
 from eegjax.learners.base import Learner
-from eegjax.learners.classical import ClassicalLearner, Refitting
-from eegjax.learners.network import NetworkLearner
 from eegjax.learners.own_code import OwnCode
-from eegjax.methods import Dnpl
-from eegjax.training import Recipe
 
 
 def _options(
@@ -42,11 +35,18 @@ def _learner_of(model: Any, settings: Settings, sfreq: float, method: Any = None
     train, scaling, name = settings.train, Scaling.of(settings.data), settings.method.name
     if name == registry.AUTO:  # its one option is not for the model
         settings = settings.replace(method=settings.method.replace(cohort=None))
-    if not isinstance(model, nn.Module):
+    if not hasattr(model, "apply"):
+        from eegjax.learners.classical import ClassicalLearner, Refitting
+
         if name == "jo":
             return ClassicalLearner(model, scaling, _instance(Refitting, settings.method))
         _options(settings.method)
         return ClassicalLearner(model, scaling)
+    from eegjax.learners import tuning
+    from eegjax.learners.network import NetworkLearner
+    from eegjax.methods import Dnpl
+    from eegjax.training import Recipe
+
     kind = Dnpl if name == registry.AUTO else None
     method = method or _instance(kind or registry.method_class(name), settings.method)
     if name in train.unscheduled:
@@ -77,11 +77,15 @@ def build_learner(
         _options(settings.model.replace(name=settings.method.name))
         facts |= {"settings": settings, "class_names": tuple(classes)}
         return _instance(registry.method_class(settings.method.name), settings.method, **facts)
+    inputs = LinearInputs(settings.data, tuple(ch_names), sfreq)
+    if registry.is_closed_form(settings.model.name, settings.method.name):
+        _options(settings.model)
+        _options(settings.method.replace(cohort=None))
+        return Auto(None, inputs, tuple(classes))
     model = own.model or _instance(
         registry.model_class(settings.model.name), settings.model, **facts
     )
     learner = _learner_of(model, settings, sfreq, own.method)
-    if settings.method.name != registry.AUTO:
-        return learner
-    inputs = LinearInputs(settings.data, tuple(ch_names), sfreq)
-    return Auto(learner, settings.model.name != "linear", inputs, tuple(classes))
+    return (
+        Auto(learner, inputs, tuple(classes)) if settings.method.name == registry.AUTO else learner
+    )

@@ -4,19 +4,22 @@ The class axis is last, leading axes are free, and losses are unreduced. The nam
 public; other packages import the rest from its module. Read `losses.py` first.
 """
 
-from eegjax.ops.capsules import route, squash
-from eegjax.ops.losses import entropy, margin_loss, prior_kl
-from eegjax.ops.partial import cavl_confidence, dnpl_loss, lw_loss, lw_weights, proden_confidence
+from typing import TYPE_CHECKING
 
-__all__ = [
-    "cavl_confidence",
-    "dnpl_loss",
-    "entropy",
-    "lw_loss",
-    "lw_weights",
-    "margin_loss",
-    "prior_kl",
-    "proden_confidence",
-    "route",
-    "squash",
-]
+from eegjax.support import lazy_exports
+
+if TYPE_CHECKING:
+    from eegjax.ops.capsules import route, squash
+    from eegjax.ops.losses import entropy, margin_loss, prior_kl
+    from eegjax.ops.partial import (
+        cavl_confidence,
+        dnpl_loss,
+        lw_loss,
+        lw_weights,
+        proden_confidence,
+    )
+else:
+    __getattr__, __all__ = lazy_exports(__name__)
+
+    def __dir__() -> list[str]:
+        return __all__

@@ -1,46 +1,51 @@
 """Spatial covariances, and the map that turns them into vectors for a linear model.
 
 Covariance matrices lie on a curved surface. Near a reference matrix M, the matrix logarithm
-flattens it into the tangent space at M (Barachant et al. 2012). Leading axes are free.
+flattens it into the tangent space at M (Barachant et al. 2012). Matrices are [..., n, n], and
+may be NumPy's or JAX's.
 """
 
 import functools
 import math
 from collections.abc import Callable
 
-import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Bool, Float
 
-Matrices = Float[ArrayLike, "*batch n n"]
+from eegjax.kernels import arrays
+
+Array = arrays.Array
 _SHRINKAGE_FOR_A_SERIES = 0.1  # with less, the series would be too long
 
 
-def _product(a: ArrayLike, b: ArrayLike) -> Array:
-    """In full float32, since a GPU or TPU would round away the small eigenvalues."""
-    return jnp.einsum("...ij,...jk->...ik", a, b, precision="highest")
+def _of_eigenvalues(matrices: Array, function: Callable[[Array], Array]) -> Array:
+    values, vectors = arrays.namespace(matrices).linalg.eigh(matrices)
+    return arrays.product(vectors * function(values)[..., None, :], vectors.mT)
 
 
-def _of_eigenvalues(matrices: ArrayLike, function: Callable[[Array], Array]) -> Array:
-    values, vectors = jnp.linalg.eigh(jnp.asarray(matrices))
-    return _product(vectors * function(values)[..., None, :], vectors.mT)
+def _traces(matrices: Array) -> Array:
+    return arrays.namespace(matrices).einsum("...ii->...", matrices)
 
 
-def shrink(matrices: Matrices, amount: float) -> Float[Array, "*batch n n"]:
+def _identity_like(matrices: Array) -> Array:
+    side = matrices.shape[-1]
+    identity = arrays.namespace(matrices).eye(side, dtype=matrices.dtype)
+    return identity.reshape(*[1] * (matrices.ndim - 2), side, side)
+
+
+def shrink(matrices: Array, amount: float) -> Array:
     """``(1 - a) C + a (trace C / n) I``, which moves every eigenvalue toward their mean.
 
-    >>> shrink(jnp.diag(jnp.array([4.0, 0.0])), 0.5).diagonal().tolist()
+    >>> shrink(np.diag([4.0, 0.0]), 0.5).diagonal().tolist()
     [3.0, 1.0]
     """
-    matrices = jnp.asarray(matrices)
-    mean = jnp.diagonal(matrices, axis1=-2, axis2=-1).mean(-1)[..., None, None]
-    identity = jnp.broadcast_to(jnp.eye(matrices.shape[-1]), matrices.shape)
-    return (1 - amount) * matrices + amount * mean * identity
+    mean = _traces(matrices)[..., None, None] / matrices.shape[-1]
+    return (1 - amount) * matrices + amount * mean * _identity_like(matrices)
 
 
-def logarithm(matrices: Matrices, floor: float = 1e-30) -> Float[Array, "*batch n n"]:
+def logarithm(matrices: Array, floor: float = 1e-30) -> Array:
     """The matrix logarithm of symmetric matrices. Eigenvalues below `floor` count as `floor`."""
-    return _of_eigenvalues(matrices, lambda values: jnp.log(jnp.maximum(values, floor)))
+    xp = arrays.namespace(matrices)
+    return _of_eigenvalues(matrices, lambda values: xp.log(xp.maximum(values, floor)))
 
 
 @functools.cache
@@ -62,75 +67,74 @@ def _log_series(low: float, high: float) -> np.ndarray:
     return np.linalg.lstsq(terms.reshape(len(angles), -1), values)[0].reshape(outer, inner)
 
 
-def shrunk_logarithm(matrices: Matrices, amount: float, floor: float) -> Float[Array, "*batch n n"]:
+def shrunk_logarithm(matrices: Array, amount: float, floor: float) -> Array:
     """`logarithm` of `shrink`, from matrix products alone, which is several times faster.
 
     Shrinking puts every eigenvalue between ``a`` and ``a + (1 - a) n`` times their mean. There a
     polynomial is within 0.001 of the logarithm, and takes few products in Paterson and Stockmeyer's
     scheme. A mean eigenvalue below `floor` is raised to it.
     """
-    matrices, side = jnp.asarray(matrices), jnp.shape(matrices)[-1]
-    identity = jnp.broadcast_to(jnp.eye(side), matrices.shape)
-    mean = jnp.maximum(jnp.trace(matrices, axis1=-2, axis2=-1) / side, floor)[..., None, None]
+    xp, side, identity = arrays.namespace(matrices), matrices.shape[-1], _identity_like(matrices)
+    mean = xp.maximum(_traces(matrices) / side, floor)[..., None, None]
     low, high = 0.95 * amount, 1.01 * (amount + (1 - amount) * side)  # with room for rounding
-    x = (2 * (1 - amount) / mean * matrices + (2 * amount - high - low) * identity) / (high - low)
-    series, powers = _log_series(low, high).tolist(), [identity, x]
-    while len(powers) <= len(series[0]):
-        powers.append(2 * _product(x, powers[-1]) - powers[-2])
+    x = matrices * (2 * (1 - amount) / (high - low) / mean)
+    x += (2 * amount - high - low) / (high - low) * identity
+    series, doubled = _log_series(low, high).astype(x.dtype), 2 * x
+    powers = [xp.broadcast_to(identity, x.shape), x]
+    while len(powers) <= series.shape[1]:
+        powers.append(arrays.product(doubled, powers[-1]) - powers[-2])
     outer = powers.pop()
-    first, *rest = (sum(c * power for c, power in zip(row, powers, strict=True)) for row in series)
-    later, last = rest.pop(), 0
+    terms = arrays.product(series, xp.stack(powers).reshape(len(powers), -1))
+    first, *rest = terms.reshape(-1, *x.shape)
+    later, last, doubled = rest.pop(), 0, 2 * outer
     for term in reversed(rest):  # Clenshaw's recurrence
-        later, last = term + 2 * _product(outer, later) - last, later
-    return first + _product(outer, later) - last + jnp.log(mean) * identity
+        later, last = term + arrays.product(doubled, later) - last, later
+    return first + arrays.product(outer, later) - last + xp.log(mean) * identity
 
 
-def inverse_root(matrices: Matrices) -> Float[Array, "*batch n n"]:
+def inverse_root(matrices: Array) -> Array:
     """``C^(-1/2)``, which whitens signals of covariance C. A matrix of zeros gives zeros."""
-    return _of_eigenvalues(matrices, lambda values: jnp.where(values > 0, values**-0.5, 0))
+    xp = arrays.namespace(matrices)
+    return _of_eigenvalues(matrices, lambda values: xp.where(values > 0, values, xp.inf) ** -0.5)
 
 
-def robust_mean(
-    matrices: Float[ArrayLike, "count *batch n n"], valid: Bool[ArrayLike, " count"]
-) -> Float[Array, "*batch n n"]:
-    """The arithmetic mean of the `valid` matrices, guarded against a few huge artefacts.
+def robust_mean(matrices: Array, valid: Array) -> Array:
+    """The arithmetic mean of the `valid` ones of [count, ..., n, n], guarded against artefacts.
 
     A matrix whose trace is above four times the median is weighed as if it had just that trace.
 
-    >>> float(robust_mean(jnp.array([1.0, 1, 1, 8]).reshape(4, 1, 1), jnp.ones(4, bool))[0, 0])
+    >>> float(robust_mean(np.array([1.0, 1, 1, 8]).reshape(4, 1, 1), np.ones(4, bool))[0, 0])
     2.0
     """
-    traces = jnp.trace(jnp.asarray(matrices), axis1=-2, axis2=-1)
-    valid = jnp.reshape(valid, (-1,) + (1,) * (traces.ndim - 1))
-    limit = 4 * jnp.nanmedian(jnp.where(valid, traces, jnp.nan), 0, keepdims=True)
-    weights = valid * jnp.where((traces > limit) & (limit > 0), limit / traces, 1)
-    shares = weights / weights.sum(0, keepdims=True)
-    return jnp.einsum("c...,c...ij->...ij", shares, matrices, precision="highest")
+    xp, traces, count = arrays.namespace(matrices, valid), _traces(matrices), valid.sum()
+    valid = valid.reshape((-1,) + (1,) * (traces.ndim - 1))
+    ranked = xp.sort(xp.where(valid, traces, xp.inf), axis=0)
+    limit = 2 * (ranked[(count - 1) // 2] + ranked[count // 2])[None]
+    huge = (traces > limit) & (limit > 0)
+    weights = valid * xp.where(huge, limit, 1) / xp.where(huge, traces, 1)
+    return ((weights / weights.sum(0, keepdims=True))[..., None, None] * matrices).sum(0)
 
 
-def to_vector(matrices: Matrices) -> Float[Array, "*batch entries"]:
+def to_vector(matrices: Array) -> Array:
     """The upper triangle, row by row, with sqrt(2) off the diagonal so that lengths are kept."""
-    matrices = jnp.asarray(matrices)
-    rows, columns = np.triu_indices(matrices.shape[-1])
+    rows, columns = np.triu_indices(side := matrices.shape[-1])
+    flat = matrices.reshape(*matrices.shape[:-2], -1)
     scale = np.where(rows == columns, 1, np.sqrt(2)).astype(np.float32)
-    return jnp.einsum("...k,k->...k", matrices[..., rows, columns], scale, precision="highest")
+    return flat.take(rows * side + columns, -1) * scale.reshape(*[1] * (flat.ndim - 1), -1)
 
 
 def tangent(
-    matrices: Matrices,
-    whitener: Float[ArrayLike, "... n n"],
-    shrinkage: float = 0.0,
-    floor: float = 1e-30,
-) -> Float[Array, "*batch entries"]:
+    matrices: Array, whitener: Array, shrinkage: float = 0.0, floor: float = 1e-30
+) -> Array:
     """``log(shrink(W C W))`` as a vector, where W is the `inverse_root` of the reference.
 
     Shrinking after whitening treats weak and strong sources alike, and keeps the logarithm finite
     when C has less than full rank.
 
-    >>> tangent(jnp.diag(jnp.array([4 * jnp.e, 4.0])), jnp.eye(2) / 2).round(4).tolist()
+    >>> tangent(np.diag([4 * np.e, 4.0]), np.eye(2) / 2).round(4).tolist()
     [1.0, 0.0, 0.0]
     """
-    whitened = _product(_product(whitener, matrices), whitener)
+    whitened = arrays.product(arrays.product(whitener, matrices), whitener)
     if shrinkage >= _SHRINKAGE_FOR_A_SERIES:
         return to_vector(shrunk_logarithm(whitened, shrinkage, floor))
     return to_vector(logarithm(shrink(whitened, shrinkage), floor))

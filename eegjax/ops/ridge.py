@@ -2,15 +2,15 @@
 
 With inputs X, targets Y and penalty p, the residuals are ``R Y``, where
 ``R = I - X (X'X + p I)^-1 X' = p (X X' + p I)^-1``. The first form is the primal and the second the
-dual. Whichever inverts the smaller matrix is used. Call these functions under
-``jax.default_matmul_precision("highest")`` on a GPU or TPU.
+dual. Whichever inverts the smaller matrix is used. The arrays may be NumPy's or JAX's. On a GPU or
+TPU, call these functions under ``jax.default_matmul_precision("highest")``.
 """
 
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Float, Int
+from eegjax.kernels import arrays
+
+Array = arrays.Array
 
 
 class Factor(NamedTuple):
@@ -24,45 +24,39 @@ class Factor(NamedTuple):
         return self.q.shape[0] == self.q.shape[1]
 
 
-def gram(x: Float[Array, "rows features"]) -> Float[Array, "size size"]:
-    """``X X'`` or ``X'X``, whichever is smaller."""
+def gram(x: Array) -> Array:
+    """``X X'`` or ``X'X``, whichever is smaller, for x [row, feature]."""
     return x @ x.T if len(x) <= x.shape[1] else x.T @ x
 
 
-def factor(
-    x: Float[Array, "rows features"], products: Float[Array, "size size"], penalty: ArrayLike
-) -> Factor:
+def factor(x: Array, products: Array, penalty: float) -> Factor:
     """Solves the regression for any targets at once, given ``products = gram(x)``."""
-    identity = jnp.eye(len(products))
-    lower = jnp.linalg.cholesky(products + penalty * identity)
-    root = jax.scipy.linalg.solve_triangular(lower, identity, lower=True).T
-    return Factor(jnp.sqrt(penalty) * root if len(x) <= x.shape[1] else x @ root, root)
+    identity = arrays.namespace(x).eye(len(products), dtype=x.dtype)
+    root = arrays.inverse_cholesky(products + penalty * identity)
+    return Factor(penalty**0.5 * root if len(x) <= x.shape[1] else x @ root, root)
 
 
-def residuals(solved: Factor, y: Float[Array, "rows targets"]) -> Float[Array, "rows targets"]:
-    """``R Y``: the targets minus what the fit to all rows gives for them."""
-    product = solved.q @ (solved.q.T @ y)
+def residuals(solved: Factor, y: Array) -> Array:
+    """``R Y``: the [row, target] targets minus what the fit to all rows gives for them."""
+    product = solved.q @ (solved.q.T @ y.astype(solved.q.dtype))
     return product if solved.dual else y - product
 
 
-def slopes(
-    solved: Factor, x: Float[Array, "rows features"], y: Float[Array, "rows targets"]
-) -> Float[Array, "features targets"]:
-    """The fitted coefficients, ``(X'X + p I)^-1 X' Y``."""
+def slopes(solved: Factor, x: Array, y: Array) -> Array:
+    """The fitted [feature, target] coefficients, ``(X'X + p I)^-1 X' Y``."""
+    y = y.astype(x.dtype)
     if solved.dual:
         return x.T @ (solved.root @ (solved.root.T @ y))
     return solved.root @ (solved.q.T @ y)
 
 
-def diagonal_blocks(
-    solved: Factor, members: Int[Array, "sets size"]
-) -> Float[Array, "sets size size"]:
-    """``R_ss`` for each set s of rows. A row number past the end pads a set, with an identity.
+def diagonal_blocks(solved: Factor, members: Array) -> Array:
+    """``R_ss`` for each set s of [set, member] rows. The row past the end pads, with an identity.
 
     Fitted without a set, the regression gives it ``Y_s - R_ss^-1 (R Y)_s``.
     """
-    rows = solved.q.at[members].get(mode="fill", fill_value=0)
-    identity = jnp.eye(members.shape[1])[None]
+    rows = arrays.rows_or_zeros(solved.q, members)
+    identity = arrays.namespace(rows).eye(members.shape[1], dtype=rows.dtype)[None]
     if solved.dual:
         return rows @ rows.mT + identity * (members >= len(solved.q))[:, None]
     return identity - rows @ rows.mT

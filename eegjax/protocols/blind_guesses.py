@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
-import scipy.sparse
+import scipy
 
 from eegjax.features import Windows
 from eegjax.protocols.splits import Partition, time_order

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import scipy.stats
-from sklearn.linear_model import Ridge
+import scipy
 
 from eegjax.features import Scaling, Windows
+from eegjax.ops import ridge
 from eegjax.protocols.splits import Partition
 
 _MOST_TRAINING_WINDOWS = 3000
@@ -62,10 +62,10 @@ def predict(
     def inputs(rows: np.ndarray) -> np.ndarray:
         return scaler(windows.x[rows]).reshape(len(rows), -1)
 
-    model = Ridge(alpha=windows.x[0].size, solver="cholesky")
-    model.fit(inputs(train), targets / targets.sum(-1, keepdims=True))
+    x, y = inputs(train), targets / targets.sum(-1, keepdims=True)  # the scaler has centred x
+    slopes = ridge.slopes(ridge.factor(x, ridge.gram(x), x.shape[1]), x, y - y.mean(0))
     chunks = np.array_split(partition.test, -(-len(partition.test) // _MOST_TRAINING_WINDOWS))
-    return np.concatenate([model.predict(inputs(rows)).argmax(-1) for rows in chunks])
+    return np.concatenate([(inputs(rows) @ slopes + y.mean(0)).argmax(-1) for rows in chunks])
 
 
 def outcome(trial: np.ndarray, shuffled: np.ndarray, predicted: np.ndarray) -> Outcome:
@@ -91,5 +91,5 @@ def verdict(subject_sets: Sequence[Sequence[Outcome]], draws: float = 1) -> Verd
         trials, sizes = (np.concatenate(part) for part in list(zip(*subject_set, strict=True))[:2])
         squares += float(np.sum(np.bincount(trials, sizes) ** 2))
     spread = np.sqrt(max(chance * (1 - chance), 0) * squares / draws) / total
-    limit = float(chance + scipy.stats.norm.isf(_FALSE_ALARM_RATE) * spread)
+    limit = float(chance - scipy.special.ndtri(_FALSE_ALARM_RATE) * spread)
     return Verdict(accuracy, chance, limit, accuracy > limit)

@@ -1,7 +1,6 @@
 """Scores of a fold's predictions, as fractions. A score that is undefined is NaN."""
 
 import numpy as np
-import scipy.stats
 
 # These scores are undefined when all the test windows have the same class.
 ACROSS_CLASSES = ("balanced_accuracy", "macro_f1", "macro_precision", "auc")
@@ -15,7 +14,10 @@ def auc(truth: np.ndarray, probs: np.ndarray) -> float:
     present, counts = np.unique(truth, return_counts=True)
     if len(present) < 2:
         return np.nan
-    ranks = (scipy.stats.rankdata(probs[:, present], axis=0) * (truth[:, None] == present)).sum(0)
+    ranks = np.zeros(len(present))
+    for at, name in enumerate(present):  # ties share the mean of their ranks
+        ordered, own = np.sort(probs[:, name]), probs[truth == name, name]
+        ranks[at] = np.sum(ordered.searchsorted(own) + ordered.searchsorted(own, "right") + 1) / 2
     return float(np.mean((ranks - counts * (counts + 1) / 2) / (counts * (len(truth) - counts))))
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import scipy.stats
+import scipy
 
 from eegjax.protocols.seeds import rng_for
 
@@ -67,9 +67,9 @@ def interval(scores: pd.Series, trials: int) -> tuple[float, float]:
     """
     scores = scores.dropna()
     if len(scores) > 1:
-        centre, half = scores.mean(), scipy.stats.t.ppf(0.975, len(scores) - 1) * scores.sem()
+        centre, half = scores.mean(), scipy.special.stdtrit(len(scores) - 1, 0.975) * scores.sem()
     else:
-        score, extra = scores.mean(), scipy.stats.norm.ppf(0.975) ** 2 / trials
+        score, extra = scores.mean(), scipy.special.ndtri(0.975) ** 2 / trials
         centre = (score + extra / 2) / (1 + extra)
         half = np.sqrt(extra * score * (1 - score) + extra**2 / 4) / (1 + extra)
     return float(max(centre - half, 0)), float(min(centre + half, 1))

@@ -1,10 +1,8 @@
 """Which windows each fold trains and tests on."""
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
-from sklearn.model_selection import KFold, StratifiedKFold
 
 from eegjax.config import SplitSettings
 from eegjax.data import PublishedSplit, in_order
@@ -23,6 +21,23 @@ class Partition(NamedTuple):
     test: np.ndarray
 
 
+def _dealt(strata: np.ndarray, folds: int, seed: int) -> np.ndarray:
+    """The folds of scikit-learn's shuffled StratifiedKFold, or KFold if every stratum is small.
+
+    Importing that library takes longer than a small study takes to train, and a half-finished
+    workdir needs the same folds under any later version of it.
+    """
+    rng, assigned = np.random.RandomState(seed), np.empty(len(strata), int)
+    turns = np.arange(len(strata)) % folds
+    if np.bincount(strata).max() < folds:
+        assigned[rng.permutation(len(strata))] = np.sort(turns)
+        return assigned
+    for stratum in dict.fromkeys(strata.tolist()):
+        own, turns = np.split(turns, [np.sum(strata == stratum)])
+        assigned[strata == stratum] = rng.permutation(np.sort(own))
+    return assigned
+
+
 def stratified_folds(candidates: np.ndarray, folds: int, rng: np.random.Generator) -> np.ndarray:
     """Returns a fold number for each row, spreading each label evenly. Unlabelled rows get -1.
 
@@ -34,11 +49,7 @@ def stratified_folds(candidates: np.ndarray, folds: int, rng: np.random.Generato
         assigned[rows] = np.arange(len(rows))
         return assigned
     strata = np.unique(candidates[rows], axis=0, return_inverse=True)[1].ravel()
-    kind = StratifiedKFold if np.bincount(strata).max() >= folds else KFold
-    splitter = kind(folds, shuffle=True, random_state=int(rng.integers(2**31)))
-    with warnings.catch_warnings(action="ignore"):  # a rare class cannot be in every fold
-        for fold, (_, test) in enumerate(splitter.split(rows, strata)):
-            assigned[rows[test]] = fold
+    assigned[rows] = _dealt(strata, folds, int(rng.integers(2**31)))
     return assigned
 
 

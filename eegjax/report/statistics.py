@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pandas as pd
-import scipy.stats
+import scipy
 
 
 def holm(p_values: np.ndarray) -> np.ndarray:

@@ -1,9 +1,59 @@
 """What this process may use of the machine."""
 
+import contextlib
+import importlib.util
 import os
+import subprocess
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+_MOST_THREADS = 4  # because each holds its own data in memory
+_thread = threading.local()
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 def cores() -> int:
     """The cores that this process may run on, which in a worker are fewer than the machine has."""
     found = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return found or 1
+
+
+def in_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """Maps NumPy work over the cores. Within such a thread, it maps in turn."""
+    count = min(cores(), len(items), _MOST_THREADS)
+    if count < 2 or getattr(_thread, "shares_cores", False):
+        return list(map(function, items))
+    from threadpoolctl import threadpool_limits
+
+    marked = (_thread, "shares_cores", True)
+    # BLAS's own threads would only compete with these.
+    with threadpool_limits(1), ThreadPoolExecutor(count, "", setattr, marked) as threads:
+        return list(threads.map(function, items))
+
+
+def _jax_may_use(platform: str) -> bool:
+    chosen = os.environ.get("JAX_PLATFORMS")
+    return not chosen or platform in chosen.replace("gpu", "cuda").split(",")
+
+
+def has_accelerator_build() -> bool:
+    """Whether JAX is installed and allowed to look for a GPU or TPU. It does not start JAX."""
+    installed = any(map(importlib.util.find_spec, ("jax_plugins", "libtpu")))
+    return installed and os.environ.get("JAX_PLATFORMS") != "cpu"
+
+
+def has_tpu_build() -> bool:
+    return _jax_may_use("tpu") and importlib.util.find_spec("libtpu") is not None
+
+
+def nvidia_gpus() -> list[str]:
+    """The numbers of the GPUs that NVIDIA's driver reports, whether or not JAX can use them."""
+    with contextlib.suppress(OSError, subprocess.SubprocessError):
+        query = ["nvidia-smi", "--query-gpu=index", "--format=csv,noheader"]
+        return subprocess.run(
+            query, capture_output=True, text=True, check=True, timeout=30
+        ).stdout.split()
+    return []

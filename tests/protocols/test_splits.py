@@ -1,5 +1,8 @@
+import warnings
+
 import numpy as np
 import pytest
+from sklearn.model_selection import KFold, StratifiedKFold
 
 from eegjax.config import SplitSettings
 from eegjax.protocols import splits
@@ -65,3 +68,17 @@ def test_no_stimulus_is_on_both_sides():
         assert set(film[test] % 2) == {0, 1}
     with pytest.raises(InputError, match="Add a stimulus column"):
         splits.split(windows_of(labels, 1), settings, rng)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_folds_are_those_of_scikit_learn(seed):
+    rng = np.random.default_rng(seed)
+    strata = np.unique(rng.integers(0, 5, rng.integers(6, 40)), return_inverse=True)[1]
+    kind = StratifiedKFold if np.bincount(strata).max() >= 5 else KFold
+    expected = np.empty(len(strata), int)
+    with warnings.catch_warnings(action="ignore"):
+        for fold, (_, test) in enumerate(
+            kind(5, shuffle=True, random_state=seed).split(strata, strata)
+        ):
+            expected[test] = fold
+    np.testing.assert_array_equal(splits._dealt(strata, 5, seed), expected)

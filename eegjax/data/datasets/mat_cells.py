@@ -7,7 +7,7 @@ import zlib
 from collections.abc import Generator
 from typing import Any, BinaryIO
 
-import scipy.io
+import scipy
 
 _MATRIX, _COMPRESSED = 14, 15
 _CHUNK = 1 << 20

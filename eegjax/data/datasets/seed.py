@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
-import scipy.io
+import scipy
 
 from eegjax.config import DataSettings
 from eegjax.data import channels

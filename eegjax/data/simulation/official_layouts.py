@@ -7,9 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.fft
-import scipy.io
-import scipy.ndimage
+import scipy
 
 from eegjax.data.datasets import amigos, deap, downloads, dreamer, faced, seed
 from eegjax.data.simulation.synthesis import Head, balanced_classes

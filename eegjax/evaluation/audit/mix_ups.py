@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import scipy.stats
+import scipy
 
 from eegjax.evaluation.experiment import Experiment
 from eegjax.features import Scaling, Windows, alignment, cache, thinned
@@ -81,6 +81,15 @@ def shift(subject: Subject) -> str | None:
     )
 
 
+def _how_surely_above(first: np.ndarray, second: np.ndarray) -> float:
+    """Student's test of two means, as a normal deviate."""
+    freedom = len(first) + len(second) - 2
+    variance = (len(first) * first.var() + len(second) * second.var()) / freedom
+    error = np.sqrt(variance * (1 / len(first) + 1 / len(second))) + 1e-30
+    below = scipy.special.stdtr(freedom, (first.mean() - second.mean()) / error)
+    return float(scipy.special.ndtri(np.clip(below, 1e-12, 1 - 1e-12)))
+
+
 def swaps(subjects: Sequence[Subject], classes: Sequence[str]) -> Iterator[str]:
     """Names each pair of classes that lies the other way round in one subject than in the rest."""
     pairs = list(itertools.combinations(range(len(classes)), 2))
@@ -99,9 +108,8 @@ def swaps(subjects: Sequence[Subject], classes: Sequence[str]) -> Iterator[str]:
         for column, (a, b) in enumerate(pairs):
             sides = [(outputs[:, a] - outputs[:, b])[single[:, c]] for c in (a, b)]
             if min(map(len, sides)) >= 3:
-                below = scipy.stats.ttest_ind(*sides, alternative="less").pvalue
-                found[at, column] = scipy.stats.norm.ppf(np.clip(below, 1e-12, 1 - 1e-12))
-    limit = scipy.stats.norm.ppf(_FALSE_ALARMS / found.size)
+                found[at, column] = _how_surely_above(*sides)
+    limit = scipy.special.ndtri(_FALSE_ALARMS / found.size)
     for at, own in enumerate(subjects):
         column = found[at].argmin()  # a swap disturbs the other pairs of its classes too
         rest = np.delete(found[:, column], at)

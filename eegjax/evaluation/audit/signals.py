@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import scipy.signal
+import scipy
 
 from eegjax.data import Segment, Trial
 from eegjax.support import listing

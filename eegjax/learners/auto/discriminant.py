@@ -6,15 +6,16 @@ Features here are [window, band, feature], where a band is whatever is weighed a
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from eegjax.features import Scaling, thinned, trial_means
+from eegjax.kernels import arrays
 from eegjax.learners.auto import band_weights, closed_form
 from eegjax.learners.auto.band_weights import BandScores
 from eegjax.learners.auto.closed_form import Rows, Solution
 from eegjax.learners.auto.label_model import GivenLabels
 from eegjax.learners.base import TrainingSet, Weights, flat, padded, round_size
+from eegjax.support import machine
 
 # Past these sizes, neighbouring windows are averaged. Few features allow more rows.
 MOST_ROWS_ACROSS_SUBJECTS, _MOST_ROWS, _MOST_VALUES = 4096, 1024, 1 << 22
@@ -137,7 +138,7 @@ class _Problem:
         given = [padded(part, *fill) for part, fill in zip(given, fills, strict=True)]
         return Rows(*parts), GivenLabels(*given), slopes.astype("f"), confusion.astype("f")
 
-    def read(self, solution: Any) -> Discriminant:
+    def read(self, solution: Solution) -> Discriminant:
         slopes, state = solution.slopes * self.factors[:, None], solution.labels
         weights = {
             "centre": self.centre.ravel(),
@@ -156,12 +157,19 @@ class _Problem:
 
 
 def _solved(problems: Sequence[_Problem]) -> Iterator[Discriminant]:
-    sizes = [round_size(int(most)) for most in np.max([p.sizes for p in problems], 0)]
-    sizes[0], sizes[1], sizes[3], sizes[4] = (max(sizes[at], 8) for at in (0, 1, 3, 4))
-    stacked = jax.tree.map(lambda *parts: np.stack(parts), *(p.arguments(sizes) for p in problems))
-    solutions: Solution = jax.device_get(closed_form.solve_folds(*stacked, grid=problems[0].grid))
-    for at, problem in enumerate(problems):
-        yield problem.read(jax.tree.map(lambda leaf, at=at: leaf[at], solutions))
+    grid = problems[0].grid
+    if arrays.on_accelerator():
+        from eegjax.learners.auto import on_device
+
+        sizes = [round_size(int(most)) for most in np.max([p.sizes for p in problems], 0)]
+        sizes[0], sizes[1], sizes[3], sizes[4] = (max(sizes[at], 8) for at in (0, 1, 3, 4))
+        solutions = on_device.solve_folds([own.arguments(sizes) for own in problems], grid)
+    else:
+        solutions = machine.in_threads(
+            lambda own: closed_form.solve(*own.arguments(own.sizes), grid=grid),
+            problems,  # type: ignore[misc]
+        )
+    return map(_Problem.read, problems, solutions)
 
 
 def fit(

@@ -10,15 +10,14 @@ Nobody knows the gain, the rate or which predictor is best. A grid of each is av
 it explains the given labels from outputs that were made without those labels.
 """
 
+import math
 from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import gammaln
 
-from eegjax.methods import masked_mean
+from eegjax.kernels import arrays
 
+Array = arrays.Array
 # Factors from outputs with a standard deviation of one to logits.
 _GAINS = np.linspace(0.3, 4.5, 14, dtype=np.float32) ** 2
 # The first gain stands for EEG that says nothing, which is taken to be as likely as all the rest.
@@ -27,42 +26,48 @@ _LOG_GAIN_PRIOR = np.log([len(_GAINS) - 1, *[1] * (len(_GAINS) - 1)], dtype=np.f
 _RATES = np.array([0.007, 0.04, 0.09, 0.16, 0.27, 0.4, 0.53, 0.67], np.float32)
 _COHORT_LABELS = 10  # the cohort's rate of wrong labels counts as much as this many own labels
 _TINY = 1e-12
+_LOWEST_LOG_ODDS = -60  # lower ones would become subnormal numbers, which are slow
 
 
 class GivenLabels(NamedTuple):
     """A row for each different label within a trial. Nearly always that is one row per trial."""
 
-    candidates: jax.Array  # [label, class]
-    trial: jax.Array  # [label]
-    times: jax.Array  # [label]: how often it was given independently; 0 on padding
-    valid: jax.Array  # [trial]: False on padding
+    candidates: Array  # [label, class]
+    trial: Array  # [label]
+    times: Array  # [label]: how often it was given independently; 0 on padding
+    valid: Array  # [trial]: False on padding
 
-    def per_trial(self, values: jax.Array) -> jax.Array:
+    def per_trial(self, values: Array) -> Array:
         """Sums [label, ...] to [trial, ...], with each label taken as often as it was given."""
-        counted = jnp.einsum("l,l...->l...", self.times, values)
-        return jax.ops.segment_sum(counted, self.trial, len(self.valid))
+        counted = self.times.reshape(-1, *[1] * (values.ndim - 1)) * values
+        return arrays.segment_sum(counted, self.trial, len(self.valid))
 
     @property
-    def labelled(self) -> jax.Array:
-        return self.per_trial(jnp.ones_like(self.times)) > 0
+    def labelled(self) -> Array:
+        return arrays.segment_sum(self.times, self.trial, len(self.valid)) > 0
 
 
 class LabelState(NamedTuple):
-    belief: jax.Array  # [trial, class]: the probabilities of the true class
-    prior: jax.Array  # [class]
-    confusion: jax.Array  # [true class, named class]: the expected counts of labels
-    likelihood: jax.Array  # [trial, class]: in proportion to P(its label | class)
-    by_rate: jax.Array  # [trial, rate, class]: the belief, split by the rate of wrong labels
-    trust: jax.Array  # [predictor]: the mean gain that each one's outputs get
+    belief: Array  # [trial, class]: the probabilities of the true class
+    prior: Array  # [class]
+    confusion: Array  # [true class, named class]: the expected counts of labels
+    likelihood: Array  # [trial, class]: in proportion to P(its label | class)
+    by_rate: Array  # [trial, rate, class]: the belief, split by the rate of wrong labels
+    trust: Array  # [predictor]: the mean gain that each one's outputs get
 
 
-def _prior(belief: jax.Array, labels: GivenLabels) -> jax.Array:
+def shares_of(valid: Array) -> Array:
+    """The weights that average over the valid rows."""
+    return (valid / valid.sum().clip(1)).astype(np.float32)
+
+
+def _prior(belief: Array, labels: GivenLabels) -> Array:
     """The classes' shares among labelled trials, evened out as far as luck explains them."""
     counts, classes = labels.labelled @ belief, belief.shape[1]
     # The log chance of these counts if the shares are equal, and if they may be anything.
-    equal = -counts.sum() * np.log(classes)
-    free = gammaln(classes) + gammaln(counts + 1).sum() - gammaln(counts.sum() + classes)
-    to_free = jax.nn.sigmoid(free - equal)
+    equal = -counts.sum() * math.log(classes)
+    free = arrays.log_gamma(counts + 1).sum() - arrays.log_gamma(counts.sum() + classes)
+    to_free = (1 + arrays.namespace(belief).tanh((math.lgamma(classes) + free - equal) / 2)) / 2
     # Imagined trials steady a few labels. They must fade, since beliefs then follow the prior.
     counts += 16 / (8 + counts.sum())
     return (1 - to_free) / classes + to_free * counts / counts.sum()
@@ -70,43 +75,52 @@ def _prior(belief: jax.Array, labels: GivenLabels) -> jax.Array:
 
 def initial_state(labels: GivenLabels, predictors: int) -> LabelState:
     """Takes the labels at their word, and gives unlabelled trials the mean of the others."""
-    classes = labels.candidates.shape[1]
+    xp, classes = arrays.namespace(*labels), labels.candidates.shape[1]
     shares = labels.per_trial(labels.candidates / labels.candidates.sum(-1, keepdims=True))
-    shares /= jnp.maximum(shares.sum(-1, keepdims=True), _TINY)
-    belief = jnp.where(labels.labelled[:, None], shares, masked_mean(shares, labels.labelled)[None])
-    nothing, by_rate = jnp.zeros((classes, classes)), jnp.zeros((len(belief), len(_RATES), classes))
+    shares /= shares.sum(-1, keepdims=True).clip(_TINY)
+    belief = xp.where(labels.labelled[:, None], shares, shares_of(labels.labelled)[None] @ shares)
+    nothing, by_rate = xp.zeros((classes, classes)), xp.zeros((len(belief), len(_RATES), classes))
     return LabelState(
-        belief, _prior(belief, labels), nothing, belief, by_rate, jnp.zeros(predictors)
+        belief, _prior(belief, labels), nothing, belief, by_rate, xp.zeros(predictors)
     )
 
 
-def with_prior(scores: jax.Array, prior: jax.Array, valid: jax.Array) -> jax.Array:
-    """The [class] bias under which softmax([row, class] scores + bias) averages to `prior`."""
+def with_prior(odds: Array, prior: Array, valid: Array) -> Array:
+    """The [model, class] factors under which [model, row, class] odds average to `prior`."""
+    xp, shares, prior = arrays.namespace(odds), shares_of(valid), prior.astype(odds.dtype)
 
-    def step(_: int, bias: jax.Array) -> jax.Array:
-        mean = masked_mean(jax.nn.softmax(scores + bias[None]), valid)
-        return bias + jnp.log(prior) - jnp.log(mean + 1e-4)
+    def step(factors: Array) -> Array:
+        mean = factors * ((shares[None, :, None] / (odds @ factors[..., None])).mT @ odds)[:, 0]
+        return factors * prior[None] / (mean + 1e-4)
 
-    return jax.lax.fori_loop(0, 5, step, jnp.zeros_like(prior))
+    return arrays.repeated(step, xp.ones_like(odds[:, 0]), 5, xp)
 
 
-def _naming(confusion: jax.Array, borrowed: jax.Array) -> tuple[jax.Array, jax.Array]:
+def probabilities(gains: Array, outputs: Array, prior: Array, valid: Array) -> tuple[Array, Array]:
+    """``softmax(gain * outputs + bias)`` for each gain and predictor, and the bias `with_prior`.
+
+    `outputs` are [predictor, row, class], and the results have an axis of gains × predictors.
+    """
+    xp, below = arrays.namespace(outputs), outputs - outputs.max(-1, keepdims=True)
+    scores = gains[:, None, None, None] * below.astype(np.float32)[None]
+    odds = xp.exp(xp.maximum(scores, _LOWEST_LOG_ODDS)).reshape(-1, *outputs.shape[1:])
+    factors = with_prior(odds, prior, valid)
+    return odds * factors[:, None] / (odds @ factors[..., None]), xp.log(factors)
+
+
+def _naming(confusion: Array, borrowed: Array) -> tuple[Array, Array]:
     """P(named class | true class) under each rate of wrong labels, and the log prior of each."""
-    classes = len(confusion)
-    wrong, rates = 1 - jnp.eye(classes), _RATES * (classes - 1) / classes
+    xp, classes = arrays.namespace(confusion, borrowed), len(confusion)
+    wrong, rates = 1 - np.eye(classes), _RATES[:, None, None] * (classes - 1) / classes
     where_to = (confusion + borrowed + 1) * wrong
     where_to /= where_to.sum(-1, keepdims=True)
-    naming = jnp.where(
-        wrong[None], jnp.einsum("r,cn->rcn", rates, where_to), 1 - rates[:, None, None]
-    )
-    seen = jnp.array([jnp.sum(borrowed * wrong), jnp.trace(borrowed)])
-    seen *= jnp.minimum(_COHORT_LABELS / (seen.sum() + _TINY), 1)
-    return naming, seen[0] * np.log(rates) + seen[1] * np.log1p(-rates)
+    naming = xp.where(wrong[None] > 0, rates * where_to[None], 1 - rates)
+    seen = xp.stack([(borrowed * wrong).sum(), xp.trace(borrowed)])
+    seen *= xp.minimum(_COHORT_LABELS / (seen.sum() + _TINY), 1)
+    return naming, (seen[0] * np.log(rates) + seen[1] * np.log1p(-rates)).ravel()
 
 
-def update(
-    state: LabelState, outputs: jax.Array, labels: GivenLabels, borrowed: jax.Array
-) -> LabelState:
+def update(state: LabelState, outputs: Array, labels: GivenLabels, borrowed: Array) -> LabelState:
     """One round of expectation-maximisation.
 
     Args:
@@ -116,28 +130,28 @@ def update(
         labels: the labels as given.
         borrowed: [class, class]: the `confusion` of other subjects, or zeros.
     """
-    scores = jnp.einsum("g,ptc->gptc", _GAINS, outputs).reshape(-1, *outputs.shape[1:])
-    bias = jax.vmap(with_prior, (0, None, None))(scores, state.prior, labels.valid)
-    probs = jax.nn.softmax(scores + bias[:, None]) + _TINY
+    xp, candidates = arrays.namespace(outputs), labels.candidates.astype(np.float32)
+    probs = probabilities(_GAINS, outputs, state.prior, labels.valid)[0].swapaxes(0, 1) + _TINY
 
     naming, log_prior = _naming(state.confusion, borrowed)
-    chance = jnp.einsum("rcn,ln->lrc", naming, labels.candidates.astype(float))
-    logs = labels.per_trial(jnp.log(chance))  # [trial, rate, class]
+    chance = xp.tensordot(candidates, naming, (1, 2))  # [label, rate, class]
+    logs = labels.per_trial(xp.log(chance))
     top = logs.max(-1)  # taken out, so that a product over many labels cannot vanish
-    likelihood = jnp.exp(logs - top[..., None])
-    evidence = jnp.einsum("gtc,trc->gtr", probs, likelihood)
+    likelihood = xp.exp(logs - top[..., None]).astype(np.float32)
+    evidence = probs @ likelihood.mT  # [trial, gain × predictor, rate]
     before = _LOG_GAIN_PRIOR.repeat(len(outputs))[:, None] + log_prior[None]
-    weight = jax.nn.softmax(before + jnp.log(evidence).sum(1) + top.sum(0)[None], (0, 1))
+    weight = arrays.softmax(before + xp.log(evidence).sum(0) + top.sum(0)[None], None)
+    weight = xp.where(weight > _TINY**2, weight, 0).astype(np.float32)
 
-    joint = jnp.einsum("gtr,gtc->trc", weight[:, None] / evidence, probs) * likelihood
+    joint = (weight[None] / evidence).mT @ probs * likelihood
     per_label = joint[labels.trial] / chance * labels.times[:, None, None]
-    confusion = jnp.einsum("lrc,rcn,ln->cn", per_label, naming, labels.candidates.astype(float))
+    confusion = (xp.tensordot(per_label, candidates, (0, 0)) * naming).sum(0)
     belief = joint.sum(1)
     return LabelState(
         belief,
         _prior(belief, labels),
         confusion,
-        jnp.einsum("r,trc->tc", weight.sum(0), likelihood),
+        weight.sum(0) @ likelihood,
         joint,
         weight.sum(1).reshape(len(_GAINS), -1).T @ _GAINS,
     )

@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import softmax
 
 from eegjax.features import alignment, trial_means
+from eegjax.kernels import arrays
 from eegjax.learners.auto import discriminant
 from eegjax.learners.auto.discriminant import Cohort, Discriminant
 from eegjax.learners.auto.inputs import LinearInputs
@@ -58,14 +58,15 @@ def _inner_sets(outer: TrainingSet) -> Iterator[tuple[np.ndarray, TrainingSet]]:
 def _blend(outer: TrainingSet, found: Discriminant, logits: np.ndarray) -> np.ndarray:
     """The mean of the blends, each weighed by how well it explains the held-out given labels."""
     evidence = [
-        (softmax(_with_bias(found.weights, found.prior, logits, blend), -1) * found.likelihood).sum(
-            -1
-        )
+        (
+            arrays.softmax(_with_bias(found.weights, found.prior, logits, blend), -1)
+            * found.likelihood
+        ).sum(-1)
         for blend in _BLENDS
     ]
     known = outer.labelled
     logs = np.log(np.transpose(evidence)[known] + 1e-30)
-    return softmax(trial_means(outer.trial[known], logs)[1].sum(0)) @ _BLENDS
+    return arrays.softmax(trial_means(outer.trial[known], logs)[1].sum(0)) @ _BLENDS
 
 
 def _with_bias(
@@ -80,15 +81,14 @@ def _with_bias(
 class Auto:
     """The learner of the `auto` method: a linear discriminant, and copies of any `model`."""
 
-    model: Learner
-    with_copies: bool  # False for the linear model, which the discriminant already is
+    model: Learner | None  # None for the linear model, which the discriminant already is
     inputs: LinearInputs
     class_names: tuple[str, ...]
 
     @property
     def adapts(self) -> bool:
         """Whether the discriminant is all there is, so that its `Cohort` can stand for it."""
-        return not (self.with_copies or self.inputs.raw)
+        return not (self.model or self.inputs.raw)
 
     def lend(self, x: np.ndarray, others: TrainingSet) -> Cohort:
         """Fits other subjects' standardised windows. The result goes in `TrainingSet.cohort`."""
@@ -116,7 +116,7 @@ class Auto:
             own, extra = features, {}
             if self.inputs.raw:
                 own, extra["reference"] = alignment.recentred(features, outer.indices, True)
-            inner = list(_inner_sets(outer)) if self.with_copies else []
+            inner = list(_inner_sets(outer)) if self.model else []
             whole, *parts = discriminant.fit(own, [outer, *(s for _, s in inner)], standardise)
             members = []
             for (held, kept), found in zip(inner, parts, strict=True):
@@ -148,7 +148,9 @@ class Auto:
         mending_s = (time.perf_counter() - began) / len(training_sets)
         inner = [member.training_set for _, team in mended for member in team]
         share = len(training_sets) / max(len(inner), 1)
-        trained = self.model.fit(x, inner, lambda done: advance(done * share)) if inner else ()
+        trained: Iterator[Fitted] = iter(())
+        if self.model and inner:
+            trained = self.model.fit(x, inner, lambda done: advance(done * share))
         for outer, (found, team) in zip(training_sets, mended, strict=True):
             models = list(itertools.islice(trained, len(team)))
             logits = np.zeros((*outer.candidates.shape, 2))
@@ -175,7 +177,7 @@ class Auto:
         linear, prior = weights["discriminant"], weights["prior"]
         logits = np.zeros((len(x), len(prior), 2))
         logits[..., 0] = discriminant.scores(linear, self.inputs.for_prediction(linear, x))
-        if weights["members"]:
+        if self.model and weights["members"]:
             probs = np.mean([self.model.predict(own, x) for own in weights["members"]], 0)
             logits[..., 1] = _log_odds(probs, prior)
-        return softmax(_with_bias(linear, prior, logits, weights["blend"]), -1)
+        return arrays.softmax(_with_bias(linear, prior, logits, weights["blend"]), -1)

@@ -4,7 +4,7 @@ import dataclasses
 from typing import NamedTuple, Protocol
 
 import numpy as np
-import scipy.special
+import scipy
 from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier

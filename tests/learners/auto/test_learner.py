@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from sklearn.linear_model import Ridge
 
-from eegjax.learners.auto import closed_form, discriminant, label_model
+from eegjax.kernels import arrays
+from eegjax.learners.auto import closed_form, discriminant, label_model, on_device
 from tests.helpers import fit, learner_for, training_set_for
 from tests.references import softmax
 
@@ -48,7 +49,7 @@ def solved(x, *training_sets):
 
 
 def test_a_round_of_the_label_model_equals_an_enumeration(monkeypatch):
-    monkeypatch.setattr(label_model, "with_prior", lambda scores, prior, valid: 0 * prior)
+    monkeypatch.setattr(label_model, "with_prior", lambda odds, prior, valid: np.ones_like(prior))
     rng = np.random.default_rng(0)
     outputs, earlier = 0.1 * rng.normal(size=(2, 4, 3)), rng.integers(0, 9, (3, 3))
     given = np.array([[1, 0, 0], [0, 1, 1], [1, 1, 1], [0, 0, 1]], bool)
@@ -117,6 +118,16 @@ def test_a_fold_gives_the_same_alone_and_beside_a_larger_one():
     np.testing.assert_allclose(together.weights["slopes"], alone.weights["slopes"], atol=1e-3)
 
 
+def test_the_jitted_folds_of_an_accelerator_equal_numpy_s(monkeypatch):
+    x, y, trial = trials_of(60, 0.5)
+    sets = [training_set_for(y[trial], range(n), trial=trial) for n in (163, 240)]
+    in_numpy = solved(x, *sets)
+    monkeypatch.setattr(arrays, "on_accelerator", lambda: True)
+    for jitted, expected in zip(solved(x, *sets), in_numpy, strict=True):
+        np.testing.assert_allclose(jitted.belief, expected.belief, atol=1e-3)
+        np.testing.assert_allclose(jitted.weights["slopes"], expected.weights["slopes"], atol=1e-3)
+
+
 def test_long_trials_are_averaged_down_and_their_windows_stay_calibrated():
     (x, y, trial), (new, new_y, new_trial) = (trials_of(60, 0.3, s, windows=300) for s in (0, 1))
     (found,) = solved(x, training_set_for(y[trial], trial=trial))
@@ -143,7 +154,7 @@ def test_it_lowers_for_accelerators_in_full_precision(platform):
     x, y, trial = trials_of(12, 1)
     problem = discriminant._Problem(x[:, None], training_set_for(y[trial], trial=trial), True)
     arguments = jax.tree.map(lambda leaf: leaf[None], problem.arguments(problem.sizes))
-    text = jax.export.export(closed_form.solve_folds, platforms=[platform])(
+    text = jax.export.export(on_device.solve_stacked, platforms=[platform])(
         *arguments
     ).mlir_module()
     products = [line for line in text.splitlines() if "dot_general %" in line]

@@ -10,7 +10,6 @@ from typing import Any
 
 import mne
 import numpy as np
-import pymatreader
 
 from eegjax.config import DataSettings
 from eegjax.data import limits
@@ -81,6 +80,8 @@ def _holds_epochs(path: Path) -> bool:
 
 def _eeglab_fields(path: Path, with_data: bool) -> dict[str, Any]:
     """A .set file holds its fields either at the top or in a struct named EEG."""
+    import pymatreader
+
     found = pymatreader.read_mat(path, ["EEG", "trials", "reject", *["data"] * with_data])
     return found.get("EEG", found)
 

@@ -5,8 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyxdf
-import scipy.ndimage
+import scipy
 
 from eegjax.config import DataSettings
 from eegjax.data import channels, limits
@@ -39,6 +38,8 @@ def _check_whole(path: Path) -> None:
 
 def _streams(path: Path) -> list[_Stream]:
     """All streams on one clock. pyxdf's own evening of the stamps would hide short gaps."""
+    import pyxdf
+
     logging.getLogger("pyxdf").setLevel(logging.CRITICAL)
     with reading(path):
         found = pyxdf.load_xdf(path, dejitter_timestamps=False)[0]

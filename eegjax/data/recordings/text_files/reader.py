@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import scipy.interpolate
+import scipy
 
 from eegjax.config import DataSettings
 from eegjax.data import channels, limits

@@ -1,0 +1,93 @@
+"""Lets one pure function run under NumPy or under JAX, whichever its arguments belong to.
+
+The closed forms of `auto` are a few large products and many tiny steps. On a CPU, XLA takes longer
+to compile them than NumPy takes to run them, so there they never start JAX. On a GPU or TPU the
+same functions are jitted and vmapped. Here are the few operations that the two spell differently.
+"""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+import scipy
+
+from eegjax.support import machine
+
+Array = Any  # NumPy's or JAX's
+State = TypeVar("State")
+
+
+@functools.cache
+def on_accelerator() -> bool:
+    if not machine.has_accelerator_build():
+        return False
+    import jax
+
+    return jax.default_backend() != "cpu"
+
+
+def namespace(*arrays: Array) -> Any:
+    """`jax.numpy` if any of the arrays is JAX's, and otherwise `numpy`."""
+    foreign = (own for own in arrays if not isinstance(own, np.ndarray | np.generic))
+    return next((own.__array_namespace__() for own in foreign), np)
+
+
+def product(a: Array, b: Array) -> Array:
+    """``a @ b`` in full float32, since a GPU or TPU would round away small eigenvalues."""
+    if (xp := namespace(a, b)) is np:
+        return a @ b
+    return xp.einsum("...ij,...jk->...ik", a, b, precision="highest")
+
+
+def repeated(step: Callable[[State], State], state: State, times: int, xp: Any) -> State:
+    """Applies `step` so many times. Under JAX that is a loop, which is compiled only once."""
+    if xp is np:
+        return functools.reduce(lambda own, _: step(own), range(times), state)
+    import jax
+
+    return jax.lax.fori_loop(0, times, lambda _, own: step(own), state)
+
+
+def segment_sum(values: Array, which: Array, count: int) -> Array:
+    """Adds each row of `values` to the row `which` of `count` rows of zeros.
+
+    >>> segment_sum(np.array([1.0, 2, 4]), np.array([2, 0, 2]), 3).tolist()
+    [2.0, 0.0, 5.0]
+    """
+    shape, width = (count, *values.shape[1:]), math.prod(values.shape[1:])
+    if (xp := namespace(values, which)) is not np:
+        return xp.zeros(shape, values.dtype).at[which].add(values)
+    cells = (which[:, None] * width + np.arange(width)).ravel()
+    return np.bincount(cells, values.ravel(), count * width).astype(values.dtype).reshape(shape)
+
+
+def rows_or_zeros(values: Array, rows: Array) -> Array:
+    """``values[rows]``, where the row just past the end holds zeros."""
+    xp = namespace(values, rows)
+    return xp.concatenate([values, xp.zeros_like(values[:1])])[rows]
+
+
+def softmax(logits: Array, axis: int | None = -1) -> Array:
+    weights = namespace(logits).exp(logits - logits.max(axis, keepdims=True))
+    return weights / weights.sum(axis, keepdims=True)
+
+
+def log_gamma(values: Array) -> Array:
+    if namespace(values) is np:
+        return scipy.special.gammaln(values)
+    import jax
+
+    return jax.lax.lgamma(values)
+
+
+def inverse_cholesky(matrix: Array) -> Array:
+    """The upper triangular U for which ``U U'`` is the inverse of a positive definite matrix."""
+    if (xp := namespace(matrix)) is not np:
+        from jax.scipy.linalg import solve_triangular
+
+        return solve_triangular(xp.linalg.cholesky(matrix), xp.eye(len(matrix)), lower=True).T
+    factorise, invert = scipy.linalg.get_lapack_funcs(("potrf", "trtri"), (matrix,))
+    upper, failed = factorise(matrix.T)
+    return np.full_like(matrix, np.nan) if failed else invert(upper, overwrite_c=True)[0]
