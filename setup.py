@@ -2,6 +2,8 @@ from pathlib import Path
 
 from setuptools import find_packages, setup
 
+DOCS = ["mkdocs-material>=9.5", "mkdocs-gen-files>=0.5"]
+
 setup(
     name="eegjax",
     version="0.1.0",
@@ -53,7 +55,14 @@ setup(
         "tqdm>=4.66",
     ],
     extras_require={
+        "cuda": ["jax[cuda12]>=0.10"],
+        "tpu": ["jax[tpu]>=0.10"],
+        "docs": DOCS,
         "test": [
+            *DOCS,
+            "playwright>=1.48",
+            "nbclient>=0.10",
+            "ipykernel>=6.29",
             "pytest>=8.2",
             "pytest-xdist>=3.5",
             "hypothesis>=6.100",

@@ -3,6 +3,8 @@
 Heavy imports wait until a verb needs them, so that mistakes are reported quickly.
 """
 
+import atexit
+import gc
 import io
 import logging
 import sys
@@ -20,6 +22,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     if argv is None:  # run as a program, so Ctrl-C may end the whole process
         interruption.stop_at_once()
+        gc.set_threshold(100_000)  # collecting garbage took a fifth of the time of the imports
+        atexit.register(gc.freeze)
     try:
         flags = parse_flags(sys.argv[1:] if argv is None else argv)
         compile_cache.enable()

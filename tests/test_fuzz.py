@@ -14,7 +14,7 @@ import pytest
 import scipy.io
 
 from eegjax import InputError
-from eegjax.config.loading import flatten, parse_value, to_settings
+from eegjax.config import flatten, parse_value, to_settings
 from eegjax.config.settings import Settings
 from eegjax.data.datasets import downloads, mat_cells, safe_pickle
 from eegjax.storage import results

@@ -8,10 +8,18 @@ from typing import Any, NoReturn
 
 from absl.flags import argparse_flags
 
-from eegjax.support import InputError
+from eegjax.config import field_names
+from eegjax.support import InputError, choices, nearest
 
 _OVERRIDE = "--config."
-_OVERRIDE_HELP = "Set any config field with --config.FIELD=VALUE, as in --config.train.epochs=5."
+_OVERRIDE_HELP = "Set any config field with --FIELD=VALUE, as in --labels.noise=0.3."
+_PLAIN_FIELDS = ("seed", "repeats", "preset")  # every other field has a dot in its name
+_EXAMPLES = """examples:
+  eegjax train --config=demo    try it on simulated EEG, with no download
+  eegjax audit trials.csv       find the labels that look wrong
+  eegjax train trials.csv       get a score that you can trust, with a report
+
+`eegjax COMMAND --help` says more. Without a command, eegjax trains."""
 
 
 class _Parser(argparse_flags.ArgumentParser):
@@ -20,6 +28,9 @@ class _Parser(argparse_flags.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See `{self.prog} --help`.")
+
+    def commands(self) -> dict[str, argparse.ArgumentParser]:
+        return next(own.choices for own in self._actions if own.dest == "verb")  # type: ignore[misc]
 
 
 def _path(text: str) -> Path:
@@ -40,11 +51,12 @@ def _partition(text: str) -> str:
     return text
 
 
-def build_parser() -> argparse.ArgumentParser:
+def build_parser() -> _Parser:
     parser = _Parser(
         prog="eegjax",
         description="EEG emotion recognition with wrong, ambiguous or missing labels.",
-        epilog="Without a command, eegjax trains. Try: eegjax train trials.csv, or --config=demo",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     verbs = parser.add_subparsers(dest="verb", required=True, metavar="COMMAND")
 
@@ -99,7 +111,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--reference", type=_path, help="a recording of the same person to align on"
     )
     predict.add_argument("files", nargs="+", type=_path, metavar="FILE")
-    predict.epilog = "It takes --config.data.FIELD=VALUE for reading files and finding trials."
+    predict.epilog = "It takes --data.FIELD=VALUE for reading files and finding trials."
     predict.set_defaults(config={})
 
     suggest = verb(
@@ -107,47 +119,82 @@ def build_parser() -> argparse.ArgumentParser:
     )
     suggest.add_argument("--count", type=_positive, default=10, help="how many (default: 10)")
 
-    simulate = verb("simulate", "write made-up data in a data set's official layout")
+    simulate = verb("simulate", "write made-up data, as a lab or a public data set would have it")
     simulate.add_argument(
-        "--like", required=True, help="amigos, deap, dreamer, faced, seed, seed_iv or seed_v"
+        "--like", required=True, help="lab, amigos, deap, dreamer, faced, seed, seed_iv or seed_v"
     )
     simulate.add_argument("--out", required=True, type=_path, help="a new or empty folder")
-    simulate.add_argument("--subjects", type=int, default=2, help="how many (default: 2)")
+    simulate.add_argument("--subjects", type=int, help="how many (default: 2, or 6 for lab)")
     simulate.add_argument("--effect", type=float, default=1.0, help="class effect; 0 is pure noise")
 
     inspect = verb("inspect", "show how a recording, folder, table or data set is understood")
     inspect.add_argument("path", type=_path)
     inspect.add_argument("--out", type=_path, help="a new CSV file for the trial table it derived")
-    inspect.epilog = "It takes --config.data.FIELD=VALUE, as in --config.data.sfreq=250."
+    inspect.epilog = "It takes --data.FIELD=VALUE, as in --data.sfreq=250."
     inspect.set_defaults(config={})
+
+    doctor = verb("doctor", "check the installation and the device, and estimate a run's time")
+    doctor.add_argument("path", nargs="?", type=_path, help="your data; sets data.path")
+    doctor.add_argument("--config", help="a file, or an installed name (default: auto)")
+    doctor.epilog = _OVERRIDE_HELP
     return parser
+
+
+def _field_of(word: str) -> str | None:
+    """The config field that a word such as --labels.noise=0.3 or --config.seed sets, if any."""
+    name = word.partition("=")[0]
+    if name.startswith(_OVERRIDE):
+        return name.removeprefix(_OVERRIDE)
+    is_field = name.startswith("--") and ("." in name or name[2:] in _PLAIN_FIELDS)
+    return name[2:] if is_field else None
+
+
+def _parsed(words: list[str]) -> argparse.Namespace:
+    """Parses the words, and points from a misspelt command or flag to the nearest right one."""
+    parser = build_parser()
+    commands = parser.commands()
+    if not words[0].startswith("-") and words[0] not in commands:
+        raise InputError(f"There is no command {words[0]}. {choices(words[0], commands)}")
+    flags, unknown = parser.parse_known_args(words)
+    if unknown:
+        command = commands[flags.verb]
+        names = [name for action in command._actions for name in action.option_strings]
+        names += [f"--{field}" for field in field_names()] * ("config" in flags)
+        close = nearest(unknown[0].partition("=")[0], names) if unknown[0].startswith("-") else None
+        guess = f" Did you mean {close}?" * bool(close)
+        raise InputError(
+            f"unrecognized arguments: {' '.join(unknown)}.{guess} See `{command.prog} --help`."
+        )
+    return flags
 
 
 def parse_flags(argv: Sequence[str]) -> argparse.Namespace:
     """Parses the command line. Without a command, `train` is assumed.
 
-    The result's `overrides` maps the field of each --config.FIELD flag to its unparsed text.
+    The result's `overrides` maps each config field that a flag sets to its unparsed text.
     """
     words, rest, overrides = iter(argv), [], {}
     for word in words:
-        if not word.startswith(_OVERRIDE):
+        if word == "--":  # only paths follow
+            rest += [word, *words]
+        elif (field := _field_of(word)) is None:
             rest.append(word)
-            continue
-        field, equals, text = word.removeprefix(_OVERRIDE).partition("=")
-        overrides[field] = text if equals else next(words, "--")
-        if not equals and overrides[field].startswith("--"):
-            raise InputError(f"{word} needs a value: {word}=VALUE.")
+        else:
+            _, equals, text = word.partition("=")
+            overrides[field] = text if equals else next(words, "--")
+            if not equals and overrides[field].startswith("--"):
+                raise InputError(f"{word} needs a value: {word}=VALUE.")
     if not argv:
         rest = ["--help"]
     elif not rest or (rest[0].startswith("-") and rest[0] not in ("-h", "--help")):
         rest.insert(0, "train")
-    flags = build_parser().parse_args(rest)
+    flags = _parsed(rest)
     if overrides and "config" not in flags:
-        raise InputError(f"`eegjax {flags.verb}` takes no {_OVERRIDE}FIELD flags.")
+        raise InputError(f"`eegjax {flags.verb}` takes no config field such as {min(overrides)}.")
     flags.overrides = overrides
-    if "workdir" in flags and getattr(flags, "path", None):
+    if ("workdir" in flags or flags.verb == "doctor") and getattr(flags, "path", None):
         if "data.path" in overrides:
-            raise InputError(f"Name the data once: as PATH, or with {_OVERRIDE}data.path.")
+            raise InputError("Name the data once: as PATH, or with --data.path.")
         overrides["data.path"] = str(flags.path)
     if "workdir" in flags and not flags.config and not {"data.path", "data.name"} & set(overrides):
         raise InputError(f"Name your data, as in `eegjax {flags.verb} trials.csv`, or a --config.")

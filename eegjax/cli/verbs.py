@@ -4,6 +4,7 @@ A workflow is imported only after its config has been validated, so that errors 
 """
 
 import argparse
+import functools
 from pathlib import Path
 
 from eegjax.config import Settings, bundled, parse_value, read_sweep, to_settings
@@ -116,6 +117,13 @@ def _inspect(flags: argparse.Namespace) -> str:
     return inspect.run(flags.path, settings.data, settings.split, flags.out)
 
 
+def _doctor(flags: argparse.Namespace) -> str:
+    settings = _settings(flags) if flags.config or flags.overrides else None
+    from eegjax.workflows import doctor
+
+    return doctor.run(settings, functools.partial(print, flush=True))
+
+
 VERBS = {
     "train": _train,
     "sweep": _sweep,
@@ -126,4 +134,5 @@ VERBS = {
     "suggest": _suggest,
     "inspect": _inspect,
     "simulate": _simulate,
+    "doctor": _doctor,
 }

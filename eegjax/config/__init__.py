@@ -12,7 +12,7 @@ from eegjax.support import lazy_exports
 if TYPE_CHECKING:
     from eegjax.config import registry
     from eegjax.config.comparison import as_begun, deciding_fields, differences
-    from eegjax.config.loading import bundled, flatten, get_config, parse_value, to_settings
+    from eegjax.config.loading import bundled, field_names, flatten, get_config, to_settings
     from eegjax.config.settings import (
         BANK,
         CLASSIC_BANDS,
@@ -29,5 +29,6 @@ if TYPE_CHECKING:
         TrainSettings,
     )
     from eegjax.config.sweeps import HELD_OUT, PAPER, PROTOCOL_AXIS, Sweep, read_sweep
+    from eegjax.config.typed_values import parse_value
 else:
     __getattr__, __all__ = lazy_exports(__name__)

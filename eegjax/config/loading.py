@@ -1,6 +1,5 @@
 """Turning config files and overrides into validated, frozen settings."""
 
-import ast
 import re
 import runpy
 import sys
@@ -15,17 +14,7 @@ from ml_collections import ConfigDict
 from eegjax.config import registry
 from eegjax.config.presets import preset_fields
 from eegjax.config.settings import Settings
-from eegjax.support import InputError, choices
-
-_TEXT_FIELDS = {
-    "data.path",
-    "data.target",
-    "data.encoding",
-    "data.ratings",
-    "data.event_end",
-    "data.stimulus",
-    "data.stream",
-}
+from eegjax.support import InputError, choices, nearest
 
 
 def bundled(folder: str) -> dict[str, Path]:
@@ -84,41 +73,37 @@ def flatten(tree: Any, prefix: str = "") -> dict[str, Any]:
     }
 
 
-def _typed_events(text: str) -> tuple[tuple[str, ...], ...]:
-    """Reads 2=calm,3=tense, and ((2,calm),(3,tense)) from which a shell has eaten the quotes."""
-    inner = re.findall(r"\(([^()]*)\)", text)
-    if re.match(r"\s*[(\[]\s*\(", text):
-        entries = [entry.rstrip(", ").split(",") for entry in inner]
-    else:
-        entries = [entry.rsplit("=", 1) for entry in text.strip("() ,").split(",")]
-    return tuple(tuple(part.strip(" '\"") for part in entry) for entry in entries)
+def field_names() -> list[str]:
+    """The dotted name of every config field."""
+    return list(flatten(Settings().model_dump()))
 
 
-def parse_value(field: str, text: str) -> Any:
-    """Converts the text typed on the command line for a config field to a Python value."""
-    is_list = text.startswith("[") and text.endswith("]")  # for a sweep's axis
-    if field in _TEXT_FIELDS and text != "None" and not is_list:
-        return text
-    try:
-        return ast.literal_eval(text)
-    except (ValueError, SyntaxError, TypeError):
-        if field == "data.events":
-            return _typed_events(text)
-        # Shells eat quotes, so (Fp1,Fp2) must work as well as ('Fp1','Fp2').
-        parts = [part.strip(" '\"") for part in text.strip("()[] ").split(",")]
-        return tuple(filter(None, parts)) if "," in text else parts[0]
+def _unknown_field(field: str) -> InputError:
+    known, (*sections, leaf) = field_names(), field.split(".")
+    siblings = [name for name in known if sections and name.split(".")[:-1] == sections]
+    if moved := [name for name in known if name.split(".")[-1] == leaf]:
+        meant = nearest(field, moved) or moved[0]
+        return InputError(f"There is no config field {field}. Did you mean {meant!r}?")
+    return InputError(f"There is no config field {field}. {choices(field, siblings or known)}")
+
+
+def _complaint(problems: list[Any]) -> str:
+    """Says what is wrong with one field, from pydantic's problems with each type it may have."""
+    expected = [own["ctx"]["expected"] for own in problems if own["type"] == "literal_error"]
+    if len(expected) == len(problems):
+        return choices(problems[0]["input"], re.findall(r"'([^']*)'", " ".join(expected)))
+    if problems[-1]["type"] == "bool_parsing":
+        return choices(problems[-1]["input"], ["True", "False"])
+    return problems[-1]["msg"].removeprefix("Value error, ").rstrip(".") + "."
 
 
 def _validated(fields: Mapping[str, Any]) -> Settings:
-    known = flatten(Settings().model_dump())
+    known = set(field_names())
     tree: dict[str, Any] = {}
     for field, value in fields.items():
         *sections, leaf = field.split(".")
         if field not in known:
-            siblings = [name for name in known if sections and name.split(".")[:-1] == sections]
-            raise InputError(
-                f"There is no config field {field}. {choices(field, siblings or known)}"
-            )
+            raise _unknown_field(field)
         branch = tree
         for section in sections:
             branch = branch.setdefault(section, {})
@@ -126,12 +111,15 @@ def _validated(fields: Mapping[str, Any]) -> Settings:
     try:
         return Settings.model_validate(tree)
     except pydantic.ValidationError as error:
-        lines = {}
+        by_field: dict[str, list[Any]] = {}
         for problem in error.errors():
             field = ".".join(part for part in problem["loc"] if isinstance(part, str))
-            reason = problem["msg"].removeprefix("Value error, ").rstrip(".")
-            lines[field] = f"Config field {field} is {fields.get(field)!r}: {reason}."
-        raise InputError("\n".join(lines.values())) from None
+            by_field.setdefault(field, []).append(problem)
+        lines = (
+            f"Config field {field} is {fields.get(field)!r}: {_complaint(problems)}"
+            for field, problems in by_field.items()
+        )
+        raise InputError("\n".join(lines)) from None
 
 
 def _with_model_defaults(settings: Settings) -> Settings:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from eegjax.support import lazy_exports
 
 if TYPE_CHECKING:
+    from eegjax.evaluation import fast_paths
     from eegjax.evaluation.audit import MOST_CASES, Audit, Case, audit_settings, rank
     from eegjax.evaluation.columns import class_columns, label_names, likeliest, trial_table
     from eegjax.evaluation.experiment import ALL_SUBJECTS, Experiment, classes_in

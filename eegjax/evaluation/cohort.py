@@ -6,18 +6,21 @@ hand is never among them, so none of its labels can reach its own model this way
 
 import contextlib
 import dataclasses
+import functools
+import threading
 from typing import Any
 
 import numpy as np
 
 from eegjax.config import registry
 from eegjax.evaluation.experiment import Experiment
-from eegjax.features import Scaling, Windows, alignment, concatenate, thinned
-from eegjax.learners import TrainingSet
+from eegjax.features import Scaling, Windows, alignment, cache, concatenate, thinned
+from eegjax.learners import Cohort, TrainingSet
 from eegjax.support import InputError
 
 # These bounds keep the work per subject the same in a study of any size.
 _MOST_OTHERS, _MOST_ROWS = 32, 2048
+_MOST_KEPT = _MOST_OTHERS + 8
 
 
 class Lenders:
@@ -26,6 +29,7 @@ class Lenders:
     def __init__(self, experiment: Experiment) -> None:
         self.experiment = experiment
         self._rows: dict[str, Windows | None] = {}
+        self._lock = threading.Lock()
 
     def others(self, subject_set: str) -> list[str]:
         """The subjects that `subject_set` may borrow from: those that follow it, round the list."""
@@ -52,18 +56,21 @@ class Lenders:
             windows, x=x, trial=windows.trial[first], number=windows.number[first]
         )
 
-    def lend(self, subject_set: str, seed: int, unseen: tuple[str, ...] = ()) -> Any:
-        """Fits the other subjects, without the stimuli `unseen`. None if that leaves no label."""
-        experiment, others = self.experiment, self.others(subject_set)
-        self._rows = {
-            subject: self._rows[subject] for subject in {*others, subject_set} & set(self._rows)
-        }
-        for subject in others:
-            if subject not in self._rows:
+    def _rows_of(self, others: list[str]) -> dict[str, Windows]:
+        with self._lock:
+            for subject in others:
+                if subject in self._rows:
+                    self._rows[subject] = self._rows.pop(subject)  # now the last to be dropped
+                    continue
                 self._rows[subject] = None
                 with contextlib.suppress(InputError):  # reported when it is that subject's turn
                     self._rows[subject] = self._thinned(subject, _MOST_ROWS // len(others))
-        parts = {subject: own for subject in others if (own := self._rows[subject])}
+            self._rows = dict(list(self._rows.items())[-_MOST_KEPT:])
+            return {subject: own for subject in others if (own := self._rows[subject])}
+
+    def lend(self, subject_set: str, seed: int, unseen: tuple[str, ...] = ()) -> Any:
+        """Fits the other subjects, without the stimuli `unseen`. None if that leaves no label."""
+        experiment, parts = self.experiment, self._rows_of(self.others(subject_set))
         given = [experiment.labels(s, own, np.arange(len(own.x)), seed) for s, own in parts.items()]
         if not parts:
             return None
@@ -83,4 +90,11 @@ class Lenders:
             return None
         if experiment.settings.labels.drop_unlabelled:
             pooled = pooled.select(pooled.labelled)
-        return experiment.learner.lend(windows.x, pooled)  # type: ignore[attr-defined]
+        fit = functools.partial(experiment.learner.lend, windows.x, pooled)  # type: ignore[attr-defined]
+        from_files = all(experiment.dataset.sources[subject].files for subject in parts)
+        if experiment.settings.method.name != registry.AUTO or not from_files:
+            return fit()
+        # The closed form draws nothing at random, so another seed or model finds it done.
+        inputs = [windows.x, *pooled[1:4], pooled.group, pooled.subject]
+        features = experiment.settings.data.features, experiment.settings.data.bands
+        return Cohort.of(cache.remembered(lambda: fit().as_weights(), inputs, features))

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from eegjax.support import lazy_exports
 
 if TYPE_CHECKING:
-    from eegjax.execution import compile_cache, interruption, work_items
+    from eegjax.execution import compile_cache, duration, interruption, work_items
     from eegjax.execution.cross_validation import CrossValidation
     from eegjax.execution.dispatch import Resources, execute
     from eegjax.execution.work_items import Cluster

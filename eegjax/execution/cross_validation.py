@@ -1,11 +1,13 @@
 """Trains, scores and saves the folds of a run, one subject set at a time."""
 
+import contextlib
 import dataclasses
 import functools
 import logging
 from collections.abc import Callable
 from pathlib import Path
 
+from eegjax.config import registry
 from eegjax.evaluation import (
     Experiment,
     Fitter,
@@ -17,12 +19,13 @@ from eegjax.evaluation import (
     obstacle,
 )
 from eegjax.features import Windows
-from eegjax.storage import Plan, Workdir, designs, fold_record, library_versions
-from eegjax.support import InputError
+from eegjax.kernels import arrays
+from eegjax.learners import OwnCode
+from eegjax.storage import FOLD_SLOTS, Plan, Workdir, designs, fold_record, library_versions
+from eegjax.support import InputError, machine
 
-# A subject set's folds are dealt into this many fold slots, which processes share out and lock.
-FOLD_SLOTS = 16
 _ALL_SLOTS = range(FOLD_SLOTS)
+_MOST_VALUES_SIDE_BY_SIDE = 1 << 24
 
 
 @dataclasses.dataclass(frozen=True)
@@ -103,6 +106,33 @@ class CrossValidation(Experiment):
                 self._train(subject_set, windows, todo, lambda done: advance(done / len(folds)))
             elif not folds:
                 advance(len(fold_slots) / FOLD_SLOTS)
+
+    def _shares_cores_well(self) -> bool:
+        """Whether subject sets are best run side by side: they are small, and need only NumPy."""
+        waiting = [own for own in self.subject_sets if not self.workdir.is_done(own)]
+        in_numpy = registry.is_closed_form(self.settings.model.name, self.settings.method.name)
+        in_numpy &= self.own == OwnCode()
+        if len(waiting) < 2 or not in_numpy or arrays.on_accelerator():
+            return False
+        with contextlib.suppress(InputError):  # reported when it is that subject's turn
+            return self.load(waiting[0]).x.size < _MOST_VALUES_SIDE_BY_SIDE
+        return False
+
+    def run_subject_sets(self, advance: Callable[[float], None]) -> list[str]:
+        """Trains all in this process. One subject's fault holds up no other, and is returned."""
+        failures: dict[str, str] = {}
+
+        def attempt(subject_set: str) -> None:
+            if set(self.subject_sets[:2]) <= set(failures):  # both failed, so suspect the config
+                return
+            try:
+                self.run_subject_set(subject_set, advance)
+            except InputError as error:
+                failures[subject_set] = str(error)
+
+        self.fitter.lenders  # noqa: B018  (made once, before threads share it)
+        machine.in_threads(attempt, self.subject_sets, wanted=self._shares_cores_well())
+        return [failures[own] for own in self.subject_sets if own in failures]
 
     def _train(
         self, subject_set: str, windows: Windows, todo: list[Fold], advance: Callable[[float], None]

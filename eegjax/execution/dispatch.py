@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from eegjax.execution import work_items
 from eegjax.execution.cross_validation import CrossValidation
+from eegjax.execution.duration import Forecast
 from eegjax.execution.work_items import Cluster
-from eegjax.execution.workers import run_in_workers
+from eegjax.execution.workers import run_in_workers, usable_workers
 
 # Called with (total, done), it gives a context that yields a function for reporting more progress.
 Progress = Callable[[float, float], contextlib.AbstractContextManager[Callable[[float], None]]]
@@ -28,15 +29,22 @@ def execute(
 
     Returns the first error message of each run that failed, keyed by its workdir.
     """
+    if not resources.cluster:
+        resources = Resources(usable_workers(resources.workers))
     todo = work_items.unfinished(validations, resources.workers)
     total = sum(len(validation.subject_sets) for validation in validations)
-    with progress(total, total - sum(item.weight for item in todo)) as advance:
-        if resources.cluster:
-            from eegjax.execution.slurm import run_on_cluster  # submitit resets logging on import
+    left = sum(item.weight for item in todo)
+    if resources.cluster:
+        from eegjax.execution.slurm import run_on_cluster  # submitit resets logging on import
 
+        with progress(total, total - left) as advance:
             failures = run_on_cluster(todo, advance, root, resources.cluster)
-        elif resources.workers > 1:
-            failures = run_in_workers(todo, advance, resources.workers)
-        else:
-            failures = work_items.run_here(todo, advance)
+    else:
+        forecast = Forecast.before(validations, resources.workers)
+        with progress(total, total - left) as advance:
+            advance = forecast.watching(advance, left)
+            if resources.workers > 1:
+                failures = run_in_workers(todo, advance, resources.workers)
+            else:
+                failures = work_items.run_here(todo, advance)
     return {item.root: message for item, message in reversed(failures)}

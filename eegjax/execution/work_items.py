@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 from eegjax.config import Settings
 from eegjax.data import open_dataset
-from eegjax.execution.cross_validation import FOLD_SLOTS, CrossValidation
-from eegjax.storage import Workdir
+from eegjax.execution.cross_validation import CrossValidation
+from eegjax.storage import FOLD_SLOTS, Workdir
 from eegjax.support import InputError, explain
 
 # Cells of a sweep mostly share their data, and opening it checks every file.

@@ -5,12 +5,10 @@ This module imports nothing heavy, because a worker must be pinned to its cores 
 
 import collections
 import contextlib
-import importlib.util
 import logging
 import multiprocessing
 import os
 import signal
-import subprocess
 import threading
 from collections.abc import Callable, Sequence
 from multiprocessing.connection import Connection, wait
@@ -25,6 +23,8 @@ if TYPE_CHECKING:
     from eegjax.execution.work_items import Failure, WorkItem
 
 _ATTEMPTS = 2
+_MEMORY_SHARE, _OLD_MEMORY_SHARE = "XLA_CLIENT_MEM_FRACTION", "XLA_PYTHON_CLIENT_MEM_FRACTION"
+_JAX_S_SHARE = 0.75
 _SUBJECT_SETS_PER_WORKER = 4
 _MOST_AUTOMATIC = 4  # because each worker holds a subject's recordings in memory
 
@@ -32,12 +32,18 @@ _MOST_AUTOMATIC = 4  # because each worker holds a subject's recordings in memor
 def _gpus() -> list[str]:
     if (visible := os.environ.get("CUDA_VISIBLE_DEVICES")) is not None:
         return [name for name in visible.split(",") if name]
-    with contextlib.suppress(OSError, subprocess.SubprocessError):
-        query = ["nvidia-smi", "--query-gpu=index", "--format=csv,noheader"]
-        return subprocess.run(
-            query, capture_output=True, text=True, check=True, timeout=30
-        ).stdout.split()
-    return []
+    return machine.nvidia_gpus()
+
+
+def usable_workers(wanted: int) -> int:
+    """A TPU belongs to the first process that opens it, so there the work stays in this one."""
+    if wanted == 1 or not machine.has_tpu_build():
+        return wanted
+    logging.warning(
+        "Workers cannot share a TPU, so one process drives all of its cores. To use the CPU"
+        " instead, set JAX_PLATFORMS=cpu."
+    )
+    return 1
 
 
 def default_workers(settings: "Settings", subject_sets: int) -> int:
@@ -47,7 +53,7 @@ def default_workers(settings: "Settings", subject_sets: int) -> int:
     start. Everything else gets one.
     """
     _, model = registry.entry(settings.model.name, settings.method.name)
-    accelerated = any(map(importlib.util.find_spec, ("jax_plugins", "libtpu")))
+    accelerated = machine.has_accelerator_build()
     if accelerated or model.fills_cores or settings.data.features in ("raw", "covariance"):
         return 1
     return max(min(machine.cores(), subject_sets // _SUBJECT_SETS_PER_WORKER, _MOST_AUTOMATIC), 1)
@@ -57,9 +63,12 @@ def _take_place(number: int, workers: int, gpus: list[str]) -> None:
     """Pins this process, worker number `number`, to its GPU and its share of the cores."""
     if gpus:
         os.environ["CUDA_VISIBLE_DEVICES"] = gpus[number % len(gpus)]
-        if workers > len(gpus):  # JAX would give the first worker most of the shared GPU
+        if (sharing := len(range(number % len(gpus), workers, len(gpus)))) > 1:
+            # Each worker sizes its work for the limit that it sees, so that must be its own share.
+            whole = os.environ.pop(_OLD_MEMORY_SHARE, None) or os.environ.get(_MEMORY_SHARE)
+            os.environ[_MEMORY_SHARE] = f"{float(whole or _JAX_S_SHARE) / sharing:.4f}"
             os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
-    if hasattr(os, "sched_setaffinity"):
+    if hasattr(os, "sched_setaffinity"):  # macOS and Windows place processes themselves
         cores = sorted(os.sched_getaffinity(0))
         os.sched_setaffinity(0, cores[number::workers] or [cores[number % len(cores)]])
 

@@ -55,10 +55,10 @@ class Windows:
 
     def numbered(self, *fields: str) -> np.ndarray:
         """[trial]: numbers that are equal where these `fields` are, in order of appearance."""
-        if not fields:
-            return np.zeros(len(self.name), int)
-        table = pd.DataFrame({field: getattr(self, field) for field in fields})
-        return table.groupby(list(fields), sort=False).ngroup().to_numpy()
+        numbers: dict[tuple, int] = {}
+        columns = [getattr(self, field).tolist() for field in fields] or [[0] * len(self.name)]
+        keys = zip(*columns, strict=True)
+        return np.array([numbers.setdefault(key, len(numbers)) for key in keys], int)
 
 
 def concatenate(parts: Sequence[Windows]) -> Windows:

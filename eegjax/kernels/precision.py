@@ -6,16 +6,33 @@ here do it for the large products.
 """
 
 import contextlib
+import functools
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 
 
-def products_in(precision: str) -> contextlib.AbstractContextManager[Any]:
-    """A context in which this module's products use `precision`, "float32" or "bfloat16"."""
-    coarse = precision == "bfloat16"
-    return jax.default_matmul_precision(precision) if coarse else contextlib.nullcontext()
+@contextlib.contextmanager
+def products_in(precision: str) -> Iterator[None]:
+    """A context in which this module's products use `precision`, "float32" or "bfloat16".
+
+    Left to JAX's default, float32 would mean TF32 on a GPU and bfloat16 on a TPU.
+    """
+    with jax.default_matmul_precision("bfloat16" if precision == "bfloat16" else "highest"):
+        yield
+
+
+def exact_jit(function: Callable[..., Any], **arguments: Any) -> Any:
+    """`jax.jit` for a function whose products must be in full float32 on any device."""
+
+    @functools.wraps(function)
+    def exact(*given: Any, **named: Any) -> Any:
+        with products_in("float32"):
+            return function(*given, **named)
+
+    return jax.jit(exact, **arguments)
 
 
 def is_coarse() -> bool:

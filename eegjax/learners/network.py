@@ -1,6 +1,7 @@
 """The learner for Flax models, which hands its training sets to `eegjax.training`."""
 
 import dataclasses
+import functools
 import time
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -16,6 +17,11 @@ from eegjax.training import FoldArrays, Recipe, Tuning, fold_axis, forward, inpu
 
 _WHITENED_ON = 1024  # windows
 _FINAL_SHARE = 0.1  # of the work, after tuning
+
+
+@functools.partial(jax.jit, static_argnums=0)
+def _belief(recipe: Recipe, label_state: Any, labels: Labels) -> jax.Array:
+    return recipe.method.belief(label_state, labels)
 
 
 def _capacity(windows: int, batch_size: int) -> int:
@@ -142,7 +148,7 @@ class NetworkLearner:
         (state, trace), recipe, used = snapshot, self.recipe, self._used(training_set)
         count = used.sum()
         belief, believed = training_set.uniform, np.full((recipe.epochs, len(used)), -1, np.int16)
-        belief[used] = np.asarray(recipe.method.belief(state.label_state, fold.labels))[:count]
+        belief[used] = np.asarray(_belief(recipe, state.label_state, fold.labels))[:count]
         believed[:, used] = trace.believed[:, :count]
         weights: Weights = {
             "variables": state.result,

@@ -1,6 +1,7 @@
 """Joint optimisation of weights and labels (Li et al. 2022; Tanaka et al. 2018)."""
 
 import dataclasses
+import functools
 
 import jax
 import jax.numpy as jnp
@@ -30,6 +31,7 @@ class PseudoLabels(struct.PyTreeNode):
     capsules: bool = struct.field(pytree_node=False)
 
 
+@functools.partial(jax.jit, static_argnames=("pool", "hard"))
 def relabelled(
     probs: ArrayLike, labels: Labels, prior: ArrayLike, pool: bool, hard: bool
 ) -> jax.Array:

@@ -8,7 +8,7 @@ import pandas as pd
 from tqdm import tqdm
 from tqdm.contrib.logging import logging_redirect_tqdm
 
-from eegjax.report import comparison_report, comparison_tables, verdict
+from eegjax.report import verdict
 from eegjax.storage import SCORES, Comparison, Run
 
 _MOST_ROWS = 12
@@ -34,6 +34,8 @@ def progress(total: float, done: float, shown: bool = True) -> Iterator[Callable
 
 
 def _comparison_table(comparison: Comparison) -> str:
+    from eegjax.report import comparison_report, comparison_tables
+
     scores = comparison_tables.subject_scores(comparison)
     table = comparison_tables.score_table(comparison, scores, comparison.scores[0])
     return "\n".join(

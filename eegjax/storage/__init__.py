@@ -14,6 +14,6 @@ if TYPE_CHECKING:
     from eegjax.storage.saved_model import Card, SavedModel
     from eegjax.storage.spreadsheet import write_csv
     from eegjax.storage.sweeps import ComparedRun, Comparison
-    from eegjax.storage.workdir import ELSEWHERE, Plan, Workdir, locked, require_unused
+    from eegjax.storage.workdir import ELSEWHERE, FOLD_SLOTS, Plan, Workdir, locked, require_unused
 else:
     __getattr__, __all__ = lazy_exports(__name__)

@@ -1,5 +1,6 @@
 """Everything that is kept of a finished fold: named tables in one .npz file."""
 
+import functools
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ from eegjax.evaluation import Tables
 from eegjax.support import InputError, files
 
 _IN_EVERY_FOLD = ("results", "predictions", "confidences", "control", "model")
+_SMALL_BYTES = 100_000
 
 
 def save(path: Path, tables: Tables) -> None:
@@ -25,8 +27,7 @@ def save(path: Path, tables: Tables) -> None:
         np.savez_compressed(partial, **arrays)
 
 
-def load(path: Path, name: str) -> pd.DataFrame | None:
-    """Returns the fold's table called `name`, or None if it has no such table."""
+def _read(path: Path, name: str) -> pd.DataFrame | None:
     with path.open("rb") as file:
         try:
             with np.load(file) as arrays:
@@ -39,3 +40,16 @@ def load(path: Path, name: str) -> pd.DataFrame | None:
             raise InputError(
                 f"{path} is damaged. Delete it and train again to redo that fold."
             ) from error
+
+
+@functools.lru_cache(maxsize=2048)
+def _read_once(path: Path, name: str, _content: int) -> pd.DataFrame | None:
+    return _read(path, name)
+
+
+def load(path: Path, name: str) -> pd.DataFrame | None:
+    """Returns the fold's table called `name`, or None if it has no such table."""
+    if path.stat().st_size > _SMALL_BYTES:
+        return _read(path, name)
+    found = _read_once(path, name, hash(path.read_bytes()))  # a report asks for each several times
+    return None if found is None else found.copy(deep=False)

@@ -12,10 +12,12 @@ import filelock
 
 from eegjax.config import Settings, differences
 from eegjax.storage import records
-from eegjax.support import InputError, digest, listing
+from eegjax.support import InputError, digest, files, listing
 
 # Other commands may leave these in a folder that a run then uses.
 _GUESTS = {"suggestions.csv", "audit.csv", "audit.html", "audit", "model.json", "model.npz"}
+# A subject set's folds are dealt into this many fold slots, which processes share out and lock.
+FOLD_SLOTS = 16
 ELSEWHERE = "Choose another --workdir, or delete this one (with any model or audit) to start over."
 
 
@@ -45,6 +47,7 @@ def locked(folder: Path) -> Iterator[None]:
     except filelock.Timeout:
         raise InputError(f"Another eegjax command is working in {folder}. Wait for it.") from None
     try:
+        files.remove_partial(folder)
         yield
     finally:
         lock.release()
@@ -137,6 +140,8 @@ class Workdir:
                 stack.enter_context(
                     filelock.FileLock(self._folder_of(subject_set) / f".lock{slot}")
                 )
+            if len(fold_slots) == FOLD_SLOTS:  # nobody else can be writing here
+                files.remove_partial(self._folder_of(subject_set), older_s=0)
             yield
 
     def plan(self, subject_set: str) -> Plan | None:

@@ -6,7 +6,7 @@
 
 from eegjax.support import files, machine
 from eegjax.support.digests import digest, file_digest
-from eegjax.support.errors import InputError, choices, explain, listing
+from eegjax.support.errors import InputError, choices, explain, listing, nearest
 from eegjax.support.lazy import lazy_exports
 
 __all__ = [
@@ -19,4 +19,5 @@ __all__ = [
     "lazy_exports",
     "listing",
     "machine",
+    "nearest",
 ]

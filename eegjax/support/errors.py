@@ -15,11 +15,18 @@ def listing(names: Iterable[object], most: int = 12) -> str:
     return ", ".join(texts[:most]) + more
 
 
+def nearest(found: object, names: Iterable[str]) -> str | None:
+    """The name that was most likely meant, whatever the letter case or a missing section."""
+    by_lower, typed = {name.lower(): name for name in names}, str(found).lower()
+    same_leaf = [name for name in by_lower if name.endswith(f".{typed.lstrip('-')}")]
+    close = same_leaf or difflib.get_close_matches(typed, by_lower, n=1)
+    return by_lower[close[0]] if close else None
+
+
 def choices(found: object, allowed: Iterable[str]) -> str:
     """A sentence that lists the allowed values and points at the closest one."""
     names = list(allowed)
-    close = difflib.get_close_matches(str(found), names, n=1)
-    guess = f"Did you mean {close[0]!r}? " if close else ""
+    guess = f"Did you mean {close!r}? " if (close := nearest(found, names)) else ""
     return f"{guess}Choose from: {listing(names, most=40)}."
 
 

@@ -1,8 +1,11 @@
 """Writing files so that a reader sees the old content or the new, never a part."""
 
 import contextlib
+import errno
 import json
 import os
+import re
+import time
 import uuid
 import zipfile
 import zlib
@@ -14,6 +17,30 @@ import platformdirs
 
 # What NumPy raises on a damaged .npz file.
 ARCHIVE_ERRORS = (ValueError, EOFError, KeyError, RuntimeError, zipfile.BadZipFile, zlib.error)
+_PAUSES_S = (0.05, 0.2, 1, 0)
+
+
+def _replace(partial: Path, path: Path) -> None:
+    """Windows refuses while any program has `path` open, which a virus scanner does briefly."""
+    for pause_s in _PAUSES_S:
+        with contextlib.suppress(PermissionError):
+            partial.replace(path)
+            return
+        time.sleep(pause_s)
+    advice = "cannot be replaced. Close it in any other program, and run the same command again"
+    raise PermissionError(errno.EACCES, advice, str(path))
+
+
+def remove_partial(folder: Path, older_s: float = 10) -> None:
+    """Deletes what killed commands left half written, in `folder` and below.
+
+    A young file may belong to a report or a Slurm job that is writing it now, and stays.
+    """
+    for path in folder.rglob(".partial-*"):
+        with contextlib.suppress(OSError):
+            ours = re.fullmatch(r"\.partial-[0-9a-f]{32}(\.\w+)?", path.name)
+            if ours and time.time() - path.stat().st_mtime >= older_s:
+                path.unlink()
 
 
 @contextlib.contextmanager
@@ -25,7 +52,7 @@ def atomic(path: Path) -> Iterator[Path]:
         yield partial
         with partial.open("rb+") as written:
             os.fsync(written.fileno())
-        partial.replace(path)
+        _replace(partial, path)
     except OSError as error:
         if error.filename in (None, str(partial)):
             error.filename = str(path)

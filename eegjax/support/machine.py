@@ -21,10 +21,12 @@ def cores() -> int:
     return found or 1
 
 
-def in_threads(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+def in_threads(
+    function: Callable[[Item], Result], items: Sequence[Item], wanted: bool = True
+) -> list[Result]:
     """Maps NumPy work over the cores. Within such a thread, it maps in turn."""
     count = min(cores(), len(items), _MOST_THREADS)
-    if count < 2 or getattr(_thread, "shares_cores", False):
+    if count < 2 or not wanted or getattr(_thread, "shares_cores", False):
         return list(map(function, items))
     from threadpoolctl import threadpool_limits
 

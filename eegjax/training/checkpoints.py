@@ -41,17 +41,24 @@ def _checksum(path: Path) -> str:
 
 
 @contextlib.contextmanager
-def _orbax(folder: Path) -> Iterator[tuple[Any, Path]]:
-    """Yields a checkpointer, and a path to `folder` that Orbax will not take for a glob pattern."""
+def _orbax(path: Path) -> Iterator[tuple[Any, Path]]:
+    """Yields a checkpointer, and a stand-in for `path` that Orbax will not take for a glob pattern.
+
+    The stand-in is a copy, since a symbolic link needs privileges on Windows.
+    """
     import orbax.checkpoint as ocp  # takes a second, and short runs never checkpoint
 
-    checkpointer, folder = ocp.Checkpointer(ocp.StandardCheckpointHandler()), folder.resolve()
-    if not re.search(r"[\[*?\\]", folder.as_posix()):
-        yield checkpointer, folder
+    checkpointer, path = ocp.Checkpointer(ocp.StandardCheckpointHandler()), path.resolve()
+    if not re.search(r"[\[*?\\]", path.as_posix()):
+        yield checkpointer, path
         return
     with tempfile.TemporaryDirectory() as plain:
-        (alias := Path(plain, "checkpoints")).symlink_to(folder)
-        yield checkpointer, alias
+        copy = Path(plain, path.name)
+        if reading := path.exists():
+            shutil.copytree(path, copy)
+        yield checkpointer, copy
+        if not reading:
+            shutil.move(copy, path)
 
 
 @functools.cache
@@ -79,10 +86,11 @@ def save(folder: Path, epoch: int, tree: Any) -> None:
     leaves = {name: np.asarray(leaf) for name, leaf in _named_leaves(tree).items()}
     folder.mkdir(parents=True, exist_ok=True)
     partial = folder / "partial"
+    shutil.rmtree(partial, ignore_errors=True)
     try:
-        with _orbax(folder) as (checkpointer, place):
+        with _orbax(partial) as (checkpointer, place):
             _hush_failed_writes()
-            checkpointer.save(place / partial.name, leaves, force=True)
+            checkpointer.save(place, leaves, force=True)
     except ValueError as error:  # how TensorStore reports a failed write
         code = re.search(r"os_error_code='(\d+)'", str(error))
         reason = os.strerror(int(code[1])) if code else str(error)[:200]
@@ -105,8 +113,8 @@ def restore(folder: Path, like: Any) -> Any | None:
         stored = (path / _CHECKSUM).read_bytes() if (path / _CHECKSUM).exists() else None
         if stored == _checksum(path).encode():
             target = {name: np.zeros(a.shape, a.dtype) for name, a in _named_leaves(like).items()}
-            with _orbax(folder) as (checkpointer, place):
-                leaves = checkpointer.restore(place / path.name, target)
+            with _orbax(path) as (checkpointer, place):
+                leaves = checkpointer.restore(place, target)
             return jax.tree.unflatten(jax.tree.structure(like), [leaves[name] for name in target])
         logging.warning("Checkpoint %s is damaged; going on from before it.", path)
         shutil.rmtree(path)

@@ -11,6 +11,8 @@ _CPU_OPTIONS: dict[str, int | str] = {
     "xla_cpu_prefer_vector_width": 512,
     # Its default order starts every loop's outputs early, and they all stay in memory.
     "xla_cpu_scheduler_type": "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED",
+    # Higher levels make no step faster, and spend seconds on unrolling the random numbers.
+    "xla_backend_optimization_level": 1,
 }
 
 
@@ -28,11 +30,15 @@ def _known(name: str, value: int | str) -> bool:
 
 
 @functools.cache
+def _jit(function: Callable[..., Any], unoptimised: bool, **arguments: Any) -> Any:
+    wanted = _CPU_OPTIONS if jax.default_backend() == "cpu" and not unoptimised else {}
+    options = {name: value for name, value in wanted.items() if _known(name, value)}
+    return jax.jit(function, compiler_options=options, **arguments)
+
+
 def tuned_jit(function: Callable[..., Any], **arguments: Any) -> Any:
     """`jax.jit` with the compiler options that suit the backend.
 
     Call it where the function is used, not at import: choosing the options starts the backend.
     """
-    wanted = _CPU_OPTIONS if jax.default_backend() == "cpu" else {}
-    options = {name: value for name, value in wanted.items() if _known(name, value)}
-    return jax.jit(function, compiler_options=options, **arguments)
+    return _jit(function, jax.config.values.get("jax_disable_most_optimizations"), **arguments)

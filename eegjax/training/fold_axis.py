@@ -8,6 +8,7 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from eegjax.support import InputError
 from eegjax.training import memory, step
 from eegjax.training.compiler import tuned_jit
 from eegjax.training.state import FoldArrays, Recipe, TrainState
@@ -67,10 +68,13 @@ def _over_folds(function: Callable[..., Any], mesh: Mesh, x: jax.Array, *stacks:
     return sharded(x, *stacks)
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1))
+def _initial_states(recipe: Recipe, mesh: Mesh, x: jax.Array, folds: FoldArrays) -> TrainState:
+    return _over_folds(functools.partial(step.initial_state, recipe), mesh, x, folds)
+
+
 def initial_states(recipe: Recipe, mesh: Mesh, x: jax.Array, folds: FoldArrays) -> TrainState:
     """The state before training of each of the stacked folds."""
-    return _over_folds(functools.partial(step.initial_state, recipe), mesh, x, folds)
+    return tuned_jit(_initial_states, static_argnums=(0, 1))(recipe, mesh, x, folds)
 
 
 def train_epoch(
@@ -127,6 +131,8 @@ def layout_for(
 ) -> FoldLayout:
     """Spreads `folds` evenly over the local devices, with at most `most` vmapped on each."""
     devices = jax.local_devices()[:folds]
+    if devices[0].platform == "tpu" and jax.config.values["jax_enable_x64"]:
+        raise InputError("A TPU has no float64, but JAX is set to use it. Unset JAX_ENABLE_X64.")
     each = -(-folds // len(devices))
     turns = -(-each // (most or _automatic(recipe, x, fold))) if each > 1 else 1
     return FoldLayout(Mesh(np.array(devices), ("fold",)), -(-each // turns))

@@ -84,5 +84,7 @@ def predict(recipe: Recipe, variables: Variables, x: np.ndarray) -> np.ndarray:
         room[: len(own)] = own
         batches, count = room.reshape(-1, size, *x.shape[1:]), -(-len(own) // size)
         probs = probabilities(recipe.model, recipe.precision, variables, batches, count)
-        parts.append(np.asarray(probs).reshape(per_call, -1)[: len(own)])
-    return np.concatenate(parts)
+        parts.append(probs)
+        if parts[1:]:  # the device always has the next call waiting, and never all of the data
+            parts[-2].block_until_ready()
+    return np.concatenate([np.asarray(own).reshape(per_call, -1) for own in parts])[: len(x)]

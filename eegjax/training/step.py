@@ -38,6 +38,7 @@ def _without_params(variables: Variables) -> Variables:
     return {name: value for name, value in variables.items() if name != "params"}
 
 
+@products_in("float32")
 def initial_state(recipe: Recipe, x: jax.Array, fold: FoldArrays) -> TrainState:
     init_key, key = jax.random.split(jax.random.wrap_key_data(fold.key))
     example = inputs.prepared(x[fold.indices[:1]], fold)
@@ -127,6 +128,7 @@ def _held_out_score(
     )
 
 
+@products_in("float32")  # for all but the model, which follows the recipe
 def train_epoch(
     recipe: Recipe, x: jax.Array, fold: FoldArrays, state: TrainState
 ) -> tuple[TrainState, EpochLog]:

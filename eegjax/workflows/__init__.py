@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from eegjax.workflows import (
         applying,
         audit,
+        doctor,
         fit,
         inspect,
         predict,

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from eegjax.config import Settings, as_begun
 from eegjax.data import Dataset, open_dataset
-from eegjax.execution import CrossValidation, Resources, default_workers, execute
+from eegjax.execution import CrossValidation, Resources, default_workers, duration, execute
 from eegjax.learners import OwnCode
 from eegjax.report import terminal
 from eegjax.storage import Run, Workdir, locked
@@ -27,15 +27,10 @@ def train_all(validation: CrossValidation, workers: int | None, shown: bool) -> 
             execute([validation], validation.workdir.root, Resources(workers), progress).values()
         )
     else:
-        failures, done = [], sum(map(validation.workdir.share_done, validation.subject_sets))
-        with progress(len(validation.subject_sets), done) as advance:
-            for position, subject_set in enumerate(validation.subject_sets):
-                try:
-                    validation.run_subject_set(subject_set, advance)
-                except InputError as error:  # one subject's fault must not hold up the others
-                    failures.append(str(error))
-                    if position == 1 and len(failures) == 2:  # both failed, so suspect the config
-                        break
+        sets, forecast = validation.subject_sets, duration.Forecast.before([validation], 1)
+        done = sum(map(validation.workdir.share_done, sets))
+        with progress(len(sets), done) as advance:
+            failures = validation.run_subject_sets(forecast.watching(advance, len(sets) - done))
     if failure := next(iter(failures), None) or validation.nothing_to_train():
         raise InputError(failure)
 

@@ -27,7 +27,7 @@ def theirs(x: np.ndarray, y: np.ndarray, test: np.ndarray, settings: Settings) -
     torch.manual_seed(settings.seed)
     sizes = {"n_chans": x.shape[1], "n_times": x.shape[2], "n_outputs": y.max() + 1}
     model, train = EEGNet(**sizes, drop_prob=settings.model.dropout), settings.train
-    optimizer = torch.optim.Adam(model.parameters(), train.learning_rate)
+    optimizer = torch.optim.Adam(model.parameters(), train.learning_rate or 0)
     windows, labels = torch.tensor(x), torch.tensor(y)
     for _ in range(train.epochs or 0):
         for rows in torch.randperm(len(x)).split(train.batch_size):

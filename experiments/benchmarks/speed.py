@@ -27,42 +27,49 @@ def later(name: str, *arguments: Any, one_core: bool = False) -> Callable[[], An
     return functools.partial(_call, name, *arguments, one_core=one_core)
 
 
+def in_torch(name: str, *arguments: Any, one_core: bool = False) -> dict[str, Callable[[], Any]]:
+    return {
+        mode: later(f"torch_side:{name}", *arguments, mode == "compiled", one_core=one_core)
+        for mode in ("eager", "compiled")
+    }
+
+
 class Work(NamedTuple):
     title: str
     ours: Callable[[], Timing]
-    theirs: Callable[[], Timing] | None
+    theirs: dict[str, Callable[[], Timing]] | None
 
 
 WORKS = {
     "jo_deap": Work(
         "JO-CapsNet step, DEAP, batch 100",
         later("our_side:step", "jo_deap", {}, DEAP, 8),
-        later("torch_side:step", "CapsNet", DEAP, 9, 1),
+        in_torch("step", "CapsNet", DEAP, 9, 1),
     ),
     "jo_dreamer": Work(
         "JO-CapsNet step, DREAMER, batch 100",
         later("our_side:step", "jo_dreamer", {}, DREAMER, 8),
-        later("torch_side:step", "CapsNet", DREAMER, 6, 3),
+        in_torch("step", "CapsNet", DREAMER, 6, 3),
     ),
     "mlf_deap": Work(
         "MLF-CapsNet step, DEAP, batch 100",
         later("our_side:step", "mlf_deap", {}, DEAP, 4),
-        later("torch_side:step", "MLFCapsNet", DEAP, 9, 1),
+        in_torch("step", "MLFCapsNet", DEAP, 9, 1),
     ),
     "proden_step": Work(
         "PRODEN step, SEED-V, batch 8, one core",
         later("our_side:step", "pll_seed_v", {"train.epochs": 30}, (62, 5), 152, 5, one_core=True),
-        later("torch_side:proden_step", one_core=True),
+        in_torch("proden_step", one_core=True),
     ),
     "proden": Work(
         "PRODEN, 48 folds of 30 epochs, whole command",
         later("our_side:proden_command"),
-        later("torch_side:proden_command"),
+        in_torch("proden_command"),
     ),
     "predict": Work(
         "CapsNet prediction, DEAP, 100 windows",
         later("our_side:prediction", "jo_deap", DEAP, 10),
-        later("torch_side:prediction", DEAP, 9, 2),
+        in_torch("prediction", DEAP, 9, 2),
     ),
     "mlf_dreamer": Work(
         "MLF-CapsNet step, DREAMER, batch 100",
@@ -78,11 +85,12 @@ WORKS = {
 
 
 def _row(work: Work, rounds: int, peak: float) -> str:
-    ours, *rival = alternating([work.ours, *filter(None, [work.theirs])], rounds)
-    theirs = rival[0] if rival else Timing(float("nan"), peak_gb=float("nan"))
+    ours, *rivals = alternating([work.ours, *(work.theirs or {}).values()], rounds)
+    rivals = rivals or [Timing(float("nan"), peak_gb=float("nan"))] * 2
+    theirs = min(rivals)
     cells = [
         f"{ours.seconds:.3g}",
-        f"{theirs.seconds:.3g}",
+        *(f"{own.seconds:.3g}" for own in rivals),
         f"{theirs.seconds / ours.seconds:.1f}×",
         f"{ours.peak_gb:.1f}",
         f"{theirs.peak_gb:.1f}",
@@ -102,8 +110,9 @@ def main() -> None:
     product = isolated(later("our_side:matmul_peak"))
     peak = product.flops / product.seconds
     print(f"Matrix-product peak: {peak / 1e9:.0f} GFLOP/s\n")
-    print("| Work | eegjax s | PyTorch s | Ratio | eegjax GB | PyTorch GB | Compile s | Of peak |")
-    print("|---" * 8 + "|")
+    print("| Work | eegjax s | PyTorch eager s | PyTorch compiled s | Ratio to the faster", end=" ")
+    print("| eegjax GB | PyTorch GB | Compile s | Of peak |")
+    print("|---" * 9 + "|")
     for name in flags.works or names:
         if name in WORKS:
             print(_row(WORKS[name], flags.rounds, peak), flush=True)

@@ -73,12 +73,16 @@ def channels_last(model: CapsNet) -> CapsNet:
     return model
 
 
-def training_step(model: CapsNet, x: torch.Tensor, targets: torch.Tensor) -> Callable[[], None]:
+def training_step(
+    model: CapsNet, x: torch.Tensor, targets: torch.Tensor, compiled: bool = False
+) -> Callable[[], None]:
     optimizer = torch.optim.Adam(channels_last(model).parameters(), lr=1e-5, fused=True)
+
+    loss = torch.compile(lambda: jo_loss(model(x), targets), disable=not compiled)
 
     def step() -> None:
         optimizer.zero_grad()
-        jo_loss(model(x), targets).backward()
+        loss().backward()
         optimizer.step()
 
     return step

@@ -23,19 +23,25 @@ def backbone(features: int, classes: int) -> nn.Module:
 
 
 def training_epoch(
-    x: torch.Tensor, candidates: torch.Tensor, batch_size: int
+    x: torch.Tensor, candidates: torch.Tensor, batch_size: int, compiled: bool = False
 ) -> Callable[[], None]:
     model = backbone(x.shape[-1], candidates.shape[-1])
     optimizer = torch.optim.SGD(model.parameters(), 0.01, 0.9, weight_decay=1e-4, fused=True)
     confidence = candidates / candidates.sum(-1, keepdim=True)
 
+    @torch.compile(disable=not compiled, dynamic=False)
+    def loss_and_confidence(rows: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
+        logits = model(x[rows, None])
+        inside = logits.detach().softmax(-1) * candidates[rows]
+        loss = nn.functional.cross_entropy(logits, confidence[rows])
+        return loss, inside / inside.sum(-1, keepdim=True)
+
     def epoch() -> None:
         for rows in torch.randperm(len(x)).split(batch_size):
-            logits = model(x[rows, None])
             optimizer.zero_grad()
-            nn.functional.cross_entropy(logits, confidence[rows]).backward()
+            loss, updated = loss_and_confidence(rows)
+            loss.backward()
             optimizer.step()
-            inside = logits.detach().softmax(-1) * candidates[rows]
-            confidence[rows] = inside / inside.sum(-1, keepdim=True)
+            confidence[rows] = updated.detach()
 
     return epoch

@@ -7,7 +7,7 @@ import sys
 import pandas as pd
 import pytest
 
-from eegjax.config.loading import bundled, parse_value, to_settings
+from eegjax.config import bundled, parse_value, to_settings
 from eegjax.main import main
 from tests import helpers
 

@@ -166,8 +166,8 @@ def _solved(problems: Sequence[_Problem]) -> Iterator[Discriminant]:
         solutions = on_device.solve_folds([own.arguments(sizes) for own in problems], grid)
     else:
         solutions = machine.in_threads(
-            lambda own: closed_form.solve(*own.arguments(own.sizes), grid=grid),
-            problems,  # type: ignore[misc]
+            lambda own: closed_form.solve(*own.arguments(own.sizes), grid=grid),  # type: ignore[misc]
+            problems,
         )
     return map(_Problem.read, problems, solutions)
 

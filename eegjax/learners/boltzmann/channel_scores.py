@@ -4,12 +4,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from eegjax.kernels import exact_jit
 from eegjax.learners.boltzmann.stacks import Stack, encode
 from eegjax.methods import masked_mean
 from eegjax.ops import rbm
 
 
-@jax.jit
+@exact_jit
 def zero_stimulus_response(stacks: Stack, zero: jax.Array) -> jax.Array:
     """Each channel's root-mean-square distance of the hidden units from 0.5, given input `zero`.
 
@@ -19,7 +20,7 @@ def zero_stimulus_response(stacks: Stack, zero: jax.Array) -> jax.Array:
     return jnp.sqrt(jnp.mean((hidden - 0.5) ** 2, -1))
 
 
-@jax.jit
+@exact_jit
 def reconstruction_quality(stacks: Stack, x: jax.Array, valid: jax.Array) -> jax.Array:
     """Minus each channel's mean squared reconstruction error in its first RBM.
 

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import optax
 
+from eegjax.kernels import exact_jit
 from eegjax.methods import masked_mean
 from eegjax.ops import rbm
 from eegjax.ops.rbm import RBM, ClassRBM
@@ -107,7 +108,7 @@ def _train_layer(
     return layer._replace(machine=_descend(loss, layer.machine, train_key, valid.sum(), budget))
 
 
-@jax.jit
+@exact_jit
 def encode(stack: Stack, x: jax.Array) -> jax.Array:
     """The hidden probabilities of the stack's last layer, for `x` [row, feature]."""
     for layer in stack:
@@ -115,7 +116,7 @@ def encode(stack: Stack, x: jax.Array) -> jax.Array:
     return x
 
 
-@functools.partial(jax.jit, static_argnames=("sizes", "budget", "states"))
+@functools.partial(exact_jit, static_argnames=("sizes", "budget", "states"))
 def train_stack(
     key: jax.Array,
     x: jax.Array,
@@ -137,7 +138,7 @@ def train_stack(
     return tuple(layers)
 
 
-@functools.partial(jax.jit, static_argnames=("sizes", "budget"))
+@functools.partial(exact_jit, static_argnames=("sizes", "budget"))
 def train_per_channel(
     key: jax.Array, x: jax.Array, valid: jax.Array, sizes: tuple[int, ...], budget: Budget
 ) -> Stack:
@@ -148,10 +149,10 @@ def train_per_channel(
     return jax.vmap(lambda own: train_stack(key, own, valid, sizes, budget), 1)(x)
 
 
-encode_per_channel = jax.jit(jax.vmap(encode, (0, 1), 1))
+encode_per_channel = exact_jit(jax.vmap(encode, (0, 1), 1))
 
 
-@functools.partial(jax.jit, static_argnames=("hidden", "budget"))
+@functools.partial(exact_jit, static_argnames=("hidden", "budget"))
 def train_classifier(
     key: jax.Array,
     x: jax.Array,
@@ -186,7 +187,7 @@ def train_classifier(
     return layer._replace(machine=_descend(loss, machine, train_key, valid.sum(), budget))
 
 
-@jax.jit
+@exact_jit
 def classify(layer: Layer, x: jax.Array) -> jax.Array:
     """The class probabilities [row, class] from a layer that `train_classifier` returned."""
     return jax.nn.softmax(rbm.class_logits(layer.machine, layer.inputs(x)))

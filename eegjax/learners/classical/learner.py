@@ -8,7 +8,6 @@ import numpy as np
 from eegjax.features import Scaler, Scaling
 from eegjax.learners.base import Fitted, OneByOne, TrainingSet, Weights
 from eegjax.learners.classical.estimators import Estimator, Examples
-from eegjax.methods import HISTORY_EPOCHS, Labels, relabelled
 
 
 @dataclasses.dataclass(frozen=True)
@@ -52,6 +51,8 @@ class ClassicalLearner(OneByOne):
         weights, outputs = _fit_once(self.estimator, inputs, targets, trial, labelled.seed)
         rounds, history = [targets], []
         if jo := self.refitting:
+            from eegjax.methods import HISTORY_EPOCHS, Labels, relabelled  # these start JAX
+
             labels = Labels(labelled.candidates, trial, np.ones(len(trial), bool))  # type: ignore[arg-type]
             prior = targets.mean(0) if jo.prior == "labels" else np.ones(targets.shape[1])
             for _ in range(jo.rounds):

@@ -1,0 +1,58 @@
+"""Reads config values as people type them on a command line."""
+
+import ast
+import re
+from typing import Any
+
+_TEXT_FIELDS = {
+    "data.path",
+    "data.target",
+    "data.encoding",
+    "data.ratings",
+    "data.event_end",
+    "data.stimulus",
+    "data.stream",
+}
+_NAME_FIELDS = {"data.subjects", "data.channels", "data.task"}
+_NUMBER = r"\d+(?:\.\d*)?|\.\d+"
+_RANGE = re.compile(rf"\s*({_NUMBER})?\s*[-–]\s*({_NUMBER})?\s*(?:Hz)?\s*", re.IGNORECASE)
+
+
+def _typed_events(text: str) -> tuple[tuple[str, ...], ...]:
+    """Reads 2=calm,3=tense, and ((2,calm),(3,tense)) from which a shell has eaten the quotes."""
+    inner = re.findall(r"\(([^()]*)\)", text)
+    if re.match(r"\s*[(\[]\s*\(", text):
+        entries = [entry.rstrip(", ").split(",") for entry in inner]
+    else:
+        entries = [entry.rsplit("=", 1) for entry in text.strip("() ,").split(",")]
+    return tuple(tuple(part.strip(" '\"") for part in entry) for entry in entries)
+
+
+def _parts(text: str) -> tuple[str, ...]:
+    """Shells eat quotes, so Fp1,Fp2 and (Fp1,Fp2) must work as well as ('Fp1','Fp2')."""
+    return tuple(filter(None, (part.strip(" '\"") for part in text.strip("()[] ").split(","))))
+
+
+def _ranges(text: str) -> tuple[tuple[float | None, ...], ...]:
+    """Reads 8-14,14-31. An end that is left out is None. Other text gives no ranges."""
+    found = [match for match in map(_RANGE.fullmatch, _parts(text)) if match]
+    if len(found) < len(_parts(text)):
+        return ()
+    return tuple(tuple(float(end) if end else None for end in own.groups()) for own in found)
+
+
+def parse_value(field: str, text: str) -> Any:
+    """Converts the text typed on the command line for a config field to a Python value."""
+    is_list = text.startswith("[") and text.endswith("]")  # for a sweep's axis
+    if field in _TEXT_FIELDS and text != "None" and not is_list:
+        return text
+    if field in _NAME_FIELDS and not re.search(r"[\[('\"]", text):  # 1_0 and 1.10 are no numbers
+        return _parts(text) if "," in text else text.strip()
+    if field in ("data.bands", "data.bandpass") and (ranges := _ranges(text)):
+        return ranges[0] if field == "data.bandpass" and len(ranges) == 1 else ranges
+    try:
+        return ast.literal_eval(text)
+    except (ValueError, SyntaxError, TypeError):
+        if field == "data.events" or (field == "labels.angles" and "=" in text):
+            return _typed_events(text)
+        return _parts(text) if "," in text else text.strip("()[] ").strip("'\"")
