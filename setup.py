@@ -2,7 +2,7 @@ from pathlib import Path
 
 from setuptools import find_packages, setup
 
-DOCS = ["mkdocs-material>=9.5", "mkdocs-gen-files>=0.5"]
+DOCS = ["mkdocs-material>=9.5", "mkdocs>=1.6"]
 
 setup(
     name="eegjax",

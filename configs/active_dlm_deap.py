@@ -1,6 +1,6 @@
 """Active learning with the RBM framework on DEAP (Jia et al. 2014, Table III).
 
-    eegjax train --config=active_dlm_deap --config.data.path=DEAP_FOLDER
+    eegjax train --config=active_dlm_deap --data.path=DEAP_FOLDER
 
 Of each subject's 40 trials, 10 are tested and 10 start out labelled; five rounds then ask for two
 labels each. The report compares that with ten draws of random choices.

@@ -1,7 +1,7 @@
 """The most accurate start for your own data, whether its labels are good or not.
 
     eegjax train trials.csv
-    eegjax train --config=auto --config.data.path=trials.csv
+    eegjax train --config=auto --data.path=trials.csv
 
 Covariances in a bank of bands, recentred per session, and a linear model that weighs the bands,
 mends the labels and borrows from the other subjects. 5 folds of whole trials.

@@ -1,6 +1,6 @@
 """The plain CapsNet that JO-CapsNet is compared with, in that paper's settings and protocol.
 
-    eegjax train --config=capsnet_deap --config.data.path=DEAP_FOLDER
+    eegjax train --config=capsnet_deap --data.path=DEAP_FOLDER
 
 Published for valence with 30% of labels wrong: 80.70%. Expect the run to be marked leaky.
 """

@@ -1,6 +1,6 @@
 """The plain CapsNet on DREAMER, in the MLF-CapsNet paper's settings and protocol.
 
-    eegjax train --config=capsnet_dreamer --config.data.path=DREAMER.mat
+    eegjax train --config=capsnet_dreamer --data.path=DREAMER.mat
 
 Published for valence: 93.94%, with windows shuffled into folds.
 """

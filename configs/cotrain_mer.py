@@ -1,9 +1,9 @@
 """Two-view co-training on a trial table, with the paper's preprocessing of its MER data.
 
-    eegjax train --config=cotrain_mer --config.data.path=trials.csv
+    eegjax train --config=cotrain_mer --data.path=trials.csv
 
 MER is private. Published: 95.66% for valence and 77.56% for arousal. The labels come from the
-column `label`; for ratings, add --config.data.target=valence --config.data.threshold=VALUE.
+column `label`; for ratings, add --data.target=valence --data.threshold=VALUE.
 """
 
 from ml_collections import ConfigDict

@@ -1,9 +1,9 @@
 """Two-view co-training on SEED's signals, in the paper's settings.
 
-    eegjax train --config=cotrain_seed --config.data.path=SEED_FOLDER
+    eegjax train --config=cotrain_seed --data.path=SEED_FOLDER
 
 Published: 97.70%. Its folds appear to shuffle overlapping windows, so expect the run to be marked
-leaky; add --config.split.protocol=trial for a score on new trials.
+leaky; add --split.protocol=trial for a score on new trials.
 """
 
 from ml_collections import ConfigDict

@@ -1,10 +1,10 @@
 """JO-CapsNet on DEAP, in the paper's settings and protocol (Li et al. 2022).
 
-    eegjax train --config=jo_deap --config.data.path=DEAP_FOLDER
+    eegjax train --config=jo_deap --data.path=DEAP_FOLDER
 
 Published for valence with 30% of labels wrong: 85.26%. The protocol shuffles windows after
 subtracting a baseline waveform, so expect the run to be marked leaky. For a score on new trials,
-add --config.split.protocol=trial.
+add --split.protocol=trial.
 """
 
 from ml_collections import ConfigDict

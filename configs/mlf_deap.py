@@ -1,9 +1,9 @@
 """MLF-CapsNet on DEAP, in the paper's settings and protocol (Liu et al. 2020).
 
-    eegjax train --config=mlf_deap --config.data.path=DEAP_FOLDER
+    eegjax train --config=mlf_deap --data.path=DEAP_FOLDER
 
-Published for valence: 97.97%, or 62.57% with --config.data.baseline=none. Expect the run to be
-marked leaky. Other ratings: --config.data.target=arousal or dominance.
+Published for valence: 97.97%, or 62.57% with --data.baseline=none. Expect the run to be
+marked leaky. Other ratings: --data.target=arousal or dominance.
 """
 
 from ml_collections import ConfigDict

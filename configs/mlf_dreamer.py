@@ -1,6 +1,6 @@
 """MLF-CapsNet on DREAMER, in the paper's settings and protocol (Liu et al. 2020).
 
-    eegjax train --config=mlf_dreamer --config.data.path=DREAMER.mat
+    eegjax train --config=mlf_dreamer --data.path=DREAMER.mat
 
 Published for valence: 94.59%, with windows shuffled into folds.
 """

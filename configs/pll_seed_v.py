@@ -1,6 +1,6 @@
 """Partial labels on SEED-V (Zhang and Etemad), with sound training defaults.
 
-    eegjax train --config=pll_seed_v --config.data.path=SEED_V_FOLDER --config.method.name=pico
+    eegjax train --config=pll_seed_v --data.path=SEED_V_FOLDER --method.name=pico
 
 The methods are dnpl, proden, cavl, lw, cr and pico. To compare with the paper's tables, use
 pll_seed_v_as_published.

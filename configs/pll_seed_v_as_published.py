@@ -1,6 +1,6 @@
 """Partial labels on SEED-V with the habits of the authors' code, which its tables carry.
 
-    eegjax train --config=pll_seed_v_as_published --config.data.path=SEED_V_FOLDER
+    eegjax train --config=pll_seed_v_as_published --data.path=SEED_V_FOLDER
 
 Published for PRODEN at q = 0.4: 58.83%. Use it only to compare with those tables: the scaler sees
 test data, and the learning rate has dropped a hundredfold after 20 steps.

@@ -1,6 +1,6 @@
 """The starting point for your own data: DE features, 5 folds of whole trials, an MLP.
 
-    eegjax train --config=recordings --config.data.path=trials.csv
+    eegjax train --config=recordings --data.path=trials.csv
 
 Change only method.name or model.name for another sensible run: the features and the training
 settings are left open here, so each model brings its own.

@@ -1,6 +1,6 @@
 """The semi-supervised RBM framework on DEAP's liking ratings (Jia et al. 2014).
 
-    eegjax train --config=semi_dlm_deap --config.data.path=DEAP_FOLDER
+    eegjax train --config=semi_dlm_deap --data.path=DEAP_FOLDER
 
 Published: an AUC of 0.705 to 0.852 by subject. Whole trials of all 40 channels are the samples,
 and half of the training labels are hidden.

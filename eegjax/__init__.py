@@ -2,7 +2,7 @@
 
 The names below are the library. There are four ways in: `main.py` is the command line, `api.py`
 holds `load` and `run`, `classifier.py` is the scikit-learn estimator, and `loaded_model.py` applies
-a saved model. docs/architecture.md explains the packages behind them.
+a saved model. docs/explanation/architecture.md explains the packages behind them.
 """
 
 from typing import TYPE_CHECKING

@@ -152,7 +152,9 @@ class LoadedModel:
         probs = applier.learner.predict(applier.model.weights, x)
         if not isinstance(source, mne.io.BaseRaw):
             return probs if len(x) == len(trials) else trial_means(trial, probs)[1]
-        found = np.full((number[-1] + 1, len(self.classes_)), np.nan)
+        step_s = self._data.step_s or self.window_s
+        rows = len(starts(source.n_times, source.info["sfreq"], self.window_s, step_s))
+        found = np.full((max(rows, number[-1] + 1), len(self.classes_)), np.nan)
         found[number] = probs
         return found
 

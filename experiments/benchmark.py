@@ -1,6 +1,6 @@
 """Three learners under three protocols, with clean and faulty labels, on any of the data sets.
 
-    eegjax sweep --config=benchmark --config.data.path=FOLDER
+    eegjax sweep --config=benchmark --data.path=FOLDER
 
 It takes one window of every four seconds, to keep the time within reach of a laptop.
 """

@@ -1,9 +1,9 @@
 """Co-training on MER: Table II.
 
-    eegjax sweep --config=cotrain_mer --config.data.path=trials.csv
+    eegjax sweep --config=cotrain_mer --data.path=trials.csv
 
 The trial table needs the columns arousal and valence: classes, or ratings that
---config.data.threshold cuts.
+--data.threshold cuts.
 """
 
 from pathlib import Path

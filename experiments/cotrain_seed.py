@@ -1,6 +1,6 @@
 """Co-training on SEED: Table I.
 
-eegjax sweep --config=cotrain_seed --config.data.path=SEED_FOLDER
+eegjax sweep --config=cotrain_seed --data.path=SEED_FOLDER
 """
 
 from pathlib import Path

@@ -1,6 +1,6 @@
 """JO-CapsNet on DEAP: Tables 2 and 3, Figures 5 and 7.
 
-eegjax sweep --config=jo_deap --config.data.path=DEAP_FOLDER
+eegjax sweep --config=jo_deap --data.path=DEAP_FOLDER
 """
 
 from pathlib import Path

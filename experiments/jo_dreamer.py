@@ -1,6 +1,6 @@
 """JO-CapsNet on DREAMER: Tables 4 to 6, Figures 6 and 8.
 
-eegjax sweep --config=jo_dreamer --config.data.path=DREAMER.mat
+eegjax sweep --config=jo_dreamer --data.path=DREAMER.mat
 """
 
 from pathlib import Path

@@ -1,6 +1,6 @@
 """MLF-CapsNet on DEAP with and without baseline removal: Table 5.
 
-eegjax sweep --config=mlf_baseline_deap --config.data.path=DEAP_FOLDER
+eegjax sweep --config=mlf_baseline_deap --data.path=DEAP_FOLDER
 """
 
 from pathlib import Path

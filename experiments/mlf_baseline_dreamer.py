@@ -1,6 +1,6 @@
 """MLF-CapsNet on DREAMER with and without baseline removal: Table 5.
 
-eegjax sweep --config=mlf_baseline_dreamer --config.data.path=DREAMER.mat
+eegjax sweep --config=mlf_baseline_dreamer --data.path=DREAMER.mat
 """
 
 from pathlib import Path

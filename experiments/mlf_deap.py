@@ -1,6 +1,6 @@
 """MLF-CapsNet on DEAP: Tables 6 and 8, Figures 5 to 7.
 
-    eegjax sweep --config=mlf_deap --config.data.path=DEAP_FOLDER
+    eegjax sweep --config=mlf_deap --data.path=DEAP_FOLDER
 
 The published times were taken on GPUs and an i7-7800X.
 """

@@ -1,6 +1,6 @@
 """MLF-CapsNet on DREAMER: Tables 7 and 8, Figures 8 to 10.
 
-    eegjax sweep --config=mlf_dreamer --config.data.path=DREAMER.mat
+    eegjax sweep --config=mlf_dreamer --data.path=DREAMER.mat
 
 The published times were taken on GPUs and an i7-7800X.
 """

@@ -1,6 +1,6 @@
 """LW's losses and weights on SEED-V: Table III.
 
-eegjax sweep --config=pll_lw --config.data.path=SEED_V_FOLDER
+eegjax sweep --config=pll_lw --data.path=SEED_V_FOLDER
 """
 
 from pathlib import Path

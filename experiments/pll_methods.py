@@ -1,6 +1,6 @@
 """Partial labels on SEED-V: Table II and Figure 3.
 
-eegjax sweep --config=pll_methods --config.data.path=SEED_V_FOLDER
+eegjax sweep --config=pll_methods --data.path=SEED_V_FOLDER
 """
 
 from pathlib import Path

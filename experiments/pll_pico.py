@@ -1,6 +1,6 @@
 """PiCO's two parts on SEED-V: Table IV.
 
-eegjax sweep --config=pll_pico --config.data.path=SEED_V_FOLDER
+eegjax sweep --config=pll_pico --data.path=SEED_V_FOLDER
 """
 
 from pathlib import Path

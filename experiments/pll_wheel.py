@@ -1,6 +1,6 @@
 """Partial labels on SEED-V with candidates from the emotion wheel: Figure 6.
 
-    eegjax sweep --config=pll_wheel --config.data.path=SEED_V_FOLDER
+    eegjax sweep --config=pll_wheel --data.path=SEED_V_FOLDER
 
 The paper shows these results only as a picture, so no figure but the supervised one is listed.
 """

@@ -1,6 +1,6 @@
 """Active learning with the RBM framework on DEAP: Table III.
 
-    eegjax sweep --config=rbm_active --config.data.path=DEAP_FOLDER
+    eegjax sweep --config=rbm_active --data.path=DEAP_FOLDER
 
 The paper's rows avg2 and max2 choose their first two batches actively: active.guided_rounds=2.
 """

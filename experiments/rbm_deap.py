@@ -1,6 +1,6 @@
 """The RBM framework on DEAP: Table II and Figure 2.
 
-eegjax sweep --config=rbm_deap --config.data.path=DEAP_FOLDER
+eegjax sweep --config=rbm_deap --data.path=DEAP_FOLDER
 """
 
 from pathlib import Path

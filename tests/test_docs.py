@@ -1,5 +1,8 @@
 import re
+import runpy
 import shlex
+import subprocess
+import sys
 
 import pandas as pd
 import pytest
@@ -10,7 +13,7 @@ from eegjax.config.settings import Settings
 from eegjax.main import main
 from tests.helpers import ROOT, write_events, write_study
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 MANUAL = "\n".join(page.read_text(encoding="utf-8") for page in PAGES)
 
 
@@ -27,8 +30,20 @@ def test_every_field_and_name_is_documented():
 
 def test_links_lead_somewhere():
     for page in PAGES:
-        for target in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), f"{page.name} links to {target}"
+
+
+def test_the_reference_is_what_the_code_gives():
+    for path, text in runpy.run_path(str(ROOT / "docs/generate.py"))["pages"]().items():
+        assert path.read_text(encoding="utf-8") == text, "run python docs/generate.py"
+
+
+def test_the_site_builds_strictly(tmp_path):
+    build = [sys.executable, "-m", "mkdocs", "build", "--strict", f"--site-dir={tmp_path}/site"]
+    done = subprocess.run(build, cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert "class Drifting" in (tmp_path / "site/tutorials/new-method.html").read_text("utf-8")
 
 
 def blocks(page, language):
@@ -48,14 +63,16 @@ def elsewhere(tmp_path, monkeypatch):
 
 
 def test_the_library_examples():
-    assert run_example("library.md", "eegjax.load")["run"].results.n_test.sum() == 20 * 4
-    assert run_example("library.md", "Classifier")["scores"].mean() > 0.9
-    assert to_settings(run_example("configuration.md", "def")["get_config"]()).method.name == "jo"
+    assert run_example("how-to/python.md", "eegjax.load")["run"].results.n_test.sum() == 20 * 4
+    assert run_example("how-to/python.md", "Classifier")["scores"].mean() > 0.9
+    assert (
+        to_settings(run_example("how-to/configure.md", "def")["get_config"]()).method.name == "jo"
+    )
 
 
 @pytest.mark.parametrize(("part", "name"), [("model", "Gated"), ("method", "SelfAdaptive")])
 def test_the_examples_of_ones_own_code_learn(part, name):
-    summary = run_example("library.md", name)["run"].summary
+    summary = run_example("how-to/python.md", name)["run"].summary
     assert summary["config"][part]["name"].startswith(name)
     assert summary["accuracy"] > 0.8
 
@@ -66,19 +83,16 @@ def test_the_manuals_commands(tmp_path):
     table = write_study(tmp_path / "study")
     rows = pd.read_csv(table)
     rows.assign(label=rows.label[:-2]).to_csv(table, index=False)
-    (tmp_path / "noise.py").write_text(blocks(ROOT / "docs/sweeps.md", "python")[0])
+    (tmp_path / "noise.py").write_text(blocks(ROOT / "docs/how-to/sweeps.md", "python")[0])
     write_events(tmp_path / "lab/p1.edf", [(5 * at, 0, "23"[at % 2]) for at in range(12)], 60)
     stand_ins = {
         "DEAP_FOLDER": "fake_deap",
         " trials.csv": " study/trials.csv",
         "p01.edf": "r0.fif",
     }
-    lines = [
-        line
-        for page in [*PAGES[1:], PAGES[0]]
-        for b in blocks(page, "sh")
-        for line in b.splitlines()
-    ]
+    first = [ROOT / f"docs/how-to/{name}.md" for name in ("own-data", "datasets")]
+    pages = [page for page in dict.fromkeys([*first, *PAGES]) if page.parent.name != "tutorials"]
+    lines = [line for page in pages for b in blocks(page, "sh") for line in b.splitlines()]
     commands = re.findall(r"^(?:eegjax|python -m eegjax\.main) (.*)", "\n".join(lines), re.M)
     assert len(commands) > 12
     for number, command in enumerate(commands):
@@ -91,6 +105,9 @@ def test_the_manuals_commands(tmp_path):
             arguments += ["--config.train.epochs=2", "--config.split.only=0"]
             arguments += [f"--workdir=runs/{number}"] * ("--workdir" not in command)
         assert main(arguments) == 0, command
-    assert run_example("study.md", "load_model")["model"].classes_.tolist() == ["calm", "tense"]
+    assert run_example("how-to/new-person.md", "load_model")["model"].classes_.tolist() == [
+        "calm",
+        "tense",
+    ]
     pytest.importorskip("array_record")
-    assert len(run_example("datasets.md", "tfds")["source"]) == 40
+    assert len(run_example("reference/datasets.md", "tfds")["source"]) == 40

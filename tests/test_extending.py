@@ -1,4 +1,4 @@
-"""The worked examples of docs/architecture.md, registered as that page says."""
+"""The worked examples of docs/explanation/architecture.md, registered as that page says."""
 
 import re
 import sys
@@ -17,7 +17,9 @@ from tests.test_docs import run_example
 
 
 def test_a_file_format(tmp_path, monkeypatch):
-    monkeypatch.setitem(formats.READERS, ".npz", run_example("architecture.md", "npz")["open_npz"])
+    monkeypatch.setitem(
+        formats.READERS, ".npz", run_example("explanation/architecture.md", "npz")["open_npz"]
+    )
     signal = np.random.default_rng(0).normal(size=(3, 400))
     np.savez(tmp_path / "a.npz", ch_names=["Fz", "ECG", "Cz"], sfreq=100, microvolts=signal)
     (tmp_path / "t.csv").write_text("file,subject,onset,duration,label\na.npz,a,1,2,calm\n")
@@ -26,7 +28,7 @@ def test_a_file_format(tmp_path, monkeypatch):
 
 
 def test_a_feature(monkeypatch):
-    example = run_example("architecture.md", "line_length")["line_length"]
+    example = run_example("explanation/architecture.md", "line_length")["line_length"]
     monkeypatch.setitem(kinds.KINDS, "line_length", example)
     data = to_settings(TINY).data
     found, raw = (
@@ -44,7 +46,7 @@ def test_a_feature(monkeypatch):
     ],
 )
 def test_a_model_and_a_method(monkeypatch, part, name, table, entry):
-    module = types.SimpleNamespace(**run_example("architecture.md", name.title()))
+    module = types.SimpleNamespace(**run_example("explanation/architecture.md", name.title()))
     monkeypatch.setitem(sys.modules, f"eegjax.{part}s.{name}", module)
     monkeypatch.setitem(table, name, entry)
     x, y = blobs()
@@ -54,7 +56,7 @@ def test_a_model_and_a_method(monkeypatch, part, name, table, entry):
 
 
 def test_the_path_of_a_window_names_real_modules_and_never_doubles_back():
-    page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs/explanation/architecture.md").read_text(encoding="utf-8")
     packages = re.findall(r"^\| `(\w+)` \|", page, re.M)
     path = re.findall(r"^\| `(\w+/[\w/]+\.py)` \|", page, re.M)
     assert len(path) > 10

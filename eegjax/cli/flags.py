@@ -93,8 +93,12 @@ def build_parser() -> _Parser:
         sweep.add_argument(f"--slurm_{name}", type=_positive, help=meaning, metavar="N")
 
     report = verb("report", "rebuild reports, and compare several")
-    report.add_argument("workdirs", nargs="+", type=_path, metavar="WORKDIR")
-    report.add_argument("--out", type=_path, default=Path("comparison"), help="for the comparison")
+    report.add_argument(
+        "workdirs", nargs="+", type=_path, metavar="WORKDIR", help="of runs or sweeps"
+    )
+    report.add_argument(
+        "--out", type=_path, default=Path("comparison"), help="the folder for the comparison"
+    )
 
     audit = verb("audit", "rank trials by how likely their label is wrong", configured=True)
     audit.add_argument("--workers", type=_positive, help=workers)
@@ -110,7 +114,7 @@ def build_parser() -> _Parser:
     predict.add_argument(
         "--reference", type=_path, help="a recording of the same person to align on"
     )
-    predict.add_argument("files", nargs="+", type=_path, metavar="FILE")
+    predict.add_argument("files", nargs="+", type=_path, metavar="FILE", help="the new data")
     predict.epilog = "It takes --data.FIELD=VALUE for reading files and finding trials."
     predict.set_defaults(config={})
 
@@ -128,7 +132,7 @@ def build_parser() -> _Parser:
     simulate.add_argument("--effect", type=float, default=1.0, help="class effect; 0 is pure noise")
 
     inspect = verb("inspect", "show how a recording, folder, table or data set is understood")
-    inspect.add_argument("path", type=_path)
+    inspect.add_argument("path", type=_path, help="your data")
     inspect.add_argument("--out", type=_path, help="a new CSV file for the trial table it derived")
     inspect.epilog = "It takes --data.FIELD=VALUE, as in --data.sfreq=250."
     inspect.set_defaults(config={})

@@ -106,8 +106,8 @@ def _predict(flags: argparse.Namespace) -> str:
 def _simulate(flags: argparse.Namespace) -> str:
     from eegjax.workflows import simulate
 
-    simulate.run(flags.like, flags.out, flags.subjects, flags.effect)
-    return f"Wrote simulated data for {flags.subjects} subject(s) to {flags.out}."
+    subjects = simulate.run(flags.like, flags.out, flags.subjects, flags.effect)
+    return f"Wrote simulated data for {subjects} subject(s) to {flags.out}."
 
 
 def _inspect(flags: argparse.Namespace) -> str:

@@ -1,4 +1,4 @@
-"""The config fields, their defaults and their ranges. Documented in docs/configuration.md."""
+"""The config fields with their defaults and ranges. The manual's reference is made from them."""
 
 import contextlib
 import os
@@ -55,53 +55,109 @@ class Section(pydantic.BaseModel):
 
 
 class SimulationSettings(Section):
+    """The sizes of the made-up data of `data.name=simulated`."""
+
     subjects: Annotated[int, Field(ge=1, le=1000)] = 2
+    """How many subjects there are."""
     sessions: Annotated[int, Field(ge=1, le=10)] = 1
+    """How many sessions each subject has."""
     trials: Annotated[int, Field(ge=2, le=1000)] = 40
+    """How many trials each session has."""
     seconds: Annotated[int, Field(ge=1, le=600)] = 10
+    """How long a trial lasts."""
     channels: Annotated[int, Field(ge=1, le=62)] = 8
+    """How many channels there are."""
     classes: Annotated[int, Field(ge=2, le=8)] = 2
+    """How many classes there are."""
     effect: Annotated[float, Field(ge=0, le=100)] = 1.0
+    """How strongly the classes differ. At 0 they do not."""
     white: bool = False
+    """Whether to use white noise in place of anything like EEG."""
 
 
 class DataSettings(Section):
+    """Where the data is, how trials are found in it, and what a model reads of them."""
+
     name: Literal[
         "simulated", "deap", "dreamer", "seed", "seed_iv", "seed_v", "faced", "amigos", "recordings"
     ] = "recordings"
+    """Which kind of data it is. A download at `data.path` is recognised without this."""
     path: Annotated[str | None, BeforeValidator(_as_text)] = None
+    """A trial table, a folder of recordings, a download or a prepared TFDS folder. The PATH of a
+    command sets it.
+    """
     target: str | None = None
+    """The column or rating that holds the labels. It is `label` for a table and `valence` for DEAP,
+    DREAMER and AMIGOS. FACED has `emotion` and `valence`.
+    """
     threshold: float | Literal["median"] | None = None
+    """Cuts ratings into `low` and `high` at this number, or at each subject's own median. DEAP and
+    AMIGOS are cut at 5, and DREAMER at 3.
+    """
     threshold_is_high: bool = True
+    """Whether a rating that equals the threshold is `high`."""
     threshold_margin: NonNegativeFloat = 0.0
+    """Ratings this near the threshold count as ambiguous."""
     events: Annotated[tuple[tuple[str, str], ...], BeforeValidator(_as_pairs)] = ()
+    """The events that start a trial, each with its label, as in `2=calm,3=tense`."""
     event_offset_s: float = 0.0
+    """How many seconds after its event a trial starts."""
     event_duration_s: PositiveFloat | None = None
+    """How many seconds a trial lasts."""
     event_end: str | None = None
+    """The event that ends a trial."""
     event_unit: Literal["s", "ms", "samples"] = "s"
+    """The unit of the onsets in BIDS event files that do not keep to seconds."""
     ratings: Annotated[str | None, BeforeValidator(_as_text)] = None
+    """A table of labels or ratings to join to the trials, or a folder of such tables."""
     stimulus: str | None = None
+    """The column that names the film or piece that was shown."""
     task: Names = ()
+    """The BIDS tasks to use. By default all are used."""
     stream: str | None = None
+    """The name of the EEG stream in an XDF file."""
     subjects: Names = ()
+    """The subjects to use, as in `s01,s02`. By default all are used, and `3` also finds `s03`."""
     channels: Names = ()
+    """The channels to use. By default these are all the EEG channels that the files share."""
     encoding: str | None = None
+    """The code page of text files that are not in Unicode."""
     sfreq: PositiveFloat | None = None
+    """The sampling rate in Hz, for text files that do not reveal it."""
     unit: Literal["uV", "mV", "V"] | None = None
+    """The unit of the stored numbers, for files that do not reveal it."""
     bandpass: tuple[PositiveFloat | None, PositiveFloat | None] | None = None
+    """Filters the recordings to this range in Hz, as in `1-45`. `1-` is a high-pass."""
     notch: PositiveFloat | None = None
+    """Removes this mains frequency in Hz, and its harmonics."""
     resample: Annotated[float, Field(ge=1, le=20_000)] | None = None
+    """Resamples the recordings to this rate in Hz."""
     average_reference: bool = False
+    """Whether to re-reference to the common average."""
     ica: bool = False
+    """Whether to remove eye components by ICA."""
     window_s: PositiveFloat = 1.0
+    """How many seconds of a trial the model sees at once."""
     step_s: PositiveFloat | None = None
+    """The seconds from one window to the next. Networks on raw windows step by an eighth of a
+    window, and other models by a whole one.
+    """
     bands: Annotated[tuple[Band, ...], Field(min_length=1)] | Literal["bank"] = CLASSIC_BANDS
+    """The frequency bands for differential entropy and covariances, as in `8-14,14-31`. `bank` is
+    the four default bands, and a 2 Hz band around each whole frequency from 3 to 44 Hz.
+    """
     features: Features | None = None
+    """What the model reads of each window. Each model has its own default, and the last four are
+    stored in the SEED sets.
+    """
     align: Literal["none", "session", "subject"] = "none"
+    """Recentres the features of each session or subject on their own mean, without labels."""
     baseline: Literal["none", "waveform", "feature"] = "none"
+    """Subtracts the mean window (`waveform`) or the mean features of a trial's baseline."""
     scaling: Literal["standard", "minmax", "minmax_with_test", "across_channels", "none"] = (
         "standard"
     )
+    """How inputs are scaled. `minmax_with_test` also sees test data, as one paper's code does."""
     simulation: SimulationSettings = SimulationSettings()
 
     @property
@@ -133,12 +189,18 @@ class DataSettings(Section):
 
 
 class SplitSettings(Section):
+    """How the data is divided into training and test sets."""
+
     protocol: Literal["trial", "session", "subject", "window", "published", "block", "stimulus"] = (
         "trial"
     )
+    """What a fold holds out."""
     folds: Count = 5
+    """How many folds there are. 0 leaves out one trial, session or subject at a time."""
     only: Counts = ()
+    """The folds to run, counted from 0. By default all are run."""
     calibration: Count = 0
+    """How many labelled trials per class of each held-out subject join the training data."""
 
     @pydantic.field_validator("folds")
     @classmethod
@@ -152,14 +214,23 @@ class LabelsSettings(Section):
     """The faults to inject into the training labels: wrong, ambiguous or hidden ones."""
 
     noise: ShareBelowOne = 0.0
+    """The probability that a label is moved to another class."""
     noise_to: Literal["any", "next"] = "any"
+    """Whether a wrong label names any other class, or always the next one."""
     ambiguity: ShareBelowOne = 0.0
+    """The probability, q, that each other class joins a label."""
     wheel: bool = False
+    """Whether classes join a label by how near they are on Russell's wheel instead."""
     angles: tuple[tuple[str, float | None], ...] = ()
+    """Places your own classes on that wheel, in degrees, as in `calm=315,tense=135`."""
     always_ambiguous: bool = False
+    """Whether a label that is still single gains one random class."""
     hidden: ShareBelowOne = 0.0
+    """The share of labels that is removed."""
     drop_unlabelled: bool = False
+    """Whether unlabelled windows are kept from the learner."""
     unit: Literal["trial", "window"] = "trial"
+    """Whether faults strike whole trials, or single windows as in the papers."""
 
 
 def _known(*tables: Iterable[str]) -> Any:
@@ -175,82 +246,146 @@ def _known(*tables: Iterable[str]) -> Any:
 
 
 class ModelSettings(Section):
-    """Options left at None take the model's own default."""
+    """The model. An option that is not set takes the model's own default."""
 
     name: Annotated[str, _known(registry.MODELS)] = "mlp"
+    """Which model to train."""
     width: PositiveInt | None = None
+    """How many feature maps or filters a layer has."""
     kernel: PositiveInt | None = None
+    """The size of the convolution kernels."""
     routing_iterations: PositiveInt | None = None
+    """How many rounds of routing a capsule network takes."""
     stride: PositiveInt | None = None
+    """The stride of MLF-CapsNet's first convolution."""
     bottleneck: bool | None = None
+    """Whether MLF-CapsNet has its bottleneck layer."""
     filter_bank: bool | None = None
+    """Whether learned band filters replace CapsNet's two convolutions."""
     routing: bool | None = None
+    """Whether `band_capsnet` routes. If not, it ends in a dense layer."""
     trees: PositiveInt | None = None
+    """How many trees each of gcForest's forests has."""
     hidden: Sizes | None = None
+    """The sizes of the MLP's hidden layers."""
     dropout: ShareBelowOne | None = None
+    """The share of units that are dropped in training."""
 
 
 class MethodSettings(Section):
-    """Options left at None take the method's own default."""
+    """How labels are treated. An option that is not set takes the method's own default."""
 
     name: Annotated[str, _known([registry.AUTO], registry.METHODS, registry.PIPELINES)] = (
         "supervised"
     )
+    """Which method to use."""
     alpha: NonNegativeFloat | None = None
+    """The weight of the method's first extra term, such as the prior term of `jo`."""
     beta: NonNegativeFloat | None = None
+    """The weight of its second extra term, such as the entropy term of `jo`."""
     warmup: Share | None = None
+    """The share of the epochs before `jo` starts to change labels."""
     update: Literal["soft", "hard", "sharp"] | None = None
+    """What `jo` turns the labels into."""
     prior: Literal["labels", "uniform"] | None = None
+    """The shares of the classes that `jo` keeps to."""
     pool: bool | None = None
+    """Whether beliefs about labels are averaged over the windows of a trial."""
     disambiguate: bool | None = None
+    """Whether a partial-label method updates its confidences."""
     kind: Literal["sigmoid", "cross_entropy"] | None = None
+    """The loss of `lw`."""
     contrastive: bool | None = None
+    """Whether `pico` has its contrastive loss."""
     q: Annotated[float, Field(gt=0, le=1)] | None = None
+    """The exponent of `gce`."""
     momentum: ShareBelowOne | None = None
+    """How slowly the targets of `elr` move."""
     rounds: PositiveInt | None = None
+    """The most rounds of co-training, or the refits of `jo` without a network."""
     distrust: ShareBelowOne | None = None
+    """The share of labels that co-training removes as the noisiest."""
     criterion: Literal["zero_stimulus", "reconstruction"] | None = None
+    """How the RBM learners first rank the channels."""
     first_channels: PositiveInt | None = None
+    """How many channels their first level keeps."""
     second_channels: PositiveInt | None = None
+    """How many channels their second level keeps."""
     cohort: bool | None = None
+    """Whether `auto` borrows from the other subjects, as it does by default."""
     as_published: bool = False
+    """Whether `cr` and `pico` keep the habits of their authors' code."""
 
 
 class TrainSettings(Section):
+    """How a network is trained. A field that is not set takes the model's own default."""
+
     epochs: PositiveInt | None = None
+    """How many passes over the training windows there are."""
     batch_size: PositiveInt | None = None
+    """How many windows a step takes."""
     learning_rate: PositiveFloat | None = None
+    """The size of a step."""
     optimizer: Literal["adam", "sgd"] = "adam"
+    """The optimiser. `sgd` has a momentum of 0.9."""
     weight_decay: NonNegativeFloat | None = None
+    """The weight of an L2 term in the gradient."""
     ema: ShareBelowOne = 0.0
+    """Predicts with an average of the weights that decays by this factor per step."""
     milestones: Sizes = ()
+    """The moments at which the learning rate drops tenfold."""
     milestone_unit: Literal["epoch", "step"] = "epoch"
+    """What those moments are counted in."""
     unscheduled: Names = ()
+    """The methods that ignore the milestones."""
     tune: bool | None = None
+    """Whether the weight decay and the last epoch are chosen on held-out training trials."""
     pretrain: Literal["none", "cohort"] | None = None
+    """`cohort` starts from a network that was trained on the other subjects."""
     whiten: bool | None = None
+    """Whether the channels of raw windows are decorrelated."""
     crop: bool | None = None
+    """Whether each raw window starts at a random sample in training."""
     channel_dropout: ShareBelowOne | None = None
+    """The share of channels that are zeroed in training."""
     input_noise: NonNegativeFloat | None = None
+    """The standard deviation of noise that is added to the scaled input in training."""
     keep: Literal["last", "lowest_loss"] = "last"
+    """Whether to predict with the last epoch, or the one with the lowest training loss."""
     precision: Literal["float32", "bfloat16"] = "float32"
+    """`float32` is full precision on every device. `bfloat16` rounds the operands of the built-in
+    networks' dense layers and large convolutions.
+    """
     parallel_folds: PositiveInt | None = None
+    """How many folds train at once on each device. By default a CPU takes up to 5 for a small model
+    and otherwise 1, and a GPU or TPU takes what its memory holds.
+    """
     checkpoint_s: NonNegativeFloat = 60.0
+    """The least seconds between checkpoints, which are taken when an epoch ends."""
 
 
 class ActiveSettings(Section):
     """How active learning asks for hidden labels. It is off while `rounds` is 0."""
 
     rounds: Count = 0
+    """How many rounds of asking there are."""
     batch: PositiveInt = 2
+    """How many trials are asked for in each round."""
     random_draws: Count = 1
+    """How many rivals choose their trials at random, for comparison."""
     guided_rounds: Count = 0
+    """How many of the rivals' first rounds are active too."""
 
 
 class Settings(Section):
+    """A whole config. These fields stand outside its sections."""
+
     seed: Count = 0
+    """The first seed. A seed sets the split, the injected faults and the first weights."""
     repeats: PositiveInt = 1
+    """How many seeds are run."""
     preset: Literal["none", "own_data"] = "none"
+    """`own_data` fills the fields that are not set with defaults for small studies."""
     data: DataSettings = DataSettings()
     split: SplitSettings = SplitSettings()
     labels: LabelsSettings = LabelsSettings()

@@ -1,4 +1,4 @@
-"""Expanding a sweep file into its cells. The format is described in docs/sweeps.md."""
+"""Expanding a sweep file into its cells. docs/how-to/sweeps.md describes the format."""
 
 import hashlib
 import itertools
@@ -17,6 +17,7 @@ from eegjax.support import InputError
 PROTOCOL_AXIS, PAPER, HELD_OUT = "protocol", "paper", "whole trials"
 MOST_CELLS = 100_000
 Fields = dict[str, Any]
+_OWN_CODE = ("model", "method")
 _IDENTITIES = {"model.name", "method.name", "split.protocol"}
 _RESERVED = {"subject", "fold", "variant"}
 
@@ -38,6 +39,8 @@ class Cell(NamedTuple):
 
     levels: dict[str, str]  # by axis
     settings: Settings
+    model: Any = None  # an instance of the user's own, as `eegjax.run` takes it
+    method: Any = None
 
     @property
     def name(self) -> str:
@@ -109,14 +112,15 @@ def read_sweep(name: str | Path, overrides: Mapping[str, Any]) -> Sweep:
     for choice in itertools.product(*(levels.items() for levels in axes.values())):
         fields = {field: value for _, own in choice for field, value in own.items()}
         levels = dict(zip(axes, (level for level, _ in choice), strict=True))
+        own_code = [fields.pop(part, None) for part in _OWN_CODE]
         try:
-            cells.append(Cell(levels, to_settings(base, fields | overrides)))
+            cells.append(Cell(levels, to_settings(base, fields | overrides), *own_code))
         except InputError as error:
             raise InputError(f"In the cell {Cell(levels, Settings()).name}: {error}") from None
     learners = [
         a
         for a, levels in axes.items()
-        if any(f.startswith(("model.", "method.")) for own in levels.values() for f in own)
+        if any(f.split(".")[0] in _OWN_CODE for own in levels.values() for f in own)
     ]
     compared = (learners or list(axes))[0]
     return Sweep(

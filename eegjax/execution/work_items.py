@@ -10,6 +10,7 @@ from typing import NamedTuple
 from eegjax.config import Settings
 from eegjax.data import open_dataset
 from eegjax.execution.cross_validation import CrossValidation
+from eegjax.learners import OwnCode
 from eegjax.storage import FOLD_SLOTS, Workdir
 from eegjax.support import InputError, explain
 
@@ -25,6 +26,7 @@ class WorkItem(NamedTuple):
     subject_set: str
     fold_slots: range
     weight: float  # the work left in this item, as a share of the whole subject set
+    own: OwnCode = OwnCode()
 
 
 Failure = tuple[WorkItem, str]
@@ -60,6 +62,7 @@ def unfinished(validations: Sequence[CrossValidation], wanted: int) -> list[Work
             subject_set,
             range(part, FOLD_SLOTS, parts),
             left / parts,
+            validation.own,
         )
         for validation, subject_set, left in todo
         for part in range(parts)
@@ -67,9 +70,9 @@ def unfinished(validations: Sequence[CrossValidation], wanted: int) -> list[Work
 
 
 @functools.lru_cache(maxsize=1)
-def _validation(settings: Settings, root: Path) -> CrossValidation:
+def _validation(settings: Settings, root: Path, own: OwnCode) -> CrossValidation:
     """Kept from one work item to the next, since the subjects of a run share their cohort."""
-    return CrossValidation(settings, opened(settings.data), Workdir(root))
+    return CrossValidation(settings, opened(settings.data), Workdir(root), own=own)
 
 
 def run_item(item: WorkItem, advance: Callable[[float], None]) -> str | None:
@@ -78,7 +81,7 @@ def run_item(item: WorkItem, advance: Callable[[float], None]) -> str | None:
     Errors are returned rather than raised, because one item's failure must not stop the others.
     """
     try:
-        validation = _validation(item.settings, item.root)
+        validation = _validation(item.settings, item.root, item.own)
         validation.check_data(item.subject_set)
         validation.run_subject_set(item.subject_set, advance, item.fold_slots)
     except Exception as error:

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
         covariance,
         electrode_grid,
         levels,
+        measures,
         preprocess,
         spectral,
         temporal,

@@ -93,7 +93,7 @@ def _subject_windows(dataset: Dataset, subject: str, data: DataSettings) -> Wind
         return dataclasses.replace(windows, stimulus=np.array(stimuli))
     windows = extract(dataset, subject, data)
     try:
-        _write(key, vars(windows))
+        _write(key, windows.as_arrays())
     except OSError as error:
         logging.warning("Features are not cached (%s). EEGJAX_CACHE names another folder.", error)
     return windows

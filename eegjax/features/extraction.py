@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from eegjax.config import DataSettings
 from eegjax.data import STORED_FEATURES, Dataset, Segment, Trial, limits, recordings_of
-from eegjax.features import preprocess
+from eegjax.features import measures, preprocess
 from eegjax.features.kinds import values_per_window
 from eegjax.features.landmarks import landmarks_of
 from eegjax.features.trial_inputs import inputs_of
@@ -49,7 +49,9 @@ def _check_request(
     limits.check_windows(count * values_per_window(data, ch_names, sfreq), f"subject {subject}")
 
 
-def design_of(dataset: Dataset, subject: str, trials: list[Trial]) -> Windows:
+def design_of(
+    dataset: Dataset, subject: str, trials: list[Trial], landmarks: bool = True
+) -> Windows:
     """What is known of a subject's trials apart from their features, with an empty window each."""
     segments = {at: t.signal for at, t in enumerate(trials) if isinstance(t.signal, Segment)}
     numbers = {own: number for number, own in enumerate(recordings_of(trials))}
@@ -57,7 +59,7 @@ def design_of(dataset: Dataset, subject: str, trials: list[Trial]) -> Windows:
     for at, segment in segments.items():
         seconds = segment.samples().shape[1] / segment.recording.sfreq
         recording[at], span[at] = numbers[segment.recording], segment.onset + np.array([0, seconds])
-    found = [landmarks_of(segment, at) for at, segment in segments.items()]
+    found = [landmarks_of(segment, at) for at, segment in segments.items() if landmarks]
     return Windows(
         x=np.empty((len(trials), 0, 0), np.float32),
         trial=np.arange(len(trials)),
@@ -76,8 +78,19 @@ def design_of(dataset: Dataset, subject: str, trials: list[Trial]) -> Windows:
     )
 
 
-def extract(dataset: Dataset, subject: str, data: DataSettings) -> Windows:
-    """Reads and preprocesses one subject's trials, and cuts them into windows of model input."""
+def _measures(pairs: list[tuple[Trial, Trial]]) -> np.ndarray | None:
+    """From each trial as recorded and as cleaned. None for stored features."""
+    signals = [(recorded.signal, cleaned.signal) for recorded, cleaned in pairs]
+    if not isinstance(signals[0][0], Segment):
+        return None
+    return np.stack(machine.in_threads(lambda own: measures.of_trial(*own), signals))  # type: ignore[arg-type]
+
+
+def extract(dataset: Dataset, subject: str, data: DataSettings, for_report: bool = True) -> Windows:
+    """Reads and preprocesses one subject's trials, and cuts them into windows of model input.
+
+    Only a report needs their landmarks and measures.
+    """
     trials, sfreq = dataset.read(subject), data.resample or dataset.sfreq
     _check_request(trials, subject, data, dataset.ch_names, sfreq)
     cleaned, notes = preprocess.preprocess(trials, dataset.ch_names, sfreq, data)
@@ -89,6 +102,9 @@ def extract(dataset: Dataset, subject: str, data: DataSettings) -> Windows:
         notes.append(f"Left out {lost} window(s) with missing samples, a bad mark or a join.")
     if empty := [trial.name for trial, inputs in made if not len(inputs.x)]:
         notes.append(f"Left out trial {listing(empty)}, without a whole window.")
+    pairs = [
+        (own, clean) for (own, inputs), clean in zip(made, cleaned, strict=True) if len(inputs.x)
+    ]
     made = [(trial, inputs) for trial, inputs in made if len(inputs.x)]
     if not made:
         raise InputError(
@@ -96,7 +112,8 @@ def extract(dataset: Dataset, subject: str, data: DataSettings) -> Windows:
             " samples. Lower data.window_s."
         )
     return dataclasses.replace(
-        design_of(dataset, subject, [trial for trial, _ in made]),
+        design_of(dataset, subject, [trial for trial, _ in made], for_report),
+        measures=_measures(pairs) if for_report else None,
         x=np.concatenate([inputs.x for _, inputs in made]),
         trial=np.repeat(np.arange(len(made)), [len(inputs.x) for _, inputs in made]),
         number=np.concatenate([inputs.number for _, inputs in made]),

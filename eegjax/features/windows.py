@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,11 +29,16 @@ class Windows:
     landmarks: np.ndarray  # [landmark, 4], as `landmarks.py` describes
     simulated: bool
     notes: tuple[str, ...] = ()
+    measures: np.ndarray | None = None  # [trial, ...], as `measures.py` describes, if there are any
 
     @property
     def labelled(self) -> np.ndarray:
         """A mask over trials: true where the label rules out at least one class."""
         return np.logical_not(self.candidates.all(-1))
+
+    def as_arrays(self) -> dict[str, Any]:
+        """What `numpy.savez` is to store."""
+        return {name: own for name, own in vars(self).items() if own is not None}
 
     def bare(self) -> "Windows":
         """The same trials with one empty window each, which is all that a design consists of."""
@@ -49,6 +55,7 @@ class Windows:
         landmarks[:, 0] = renumbered[landmarks[:, 0]]
         parts = {name: getattr(self, name)[rows] for name in _PER_WINDOW}
         parts |= {name: getattr(self, name)[kept] for name in _PER_TRIAL}
+        parts["measures"] = None if self.measures is None else self.measures[kept]
         return dataclasses.replace(
             self, trial=renumbered[self.trial[rows]], landmarks=landmarks, **parts
         )
@@ -66,7 +73,9 @@ def concatenate(parts: Sequence[Windows]) -> Windows:
     if len(parts) == 1:
         return parts[0]
     firsts = np.cumsum([0] + [len(part.name) for part in parts])
+    measures = [part.measures for part in parts if part.measures is not None]
     return Windows(
+        measures=np.concatenate(measures) if len(measures) == len(parts) else None,
         trial=np.concatenate([p.trial + first for p, first in zip(parts, firsts, strict=False)]),
         landmarks=np.concatenate(
             [

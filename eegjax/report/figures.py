@@ -27,20 +27,23 @@ _STYLE: Any = {
     "svg.hashsalt": "eegjax",
     "pdf.fonttype": 42,
 }
-_LONGEST_LABEL = 36
+_LONGEST_LABEL, _MOST_NAMES = 28, 32
+NARROW = 4.6  # inches: text stays legible when such a figure fills a phone's screen
+_DASHES = ("-", "--", ":", "-.")
 
 
 @contextlib.contextmanager
 def styled() -> Iterator[None]:
     """Applies the report's style. Figures must be both drawn and saved inside this `with` block."""
     with mpl.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+        warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
         yield
 
 
 def as_bytes(figure: Figure, kind: str) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=kind, bbox_inches="tight")
+    figure.savefig(buffer, format=kind)
+    figure.set_layout_engine("none")  # laying it out again would double the time of the next file
     return buffer.getvalue()
 
 
@@ -50,23 +53,42 @@ def short(name: object) -> str:
     return text if len(text) <= _LONGEST_LABEL else f"{text[: half - 1]}…{text[-half:]}"
 
 
-def canvas(width: float = 8, height: float = 3) -> tuple[Figure, Axes]:
+def canvas(width: float = NARROW, height: float = 3) -> tuple[Figure, Axes]:
     figure = Figure(figsize=(width, height), layout="constrained")
     return figure, figure.subplots()
 
 
 def subjects(scores: pd.DataFrame) -> Figure:
-    """Draws each subject's accuracy as a bar, with marks for per-trial and majority accuracy."""
-    figure, axes = canvas(max(8, 0.16 * len(scores)))
-    at, names = np.arange(len(scores)), [short(name) for name in scores.index]
-    axes.bar(at, scores["accuracy"], width=0.7, label="accuracy")
-    axes.plot(at, scores["trial_accuracy"], "D", color=COLOURS[1], label="per trial", clip_on=False)
-    axes.hlines(scores["majority"], at - 0.42, at + 0.42, "black", label="majority class")
-    crowded = len(names) * max(map(len, names)) > 80
-    axes.set_xticks(at, names, rotation=90 if crowded else 0)
-    margin = max(0.6, (7 - len(scores)) / 2)
-    axes.set(ylim=(0, 1), xlim=(-margin, len(at) - 1 + margin), xlabel="subject", ylabel="accuracy")
-    figure.legend(loc="outside upper right", ncols=3)
+    """Draws each subject's accuracy and interval. Many subjects are ranked, and go unnamed."""
+    named = len(scores) <= _MOST_NAMES
+    scores = scores if named else scores.sort_values("accuracy", ascending=False)
+    figure, axes = canvas(height=1.1 + 0.19 * len(scores) if named else 5)
+    at, size = np.arange(1, len(scores) + 1), 6 if named else 2
+    axes.hlines(at, scores["low"], scores["high"], COLOURS[5], linewidth=size / 3)
+    axes.plot(scores["accuracy"], at, "o", ms=size, label="accuracy", clip_on=False)
+    axes.plot(scores["majority"], at, "|", ms=1.6 * size, color="black", label="commonest class")
+    if named:
+        axes.set_yticks(at, map(short, scores.index))
+    axes.set(xlim=(0, 1), ylim=(len(at) + 0.6, 0.4), xlabel="share of windows right")
+    axes.set(ylabel="" if named else "subjects, best first")
+    figure.legend(loc="outside upper right", ncols=2)
+    return figure
+
+
+def spectra(levels: pd.DataFrame, changes: pd.DataFrame) -> Figure:
+    """Draws a line per class in two panels. Both tables have a row per frequency."""
+    legend_rows = -(-levels.shape[1] // 2)
+    figure = Figure(figsize=(NARROW, 3.6 + 0.2 * legend_rows), layout="constrained")
+    upper, lower = figure.subplots(2, sharex=True)
+    for axes, table, name in ((upper, levels, "power (dB)"), (lower, changes, "change (dB)")):
+        lines = [
+            axes.plot(own, linestyle=_DASHES[at % len(_DASHES)])[0]
+            for at, (_, own) in enumerate(table.items())
+        ]
+        axes.set(ylabel=name)
+        axes.locator_params(nbins=5)
+    lower.set(xlabel="frequency (Hz)")
+    figure.legend(lines, map(short, levels.columns), loc="outside upper right", ncols=2)
     return figure
 
 
@@ -83,8 +105,8 @@ def curves(history: pd.DataFrame) -> Figure | None:
     )
     if not (has_loss or repairs):
         return None
-    figure = Figure(figsize=(8, 2.8), layout="constrained")
-    panels = figure.subplots(1, has_loss + repairs, squeeze=False)[0]
+    figure = Figure(figsize=(NARROW, 0.4 + 2 * (has_loss + repairs)), layout="constrained")
+    panels = figure.subplots(has_loss + repairs, squeeze=False)[:, 0]
     marker = "o" if len(means) < 10 else None
     if has_loss:
         panels[0].plot(means.index, means["loss"], color="black", marker=marker)
@@ -97,7 +119,7 @@ def curves(history: pd.DataFrame) -> Figure | None:
         ):
             panels[-1].plot(means.index, means[column], dashes, marker=marker, label=name)
         panels[-1].set(ylim=(-0.02, 1.02), ylabel="share of training labels")
-        figure.legend(loc="outside upper right", ncols=3)
+        figure.legend(loc="outside upper right", ncols=2)
     for panel in panels:
         panel.set(xlabel="epoch" if has_loss else "round")
         panel.xaxis.get_major_locator().set_params(integer=True)
@@ -106,8 +128,8 @@ def curves(history: pd.DataFrame) -> Figure | None:
 
 def learning_curves(means: pd.DataFrame) -> Figure:
     """Draws accuracy and AUC against the number of labelled trials, for each strategy."""
-    figure = Figure(figsize=(8, 2.8), layout="constrained")
-    for panel, score in zip(figure.subplots(1, 2), ("accuracy", "auc"), strict=True):
+    figure = Figure(figsize=(NARROW, 4.4), layout="constrained")
+    for panel, score in zip(figure.subplots(2), ("accuracy", "auc"), strict=True):
         for (strategy, own), style in zip(means.groupby("strategy"), ("o-", "s--"), strict=False):
             panel.plot(own["labelled_trials"], own[score], style, label=strategy)
         panel.set(xlabel="labelled trials", ylabel=score)
@@ -118,7 +140,7 @@ def learning_curves(means: pd.DataFrame) -> Figure:
 def _labelled_map(axes: Axes, table: pd.DataFrame, numbers: bool, **scale: Any) -> AxesImage:
     image = axes.imshow(table, cmap="cividis", aspect="auto", interpolation="none", **scale)
     columns = [short(name) for name in table.columns]
-    crowded = len(columns) * max(map(len, columns)) > 50
+    crowded = len(columns) * max(map(len, columns)) > 6 * axes.figure.bbox.width / axes.figure.dpi
     axes.set_xticks(range(len(columns)), columns, rotation=90 if crowded else 0)
     axes.set_yticks(range(len(table)), [short(name) for name in table.index])
     for (row, column), value in np.ndenumerate(table.to_numpy()) if numbers else ():
@@ -129,7 +151,7 @@ def _labelled_map(axes: Axes, table: pd.DataFrame, numbers: bool, **scale: Any) 
 
 
 def confusion(shares: pd.DataFrame) -> Figure:
-    side = 2.4 + 0.4 * len(shares)
+    side = 1.8 + 0.35 * len(shares) + 0.05 * max(len(short(name)) for name in shares.index)
     figure, axes = canvas(side + 0.6, side - 0.4)
     _labelled_map(axes, shares, numbers=True, vmin=0, vmax=1)
     axes.set(xlabel="predicted", ylabel="label")
@@ -138,7 +160,7 @@ def confusion(shares: pd.DataFrame) -> Figure:
 
 def subject_map(scores: pd.DataFrame, score: str) -> Figure:
     """Draws a heat map of `score`, with a row per run and a column per subject."""
-    figure, axes = canvas(max(8, 2 + 0.16 * scores.shape[1]), 1.4 + 0.22 * len(scores))
+    figure, axes = canvas(max(8, 2 + 0.16 * scores.shape[1]), 1.8 + 0.22 * len(scores))
     figure.colorbar(_labelled_map(axes, scores, numbers=scores.shape[1] <= 12), label=score)
     axes.set(xlabel="subject")
     return figure
@@ -189,8 +211,22 @@ def channel_features(table: pd.DataFrame) -> Figure:
 
 
 def band_weights(weights: pd.Series) -> Figure:
-    figure, axes = canvas(max(8, 0.16 * len(weights)))
-    axes.bar(range(len(weights)), weights)
-    axes.set_xticks(range(len(weights)), weights.index, rotation=90 if len(weights) > 8 else 0)
-    axes.set(ylabel="weight")
+    """Draws each band as a bar over its frequencies. The index holds names such as "8-14 Hz"."""
+    figure, axes = canvas(height=2.5)
+    low, high = (
+        weights.index.str.removesuffix(" Hz")
+        .str.split("-", expand=True)
+        .to_frame()
+        .to_numpy(float)
+        .T
+    )
+    # The bank's narrow bands overlap each other, and lie inside its wide ones.
+    wide = (high - low > 2) & (len(weights) > 12)
+    width = np.where(len(weights) > 12, 0.8, 0.94 * (high - low))
+    axes.bar(((low + high) / 2)[~wide], weights[~wide], width[~wide], label="narrow bands")
+    if wide.any():
+        axes.hlines(weights[wide], low[wide], high[wide], COLOURS[1], lw=2, label="wide bands")
+        figure.legend(loc="outside upper right", ncols=2)
+    axes.set(xlabel="frequency (Hz)", ylabel="weight")
+    axes.locator_params(nbins=6)
     return figure

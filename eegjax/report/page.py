@@ -3,7 +3,7 @@
 import base64
 import dataclasses
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import jinja2
@@ -26,6 +26,8 @@ class Section:
     table: pd.DataFrame | None = None
     folded: bool = False
     sketches: Sequence[Sketch] = ()
+    shares: pd.DataFrame | None = None  # shown as a grid of shaded percentages
+    paragraphs: Sequence[str] = ()
 
 
 def cell_text(value: object) -> str:
@@ -37,7 +39,7 @@ def _image(figure: Figure) -> str:
 
 
 def _export(folder: Path, sections: Sequence[Section]) -> None:
-    """Writes each table as CSV and LaTeX, and each figure as PDF, named after its section."""
+    """Writes each table as CSV and LaTeX, each figure as PDF, and any text, named by section."""
     written: set[Path] = set()
     for section in sections:
         stem = re.sub("[^a-z0-9]+", "_", section.title.lower()).strip("_")[:100]
@@ -49,6 +51,8 @@ def _export(folder: Path, sections: Sequence[Section]) -> None:
             files.write_text(
                 path.with_suffix(".tex"), latex.tabular(list(section.table), rows, section.caption)
             )
+        if section.paragraphs:
+            files.write_text(path.with_suffix(".txt"), "\n\n".join(section.paragraphs) + "\n")
         if section.figure is not None:
             with files.atomic(path.with_suffix(".pdf")) as partial:
                 partial.write_bytes(figures.as_bytes(section.figure, "pdf"))
@@ -61,12 +65,13 @@ def write_page(
     caveats: Sequence[str],
     sections: Sequence[Section],
     name: str = "report",
+    answers: Mapping[str, str] | None = None,
 ) -> None:
     """Writes ``<name>.html`` in `root`, and its tables and figures into the folder `name`."""
     environment = jinja2.Environment(loader=jinja2.PackageLoader("eegjax.report"), autoescape=True)
     environment.filters.update(image=_image, cell=cell_text)
     page = environment.get_template("report.html").render(
-        title=title, headline=headline, caveats=caveats, sections=sections
+        title=title, headline=headline, answers=answers, caveats=caveats, sections=sections
     )
     files.write_text(root / f"{name}.html", page)
     _export(root / name, sections)

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from eegjax.config import flatten
-from eegjax.report import figures, scalp, verdict
+from eegjax.protocols import significance
+from eegjax.report import answers, effects, figures, methods_text, scalp, signal_sections, verdict
 from eegjax.report.page import Section, write_page
 from eegjax.storage import Run, results
 
@@ -26,12 +27,6 @@ def provenance(summary: dict[str, Any]) -> Iterator[Section]:
 
 def _method_sections(run: Run) -> Iterator[Section]:
     """Yields a section for each table that only some learners produce."""
-    if (bands := results.table(run.workdir, "bands")) is not None:
-        weights = bands.groupby("band", sort=False)["weight"].mean()
-        caption = (
-            "Each band's share of the linear model, chosen on training trials; means over folds."
-        )
-        yield Section("Weights of the bands", caption, figures.band_weights(weights))
     if (variants := results.table(run.workdir, "variants")) is not None:
         means = (
             variants.drop(columns=["subject", "fold", "seed"]).groupby("variant", sort=False).mean()
@@ -63,27 +58,66 @@ def _confusion(run: Run) -> pd.DataFrame:
     return pd.DataFrame(counts / counts.sum(1, keepdims=True).clip(1), classes, classes)
 
 
-def details(run: Run) -> Iterator[Section]:
-    """Yields the confusion matrix, the training curves and any sections of the learner's own."""
+def _confusion_section(run: Run) -> Section:
     caption = "Of each label's test windows, the share given to each class."
-    yield Section("Confusion matrix", caption, figures.confusion(_confusion(run)))
+    return Section("Confusion matrix", caption, figures.confusion(_confusion(run)))
+
+
+def _training(run: Run, folded: bool = False) -> Iterator[Section]:
     history = results.table(run.workdir, "history")
     if history is not None and (figure := figures.curves(history)):
         caption = "Means over all folds. Labels are judged against those before any injected fault."
-        yield Section("Training", caption, figure)
+        yield Section("Training", caption, figure, folded=folded)
     yield from _method_sections(run)
 
 
+def details(run: Run) -> Iterator[Section]:
+    """Yields the confusion matrix, the training curves and any sections of the learner's own."""
+    yield _confusion_section(run)
+    yield from signal_sections.band_weights(run, None)
+    yield from _training(run)
+
+
+def _with_intervals(run: Run) -> pd.DataFrame:
+    """Each subject's scores, with Wilson's interval for the number of its scored trials."""
+    keys, classes = ["subject", "session", "trial"], run.summary["classes"]
+    tested = pd.concat(
+        fold[[*keys, "label"]] for fold in results.tables(run.workdir, "predictions")
+    )
+    counts = tested[tested["label"].isin(classes)].drop_duplicates(keys)["subject"].value_counts()
+    scores = run.subjects.assign(trials=counts.reindex(run.subjects.index, fill_value=0))
+    scores[["low", "high"]] = [
+        significance.interval(pd.Series([accuracy]), trials) if trials else (np.nan, np.nan)
+        for accuracy, trials in zip(scores["accuracy"], scores["trials"], strict=True)
+    ]
+    return scores
+
+
 def _sections(run: Run) -> Iterator[Section]:
-    scores = run.subjects
-    caption = "Each subject's mean over folds and seeds."
+    scores = _with_intervals(run)
+    caption = (
+        "Each subject's share of windows right, with a 95% interval. The interval counts trials,"
+        " since the windows of one trial are not independent."
+    )
     yield Section("Accuracy per subject", caption, figures.subjects(scores))
-    yield from details(run)
-    shown = [*results.SCORES, *["in_candidates"] * run.summary["ambiguous_test_labels"]]
+    shown = ["accuracy", "low", "high", "trials", *results.SCORES[1:]]
+    shown += ["in_candidates"] * run.summary["ambiguous_test_labels"]
     table = scores[[*shown, "train_time_s", "test_time_ms"]].reset_index()
     caption = "Means over folds and seeds. Training time is per fold, and test time per window."
     yield Section("Scores per subject", caption, table=table)
+    yield _confusion_section(run)
+    subjects = list(effects.measured_subjects(run))
+    found = effects.effects_of(run, subjects)
+    yield from signal_sections.band_weights(run, found)
+    yield from signal_sections.effect(run, found)
+    yield from signal_sections.quality(run, subjects)
+    yield from _training(run)
     yield from provenance(run.summary)
+    text, references = methods_text.paragraph(
+        run.summary, run.results["fold"].nunique(), bool(found)
+    )
+    caption = "Made from the config, for your paper. Add how the EEG was recorded and labelled."
+    yield Section("Methods", caption, paragraphs=[text, *references])
 
 
 def write_report(run: Run) -> None:
@@ -91,7 +125,8 @@ def write_report(run: Run) -> None:
         write_page(
             run.workdir,
             verdict.title(run.summary["config"]),
-            verdict.headline(run),
+            answers.lead(run.summary),
             verdict.caveats(run.summary),
             list(_sections(run)),
+            answers=answers.answers(run.summary),
         )

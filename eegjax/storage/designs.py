@@ -16,7 +16,7 @@ def save(path: Path, design: confounds.Design) -> None:
     for own, (train, test) in zip(sides, design.folds, strict=True):
         own[0, train] = own[1, test] = True
     with files.atomic(path) as partial:
-        np.savez_compressed(partial, sides=sides, **dataclasses.asdict(design.trials))
+        np.savez_compressed(partial, sides=sides, **design.trials.as_arrays())
 
 
 def load(path: Path) -> confounds.Design:

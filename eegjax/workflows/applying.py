@@ -73,7 +73,7 @@ class Applier:
         """A subject's windows, before any alignment."""
         rate = None if dataset.stored_features else self.model.card.sfreq
         try:
-            windows = extract(dataset, subject, self.data.replace(resample=rate))
+            windows = extract(dataset, subject, self.data.replace(resample=rate), for_report=False)
         except InputError as error:  # drop any advice to change settings, which the model fixes
             raise InputError(re.sub(r"(?<=\.) [A-Z][^.]* data\.\w+\.$", "", str(error))) from error
         for note in windows.notes:

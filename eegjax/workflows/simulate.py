@@ -1,4 +1,4 @@
-"""`eegjax simulate`: write made-up data in a data set's official layout."""
+"""`eegjax simulate`: write made-up data in a data set's official layout, or as a lab has it."""
 
 import math
 from pathlib import Path
@@ -9,11 +9,15 @@ from eegjax.support import InputError, choices, files
 _NOTICE = "SIMULATED.txt"
 
 
-def run(like: str, out: Path, subjects: int, effect: float, length: float = 1.0) -> None:
-    """Writes simulated files in the layout of the data set `like` to a new or empty folder."""
+def run(like: str, out: Path, subjects: int | None, effect: float, length: float = 1.0) -> int:
+    """Writes simulated files in the layout of the data set `like` to a new or empty folder.
+
+    Returns the number of subjects.
+    """
     if like not in LAYOUTS:
         raise InputError(f"--like is {like!r}. {choices(like, LAYOUTS)}")
     layout = LAYOUTS[like]
+    subjects = layout.usual_subjects if subjects is None else subjects
     if not 1 <= subjects <= layout.subjects:
         raise InputError(f"--subjects is {subjects}; {like} has 1 to {layout.subjects}.")
     if not (math.isfinite(effect) and 0 <= effect <= 100):
@@ -25,3 +29,4 @@ def run(like: str, out: Path, subjects: int, effect: float, length: float = 1.0)
     notice = f"Simulated data in the layout of {like}, effect {effect:g}. No real EEG is in here.\n"
     files.write_text(out / _NOTICE, notice)
     layout.write(Request(out, subjects, effect, length))
+    return subjects

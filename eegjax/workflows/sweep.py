@@ -8,6 +8,7 @@ from pathlib import Path
 from eegjax.config import Sweep, as_begun
 from eegjax.data import catalog
 from eegjax.execution import CrossValidation, Resources, execute, work_items
+from eegjax.learners import OwnCode
 from eegjax.report import terminal
 from eegjax.storage import Comparison, Workdir, locked, sweeps
 from eegjax.support import InputError, explain, listing
@@ -22,10 +23,13 @@ def _train_cells(
     validations, failures = [], {}
     for cell in sweep.cells:
         settings, workdir = cell.settings, Workdir(root / cell.folder)
-        if workdir.manifest_path.exists():
+        own = OwnCode(cell.model, cell.method)
+        if workdir.manifest_path.exists() and own == OwnCode():
             settings = as_begun(workdir.manifest()["config"], settings)
         try:
-            validation = CrossValidation(settings, work_items.opened(settings.data), workdir)
+            validation = CrossValidation(
+                settings, work_items.opened(settings.data), workdir, own=own
+            )
         except InputError as error:
             failures[root / cell.folder] = explain(error)
             continue
@@ -54,7 +58,10 @@ def _train_cells(
 
 def _for_the_data(sweep: Sweep) -> Sweep:
     """Recognises the data set, and leaves out the models that its download cannot serve."""
-    cells = [cell._replace(settings=recognised(cell.settings)) for cell in sweep.cells]
+    cells = [
+        cell._replace(settings=OwnCode(cell.model, cell.method).named_in(recognised(cell.settings)))
+        for cell in sweep.cells
+    ]
     kept = [
         own
         for own in cells
@@ -74,6 +81,11 @@ def run(
     lists the failures.
     """
     planned = _for_the_data(planned)
+    if resources != Resources() and any(cell.model or cell.method for cell in planned.cells):
+        raise InputError(
+            "Your own model or method runs only in this process. Leave out --workers and"
+            " --slurm_partition, or add it to the registry."
+        )
     with locked(root), work_items.fresh_data():
         failures = _train_cells(planned, published, root.absolute(), resources)
         comparison = publish_sweep(root)

@@ -1,4 +1,4 @@
-"""The accuracy tables of docs/benchmarks.md, on real (SSVEP, not emotion) EEG.
+"""The accuracy tables of docs/explanation/accuracy.md, on real (SSVEP, not emotion) EEG.
 
     python -m experiments.benchmarks.ssvep TABLE --data=ssvep/trials.csv --workdir=runs/ssvep
 

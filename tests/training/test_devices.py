@@ -1,6 +1,8 @@
 """What can be checked of GPUs and TPUs without one."""
 
 import functools
+import re
+import types
 
 import jax
 import numpy as np
@@ -9,10 +11,17 @@ import pytest
 from eegjax import InputError
 from eegjax.config import registry
 from eegjax.learners import tuning
+from eegjax.learners.boltzmann import stacks
 from eegjax.training import fold_axis, memory, step
 from tests.helpers import blobs, fit, learner_for, training_set_for
 
 NETWORKS = [name for name, model in registry.MODELS.items() if not model.methods]
+
+
+def is_exact_float32(program):
+    products = re.findall(r"stablehlo\.(?:dot_general|convolution).*", program)
+    exact = all(line.count("HIGHEST") == 2 for line in products)
+    return products and exact and not re.search(r"[<x]f64>", program)
 
 
 def setup(**fields):
@@ -33,8 +42,63 @@ def test_the_vmapped_epoch_lowers_for_cuda_and_tpu(name, precision):
     program = jax.export.export(epoch, platforms=["cuda", "tpu"])(x, *folds).mlir_module()
     assert "stablehlo.dot_general" in program
     assert ("bf16" in program) == (precision == "bfloat16")
+    assert precision == "bfloat16" or is_exact_float32(program)
     if name in ("capsnet", "mlf_capsnet", "cont_cnn"):
         assert "stablehlo.convolution" in program
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [name for name in registry.METHODS if name != "jo"])
+def test_every_method_lowers_in_exact_float32(name):
+    recipe, x, fold = setup(method__name=name)
+
+    def whole(x, fold):
+        return step.train_epoch(recipe, x, fold, step.initial_state(recipe, x, fold))
+
+    program = jax.export.export(jax.jit(whole), platforms=["cuda", "tpu"])(x, fold)
+    assert is_exact_float32(program.mlir_module())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["semi_dlm", "cotrain"])
+def test_the_learners_with_their_own_models_lower_too(name, monkeypatch):
+    """Every large program that a fit runs is lowered again for the accelerators."""
+    programs = {}
+
+    def watch(module, function, static):
+        original = getattr(module, function)
+
+        def watched(*given):
+            jitted = jax.jit(original, static_argnums=static)
+            if not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(given)):
+                programs[function, len(programs)] = jitted.trace(*given)
+            return original(*given)
+
+        monkeypatch.setattr(module, function, watched)
+
+    watch(stacks, "train_per_channel", (3, 4))
+    watch(stacks, "train_classifier", (4, 5))
+    compiled = fold_axis.compiled_epoch
+
+    def epoch(*given):
+        programs["epoch", len(programs)] = jax.jit(
+            fold_axis.train_epoch, static_argnums=(0, 1)
+        ).trace(*given)
+        return compiled(*given)
+
+    monkeypatch.setattr(fold_axis, "compiled_epoch", epoch)
+    x, y = blobs(48, shape=(8, 10 if name == "cotrain" else 4))
+    fit(x, [training_set_for(y)], method__name=name, train__epochs=1)
+    assert len(programs) >= 2
+    for traced in programs.values():
+        assert is_exact_float32(traced.lower(lowering_platforms=("cuda", "tpu")).as_text())
+
+
+def test_float64_is_refused_on_a_tpu(monkeypatch):
+    recipe, x, fold = setup()
+    monkeypatch.setattr(jax, "local_devices", lambda: [types.SimpleNamespace(platform="tpu")])
+    with jax.enable_x64(), pytest.raises(InputError, match="no float64"):
+        fold_axis.layout_for(recipe, x, fold, 1, None)
 
 
 def test_whitening_crops_and_tuning_lower_too():

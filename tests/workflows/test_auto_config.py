@@ -9,7 +9,9 @@ import pytest
 
 import eegjax
 from eegjax.config import flatten
+from eegjax.learners.auto import Auto
 from eegjax.main import main
+from tests import helpers
 from tests.helpers import dotted, write_study
 
 LABELS = np.array(["calm", "tense"] * 10)
@@ -131,3 +133,18 @@ def test_a_network_trains_on_covariances(tmp_path):
     found = run(tmp_path, signals(0), LABELS, **fields)
     assert found.summary["accuracy"] > 0.9
     assert found.summary["estimated_noise"] is None
+
+
+def test_a_remembered_cohort_gives_the_same_and_follows_the_labels(tmp_path, monkeypatch):
+    table = write_study(tmp_path, subjects="abc")
+    lent, lend = [], Auto.lend
+    monkeypatch.setattr(Auto, "lend", lambda *given: lent.append(1) or lend(*given))
+    monkeypatch.setenv("EEGJAX_CACHE", str(tmp_path / "cache"))
+    fields = {"data__name": "recordings", "data__path": table, "method__name": "auto"}
+    for name in ("cold", "warm"):
+        helpers.run(tmp_path / name, **fields)
+    assert len(lent) == 3
+    cold, warm = (pd.read_csv(tmp_path / name / "predictions.csv") for name in ("cold", "warm"))
+    pd.testing.assert_frame_equal(cold, warm)
+    helpers.run(tmp_path / "noisy", **fields, labels__noise=0.4)
+    assert len(lent) == 6

@@ -294,3 +294,30 @@ def test_only_many_subjects_of_a_small_model_get_workers(monkeypatch, model, blo
     monkeypatch.setattr("os.sched_getaffinity", lambda _: {0, 1, 2}, raising=False)
     monkeypatch.setattr("importlib.util.find_spec", lambda _: None)
     assert default_workers(to_settings({"model.name": model}), blocks) == expected
+
+
+OWN = """
+import dataclasses, jax, eegjax
+
+@dataclasses.dataclass(frozen=True)
+class Contrary(eegjax.Method):
+    def loss(self, state, output, batch):
+        return -(~batch.candidates * jax.nn.log_softmax(output.logits)).sum(-1)
+
+def get_sweep():
+    return {"config": CONFIG, "grid": {"how": {"plain": {}, "own": {"method": Contrary()}}}}
+"""
+
+
+def test_a_sweep_runs_one_s_own_method_and_notices_an_edit(tmp_path, capsys):
+    code = OWN.replace("CONFIG", repr(TINY | {"data.simulation.effect": 4, "train.epochs": 60}))
+    (path := tmp_path / "own.py").write_text(code)
+    command = ["sweep", f"--config={path}", f"--workdir={tmp_path}/w"]
+    assert main([*command, "--workers=2"]) == 1
+    assert "only in this process" in capsys.readouterr().err
+    assert main(command) == 0
+    found = pd.read_csv(tmp_path / "w/report/scores_per_subject.csv").set_index("how").accuracy
+    assert found["own"] < 0.2 < 0.8 < found["plain"]
+    path.write_text(code.replace("~batch", "batch"))
+    assert main(command) == 1
+    assert "another config: method.name" in capsys.readouterr().err

@@ -13,6 +13,6 @@ if TYPE_CHECKING:
     from eegjax.data.recordings.binary_files import mne_files
     from eegjax.data.recordings.events import Event
     from eegjax.data.recordings.formats import is_binary_recording, open_recording
-    from eegjax.data.recordings.recording_file import RecordingFile
+    from eegjax.data.recordings.recording_file import SIMULATED, RecordingFile
 else:
     __getattr__, __all__ = lazy_exports(__name__)

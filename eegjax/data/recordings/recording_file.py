@@ -10,6 +10,9 @@ from eegjax.data import channels, limits
 from eegjax.data.recordings.events import Event
 from eegjax.data.trials import Recording
 
+# The description of an MNE recording that eegjax made up, so that a copy is still known as such.
+SIMULATED = "Simulated by eegjax; no real EEG"
+
 
 @dataclasses.dataclass(frozen=True)
 class RecordingFile:
@@ -28,6 +31,7 @@ class RecordingFile:
     joins: tuple[float, ...] = ()  # seconds at which pieces were put together
     epoched: bool = False  # then the epochs lie end to end, and each is an event
     amended: str = ""  # what was corrected in the samples, for a fingerprint
+    simulated: bool = False
 
     @property
     def eeg_names(self) -> list[str]:

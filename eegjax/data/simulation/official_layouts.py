@@ -2,7 +2,7 @@
 
 import itertools
 import pickle
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,6 +10,8 @@ import numpy as np
 import scipy
 
 from eegjax.data.datasets import amigos, deap, downloads, dreamer, faced, seed
+from eegjax.data.simulation import lab
+from eegjax.data.simulation.request import Request
 from eegjax.data.simulation.synthesis import Head, balanced_classes
 from eegjax.support import files
 
@@ -23,24 +25,6 @@ _SEED_SECONDS = (235, 233, 206, 238, 185, 195, 237, 216, 265, 237, 235, 233, 235
 _SEED_V_LABELS = (4, 1, 3, 2, 0) * 3 + (2, 1, 3, 0, 4, 4, 0, 3, 2, 1, 3, 4, 1, 2, 0) * 2
 _AMIGOS_VIDEOS = "4 5 9 10 13 18 19 20 23 30 31 34 36 58 80 138 N1 P1 B1 U1"
 _DATES = ("20200106", "20200113", "20200120")
-
-
-class Request(NamedTuple):
-    """What to simulate, and the folder to write it to."""
-
-    out: Path
-    subjects: int
-    effect: float
-    length: float  # trials last this share of their real time, where the layout allows it
-
-    def heads(self, channels: int, sfreq: float) -> Iterator[tuple[int, Head]]:
-        """Yields each subject's number, from 1, with its simulator."""
-        for number in range(1, self.subjects + 1):
-            yield number, Head([number], channels, sfreq, self.effect)
-
-    def seconds(self, real: int) -> int:
-        """Returns the simulated length of a trial that really lasts `real` seconds; at least 8."""
-        return max(8, round(real * self.length))
 
 
 def _save_mat(path: Path, content: dict[str, Any]) -> None:
@@ -188,9 +172,11 @@ def _write_amigos(request: Request) -> None:
 class _Layout(NamedTuple):
     write: Callable[[Request], None]
     subjects: int  # in the real data set
+    usual_subjects: int = 2
 
 
 LAYOUTS = {
+    "lab": _Layout(lab.write, 999, 6),
     "deap": _Layout(_write_deap, 32),
     "dreamer": _Layout(_write_dreamer, 23),
     "seed": _Layout(_write_seed, 15),

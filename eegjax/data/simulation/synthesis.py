@@ -47,6 +47,11 @@ class Head:
         white = np.fft.rfft(self.rng.standard_normal((len(gains), samples)))
         return np.fft.irfft(white * background * np.exp(by_band), samples).astype(np.float32)
 
+    def stretch(self, change: np.ndarray, seconds: float) -> np.ndarray:
+        """[channel, time] in µV, with `change` [channel, band] added to the log amplitudes."""
+        spread = self.rng.normal(0, _TRIAL_SPREAD, self._gains.shape)
+        return self._noise(self._gains + spread + change, seconds)
+
     def trial(self, classes: Sequence[int], seconds: float, baseline_s: float = 0) -> np.ndarray:
         """Returns one trial as [channel, time] in µV: the baseline, then the response.
 

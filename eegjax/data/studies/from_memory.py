@@ -12,7 +12,7 @@ import pandas as pd
 from eegjax.config import DataSettings
 from eegjax.data import channels
 from eegjax.data.names import chosen_subjects, in_order
-from eegjax.data.recordings import RecordingFile, mne_files
+from eegjax.data.recordings import Event, RecordingFile, marks, mne_files
 from eegjax.data.studies.common import common_channels_and_rate
 from eegjax.data.tables import parse_labels
 from eegjax.data.trials import Dataset, Segment, Source, Trial, recordings_of
@@ -49,8 +49,7 @@ def _from_raw(raw: Any, name: str) -> list[GivenTrial]:
     given_trials = [
         GivenTrial(file, mark["description"], mark["onset"] - raw.first_time, mark["duration"])
         for mark in raw.annotations
-        if mark["duration"] > 0
-        and not mark["description"].lower().startswith(("bad", "edge", "boundary"))
+        if mark["duration"] > 0 and not marks.is_mark(Event(0, 0, mark["description"]))
     ]
     if not given_trials:
         raise InputError(
@@ -134,7 +133,8 @@ def open_dataset(given_trials: list[GivenTrial], data: DataSettings) -> Dataset:
         for number, given in enumerate(own, 1):
             signal = Segment(loaded[given.file.name], given.onset, given.duration)
             baseline = Segment(signal.recording, 0, given.baseline_s) if given.baseline_s else None
-            trials.append(Trial(given.session, str(number), _labels(given.label), signal, baseline))
+            names = given.session, str(number), _labels(given.label)
+            trials.append(Trial(*names, signal, baseline, given.file.simulated))
         return trials
 
     def source(subject: str) -> Source:

@@ -66,7 +66,8 @@ def as_dataset(study: Study, data: DataSettings) -> Dataset:
             recording = loaded[opened[row.file].name]
             signal = Segment(recording, row.onset, row.duration)
             baseline = Segment(recording, *row.baseline) if row.baseline else None
-            trials.append(Trial(row.session, row.trial, row.labels, signal, baseline))
+            simulated = opened[row.file].simulated
+            trials.append(Trial(row.session, row.trial, row.labels, signal, baseline, simulated))
         return trials
 
     def source(subject: str) -> Source:

@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from eegjax.config import ActiveSettings, Settings, registry
-from eegjax.evaluation.audit import mix_ups, signals, suspicion
+from eegjax.evaluation.audit import mix_ups, suspicion
 from eegjax.evaluation.columns import label_names, trial_table
 from eegjax.evaluation.experiment import Experiment
+from eegjax.features import measures
 from eegjax.protocols import control, metrics
 
 _KEYS = ["subject", "session", "trial"]
@@ -79,13 +80,11 @@ def _evidence(experiment: Experiment, name: str, log_probs: pd.DataFrame) -> _Ev
     given = experiment.labels(name, windows, windows.trial, experiment.settings.seed)
     columns = {"label": label_names(given, dataset.classes), "suggested": "", "suspicion": np.nan}
     table = trial_table(dataset, windows, windows.trial, columns)
-    faults, spectra = [], []
-    for subject in experiment.subjects_of(name):
-        by_name = {(subject, own.session, own.name): own for own in dataset.read(subject)}
-        kept = [by_name[key] for key in table[_KEYS].itertuples(index=False) if key[0] == subject]
-        found = signals.measures_of(kept, dataset.ch_names)
-        faults += found.faults if found else [""] * len(kept)
-        spectra += list(found.spectrum) if found else []
+    faults, spectra = [""] * len(table), []
+    if windows.measures is not None:
+        found = measures.faults(windows.measures, windows.numbered("subject", "session"))
+        faults = measures.described(found, dataset.ch_names)
+        spectra = list(measures.spectra(windows.measures))
     own = log_probs.reindex(pd.MultiIndex.from_frame(table[_KEYS])).to_numpy()
     return _Evidence(table.assign(recording_fault=faults), given, windows.candidates, own, spectra)
 
@@ -147,7 +146,7 @@ def _spectra(evidence: _Evidence, at: int) -> tuple[int, pd.DataFrame]:
     *_, last_but_one, last = [0, *curves.values()]
     channel = int(np.nansum((last - last_but_one) ** 2, -1).argmax())
     return channel, pd.DataFrame(
-        {name: own[channel] for name, own in curves.items()}, signals.HERTZ
+        {name: own[channel] for name, own in curves.items()}, measures.HERTZ
     )
 
 

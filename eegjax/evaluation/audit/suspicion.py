@@ -32,8 +32,8 @@ def beliefs(log_probs: Sequence[np.ndarray], given: Sequence[np.ndarray]) -> lis
     for _ in range(_ROUNDS):
         everyone = sum(state.confusion for state in states)
         states = [
-            label_model.update(state, *own, (everyone - state.confusion).clip(0))
-            for state, *own in zip(states, outputs, labels, strict=True)
+            label_model.update(state, scores, own, (everyone - state.confusion).clip(0))
+            for state, scores, own in zip(states, outputs, labels, strict=True)
         ]
     return [state.by_rate.astype(float) for state in states]
 

@@ -16,7 +16,7 @@ from eegjax.data import channels
 from eegjax.data.recordings import companions, events, marks, units
 from eegjax.data.recordings.binary_files.reading import reading
 from eegjax.data.recordings.events import Event
-from eegjax.data.recordings.recording_file import RecordingFile
+from eegjax.data.recordings.recording_file import SIMULATED, RecordingFile
 
 VOLTS_TO_MICROVOLTS = 1e6
 _SUMS_OF_LINES = ("STI101", "STI 014")
@@ -100,7 +100,11 @@ def from_raw(raw: Any, name: str, wanted: Sequence[str] = ()) -> RecordingFile:
     sfreq, flags = float(raw.info["sfreq"]), eeg_flags(raw.info)
     notes = annotated(raw.annotations, raw.first_time)
     file = RecordingFile(name, tuple(raw.ch_names), flags, sfreq, int(raw.n_times), load)
-    file = dataclasses.replace(file, events=lambda: notes + triggers_in(raw, name))
+    file = dataclasses.replace(
+        file,
+        events=lambda: notes + triggers_in(raw, name),
+        simulated=raw.info["description"] == SIMULATED,
+    )
     return marks.marked(file, notes, wanted)
 
 

@@ -1,0 +1,78 @@
+"""The sections of a run's report on what carries the effect, and on the quality of the data."""
+
+from collections.abc import Iterator
+
+from eegjax.features import Windows
+from eegjax.report import effects, figures, scalp
+from eegjax.report.page import Section
+from eegjax.storage import Run, results
+from eegjax.support import listing
+
+_OFTEN = 0.05  # of a channel's trials
+_MOST_CLASSES_DRAWN = 9
+
+
+def band_weights(run: Run, found: effects.Effects | None) -> Iterator[Section]:
+    if (bands := results.table(run.workdir, "bands")) is not None:
+        by_matrix = bands.groupby("band", sort=False)["weight"].mean()
+        weights = by_matrix.groupby(by_matrix.index.str.split(",").str[0], sort=False).sum()
+        caption = "How much the model relies on each frequency band, as chosen on training trials."
+    elif found:
+        energy = (found.patterns**2).sum(axis=1).groupby("band", sort=False).sum()
+        weights = energy / max(energy.sum(), 1e-30)
+        caption = "Each frequency band's share of the squared activation patterns below."
+    else:
+        return
+    best = listing(weights.nlargest(3).index)
+    caption += f" The greatest weights, in order, are at {best}."
+    yield Section("Weights of the bands", caption, figures.band_weights(weights))
+
+
+def effect(run: Run, found: effects.Effects | None) -> Iterator[Section]:
+    if found is None:
+        yield Section(
+            "Activation patterns",
+            "There are none to show. They need signals, and a workdir that recorded their spectra:"
+            " a data set's stored features have no signals, and earlier releases kept no spectra.",
+        )
+        return
+    caption = (
+        "Red marks more power, and blue less, in held-out trials that the model gives to the class."
+        " These are patterns and not weights, so they show where the signal differs. Heads are seen"
+        " from above with the nose up, and values are means over subjects."
+    )
+    if (run.summary["p_value"] or 1) > 0.05:
+        caption += " This model does not beat chance, so its patterns may be noise."
+    drawn = found.patterns.loc[found.patterns.index.unique("class")[:_MOST_CLASSES_DRAWN]]
+    figure = scalp.patterns(drawn)
+    yield Section("Activation patterns", caption, figure)
+    table = found.patterns.rename_axis(columns="channel").stack().rename("db").reset_index()
+    yield Section(
+        "Patterns by channel",
+        "The change in power, in dB, for one standard deviation of the model's output. Channels"
+        " without a standard position are only here.",
+        table=table.sort_values("db", key=abs, ascending=False, kind="stable"),
+        folded=figure is not None,
+    )
+    caption = (
+        f"The mean spectrum of the trials with each label at {listing(found.channels)}, where the"
+        " patterns are strongest. The lower panel subtracts each session's mean."
+    )
+    yield Section("Class spectra", caption, figures.spectra(found.spectra, found.changes))
+
+
+def quality(run: Run, subjects: list[Windows]) -> Iterator[Section]:
+    if not subjects:
+        return
+    table = effects.quality_of(subjects, run.summary["channels"])
+    often = table[table["any_fault"] >= _OFTEN]
+    names = listing((f"{own.channel} of {own.subject}" for own in often.itertuples()), 8)
+    finding = f"Look at {names}." if names else f"No channel is bad in {_OFTEN:.0%} of trials."
+    caption = (
+        "The percentage of each subject's trials in which a channel is flat, noisy or holds an"
+        f" artefact. An empty cell means none. {finding}"
+    )
+    grid = table.pivot_table("any_fault", "subject", "channel", sort=False)
+    yield Section("Data quality", caption, shares=grid)
+    caption = "The usual amplitude is in µV, and the other columns are shares of the trials."
+    yield Section("Quality by subject and channel", caption, table=table, folded=True)

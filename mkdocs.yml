@@ -1,0 +1,53 @@
+site_name: eegjax
+site_description: EEG emotion recognition with wrong, ambiguous or missing labels
+strict: true
+use_directory_urls: false  # so that the built site also opens from a folder
+hooks: [docs/generate.py]
+exclude_docs: |
+  generate.py
+  __pycache__/
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+theme:
+  name: material
+  font: false
+  features: [navigation.sections, navigation.footer, content.code.copy]
+markdown_extensions:
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+nav:
+  - Start here: index.md
+  - Tutorials:
+      - Your first study: tutorials/first-study.md
+      - A new label method: tutorials/new-method.md
+  - How to:
+      - how-to/own-data.md
+      - how-to/audit.md
+      - how-to/choose.md
+      - how-to/new-person.md
+      - how-to/configure.md
+      - how-to/sweeps.md
+      - how-to/datasets.md
+      - how-to/python.md
+      - how-to/machines.md
+  - Explanations:
+      - explanation/report.md
+      - explanation/trust.md
+      - explanation/auto.md
+      - explanation/papers.md
+      - explanation/accuracy.md
+      - explanation/speed.md
+      - explanation/architecture.md
+  - Reference:
+      - reference/commands.md
+      - reference/fields.md
+      - reference/library.md
+      - reference/methods.md
+      - reference/recordings.md
+      - reference/events.md
+      - reference/datasets.md
+      - reference/results.md
+      - reference/citations.md

@@ -1,0 +1,128 @@
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import binomtest
+
+from eegjax.config import registry, to_settings
+from eegjax.main import main
+from eegjax.report import answers, effects, methods_text
+from tests.helpers import run, write_fif
+
+NAMES = ("Fp1", "Fp2", "F3", "F4", "C3", "C4", "O1", "O2")
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    """Tense trials have a 20 Hz tone at C3 and O2. Fp1 is dead in b, and F4 loose in a."""
+    folder, rng, rows = tmp_path_factory.mktemp("study"), np.random.default_rng(0), []
+    for subject in "ab":
+        signal = rng.normal(0, 10, (8, 40, 3 * 128))
+        for trial, tense in enumerate(rng.permutation(40) % 2):
+            signal[[4, 7], trial] += tense * 9 * np.sin(2 * np.pi * 20 * np.arange(384) / 128)
+            rows.append((f"{subject}.fif", subject, 3 * trial, 3, ["calm", "tense"][tense]))
+        signal[0] *= subject != "b"
+        signal[3, :4] *= 8 if subject == "a" else 1
+        write_fif(folder / f"{subject}.fif", signal.reshape(8, -1), names=NAMES)
+    table = pd.DataFrame(rows, columns=["file", "subject", "onset", "duration", "label"])
+    table.to_csv(folder / "trials.csv", index=False)
+    return {"data__name": "recordings", "data__path": folder / "trials.csv"}
+
+
+@pytest.fixture(scope="module")
+def result(study, tmp_path_factory):
+    recipe = {"data__features": "covariance", "method__name": "auto"}
+    return run(tmp_path_factory.mktemp("w"), **study, **recipe)
+
+
+@pytest.mark.parametrize("model", ["auto", "svm"])
+def test_a_planted_effect_is_found_in_its_channels_and_band(study, result, model, tmp_path):
+    result = result if model == "auto" else run(tmp_path, **study, model__name=model)
+    table = pd.read_csv(result.workdir / "report/patterns_by_channel.csv")
+    assert set(table.channel[:2]) == {"C3", "O2"}
+    assert set(table.band[:2]) == {"14-31 Hz"}
+    assert table.db[:2].min() > 2 * table.db[2:].abs().max()
+    assert "in order, are at 14-31 Hz" in (result.workdir / "report.html").read_text("utf-8")
+    found = effects.effects_of(result, list(effects.measured_subjects(result)))
+    assert (found.spectra.tense - found.spectra.calm).idxmax() == 20
+
+
+def test_a_channel_that_only_cancels_noise_has_a_weight_and_no_pattern():
+    effect, noise = np.random.default_rng(0).normal(size=(2, 4000))
+    power, session = np.c_[effect + 3 * noise, 3 * noise], np.arange(4000) % 2
+    shifted = power + 50 * session[:, None]
+    found = effects.pattern(shifted, (power @ [1, -1] + session)[:, None], session)
+    np.testing.assert_allclose(found, [[1, 0]], atol=0.15)
+
+
+def test_bad_channels_are_found_for_the_right_subject(result):
+    table = pd.read_csv(result.workdir / "report/quality_by_subject_and_channel.csv")
+    bad = table[table.any_fault > 0].set_index(["subject", "channel"])
+    assert bad[["flat", "noisy"]].T.to_dict("list") == {("a", "F4"): [0, 0.1], ("b", "Fp1"): [1, 0]}
+    assert table.amplitude_uv.median() == pytest.approx(10, rel=0.1)
+
+
+def test_a_subject_s_interval_counts_trials(result):
+    for row in pd.read_csv(result.workdir / "report/scores_per_subject.csv").itertuples():
+        expected = binomtest(round(row.accuracy * 40), 40).proportion_ci(method="wilson")
+        assert (row.low, row.high) == pytest.approx(expected, abs=0.02)
+
+
+def test_the_sections_come_in_order_and_survive_a_rebuild(result):
+    page = (result.workdir / "report.html").read_text("utf-8")
+    titles = re.findall("<summary>(.*?)</summary>", page)
+    wanted = ["Accuracy per subject", "Confusion matrix", "Weights of the bands"]
+    wanted += ["Activation patterns", "Class spectra", "Data quality", "Methods"]
+    assert [title for title in titles if title in wanted] == wanted
+    assert titles[-1] == "Methods"
+    assert page.index("How good is it?") < page.index("<summary>")
+    assert main(["report", str(result.workdir)]) == 0
+    rebuilt = (result.workdir / "report.html").read_text("utf-8")
+    assert re.findall("<summary>(.*?)</summary>", rebuilt) == titles
+
+
+TIME = {"confounds": ["time"], "confound_details": [{"remedy": "block"}]}
+
+
+@pytest.mark.parametrize(
+    ("change", "lead", "answer"),
+    [
+        ({}, "tells the classes apart", "No flaw was found"),
+        ({"p_value": 0.3}, "luck could explain", "does not beat chance (p = 0.3"),
+        ({"p_value": 0.3}, "luck could explain", "cannot be judged"),
+        (TIME, "a flaw in the design", "--split.protocol=block"),
+        ({"leaky": True}, "a flaw in the design", "Even shuffled labels"),
+        ({"estimated_noise": 0.21}, "apart", "About 21% of the training labels"),
+        ({"estimated_noise": 0.21}, "apart", "Run eegjax audit"),
+        ({"complete": False}, "apart", "finish the remaining folds"),
+        ({"accuracy": None, "p_value": None}, "no accuracy", "every test label is ambiguous"),
+    ],
+)
+def test_the_verdict_follows_the_findings(result, change, lead, answer):
+    assert lead in answers.lead(result.summary | change)
+    assert answer in " ".join(answers.answers(result.summary | change).values())
+
+
+def paragraph(result, config, **fields):
+    settings = to_settings(config, fields).model_dump(mode="json")
+    return methods_text.paragraph(result.summary | {"config": settings}, 10, False)
+
+
+def test_the_methods_paragraph_follows_the_config(result):
+    text, references = paragraph(result, "jo_deap", **{"data.bandpass": (4, None)})
+    for part in ("of DEAP (Koelstra et al., 2012)", "high-pass filtered at 4 Hz", "70 epochs"):
+        assert part in text
+    assert "each window was replaced by another class with probability 0.3" in text
+    assert "both trained and tested on" in text
+    assert "low-pass" not in text
+    assert [own.split()[0] for own in references] == ["Gramfort", "Koelstra", "Li"]
+
+
+def test_every_model_and_method_is_put_into_words(result):
+    choices = [{"model.name": name} for name in registry.MODELS]
+    choices += [{"method.name": name} for name in [*registry.METHODS, *registry.PIPELINES]]
+    for fields in choices:
+        text, references = paragraph(result, {}, **fields)
+        assert not re.search(r"None|the model \w+|the method \w+|_", text), text
+        assert len(references) == len(set(re.findall(r"\(([^()]+, 20\d\d)\)", text)))

@@ -1,0 +1,56 @@
+"""Both tutorials as they are written, and the claims that they make."""
+
+import json
+import shlex
+
+import nbclient
+import nbformat
+import pandas as pd
+import pytest
+
+from eegjax.main import main
+from tests.helpers import ROOT
+from tests.test_docs import blocks
+
+pytestmark = pytest.mark.slow
+
+
+def test_the_first_study(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    for line in "".join(blocks(ROOT / "docs/tutorials/first-study.md", "sh")).splitlines():
+        assert main(shlex.split(line)[1:]) == 0, line
+    printed = capsys.readouterr().out
+    assert "10: 40, 20: 40" in printed
+    assert "Unlabelled: 12" in printed
+
+    key = pd.read_csv("lab/answer_key.csv")
+    top = pd.read_csv("runs/audit/audit.csv")[:10].merge(key, on=["subject", "trial"])
+    assert top.fault.tolist() == ["wrong"] * 10
+
+    summary = json.loads((tmp_path / "runs/within/summary.json").read_text())
+    assert 0.7 < summary["accuracy"] < 0.95
+    assert (summary["simulated"], summary["confounds"], summary["leaky"]) == (True, [], False)
+    assert summary["estimated_noise"] == pytest.approx(3 / 38, abs=0.03)
+    weights = pd.read_csv("runs/within/bands.csv").groupby("band").weight.mean()
+    low, high = map(float, weights.idxmax().removesuffix(" Hz").split("-"))
+    assert 8 <= low < high <= 14
+    patterns = pd.read_csv("runs/within/report/patterns_by_channel.csv")[:3]
+    assert set(patterns.channel) == {"Fp1", "F7", "F3"}
+    assert (patterns.db < 0).all()
+    assert "Look at T8 of p02." in (tmp_path / "runs/within/report.html").read_text("utf-8")
+
+    both = pd.read_csv("p06.csv").merge(pd.read_csv("trials.csv").dropna(), on=["subject", "trial"])
+    assert len(both) == 38
+    assert (both.predicted == both.label).mean() > 0.8
+    assert (tmp_path / "models/p06/model.json").exists()
+
+
+def test_the_notebook(tmp_path):
+    notebook = nbformat.read(ROOT / "docs/tutorials/new-method.ipynb", 4)
+    place = {"metadata": {"path": str(tmp_path)}}
+    nbclient.NotebookClient(notebook, timeout=1200, resources=place).execute()
+    scores = pd.read_csv(tmp_path / "runs/compare/report/scores_per_subject.csv")
+    scores = scores.pivot_table("accuracy", "method", "labels.noise")
+    assert scores[0.0].max() - scores[0.0].min() < 0.05
+    assert scores[0.3].idxmin() == "plain"
+    assert scores[0.3]["drifting"] > scores[0.3]["plain"] + 0.03
