@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -117,3 +118,14 @@ assert needs("train", "{table}") == ["matplotlib"]
 """
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True)
     assert done.returncode == 0, done.stderr.decode()
+
+
+def test_threads_catch_only_their_own_warnings(monkeypatch):
+    def warned(number):
+        with machine.catching_warnings() as caught:
+            time.sleep(0.01)
+            warnings.warn(str(number), stacklevel=1)
+        return [int(str(own.message)) for own in caught]
+
+    monkeypatch.setattr(machine, "cores", lambda: 4)
+    assert machine.in_threads(warned, range(8)) == [[number] for number in range(8)]

@@ -29,21 +29,25 @@ def in_words(seconds: float) -> str:
     return f"{max(seconds, 2):.0f} seconds"
 
 
+def _entry(settings: Settings) -> registry.ModelEntry:
+    """A user's own model is taken for a small network."""
+    name = settings.model.name if settings.model.name in registry.MODELS else "mlp"
+    return registry.entry(name, settings.method.name)[1]
+
+
 def _is_network(settings: Settings) -> bool:
-    name, model = registry.entry(settings.model.name, settings.method.name)
     closed = registry.is_closed_form(settings.model.name, settings.method.name)
-    return name in registry.MODELS and not model.methods and not closed
+    return not (closed or settings.method.name in registry.PIPELINES or _entry(settings).methods)
 
 
 def shortcuts(settings: Settings) -> str:
     """A sentence on the fields that would shorten this run."""
-    _, model = registry.entry(settings.model.name, settings.method.name)
     stepwise = _is_network(settings) or settings.method.name in registry.PIPELINES
     offers = {
         "--split.only=0 (one fold)": len(settings.split.only) != 1,
         "--data.subjects=NAME (one subject)": settings.split.protocol != "subject",
         f"a lower --train.epochs (now {settings.train.epochs})": stepwise,
-        "a smaller --model.width": stepwise and model.fills_cores,
+        "a smaller --model.width": stepwise and _entry(settings).fills_cores,
         "--train.tune=False": settings.train.tune,
         "--repeats=1": settings.repeats > 1,
         "fewer --active.rounds": settings.active.rounds,
@@ -70,9 +74,9 @@ def _passes(settings: Settings) -> int:
 
 
 def _rough_s_per_window(settings: Settings, values: int) -> float:
-    _, model = registry.entry(settings.model.name, settings.method.name)
     maps = (settings.model.width or 256) / 256
-    return _ROUGH_S_PER_WINDOW + model.fills_cores * _ROUGH_S_PER_RAW_VALUE * values * maps**2
+    large = _entry(settings).fills_cores
+    return _ROUGH_S_PER_WINDOW + large * _ROUGH_S_PER_RAW_VALUE * values * maps**2
 
 
 def _timed_fit(experiment: Experiment, windows: Windows, fold: Fold, rows: np.ndarray) -> float:
@@ -126,8 +130,7 @@ def _expected(validations: Sequence[CrossValidation], workers: int) -> tuple[flo
         if free and (total := sum(guess * left for guess, left, _ in guesses)) > _WORTH_TIMING_S:
             guess, _, longest = max(guesses, key=lambda own: own[0] * own[1])
             settings = longest.settings
-            fills = registry.entry(settings.model.name, settings.method.name)[1].fills_cores
-            side_by_side = 1 if fills else min(workers, machine.cores())
+            side_by_side = 1 if _entry(settings).fills_cores else min(workers, machine.cores())
             return total / guess * measured(longest) / side_by_side, settings
     return 0, validations[0].settings
 

@@ -1,7 +1,6 @@
 """Cleaning continuous recordings with MNE, before trials are cut from them. No label is used."""
 
 import dataclasses
-import warnings
 from collections.abc import Sequence
 from fractions import Fraction
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from eegjax.config import DataSettings
 from eegjax.data import Recording, Segment, Trial, quality, recordings_of
-from eegjax.support import InputError, listing
+from eegjax.support import InputError, listing, machine
 
 FIELDS = ("bandpass", "notch", "resample", "average_reference", "ica")
 _NEAR_EYES = ("Fp1", "Fp2", "Fpz", "AF7", "AF8", "AF3", "AF4")
@@ -110,7 +109,7 @@ def preprocess(
     """
     originals = recordings_of(trials)
     notes = quality.warnings_for(originals, ch_names) if checked else []
-    with mne.use_log_level("error"), warnings.catch_warnings(action="ignore"):
+    with machine.catching_warnings(), mne.use_log_level("error"):
         cleaned = {r: _filtered(quality.filled_in(r, ch_names), data, sfreq) for r in originals}
         done: set[Recording] = set()
         for session in dict.fromkeys(trial.session for trial in trials) if data.ica else ():

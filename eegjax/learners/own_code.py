@@ -27,7 +27,7 @@ def _identity(own: Any) -> str:
     except (OSError, TypeError):  # a class that was typed into a prompt has no source file
         source = ""
     if type(own).__module__ == "<run_path>":  # in a sweep file, only functions know their source
-        parts = filter(inspect.isfunction, vars(type(own)).values())
+        parts = map(inspect.unwrap, filter(inspect.isfunction, vars(type(own)).values()))
         source = "".join(inspect.getsource(f) for f in parts if "<" not in f.__code__.co_filename)
     fields = [getattr(own, f.name) for f in dataclasses.fields(own) if f.name != "parent"]
     values = [getattr(value, "__qualname__", None) or repr(value) for value in fields]

@@ -63,7 +63,7 @@ def predict(
         return scaler(windows.x[rows]).reshape(len(rows), -1)
 
     x, y = inputs(train), targets / targets.sum(-1, keepdims=True)  # the scaler has centred x
-    slopes = ridge.slopes(ridge.factor(x, ridge.gram(x), x.shape[1]), x, y - y.mean(0))
+    slopes = ridge.slopes(ridge.factor(x, ridge.gram(x), float(x.shape[1])), x, y - y.mean(0))
     chunks = np.array_split(partition.test, -(-len(partition.test) // _MOST_TRAINING_WINDOWS))
     return np.concatenate([(inputs(rows) @ slopes + y.mean(0)).argmax(-1) for rows in chunks])
 

@@ -65,8 +65,14 @@ def _bands(run: Run, usable: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def _mean(parts: list[np.ndarray]) -> np.ndarray:
-    """The mean over subjects, without those that lack a value."""
+    """The mean of the parts, without those that lack a value."""
     return np.ma.masked_invalid(parts).mean(0).filled(np.nan)
+
+
+def _band_powers(spectra: np.ndarray, bands: dict[str, np.ndarray]) -> np.ndarray:
+    """[trial, channel, frequency] to [trial, channel, band], both in dB."""
+    power = np.moveaxis(10 ** (spectra / 10), -1, 0)
+    return 10 * np.log10(np.stack([_mean(list(power[own])) for own in bands.values()], -1))
 
 
 def effects_of(run: Run, subjects: list[Windows]) -> Effects | None:
@@ -74,6 +80,10 @@ def effects_of(run: Run, subjects: list[Windows]) -> Effects | None:
     columns = [f"p_{name}" for name in classes]
     folds = (fold[[*_KEYS, *columns]] for fold in results.tables(run.workdir, "predictions"))
     held_out = pd.concat(folds).groupby(_KEYS).mean()
+    spectra = (measures.spectra(own.measures) for own in subjects if own.measures is not None)
+    usable = np.any([(own > _NO_SIGNAL_DB).any((0, 1)) for own in spectra], 0)
+    if not (bands := _bands(run, usable)):
+        return None
     patterns, levels, changes = [], [], []
     for trials in subjects:
         assert trials.measures is not None
@@ -86,7 +96,8 @@ def effects_of(run: Run, subjects: list[Windows]) -> Effects | None:
         for own in (session == number for number in np.unique(session)):
             power[own] = np.where(np.isnan(power[own]), _mean(list(power[own])), power[own])
         if (tested := ~np.isnan(outputs).any(-1)).sum() > 1:
-            patterns.append(pattern(power[tested], outputs[tested], session[tested]))
+            in_bands = _band_powers(power[tested], bands)
+            patterns.append(pattern(in_bands, outputs[tested], session[tested]))
         single = trials.candidates & (trials.candidates.sum(-1, keepdims=True) == 1)
         shares = single / np.where(single.any(0), single.sum(0), np.nan)
         levels.append(np.tensordot(shares, power, (0, 0)))
@@ -94,12 +105,8 @@ def effects_of(run: Run, subjects: list[Windows]) -> Effects | None:
     if not patterns:
         return None
     mean = _mean(patterns)
-    if not (bands := _bands(run, ~np.isnan(mean).all((0, 1)))):
-        return None
     shown = list(enumerate(classes))[len(classes) == 2 :]  # of two, each is the other's negative
-    rows = {
-        (name, band): mean[at][:, own].mean(-1) for at, name in shown for band, own in bands.items()
-    }
+    rows = {(name, band): mean[at, :, b] for at, name in shown for b, band in enumerate(bands)}
     table = pd.DataFrame(rows, names).T.rename_axis(["class", "band"])
     top = np.argsort(-(table**2).sum().to_numpy(), kind="stable")[:_CHANNELS_IN_SPECTRA]
     at_top = (

@@ -5,12 +5,14 @@ import importlib.util
 import os
 import subprocess
 import threading
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 _MOST_THREADS = 4  # because each holds its own data in memory
 _thread = threading.local()
+_warning_filters = threading.RLock()
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
@@ -34,6 +36,13 @@ def in_threads(
     # BLAS's own threads would only compete with these.
     with threadpool_limits(1), ThreadPoolExecutor(count, "", setattr, marked) as threads:
         return list(threads.map(function, items))
+
+
+@contextlib.contextmanager
+def catching_warnings() -> Iterator[list[warnings.WarningMessage]]:
+    """Yields the warnings given inside it. The filters are the process's, so threads take turns."""
+    with _warning_filters, warnings.catch_warnings(record=True, action="always") as caught:
+        yield caught
 
 
 def _jax_may_use(platform: str) -> bool:

@@ -23,7 +23,7 @@ from tests import helpers
         ("--config=demo --config.train.epochs=many", "train.epochs is 'many'"),
         ("--config=demo --config.train.epochs", "needs a value"),
         ("--config=demo --config.model.name=capsnett", "Did you mean 'capsnet'"),
-        ("--config=demo --config.split.protocol=random", "'trial', 'session'"),
+        ("--config=demo --config.split.protocol=random", "Choose from: trial, session"),
         ("--config=demo --config.split.folds=1", "use 2 or more"),
         ("--config=demo --config.split.only=7", "fold 7, but sim01 has folds 0 to 1"),
         ("--config=demo --config.data.bands=((8,4),)", "low below high"),

@@ -46,7 +46,7 @@ def find(path: str | None, pattern: str, example: str, how_to_get: str) -> dict[
     else:
         problem = f"{root} holds no file like {example}" if root.exists() else f"{root} is missing"
     raise InputError(
-        f"{problem}. {how_to_get}, unpack it, and pass --config.data.path=FOLDER.\n"
+        f"{problem}. {how_to_get}, unpack it, and pass --data.path=FOLDER.\n"
         "To try things out on made-up files, see `eegjax simulate --help`."
     )
 

@@ -163,14 +163,12 @@ def unmapped_error(by_file: Sequence[Sequence[Event]], data: DataSettings) -> In
         else repr((name, name))
         for name in names
     )
-    flags = [f"--config.data.events=({pairs},)"]
+    flags = [f"--data.events=({pairs},)"]
     if any(
         event.duration < data.window_s for own in by_file for event in own if event.name in names
     ):
-        flags.append(
-            f"--config.data.event_duration_s={max(math.floor(min(apart, 60)), data.window_s):g}"
-        )
-    flags += [f"--config.data.event_unit={data.event_unit}"] * (data.event_unit != "s")
+        flags.append(f"--data.event_duration_s={max(math.floor(min(apart, 60)), data.window_s):g}")
+    flags += [f"--data.event_unit={data.event_unit}"] * (data.event_unit != "s")
     fault = (
         f"has none of the events {listing(data.event_names)}"
         if data.events

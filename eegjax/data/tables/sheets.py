@@ -4,7 +4,6 @@ import csv
 import datetime
 import io
 import re
-import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,7 +11,7 @@ from typing import Any, NamedTuple
 from eegjax.data import limits
 from eegjax.data.names import tidy
 from eegjax.data.tables import text
-from eegjax.support import InputError, listing
+from eegjax.support import InputError, listing, machine
 
 _TITLE_ROWS = 50
 _Grid = list[list[str]]
@@ -85,7 +84,7 @@ def workbook_grids(path: Path, typed: bool = False) -> list[_Grid]:
     import openpyxl
 
     try:
-        with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
+        with machine.catching_warnings(), path.open("rb") as file:
             book = openpyxl.load_workbook(file, data_only=True)
     except Exception as error:  # from zipfile, the XML parser or openpyxl
         raise InputError(f"{path} is no readable .xlsx workbook ({error}).") from error

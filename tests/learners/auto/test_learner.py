@@ -49,7 +49,7 @@ def solved(x, *training_sets):
 
 
 def test_a_round_of_the_label_model_equals_an_enumeration(monkeypatch):
-    monkeypatch.setattr(label_model, "with_prior", lambda odds, prior, valid: np.ones_like(prior))
+    monkeypatch.setattr(label_model, "with_prior", lambda odds, *_: np.ones_like(odds[:, 0]))
     rng = np.random.default_rng(0)
     outputs, earlier = 0.1 * rng.normal(size=(2, 4, 3)), rng.integers(0, 9, (3, 3))
     given = np.array([[1, 0, 0], [0, 1, 1], [1, 1, 1], [0, 0, 1]], bool)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import mne
 
-from eegjax.support import InputError
+from eegjax.support import InputError, machine
 
 # Libraries go on to advise calls and arguments that nobody can pass from here.
 _ADVICE = re.compile(r"(?<=[.!]) +(Please|Consider|You (might|should|can)|Try|Use|Pass|See)\b.*")
@@ -18,8 +18,7 @@ _ADVICE = re.compile(r"(?<=[.!]) +(Please|Consider|You (might|should|can)|Try|Us
 def reading(name: object) -> Iterator[list[warnings.WarningMessage]]:
     """Silences MNE, and yields the warnings that it gives."""
     try:
-        with warnings.catch_warnings(record=True) as caught, mne.use_log_level("warning"):
-            warnings.simplefilter("always")
+        with machine.catching_warnings() as caught, mne.use_log_level("warning"):
             yield caught
     except (InputError, PermissionError, MemoryError):
         raise

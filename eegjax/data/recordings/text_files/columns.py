@@ -5,7 +5,6 @@ import dataclasses
 import io
 import itertools
 import re
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +13,7 @@ import pandas as pd
 from eegjax.data import limits
 from eegjax.data.names import tidy
 from eegjax.data.tables import sheets, text
-from eegjax.support import InputError
+from eegjax.support import InputError, machine
 
 _LINES_SEARCHED = 300
 _NUMBER = re.compile(r"[+\-−]?(\d([\d.,]|[ '’](?=\d{3}))*|[.,]\d+)([eE][+-]?\d+)?")
@@ -94,7 +93,7 @@ def _content(path: Path, encoding: str | None) -> tuple[str, list[str]]:
 
 def _parse(content: str, path: Path, skipped: int, width: int, **dialect: str) -> pd.DataFrame:
     try:
-        with warnings.catch_warnings(action="ignore"):  # mixed columns are checked cell by cell
+        with machine.catching_warnings():  # mixed columns are checked cell by cell
             cells = pd.read_csv(
                 io.BytesIO(content.encode()),
                 header=None,

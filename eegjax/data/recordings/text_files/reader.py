@@ -2,7 +2,6 @@
 
 import dataclasses
 import re
-import warnings
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,7 +19,7 @@ from eegjax.data.recordings.text_files.columns import Columns, read_columns
 from eegjax.data.recordings.text_files.headsets import ColumnRoles, roles_of
 from eegjax.data.recordings.units import MICROVOLTS
 from eegjax.data.tables import MISSING
-from eegjax.support import InputError
+from eegjax.support import InputError, machine
 
 _SECONDS = {"ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6}
 _LOWEST_RATE = 20
@@ -39,7 +38,7 @@ class _Parsed(NamedTuple):
 def _clock_seconds(columns: Columns, position: int) -> np.ndarray:
     """Converts a column of dates or clock times to seconds from an arbitrary origin."""
     cells = columns.cells[position].astype(str).str.strip().str.replace(",", ".")
-    with warnings.catch_warnings(action="ignore"):
+    with machine.catching_warnings():
         stamps = pd.to_datetime(cells, errors="coerce", format="ISO8601", utc=True)
     if stamps.notna().mean() > 0.5:
         return (stamps - stamps.min()).dt.total_seconds().to_numpy()
