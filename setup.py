@@ -31,6 +31,7 @@ setup(
         "jax>=0.10",
         "jaxtyping>=0.3",
         "jinja2>=3.1",
+        "markupsafe>=2.1",
         "matplotlib>=3.9",
         "ml-collections>=1.0",
         "ml-dtypes!=0.7.0",  # JAX imports it, and that release takes over a second to load

@@ -105,7 +105,9 @@ def effects_of(run: Run, subjects: list[Windows]) -> Effects | None:
     if not patterns:
         return None
     mean = _mean(patterns)
-    shown = list(enumerate(classes))[len(classes) == 2 :]  # of two, each is the other's negative
+    shown = list(enumerate(classes))
+    if len(classes) == 2:  # each is the other's negative
+        shown = [shown[classes[0] != "high"]]
     rows = {(name, band): mean[at, :, b] for at, name in shown for b, band in enumerate(bands)}
     table = pd.DataFrame(rows, names).T.rename_axis(["class", "band"])
     top = np.argsort(-(table**2).sum().to_numpy(), kind="stable")[:_CHANNELS_IN_SPECTRA]

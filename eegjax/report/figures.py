@@ -95,14 +95,12 @@ def spectra(levels: pd.DataFrame, changes: pd.DataFrame) -> Figure:
 def curves(history: pd.DataFrame) -> Figure | None:
     """Draws the training loss and the repair of labels per epoch, as means over all folds.
 
-    Label curves appear only if some training label is imperfect. Returns None if there is nothing
-    to draw.
+    Label curves appear only if faults were injected, since otherwise nobody knows which labels
+    are right. Returns None if there is nothing to draw.
     """
     means = history.groupby("epoch").mean(numeric_only=True)
     has_loss = bool(means["loss"].notna().any())
-    repairs = len(means) > 1 and bool(
-        means["corrected"].notna().any() or means["spoiled"].max() > 0
-    )
+    repairs = len(means) > 1 and bool(means["corrected"].notna().any())
     if not (has_loss or repairs):
         return None
     figure = Figure(figsize=(NARROW, 0.4 + 2 * (has_loss + repairs)), layout="constrained")

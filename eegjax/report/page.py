@@ -8,6 +8,7 @@ from pathlib import Path
 
 import jinja2
 import pandas as pd
+from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from eegjax.report import figures, latex, verdict
@@ -32,6 +33,14 @@ class Section:
 
 def cell_text(value: object) -> str:
     return verdict.fraction(value) if isinstance(value, float) else str(value)
+
+
+def _with_commands(text: str) -> Markup:
+    """Escapes `text`, and sets its commands and flags as code, which no line break splits."""
+    parts = re.split(r"(\beegjax (?:audit|fit|suggest)\b|--[\w.=]*\w)", text)
+    return Markup().join(
+        Markup("<code>%s</code>") % own if at % 2 else own for at, own in enumerate(parts)
+    )
 
 
 def _image(figure: Figure) -> str:
@@ -69,7 +78,7 @@ def write_page(
 ) -> None:
     """Writes ``<name>.html`` in `root`, and its tables and figures into the folder `name`."""
     environment = jinja2.Environment(loader=jinja2.PackageLoader("eegjax.report"), autoescape=True)
-    environment.filters.update(image=_image, cell=cell_text)
+    environment.filters.update(image=_image, cell=cell_text, commands=_with_commands)
     page = environment.get_template("report.html").render(
         title=title, headline=headline, answers=answers, caveats=caveats, sections=sections
     )

@@ -63,11 +63,11 @@ def _confusion_section(run: Run) -> Section:
     return Section("Confusion matrix", caption, figures.confusion(_confusion(run)))
 
 
-def _training(run: Run, folded: bool = False) -> Iterator[Section]:
+def _training(run: Run) -> Iterator[Section]:
     history = results.table(run.workdir, "history")
     if history is not None and (figure := figures.curves(history)):
         caption = "Means over all folds. Labels are judged against those before any injected fault."
-        yield Section("Training", caption, figure, folded=folded)
+        yield Section("Training", caption, figure)
     yield from _method_sections(run)
 
 

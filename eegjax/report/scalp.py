@@ -81,7 +81,8 @@ def patterns(table: pd.DataFrame) -> Figure | None:
     discs.set(array=values, clim=(-limit, limit))
     axes.add_collection(discs)
     for (x, y), (name, band) in zip(centres, table.index, strict=True):
-        axes.text(x, y - 1.35, band, ha="center", va="top", fontsize=8)
+        if name == classes[-1]:
+            axes.text(x, y - 1.35, band, ha="center", va="top", fontsize=8)
         if band == bands[0]:
             axes.text(x - 1.3, y + 1.45, figures.short(name), weight="bold", va="bottom")
     axes.set(xlim=(-1.4, centres[-1, 0] + 1.4), ylim=(centres[-1, 1] - 1.8, 1.9), aspect="equal")
