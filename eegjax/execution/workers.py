@@ -26,6 +26,7 @@ _ATTEMPTS = 2
 _MEMORY_SHARE, _OLD_MEMORY_SHARE = "XLA_CLIENT_MEM_FRACTION", "XLA_PYTHON_CLIENT_MEM_FRACTION"
 _JAX_S_SHARE = 0.75
 _SUBJECT_SETS_PER_WORKER = 4
+_NARROW = 16  # feature maps: too few to keep two cores busy, yet slow enough to repay a worker
 _MOST_AUTOMATIC = 4  # because each worker holds a subject's recordings in memory
 
 
@@ -53,10 +54,12 @@ def default_workers(settings: "Settings", subject_sets: int) -> int:
     start. Everything else gets one.
     """
     _, model = registry.entry(settings.model.name, settings.method.name)
-    accelerated = machine.has_accelerator_build()
-    if accelerated or model.fills_cores or settings.data.features in ("raw", "covariance"):
+    narrow = model.fills_cores and 0 < (settings.model.width or 0) <= _NARROW
+    large = model.fills_cores or settings.data.features in ("raw", "covariance")
+    if machine.has_accelerator_build() or (large and not narrow):
         return 1
-    return max(min(machine.cores(), subject_sets // _SUBJECT_SETS_PER_WORKER, _MOST_AUTOMATIC), 1)
+    worthwhile = subject_sets if narrow else subject_sets // _SUBJECT_SETS_PER_WORKER
+    return max(min(machine.cores(), worthwhile, _MOST_AUTOMATIC), 1)
 
 
 def _take_place(number: int, workers: int, gpus: list[str]) -> None:

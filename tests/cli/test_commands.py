@@ -41,7 +41,7 @@ from tests import helpers
         ("--config=demo --wrkdir=x", "unrecognized arguments: --wrkdir"),
         (
             "--config=configs/jo_deap.py",
-            r"licence: ask for it at https.*--config\.data\.path=FOLDER",
+            r"licence: ask for it at https.*--data\.path=FOLDER",
         ),
         ("--config=jo_deap --config.data.path=nowhere", "nowhere is missing"),
         ("--config=recordings --config.data.path=none.csv", r"none\.csv is missing"),

@@ -294,6 +294,7 @@ def test_only_many_subjects_of_a_small_model_get_workers(monkeypatch, model, blo
     monkeypatch.setattr("os.sched_getaffinity", lambda _: {0, 1, 2}, raising=False)
     monkeypatch.setattr("importlib.util.find_spec", lambda _: None)
     assert default_workers(to_settings({"model.name": model}), blocks) == expected
+    assert default_workers(to_settings({"model.name": "capsnet", "model.width": 16}), 2) == 2
 
 
 OWN = """
