@@ -101,7 +101,7 @@ def test_the_manuals_commands(tmp_path):
         arguments = shlex.split(command)
         if "jo_deap" in command:
             arguments += ["--config.model.width=8", "--config.data.step_s=30"]
-        if "--config=" in command:
+        if "--config=" in command and arguments[0] != "doctor":
             arguments += ["--config.train.epochs=2", "--config.split.only=0"]
             arguments += [f"--workdir=runs/{number}"] * ("--workdir" not in command)
         assert main(arguments) == 0, command
