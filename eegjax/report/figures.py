@@ -64,7 +64,7 @@ def subjects(scores: pd.DataFrame) -> Figure:
     scores = scores if named else scores.sort_values("accuracy", ascending=False)
     figure, axes = canvas(height=1.1 + 0.19 * len(scores) if named else 5)
     at, size = np.arange(1, len(scores) + 1), 6 if named else 2
-    axes.hlines(at, scores["low"], scores["high"], COLOURS[5], linewidth=size / 3)
+    axes.hlines(at, scores["ci_low"], scores["ci_high"], COLOURS[5], linewidth=size / 3)
     axes.plot(scores["accuracy"], at, "o", ms=size, label="accuracy", clip_on=False)
     axes.plot(scores["majority"], at, "|", ms=1.6 * size, color="black", label="commonest class")
     if named:

@@ -86,7 +86,7 @@ def _with_intervals(run: Run) -> pd.DataFrame:
     )
     counts = tested[tested["label"].isin(classes)].drop_duplicates(keys)["subject"].value_counts()
     scores = run.subjects.assign(trials=counts.reindex(run.subjects.index, fill_value=0))
-    scores[["low", "high"]] = [
+    scores[["ci_low", "ci_high"]] = [
         significance.interval(pd.Series([accuracy]), trials) if trials else (np.nan, np.nan)
         for accuracy, trials in zip(scores["accuracy"], scores["trials"], strict=True)
     ]
@@ -100,7 +100,7 @@ def _sections(run: Run) -> Iterator[Section]:
         " since the windows of one trial are not independent."
     )
     yield Section("Accuracy per subject", caption, figures.subjects(scores))
-    shown = ["accuracy", "low", "high", "trials", *results.SCORES[1:]]
+    shown = ["accuracy", "ci_low", "ci_high", "trials", *results.SCORES[1:]]
     shown += ["in_candidates"] * run.summary["ambiguous_test_labels"]
     table = scores[[*shown, "train_time_s", "test_time_ms"]].reset_index()
     caption = "Means over folds and seeds. Training time is per fold, and test time per window."

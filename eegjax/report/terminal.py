@@ -2,6 +2,7 @@
 
 import contextlib
 import sys
+import time
 from collections.abc import Callable, Iterator
 
 import pandas as pd
@@ -12,6 +13,9 @@ from eegjax.report import verdict
 from eegjax.storage import SCORES, Comparison, Run
 
 _MOST_ROWS = 12
+_BAR = "{percentage:3.0f}%|{bar}| {elapsed} gone"
+# Until a run is this far along, or this old, its pace is mostly start-up and compilation.
+_SETTLED_SHARE, _SETTLED_SECONDS = 0.2, 300
 
 
 @contextlib.contextmanager
@@ -22,7 +26,7 @@ def progress(total: float, done: float, shown: bool = True) -> Iterator[Callable
             total=total,
             initial=done,
             disable=not shown or done >= total,
-            bar_format="{percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left",
+            bar_format=_BAR,
             mininterval=0.2 if sys.stderr.isatty() else 30,
             maxinterval=60,
             miniters=0,
@@ -30,7 +34,15 @@ def progress(total: float, done: float, shown: bool = True) -> Iterator[Callable
         ) as bar,
         contextlib.nullcontext() if bar.disable else logging_redirect_tqdm(),
     ):
-        yield lambda step: bar.update(min(step, total - bar.n))
+        began = time.monotonic()
+
+        def advance(step: float) -> None:
+            share = (bar.n + step - done) / (total - done) if total > done else 0
+            if share >= _SETTLED_SHARE or time.monotonic() - began > _SETTLED_SECONDS:
+                bar.bar_format = _BAR + ", {remaining} left"
+            bar.update(min(step, total - bar.n))
+
+        yield advance
 
 
 def _comparison_table(comparison: Comparison) -> str:

@@ -66,7 +66,7 @@ def test_bad_channels_are_found_for_the_right_subject(result):
 def test_a_subject_s_interval_counts_trials(result):
     for row in pd.read_csv(result.workdir / "report/scores_per_subject.csv").itertuples():
         expected = binomtest(round(row.accuracy * 40), 40).proportion_ci(method="wilson")
-        assert (row.low, row.high) == pytest.approx(expected, abs=0.02)
+        assert (row.ci_low, row.ci_high) == pytest.approx(expected, abs=0.02)
 
 
 def test_the_sections_come_in_order_and_survive_a_rebuild(result):
