@@ -122,5 +122,5 @@ def as_table(study: Study, data: DataSettings, folder: Path) -> pd.DataFrame:
         table[target] = table["label" if data.threshold is None else "rating"]
     optional = [target, "stimulus", "baseline_onset", "baseline_duration"]
     kept = ["file", "subject", "session", "trial", "onset", "duration", "label"]
-    kept += [own for own in optional if own not in kept and table[own].fillna("").ne("").any()]
+    kept += [own for own in optional if own not in kept and table[own].dropna().ne("").any()]
     return table[kept].astype(object).where(table[kept].notna(), "")
