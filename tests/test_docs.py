@@ -43,7 +43,8 @@ def test_the_site_builds_strictly(tmp_path):
     build = [sys.executable, "-m", "mkdocs", "build", "--strict", f"--site-dir={tmp_path}/site"]
     done = subprocess.run(build, cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    assert "class Drifting" in (tmp_path / "site/tutorials/new-method.html").read_text("utf-8")
+    highlighted = (tmp_path / "site/tutorials/new-method.html").read_text("utf-8")
+    assert "class Drifting" in re.sub(r"<[^>]+>", "", highlighted)
 
 
 def blocks(page, language):
@@ -62,6 +63,7 @@ def elsewhere(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 def test_the_library_examples():
     assert run_example("how-to/python.md", "eegjax.load")["run"].results.n_test.sum() == 20 * 4
     assert run_example("how-to/python.md", "Classifier")["scores"].mean() > 0.9
@@ -71,6 +73,7 @@ def test_the_library_examples():
 
 
 @pytest.mark.parametrize(("part", "name"), [("model", "Gated"), ("method", "SelfAdaptive")])
+@pytest.mark.slow
 def test_the_examples_of_ones_own_code_learn(part, name):
     summary = run_example("how-to/python.md", name)["run"].summary
     assert summary["config"][part]["name"].startswith(name)

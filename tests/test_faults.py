@@ -55,6 +55,7 @@ def killed_at(name, workdir, devices=1, **fields):
 
 
 @pytest.mark.parametrize(("name", "kept"), [("fold1.npz", 1), ("results.csv", 3)])
+@pytest.mark.slow
 def test_sigkill_during_a_results_write(tmp_path, unbroken, name, kept):
     killed_at(name, tmp_path)
     assert len(finished(tmp_path)) == kept
@@ -62,6 +63,7 @@ def test_sigkill_during_a_results_write(tmp_path, unbroken, name, kept):
     assert_resumes(tmp_path, unbroken)
 
 
+@pytest.mark.slow
 def test_sigkill_during_a_checkpoint_then_damage_then_fewer_devices(tmp_path, unbroken, caplog):
     killed_at("fold1.checkpoints/5", workdir := tmp_path / ODD, devices=2, train__checkpoint_s=0)
     assert sorted(p.name for p in workdir.glob("folds/*/*fold1.checkpoints/?")) == ["3", "4"]
@@ -161,6 +163,7 @@ def test_a_read_only_workdir(tmp_path):
     pd.testing.assert_frame_equal(scores(tmp_path), before)
 
 
+@pytest.mark.slow
 def test_every_command_takes_odd_paths(tmp_path):
     folder = tmp_path / ODD
     table = write_study(folder / ODD)

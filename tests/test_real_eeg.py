@@ -33,6 +33,7 @@ def test_jo_beats_supervised_under_window_noise(accuracy, tmp_path):
     assert corrected.iloc[-1] > 0.3
 
 
+@pytest.mark.slow
 def test_arithmetic_across_subjects(real_data, tmp_path):
     config = eegjax.get_config("recordings")
     config.data.path = real_data / "arithmetic/trials.csv"

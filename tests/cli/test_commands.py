@@ -110,6 +110,7 @@ def test_every_config_is_valid_and_opens_with_its_command(name):
     assert f"--config={name}" in bundled("configs")[name].read_text()
 
 
+@pytest.mark.slow
 def test_a_second_run_finds_its_program_in_a_private_cache(tmp_path):
     env = {name: value for name, value in os.environ.items() if "CACHE" not in name}
     env |= {"EEGJAX_CACHE": str(tmp_path), "JAX_LOG_COMPILES": "1"}

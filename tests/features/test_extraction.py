@@ -88,6 +88,7 @@ def test_overlapping_windows_share_no_raw_sample_across_a_trial_split(tmp_path):
     assert len(np.intersect1d(sample[train], sample[test])) > 0
 
 
+@pytest.mark.slow
 def test_temporal_features_match_scipy_and_antropy():
     import antropy
 

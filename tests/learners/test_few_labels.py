@@ -16,6 +16,7 @@ from tests.helpers import FEW, SIZES, run, training_set_for, write_study
 
 
 @pytest.mark.parametrize("method", ["semi_dlm", "cotrain", "proden", "auto"])
+@pytest.mark.slow
 def test_hidden_labels_and_test_labels_change_nothing_that_is_trained(method):
     settings = to_settings(
         helpers.TINY

@@ -58,6 +58,7 @@ def test_inner_folds_hold_out_whole_trials_and_the_best_attempt_wins():
     assert tuning.best(outer, tried, scores, (0.1, 1.0), 4)[2:] == (1.0, 3)
 
 
+@pytest.mark.slow
 def test_tuning_stops_before_wrong_labels_are_learnt_by_heart():
     x, y = blobs(600, classes=2, shape=(8, 10), separation=0.6)
     given = np.where(np.arange(600) % 7 < 2, 1 - y, y)
@@ -71,6 +72,7 @@ def test_tuning_stops_before_wrong_labels_are_learnt_by_heart():
     assert scores[1] > scores[0] + 0.05
 
 
+@pytest.mark.slow
 def test_a_start_from_the_cohort_helps_and_no_test_label_reaches_it(tmp_path):
     table = write_study(tmp_path, "abc", seconds=2)
     fields = {"data.name": "recordings", "data.path": table, "model.name": "mlp", "split.only": 0}

@@ -70,6 +70,7 @@ def test_a_model_that_leans_to_one_class_does_not_collapse_the_labels():
     [{"model.name": "mlp"}, {"model.name": "capsnet", "model.width": 8, "model.kernel": 2}],
     ids=["mlp", "capsnet"],
 )
+@pytest.mark.slow
 def test_wrong_labels_are_corrected_and_stay_decided(model):
     x, y = blobs(600, classes=2, shape=(4, 6))
     given = np.where(np.random.default_rng(1).random(600) < 0.3, 1 - y, y)

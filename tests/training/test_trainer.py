@@ -44,6 +44,7 @@ def test_full_batch_training_equals_adam_in_numpy():
     ],
     ids=["mlp", "capsnet", "conv1d"],
 )
+@pytest.mark.slow
 def test_vmapped_folds_of_unequal_size_equal_the_same_folds_alone(fields):
     x, y = blobs(150, shape=(4, 6))
     training_sets = [

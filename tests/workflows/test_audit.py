@@ -61,6 +61,7 @@ def audit_of(rows, table, capsys):
     return ranked, capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_swapped_classes_and_shifted_rows_are_told_in_a_line(tmp_path, capsys):
     order = np.random.default_rng(0).permutation(LABELS)
     table = write_study(tmp_path, "abcde", order, seconds=2)

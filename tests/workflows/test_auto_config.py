@@ -69,6 +69,7 @@ def test_test_labels_never_reach_the_model_that_scores_them(tmp_path):
     assert "TRANSDUCTIVE" in (tmp_path / "0/report.html").read_text()
 
 
+@pytest.mark.slow
 def test_the_cohort_helps_where_it_can_and_is_ignored_where_it_misleads(tmp_path):
     def accuracy(name, others, **fields):
         x = np.concatenate([signals(seed, strength=0.3) for seed in range(3)])

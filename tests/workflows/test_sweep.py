@@ -56,6 +56,7 @@ def long_reference(tmp_path_factory):
     return reference_for(tmp_path_factory.mktemp("long"), {"labels.noise": [0.3]}, LONG)
 
 
+@pytest.mark.slow
 def test_a_cell_equals_the_same_run_alone_and_is_reported(reference, tmp_path):
     _, workdir = reference
     run(tmp_path, **SMALL | {"method.name": "jo", "labels.noise": 0.3})
@@ -181,6 +182,7 @@ def test_a_requeued_slurm_job_carries_on(long_reference, tmp_path):
     pd.testing.assert_frame_equal(scores(tmp_path), scores(expected))
 
 
+@pytest.mark.slow
 def test_cells_that_differ_in_numbers_compile_once(tmp_path, caplog):
     grid = {"labels.noise": [0, 0.2], "labels.ambiguity": [0.1, 0.3], "seed": [0, 1]}
     sweep = write_sweep(
@@ -228,6 +230,7 @@ def test_a_faulty_sweep_file_is_explained(tmp_path, capsys, grid, message):
     assert message in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_report_rebuilds_and_compares(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     found = [

@@ -53,6 +53,7 @@ def test_a_planted_effect_is_learnt_under_every_protocol(tmp_path, protocol):
     assert len(result.results) == {"trial": 9, "session": 6, "subject": 3, "window": 9}[protocol]
 
 
+@pytest.mark.slow
 def test_a_fold_alone_equals_that_fold_in_a_full_run(tmp_path):
     fields = {"split.folds": 4, "labels.noise": 0.3, "model.name": "mlp", "method.name": "jo"}
     run(tmp_path / "full", repeats=2, data__simulation__subjects=2, **fields)
@@ -69,6 +70,7 @@ def test_a_fold_alone_equals_that_fold_in_a_full_run(tmp_path):
     pd.testing.assert_frame_equal(own, one, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_run_killed_with_sigkill_resumes_to_the_same_results(tmp_path):
     fields = {"model.name": "mlp", "method.name": "jo", "labels.noise": 0.3, "train.epochs": 20}
     broken = tmp_path / "broken"
@@ -141,6 +143,7 @@ def test_labels_minus_one_zero_one_are_three_classes(tmp_path):
     assert set(pd.read_csv(tmp_path / "w/predictions.csv").label) == {-1, 0, 1}
 
 
+@pytest.mark.slow
 def test_pure_noise_is_leaky_with_shuffled_windows_and_chance_with_whole_trials(tmp_path):
     assert (
         main(["simulate", "--like=deap", f"--out={tmp_path}/d", "--subjects=1", "--effect=0"]) == 0
@@ -179,6 +182,7 @@ def test_real_ambiguous_labels_are_resolved_saved_and_scored(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["pll_seed_v", "pll_seed_v_as_published"])
+@pytest.mark.slow
 def test_the_partial_label_configs_learn_simulated_seed_v(tmp_path, name):
     simulate("seed_v", tmp_path / "d", 1, effect=2, length=0.2)
     config = eegjax.get_config(name)

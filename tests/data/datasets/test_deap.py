@@ -98,9 +98,7 @@ def test_a_truncated_file_is_named_before_any_is_read(tmp_path, name):
 
 
 def test_an_empty_folder_says_how_to_get_deap(tmp_path):
-    with pytest.raises(
-        InputError, match=rf"{tmp_path.name} holds no.*licence.*--data\.path"
-    ):
+    with pytest.raises(InputError, match=rf"{tmp_path.name} holds no.*licence.*--data\.path"):
         deap(tmp_path)
 
 

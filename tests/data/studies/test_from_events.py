@@ -28,6 +28,7 @@ def predictions(workdir, path, **fields):
     return pd.read_csv(workdir / "predictions.csv")
 
 
+@pytest.mark.slow
 def test_the_ssvep_folder_and_its_bids_copy_give_the_tables_predictions(real_data, tmp_path):
     table, folder = pd.read_csv(real_data / "ssvep/trials.csv"), real_data / "ssvep"
     columns = ["file", "subject", "onset", "duration"]

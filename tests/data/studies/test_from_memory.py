@@ -7,6 +7,7 @@ import eegjax
 from tests.helpers import TINY, write_study
 
 
+@pytest.mark.slow
 def test_raw_epochs_arrays_and_a_table_give_the_same_predictions(tmp_path):
     table = write_study(tmp_path, subjects=("1",))
     labels = pd.read_csv(table).label

@@ -25,6 +25,7 @@ def accuracy(train, test, candidates, **fields):
     return np.mean(fitted.predict(x[rows:]).argmax(-1) == test[1][test[2]])
 
 
+@pytest.mark.slow
 def test_beats_plain_training_on_a_mix_of_wrong_ambiguous_and_missing_labels():
     train, test, rng = trials_of(90, 0.7), trials_of(150, 0.7, seed=1), np.random.default_rng(2)
     given = np.where(rng.random(90) < 0.25, (train[1] + rng.integers(1, 3, 90)) % 3, train[1])
@@ -34,6 +35,7 @@ def test_beats_plain_training_on_a_mix_of_wrong_ambiguous_and_missing_labels():
     assert accuracy(train, test, candidates, method__name="auto") > plain + 0.08
 
 
+@pytest.mark.slow
 def test_the_model_takes_over_where_no_line_separates_the_classes():
     def crossed(seed):
         x, corner, trial = trials_of(80, 0, seed, classes=4)
@@ -118,6 +120,7 @@ def test_a_fold_gives_the_same_alone_and_beside_a_larger_one():
     np.testing.assert_allclose(together.weights["slopes"], alone.weights["slopes"], atol=1e-3)
 
 
+@pytest.mark.slow
 def test_the_jitted_folds_of_an_accelerator_equal_numpy_s(monkeypatch):
     x, y, trial = trials_of(60, 0.5)
     sets = [training_set_for(y[trial], range(n), trial=trial) for n in (163, 240)]

@@ -11,6 +11,7 @@ from tests.helpers import FEW, run
 
 
 @pytest.mark.parametrize("method", ["semi_dlm", "dlm", "dbn_fisher_rbm"])
+@pytest.mark.slow
 def test_selection_finds_the_planted_channels_and_held_out_trials_are_learnt(tmp_path, method):
     summary = run(tmp_path, method__name=method, **FEW).summary
     planted = {summary["channels"][at] for at in planted_channels(16)}
@@ -39,6 +40,7 @@ def test_significance_and_fishers_criterion_by_hand():
     np.testing.assert_allclose(channel_scores.fisher(features, targets), [36 / 20])
 
 
+@pytest.mark.slow
 def test_the_consensus_layer_gives_each_hidden_unit_to_one_state():
     rng = np.random.default_rng(0)
     x = (rng.normal(size=(300, 32)) + 2 * rng.choice([-1, 1], (300, 1))).astype(np.float32)
@@ -52,6 +54,7 @@ def test_the_consensus_layer_gives_each_hidden_unit_to_one_state():
     assert shared(states=2) < 0.5 * shared(states=0)
 
 
+@pytest.mark.slow
 def test_unlabelled_clusters_help_the_classifier_at_equal_steps():
     """Two clouds in 100 dimensions and one label each, which alone allow about 0.8."""
     y, scores = np.arange(1500) % 2, {0: [], 1: []}

@@ -10,6 +10,7 @@ from eegjax.learners.cotraining import learner as cotraining
 from tests.helpers import FEW, fit, run, training_set_for
 
 
+@pytest.mark.slow
 def test_cotraining_learns_reports_five_rows_and_compiles_each_network_once(tmp_path, caplog):
     with jax.log_compiles(), caplog.at_level(logging.WARNING):
         result = run(tmp_path, method__name="cotrain", method__rounds=1, labels__noise=0.1, **FEW)
