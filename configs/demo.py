@@ -2,7 +2,7 @@
 
     eegjax train --config=demo
 
-Takes about half a minute on two cores and scores well above the majority class, marked as simulated.
+Takes about half a minute on two cores. It beats the majority class, and is marked as simulated.
 """
 
 from ml_collections import ConfigDict
