@@ -15,7 +15,7 @@ _CONFOUNDS = {
 }
 
 
-def _beats_chance(summary: _Summary) -> bool:
+def beats_chance(summary: _Summary) -> bool:
     return summary["p_value"] is not None and summary["p_value"] <= _ALPHA
 
 
@@ -28,7 +28,7 @@ def lead(summary: _Summary) -> str:
     if summary["accuracy"] is None:
         return "No test trial has a single label, so there is no accuracy to give."
     score = f"{summary['accuracy']:.0%} of windows right"
-    if not _beats_chance(summary):
+    if not beats_chance(summary):
         return f"The model gets {score}, which luck could explain."
     if _flawed(summary):
         return f"The model gets {score}, but a flaw in the design could account for some or all."
@@ -62,7 +62,7 @@ def _chance(summary: _Summary) -> str:
     text = f"With {classes} classes, a blind guess gets {1 / classes:.1%}"
     if summary["majority"] is None or p_value is None:
         return f"{text}."
-    outcome = "beats chance" if _beats_chance(summary) else "does not beat chance"
+    outcome = "beats chance" if beats_chance(summary) else "does not beat chance"
     return (
         f"{text}, and always naming the commonest training class gets {summary['majority']:.1%}."
         f" The model {outcome} (p = {p_value:.2g}, by shuffling the trials' labels)."
@@ -89,7 +89,7 @@ def _wrong_labels(summary: _Summary) -> str:
     on_purpose = f" This run made {injected:.0%} of its training labels wrong on purpose."
     if noise is None:
         text = "This method does not estimate that, but eegjax audit does."
-    elif not _beats_chance(summary):
+    elif not beats_chance(summary):
         text = "That cannot be judged by a model that is no better than chance."
     else:
         text = f"About {noise:.0%} of the training labels disagree with the EEG."
@@ -105,7 +105,7 @@ def _next_step(summary: _Summary) -> str:
         return f"Train again with --split.protocol={remedies[0]}, and report that score instead."
     if _flawed(summary):
         return "Follow the warnings below, and do not report this score without them."
-    if not _beats_chance(summary):
+    if not beats_chance(summary):
         other = config["method"]["name"] != "auto"
         return (
             "Check the events and labels with eegjax inspect, and the data quality below."

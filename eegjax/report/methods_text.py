@@ -57,6 +57,11 @@ def _series(parts: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
+def _those_set(*phrases: tuple[str, Any]) -> list[str]:
+    """Fills each phrase with its setting, and leaves out those whose setting is off."""
+    return [text.format(value) for text, value in phrases if value]
+
+
 def _data(summary: _Fields, works: Bibliography) -> Iterator[str]:
     data, name = summary["config"]["data"], summary["config"]["data"]["name"]
     source = (
@@ -78,18 +83,14 @@ def _data(summary: _Fields, works: Bibliography) -> Iterator[str]:
 
 def _cleaning(data: _Fields, works: Bibliography) -> Iterator[str]:
     low, high = data["bandpass"] or (None, None)
-    steps = [
-        text.format(value)
-        for text, value in (
-            ("notch-filtered at {:g} Hz and its harmonics", data["notch"]),
-            ("high-pass filtered at {:g} Hz", low),
-            ("low-pass filtered at {:g} Hz", high),
-            ("resampled to {:g} Hz", data["resample"]),
-            ("re-referenced to the common average", data["average_reference"]),
-            ("cleared of eye components by ICA", data["ica"]),
-        )
-        if value
-    ]
+    steps = _those_set(
+        ("notch-filtered at {:g} Hz and its harmonics", data["notch"]),
+        ("high-pass filtered at {:g} Hz", low),
+        ("low-pass filtered at {:g} Hz", high),
+        ("resampled to {:g} Hz", data["resample"]),
+        ("re-referenced to the common average", data["average_reference"]),
+        ("cleared of eye components by ICA", data["ica"]),
+    )
     if steps:
         yield f"With MNE-Python{works.cite('mne')}, the recordings were {_series(steps)}."
 
@@ -150,16 +151,12 @@ def _learner(summary: _Fields, works: Bibliography) -> Iterator[str]:
 
 def _faults(config: _Fields) -> Iterator[str]:
     labels, unit = config["labels"], config["labels"]["unit"]
-    faults = [
-        text.format(value)
-        for text, value in (
-            ("replaced by another class with probability {:g}", labels["noise"]),
-            ("joined by each other class with probability {:g}", labels["ambiguity"]),
-            ("joined by other classes according to their similarity", labels["wheel"]),
-            ("hidden in {:.0%} of cases", labels["hidden"]),
-        )
-        if value
-    ]
+    faults = _those_set(
+        ("replaced by another class with probability {:g}", labels["noise"]),
+        ("joined by each other class with probability {:g}", labels["ambiguity"]),
+        ("joined by other classes according to their similarity", labels["wheel"]),
+        ("hidden in {:.0%} of cases", labels["hidden"]),
+    )
     if faults:
         yield f"In training only, the label of each {unit} was {_series(faults)}."
     if rounds := config["active"]["rounds"]:
