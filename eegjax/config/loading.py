@@ -1,5 +1,6 @@
 """Turning config files and overrides into validated, frozen settings."""
 
+import logging
 import re
 import runpy
 import sys
@@ -13,8 +14,8 @@ from ml_collections import ConfigDict
 
 from eegjax.config import registry
 from eegjax.config.presets import preset_fields
-from eegjax.config.settings import Settings
-from eegjax.support import InputError, choices, nearest
+from eegjax.config.settings import BANK, CLASSIC_BANDS, Settings
+from eegjax.support import InputError, choices, listing, nearest
 
 
 def bundled(folder: str) -> dict[str, Path]:
@@ -155,7 +156,9 @@ def _check_training(settings: Settings, is_network: bool) -> None:
 def _check_pairings(settings: Settings) -> None:
     """Raises an InputError for fields that are each valid but cannot be used together."""
     data, (name, model) = settings.data, registry.entry(settings.model.name, settings.method.name)
-    if model.needs not in (None, data.features, "raw" if data.features == "raw" else "features"):
+    if data.features == "covariance" and model.per_channel:
+        raise InputError(f"{name} needs features per channel. Set data.features=de.")
+    if not model.reads(data.features):
         raise InputError(
             f"{name} reads {model.features} windows, but data.features is"
             f" {data.features!r}. Set data.features=None to let the model choose"
@@ -180,14 +183,13 @@ def _check_pairings(settings: Settings) -> None:
         )
     if data.align != "none" and data.features == "raw":
         raise InputError("data.align recentres features, but the windows are raw. Set it to none.")
-    if data.features == "covariance":
-        if model.per_channel:
-            raise InputError(f"{name} needs features per channel. Set data.features=de.")
-        if data.baseline == "feature" or data.scaling == "across_channels":
-            raise InputError(
-                "Covariances work with neither data.baseline='feature' nor"
-                " data.scaling='across_channels'. data.align recentres them instead."
-            )
+    if data.features == "covariance" and (
+        data.baseline == "feature" or data.scaling == "across_channels"
+    ):
+        raise InputError(
+            "Covariances work with neither data.baseline='feature' nor"
+            " data.scaling='across_channels'. data.align recentres them instead."
+        )
     if settings.active.rounds and (not settings.labels.hidden or settings.labels.drop_unlabelled):
         raise InputError(
             "active.rounds asks for hidden labels: set labels.hidden above 0, without"
@@ -205,6 +207,29 @@ def _check_pairings(settings: Settings) -> None:
         )
 
 
+def _giving_way(settings: Settings, typed: Mapping[str, Any]) -> dict[str, Any]:
+    """New values for the config's input fields that the model cannot use and that were not `typed`.
+
+    They give way to a model that is chosen over the config's head, and under `preset=own_data`.
+    """
+    if "model.name" not in typed and settings.preset == "none":
+        return {}
+    data, (name, model) = settings.data, registry.entry(settings.model.name, settings.method.name)
+    usual = preset_fields(settings).get("data.features", model.features)
+    features, changes = data.features or usual, {}
+    if not model.reads(features) and "data.features" not in typed:
+        features = changes["data.features"] = usual
+        if features != "raw" and data.bands == BANK:
+            changes["data.bands"] = CLASSIC_BANDS
+    if features == "raw" and data.align != "none":
+        changes["data.align"] = "none"
+    if features == "covariance" and data.scaling == "across_channels":
+        changes["data.scaling"] = "standard"
+    if changes := {field: value for field, value in changes.items() if field not in typed}:
+        logging.warning("To suit %s: %s.", name, listing(f"{f}={v}" for f, v in changes.items()))
+    return changes
+
+
 def to_settings(config: Any, overrides: Mapping[str, Any] | None = None) -> Settings:
     """Validates a config (or its name) with dotted `overrides`, and fills in what was left open."""
     if isinstance(config, str | Path):
@@ -214,6 +239,7 @@ def to_settings(config: Any, overrides: Mapping[str, Any] | None = None) -> Sett
             f"Expected a config from eegjax.get_config() or its name, found {config!r}."
         )
     fields = {**flatten(config), **(overrides or {})}
+    fields |= _giving_way(_validated(fields), overrides or {})
     preset = preset_fields(_validated(fields))
     fields |= {field: value for field, value in preset.items() if fields.get(field) is None}
     settings = _with_model_defaults(_validated(fields))

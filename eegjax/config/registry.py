@@ -22,6 +22,11 @@ class ModelEntry:
     per_channel: bool = False  # whether the second axis of its input must be the channels
     fills_cores: bool = False  # whether it uses all CPU cores; if not, parallel workers help
 
+    def reads(self, features: str | None) -> bool:
+        kind = "raw" if features == "raw" else "features"
+        unfit = self.per_channel and features == "covariance"
+        return self.needs in (None, features, kind) and not unfit
+
 
 def _on_raw_windows(location: str, epochs: int = 6, learning_rate: float = 1e-3) -> ModelEntry:
     return ModelEntry(

@@ -6,16 +6,14 @@ hand is never among them, so none of its labels can reach its own model this way
 
 import contextlib
 import dataclasses
-import functools
 import threading
-from typing import Any
 
 import numpy as np
 
 from eegjax.config import registry
 from eegjax.evaluation.experiment import Experiment
 from eegjax.features import Scaling, Windows, alignment, cache, concatenate, thinned
-from eegjax.learners import Cohort, TrainingSet
+from eegjax.learners import Borrower, Cohort, Loan, TrainingSet, Weights
 from eegjax.support import InputError
 
 # These bounds keep the work per subject the same in a study of any size.
@@ -68,12 +66,12 @@ class Lenders:
             self._rows = dict(list(self._rows.items())[-_MOST_KEPT:])
             return {subject: own for subject in others if (own := self._rows[subject])}
 
-    def lend(self, subject_set: str, seed: int, unseen: tuple[str, ...] = ()) -> Any:
-        """Fits the other subjects, without the stimuli `unseen`. None if that leaves no label."""
+    def lend(self, subject_set: str, seed: int, unseen: tuple[str, ...] = ()) -> Loan:
+        """Fits the other subjects, without the stimuli `unseen`, if that leaves a label."""
         experiment, parts = self.experiment, self._rows_of(self.others(subject_set))
         given = [experiment.labels(s, own, np.arange(len(own.x)), seed) for s, own in parts.items()]
-        if not parts:
-            return None
+        if not parts or not isinstance(learner := experiment.learner, Borrower):
+            return Loan()
         windows = concatenate(list(parts.values()))
         align = "session" if experiment.settings.data.align == "session" else "subject"
         pooled = TrainingSet(
@@ -87,14 +85,19 @@ class Lenders:
         )
         pooled = pooled.select(~np.isin(windows.stimulus[windows.trial], unseen))
         if not pooled.labelled.any():
-            return None
+            return Loan()
         if experiment.settings.labels.drop_unlabelled:
             pooled = pooled.select(pooled.labelled)
-        fit = functools.partial(experiment.learner.lend, windows.x, pooled)  # type: ignore[attr-defined]
         from_files = all(experiment.dataset.sources[subject].files for subject in parts)
         if experiment.settings.method.name != registry.AUTO or not from_files:
-            return fit()
+            return learner.lend(windows.x, pooled)
+
+        def fit() -> Weights:
+            cohort = learner.lend(windows.x, pooled).cohort
+            assert cohort is not None
+            return cohort.as_weights()
+
         # The closed form draws nothing at random, so another seed or model finds it done.
         inputs = [windows.x, *pooled[1:4], pooled.group, pooled.subject]
         features = experiment.settings.data.features, experiment.settings.data.bands
-        return Cohort.of(cache.remembered(lambda: fit().as_weights(), inputs, features))
+        return Loan(cohort=Cohort.of(cache.remembered(fit, inputs, features)))

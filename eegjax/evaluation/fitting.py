@@ -50,7 +50,8 @@ class Fitter:
         found = []
         for own, seed in zip(training_sets, seeds, strict=True):
             unseen = tuple(sorted(shown - set(windows.stimulus[own.trial])))
-            found.append(own._replace(cohort=lend(seed, unseen)))
+            cohort, start = lend(seed, unseen)
+            found.append(own._replace(cohort=cohort, start=start))
         return found
 
     def fit(

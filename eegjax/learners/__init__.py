@@ -11,9 +11,19 @@ from eegjax.support import lazy_exports
 
 if TYPE_CHECKING:
     from eegjax.learners.active import query_rounds, uncertainty
-    from eegjax.learners.auto import Cohort, LinearInputs, band_weights, label_model
-    from eegjax.learners.base import Fitted, Learner, TrainingSet, Weights, padded, round_size
+    from eegjax.learners.auto import LinearInputs, band_weights, label_model
+    from eegjax.learners.base import (
+        Borrower,
+        Fitted,
+        Learner,
+        Loan,
+        TrainingSet,
+        Weights,
+        padded,
+        round_size,
+    )
     from eegjax.learners.build import build_learner
+    from eegjax.learners.cohort import Cohort
     from eegjax.learners.given_labels import as_mask, classes_and_mask, label_sets, trials_of
     from eegjax.learners.own_code import OwnCode
 else:

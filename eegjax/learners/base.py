@@ -4,10 +4,16 @@ import dataclasses
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
+
+from eegjax.learners.cohort import Cohort
+
+# Dicts and lists of arrays: all that a learner needs to predict. Saved models hold them, so their
+# keys are part of that format.
+Weights = dict[str, Any]
 
 
 class TrainingSet(NamedTuple):
@@ -22,8 +28,9 @@ class TrainingSet(NamedTuple):
     # [training window]: the windows that data.align recentred together. This is for `auto`.
     group: np.ndarray | None = None
     subject: np.ndarray | None = None  # [training window], if the model is meant for new subjects
-    cohort: Any = None  # what the learner's `lend` made of the other subjects' trials
+    cohort: Cohort | None = None  # what the other subjects lend to the discriminant of `auto`
     calibration: np.ndarray | None = None  # [training window]: those of the held-out subjects
+    start: Weights | None = None  # the variables that a network starts from
 
     @property
     def settled(self) -> np.ndarray:
@@ -70,9 +77,6 @@ def in_chunks(function: Callable[[np.ndarray], Any], x: np.ndarray, size: int) -
 
 
 Predict = Callable[[np.ndarray], np.ndarray]  # unscaled windows -> probabilities [window, class]
-# Dicts and lists of arrays: all that a learner needs to predict. Saved models hold them, so their
-# keys are part of that format.
-Weights = dict[str, Any]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -121,6 +125,21 @@ class Learner(Protocol):
 
     def predict(self, weights: Weights, x: np.ndarray) -> np.ndarray:
         """Returns the class probabilities [window, class] of unscaled windows."""
+
+
+class Loan(NamedTuple):
+    """What other subjects' trials add to a `TrainingSet`, under the names of its fields."""
+
+    cohort: Cohort | None = None
+    start: Weights | None = None
+
+
+@runtime_checkable
+class Borrower(Protocol):
+    """A learner that can gain from the other subjects of a study."""
+
+    def lend(self, x: np.ndarray, others: TrainingSet) -> Loan:
+        """Fits other subjects' scaled windows."""
 
 
 class OneByOne(Learner):

@@ -11,7 +11,7 @@ import numpy as np
 
 from eegjax.features import Scaler, Scaling
 from eegjax.learners import tuning
-from eegjax.learners.base import Advance, Fitted, TrainingSet, Weights, padded, round_size
+from eegjax.learners.base import Advance, Fitted, Loan, TrainingSet, Weights, padded, round_size
 from eegjax.methods import Labels
 from eegjax.training import FoldArrays, Recipe, Tuning, fold_axis, forward, inputs, loop, memory
 
@@ -68,7 +68,7 @@ class NetworkLearner:
             _capacity(len(x), self.recipe.batch_size),
             self.scaling.fit(x, used.indices),
         )
-        extras: dict[str, Any] = {"start": training_set.cohort}
+        extras: dict[str, Any] = {"start": training_set.start}
         if self.whiten:
             extras["whitener"] = inputs.fit_whitener(
                 scaler(x[used.indices[:: -(-len(used.indices) // _WHITENED_ON)]])
@@ -129,8 +129,7 @@ class NetworkLearner:
             fitted = self._fitted(training_set, fold.arrays, snapshot)
             yield tuning.noted(fitted, choice, tuning_s) if choice else fitted
 
-    def lend(self, x: np.ndarray, others: TrainingSet) -> Any:
-        """Trains on other subjects' scaled windows. The result goes in `TrainingSet.cohort`."""
+    def lend(self, x: np.ndarray, others: TrainingSet) -> Loan:
         decay = self.recipe.weight_decay + sum(self.decays[:1])
         plain = dataclasses.replace(
             self,
@@ -139,7 +138,7 @@ class NetworkLearner:
             decays=(),
         )
         (fitted,) = plain.fit(x, [others], lambda _: None)
-        return fitted.weights["variables"]
+        return Loan(start=fitted.weights["variables"])
 
     def _fitted(
         self, training_set: TrainingSet, fold: FoldArrays, snapshot: loop.Snapshot

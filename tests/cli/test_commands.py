@@ -48,7 +48,7 @@ from tests import helpers
         ("audit", "as in `eegjax audit trials.csv`"),
         ("train a.csv --config.data.path=b.csv", "Name the data once"),
         ("train a.csv --config.data.bands=bnk", "give bank, or bands"),
-        ("train a.csv --config.model.name=dgcnn", "needs features per channel"),
+        ("train a.csv --model.name=dgcnn --data.features=covariance", "needs features per channel"),
         ("--config=demo --config.data.align=session", "the windows are raw"),
         ("simulate --like=dep --out=x", "Did you mean 'deap'"),
     ],

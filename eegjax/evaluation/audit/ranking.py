@@ -47,10 +47,13 @@ def audit_settings(settings: Settings) -> Settings:
         split = split.replace(protocol="trial")
     labels = settings.labels.replace(unit="trial", hidden=0.0)
     injected = labels.noise or labels.ambiguity or labels.wheel
+    if method.name == "supervised":  # auto borrows from the cohort by itself
+        method = method.replace(name=registry.AUTO)
+        settings = settings.replace(train=settings.train.replace(pretrain=None))
     return settings.replace(
         split=split,
         labels=labels,
-        method=method.replace(name=registry.AUTO) if method.name == "supervised" else method,
+        method=method,
         active=ActiveSettings(),
         repeats=1 if injected else settings.repeats,  # each seed would inject other faults
     )

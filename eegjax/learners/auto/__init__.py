@@ -10,7 +10,6 @@ from eegjax.support import lazy_exports
 
 if TYPE_CHECKING:
     from eegjax.learners.auto import band_weights, label_model
-    from eegjax.learners.auto.discriminant import Cohort
     from eegjax.learners.auto.inputs import LinearInputs
     from eegjax.learners.auto.learner import Auto
 else:

@@ -1,17 +1,12 @@
 """How much say each frequency band gets, judged on training trials alone."""
 
-from typing import NamedTuple
-
 import numpy as np
+
+from eegjax.learners.cohort import BandScores
 
 _MOST_TRIALS = 512
 _FEWEST_TRIALS = 6
 _OWN_SHARE = 1 / 3  # beside a cohort's scores
-
-
-class BandScores(NamedTuple):
-    value: np.ndarray  # [band]
-    luck: float  # the standard deviation of a score where a band says nothing
 
 
 def agreement(means: np.ndarray, targets: np.ndarray) -> np.ndarray:

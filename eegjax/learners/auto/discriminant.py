@@ -11,10 +11,10 @@ import numpy as np
 from eegjax.features import Scaling, thinned, trial_means
 from eegjax.kernels import arrays
 from eegjax.learners.auto import band_weights, closed_form
-from eegjax.learners.auto.band_weights import BandScores
 from eegjax.learners.auto.closed_form import Rows, Solution
 from eegjax.learners.auto.label_model import GivenLabels
 from eegjax.learners.base import TrainingSet, Weights, flat, padded, round_size
+from eegjax.learners.cohort import Cohort
 from eegjax.support import machine
 
 # Past these sizes, neighbouring windows are averaged. Few features allow more rows.
@@ -23,23 +23,6 @@ _MOST_ROWS_PER_TRIAL, _MOST_ROWS_PER_SUBJECT = 128, 512
 _FEWEST_SUBJECTS_TO_HOLD_OUT = 3
 _FEW_ROWS = 64
 _VALUES_AT_ONCE = 1 << 24  # in the folds that are solved together
-
-
-class Cohort(NamedTuple):
-    """What a fit to other subjects lends to one subject's fit."""
-
-    slopes: np.ndarray  # [feature, class], for standardised features
-    band_scores: BandScores
-    confusion: np.ndarray  # [true class, named class]
-
-    def as_weights(self) -> Weights:
-        scores, luck = self.band_scores
-        return {"slopes": self.slopes, "bands": scores, "luck": luck, "confusion": self.confusion}
-
-    @classmethod
-    def of(cls, weights: Weights) -> "Cohort":
-        scores = BandScores(weights["bands"], float(weights["luck"]))
-        return cls(weights["slopes"], scores, weights["confusion"])
 
 
 class Discriminant(NamedTuple):
@@ -79,7 +62,7 @@ class _Problem:
 
     def __init__(self, features: np.ndarray, given: TrainingSet, standardise: bool) -> None:
         self.trial = np.unique(given.trial, return_inverse=True)[1]
-        self.cohort: Cohort | None = given.cohort
+        self.cohort = given.cohort
         nobody, trials = np.zeros_like(self.trial), self.trial.max() + 1
         subject = (
             nobody if given.subject is None else np.unique(given.subject, return_inverse=True)[1]

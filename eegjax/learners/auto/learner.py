@@ -17,9 +17,9 @@ import pandas as pd
 from eegjax.features import alignment, trial_means
 from eegjax.kernels import arrays
 from eegjax.learners.auto import discriminant
-from eegjax.learners.auto.discriminant import Cohort, Discriminant
+from eegjax.learners.auto.discriminant import Discriminant
 from eegjax.learners.auto.inputs import LinearInputs
-from eegjax.learners.base import Advance, Fitted, Learner, TrainingSet, Weights
+from eegjax.learners.base import Advance, Fitted, Learner, Loan, TrainingSet, Weights
 from eegjax.protocols import inner_folds, seed_for
 
 _MEMBERS = 5
@@ -90,10 +90,9 @@ class Auto:
         """Whether the discriminant is all there is, so that its `Cohort` can stand for it."""
         return not (self.model or self.inputs.raw)
 
-    def lend(self, x: np.ndarray, others: TrainingSet) -> Cohort:
-        """Fits other subjects' standardised windows. The result goes in `TrainingSet.cohort`."""
+    def lend(self, x: np.ndarray, others: TrainingSet) -> Loan:
         (found,) = discriminant.fit(self.inputs.by_band(x), [others], standardise=False)
-        return found.as_cohort
+        return Loan(cohort=found.as_cohort)
 
     def _mend(
         self, x: np.ndarray, training_sets: Sequence[TrainingSet]

@@ -29,7 +29,7 @@ class View(NamedTuple):
     def fit(
         self, x: np.ndarray, training_set: TrainingSet, start: Weights | None = None
     ) -> Weights:
-        inner = training_set._replace(checkpoint_dir=None, cohort=start and start["variables"])
+        inner = training_set._replace(checkpoint_dir=None, start=start and start["variables"])
         (fitted,) = self.learner.fit(self.inputs(x), [inner], lambda _: None)
         return fitted.weights
 

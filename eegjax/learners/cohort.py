@@ -1,0 +1,25 @@
+"""What a linear discriminant of other subjects lends to one subject's. Saved models hold it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class BandScores(NamedTuple):
+    value: np.ndarray  # [band]
+    luck: float  # the standard deviation of a score where a band says nothing
+
+
+class Cohort(NamedTuple):
+    slopes: np.ndarray  # [feature, class], for standardised features
+    band_scores: BandScores
+    confusion: np.ndarray  # [true class, named class]
+
+    def as_weights(self) -> dict[str, Any]:
+        scores, luck = self.band_scores
+        return {"slopes": self.slopes, "bands": scores, "luck": luck, "confusion": self.confusion}
+
+    @classmethod
+    def of(cls, weights: dict[str, Any]) -> "Cohort":
+        scores = BandScores(weights["bands"], float(weights["luck"]))
+        return cls(weights["slopes"], scores, weights["confusion"])
