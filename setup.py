@@ -25,8 +25,11 @@ setup(
     },
     install_requires=[
         "absl-py>=2.1",
+        "antio>=0.5",  # MNE reads ANT Neuro with it
+        "curryreader>=0.1.2",  # and Curry with this
         "filelock>=3.13",
         "flax>=0.12",
+        "h5py>=3.11",
         "importlib-resources>=6",  # TFDS imports it without declaring it
         "jax>=0.10",
         "jaxtyping>=0.3",
@@ -54,6 +57,7 @@ setup(
         "tensorflow-datasets>=4.9.10",
         "threadpoolctl>=3.1",
         "tqdm>=4.66",
+        "xlrd>=2.0",
     ],
     extras_require={
         "cuda": ["jax[cuda12]>=0.10"],
@@ -74,6 +78,7 @@ setup(
             "edfio>=0.4",
             "pybv>=0.7",
             "hdf5storage>=0.2",
+            "xlwt>=1.3",
             "pyriemann>=0.12",
         ],
         "lint": ["ruff>=0.14", "mypy>=1.18", "import-linter>=2.18", "pre-commit>=4"],

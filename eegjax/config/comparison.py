@@ -7,11 +7,12 @@ from eegjax.config.presets import preset_fields
 from eegjax.config.settings import Settings
 
 # These change where data is found or how fast work goes, but never a result. A preset acts only
-# through the fields that it fills.
+# through the fields that it fills, and data.bad_channels through the data's fingerprint.
 _NO_EFFECT_ON_RESULTS = {
     "preset",
     "data.path",
     "data.ratings",
+    "data.bad_channels",
     "train.parallel_folds",
     "train.checkpoint_s",
 }
@@ -37,7 +38,9 @@ def differences(stored: dict[str, Any], settings: Settings) -> list[str]:
 
 
 def as_begun(stored: dict[str, Any], settings: Settings) -> Settings:
-    """Leaves the preset out if the `stored` config is from before presets, so that it resumes."""
+    """Leaves out what the `stored` config's release did not have, so that its work resumes."""
+    if "bad_channels" not in stored["data"]:
+        settings = settings.replace(data=settings.data.replace(bad_channels="drop"))
     if "preset" in stored:
         return settings
     then, now = deciding_fields(stored), flatten(settings.model_dump(mode="json"))

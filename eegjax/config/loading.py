@@ -15,6 +15,7 @@ from ml_collections import ConfigDict
 from eegjax.config import registry
 from eegjax.config.presets import preset_fields
 from eegjax.config.settings import BANK, CLASSIC_BANDS, Settings
+from eegjax.config.typed_values import PAIR_FIELDS
 from eegjax.support import InputError, choices, listing, nearest
 
 
@@ -65,8 +66,8 @@ def flatten(tree: Any, prefix: str = "") -> dict[str, Any]:
     """Flattens nested mappings to dotted names: ``{"a": {"b": 1}}`` becomes ``{"a.b": 1}``."""
     if not isinstance(tree, ConfigDict | Mapping):
         return {prefix.rstrip("."): tree}
-    if prefix == "data.events.":  # a mapping from events to labels, and no section
-        return {"data.events": tuple(tree.items())}
+    if prefix.rstrip(".") in PAIR_FIELDS:  # a mapping of the user's words, and no section
+        return {prefix.rstrip("."): tuple(tree.items())}
     return {
         field: value
         for key, branch in tree.items()

@@ -20,6 +20,10 @@ def _as_text(value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
+def _as_texts(value: Any) -> Any:
+    return tuple(map(_as_text, _as_tuple(value)))
+
+
 def _as_pairs(value: Any) -> Any:
     """Lets one entry stand alone, and a name stand for (name, OWN_NAME)."""
     entries = value.items() if isinstance(value, dict) else _as_tuple(value)
@@ -33,6 +37,9 @@ Share = Annotated[float, Field(ge=0, le=1)]
 ShareBelowOne = Annotated[float, Field(ge=0, lt=1)]
 Count = Annotated[int, Field(ge=0)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_as_tuple)]
+NamesOrPaths = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]
+Pairs = Annotated[tuple[tuple[str, str], ...], BeforeValidator(_as_pairs)]
+Axis = Literal["epoch", "channel", "time"]
 Counts = Annotated[tuple[Count, ...], BeforeValidator(_as_tuple)]
 Sizes = Annotated[tuple[PositiveInt, ...], BeforeValidator(_as_tuple)]
 StoredFeatures = Literal["de_LDS", "de_movingAve", "psd_LDS", "psd_movingAve"]
@@ -86,6 +93,12 @@ class DataSettings(Section):
     """A trial table, a folder of recordings, a download or a prepared TFDS folder. The PATH of a
     command sets it.
     """
+    pattern: str | None = None
+    """Reads a folder by its file and folder names, as in `{label}_sub_{subject}.mat`. Each name in
+    braces becomes a column of the trial table.
+    """
+    exclude: NamesOrPaths = ()
+    """Recordings to leave out, by name or wildcard, as in `p07_day2.edf,*practice*`."""
     target: str | None = None
     """The column or rating that holds the labels. It is `label` for a table and `valence` for DEAP,
     DREAMER and AMIGOS. FACED has `emotion` and `valence`.
@@ -98,7 +111,7 @@ class DataSettings(Section):
     """Whether a rating that equals the threshold is `high`."""
     threshold_margin: NonNegativeFloat = 0.0
     """Ratings this near the threshold count as ambiguous."""
-    events: Annotated[tuple[tuple[str, str], ...], BeforeValidator(_as_pairs)] = ()
+    events: Pairs = ()
     """The events that start a trial, each with its label, as in `2=calm,3=tense`."""
     event_offset_s: float = 0.0
     """How many seconds after its event a trial starts."""
@@ -110,6 +123,14 @@ class DataSettings(Section):
     """The unit of the onsets in BIDS event files that do not keep to seconds."""
     ratings: Annotated[str | None, BeforeValidator(_as_text)] = None
     """A table of labels or ratings to join to the trials, or a folder of such tables."""
+    rename: Pairs = ()
+    """Replaces words of the ratings or labels, as in `Maths=Arithmetic`. `Age=` leaves out the
+    columns of a wide sheet that have that word.
+    """
+    rating_codes: Pairs = ()
+    """The trigger codes that send a rating, as in `901..909` for 1 to 9, or `21=1,22=2`."""
+    rating_questions: Pairs = ()
+    """The events that ask for such ratings, as in `800=valence,801=arousal`."""
     stimulus: str | None = None
     """The column that names the film or piece that was shown."""
     task: Names = ()
@@ -120,10 +141,18 @@ class DataSettings(Section):
     """The subjects to use, as in `s01,s02`. By default all are used, and `3` also finds `s03`."""
     channels: Names = ()
     """The channels to use. By default these are all the EEG channels that the files share."""
+    bad_channels: Literal["estimate", "drop"] = "estimate"
+    """Whether a channel that some recordings mark bad is estimated there, or dropped from all."""
+    channel_names: NamesOrPaths = ()
+    """Names for recordings that have none, in the order stored: a list, or a file of them."""
+    variable: str | None = None
+    """The array to read where a file has several. `eeg*` reads each that matches as an epoch."""
+    axes: Annotated[tuple[Axis, ...], BeforeValidator(_as_tuple)] = ()
+    """What the axes of a bare array are, as in `time,channel` or `channel,time,epoch`."""
     encoding: str | None = None
     """The code page of text files that are not in Unicode."""
     sfreq: PositiveFloat | None = None
-    """The sampling rate in Hz, for text files that do not reveal it."""
+    """The sampling rate in Hz, for files that do not reveal it."""
     unit: Literal["uV", "mV", "V"] | None = None
     """The unit of the stored numbers, for files that do not reveal it."""
     bandpass: tuple[PositiveFloat | None, PositiveFloat | None] | None = None
@@ -137,7 +166,7 @@ class DataSettings(Section):
     ica: bool = False
     """Whether to remove eye components by ICA."""
     window_s: PositiveFloat = 1.0
-    """How many seconds of a trial the model sees at once."""
+    """How many seconds of a trial the model sees at once. `auto` lowers it for shorter trials."""
     step_s: PositiveFloat | None = None
     """The seconds from one window to the next. Networks on raw windows step by an eighth of a
     window, and other models by a whole one.
@@ -170,6 +199,20 @@ class DataSettings(Section):
         with contextlib.suppress(pydantic.ValidationError):
             return validate(given)
         raise ValueError(f"give a number, or {MEDIAN} for each subject's own")
+
+    @pydantic.field_validator("axes")
+    @classmethod
+    def _each_once(cls, axes: tuple[str, ...]) -> Any:
+        if axes and (len({*axes}) < len(axes) or not {"channel", "time"} <= {*axes}):
+            raise ValueError("name channel and time once each, and epoch if there is a third axis")
+        return axes
+
+    @pydantic.field_validator("rename")
+    @classmethod
+    def _says_to_what(cls, pairs: Any) -> Any:
+        if any(new in (OWN_NAME, "?") or not old.strip() for old, new in pairs):
+            raise ValueError("give each word with its replacement, as in Maths=Arithmetic")
+        return pairs
 
     @pydantic.field_validator("bands", mode="wrap")
     @classmethod

@@ -1,11 +1,14 @@
 """Reads config values as people type them on a command line."""
 
 import ast
+import os
 import re
 from typing import Any
 
 _TEXT_FIELDS = {
     "data.path",
+    "data.pattern",
+    "data.variable",
     "data.target",
     "data.encoding",
     "data.ratings",
@@ -14,6 +17,8 @@ _TEXT_FIELDS = {
     "data.stream",
 }
 _NAME_FIELDS = {"data.subjects", "data.channels", "data.task"}
+_LISTS_OF_FILES = {"data.channel_names", "data.exclude"}
+PAIR_FIELDS = {"data.events", "data.rename", "data.rating_codes", "data.rating_questions"}
 _NUMBER = r"\d+(?:\.\d*)?|\.\d+"
 _RANGE = re.compile(rf"\s*({_NUMBER})?\s*[-–]\s*({_NUMBER})?\s*(?:Hz)?\s*", re.IGNORECASE)
 
@@ -48,11 +53,15 @@ def parse_value(field: str, text: str) -> Any:
         return text
     if field in _NAME_FIELDS and not re.search(r"[\[('\"]", text):  # 1_0 and 1.10 are no numbers
         return _parts(text) if "," in text else text.strip()
+    if field in _LISTS_OF_FILES and not text.startswith(("(", "[")):
+        if os.path.isfile(text):  # noqa: PTH113  (Path raises on a name that is too long)
+            return (text,)
+        return tuple(filter(None, map(str.strip, text.split(","))))
     if field in ("data.bands", "data.bandpass") and (ranges := _ranges(text)):
         return ranges[0] if field == "data.bandpass" and len(ranges) == 1 else ranges
     try:
         return ast.literal_eval(text)
     except (ValueError, SyntaxError, TypeError):
-        if field == "data.events" or (field == "labels.angles" and "=" in text):
+        if field in PAIR_FIELDS or (field == "labels.angles" and "=" in text):
             return _typed_events(text)
         return _parts(text) if "," in text else text.strip("()[] ").strip("'\"")

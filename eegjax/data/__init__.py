@@ -14,17 +14,20 @@ if TYPE_CHECKING:
     from eegjax.data.channels import canonical
     from eegjax.data.datasets import STORED_FEATURES, deap
     from eegjax.data.names import in_order
-    from eegjax.data.recordings import RecordingFile, open_recording
+    from eegjax.data.recordings import RecordingFile, naming, open_recording
     from eegjax.data.simulation import LAYOUTS, Request
     from eegjax.data.studies import (
         Study,
         common_channels_and_rate,
         derive,
-        from_events,
+        event_lists,
+        folders,
         from_memory,
         from_recording,
         from_table,
         is_folder,
+        patterns,
+        proposals,
     )
     from eegjax.data.tables import MISSING, Row, read_published
     from eegjax.data.trials import Dataset, PublishedSplit, Recording, Segment, Trial, recordings_of

@@ -1,14 +1,17 @@
 """Opening the data set that `data.name` names, and recognising which one a path holds."""
 
 import json
+import pickle
 from pathlib import Path
+
+import scipy
 
 from eegjax.config import DataSettings
 from eegjax.data.datasets import CORPORA, SIGNALS, as_dataset, downloads, seed
 from eegjax.data.recordings import companions
 from eegjax.data.simulation import synthesis
 from eegjax.data.studies import FILE_COLUMNS, from_table, is_folder
-from eegjax.data.tables import sheets
+from eegjax.data.tables import sheets, text
 from eegjax.data.trials import Dataset
 from eegjax.support import InputError
 
@@ -47,12 +50,32 @@ def lacks_signals(data: DataSettings) -> bool:
     return open_dataset(data.replace(features="de")).stored_features
 
 
-def recognise(path: Path) -> str | None:
+def _is_a_labs_own(file: Path, name: str) -> bool:
+    """Whether a file is only named as DEAP's or SEED's are, like any lab's s01.mat."""
+    if name not in ("deap", "seed"):
+        return False
+    if file.suffix.lower() != ".mat":
+        return text.looks_like_numbers(file) and not file.read_bytes().endswith(pickle.STOP)
+    try:
+        with downloads.reading(file) as opened:
+            shapes = [shape for _, shape, _ in scipy.io.whosmat(opened)]
+    except InputError as error:
+        return "7.3" in str(error)
+    if name == "seed":
+        return not any(seed.trial_keys(file).values())
+    return not any(shape[1:] == (40, 8064) for shape in shapes)
+
+
+def recognise(path: Path, data: DataSettings | None = None) -> str | None:
     """Returns the `data.name` of the licensed data set in a file or folder, or None."""
+    if data and (data.pattern or data.variable or data.axes):
+        return None
     for name, corpus in CORPORA.items():
         if _prepared_folders(path, name):
             return name
         if name != "seed_iv" and (found := downloads.matching(path, corpus.pattern)):
+            if _is_a_labs_own(next(iter(found)), name):
+                continue
             trials = seed.trial_keys(next(iter(found))).values() if name == "seed" else ()
             return "seed_iv" if len(seed.SEED_IV_LABELS[0]) in map(len, trials) else name
     return None
@@ -66,7 +89,7 @@ def settings_for(path: Path, data: DataSettings) -> DataSettings | None:
     companions.check_downloaded(path)
     if not path.exists():
         raise InputError(f"{path} is missing.")
-    if name := recognise(path):
+    if name := recognise(path, data):
         return data.replace(name=name, path=str(path))
     is_study = is_folder(path) or sheets.names_a_column(path, FILE_COLUMNS, data.encoding)
     return data.replace(name="recordings", path=str(path)) if is_study else None

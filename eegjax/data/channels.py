@@ -102,6 +102,6 @@ def positions(names: Sequence[str], wanted: Sequence[str], where: object) -> lis
     if twice := [names[position] for key in keys if len(found[key]) > 1 for position in found[key]]:
         raise InputError(
             f"{where}: the channels {listing(dict.fromkeys(twice))} name the same electrode."
-            " Rename one, or leave it out with data.channels."
+            " Name the other channels with data.channels."
         )
     return [found[key][0] for key in keys]

@@ -6,7 +6,9 @@ from eegjax.support import InputError
 
 TABLE_BYTES = 50 * 10**6
 TABLE_ROWS = 200_000
+SHEET_CELLS = 10**8
 CLASSES = 32
+CHANNELS = 512  # of a bare array
 TEXT_RECORDING_BYTES = 10**9
 WHOLE_FILE_BYTES = 4 * 10**9  # of the formats that can only be read whole
 RECORDING_VALUES = 10**9  # channels × samples
@@ -17,7 +19,7 @@ def check_file(path: Path, most: int, kind: str) -> None:
     """Raises an InputError if the file has more than `most` bytes. `kind` names it in words."""
     if (size := path.stat().st_size) > most:
         raise InputError(
-            f"{path} has {size / 1e6:,.0f} MB, and {kind} may have {most / 1e6:,.0f} MB. Split it."
+            f"{path} has {size / 1e6:,.0f} MB, and {kind} may have {most / 1e6:,.0f} MB."
         )
 
 
@@ -26,7 +28,7 @@ def check_signal(channels: int, samples: float, where: object) -> None:
     if channels * samples > RECORDING_VALUES:
         raise InputError(
             f"{where} has {channels} channels × {samples:,.0f} samples, past the limit of"
-            f" {RECORDING_VALUES:,} values. Split the file, or choose fewer with data.channels."
+            f" {RECORDING_VALUES:,} values. Choose fewer with data.channels."
         )
 
 

@@ -12,6 +12,8 @@ from eegjax.support import InputError, listing
 
 _CLIPPED_SHARE = 0.01
 _LONGEST_BRIDGE_S = 0.5
+_MOST_PLACEHOLDERS = 4
+_PLACEHOLDER_STEPS = 20  # no real sample lies so many usual steps from the one before
 
 
 def filled_in(recording: Recording, ch_names: Sequence[str]) -> Recording:
@@ -36,6 +38,16 @@ def filled_in(recording: Recording, ch_names: Sequence[str]) -> Recording:
     breaks = [edge for span in missing if span[1] - span[0] > _LONGEST_BRIDGE_S for edge in span]
     joins = tuple(sorted({*recording.joins, *breaks}))
     return dataclasses.replace(recording, signal=np.stack(signal), missing=missing, joins=joins)
+
+
+def placeholders(signal: np.ndarray) -> int:
+    """How many samples of zeros a logger wrote ahead of a [channel, time] signal with offsets."""
+    start = np.nan_to_num(signal[:, :200].astype(float))
+    count = int(start.any(0).argmax()) if start.size else 0
+    if not 0 < count <= _MOST_PLACEHOLDERS or start.shape[1] < count + 10:
+        return 0
+    usual_step = np.median(np.abs(np.diff(start[:, count:])))
+    return count * bool(np.median(np.abs(start[:, count])) > _PLACEHOLDER_STEPS * usual_step > 0)
 
 
 def _faults(samples: np.ndarray) -> list[str]:

@@ -64,6 +64,7 @@ class Trial:
     signal: Segment | np.ndarray  # an array holds a data set's own [window, channel, band] features
     baseline: Segment | None = None
     simulated: bool = False
+    epoched: bool = False  # cut out beforehand, so that only its samples tell whom it overlaps
 
 
 # Takes the session and trial numbers, and returns a (training, test) pair of masks for each fold.
@@ -95,6 +96,7 @@ class Dataset:
     # Takes (subject, session, trial), and names the film or piece that was shown, or gives "".
     stimulus: Callable[[str, str, str], str] = lambda *_: ""
     in_time_order: bool = True  # whether trials of separate recordings are listed as they happened
+    durations: tuple[float, ...] = ()  # of all the trials in seconds, where they are a lab's own
 
     @property
     def subjects(self) -> tuple[str, ...]:

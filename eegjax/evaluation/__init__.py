@@ -21,6 +21,7 @@ if TYPE_CHECKING:
         evaluate_fold,
         folds_of,
         obstacle,
+        overlap_notes,
     )
     from eegjax.evaluation.new_subjects import expected_score
     from eegjax.evaluation.scoring import SHORT_NAMES, Tables

@@ -56,6 +56,22 @@ def design_for(experiment: Experiment, windows: Windows) -> confounds.Design:
     return design
 
 
+def _dropped(windows: Windows, folds: list[Fold]) -> np.ndarray:
+    """[fold]: how many trials overlap its test trials, and so are not trained on."""
+    return np.array([splits.overlapping(windows, fold.partition).sum() for fold in folds])
+
+
+def overlap_notes(subject_set: str, windows: Windows, folds: list[Fold]) -> list[str]:
+    if not (dropped := _dropped(windows, folds)).any():
+        return []
+    kept = np.mean([len(np.unique(windows.trial[fold.partition.train])) for fold in folds])
+    return [
+        f"Trials of {subject_set} overlap, so {dropped.sum()} that touch a test trial are dropped"
+        f" from training over its {len(folds)} fold(s): {dropped.mean():.0f} a fold, which leaves"
+        f" {kept:.0f}." + " split.protocol=block drops fewer." * bool(dropped.mean() > kept)
+    ]
+
+
 def obstacle(experiment: Experiment, windows: Windows, folds: list[Fold]) -> str | None:
     """Says why these windows cannot be cross-validated in these folds, or None if they can."""
     protocol = experiment.settings.split.protocol
@@ -63,6 +79,8 @@ def obstacle(experiment: Experiment, windows: Windows, folds: list[Fold]) -> str
         labels = set(label_names(windows.candidates, experiment.dataset.classes)) - {""}
         return f"it has only one class ({listing(labels)})" if labels else "it has no label"
     trained = [classes_in(windows.candidates[windows.trial[f.partition.train]]) for f in folds]
+    if trained and min(trained) < 2 and protocol != "block" and _dropped(windows, folds).any():
+        return "too few training trials are clear of the test trials; try split.protocol=block"
     if not trained or min(trained) == 0:
         more = {"block": "more trials", "stimulus": "two or more stimuli"}
         more_of = more.get(protocol, f"two or more {protocol}s")

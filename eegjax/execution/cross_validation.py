@@ -17,6 +17,7 @@ from eegjax.evaluation import (
     evaluate_fold,
     folds_of,
     obstacle,
+    overlap_notes,
 )
 from eegjax.features import Windows
 from eegjax.kernels import arrays
@@ -76,7 +77,7 @@ class CrossValidation(Experiment):
     def _plan(self, subject_set: str, windows: Windows, announce: bool) -> list[Fold]:
         """Saves and returns the subject set's folds. A set that must be skipped has none."""
         folds, notes = list(folds_of(self, subject_set, windows)), list(windows.notes)
-        notes += alignment_notes(self, windows)
+        notes += alignment_notes(self, windows) + overlap_notes(subject_set, windows, folds)
         if reason := obstacle(self, windows, folds):
             folds = []
             notes.append(f"Skipped {subject_set}: {reason}.")

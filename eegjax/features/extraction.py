@@ -7,10 +7,11 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from eegjax.config import DataSettings
-from eegjax.data import STORED_FEATURES, Dataset, Segment, Trial, limits, recordings_of
+from eegjax.data import STORED_FEATURES, Dataset, Segment, Trial, limits
 from eegjax.features import measures, preprocess
 from eegjax.features.kinds import values_per_window
 from eegjax.features.landmarks import landmarks_of
+from eegjax.features.overlaps import places_of
 from eegjax.features.trial_inputs import inputs_of
 from eegjax.features.windows import Windows
 from eegjax.support import InputError, listing, machine
@@ -54,11 +55,7 @@ def design_of(
 ) -> Windows:
     """What is known of a subject's trials apart from their features, with an empty window each."""
     segments = {at: t.signal for at, t in enumerate(trials) if isinstance(t.signal, Segment)}
-    numbers = {own: number for number, own in enumerate(recordings_of(trials))}
-    recording, span = np.arange(len(trials)), np.zeros((len(trials), 2))
-    for at, segment in segments.items():
-        seconds = segment.samples().shape[1] / segment.recording.sfreq
-        recording[at], span[at] = numbers[segment.recording], segment.onset + np.array([0, seconds])
+    recording, span = places_of(trials)
     found = [landmarks_of(segment, at) for at, segment in segments.items() if landmarks]
     return Windows(
         x=np.empty((len(trials), 0, 0), np.float32),
@@ -101,7 +98,8 @@ def extract(dataset: Dataset, subject: str, data: DataSettings, for_report: bool
     if lost := sum(inputs.lost for _, inputs in made):
         notes.append(f"Left out {lost} window(s) with missing samples, a bad mark or a join.")
     if empty := [trial.name for trial, inputs in made if not len(inputs.x)]:
-        notes.append(f"Left out trial {listing(empty)}, without a whole window.")
+        share = f"{len(empty)} of {len(trials)}"
+        notes.append(f"Left out trial {listing(empty)}, without a whole window: {share}.")
     pairs = [
         (own, clean) for (own, inputs), clean in zip(made, cleaned, strict=True) if len(inputs.x)
     ]

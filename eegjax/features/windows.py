@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
+_SAME_MOMENT_S = 1e-6
 _PER_WINDOW = ("x", "number")
 _PER_TRIAL = ("subject", "session", "name", "candidates", "recording", "span", "stimulus")
 
@@ -59,6 +60,16 @@ class Windows:
         return dataclasses.replace(
             self, trial=renumbered[self.trial[rows]], landmarks=landmarks, **parts
         )
+
+    def touching(self, chosen: np.ndarray) -> np.ndarray:
+        """A mask of the trials outside the mask `chosen` that share a sample with one inside it."""
+        found, recording = np.zeros(len(chosen), bool), self.numbered("subject", "recording")
+        for number in np.unique(recording[chosen]):
+            own = recording == number
+            starts, ends = np.sort(self.span[own & chosen], 0).T
+            begun = np.searchsorted(starts, self.span[own, 1] - _SAME_MOMENT_S)
+            found[own] = begun > np.searchsorted(ends, self.span[own, 0] + _SAME_MOMENT_S)
+        return found & ~chosen
 
     def numbered(self, *fields: str) -> np.ndarray:
         """[trial]: numbers that are equal where these `fields` are, in order of appearance."""

@@ -167,7 +167,12 @@ def _duplicates(trials: Windows) -> Finding | None:
     def name(at: int) -> str:
         return f"{trials.subject[at]} session {trials.session[at]} trial {trials.name[at]}"
 
-    if not (pairs := duplicate_pairs(trials.landmarks)):
+    def overlap(pair: tuple[int, int]) -> bool:  # the splits keep those apart
+        at = list(pair)
+        together = len({*trials.subject[at]}) == len({*trials.recording[at]}) == 1
+        return bool(together and trials.span[at, 0].max() < trials.span[at, 1].min())
+
+    if not (pairs := [own for own in duplicate_pairs(trials.landmarks) if not overlap(own)]):
         return None
     first, second = np.transpose(pairs)
     agree = (trials.candidates[first] & trials.candidates[second]).any(-1).mean()

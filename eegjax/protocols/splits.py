@@ -139,12 +139,26 @@ def published_split(windows: Windows, rule: PublishedSplit) -> list[Partition]:
     return [Partition(*(np.flatnonzero(side[windows.trial]) for side in fold)) for fold in sides]
 
 
+def overlapping(windows: Windows, fold: Partition) -> np.ndarray:
+    """A mask of the trials that share a sample with one of the fold's test trials."""
+    return windows.touching(np.bincount(windows.trial[fold.test], minlength=len(windows.name)) > 0)
+
+
 def split(windows: Windows, settings: SplitSettings, rng: np.random.Generator) -> list[Partition]:
     """Divides the windows into folds by `settings.protocol`, testing each labelled window once.
 
     There are at most `settings.folds` folds; 0 holds out one window, trial, session or subject at a
-    time.
+    time. A trial that overlaps a test trial is kept out of that fold's training.
     """
+    return [
+        fold._replace(train=fold.train[~overlapping(windows, fold)[windows.trial[fold.train]]])
+        for fold in _by_protocol(windows, settings, rng)
+    ]
+
+
+def _by_protocol(
+    windows: Windows, settings: SplitSettings, rng: np.random.Generator
+) -> list[Partition]:
     if settings.protocol == "block":
         return _blocks(windows, settings.folds)
     if settings.protocol == "stimulus":

@@ -1,7 +1,15 @@
 """The one exception that bad input raises, and helpers for wording error messages."""
 
+import collections
 import difflib
+import re
+import traceback
 from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+_EXAMPLES, _MOST_CAUSES = 3, 20
+_WRONG_CALL = re.compile(r"\(\) (got|missing|takes) .*argument")
 
 
 class InputError(ValueError):
@@ -13,6 +21,43 @@ def listing(names: Iterable[object], most: int = 12) -> str:
     texts = [str(name) for name in names]
     more = f" and {len(texts) - most} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + more
+
+
+class Fault(NamedTuple):
+    place: str  # such as "row 4"
+    text: str
+    subject: str = ""  # the file that the text names, if it names one
+
+
+def cause_of(text: str) -> str:
+    """A message without its quotations, paths and figures, which is equal for equal causes."""
+    return " ".join(re.sub(r"(?<!\w)'[^']*'|\"[^\"]*\"|\S*[\d/\\]\S*", "", text).split())
+
+
+def by_cause(faults: Iterable[Fault], noun: str) -> list[str]:
+    """A line for each cause, with how many `noun` have it and three of them."""
+    groups = collections.defaultdict(list)
+    for fault in faults:
+        groups[cause_of(fault.text.replace(fault.subject, ""))].append(fault)
+    lines = []
+    for first, *others in list(groups.values())[:_MOST_CAUSES]:
+        places = listing((own.place for own in (first, *others)), _EXAMPLES)
+        count = f"\n    {len(others) + 1} {noun} have this fault: {places}" * bool(others)
+        lead = f"{first.place}: " * (not first.subject.endswith(first.place))
+        lines.append(f"  {lead}{first.text}{count}")
+    return lines + [f"  and {len(groups) - _MOST_CAUSES} more causes"] * (len(lines) < len(groups))
+
+
+def raised_by_us(error: BaseException) -> bool:
+    frames = traceback.extract_tb(error.__traceback__)
+    return bool(frames) and Path(frames[-1].filename).is_relative_to(Path(__file__).parents[1])
+
+
+def is_a_wrong_call(error: BaseException) -> bool:
+    """Whether the code is at fault, whatever file it was reading."""
+    wrong_arguments = isinstance(error, TypeError) and _WRONG_CALL.search(str(error))
+    lacks_a_name = isinstance(error, AttributeError) and str(error).startswith("module ")
+    return bool(wrong_arguments or lacks_a_name or isinstance(error, NameError))
 
 
 def nearest(found: object, names: Iterable[str]) -> str | None:

@@ -17,8 +17,10 @@ from eegjax.storage import SavedModel
 from eegjax.support import InputError, listing
 
 # These fields of `data` describe the input files, so they may differ from training.
-READING = ("encoding", "sfreq", "unit")
+READING = ("encoding", "sfreq", "unit", "channel_names", "variable", "axes")
 FINDING_TRIALS = (
+    "pattern",
+    "exclude",
     "subjects",
     "events",
     "event_offset_s",
@@ -28,6 +30,7 @@ FINDING_TRIALS = (
     "task",
     "stream",
 )
+EVERYONE: dict[str, Any] = {"data.subjects": (), "data.exclude": ()}  # whomever training left out
 ENOUGH_TO_ALIGN_S = 30
 
 

@@ -4,12 +4,11 @@ import shutil
 from pathlib import Path
 
 from eegjax.config import Settings
-from eegjax.data import open_dataset
 from eegjax.evaluation import Audit, Experiment, audit_settings, rank
 from eegjax.execution import CrossValidation
 from eegjax.report import audit_report
 from eegjax.storage import Workdir, locked, results, write_csv
-from eegjax.workflows.inputs import announced, recognised, refuse_to_overwrite
+from eegjax.workflows.inputs import opened, recognised, refuse_to_overwrite
 from eegjax.workflows.train import train_all
 
 
@@ -18,8 +17,7 @@ def run(settings: Settings, root: Path, workers: int | None = 1) -> Audit:
 
     Labels get corrected between calls, so each call replaces the last one's ranking.
     """
-    settings = recognised(settings)
-    settings, dataset = audit_settings(settings), announced(open_dataset(settings.data))
+    settings, dataset = opened(audit_settings(recognised(settings)))
     refuse_to_overwrite(settings.data.path, root / "audit.csv")
     folder = root.absolute() / f".audit-{Experiment(settings, dataset).identity}"
     validation = CrossValidation(settings, dataset, Workdir(folder))

@@ -11,7 +11,7 @@ from eegjax.evaluation import Experiment, fast_paths
 from eegjax.execution import duration
 from eegjax.storage import library_versions
 from eegjax.support import InputError, listing, machine
-from eegjax.workflows.inputs import recognised
+from eegjax.workflows.inputs import recognised, suited
 
 
 def _unused_gpu() -> Iterator[str]:
@@ -49,7 +49,7 @@ def _estimate(experiment: Experiment) -> str:
 def run(settings: Settings | None, say: Callable[[str], None]) -> str:
     """Passes each finding to `say` and returns the last. Raises InputError if a check fails."""
     settings = settings and recognised(settings)
-    experiment = settings and Experiment(settings, open_dataset(settings.data))
+    experiment = settings and Experiment(*suited(settings, open_dataset(settings.data)))
     for line in _installation():
         say(line)
     say(f"\n{'Fast path':28}{'error':>9}{'fast ms':>10}{'plain ms':>10}")

@@ -26,8 +26,8 @@ from eegjax.learners import Cohort, Weights
 from eegjax.report import terminal
 from eegjax.storage import ELSEWHERE, Card, SavedModel, library_versions, locked, saved_model
 from eegjax.support import InputError, digest, listing
-from eegjax.workflows.applying import FINDING_TRIALS, READING, check_suits, refuse_fixed
-from eegjax.workflows.inputs import announced, recognised
+from eegjax.workflows.applying import EVERYONE, FINDING_TRIALS, READING, check_suits, refuse_fixed
+from eegjax.workflows.inputs import announced, opened, recognised
 
 _WINDOWS_IN_A_REFERENCE = 2048
 _LABELLING = (
@@ -36,6 +36,9 @@ _LABELLING = (
     "target",
     "ratings",
     "stimulus",
+    "rename",
+    "rating_codes",
+    "rating_questions",
     "threshold",
     "threshold_is_high",
     "threshold_margin",
@@ -127,8 +130,9 @@ def _saved(experiment: Experiment, root: Path, parent: SavedModel | None = None)
 
 def run(settings: Settings, root: Path) -> SavedModel:
     """Trains a model and saves it in `root`, or returns the same one if it is already there."""
-    settings = recognised(settings)
-    return _saved(Experiment(settings, announced(open_dataset(settings.data))), root)
+    stored = saved_model.load(root).card.config if (root / saved_model.CARD).exists() else None
+    settings = as_begun(stored, settings) if stored else settings
+    return _saved(Experiment(*opened(recognised(settings), stored=stored)), root)
 
 
 def adapt(source: Path, overrides: Mapping[str, Any], root: Path) -> SavedModel:
@@ -145,7 +149,7 @@ def adapt(source: Path, overrides: Mapping[str, Any], root: Path) -> SavedModel:
             f"{root} holds the original model, which is kept. Choose another --workdir."
         )
     refuse_fixed(overrides, (*READING, *FINDING_TRIALS, *_LABELLING), "Adaptation")
-    fresh = {"data.name": "recordings", "data.subjects": (), "data.channels": card.channels}
+    fresh = {"data.name": "recordings", "data.channels": card.channels} | EVERYONE
     settings = recognised(to_settings(card.config, fresh | dict(overrides)))
     settings = settings.replace(labels=LabelsSettings())
     dataset = announced(open_dataset(settings.data))

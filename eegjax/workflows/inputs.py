@@ -1,11 +1,14 @@
 """Warnings and checks on the user's input that several workflows share."""
 
+import dataclasses
 import logging
 from pathlib import Path
 
-from eegjax.config import CLASSIC_BANDS, Settings
-from eegjax.data import Dataset, catalog
+from eegjax.config import CLASSIC_BANDS, Settings, registry
+from eegjax.data import Dataset, catalog, naming, open_dataset
 from eegjax.support import InputError
+
+_FEWEST_SAMPLES = 16
 
 
 def recognised(settings: Settings) -> Settings:
@@ -15,7 +18,8 @@ def recognised(settings: Settings) -> Settings:
     """
     data = settings.data
     if data.name == "recordings" and data.path:
-        data = data.replace(name=catalog.recognise(Path(data.path).expanduser()) or data.name)
+        data = data.replace(name=catalog.recognise(Path(data.path).expanduser(), data) or data.name)
+    data = data.replace(channel_names=naming.given(data))  # a saved model outlives that file
     if (
         data.features == "covariance"
         and not needs_signals(settings)
@@ -23,6 +27,37 @@ def recognised(settings: Settings) -> Settings:
     ):
         data = data.replace(features="de", bands=CLASSIC_BANDS)
     return settings.replace(data=data)
+
+
+def suited(
+    settings: Settings, dataset: Dataset, stored: dict | None = None
+) -> tuple[Settings, Dataset]:
+    """Under `auto`, shortens the window to one that nine trials in ten can hold, with a note.
+
+    Work that was begun with the `stored` config keeps its window, so that it resumes.
+    """
+    data, durations = settings.data, sorted(dataset.durations)
+    begun = stored and stored["data"]["window_s"] == data.window_s
+    if settings.method.name != registry.AUTO or not durations or begun:
+        return settings, dataset
+    sfreq = data.resample or dataset.sfreq
+    usual = durations[len(durations) // 10]
+    if not _FEWEST_SAMPLES <= round(usual * sfreq) < round(data.window_s * sfreq):
+        return settings, dataset
+    step_s = usual * ((data.step_s or data.window_s) / data.window_s)
+    note = f"The trials are shorter than {data.window_s:g} s, so data.window_s is {usual:g}."
+    return (
+        settings.replace(data=data.replace(window_s=usual, step_s=max(step_s, 1 / sfreq))),
+        dataclasses.replace(dataset, notes=(*dataset.notes, note)),
+    )
+
+
+def opened(
+    settings: Settings, dataset: Dataset | None = None, stored: dict | None = None
+) -> tuple[Settings, Dataset]:
+    """The data that `recognised` settings name, with its notes logged, and the settings for it."""
+    settings, dataset = suited(settings, dataset or open_dataset(settings.data), stored)
+    return settings, announced(dataset)
 
 
 def needs_signals(settings: Settings) -> bool:

@@ -16,7 +16,7 @@ from eegjax.data import (
     catalog,
     common_channels_and_rate,
     derive,
-    from_events,
+    event_lists,
     from_table,
     in_order,
     is_folder,
@@ -29,6 +29,7 @@ from eegjax.protocols import confounds
 from eegjax.report import design_warnings
 from eegjax.storage import write_csv
 from eegjax.support import InputError, listing
+from eegjax.workflows.proposing import proposal
 
 _WHOLE_TRIALS = SplitSettings()
 _FILES_SHOWN = 100
@@ -51,7 +52,7 @@ def _describe_recording(file: RecordingFile, data: DataSettings) -> str:
     ch_names, sfreq, notes = common_channels_and_rate([file], data.channels)
     recording = file.read(ch_names)
     filled = quality.filled_in(recording, ch_names)
-    counts = from_events.counted(file.events())
+    counts = event_lists.counted(file.events())
     facts = {
         "Kind": "one recording; to train on it, set data.events or list it in a trial table",
         **_channel_facts(ch_names, file.unused(ch_names), sfreq),
@@ -125,6 +126,7 @@ def run(
     path: Path, data: DataSettings, split: SplitSettings = _WHOLE_TRIALS, out: Path | None = None
 ) -> str:
     """Describes what is at `path`, and writes its trial table to `out` if that is given."""
+    data = data.replace(path=str(path))
     found = catalog.settings_for(path, data)
     uncut = found is None and not (data.events or data.target or out)
     if uncut and not (file := open_recording(path, data)).epoched:
@@ -134,7 +136,19 @@ def run(
         if out:
             raise InputError(f"--out is for your own recordings, and {path} holds {data.name}.")
         return describe(catalog.open_dataset(data), f"data.name={data.name}", split)
-    study = derive(data)
+    unnamed = is_folder(path) and not (data.pattern or data.events or data.ratings)
+    try:
+        study = derive(data)
+    except InputError as error:
+        lacks_rate = "data.sfreq" in str(error) and not data.sfreq
+        proposed = proposal(path, data, lacks_rate) if unnamed else ""
+        if proposed and lacks_rate and not out:
+            return f"These files do not say their sampling rate.\n{proposed}"
+        if "{label}" in proposed:
+            raise InputError(f"{error}\nOr else: {proposed}") from error
+        raise
     lines = [describe(from_table.as_dataset(study, data), "data.name=recordings", split)]
     lines += [_files_read(study.rows)] * (is_folder(path) or any(row.cues for row in study.rows))
+    if unnamed and not any(row.labels for row in study.rows):
+        lines += filter(None, [proposal(path, data)])
     return "\n".join([*lines, *([_write_table(study, data, out)] if out else [])])

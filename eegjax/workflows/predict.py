@@ -16,18 +16,26 @@ from eegjax.evaluation import class_columns, trial_table
 from eegjax.features import Windows, alignment, trial_means
 from eegjax.report import terminal
 from eegjax.storage import SavedModel, saved_model, write_csv
-from eegjax.support import InputError
-from eegjax.workflows.applying import FINDING_TRIALS, READING, Applier, check_suits, refuse_fixed
+from eegjax.support import InputError, listing
+from eegjax.workflows.applying import (
+    EVERYONE,
+    FINDING_TRIALS,
+    READING,
+    Applier,
+    check_suits,
+    refuse_fixed,
+)
 
 
 def _reading_settings(model: SavedModel, overrides: Mapping[str, Any]) -> DataSettings:
     """Returns the model's data settings, with the few overrides that prediction allows."""
     refuse_fixed(overrides, (*READING, *FINDING_TRIALS), "Prediction")
-    data = to_settings(model.card.config, {"data.subjects": (), **overrides}).data
+    data = to_settings(model.card.config, {**EVERYONE, **overrides}).data
     for name in READING:
         if getattr(data, name) and f"data.{name}" not in overrides:
+            shown = listing(value, 4) if isinstance(value := getattr(data, name), tuple) else value
             logging.warning(
-                "Text files are read with data.%s=%s, as in training.", name, getattr(data, name)
+                "Files that do not say are read with data.%s=%s, as in training.", name, shown
             )
     return data.replace(channels=model.card.channels)
 

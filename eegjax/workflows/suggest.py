@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from eegjax.config import Settings
-from eegjax.data import open_dataset
 from eegjax.evaluation import Experiment, Fitter, classes_in, likeliest, trial_table
 from eegjax.features import Windows, trial_means
 from eegjax.learners import uncertainty
@@ -15,7 +14,7 @@ from eegjax.protocols import rng_for
 from eegjax.report import terminal
 from eegjax.storage import locked, write_csv
 from eegjax.support import InputError
-from eegjax.workflows.inputs import announced, recognised, refuse_to_overwrite
+from eegjax.workflows.inputs import opened, recognised, refuse_to_overwrite
 
 
 def _probabilities(
@@ -63,8 +62,7 @@ def run(settings: Settings, root: Path, count: int) -> pd.DataFrame:
 
     The labels change between calls, so each call replaces the last one's suggestions.
     """
-    settings = recognised(settings)
-    experiment = Experiment(settings, announced(open_dataset(settings.data)))
+    experiment = Experiment(*opened(recognised(settings)))
     refuse_to_overwrite(settings.data.path, root / "suggestions.csv")
     with locked(root), terminal.progress(len(experiment.subject_sets), 0) as advance:
         table = _least_sure(experiment, count, advance)

@@ -12,7 +12,7 @@ from eegjax.learners import OwnCode
 from eegjax.report import terminal
 from eegjax.storage import Comparison, Workdir, locked, sweeps
 from eegjax.support import InputError, explain, listing
-from eegjax.workflows.inputs import needs_signals, recognised
+from eegjax.workflows.inputs import needs_signals, recognised, suited
 from eegjax.workflows.report import publish_sweep
 
 
@@ -24,12 +24,12 @@ def _train_cells(
     for cell in sweep.cells:
         settings, workdir = cell.settings, Workdir(root / cell.folder)
         own = OwnCode(cell.model, cell.method)
-        if workdir.manifest_path.exists() and own == OwnCode():
-            settings = as_begun(workdir.manifest()["config"], settings)
+        stored = workdir.manifest()["config"] if workdir.manifest_path.exists() else None
+        if stored and own == OwnCode():
+            settings = as_begun(stored, settings)
         try:
-            validation = CrossValidation(
-                settings, work_items.opened(settings.data), workdir, own=own
-            )
+            settings, dataset = suited(settings, work_items.opened(settings.data), stored)
+            validation = CrossValidation(settings, dataset, workdir, own=own)
         except InputError as error:
             failures[root / cell.folder] = explain(error)
             continue
@@ -40,6 +40,8 @@ def _train_cells(
         validations.append(validation)
     if not validations:
         raise InputError(next(iter(failures.values())))
+    for note in dict.fromkeys(note for own in validations for note in own.dataset.notes):
+        logging.warning("%s", note)
     sweeps.record(sweep, published, root)
     for validation in validations:
         if not validation.workdir.manifest_path.exists():

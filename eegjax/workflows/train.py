@@ -5,13 +5,13 @@ import functools
 from pathlib import Path
 
 from eegjax.config import Settings, as_begun
-from eegjax.data import Dataset, open_dataset
+from eegjax.data import Dataset
 from eegjax.execution import CrossValidation, Resources, default_workers, duration, execute
 from eegjax.learners import OwnCode
 from eegjax.report import terminal
 from eegjax.storage import Run, Workdir, locked
 from eegjax.support import InputError
-from eegjax.workflows.inputs import announced, recognised
+from eegjax.workflows.inputs import opened, recognised
 from eegjax.workflows.report import publish_run
 
 
@@ -49,9 +49,10 @@ def run(
     folder is freed for a corrected config.
     """
     settings, workdir = recognised(settings), Workdir(root.absolute())
-    if workdir.manifest_path.exists() and own in (None, OwnCode()):
-        settings = as_begun(workdir.manifest()["config"], settings)
-    dataset = announced(dataset or open_dataset(settings.data))
+    stored = workdir.manifest()["config"] if workdir.manifest_path.exists() else None
+    if stored and own in (None, OwnCode()):
+        settings = as_begun(stored, settings)
+    settings, dataset = opened(settings, dataset, stored)
     validation = CrossValidation(settings, dataset, workdir, own=own or OwnCode())
     with locked(root):
         validation.claim()

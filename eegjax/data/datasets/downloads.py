@@ -14,7 +14,7 @@ from typing import Any, BinaryIO
 import numpy as np
 import scipy
 
-from eegjax.support import InputError, listing
+from eegjax.support import InputError, errors, listing
 
 # The simulator stores this key in every file, so that a copy is still known as simulated.
 SIMULATED_KEY = "eegjax_simulated"
@@ -79,6 +79,8 @@ def reading(path: Path) -> Iterator[BinaryIO]:
     except (InputError, PermissionError, MemoryError):
         raise
     except Exception as error:  # SciPy has no one error for a damaged file
+        if errors.is_a_wrong_call(error):
+            raise
         raise InputError(
             f"{path} cannot be read ({error}). It is truncated or damaged; download it again."
         ) from error

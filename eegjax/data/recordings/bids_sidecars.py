@@ -1,7 +1,6 @@
 """The files that BIDS keeps beside a recording, or higher up: its events and its channels."""
 
 import dataclasses
-import glob
 import re
 from pathlib import Path
 
@@ -17,37 +16,48 @@ _NAME = re.compile(r"(sub-[^_]+(?:_[a-z]+-[^_]+)*)_eeg\.\w+")
 _SLACK_S = 1.0
 
 
+def _entities(stem: str) -> set[tuple[str, str]]:
+    """In any letter case, and with run-01 as run-1."""
+    pairs = (part.casefold().partition("-") for part in stem.split("_") if part)
+    return {(key, value.lstrip("0") if key == "run" else value) for key, _, value in pairs}
+
+
 def _sidecar(path: Path, kind: str) -> Path | None:
-    """The table that applies to a recording, by the standard's rule of inheritance."""
+    """The nearest table that applies: by the standard, one with no entity that the recording lacks.
+
+    mne-bids also accepts those of another run or acquisition, so the rule is applied here.
+    """
     if not (name := _NAME.fullmatch(path.name)):
         return None
     if own := companions.beside(path, f"{name[1]}_{kind}.tsv"):
         return own
-    import mne_bids
-
-    try:
-        place = mne_bids.get_bids_path_from_fname(path.absolute(), check=False, verbose="error")
-        place.update(root=glob.escape(str(place.root)))
-        return place.find_matching_sidecar(kind, ".tsv")
-    except (KeyError, ValueError):  # named like BIDS, but not by its rules
-        return None
-    except RuntimeError as error:
-        if str(error).startswith("Did not find"):
-            return None
-        raise InputError(f"Several {kind}.tsv files apply to {path}. Keep one.") from error
+    ending, entities = f"{kind}.tsv", _entities(re.sub(r"_split-\d+", "", name[1]))
+    for folder in path.absolute().parents:
+        named = {
+            own: _entities(own.name[: -len(ending)])
+            for own in sorted(folder.iterdir())
+            if re.fullmatch(rf"(.*_)?{ending}", own.name, re.IGNORECASE)
+        }
+        if fitting := [own for own in named if named[own] <= entities]:
+            return max(fitting, key=lambda own: len(named[own]))
+        if not re.fullmatch(r"eeg|(sub|ses)-.*", folder.name, re.IGNORECASE):
+            break  # that was the data set's root
+    return None
 
 
 def _with_channels(file: RecordingFile, path: Path, data: DataSettings) -> RecordingFile:
-    sheet = read_sheet(path, {"name"}, data.encoding)
-    unfit = {
-        channels.canonical(row.get("name", ""))
-        for row in sheet.records().values()
-        if row.get("status", "").lower() == "bad"
-        or row.get("type", "").upper() not in ("EEG", "", "N/A")
+    rows = read_sheet(path, {"name"}, data.encoding).records().values()
+    listed = {channels.canonical(row.get("name", "")): row for row in rows}
+    other = {
+        n for n, row in listed.items() if row.get("type", "").upper() not in ("EEG", "", "N/A")
     }
-    flags = zip(file.ch_names, file.is_eeg, strict=True)
+    bad = {name for name, row in listed.items() if row.get("status", "").lower() == "bad"}
+    marked = [*file.bad_channels, *(name for name in file.eeg_names if name in bad)]
+    flags = zip(map(channels.canonical, file.ch_names), file.is_eeg, strict=True)
     return dataclasses.replace(
-        file, is_eeg=tuple(eeg and channels.canonical(name) not in unfit for name, eeg in flags)
+        file,
+        is_eeg=tuple(eeg and name not in bad | other for name, eeg in flags),
+        bad_channels=tuple(name for name in marked if name not in other),
     )
 
 

@@ -4,9 +4,18 @@ import re
 import unicodedata
 from pathlib import Path
 
+from eegjax.data.reading import reading
 from eegjax.support import InputError
 
-_HEADERS = {".eeg": ".vhdr", ".dat": ".vhdr", ".vmrk": ".vhdr", ".fdt": ".set"}
+_HEADERS = {
+    **dict.fromkeys((".eeg", ".vmrk"), (".vhdr",)),
+    ".dat": (".vhdr", ".lay"),
+    ".fdt": (".set",),
+    **dict.fromkeys((".dap", ".rs3"), (".dat",)),
+}
+_LATER_PART = re.compile(
+    r"(?P<mne>-\d+)(?=\.fif(\.gz)?$)|(?<=_split-)\d+(?=_\w+\.fif)", re.IGNORECASE
+)
 _PLACEHOLDERS = (b"version https://git-lfs", b"/annex/objects/", b"../.git/annex", b"../../")
 
 
@@ -25,8 +34,23 @@ def beside(path: Path, name: str) -> Path | None:
 
 def header_of(path: Path) -> Path:
     """The file to open, if `path` is another part of the same recording."""
-    suffix = _HEADERS.get(path.suffix.lower())
-    return (suffix and beside(path, path.stem + suffix)) or path
+    found = (beside(path, path.stem + suffix) for suffix in _HEADERS.get(path.suffix.lower(), ()))
+    return next(filter(None, found), path)
+
+
+def first_part(path: Path) -> Path:
+    """The FIF file that continues in `path`, or else `path`. Its name is only a hint."""
+    import mne
+
+    name = _LATER_PART.sub(lambda part: "" if part["mne"] else "1".zfill(len(part[0])), path.name)
+    if name == path.name or not (first := beside(path, name)):
+        return path
+    try:
+        with reading(first):
+            parts = mne.io.read_raw_fif(first, on_split_missing="ignore").filenames
+    except InputError:  # epochs, whose parts MNE does not list
+        return first if re.search(r"epo(-\d+)?\.fif", path.name.lower()) else path
+    return first if path.resolve() in [Path(own).resolve() for own in parts] else path
 
 
 def event_files(path: Path) -> list[Path]:

@@ -2,6 +2,7 @@
 
 import fnmatch
 import functools
+import itertools
 import re
 import types
 import unicodedata
@@ -12,7 +13,7 @@ import numpy as np
 
 from eegjax.data.names import tidy
 
-_STATUS_BITS, _UPPER_LINES = 0xFFFF, 0xFF00
+_STATUS_BITS, _UPPER_LINES, _LOWER_LINES = 0xFFFF, 0xFF00, 0xFF
 
 
 class Event(NamedTuple):
@@ -23,9 +24,15 @@ class Event(NamedTuple):
     cells: Mapping[str, str] = types.MappingProxyType({})  # its row of an events table
     baseline_s: float = 0.0  # of an epoch: the time before zero
     channels: tuple[str, ...] = ()  # those that it concerns, unless it concerns all
+    overlaid: str = ""  # the sum that the trigger lines showed, if others were on beside its code
 
     def answers_to(self, pattern: str) -> bool:
         return any(_matches(pattern, name) for name in (self.name, *self.aliases))
+
+    def first_of(self, pairs: Sequence[tuple[str, str]]) -> tuple[str, str] | None:
+        """The first pair whose pattern it answers to. One that names an overlaid sum goes first."""
+        named = (own for own in pairs if self.overlaid and _compact(own[0]) == self.overlaid)
+        return next(itertools.chain(named, (own for own in pairs if self.answers_to(own[0]))), None)
 
 
 def _compact(name: str) -> str:
@@ -62,21 +69,44 @@ def _settled(codes: np.ndarray) -> np.ndarray:
     return codes
 
 
+def _added_code(before: int, own: int, after: int, sent_alone: set[int]) -> int:
+    """The code that `own` adds to lines that were on already, as under a held button, or else 0.
+
+    A sum can be a code of its own, as in 1, 3, 1. So its parts must lie on different ports and
+    come apart again, or the added part must also be sent alone where the sum never is.
+    """
+    added = own ^ before
+    if not before or own & before != before or own in sent_alone:
+        return 0
+    two_ports = {bool(before & _LOWER_LINES), bool(added & _LOWER_LINES)} == {True, False}
+    comes_apart = after in (before, added)
+    return added if two_ports + comes_apart + (added in sent_alone) >= 2 else 0
+
+
 def of_triggers(values: np.ndarray, sfreq: float, status: bool = False) -> list[Event]:
     """An event wherever a trigger channel takes a code other than zero, lasting while it does.
 
     BioSemi's `status` channel keeps its device state above 16 bits, and unused lines may sit high.
     """
-    codes, idle = np.rint(np.nan_to_num(values)).astype(np.int64), 0
+    codes, idle = np.rint(np.nan_to_num(values).clip(-(2**53), 2**53)).astype(np.int64), 0
     if status:
         idle = int(np.bitwise_and.reduce(codes) & _UPPER_LINES)
         codes = codes & _STATUS_BITS & ~idle
     codes = _settled(codes)
-    return [
-        Event(start / sfreq, length / sfreq, str(code), (str(code | idle),) * bool(idle))
-        for start, length in np.transpose(_runs(codes)).tolist()
-        if (code := int(codes[start]))
-    ]
+    stuck, (starts, lengths) = int(np.bitwise_and.reduce(codes)), _runs(codes)
+    held = [0, *codes[starts].tolist(), 0]
+    sent_alone = {own for before, own in itertools.pairwise(held) if not before}
+    found, parts = [], set[int]()
+    for at, (start, length) in enumerate(zip(starts.tolist(), lengths.tolist(), strict=True)):
+        before, code, after = held[at : at + 3]
+        left_over, added = code in parts, _added_code(before, code, after, sent_alone)
+        parts = {before, added} if added else set()
+        if code and not left_over:
+            name = added or code
+            others = tuple(map(str, sorted({code, code | idle, code & ~stuck} - {0, name})))
+            overlaid = str(code) * bool(added or (stuck and code != stuck))
+            found.append(Event(start / sfreq, length / sfreq, str(name), others, overlaid=overlaid))
+    return found
 
 
 def of_cells(cells: Sequence[str], samples: np.ndarray, sfreq: float) -> list[Event]:

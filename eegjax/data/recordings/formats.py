@@ -7,9 +7,11 @@ from pathlib import Path
 
 from eegjax.config import DataSettings
 from eegjax.data.recordings import bids_sidecars, companions
+from eegjax.data.recordings.bare import naming, open_array, variables
 from eegjax.data.recordings.binary_files import (
     mne_files,
     open_brainvision,
+    open_cnt,
     open_edf,
     open_eeglab,
     open_fif,
@@ -19,37 +21,62 @@ from eegjax.data.recordings.recording_file import RecordingFile
 from eegjax.data.recordings.text_files import open_text
 from eegjax.data.tables import text
 
-# The reader for each file name ending. MNE gets to try any other.
+_THROUGH_MNE = (".gdf", ".mff", ".cdt", ".nedf", ".nxe", ".lay", ".ns3", ".mefd")
+# The reader for each file name ending. Any other file is read as text, or else MNE gets to try it.
 READERS: dict[str, Callable[[Path, DataSettings], RecordingFile]] = {
     **dict.fromkeys(text.SUFFIXES, open_text),
+    **dict.fromkeys(variables.SUFFIXES, open_array),
     **dict.fromkeys((".edf", ".bdf"), open_edf),
     **dict.fromkeys((".vhdr", ".ahdr"), open_brainvision),
-    **dict.fromkeys((".gdf", ".cnt", ".mff"), mne_files.open_file),
+    **dict.fromkeys(_THROUGH_MNE, mne_files.open_file),
+    ".cnt": open_cnt,
     ".set": open_eeglab,
     ".fif": open_fif,
     ".xdf": open_xdf,
 }
-# MNE's other kinds of FIF file, and the later parts of a split recording.
-_OTHER_FIF = re.compile(
-    r"([-_](eve|ica|ave|cov|trans|fwd|inv|src|bem|annot|proj)|(raw|epo)-\d+|split-(?!0*1_)\d+_\w+)\.fif$"
-)
+# Endings that anything may have count with a header beside them (Curry 7, Nicolet), or with the
+# first bytes of Nihon Kohden or BCI2000.
+_WITH_A_HEADER = {".dat": ".dap", ".data": ".head"}
+_FIRST_BYTES = {".eeg": (b"EEG-", b"QI-403", b"DAE-2100"), ".dat": (b"BCI2000V", b"HeaderLen")}
+_OTHER_FIF = re.compile(r"[-_](eve|ica|ave|cov|trans|fwd|inv|src|bem|annot|proj)\.fif$")
 
 
 def _suffix(path: Path) -> str:
     return Path(path.name.lower().replace(".fif.gz", ".fif")).suffix
 
 
+def _is_for_mne(path: Path) -> bool:
+    if (suffix := _suffix(path)) not in (*_WITH_A_HEADER, *_FIRST_BYTES) or not path.is_file():
+        return False
+    if suffix in _WITH_A_HEADER and companions.beside(path, path.stem + _WITH_A_HEADER[suffix]):
+        return True
+    with path.open("rb") as file:
+        return file.read(16).startswith(_FIRST_BYTES.get(suffix, ()))
+
+
+def is_array_file(path: Path) -> bool:
+    return _suffix(path) in variables.SUFFIXES
+
+
 def is_binary_recording(path: Path) -> bool:
-    """Judged by the name alone. Of a recording in several files, only the one to open counts."""
-    known = _suffix(path) in READERS and _suffix(path) not in text.SUFFIXES
-    return known and not _OTHER_FIF.search(path.name.lower().removesuffix(".gz"))
+    """Whether it is in a device's format. Of a recording in parts, only the first counts."""
+    if _suffix(path) not in READERS:
+        return _is_for_mne(path)
+    if _suffix(path) in text.SUFFIXES or is_array_file(path):
+        return False
+    other = _OTHER_FIF.search(path.name.lower().removesuffix(".gz"))
+    return not other and companions.first_part(path) == path
 
 
-def open_recording(path: Path, data: DataSettings) -> RecordingFile:
-    header = companions.header_of(path)
+def open_recording(path: Path, data: DataSettings, whole: bool = True) -> RecordingFile:
+    """Unless `whole`, a later part of a split recording is read from its own start."""
+    header = companions.header_of(companions.first_part(path) if whole else path)
     companions.check_downloaded(header)
-    file = READERS.get(_suffix(header), mne_files.open_file)(header, data)
+    if not (reader := READERS.get(_suffix(header))):
+        as_text = not _is_for_mne(header) and text.looks_like_numbers(header)
+        reader = open_text if as_text else mne_files.open_file
+    file = naming.renamed(reader(header, data), data)
     if header != path:
         note = f"{path.name}: it is part of {header.name}, which was opened instead."
         file = dataclasses.replace(file, notes=(*file.notes, note))
-    return bids_sidecars.applied(file, header, data)
+    return bids_sidecars.applied(file, header, data).under(data)

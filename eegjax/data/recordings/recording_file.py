@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from eegjax.data import channels, limits
+from eegjax.config import DataSettings
+from eegjax.data import channels, interpolation, limits
 from eegjax.data.recordings.events import Event
 from eegjax.data.trials import Recording
 
@@ -32,6 +33,8 @@ class RecordingFile:
     epoched: bool = False  # then the epochs lie end to end, and each is an event
     amended: str = ""  # what was corrected in the samples, for a fingerprint
     simulated: bool = False
+    bare: bool = False  # whether it is mere numbers, which might as well be a log or a copy
+    bad_channels: tuple[str, ...] = ()  # canonical names of EEG channels that are marked bad
 
     @property
     def eeg_names(self) -> list[str]:
@@ -48,9 +51,28 @@ class RecordingFile:
     def seconds(self) -> float:
         return self.samples / self.sfreq
 
+    def under(self, data: DataSettings) -> "RecordingFile":
+        """With `data.bad_channels=drop`, a bad channel is simply no EEG."""
+        return dataclasses.replace(self, bad_channels=()) if data.bad_channels == "drop" else self
+
+    def to_mend(self, ch_names: Sequence[str]) -> list[str]:
+        """Those of `ch_names` that are marked bad, if there are good ones to estimate them from."""
+        return [own for own in ch_names if own in self.bad_channels and any(self.is_eeg)]
+
+    def _load_mended(self, ch_names: Sequence[str]) -> np.ndarray:
+        wanted = channels.positions(self.ch_names, ch_names, self.name)
+        if not (bad := self.to_mend(ch_names)):
+            return self.load(wanted)
+        good = np.flatnonzero(self.is_eeg).tolist()
+        loaded = self.load(needed := sorted({*wanted, *good})).astype(float, copy=False)
+        signal, sources = (loaded[np.searchsorted(needed, own)] for own in (wanted, good))
+        weights = interpolation.weights(tuple(bad), tuple(self.eeg_names))
+        signal[[list(ch_names).index(own) for own in bad]] = weights @ sources
+        return signal
+
     def read(self, ch_names: Sequence[str]) -> Recording:
         limits.check_signal(len(ch_names), self.samples, self.name)
-        signal = self.load(channels.positions(self.ch_names, ch_names, self.name))
+        signal = self._load_mended(ch_names)
         signal = signal.astype(float) if self.bad else signal
         for mark in self.bad:
             if not mark.channels or {*map(channels.canonical, mark.channels)} & {*ch_names}:
@@ -62,5 +84,5 @@ class RecordingFile:
     def corrections(self) -> str:
         """Whatever decides the samples beside `files`. It is empty for a plain recording."""
         spans = [(float(own.onset), float(own.duration), own.channels) for own in self.bad]
-        marks = [*spans, *map(float, self.joins)]
+        marks = [*spans, *map(float, self.joins), *self.bad_channels]
         return self.amended + repr(marks) * bool(marks)

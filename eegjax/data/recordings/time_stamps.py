@@ -1,18 +1,23 @@
-"""The sampling rate and the gaps that a column of jittered time stamps reveals."""
+"""The sampling rate and the gaps that jittered time stamps and sample counters reveal."""
 
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
+from eegjax.support import InputError
+
 _COMMON_RATES = np.array([100, 125, 128, 160, 200, 220, 250, 256, 300, 500, 512, 1000, 1024, 2048])
 _SPAN = 256  # samples over which jitter evens out
+LOWEST_RATE = 20
+STATE_RATE = "State the rate in Hz with data.sfreq."
 
 
 class Timing(NamedTuple):
     sfreq: float
     missing: np.ndarray  # [sample - 1]: how many samples were lost after each
     restart: int | None  # the first sample whose time jumps back
+    witness: str = "time stamps"  # what shows the gaps
 
 
 def typical_step(times: np.ndarray) -> float:
@@ -31,7 +36,7 @@ def _nominal(rate: float, tolerance: float) -> float:
     return round(rate, 3)
 
 
-def timing(times: np.ndarray) -> Timing:
+def _of_stamps(times: np.ndarray) -> Timing:
     """Finds the rate and the gaps, from stamps in seconds whose typical step is positive.
 
     Wireless headsets stamp samples in bursts. A long step is a gap only if the stamps stay late
@@ -58,3 +63,95 @@ def timing(times: np.ndarray) -> Timing:
     rate = _nominal(rate, 0.01 if jitter > step / 2 else 1e-4 + jitter * rate / len(times))
     missing = np.where(gaps, np.rint(np.minimum(steps - step, lasting) * rate), 0)
     return Timing(rate, missing, int(backwards[0]) + 1 if len(backwards) else None)
+
+
+def _skipped_counts(counter: np.ndarray) -> tuple[np.ndarray, int] | None:
+    """The samples lost after each row, and the samples in a turn (0 if the counter never wraps).
+
+    It may count in twos, or once for a packet of several rows. None if it is no counter.
+    """
+    steps = np.diff(counter)
+    if not np.isfinite(counter).all() or (counter % 1).any() or (steps > 0).sum() < 8:
+        return None
+    step, moves = steps[steps > 0].min(), np.flatnonzero(steps)
+    rows = int(np.median(np.diff(moves)))
+    if np.mean(steps[moves] == step) < 0.5:
+        return None
+    turn = 0.0
+    if (steps < 0).any():  # from the usual ends, since a device may send an odd count at the start
+        ends = (counter[:-1][steps < 0], counter[1:][steps < 0])
+        top, bottom = (np.unique(own, return_counts=True) for own in ends)
+        turn = (
+            top[0][top[1] >= top[1].max() / 2][-1] - bottom[0][bottom[1] >= bottom[1].max() / 2][0]
+        )
+        turn += step
+        steps = np.where(steps < 0, steps % turn, steps)
+    return np.rint(steps / step - 1).clip(0) * rows, round(turn / step) * rows
+
+
+def _at_the_stated_rate(times: np.ndarray, stated: float) -> np.ndarray | None:
+    """The samples lost after each stamp, if the stamps are whole numbers of samples apart."""
+    steps = np.diff(times) * stated
+    whole = np.rint(steps)
+    exact = (np.abs(steps - whole) < 0.25).all() and whole.min() >= 1
+    return whole - 1 if exact and np.mean(whole == 1) > 0.5 else None
+
+
+def timing(
+    times: np.ndarray | None, stated: float | None = None, counter: np.ndarray | None = None
+) -> Timing | None:
+    """Sets a file's rows against its stamps in seconds, its stated rate and its sample counter.
+
+    A counter sees the single lost samples that jitter hides, and the stamps see the whole turns
+    that it misses. Returns None if neither is usable. The rate is 0 if nothing reveals it.
+    """
+    found = None if times is None else _of_stamps(times)
+    if found and times is not None and stated:
+        exact = _at_the_stated_rate(times, stated)
+        found = found if exact is None or not exact.any() else Timing(stated, exact, None)
+    counted = None if counter is None else _skipped_counts(counter)
+    if not counted or not counted[0].any() or (found and found.restart):
+        return found
+    missing, turn = counted
+    if not found or times is None:
+        return Timing(stated or 0, missing, None, "sample counter")
+    late = (found.missing - missing).clip(0)
+    missing = missing + (turn * np.rint(late / turn) if turn else late)
+    rate = (len(missing) + missing.sum()) / (times[-1] - times[0])
+    if stated and abs(rate / stated - 1) > abs(found.sfreq / stated - 1) + 0.01:
+        return found  # the clock says that those samples never were
+    return Timing(_nominal(rate, 0.01), missing, None, "sample counter")
+
+
+def in_seconds(times: np.ndarray, stated: float | None, where: str) -> np.ndarray:
+    """Rising stamps whose unit is not named."""
+    if 1e12 < times[0] < 1e13:  # milliseconds since 1970
+        return times / 1e3
+    if (step := typical_step(times)) < 1 / LOWEST_RATE:
+        return times
+    if stated is None:
+        raise InputError(
+            f"{where} rises by {step:.4g} a row, which is too slow for EEG in seconds. {STATE_RATE}"
+            f" If these are milliseconds, as under the name time_ms, it is {1000 / step:.4g}."
+        )
+    return times / step / stated
+
+
+def places(missing: np.ndarray) -> np.ndarray:
+    """Each row's sample number, once the gaps keep their length."""
+    return np.r_[0, np.cumsum(missing + 1)].astype(int)
+
+
+def notes_on(name: str, found: Timing, stated: float | None, tolerance: float = 0.02) -> list[str]:
+    """Says where the stamps and counters disagree with the rate or with the number of rows."""
+    notes = []
+    if stated and abs(found.sfreq / stated - 1) > tolerance:
+        notes.append(f"{name}: the time stamps show {found.sfreq:g} Hz, not the stated {stated:g}.")
+    if len(gaps := np.flatnonzero(found.missing)):
+        lost = found.missing.sum()
+        notes.append(
+            f"{name}: {len(gaps)} gap(s) in the {found.witness},"
+            f" {lost / found.sfreq:.3g} s in all ({lost:.0f} samples), the first at"
+            f" {(gaps[0] + 1) / found.sfreq:.4g} s."
+        )
+    return notes

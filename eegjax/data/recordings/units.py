@@ -86,3 +86,20 @@ def checked(
         notes=(*file.notes, *notes),
         amended=f"{file.amended} times {factors.tolist()}",
     )
+
+
+def of_bare_numbers(
+    spreads: Sequence[float], given: str | None, name: str
+) -> tuple[float, list[str]]:
+    """The microvolts in a number whose unit is not named, and notes. `given` is `data.unit`.
+
+    No EEG varies by under a thousandth of a microvolt, so channels with such `spreads` are volts.
+    """
+    if given:
+        return MICROVOLTS[given.lower()], []
+    typical = np.median([own for own in spreads if own > 0] or [_TYPICAL])
+    if typical < 1e-3:
+        return 1e6, [f"{name}: the values are tiny and were read as volts (see data.unit)."]
+    size = "small" if typical < 1 else "large"
+    note = f"{name}: the values are {size} for µV. If they are not µV, set data.unit."
+    return 1.0, [note] * bool(typical < 0.5 or typical > 1e5)

@@ -9,7 +9,15 @@ from typing import TYPE_CHECKING
 from eegjax.support import lazy_exports
 
 if TYPE_CHECKING:
-    from eegjax.data.studies import from_events, from_memory, from_recording, from_table
+    from eegjax.data.studies import (
+        event_lists,
+        folders,
+        from_memory,
+        from_recording,
+        from_table,
+        patterns,
+        proposals,
+    )
     from eegjax.data.studies.common import common_channels_and_rate
     from eegjax.data.studies.study_rows import FILE_COLUMNS, Study, derive, is_folder
 else:

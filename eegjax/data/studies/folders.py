@@ -1,6 +1,7 @@
 """Finds the recordings in a folder, and reads subjects and sessions from their names."""
 
 import collections
+import fnmatch
 import itertools
 import os
 import re
@@ -8,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path, PurePosixPath
 
 from eegjax.data.names import in_order, natural_key, tidy
-from eegjax.data.recordings import is_binary_recording
+from eegjax.data.recordings import companions, is_array_file, is_binary_recording
 from eegjax.data.tables import Row, text
 
 _IGNORED = {"derivatives", "sourcedata", "__macosx", "__pycache__"}
@@ -34,7 +35,7 @@ def files_under(folder: Path) -> Iterator[Path]:
     for root, folders, files in os.walk(folder, followlinks=True):
         if {"run.json", "model.json", "audit.html"} & set(files) and Path(root) != folder:
             folders[:], files = [], []  # a workdir
-        whole = [name for name in folders if name.lower().endswith(".mff")]
+        whole = [name for name in folders if name.lower().endswith((".mff", ".mefd"))]
         folders[:] = [
             name
             for name in folders
@@ -53,18 +54,46 @@ def files_under(folder: Path) -> Iterator[Path]:
 def _is_long_text(path: Path) -> bool:
     if path.suffix.lower() not in text.SUFFIXES or not path.is_file():
         return False
-    if path.suffix.lower() == ".xlsx":
+    if path.suffix.lower() in (".xlsx", ".xls"):
         return path.stat().st_size > 50 * _FEWEST_LINES
     with path.open("rb") as file:
         start = file.read(1 << 20)
-    return max(start.count(b"\n"), start.count(b"\r")) >= _FEWEST_LINES or len(start) == 1 << 20
+    lines = max(start.count(b"\n"), start.count(b"\r"))
+    a_line_per_channel = len(start) > 5 * _FEWEST_LINES * (lines + 1) and text.looks_like_numbers(
+        path
+    )
+    return lines >= _FEWEST_LINES or len(start) == 1 << 20 or a_line_per_channel
+
+
+def _first_line(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.readline(10_000).strip()
 
 
 def recordings_in(folder: Path) -> tuple[list[str], list[str]]:
-    """The binary recordings, and the text files that could be some, relative to `folder`."""
+    """The binary recordings, and the text and array files that could be some, within `folder`.
+
+    A short text file could be one if it has the header of a long one.
+    """
     found = {path.relative_to(folder).as_posix(): path for path in files_under(folder)}
     binary = in_order(name for name, path in found.items() if is_binary_recording(path))
-    return binary, in_order(name for name, path in found.items() if _is_long_text(path))
+    texts = {name for name, path in found.items() if _is_long_text(path)}
+    headers = {_first_line(found[name]) for name in texts if ".xls" not in name[-5:].lower()}
+    texts |= {
+        name
+        for name, path in found.items()
+        if path.suffix.lower() in text.SUFFIXES and path.is_file() and _first_line(path) in headers
+    }
+    return binary, in_order({*texts, *(name for name in found if is_array_file(found[name]))})
+
+
+def excluded(file: str, patterns: Sequence[str]) -> bool:
+    """Whether `data.exclude` names the file, or a folder that it is in."""
+    parts = companions.folded(file).replace("\\", "/").split("/")
+    spans = itertools.combinations(range(len(parts) + 1), 2)
+    names = ["/".join(parts[start:stop]) for start, stop in spans]
+    wanted = [companions.folded(own).replace("\\", "/").strip("/") for own in patterns]
+    return any(own in names or fnmatch.filter(names, own) for own in wanted)
 
 
 def _tagged(name: str, tags: Sequence[re.Pattern]) -> str:

@@ -1,19 +1,27 @@
 """Turns the events of recordings into the rows of a trial table."""
 
+import bisect
 import collections
-import itertools
+import dataclasses
 import math
-import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from eegjax.config import OWN_NAME, DataSettings
-from eegjax.data.names import natural_key, tidy
+from eegjax.data.names import in_order, tidy
 from eegjax.data.recordings import Event, RecordingFile, marks
+from eegjax.data.studies.event_lists import counted, unmapped_error
 from eegjax.data.tables import Row, column_name, with_target
 from eegjax.support import InputError, listing
 
 _STIMULUS_COLUMNS = ("stimulus", "stim_file")
-_MOST_LISTED, _MOST_SUGGESTED = 60, 8
+# What becomes of the mapped events. Each but the first completes the sentence "3 ...".
+MAPPED = "mapped"
+TWICE = "repeat a trigger at the same moment"
+CLASH = "come at the same moment as one with another label"
+OUTSIDE = "give a trial outside the recording"
+TOO_SOON = "end before data.event_offset_s has passed"
+SHORTENED = "trial(s) are cut short by their recording's edge"
+OVERLAID = "code(s) arrived while other trigger lines were on"
 
 
 class _Placer:
@@ -23,7 +31,13 @@ class _Placer:
         self.file, self.data = file, data
         self.events = sorted(events, key=lambda event: event.onset)
         self.slack = 1.5 / file.sfreq
-        self.shortened = 0
+        self.counts: collections.Counter[str] = collections.Counter()
+
+    def _is_mark(self, event: Event) -> bool:
+        return marks.is_mark(event) and not self.file.epoched
+
+    def _together(self, one: Event, other: Event) -> bool:
+        return abs(one.onset - other.onset) < self.slack
 
     def _fault(self, event: Event, problem: str) -> InputError:
         return InputError(
@@ -32,7 +46,7 @@ class _Placer:
 
     def _unmapped(self, target: str) -> list[tuple[Event, str]]:
         """Without data.events: every epoch, or every kind of event that has a value to learn."""
-        events = [own for own in self.events if not marks.is_mark(own)]
+        events = [own for own in self.events if not self._is_mark(own)]
         valued = {own.name for own in events if own.cells.get(target)}
         return [
             (own, OWN_NAME)
@@ -45,30 +59,29 @@ class _Placer:
     def starts(self, target: str) -> list[tuple[Event, str]]:
         """The events that start a trial, each with the label that `data.events` gives it."""
         if not self.data.events:
-            return self._unmapped(target)
-        found: list[tuple[Event, str]] = []
+            found = self._unmapped(target)
+            self.counts[MAPPED] += len(found)
+            return found
+        found = []
         for event in self.events:
-            pair = next((own for own in self.data.events if event.answers_to(own[0])), None)
-            if not pair or (marks.is_mark(event) and pair[0].casefold() != event.name.casefold()):
+            pair = event.first_of(self.data.events)
+            if not pair or (self._is_mark(event) and pair[0].casefold() != event.name.casefold()):
                 continue
+            self.counts[MAPPED] += 1
+            self.counts[OVERLAID] += event.overlaid not in ("", pair[0])
             # A trigger is often stored twice, as an annotation and in a channel.
-            twin = (
-                found and event.onset - found[-1][0].onset < self.slack and found[-1][1] == pair[1]
-            )
-            if not twin:
+            if not (found and self._together(event, found[-1][0]) and found[-1][1] == pair[1]):
                 found.append((event, pair[1]))
-            elif event.duration > found[-1][0].duration:
+                continue
+            self.counts[TWICE] += 1
+            if event.duration > found[-1][0].duration:
                 found[-1] = event, pair[1]
         return found
 
     def _end(self, event: Event, start: float, next_s: float) -> float:
         data, ends = self.data, []
         if data.event_end:
-            later = (
-                own
-                for own in self.events
-                if event.onset + self.slack < own.onset <= next_s + self.slack
-            )
+            later = self.between(event.onset + self.slack, next_s + self.slack)
             ends += [own.onset for own in later if own.answers_to(data.event_end)][:1]
         ends += [start + data.event_duration_s] if data.event_duration_s else []
         if not ends and data.event_end:
@@ -77,7 +90,7 @@ class _Placer:
                 f"has no {data.event_end!r} after it, before the next trial. Check data.event_end,"
                 " or set data.event_duration_s as the longest that a trial lasts.",
             )
-        if not ends and event.duration < min(data.window_s, 0.5):
+        if not ends and event.duration < min(data.window_s, 0.5) and not self.file.epoched:
             raise self._fault(
                 event,
                 "has no duration of its own. Set data.event_duration_s, or name the event that"
@@ -85,36 +98,33 @@ class _Placer:
             )
         return min(ends, default=event.onset + event.duration)
 
-    def spans(self, starts: Sequence[Event]) -> list[tuple[float, float]]:
-        """The onset and duration of each trial. One that the recording cuts off is shortened."""
-        found: list[tuple[float, float]] = []
-        for event, following in itertools.pairwise([*starts, None]):
-            assert event is not None
+    def trials(self, target: str) -> Iterator[tuple[Event, str, float, float]]:
+        """Each trial's event, label, onset and duration. Every other start is counted."""
+        starts = self.starts(target)
+        events = [None, *(own for own, _ in starts), None]
+        for before, (event, label), after in zip(events, starts, events[2:], strict=False):
+            if any(other and self._together(event, other) for other in (before, after)):
+                self.counts[CLASH] += 1
+                continue
             wanted = event.onset + self.data.event_offset_s
-            wanted_end = self._end(event, wanted, following.onset if following else math.inf)
+            wanted_end = self._end(event, wanted, after.onset if after else math.inf)
             start, end = max(wanted, 0.0), min(wanted_end, self.file.seconds)
-            if wanted_end <= wanted:
-                raise self._fault(event, "ends before data.event_offset_s has passed.")
             if end <= start:
-                raise self._fault(
-                    event,
-                    f"gives a trial outside the recording's {self.file.seconds:g} s. Is the file"
-                    " whole?",
-                )
-            if found and start < sum(found[-1]) - self.slack / 3:
-                raise self._fault(
-                    event,
-                    f"comes {start - found[-1][0]:g} s after the one before, so their trials"
-                    " overlap."
-                    " Lower data.event_duration_s, or map fewer data.events.",
-                )
-            self.shortened += (wanted_end - wanted) - (end - start) > self.slack
-            found.append((round(start, 9), round(end - start, 9)))
-        return found
+                self.counts[TOO_SOON if wanted_end <= wanted else OUTSIDE] += 1
+                continue
+            self.counts[SHORTENED] += (wanted_end - wanted) - (end - start) > self.slack
+            yield event, label, round(start, 9), round(end - start, 9)
+
+    def between(self, after: float, until: float) -> list[Event]:
+        first, last = (
+            bisect.bisect_right(self.events, own, key=lambda event: event.onset)
+            for own in (after, until)
+        )
+        return self.events[first:last]
 
     def cues(self, event: Event, since: float) -> tuple[str, ...]:
         """Its name, and those of the events from `since` up to it, the latest first."""
-        before = [own.name for own in self.events if since < own.onset < event.onset + self.slack]
+        before = [own.name for own in self.between(since, event.onset + self.slack)]
         return tuple(dict.fromkeys([event.name, *reversed(before)]))
 
 
@@ -136,95 +146,73 @@ def _labelled(row: Row, event: Event, label: str, data: DataSettings) -> Row:
         ) from None
 
 
-def _suggested(
-    by_file: Sequence[Sequence[Event]], counts: Mapping[str, int], window_s: float
-) -> tuple[list[str], float]:
-    """Some common events whose trials would not overlap, and the least time between two."""
-    chosen: list[str] = []
-    least = math.inf
-    for name in sorted(counts, key=lambda own: -counts[own])[:_MOST_LISTED]:
-        onsets = [
-            sorted({e.onset for e in own if e.name == name or e.name in chosen}) for own in by_file
-        ]
-        apart = min((b - a for own in onsets for a, b in itertools.pairwise(own)), default=math.inf)
-        together = sum(map(len, onsets)) < sum(counts[own] for own in (*chosen, name)) and chosen
-        if apart >= window_s and not together and len(chosen) < _MOST_SUGGESTED:
-            chosen, least = [*chosen, name], apart
-    return sorted(chosen or list(counts)[:2], key=natural_key), least
+def _account(placers: Mapping[str, _Placer], trials: int) -> list[str]:
+    """Sets the mapped events against the trials, with the reason for each that gave none."""
+
+    def said(reason: str) -> str:
+        count = sum(own.counts[reason] for own in placers.values())
+        files = (file for file, own in placers.items() if own.counts[reason])
+        return f"{count} {reason} (in {listing(files, 3)})" * bool(count)
+
+    mapped = sum(own.counts[MAPPED] for own in placers.values())
+    lost = "; ".join(filter(None, map(said, (TWICE, CLASH, OUTSIDE, TOO_SOON))))
+    notes = [f"{trials} of {mapped} mapped events became trials: {lost}."] * (trials < mapped)
+    return notes + [f"{own}." for own in map(said, (SHORTENED, OVERLAID)) if own]
 
 
-def unmapped_error(by_file: Sequence[Sequence[Event]], data: DataSettings) -> InputError:
-    """Lists the events with their counts, and gives a command to start from."""
-    counts = counted([event for own in by_file for event in own])
-    names, apart = _suggested(by_file, counts, data.window_s)
-    pairs = ",".join(
-        f"({name!r},{name!r})".replace("'", '"')
-        if "'" not in name and '"' not in name
-        else repr((name, name))
-        for name in names
+def _row_for(whole: Row, event: Event, data: DataSettings) -> Row:
+    """What an event adds to its file's row."""
+    stimulus = [column_name(data.stimulus)] if data.stimulus else _STIMULUS_COLUMNS
+    mapped = event.first_of(data.events)
+    cells = {"event": event.name} | (
+        {"label": mapped[1]} if mapped and mapped[1] != OWN_NAME else {}
     )
-    flags = [f"--data.events=({pairs},)"]
-    if any(
-        event.duration < data.window_s for own in by_file for event in own if event.name in names
-    ):
-        flags.append(f"--data.event_duration_s={max(math.floor(min(apart, 60)), data.window_s):g}")
-    flags += [f"--data.event_unit={data.event_unit}"] * (data.event_unit != "s")
-    fault = (
-        f"has none of the events {listing(data.event_names)}"
-        if data.events
-        else "has events, but data.events does not say which start a trial"
-    )
-    lines = [f"  {name}: {count}" for name, count in list(counts.items())[:_MOST_LISTED]]
-    lines += [f"  and {len(counts) - _MOST_LISTED} more"] * (len(counts) > _MOST_LISTED)
-    command = shlex.join(["eegjax", "inspect", str(data.path), *flags])
-    advice = "Keep the events that start a trial, put your labels second, and set the duration:"
-    return InputError(
-        "\n".join(
-            [f"{data.path} {fault}. Its events and their counts:", *lines, advice, f"  {command}"]
-        )
+    return whole._replace(
+        baseline=(event.onset - event.baseline_s, event.baseline_s)
+        if event.baseline_s
+        else whole.baseline,
+        stimulus=next((event.cells[own] for own in stimulus if own in event.cells), whole.stimulus),
+        cells=tuple((cells | dict(whole.cells)).items()),
     )
 
 
-def counted(events: Sequence[Event]) -> dict[str, int]:
-    """How often each event occurs, in natural order, without marks of bad stretches and joins."""
-    counts = collections.Counter(event.name for event in events if not marks.is_mark(event))
-    return {name: counts[name] for name in sorted(counts, key=natural_key)}
+def _as_epochs(file: RecordingFile) -> RecordingFile:
+    """An array with one epoch has no axis to show that it is one."""
+    if file.epoched or not file.bare or file.events():
+        return file
+    return dataclasses.replace(file, epoched=True, events=[Event(0.0, file.seconds, "n/a")].copy)
 
 
 def trial_rows(
     listed: Sequence[Row], opened: Mapping[str, RecordingFile], data: DataSettings, labelled: bool
 ) -> tuple[list[Row], list[str]]:
     """Expands rows that stand for whole files into a row per trial. Also returns notes."""
-    placers = {
-        own.file: _Placer(opened[own.file], opened[own.file].events(), data) for own in listed
-    }
-    target = column_name(data.target or "label")
-    stimulus = [column_name(data.stimulus)] if data.stimulus else _STIMULUS_COLUMNS
+    files = {own.file: opened[own.file] for own in listed}
+    if any(file.epoched for file in files.values()):
+        files = {name: _as_epochs(file) for name, file in files.items()}
+    placers = {name: _Placer(file, file.events(), data) for name, file in files.items()}
     rows: list[Row] = []
     counts: collections.Counter[tuple] = collections.Counter()
     for whole in listed:
-        placer = placers[whole.file]
-        starts, last_end = placer.starts(target), -math.inf
-        for (event, label), (onset, duration) in zip(
-            starts, placer.spans([own for own, _ in starts]), strict=True
-        ):
-            counts[whole.subject, whole.session] += 1
-            row = whole._replace(
+        placer, last_end = placers[whole.file], -math.inf
+        for event, label, onset, duration in placer.trials(column_name(data.target or "label")):
+            row = _row_for(whole, event, data)
+            if placer.file.bare:  # one array may hold several people's epochs
+                subject, session = (event.cells.get(own) for own in ("subject", "session"))
+                row = row._replace(subject=subject or row.subject, session=session or row.session)
+            counts[row.subject, row.session] += 1
+            row = row._replace(
                 number=len(rows) + 2,  # as in the table that `inspect --out` writes
-                trial=str(counts[whole.subject, whole.session]),
+                trial=str(counts[row.subject, row.session]),
                 onset=onset,
                 duration=duration,
-                baseline=(event.onset - event.baseline_s, event.baseline_s)
-                if event.baseline_s
-                else whole.baseline,
-                stimulus=next(
-                    (event.cells[own] for own in stimulus if own in event.cells), whole.stimulus
-                ),
                 cues=tuple(map(tidy, placer.cues(event, last_end))),
             )
             rows.append(_labelled(row, event, label, data) if labelled else row)
             last_end = onset + duration - placer.slack
-    by_file = [placer.events for placer in placers.values()]
+    by_file, notes = [placer.events for placer in placers.values()], _account(placers, len(rows))
+    if not rows and notes:
+        raise InputError(f"{notes[0]} Check data.events, data.event_offset_s and data.event_end.")
     if not rows and not counted([event for own in by_file for event in own]):
         raise InputError(f"{data.path} has no events. Give the trials' onsets in a trial table.")
     if not rows:
@@ -234,12 +222,6 @@ def trial_rows(
         for name in data.event_names
         if not any(e.answers_to(name) for own in by_file for e in own)
     ]
-    idle, shortened = (
-        set(placers) - {row.file for row in rows},
-        sum(own.shortened for own in placers.values()),
-    )
-    notes = [f"No event matches {listing(unseen)} of data.events."] * bool(unseen)
-    notes += [f"No trial starts in {listing(sorted(idle), 5)}."] * bool(idle)
-    return rows, notes + [f"{shortened} trial(s) are cut short by their recording's edge."] * bool(
-        shortened
-    )
+    idle = in_order(set(placers) - {row.file for row in rows})
+    notes += [f"No event matches {listing(unseen)} of data.events."] * bool(unseen)
+    return rows, notes + [f"No trial starts in {listing(idle, 5)}."] * bool(idle)

@@ -13,7 +13,7 @@ from eegjax.config import DataSettings
 from eegjax.data import channels
 from eegjax.data.names import chosen_subjects, in_order
 from eegjax.data.recordings import Event, RecordingFile, marks, mne_files
-from eegjax.data.studies.common import common_channels_and_rate
+from eegjax.data.studies.common import common_channels_and_rate, likely_typos
 from eegjax.data.tables import parse_labels
 from eegjax.data.trials import Dataset, Segment, Source, Trial, recordings_of
 from eegjax.support import InputError
@@ -62,11 +62,11 @@ def _from_epochs(epochs: Any, name: str) -> list[GivenTrial]:
     signals, before = epochs.get_data() * 1e6, max(-epochs.tmin, 0.0)
     events = {code: event for event, code in epochs.event_id.items()}
     flags, given_trials = mne_files.eeg_flags(epochs.info), []
+    bad = mne_files.bad_channels(epochs.info)
     for index, (signal, code) in enumerate(zip(signals, epochs.events[:, 2], strict=True)):
         file = _array_file(f"{name}, epoch {index}", signal, epochs.info["sfreq"], epochs.ch_names)
-        given_trials.append(
-            GivenTrial(dataclasses.replace(file, is_eeg=flags), events[code], before, None, before)
-        )
+        file = dataclasses.replace(file, is_eeg=flags, bad_channels=bad)
+        given_trials.append(GivenTrial(file, events[code], before, None, before))
     return given_trials
 
 
@@ -122,6 +122,7 @@ def _labels(label: Any) -> tuple[str, ...]:
 
 def open_dataset(given_trials: list[GivenTrial], data: DataSettings) -> Dataset:
     """Builds a data set from the trials that `trials_in` lists."""
+    given_trials = [given._replace(file=given.file.under(data)) for given in given_trials]
     subjects = chosen_subjects({given.subject for given in given_trials}, data.subjects)
     files = list({e.file.name: e.file for e in given_trials if e.subject in subjects}.values())
     ch_names, sfreq, notes = common_channels_and_rate(files, data.channels)
@@ -134,7 +135,8 @@ def open_dataset(given_trials: list[GivenTrial], data: DataSettings) -> Dataset:
             signal = Segment(loaded[given.file.name], given.onset, given.duration)
             baseline = Segment(signal.recording, 0, given.baseline_s) if given.baseline_s else None
             names = given.session, str(number), _labels(given.label)
-            trials.append(Trial(*names, signal, baseline, given.file.simulated))
+            epoched = given.duration is None
+            trials.append(Trial(*names, signal, baseline, given.file.simulated, epoched))
         return trials
 
     def source(subject: str) -> Source:
@@ -149,4 +151,8 @@ def open_dataset(given_trials: list[GivenTrial], data: DataSettings) -> Dataset:
     classes = tuple(in_order(label for given in given_trials for label in _labels(given.label)))
     dropped = tuple(dict.fromkeys(name for file in files for name in file.unused(ch_names)))
     sources = {subject: source(subject) for subject in subjects}
-    return Dataset(classes, ch_names, sfreq, sources, read, tuple(notes), dropped)
+    notes += likely_typos(label for given in given_trials for label in _labels(given.label))
+    durations = tuple(e.duration or e.file.seconds - e.onset for e in given_trials)
+    return Dataset(
+        classes, ch_names, sfreq, sources, read, tuple(notes), dropped, durations=durations
+    )

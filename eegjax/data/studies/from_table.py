@@ -1,7 +1,5 @@
 """A lab's own data as a `Dataset`, from its trial table, whether that was typed or derived."""
 
-import collections
-import difflib
 import os
 from pathlib import Path
 from typing import Any
@@ -12,7 +10,7 @@ from eegjax.config import DataSettings
 from eegjax.data import limits
 from eegjax.data.names import in_order, natural_key
 from eegjax.data.recordings import RecordingFile
-from eegjax.data.studies.common import common_channels_and_rate
+from eegjax.data.studies.common import common_channels_and_rate, likely_typos
 from eegjax.data.studies.study_rows import Study, derive
 from eegjax.data.tables import Row, column_name, ratings
 from eegjax.data.trials import Dataset, Segment, Source, Trial
@@ -29,16 +27,6 @@ def _classes(study: Study, data: DataSettings) -> tuple[str, ...]:
             f" {limits.CLASSES} are allowed. If they are ratings, cut them with data.threshold."
         )
     return tuple(classes)
-
-
-def _likely_typos(rows: list[Row]) -> list[str]:
-    counts = collections.Counter(label for row in rows for label in row.labels)
-    common = [label for label, count in counts.items() if count >= 5]
-    return [
-        f"The label {label!r} is rare, and counts as a class of its own. Is it {near[0]!r}?"
-        for label, count in counts.items()
-        if count <= 2 and (near := difflib.get_close_matches(label, common, 1, 0.7))
-    ]
 
 
 def open_dataset(data: DataSettings, labelled: bool = True) -> Dataset:
@@ -66,8 +54,8 @@ def as_dataset(study: Study, data: DataSettings) -> Dataset:
             recording = loaded[opened[row.file].name]
             signal = Segment(recording, row.onset, row.duration)
             baseline = Segment(recording, *row.baseline) if row.baseline else None
-            simulated = opened[row.file].simulated
-            trials.append(Trial(row.session, row.trial, row.labels, signal, baseline, simulated))
+            file, names = opened[row.file], (row.session, row.trial, row.labels)
+            trials.append(Trial(*names, signal, baseline, file.simulated, file.epoched))
         return trials
 
     def source(subject: str) -> Source:
@@ -87,11 +75,12 @@ def as_dataset(study: Study, data: DataSettings) -> Dataset:
         (r.subject, r.session, r.trial): {"row": r.number, "file": r.file, "onset": r.onset}
         for r in rows
     }
-    all_notes = (*study.notes, *notes, *_likely_typos(rows))
+    all_notes = (*study.notes, *notes, *likely_typos(label for row in rows for label in row.labels))
     stimuli = {(r.subject, r.session, r.trial): r.stimulus for r in rows}
     design: dict[str, Any] = {
         "stimulus": lambda *key: stimuli[key],
         "in_time_order": study.in_time_order,
+        "durations": tuple(r.duration or opened[r.file].seconds - r.onset for r in rows),
     }
     return Dataset(
         classes, ch_names, sfreq, sources, read, all_notes, dropped, places=places, **design
@@ -123,4 +112,9 @@ def as_table(study: Study, data: DataSettings, folder: Path) -> pd.DataFrame:
     optional = [target, "stimulus", "baseline_onset", "baseline_duration"]
     kept = ["file", "subject", "session", "trial", "onset", "duration", "label"]
     kept += [own for own in optional if own not in kept and table[own].dropna().ne("").any()]
+    cells = pd.DataFrame([dict(row.cells) for row in study.rows] if data.pattern else [])
+    for name in cells.columns.difference(["event", *set(kept) - {"label"}], sort=False):
+        if name != "label" or target != "label":
+            kept.append(column := "named_label" if name == "label" else name)
+            table[column] = cells[name]
     return table[kept].astype(object).where(table[kept].notna(), "")

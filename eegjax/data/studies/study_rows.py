@@ -7,10 +7,34 @@ from typing import NamedTuple
 
 from eegjax.config import DataSettings
 from eegjax.data.names import chosen_subjects, in_order
-from eegjax.data.recordings import companions, is_binary_recording
-from eegjax.data.studies import bids, folders, from_events, rating_joins, table_files
+from eegjax.data.recordings import (
+    NoSignalError,
+    RecordingFile,
+    companions,
+    is_array_file,
+    is_binary_recording,
+)
+from eegjax.data.studies import (
+    bids,
+    event_lists,
+    folders,
+    from_events,
+    labelling,
+    patterns,
+    table_files,
+)
 from eegjax.data.studies.table_files import Files
-from eegjax.data.tables import Row, column_name, missing_target, ratings, read_rows, sheets, text
+from eegjax.data.tables import (
+    Row,
+    Sheet,
+    column_name,
+    missing_target,
+    ratings,
+    read_rows,
+    read_sheet,
+    sheets,
+    text,
+)
 from eegjax.support import InputError, choices, listing
 
 FILE_COLUMNS = {"file", "filename", "file_name"}
@@ -47,46 +71,81 @@ def is_folder(path: Path) -> bool:
 def _is_recording(path: Path, opened: Files) -> bool:
     """A text file is one only if it names no files and can be opened as a recording."""
     if path.suffix.lower() not in text.SUFFIXES:
-        return is_binary_recording(companions.header_of(path))
+        header = companions.header_of(companions.first_part(path))
+        return is_array_file(path) or is_binary_recording(header) or text.looks_like_numbers(path)
     if not sheets.names_a_column(path, FILE_COLUMNS, opened.data.encoding):
         if opened.data.events and not sheets.names_a_column(path, {"onset"}, opened.data.encoding):
             return True
         with contextlib.suppress(InputError):
             return bool(opened[path.name].eeg_names)
+        return text.looks_like_numbers(path) and not sheets.names_a_column(
+            path, {"onset", "subject"}, opened.data.encoding
+        )
     return False
 
 
-def _chosen(rows: list[Row], data: DataSettings) -> list[Row]:
+def _chosen(rows: list[Row], data: DataSettings, notes: list[str]) -> list[Row]:
     subjects = set(chosen_subjects({row.subject for row in rows}, data.subjects) if rows else ())
-    return [row for row in rows if row.subject in subjects]
+    left_out = in_order(
+        row.file for row in rows if data.exclude and folders.excluded(row.file, data.exclude)
+    )
+    if data.exclude:
+        named = listing(left_out, 5) or "none fits"
+        notes.append(f"data.exclude leaves out {len(left_out)} file(s): {named}.")
+    kept = [row for row in rows if row.subject in subjects and row.file not in left_out]
+    if rows and not kept:
+        raise InputError("data.exclude leaves no recording. Name fewer.")
+    return kept
+
+
+def _side_files(folder: Path, data: DataSettings) -> list[Path]:
+    """Those in a study's folder that the settings name as something else than a recording."""
+    named = [base / own for own in data.channel_names[:1] for base in (Path(), folder)]
+    return [*named, *(labelling.files_of(data.ratings, folder) if data.ratings else ())]
+
+
+def _kind(name: str, opened: Files) -> str:
+    try:
+        file = opened[name]
+    except NoSignalError:
+        return "other"
+    except InputError:
+        return "unreadable"
+    return "bare" if file.bare else "named" if file.eeg_names else "unreadable"
 
 
 def _folders_files(folder: Path, opened: Files, notes: list[str]) -> list[str]:
-    """Beside binary recordings, a text file that cannot be read as one is taken for a log."""
-    binary, texts = folders.recordings_in(folder)
-    data, skipped = opened.data, []
-    rated = (
-        {own.resolve() for own in rating_joins.files_of(data.ratings, folder)}
-        if data.ratings
-        else ()
-    )
-    texts = [
+    """Text and arrays may be logs or copies, so they give way to what is plainly a recording.
+
+    Beside a device's files, only text with a header counts. Arrays count only where they are alone.
+    """
+    (binary, others), data = folders.recordings_in(folder), opened.data
+    in_use = {own.resolve() for own in _side_files(folder, data)}
+    others = [
         name
-        for name in texts
-        if (folder / name).resolve() not in rated
+        for name in others
+        if (folder / name).resolve() not in in_use
         and not sheets.names_a_column(folder / name, FILE_COLUMNS, data.encoding)
     ]
-    for name in texts if binary else ():
-        try:
-            skipped += [name] * (not opened[name].eeg_names)
-        except InputError:
-            skipped.append(name)
-    notes += [f"Not read as recordings: {listing(skipped, 5)}."] * bool(skipped)
-    if not (found := in_order({*binary, *texts} - set(skipped))):
-        raise InputError(
-            f"{folder} holds no recording and no known data set. Or name a trial table."
+    arrays = [name for name in others if is_array_file(Path(name))]
+    texts = [name for name in others if name not in arrays]
+    if binary:
+        found = binary + [name for name in texts if _kind(name, opened) == "named"]
+    elif arrays and all(_kind(name, opened) != "named" for name in texts):
+        found = [name for name in arrays if _kind(name, opened) != "other"] or texts
+    else:
+        found = texts
+    if skipped := in_order(set(others) - set(found)):
+        notes.append(
+            f"Not read as recordings: {listing(skipped, 5)}."
+            + " data.pattern chooses the files to read." * bool({*arrays} & {*skipped})
         )
-    return found
+    if not found:
+        raise InputError(
+            f"{folder} holds no recording and no known data set. Or name a trial table, or say"
+            " with data.pattern which files to read."
+        )
+    return in_order(found)
 
 
 def _has_trial_events(rows: list[Row], opened: Files) -> bool:
@@ -94,7 +153,7 @@ def _has_trial_events(rows: list[Row], opened: Files) -> bool:
     data = opened.data
     if data.events or any(opened[row.file].epoched for row in rows):
         return True
-    return any(from_events.counted(opened[row.file].events()) for row in rows)
+    return any(event_lists.counted(opened[row.file].events()) for row in rows)
 
 
 def _numbered(rows: list[Row]) -> list[Row]:
@@ -107,6 +166,10 @@ def _numbered(rows: list[Row]) -> list[Row]:
     return numbered
 
 
+def _holds_subjects(file: RecordingFile) -> bool:
+    return file.bare and any("subject" in event.cells for event in file.events()[:1])
+
+
 def _from_files(path: Path, opened: Files, labelled: bool) -> Study:
     data = opened.data
     notes: list[str] = []
@@ -114,49 +177,65 @@ def _from_files(path: Path, opened: Files, labelled: bool) -> Study:
     if in_bids:
         everything, notes = bids.listed(path, data)
     else:
-        files = _folders_files(path, opened, notes) if is_folder(path) else [path.name]
+        alone = [companions.first_part(path).name]
+        files = _folders_files(path, opened, notes) if is_folder(path) else alone
         everything = folders.listed(files, opened.folder)
-    rows = _chosen(everything, data)
+    several = len(everything) == 1 and _holds_subjects(opened[everything[0].file])
+    rows = everything if several else _chosen(everything, data, notes)
+    opened.open_all(row.file for row in rows)
     cut = _has_trial_events(rows, opened)
     rows = rows if in_bids else folders.with_sessions(rows, one_by_default=not cut)
     if cut:
         rows, found = from_events.trial_rows(rows, opened, data, labelled)
         notes += found
+        everything, rows = (rows, _chosen(rows, data, notes)) if several else (everything, rows)
     else:
         rows = _numbered(rows)
         notes += [
             "The recordings have no events, so each is one trial without a label. Name"
-            " data.ratings, or fill in the table that `eegjax inspect PATH --out=trials.csv`"
-            " writes."
+            " data.pattern or data.ratings, or fill in the table that"
+            " `eegjax inspect PATH --out=trials.csv` writes."
         ] * labelled
     return Study(rows, opened, notes, in_order(row.subject for row in everything), set(), cut)
 
 
-def _from_table(path: Path, opened: Files, labelled: bool) -> Study:
-    data = opened.data
-    table = read_rows(path, data, labelled, lambda file: opened[file].sfreq)
-    rows, notes = _chosen(table.rows, data), table.notes
+def _whole_recordings(rows: list[Row], opened: Files) -> list[Row]:
+    """Drops the rows of files that are later parts of another row's recording."""
+    parts = {own.resolve() for row in rows for own in opened[row.file].files[1:]}
+    return [row for row in rows if Path(opened[row.file].name).resolve() not in parts]
+
+
+def _from_table(sheet: Sheet, path: Path, opened: Files, labelled: bool) -> Study:
+    data, named = opened.data, is_folder(path)
+    table = read_rows(sheet, path, data, labelled, lambda file: opened[file].sfreq)
+    notes, everyone = table.notes, in_order(row.subject for row in table.rows)
+    labels = {label for row in table.rows for label in row.labels}
+    table = table._replace(rows=_chosen(table.rows, data, notes))
     has_target = column_name(data.target or "label") in table.columns
-    may_cut = "onset" not in table.columns and bool(data.events or (labelled and not has_target))
-    if labelled and not has_target and not may_cut:
+    needs_events = bool(data.events or (labelled and not has_target))
+    if labelled and not has_target and "onset" in table.columns:
         raise missing_target(path, data, table.columns)
-    table_files.check(path, table._replace(rows=rows), opened)
-    cut = may_cut and _has_trial_events(rows, opened)
+    if named:
+        opened.open_all(row.file for row in table.rows)
+    table = table_files.checked(path, table, opened)
+    rows, whole_files = table.rows, "onset" not in table.columns
+    rows = _whole_recordings(rows, opened) if whole_files else rows
+    in_epochs = any(opened[r.file].epoched and (named or opened[r.file].bare) for r in rows)
+    cut = whole_files and (in_epochs or (needs_events and _has_trial_events(rows, opened)))
     if cut:
         rows = rows if "session" in table.columns else folders.with_sessions(rows, False)
         rows, found = from_events.trial_rows(rows, opened, data, labelled)
         notes = notes + found
     elif labelled and not has_target:
         raise missing_target(path, data, table.columns)
-    labels = set() if cut else {label for row in table.rows for label in row.labels}
-    return Study(
-        rows,
-        opened,
-        notes,
-        in_order(row.subject for row in table.rows),
-        labels,
-        cut or "trial" in table.columns,
+    labels = set() if cut or data.exclude else labels
+    one_file_each = len({(row.subject, row.session, row.file) for row in rows}) == len(
+        {row[2:4] for row in rows}
     )
+    in_time_order = "trial" in table.columns or (
+        cut and (one_file_each or not (named and has_target))
+    )
+    return Study(rows, opened, notes, everyone, labels, in_time_order)
 
 
 def _event_columns(study: Study) -> list[str]:
@@ -169,7 +248,7 @@ def _event_columns(study: Study) -> list[str]:
 def _ratings_files(path: Path, data: DataSettings) -> list[Path]:
     """Those of `data.ratings`. In BIDS, the beh files are the default if they have the target."""
     if data.ratings:
-        return rating_joins.files_of(data.ratings, path if is_folder(path) else path.parent)
+        return labelling.files_of(data.ratings, path if is_folder(path) else path.parent)
     found = sorted(path.glob(bids.RATINGS)) if data.target and is_folder(path) else []
     return [
         own
@@ -191,8 +270,11 @@ def derive(data: DataSettings, labelled: bool = True) -> Study:
     path = _study_path(data)
     rated = _ratings_files(path, data) if labelled else []
     opened = Files(path if is_folder(path) else path.parent, data)
-    own_labels = labelled and not rated
-    if is_folder(path) or _is_recording(path, opened):
+    own_labels = labelled and not rated and not data.rating_codes
+    if data.pattern and is_folder(path):
+        sheet = patterns.as_sheet(path, data.pattern, _side_files(path, data))
+        study = _from_table(sheet, path, opened, own_labels)
+    elif is_folder(path) or _is_recording(path, opened):
         study = _from_files(path, opened, own_labels)
         target = column_name(data.target or "")
         if own_labels and target and target not in (columns := _event_columns(study)):
@@ -202,10 +284,13 @@ def derive(data: DataSettings, labelled: bool = True) -> Study:
                 f" {choices(target, columns) if columns else ''}"
             )
     else:
-        study = _from_table(path, opened, own_labels)
-    rows, notes = (
-        rating_joins.joined(study.rows, study.subjects, rated, data) if rated else (study.rows, [])
-    )
+        sheet = read_sheet(path, {"file", "subject"}, data.encoding)
+        study = _from_table(sheet, path, opened, own_labels)
+    rows, notes = study.rows, list[str]()
+    if labelled and data.rating_codes:
+        rows, notes = labelling.from_triggers.rated(rows, opened, data)
+    elif rated:
+        rows, notes = labelling.joined(rows, study.subjects, rated, data, study.in_time_order)
     if labelled and data.threshold is not None:
         rows = _cut_ratings(rows, data)
     return study._replace(rows=rows, notes=study.notes + notes)

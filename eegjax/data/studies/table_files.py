@@ -1,20 +1,22 @@
 """Opens the recordings that a table's rows name, and checks the rows against them."""
 
 import collections
+from collections.abc import Iterable, Mapping
 from pathlib import Path, PureWindowsPath
 
 from eegjax.config import DataSettings
-from eegjax.data.recordings import RecordingFile, companions, open_recording
+from eegjax.data.names import natural_key
+from eegjax.data.recordings import RecordingFile, companions, is_binary_recording, open_recording
 from eegjax.data.tables import Row, Table
-from eegjax.support import InputError
+from eegjax.support import Fault, InputError, by_cause
 
-_PROBLEMS_SHOWN = 100
+_LEAVE_OUT = "To go on without a recording, name it in data.exclude."
 _Problems = list[tuple[int, str]]
 
 
 def _is_there(path: Path) -> bool:
     """A link that leads nowhere counts, so that opening it can say what it is."""
-    return path.is_file() or path.is_symlink() or (path.suffix.lower() == ".mff" and path.is_dir())
+    return path.is_file() or path.is_symlink() or (path.is_dir() and is_binary_recording(path))
 
 
 def _locate(folder: Path, written: str) -> Path:
@@ -52,24 +54,38 @@ class Files(dict[str, RecordingFile]):
         path = _locate(self.folder, written)
         key = companions.header_of(path).resolve()
         if key not in self._by_path:
-            self._by_path[key] = open_recording(path, self.data)
+            self._by_path[key] = open_recording(path, self.data, whole=False)
         self[written] = self._by_path[key]
         return self[written]
 
-    def problems_of(self, rows: list[Row]) -> _Problems:
-        """Opens the rows' files. Each that fails is reported at its first row."""
-        problems = []
-        for written, number in {row.file: row.number for row in reversed(rows)}.items():
+    def faults_of(self, places: Mapping[str, str]) -> list[Fault]:
+        """Opens the files, and returns the fault of each that fails, at its place."""
+        faults = []
+        for written, place in places.items():
             try:
                 self[written]
-            except (ValueError, OSError, RuntimeError) as error:
-                problems.append((number, str(error).rstrip(".")))
-        return problems
+            except (InputError, OSError) as error:
+                named = (own for own in (str(self.folder / written), written) if own in str(error))
+                subject = next(named, "")
+                faults.append(Fault(place or written, str(error), subject))
+        return faults
+
+    def open_all(self, files: Iterable[str]) -> None:
+        """Raises an InputError that gives each cause of failure once."""
+        if faults := self.faults_of(places := dict.fromkeys(files, "")):
+            heading = f"{len(faults)} of the {len(places)} recordings cannot be read:"
+            ways_on = [_LEAVE_OUT] * (len(faults) < len(places))
+            lines = [heading, *by_cause(faults, "files"), *ways_on]
+            raise InputError("\n".join(lines) if len(places) > 1 else faults[0].text)
 
 
 def _timing_problems(rows: list[Row], recording: RecordingFile) -> _Problems:
-    """Finds the rows of one recording that run past its end or overlap one another."""
+    """Finds the rows of one recording that run past its end, or that repeat one another.
+
+    Trials may overlap, though not two people's, which no split would keep apart.
+    """
     problems, length, slack = [], recording.seconds, 1 / recording.sfreq
+    first: dict[tuple, int] = {}
     latest: tuple[float, Row] | None = None
     for row in sorted(rows, key=lambda row: (row.onset, row.number)):
         end = row.onset + row.duration if row.duration else max(length, row.onset)
@@ -77,15 +93,48 @@ def _timing_problems(rows: list[Row], recording: RecordingFile) -> _Problems:
             if stop > length + slack or (what == "trial" and row.onset >= length):
                 fault = f"the {what} runs to {stop:g} s, past the end of {row.file} ({length:g} s)"
                 problems.append((row.number, fault))
-        if latest and row.onset < latest[0] - slack / 2:
-            other = latest[1]
-            same = (row.onset, row.duration) == (other.onset, other.duration)
-            problems.append(
-                (row.number, f"{'duplicates' if same else 'overlaps'} row {other.number}")
-            )
+        if (twin := first.setdefault((row.onset, row.duration), row.number)) != row.number:
+            problems.append((row.number, f"duplicates row {twin}"))
+        elif latest and row.onset < latest[0] - slack / 2:
+            if row.subject != latest[1].subject:
+                problems.append((row.number, f"overlaps row {latest[1].number} of another subject"))
+            elif latest[1].duration is None:
+                problems.append((latest[1].number, "has no duration, and so runs over later rows"))
         if latest is None or end > latest[0]:
             latest = end, row
-    return problems
+    return list(dict.fromkeys(problems))
+
+
+def on_epochs(table: Table, opened: Files) -> Table:
+    """Places rows without onsets on their file's epochs, by an `epoch` column or else in order."""
+    by_file, placed, problems = collections.defaultdict(list), {}, []
+    for row in table.rows:
+        if "onset" not in table.columns and row.file in opened and opened[row.file].epoched:
+            by_file[row.file].append(row)
+    numbers = {row: dict(row.cells).get("epoch", "") for own in by_file.values() for row in own}
+    for file, rows in by_file.items():
+        epochs = opened[file].events()
+        if "epoch" in table.columns:
+            first = int("0" not in numbers.values())
+            by_name = {str(number): own for number, own in enumerate(epochs, first)}
+            chosen = [by_name.get(numbers[row]) for row in rows]
+            fault = f"names no epoch from {first} to {len(epochs) - 1 + first}"
+            problems += [(r.number, fault) for r, own in zip(rows, chosen, strict=True) if not own]
+        elif len(rows) in (1, len(epochs)):
+            chosen = list(epochs) if rows[1:] else []
+        else:
+            fault = f"{file} has {len(epochs)} epochs and {len(rows)} rows; add an epoch column"
+            chosen = list(epochs)
+            problems.append((rows[0].number, fault))
+        for row, own in zip(rows, chosen, strict=False):
+            if own:
+                rest = (own.onset - own.baseline_s, own.baseline_s) if own.baseline_s else None
+                placed[row] = row._replace(onset=own.onset, duration=own.duration, baseline=rest)
+    return table._replace(
+        rows=[placed.get(row, row) for row in table.rows],
+        problems=table.problems + problems,
+        columns=table.columns | ({"onset"} if placed else set()),
+    )
 
 
 def _conflicts(rows: list[Row], opened: Files) -> _Problems:
@@ -106,12 +155,16 @@ def _conflicts(rows: list[Row], opened: Files) -> _Problems:
     return problems
 
 
-def check(path: Path, table: Table, opened: Files) -> None:
-    """Raises an InputError that lists the table's faults, and the notes that may explain them."""
-    problems = table.problems + opened.problems_of(table.rows)
-    if problems := problems + _conflicts(table.rows, opened):
-        lines = [f"  row {number}: {fault}" for number, fault in sorted(problems)]
-        more = [f"  and {len(lines) - _PROBLEMS_SHOWN} more"] * (len(lines) > _PROBLEMS_SHOWN)
-        raise InputError(
-            "\n".join([f"{path} needs mending:", *lines[:_PROBLEMS_SHOWN], *more, *table.notes])
-        )
+def checked(path: Path, table: Table, opened: Files) -> Table:
+    """Opens the table's files. Raises an InputError with its faults and the notes on them."""
+    first_rows = {row.file: f"row {row.number}" for row in reversed(table.rows)}
+    unread = opened.faults_of(dict(reversed(first_rows.items())))
+    table = on_epochs(table, opened)
+    problems = sorted(table.problems + _conflicts(table.rows, opened))
+    faults = [*unread, *(Fault(f"row {number}", fault) for number, fault in problems)]
+    if faults:
+        faults.sort(key=lambda own: natural_key(own.place))
+        ways_on = [_LEAVE_OUT] * (0 < len(unread) < len(first_rows))
+        lines = [f"{path} needs mending:", *by_cause(faults, "rows"), *ways_on, *table.notes]
+        raise InputError("\n".join(lines))
+    return table

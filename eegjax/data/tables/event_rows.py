@@ -40,7 +40,7 @@ def read_events(path: Path, data: DataSettings, sfreq: float) -> tuple[list[Even
                     unit = clocks[role].unit or data.event_unit
                     seconds[role] = times.to_seconds(row[column], unit, mark, sfreq)
             if (column := target) in numeric and cells[column].lower() not in ("", "none"):
-                cells[column] = repr(text.to_number(row[column], mark))
+                cells[column] = repr(text.to_rating(row[column], mark))
         except ValueError as error:
             raise InputError(
                 f"{path}, row {number}: {column} {row[column]!r} is {error}."

@@ -4,9 +4,10 @@ import re
 from pathlib import Path
 
 from eegjax.config import DataSettings
+from eegjax.data.names import tidy
 from eegjax.data.tables import text
-from eegjax.data.tables.sheets import Sheet, column_name, read_sheet
-from eegjax.data.tables.table_rows import Row, with_target
+from eegjax.data.tables.sheets import Sheet, column_name, is_workbook, read_sheet
+from eegjax.data.tables.table_rows import Row, renamed, with_target
 from eegjax.support import InputError
 
 _NUMBERED = r"(_?(id|no|nr|num|number|code|index))?"
@@ -22,6 +23,14 @@ _COLUMNS = {
 }
 
 
+def role_of(column: str) -> str | None:
+    """Whether a column names the subject, the session, the trial or the stimulus."""
+    fits = (
+        role for role, own in _COLUMNS.items() if re.fullmatch("|".join(own), column.strip("_"))
+    )
+    return next(fits, None)
+
+
 def _columns_of(sheet: Sheet, data: DataSettings, target: str) -> dict[str, str]:
     found = {}
     for role, patterns in _COLUMNS.items():
@@ -32,21 +41,43 @@ def _columns_of(sheet: Sheet, data: DataSettings, target: str) -> dict[str, str]
             column
             for pattern in (*preferred, role, *patterns)
             for column in sheet.columns
-            if column != target and re.fullmatch(pattern, column)
+            if column != target and re.fullmatch(pattern, column.strip("_"))
         ]
         if fitting:
             found[role] = fitting[0]
     return found
 
 
-def read_ratings(path: Path, data: DataSettings) -> tuple[list[Row], list[str]]:
-    """A row per rating, with "" for any name that the file has no column for, and notes."""
-    target = column_name(data.target or "label")
+def _bare_values(path: Path, target: str, encoding: str | None) -> Sheet | None:
+    """A text file with a value on each line and no header, which its first value shows."""
+    if is_workbook(path):
+        return None
+    content, notes = text.read_text(path, encoding)
+    values = [*map(tidy, content.strip().split("\n"))]
+    headless = re.fullmatch(r"[\d.eE+-]+", values[0]) or values[0] in values[1:]
+    if not headless or re.search("[,;\t]", content):
+        return None
+    return Sheet([target], {number: [own] for number, own in enumerate(values, 1)}, None, notes)
+
+
+def _sheet(path: Path, target: str, encoding: str | None) -> Sheet:
     try:
-        sheet = read_sheet(path, {target}, data.encoding)
+        return read_sheet(path, {target}, encoding)
     except InputError as error:
-        advice = " Name the column to use with data.target." * ("has no column" in str(error))
-        raise InputError(f"{error}{advice}") from error
+        if "has no column" not in str(error):
+            raise
+        if found := _bare_values(path, target, encoding):
+            return found
+        raise InputError(f"{error} Name the column to use with data.target.") from error
+
+
+def read_ratings(
+    path: Path, data: DataSettings, sheet: Sheet | None = None
+) -> tuple[list[Row], list[str]]:
+    """A row per rating, with "" for any name that the file or its `sheet` has no column for."""
+    target = column_name(data.target or "label")
+    sheet = sheet or _sheet(path, target, data.encoding)
+    sheet = sheet._replace(columns=[column_name(renamed(own, data)) for own in sheet.columns])
     if sheet.columns == [target] and sheet.delimiter:  # a lone column's commas are decimal marks
         sheet = sheet._replace(
             rows={n: [sheet.delimiter.join(row)] for n, row in sheet.rows.items()}, delimiter=None
@@ -61,6 +92,7 @@ def read_ratings(path: Path, data: DataSettings) -> tuple[list[Row], list[str]]:
                 f"{path}, row {number} has more cells than the header; is a comma not quoted?"
             )
         names = {role: text.filled(cells.get(columns.get(role, " "), "")) for role in _COLUMNS}
+        names |= {role: renamed(names[role], data) for role in ("subject", "stimulus")}
         value = cells.get(target, "")
         if {"trial", "stimulus"} & set(columns) and not (
             value or names["trial"] or names["stimulus"]

@@ -1,20 +1,20 @@
 """Reading the cells of a small table from delimited text or an Excel workbook."""
 
 import csv
-import datetime
 import io
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from eegjax.data import limits
 from eegjax.data.names import tidy
-from eegjax.data.tables import text
-from eegjax.support import InputError, listing, machine
+from eegjax.data.tables import text, workbooks
+from eegjax.data.tables.workbooks import Grid
+from eegjax.support import InputError, listing
 
 _TITLE_ROWS = 50
-_Grid = list[list[str]]
+_LONGEST_HEADER = 20_000  # characters
 
 
 class Sheet(NamedTuple):
@@ -55,56 +55,39 @@ def column_name(header: str) -> str:
     return re.sub(r"^baseline(?=onset|duration)", "baseline_", name)
 
 
-def _cell_text(value: object) -> str:
-    whole = isinstance(value, float) and value.is_integer()
-    return "" if value is None else f"{value:.0f}" if whole else str(value)
+def is_workbook(path: Path) -> bool:
+    """By its first bytes, since exports that are called .xls are often text."""
+    with path.open("rb") as file:
+        return file.read(4) in (workbooks.NEW, workbooks.OLD)
 
 
-def _as_typed(cell: Any) -> str:
-    """Like `_cell_text`, but a time reads as the sheet shows it.
-
-    A spreadsheet stores the typed 1:30 as an hour and a half, and shows it without seconds.
-    """
-    value = cell.value
-    if isinstance(value, datetime.time):
-        value = datetime.datetime.combine(datetime.date.min, value) - datetime.datetime.min
-    if not isinstance(value, datetime.timedelta):
-        return _cell_text(value)
-    minutes, seconds = divmod(value.total_seconds(), 60)
-    shown = f"{minutes // 60:.0f}:{minutes % 60:02.0f}"
-    return (
-        f"{shown}:{seconds:09.6f}".rstrip("0").rstrip(".")
-        if seconds or "s" in cell.number_format.lower()
-        else shown
-    )
-
-
-def workbook_grids(path: Path, typed: bool = False) -> list[_Grid]:
-    """Returns each sheet of an .xlsx workbook as rows of cell texts. People `typed` some."""
-    import openpyxl
-
-    try:
-        with machine.catching_warnings(), path.open("rb") as file:
-            book = openpyxl.load_workbook(file, data_only=True)
-    except Exception as error:  # from zipfile, the XML parser or openpyxl
-        raise InputError(f"{path} is no readable .xlsx workbook ({error}).") from error
-    if not book.worksheets:
-        raise InputError(f"{path} has no readable sheet of cells.")
-    if typed:
-        return [[list(map(_as_typed, row)) for row in sheet.rows] for sheet in book.worksheets]
-    return [[list(map(_cell_text, row)) for row in sheet.values] for sheet in book.worksheets]
-
-
-def _text_grids(content: str, path: Path) -> Iterator[tuple[_Grid, str]]:
-    """Yields the text split into cells by each possible delimiter, with that delimiter."""
+def _text_grids(content: str, path: Path) -> Iterator[Grid]:
+    """Yields the text split into cells by each possible delimiter."""
     for delimiter in text.DELIMITERS:
         try:
             reader = csv.reader(io.StringIO(content), delimiter=delimiter, skipinitialspace=True)
-            yield list(reader), delimiter
+            yield Grid(list(reader), delimiter=delimiter)
         except csv.Error as error:
             raise InputError(
                 f"{path}, line {reader.line_num}: {error}. Is a quote open?"
             ) from error
+
+
+def grids_of(path: Path, encoding: str | None) -> tuple[Iterable[Grid], list[str]]:
+    """The ways to read a small table as cells, and notes."""
+    limits.check_file(path, limits.TABLE_BYTES, "a table")
+    if is_workbook(path):
+        return workbooks.grids(path, typed=True), []
+    content, notes = text.read_text(path, encoding)
+    if not tidy(content):
+        raise InputError(f"{path} is an empty table.")
+    return _text_grids(content, path), notes
+
+
+def survey_rows(below: list[list[str]]) -> int:
+    """How many of the rows `below` a header still belong to it, as in a Qualtrics export."""
+    marked = (at for at, row in enumerate(below[:2], 1) if any("ImportId" in cell for cell in row))
+    return next(marked, 0)
 
 
 def _words(row: list[str]) -> int:
@@ -113,27 +96,15 @@ def _words(row: list[str]) -> int:
 
 def read_sheet(path: Path, required: set[str], encoding: str | None) -> Sheet:
     """Reads a table, taking as its header the first row that names all `required` columns."""
-    limits.check_file(path, limits.TABLE_BYTES, "a table")
-    with path.open("rb") as file:
-        start = file.read(4)
-    if start == b"\xd0\xcf\x11\xe0":
-        raise InputError(f"{path} is an old Excel file. Save it as .xlsx or CSV.")
-    notes: list[str] = []
-    grids: Iterator[tuple[_Grid, str | None]]
-    if start == b"PK\x03\x04":
-        grids = ((grid, None) for grid in workbook_grids(path, typed=True))
-    else:
-        content, notes = text.read_text(path, encoding)
-        if not tidy(content):
-            raise InputError(f"{path} is an empty table.")
-        grids = _text_grids(content, path)
+    grids, notes = grids_of(path, encoding)
     closest: set[str] = set()
     headers: list[list[str]] = []
-    for grid, delimiter in grids:
+    for grid, _, delimiter in grids:
         for index, header in enumerate(grid[:_TITLE_ROWS]):
             columns = list(map(column_name, header))
             if required <= set(columns):
-                body = enumerate(grid[index + 1 :], index + 2)
+                first = index + 1 + survey_rows(grid[index + 1 : index + 3])
+                body = enumerate(grid[first:], first + 1)
                 rows = {n: row for n, row in body if tidy("".join(row)) and row != header}
                 return Sheet(columns, rows, delimiter, notes)
             headers.append([column for column in columns if column])
@@ -149,9 +120,10 @@ def names_a_column(path: Path, names: set[str], encoding: str | None) -> bool:
     """Whether this is a small table whose header has one of `names`."""
     if path.suffix.lower() not in text.SUFFIXES or path.stat().st_size > limits.TABLE_BYTES:
         return False
-    if path.suffix.lower() == ".xlsx":
-        cells = [c for grid in workbook_grids(path) for row in grid[:_TITLE_ROWS] for c in row]
+    if is_workbook(path):
+        tops = (grid.cells[:_TITLE_ROWS] for grid in workbooks.grids(path))
+        cells = [cell for top in tops for row in top for cell in row]
     else:
         lines = text.read_text(path, encoding)[0].split("\n", _TITLE_ROWS)[:_TITLE_ROWS]
-        cells = re.split("[,;\t|\n]", "\n".join(lines))
+        cells = re.split("[,;\t|\n]", "\n".join(line[:_LONGEST_HEADER] for line in lines))
     return not names.isdisjoint(map(column_name, cells))

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from eegjax.config import DataSettings
 from eegjax.data.names import natural_key
 from eegjax.data.tables import text, times
-from eegjax.data.tables.sheets import Sheet, column_name, read_sheet
+from eegjax.data.tables.sheets import Sheet, column_name
 from eegjax.support import InputError, choices, listing
 
 _NAMES = ("subject", "session", "trial")
@@ -31,6 +31,7 @@ class Row(NamedTuple):
     stimulus: str = ""
     rating: float | None = None  # until it is cut into a label
     cues: tuple[str, ...] = ()  # the events that lead up to it, one of which may name its stimulus
+    cells: tuple[tuple[str, str], ...] = ()  # its other columns, by which ratings may find it
 
 
 class Table(NamedTuple):
@@ -47,12 +48,19 @@ def parse_labels(cell: str) -> tuple[str, ...]:
     return tuple(sorted({text.filled(part).lower() for part in cell.split("|")} - {""}))
 
 
+def renamed(cell: str, data: DataSettings) -> str:
+    """What `data.rename` makes of a whole cell."""
+    key = natural_key(text.plain(cell)) if data.rename else ()
+    return next((new for old, new in data.rename if natural_key(text.plain(old)) == key), cell)
+
+
 def with_target(row: Row, cell: str, data: DataSettings, mark: str | None) -> Row:
     """Gives a row the label or rating in `cell`. Raises as `text.to_number` does."""
+    cell = "|".join(renamed(part, data) for part in cell.split("|"))
     if data.threshold is None:
         return row._replace(labels=parse_labels(cell))
     missing = not text.filled(cell) or cell.lower() == "none"  # as PsychoPy writes it
-    return row._replace(labels=(), rating=None if missing else text.to_number(cell, mark))
+    return row._replace(labels=(), rating=None if missing else text.to_rating(cell, mark))
 
 
 class _RowReader:
@@ -75,6 +83,8 @@ class _RowReader:
         self.has_sessions, self.has_onsets = (
             any(row.get(column) for row in self.records.values()) for column in ("session", onset)
         )
+        placing = {"", "file", *_NAMES, *(own.name for own in clocks.values())}
+        self.others = [own for own in dict.fromkeys(sheet.columns) if own not in placing]
         self.spellings: dict[tuple, str] = {}
         self.trial_counts: collections.Counter[tuple] = collections.Counter()
 
@@ -142,6 +152,7 @@ class _RowReader:
             duration=duration,
             baseline=(rest_onset or 0.0, rest_s) if rest_s else None,
             stimulus=text.filled(self.name(at, column_name(self.data.stimulus or "stimulus"))),
+            cells=tuple((own, text.filled(cells.get(own, ""))) for own in self.others),
         )
         try:
             row = with_target(row, cells.get(self.target, "") * labelled, self.data, self.mark)
@@ -157,8 +168,11 @@ class _RowReader:
 def missing_target(path: Path, data: DataSettings, columns: frozenset[str]) -> InputError:
     target = column_name(data.target or "label")
     others = sorted(columns - {"", "file", *_NAMES, *times.ROLES})
+    lacking = (
+        f"data.pattern has no {{{target}}}" if path.is_dir() else f"{path} has no column {target!r}"
+    )
     return InputError(
-        f"{path} has no column {target!r}. Add it, name another with data.target, or name a file"
+        f"{lacking}. Add it, name another with data.target, or name a file"
         f" of ratings with data.ratings. {choices(target, others) if others else ''}"
     )
 
@@ -187,16 +201,13 @@ def _ignored_times(
 
 
 def read_rows(
-    path: Path, data: DataSettings, labelled: bool, rate_of: Callable[[str], float]
+    sheet: Sheet, path: Path, data: DataSettings, labelled: bool, rate_of: Callable[[str], float]
 ) -> Table:
-    """Reads a trial table. Its labels are read only if `labelled`.
+    """The trials of a table with the columns file and subject, with labels only if `labelled`.
 
     `rate_of` gives the sampling rate of a file that the table names, for times in samples.
     """
-    sheet, target = (
-        read_sheet(path, {"file", "subject"}, data.encoding),
-        column_name(data.target or "label"),
-    )
+    target = column_name(data.target or "label")
     clocks = times.time_columns(sheet.columns, path)
     sheet.check_shape(
         path, ("file", *_NAMES, *(own.name for own in clocks.values()), target * labelled)

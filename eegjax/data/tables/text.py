@@ -3,13 +3,14 @@
 import codecs
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
 
 from eegjax.data.names import tidy
 from eegjax.support import InputError
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".xlsx")
+SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".xlsx", ".xls")
 DELIMITERS = (",", ";", "\t", "|")
 MISSING = frozenset({"", "-", "?", "na", "n/a", "#n/a", "nan", "null", "<na>"})
 _MARKS = (
@@ -35,6 +36,17 @@ def _marked_encoding(content: bytes) -> str | None:
     if start.count(0) > len(start) / 4:
         return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
     return None
+
+
+def looks_like_numbers(path: Path) -> bool:
+    """Whether a file starts as rows of numbers do, whatever its ending."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        start = file.read(20_000)
+    content = start.decode(_marked_encoding(start) or "latin-1", "replace")
+    digits = sum(map(str.isdigit, content))
+    return not re.search(r"[\x00-\x08\x0e-\x19]", content) and digits > len(content) / 3
 
 
 def read_text(path: Path, encoding: str | None) -> tuple[str, list[str]]:
@@ -68,13 +80,18 @@ def read_text(path: Path, encoding: str | None) -> tuple[str, list[str]]:
 
 
 def _compact(cell: str) -> str:
-    """Strips a number of Excel's leading quote and of spaces or apostrophes between thousands."""
+    """Strips a number of Excel's quote, PsychoPy's brackets and the marks between thousands."""
+    cell = re.sub(r"^\s*\['?([^][']*)'?\]\s*$", r"\1", cell)
     return re.sub(r"(?<=\d)[\s'’](?=\d{3}\b)", "", cell.strip().lstrip("'")).replace("−", "-")
 
 
 def plain(cell: str) -> str:
-    """Tidies a name and drops a trailing ".0", because spreadsheets turn the name 3 into 3.0."""
-    return re.sub(r"^\+?(-?\d+)[.,]0+$", r"\1", tidy(cell).replace("−", "-"))
+    """Tidies a name, and undoes what programs make of the name 3: 3.0, 3E+00 and [3]."""
+    name = re.sub(r"^\[ *'?([\w.+-]*)'? *\]$", r"\1", tidy(cell).replace("−", "-"))
+    if re.fullmatch(r"\d([.,]\d{1,20})?[eE]\+0\d", name):
+        number = float(name.replace(",", "."))
+        name = f"{number:.0f}" if number.is_integer() else name
+    return re.sub(r"^\+?(-?\d+)[.,]0+$", r"\1", name)
 
 
 def filled(cell: str) -> str:
@@ -114,3 +131,9 @@ def to_number(cell: str, mark: str | None) -> float:
     if not math.isfinite(number) or "_" in text:
         raise ValueError("no number")
     return number
+
+
+def to_rating(cell: str, mark: str | None) -> float:
+    """Like `to_number`, but a survey's words may follow the number, as in "7 - very much"."""
+    worded = re.fullmatch(r"([-−]?\d+)(?: *[-–=:(]| ) *[^\W\d_][^\d]*", tidy(cell))
+    return to_number(worded[1] if worded else unicodedata.normalize("NFKC", cell), mark)

@@ -204,7 +204,7 @@ def test_gaps_are_found_under_jitter_and_keep_later_samples_in_place(tmp_path, b
             plain().astype(object).replace({SIGNAL[0, 7]: "oops"}).to_csv(index=False),
             "line 9: Fp1 'oops'",
         ),
-        (plain().to_csv(index=False, header=False), "has no header"),
+        (plain().iloc[:, 1:].to_csv(index=False, header=False), "State the rate.*data.sfreq"),
         (plain(TIMES + 1e8 * (TIMES > 2)).to_csv(index=False), "with its gaps.*past the limit"),
         ("hello\n", "no rows of numbers"),
     ],

@@ -87,7 +87,6 @@ def test_all_faults_are_reported_at_once_with_their_rows(table):
         table(content + "\neeg/b.fif,s,0,1,3\neeg/a.fif,,7,1,3", target="valence", threshold=5)
     expected = [
         "row 3: duplicates row 2",
-        "row 4: overlaps row 2",
         "row 5: the trial runs to 11 s, past the end of eeg/a.fif (10 s)",
         "row 6: valence 'high' is no number",
         "row 7: duration is -1",

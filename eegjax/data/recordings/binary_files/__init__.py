@@ -10,6 +10,7 @@ from eegjax.support import lazy_exports
 if TYPE_CHECKING:
     from eegjax.data.recordings.binary_files import mne_files
     from eegjax.data.recordings.binary_files.brainvision import open_brainvision
+    from eegjax.data.recordings.binary_files.cnt import open_cnt
     from eegjax.data.recordings.binary_files.edf import open_edf
     from eegjax.data.recordings.binary_files.epochs import open_eeglab, open_fif
     from eegjax.data.recordings.binary_files.xdf import open_xdf

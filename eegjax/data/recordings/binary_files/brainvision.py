@@ -1,5 +1,6 @@
 """BrainVision recordings, whose header names its two other files and is seldom updated."""
 
+import dataclasses
 import re
 import shutil
 import tempfile
@@ -7,8 +8,10 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import mne
+import numpy as np
 
 from eegjax.config import DataSettings
+from eegjax.data import limits
 from eegjax.data.recordings import companions
 from eegjax.data.recordings.binary_files import mne_files
 from eegjax.data.recordings.recording_file import RecordingFile
@@ -32,6 +35,43 @@ def _part(header: Path, field: str, usual: str, notes: list[str]) -> Path | None
     return found or (companions.beside(header, stated.name) if stated.name else None)
 
 
+def _stated(header: Path, field: str) -> str:
+    line = re.search(rb"(?im)^%b *= *(\S+)" % field.encode(), header.read_bytes())
+    return line[1].decode("latin-1").upper() if line else ""
+
+
+def _count(header: Path, field: str) -> int:
+    return int(own) if re.fullmatch("[0-9]{1,12}", own := _stated(header, field)) else 0
+
+
+def _as_binary(header: Path, samples: Path) -> Path:
+    """Rewrites text samples, of which MNE reads few layouts, as floats beside a copied header."""
+    limits.check_file(samples, limits.TEXT_RECORDING_BYTES, "a text recording")
+    lines = samples.read_text("latin-1").splitlines()[_count(header, "SkipLines") :]
+    mark = "," if _stated(header, "DecimalSymbol") == "," else "."
+    skipped = _count(header, "SkipColumns")
+    try:
+        rows = [
+            re.split(r"[\s;,]+", own.replace(mark, ".").strip())[skipped:]
+            for own in lines
+            if own.strip()
+        ]
+        values = np.array(rows, "<f4")
+    except ValueError:
+        raise InputError(f"{samples} is truncated, or holds more than numbers.") from None
+    values = values.T if _stated(header, "DataOrientation") == "VECTORIZED" else values
+    if values.shape[1:] != (count := _count(header, "NumberOfChannels"),):
+        raise InputError(f"{samples} does not hold the {count} channels that its header names.")
+    content = re.sub(rb"(?im)^(DataFormat *=)[^\r\n]*", rb"\1BINARY", header.read_bytes())
+    content = re.sub(rb"(?im)^(DataOrientation *=)[^\r\n]*", rb"\1MULTIPLEXED", content)
+    content = re.sub(
+        rb"(?im)^\[ASCII Infos\]", b"[Binary Infos]\nBinaryFormat=IEEE_FLOAT_32", content
+    )
+    header.write_bytes(content)
+    np.ascontiguousarray(values).tofile(binary := header.with_suffix(".eeg"))
+    return binary
+
+
 def open_brainvision(path: Path, data: DataSettings) -> RecordingFile:
     notes: list[str] = []
     samples, markers = (
@@ -49,7 +89,14 @@ def open_brainvision(path: Path, data: DataSettings) -> RecordingFile:
             marker = markers and shutil.copyfile(
                 markers, Path(folder, "copy" + markers.suffix.lower())
             )
-            parts = {"data_fname": samples.absolute(), "marker_fname": marker or False}
-            return mne.io.read_raw_brainvision(header, overrides=parts)
+            as_text = _stated(header, "DataFormat") == "ASCII"
+            source = _as_binary(header, samples) if as_text else samples.absolute()
+            parts = {"data_fname": source, "marker_fname": marker or False}
+            raw = mne.io.read_raw_brainvision(header, overrides=parts, preload=as_text)
+        raw.filenames = [samples.absolute()]
+        return raw
 
-    return mne_files.opened(path, read, data, notes)
+    file = mne_files.opened(path, read, data, notes)
+    stated = _count(path, "DataPoints")
+    note = f"{path.name}: its header promises {stated:,} samples, and it has {file.samples:,}."
+    return dataclasses.replace(file, notes=file.notes + (note,) * (stated not in (0, file.samples)))

@@ -10,9 +10,9 @@ import numpy as np
 
 from eegjax.config import DataSettings
 from eegjax.data import channels, limits
+from eegjax.data.reading import reading
 from eegjax.data.recordings import marks, units
 from eegjax.data.recordings.binary_files import mne_files
-from eegjax.data.recordings.binary_files.reading import reading
 from eegjax.data.recordings.recording_file import RecordingFile
 from eegjax.support import InputError
 
@@ -28,19 +28,31 @@ class _Header(NamedTuple):
     record_bytes: np.ndarray  # [signal]
 
 
+def _number(field: str, path: Path) -> int:
+    if not re.fullmatch(r"[+-]?[0-9]+", field := field.strip("\0 ")):
+        raise InputError(
+            f"{path} is truncated, damaged or of an unknown kind: its header has {field!r} in"
+            " place of a number."
+        )
+    return int(field)
+
+
 def _header(path: Path) -> _Header:
     with path.open("rb") as file:
         start = file.read(256)
         size, records, count = (
-            int(field.strip(b"\0 ")) for field in (start[184:192], start[236:244], start[252:])
+            _number(own.decode("latin-1"), path)
+            for own in (start[184:192], start[236:244], start[252:])
         )
-        rest = file.read(256 * count).decode("latin-1")
+        rest = file.read(256 * max(count, 0)).decode("latin-1")
 
     def fields(offset: int, width: int) -> list[str]:
         starts = range(offset * count, (offset + width) * count, width)
         return [rest[at : at + width].strip("\0 ") for at in starts]
 
-    sizes = np.array([int(own) for own in fields(216, 8)]) * (3 if start[0] == 0xFF else 2)
+    sizes = np.array([_number(own, path) for own in fields(216, 8)]) * (
+        3 if start[0] == 0xFF else 2
+    )
     return _Header(size, records, start[195:197] == b"+D", fields(0, 16), fields(96, 8), sizes)
 
 
@@ -133,10 +145,11 @@ def _with_pauses(
 
 
 def open_edf(path: Path, data: DataSettings) -> RecordingFile:
-    with reading(path):
+    with reading(path) as said:
         header = _header(path)
         _check_length(path, header)
         whole, encoding = _read(path)
+    with reading(path):
         faster = _faster_than_the_eeg(header, data.channels)
         raw = _read(path, exclude=faster)[0] if faster else whole
         paused = header.paused and not {*header.names}.isdisjoint(_ANNOTATIONS)
@@ -154,6 +167,7 @@ def open_edf(path: Path, data: DataSettings) -> RecordingFile:
         ch_names=(*file.ch_names, *faster),
         is_eeg=file.is_eeg + (False,) * len(faster),
         files=(path,),
+        notes=(*file.notes, *(own for own in said if not (paused and "outside" in own))),
         events=mne_files.from_raw(whole, str(path)).events,
     )
     return file if starts is None else _with_pauses(file, whole, starts, encoding, data)

@@ -13,12 +13,13 @@ import numpy as np
 
 from eegjax.config import DataSettings
 from eegjax.data import limits
+from eegjax.data.reading import reading
 from eegjax.data.recordings import companions, marks, units
 from eegjax.data.recordings.binary_files import mne_files
-from eegjax.data.recordings.binary_files.reading import reading
 from eegjax.data.recordings.events import Event
 from eegjax.data.recordings.recording_file import RecordingFile
 from eegjax.data.tables import column_name
+from eegjax.support import InputError
 
 
 def _end_to_end(
@@ -34,7 +35,7 @@ def _end_to_end(
         with reading(path):  # read again, so that a study's epochs are not all held in memory
             return joined(read())[positions]
 
-    with reading(path):
+    with reading(path) as said:
         signal = joined(epochs := read())
     sfreq, names = float(epochs.info["sfreq"]), {code: n for n, code in epochs.event_id.items()}
     length, before = len(epochs.times) / sfreq, max(-float(epochs.tmin), 0.0)
@@ -54,9 +55,11 @@ def _end_to_end(
         signal.shape[1],
         load,
         (path,),
+        tuple(said),
         events=events.copy,
         joins=tuple(at * length for at in range(1, len(events))),
         epoched=True,
+        bad_channels=mne_files.bad_channels(epochs.info),
     )
     scale = [stored] * len(signal)
     return units.checked(file, signal[:, : round(units.SAMPLE_S * sfreq)], scale, scale, data.unit)
@@ -108,7 +111,9 @@ def open_eeglab(path: Path, data: DataSettings) -> RecordingFile:
     samples = companions.beside(path, f"{path.stem}.fdt")
     with reading(path):
         fields = _eeglab_fields(path, with_data=bool(samples))
-        epoched = int(fields["trials"]) > 1
+    if not isinstance(fields, dict) or not isinstance(fields.get("trials"), int | float):
+        raise InputError(f"{path} is no EEGLAB data set: it does not say how many trials it has.")
+    epoched = fields["trials"] > 1
     stated = fields["data"] if isinstance(fields.get("data"), str) else ""  # or the samples
     samples = samples if stated else None
     notes = []

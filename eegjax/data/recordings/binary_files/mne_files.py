@@ -2,8 +2,6 @@
 
 import dataclasses
 import functools
-import re
-import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,8 +11,8 @@ import numpy as np
 
 from eegjax.config import DataSettings
 from eegjax.data import channels
+from eegjax.data.reading import reading
 from eegjax.data.recordings import companions, events, marks, units
-from eegjax.data.recordings.binary_files.reading import reading
 from eegjax.data.recordings.events import Event
 from eegjax.data.recordings.recording_file import SIMULATED, RecordingFile
 
@@ -35,6 +33,16 @@ def eeg_flags(info: Any) -> tuple[bool, ...]:
     )
 
 
+def bad_channels(info: Any) -> tuple[str, ...]:
+    """The canonical names of the EEG channels that an `mne.Info` marks bad."""
+    if not info["bads"]:
+        return ()
+    unmarked = info.copy()
+    unmarked["bads"] = []
+    flags = zip(info["ch_names"], eeg_flags(unmarked), strict=True)
+    return tuple(channels.canonical(name) for name, eeg in flags if eeg and name in info["bads"])
+
+
 def annotated(annotations: Any, first_s: float = 0.0) -> list[Event]:
     return [
         Event(
@@ -49,7 +57,7 @@ def annotated(annotations: Any, first_s: float = 0.0) -> list[Event]:
 
 def assumed_units(raw: Any) -> list[float]:
     """Per channel, the microvolts that MNE took one stored number to be."""
-    if (volts := raw._raw_extras[0].get("units")) is not None:  # EDF, BDF and GDF
+    if (volts := (raw._raw_extras[0] or {}).get("units")) is not None:  # EDF, BDF and GDF
         return (np.asarray(volts) * VOLTS_TO_MICROVOLTS).tolist()
     if isinstance(raw, mne.io.Raw):
         return [VOLTS_TO_MICROVOLTS] * len(raw.ch_names)
@@ -104,6 +112,7 @@ def from_raw(raw: Any, name: str, wanted: Sequence[str] = ()) -> RecordingFile:
         file,
         events=lambda: notes + triggers_in(raw, name),
         simulated=raw.info["description"] == SIMULATED,
+        bad_channels=bad_channels(raw.info),
     )
     return marks.marked(file, notes, wanted)
 
@@ -123,11 +132,16 @@ def inspected(
     return units.checked(file, sample * VOLTS_TO_MICROVOLTS, assumed_units(raw), stated, data.unit)
 
 
+def _samples(path: Path, read: Callable[[], Any], positions: list[int]) -> np.ndarray:
+    with reading(path):
+        return read().get_data(picks=positions) * VOLTS_TO_MICROVOLTS
+
+
 def opened(
     path: Path, read: Callable[[], Any], data: DataSettings, notes: Sequence[str] = ()
 ) -> RecordingFile:
     """Opens a file with the MNE reader that `read` calls."""
-    with reading(path) as caught:
+    with reading(path) as said:
         raw = read()
     if path.suffix.lower() == ".gdf":
         known = set(raw.annotations.description) - set(data.event_names)
@@ -139,18 +153,16 @@ def opened(
     file = dataclasses.replace(
         file,
         files=files,
-        notes=(*file.notes, *notes, *_events_past_the_end(path, caught)),
+        notes=(*file.notes, *notes, *said),
         events=lambda: own_events() + _listed_beside(path, raw),
     )
+    if raw.preload:  # read again on request, so that a study's recordings are not all held
+        again = functools.partial(_samples, path, read)
+        file = dataclasses.replace(file, load=again, events=file.events().copy)
     stated: list[float | None] = list(assumed_units(raw))
     if path.suffix.lower() in (".vhdr", ".ahdr"):
         stated = [units.named(raw._orig_units.get(name)) for name in raw.ch_names]
     return inspected(file, raw, stated, data)
-
-
-def _events_past_the_end(path: Path, caught: Sequence[warnings.WarningMessage]) -> list[str]:
-    lost = any(re.match("Omitted .* annotation", str(warning.message)) for warning in caught)
-    return [f"{path.name}: some events lie outside the signal. Is the file cut short?"] * lost
 
 
 def open_file(path: Path, data: DataSettings) -> RecordingFile:

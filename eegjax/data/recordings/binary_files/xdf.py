@@ -1,6 +1,6 @@
 """XDF files from Lab Streaming Layer: one EEG stream, and the markers of all the others."""
 
-import logging
+import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -10,19 +10,22 @@ import scipy
 from eegjax.config import DataSettings
 from eegjax.data import channels, limits
 from eegjax.data.names import tidy
+from eegjax.data.reading import reading
 from eegjax.data.recordings import events, marks, time_stamps, units
-from eegjax.data.recordings.binary_files.reading import reading
 from eegjax.data.recordings.events import Event
 from eegjax.data.recordings.recording_file import RecordingFile
 from eegjax.support import InputError, listing
 
 _Stream = dict[str, Any]
 _SMOOTHED_OVER = 255  # samples
+_FEWEST_SAMPLES = 32
+_DRIFT = 0.001
+_BOUNDARY = bytes.fromhex("0112050043a546dccbf5410fb30ed5467383cbe4")
 
 
-def _check_whole(path: Path) -> None:
+def _chunk_ends(path: Path) -> list[int]:
     """Walks the file's chunks, since pyxdf reads a truncated file as a shorter one."""
-    size = path.stat().st_size
+    size, ends = path.stat().st_size, []
     with path.open("rb") as file:
         if file.read(4) != b"XDF:":
             raise InputError(f"{path} is no XDF file: it does not start with 'XDF:'.")
@@ -33,17 +36,30 @@ def _check_whole(path: Path) -> None:
                 raise InputError(
                     f"{path} is truncated or damaged at byte {file.tell():,}. Copy it again."
                 )
-            file.seek(length, 1)
+            ends.append(file.seek(length, 1))
+    return ends
 
 
-def _streams(path: Path) -> list[_Stream]:
-    """All streams on one clock. pyxdf's own evening of the stamps would hide short gaps."""
+def _streams(path: Path) -> tuple[list[_Stream], list[str]]:
+    """All streams on one clock, and notes. pyxdf's evening of the stamps would hide short gaps.
+
+    After a damaged chunk pyxdf skips to the next boundary, which may never come. So a damaged
+    file is read from a copy that has a boundary after every chunk.
+    """
     import pyxdf
 
-    logging.getLogger("pyxdf").setLevel(logging.CRITICAL)
-    with reading(path):
+    with reading(path) as said:
         found = pyxdf.load_xdf(path, dejitter_timestamps=False)[0]
-    return [stream for stream in found if len(stream["time_stamps"])]
+    if any("scanning forward" in note for note in said):
+        with tempfile.TemporaryDirectory() as folder:
+            with path.open("rb") as source, (copy := Path(folder, path.name)).open("wb") as target:
+                for end in _chunk_ends(path):
+                    target.write(source.read(end - source.tell()) + _BOUNDARY)
+            with reading(path) as said:
+                found = pyxdf.load_xdf(copy, dejitter_timestamps=False)[0]
+        said = [own for own in said if "scanning forward" not in own]
+        said.append(f"{path.name}: it has damaged chunks, whose samples or markers are lost.")
+    return [stream for stream in found if len(stream["time_stamps"])], said
 
 
 def _field(node: Any, *keys: str) -> Any:
@@ -60,8 +76,33 @@ def _channel_fields(stream: _Stream, key: str) -> list[str]:
 
 
 def _is_sampled(stream: _Stream) -> bool:
-    numeric = isinstance(stream["time_series"], np.ndarray)
-    return numeric and float(_field(stream["info"], "nominal_srate") or 0) > 0
+    """A stream of markers may declare any rate, so its stamps decide."""
+    rate, stamps = _field(stream["info"], "nominal_srate"), stream["time_stamps"]
+    if not isinstance(stream["time_series"], np.ndarray) or float(rate or 0) <= 0:
+        return False
+    dense = (
+        len(stamps) > _FEWEST_SAMPLES and np.median(np.diff(stamps)) < 1 / time_stamps.LOWEST_RATE
+    )
+    return bool(dense) or not _holds_markers(stream)
+
+
+def _holds_markers(stream: _Stream) -> bool:
+    return any(channels.is_marker(_field(stream["info"], key)) for key in ("type", "name"))
+
+
+def _against_the_footers(streams: list[_Stream], path: Path) -> list[str]:
+    notes = []
+    for stream in streams:
+        stated, read = (
+            _field(stream.get("footer", {}).get("info"), "sample_count"),
+            len(stream["time_stamps"]),
+        )
+        if str(stated).isdecimal() and int(stated) > read + 1:  # some recorders count one too many
+            notes.append(
+                f"{path.name}: the stream {_field(stream['info'], 'name')} promises {stated}"
+                f" samples, and has {read}."
+            )
+    return notes
 
 
 def _eeg_stream(streams: list[_Stream], path: Path, name: str | None) -> int:
@@ -85,7 +126,7 @@ def _markers(stream: _Stream) -> list[tuple[float, str]]:
             (stamp, tidy(str(row[0])).removesuffix(".0"))
             for stamp, row in zip(stamps, values, strict=True)
         ]
-    if _field(stream["info"], "type").casefold() not in ("markers", "marker", "trigger", "stim"):
+    if not _holds_markers(stream):
         return []
     return [(stamps[int(own.onset)], own.name) for own in events.of_triggers(values[:, 0], 1)]
 
@@ -95,27 +136,24 @@ def _time_axis(stream: _Stream, path: Path) -> tuple[float, np.ndarray, list[str
     stamps, stated = stream["time_stamps"], float(_field(stream["info"], "nominal_srate"))
     if len(stamps) < 2 or time_stamps.typical_step(stamps) <= 0:
         raise InputError(f"{path}: the EEG stream has no two samples with rising time stamps.")
-    sfreq, missing, restart = time_stamps.timing(stamps)
-    if restart:
-        raise InputError(f"{path}: the EEG stream's time jumps back at sample {restart:,}.")
-    agrees = abs(sfreq / stated - 1) < 0.001
-    notes = [f"{path.name}: the time stamps show {sfreq:g} Hz, not the stated {stated:g}."] * (
-        not agrees
-    )
-    if missing.any():
-        notes.append(
-            f"{path.name}: {np.count_nonzero(missing)} gap(s) in the time stamps,"
-            f" {missing.sum() / sfreq:.3g} s in all."
-        )
-    return stated if agrees else sfreq, np.r_[0, np.cumsum(missing + 1)].astype(int), notes
+    found = time_stamps.timing(stamps, stated)
+    assert found is not None
+    if found.restart:
+        raise InputError(f"{path}: the EEG stream's time jumps back at sample {found.restart:,}.")
+    notes = time_stamps.notes_on(path.name, found, stated, tolerance=_DRIFT)
+    sfreq = stated if abs(found.sfreq / stated - 1) <= _DRIFT else found.sfreq
+    return sfreq, time_stamps.places(found.missing), notes
 
 
 def open_xdf(path: Path, data: DataSettings) -> RecordingFile:
     limits.check_file(path, limits.WHOLE_FILE_BYTES, "an XDF file")
-    _check_whole(path)
-    streams = _streams(path)
+    _chunk_ends(path)
+    streams, said = _streams(path)
     stream = streams[chosen := _eeg_stream(streams, path, data.stream)]
     sfreq, places, notes = _time_axis(stream, path)
+    if said:
+        said[-1] += f" The EEG that was read ends at {(places[-1] + 1) / sfreq:.4g} s."
+    notes = [*said, *_against_the_footers(streams, path), *notes]
     names = [name or f"CH{at}" for at, name in enumerate(_channel_fields(stream, "label"), 1)]
     limits.check_signal(len(names), places[-1], f"{path}, with its gaps,")
 
@@ -143,7 +181,7 @@ def open_xdf(path: Path, data: DataSettings) -> RecordingFile:
         tuple(map(bool, np.logical_and(kinds, channels.looks_like_eeg(names)))),
         sfreq,
         int(places[-1]) + 1,
-        lambda positions: on_axis(_streams(path)[chosen]["time_series"][:, positions]),
+        lambda positions: on_axis(_streams(path)[0][chosen]["time_series"][:, positions]),
         (path,),
         tuple(notes),
         found.copy,

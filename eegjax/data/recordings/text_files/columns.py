@@ -10,12 +10,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from eegjax.config import DataSettings
 from eegjax.data import limits
 from eegjax.data.names import tidy
-from eegjax.data.tables import sheets, text
+from eegjax.data.recordings.bare import axes, naming
+from eegjax.data.tables import sheets, text, workbooks
 from eegjax.support import InputError, machine
 
 _LINES_SEARCHED = 300
+_MOST_COLUMNS = 4096
+_FEWEST_SAMPLES = 33  # a shorter line may be a row of BrainFlow
 _NUMBER = re.compile(r"[+\-−]?(\d([\d.,]|[ '’](?=\d{3}))*|[.,]\d+)([eE][+-]?\d+)?")
 _UNIT_CELL = re.compile(r"\s*([(\[].*[)\]]|[uµμm]?[Vs]|-|)\s*")
 # Commas come late, because in the other kinds of file they may be decimal marks.
@@ -83,10 +87,10 @@ def _filled(row: list[str]) -> int:
 
 
 def _content(path: Path, encoding: str | None) -> tuple[str, list[str]]:
-    if path.suffix.lower() != ".xlsx":
+    if not sheets.is_workbook(path):
         return text.read_text(path, encoding)
     buffer = io.StringIO()
-    largest = max(sheets.workbook_grids(path), key=len)
+    largest = max((own.cells for own in workbooks.grids(path)), key=len)
     csv.writer(buffer, delimiter="\t", lineterminator="\n").writerows(largest)
     return buffer.getvalue(), []
 
@@ -110,16 +114,59 @@ def _parse(content: str, path: Path, skipped: int, width: int, **dialect: str) -
     return cells.dropna(how="all")
 
 
-def read_columns(path: Path, encoding: str | None) -> Columns:
-    """Reads a text or .xlsx recording, detecting its delimiter, header and decimal mark."""
+def _numbers_its_columns(row: list[str]) -> bool:
+    """Whether a row is the header 0, 1, 2 … that pandas gives to unnamed columns."""
+    cells = [tidy(cell) for cell in row if _is_number(cell)]
+    runs = ([str(n) for n in range(first, first + len(cells))] for first in (0, 1))
+    return len(cells) >= 2 and cells in runs
+
+
+def _with_time_in_rows(content: str, delimiter: str, path: Path, data: DataSettings) -> str | None:
+    """The text turned over, if it has a line for each channel. Names may lead those lines."""
+    lines = list(
+        itertools.islice(re.finditer(r"(?m)^[^\n%#]*\d[^\n]*", content), limits.CHANNELS + 2)
+    )
+    if not lines or len(lines) > limits.CHANNELS + 1:
+        return None
+    rows = list(
+        csv.reader((own[0].strip(" ") for own in lines), delimiter=delimiter, skipinitialspace=True)
+    )
+    if not all(map(_is_sample, rows)) or len(rows) < len(re.findall(r"(?m)^[^\n%#]*\w", content)):
+        return None  # it has a header
+    rows = rows[_numbers_its_columns(rows[0]) :] or rows
+    shape = len(rows), max(map(_filled, rows))
+    known = axes.Lengths(channel=len(naming.given(data)))
+    if shape[1] < _FEWEST_SAMPLES or axes.order_of(shape, known, data, str(path))[0][0] == "time":
+        return None
+    buffer = io.StringIO()
+    turned = itertools.zip_longest(*rows, fillvalue="")
+    csv.writer(buffer, delimiter=delimiter, lineterminator="\n").writerows(turned)
+    if len(lengths := sorted(set(map(_filled, rows)))) > 1 and lengths[-1] - lengths[0] > 1:
+        raise InputError(
+            f"{path} has a line for each channel, but of {lengths[0]} to {lengths[-1]} samples."
+            " Is it truncated? Copy it again."
+        )
+    return buffer.getvalue()
+
+
+def _first_lines(content: str) -> list[str]:
+    found = itertools.islice(re.finditer(".*\n?", content), _LINES_SEARCHED)
+    return [own[0].rstrip("\n") for own in found]
+
+
+def read_columns(path: Path, data: DataSettings) -> Columns:
+    """Reads a text recording or a workbook, detecting its layout and its decimal mark."""
     limits.check_file(path, limits.TEXT_RECORDING_BYTES, "a text recording")
-    content, notes = _content(path, encoding)
-    lines = [
-        m[0].rstrip("\n") for m in itertools.islice(re.finditer(".*\n?", content), _LINES_SEARCHED)
-    ]
-    delimiter = _delimiter(lines)
+    content, notes = _content(path, data.encoding)
+    delimiter = _delimiter(lines := _first_lines(content))
+    if turned := _with_time_in_rows(content, delimiter, path, data):
+        lines = _first_lines(content := turned)
     rows = [[] if line.startswith("%") else _split(line, delimiter) for line in lines]
     samples = [at for at, row in enumerate(rows) if _is_sample(row)]
+    numbered = (
+        samples[1:] and _numbers_its_columns(rows[samples[0]]) and not any(rows[: samples[0]])
+    )
+    samples = samples[bool(numbered) :]
     if not content.strip():
         raise InputError(f"{path} is an empty table.")
     if not samples:
@@ -128,7 +175,9 @@ def read_columns(path: Path, encoding: str | None) -> Columns:
     first = next(at for at in samples if _filled(rows[at]) > usual / 2)
     above = [row for row in rows[:first] if _filled(row) > usual / 2]
     units = above.pop() if len(above) > 1 and all(map(_UNIT_CELL.fullmatch, above[-1])) else []
-    header = above[-1] if above else []
+    header = above[-1] if above and not numbered else []
+    if listed := re.search(r"\blabels:([^,;\t\n]+)", "\n".join(lines[:first])):  # older EmotivPRO
+        header = listed[1].split()
     names = [tidy(name).lstrip("#% ") for name in header]
     for position, unit in enumerate(units[: len(names)]):
         if re.search(r"\b([uµμm]?[Vs])\b", unit):
@@ -136,12 +185,16 @@ def read_columns(path: Path, encoding: str | None) -> Columns:
 
     mark = text.decimal_mark((cell for row in rows[first:] for cell in row), delimiter)
     decimal = "," if mark == "," and delimiter != "," else "."
-    width = max(map(len, [header, *rows[first:]]))
+    if (width := max(map(len, [header, *rows[first:]]))) > _MOST_COLUMNS:
+        raise InputError(
+            f"{path} has over {_MOST_COLUMNS:,} columns, so its columns are no channels."
+            " Is it a table of features? If it has a line per channel, set data.axes=channel,time."
+        )
     cells = _parse(content, path, first, width, sep=delimiter, decimal=decimal)
     named = len(names) - next((i for i, name in enumerate(reversed(names)) if name), 0)
     if names and len(extra := cells.iloc[:, named:].dropna(how="all")):
         raise InputError(
             f"{path}, line {extra.index[0]} has more cells than the header has names. If commas"
-            " are both the delimiter and the decimal mark, export with semicolons."
+            " are both the delimiter and the decimal mark, export it again with semicolons."
         )
     return Columns(path, "\n".join(lines[:first]), names[:named], cells, mark, notes)

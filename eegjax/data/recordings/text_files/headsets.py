@@ -3,7 +3,11 @@
 import re
 from typing import NamedTuple
 
+import numpy as np
+
+from eegjax.config import DataSettings
 from eegjax.data import channels
+from eegjax.data.recordings.bare import naming
 from eegjax.data.recordings.text_files.columns import Columns
 from eegjax.support import InputError
 
@@ -12,9 +16,15 @@ _TIME = re.compile(
     r"[ _]*[(\[/]?(?P<unit>s|secs?|seconds|ms|us|µs|μs)?[)\]]?",
     re.IGNORECASE,
 )
+_COUNTER = re.compile(
+    r"(eeg\.)?counter|(sample|packet|package|frame)s?[ _]?(index|count(er)?|num(ber)?|no|id)?",
+    re.IGNORECASE,
+)
 _UNIT = re.compile(r"(?P<name>.+?)[ _]*[(\[ _](?P<unit>[uµμm]?V)[)\]]?", re.IGNORECASE)
 _STATED_RATE = re.compile(
-    r"sampl(?:e|ing)[ _]?(?:rate|frequency)\W*(?:eeg_)?(\d+(?:\.\d+)?)(?![\d.]*\s*k)", re.IGNORECASE
+    r"sampl(?:(?:e|ing)[ _]?(?:rate|frequency)|ing(?=:))\W*(?:eeg_)?"
+    r"(\d+(?:\.\d+)?)(?![\d.]*\s*k)",
+    re.IGNORECASE,
 )
 
 # BrainFlow writes no header. Its columns tell the board: Ganglion, Cyton, Cyton with Daisy.
@@ -32,6 +42,8 @@ class ColumnRoles(NamedTuple):
     time_unit: str | None
     sfreq: float | None  # in Hz, if the file states it
     advice: str = ""  # added to the error message if the sampling rate is too low
+    counter: int | None = None  # the column that counts samples or packets
+    bare: bool = False  # whether the names were made up
 
 
 def _openbci_names(columns: Columns) -> list[str]:
@@ -44,20 +56,26 @@ def _openbci_names(columns: Columns) -> list[str]:
     others = columns.names[count + 1 :] or [f"Aux {i}" for i in range(1, width - count)]
     if not columns.names and others and not columns.is_numeric(width - 2):
         others[-2:] = "Clock time", "Timestamp"
+    elif not columns.names and others and not columns.is_numeric(width - 1):
+        others[-1] = "Timestamp"
     return ["Sample Index", *(f"CH{number}" for number in range(1, count + 1)), *others]
 
 
 def _brainflow_names(columns: Columns) -> list[str]:
-    """A sample counter comes first, and the time stamp and the marker come last."""
+    """A sample counter comes first, and the time stamp and the marker come last. Else no names."""
     width = len(columns.cells.dropna(axis=1, how="all").columns)
     stamped = width > 2 and columns.is_numeric(width - 2)
-    stamped = stamped and _UNIX_SECONDS[0] < columns.numbers(width - 2)[0] < _UNIX_SECONDS[1]
+    stamped = (
+        stamped
+        and _UNIX_SECONDS[0]
+        < columns.numbers(width - 2)[len(columns.cells) // 2]
+        < _UNIX_SECONDS[1]
+    )
     if not (stamped and (count := _BRAINFLOW_CHANNELS.get(width))):
-        raise InputError(f"{columns.path} has no header. Add a first row with the channel names.")
+        return []
     if columns.cells[width - 1].isna().iloc[-1]:
         raise InputError(
-            f"{columns.path} is truncated in line {columns.cells.index[-1]}. Copy it again, or"
-            " delete that line."
+            f"{columns.path} is truncated in line {columns.cells.index[-1]}. Copy it again."
         )
     others = [f"Aux {number}" for number in range(1, width - count - 2)]
     return [
@@ -67,6 +85,17 @@ def _brainflow_names(columns: Columns) -> list[str]:
         "Timestamp",
         "Marker",
     ]
+
+
+def _bare_names(columns: Columns, data: DataSettings) -> list[str]:
+    def content(at: int) -> np.ndarray | str:
+        if columns.is_numeric(at):
+            return columns.numbers(at)
+        is_clock = columns.cells[at].dropna()[:100].astype(str).str.contains(r"\d:\d").any()
+        return naming.CLOCK if is_clock else naming.CLASS
+
+    width = max(columns.cells.dropna(axis=1, how="all").columns, default=-1) + 1
+    return naming.names_for([*map(content, range(width))], naming.given(data), columns.path)
 
 
 def _without_codes(columns: Columns, names: list[str], is_eeg: list[bool]) -> list[bool]:
@@ -81,13 +110,15 @@ def _without_codes(columns: Columns, names: list[str], is_eeg: list[bool]) -> li
     ]
 
 
-def roles_of(columns: Columns) -> ColumnRoles:
+def roles_of(columns: Columns, data: DataSettings) -> ColumnRoles:
     """Recognises the program that wrote the file, and finds its EEG and time columns."""
-    names, advice, prefix = columns.names, "", ""
+    names, advice, prefix, bare = columns.names, "", "", False
     if "%openbci" in columns.preamble.lower():
         names, prefix = _openbci_names(columns), r"CH\d+$"
+    elif not names and (names := _brainflow_names(columns)):
+        prefix = r"CH\d+$"
     elif not names:
-        names, prefix = _brainflow_names(columns), r"CH\d+$"
+        names, bare = _bare_names(columns, data), True
     elif any(name.upper().startswith("RAW_TP") for name in names):
         prefix, advice = "RAW_", " In Mind Monitor, set the recording interval to Constant."
     elif any(name.upper() == "EEG.COUNTER" for name in names):
@@ -102,7 +133,11 @@ def roles_of(columns: Columns) -> ColumnRoles:
         is_eeg = [re.match(prefix, name.upper()) is not None for name in names]
     else:
         signals = [n if i != time and columns.is_numeric(i) else "" for i, n in enumerate(names)]
-        is_eeg = _without_codes(columns, names, channels.looks_like_eeg(signals))
+        is_eeg = channels.looks_like_eeg(signals)
+        is_eeg = is_eeg if bare else _without_codes(columns, names, is_eeg)
     stated = _STATED_RATE.search(columns.preamble)
     sfreq = float(stated[1]) if stated else None
-    return ColumnRoles(names, is_eeg, units, time, time_unit and time_unit.lower(), sfreq, advice)
+    counters = (at for at, name in enumerate(names) if _COUNTER.fullmatch(name))
+    counter = next(filter(columns.is_numeric, counters), None)
+    time_unit = time_unit and time_unit.lower()
+    return ColumnRoles(names, is_eeg, units, time, time_unit, sfreq, advice, counter, bare)

@@ -10,20 +10,17 @@ import pandas as pd
 import scipy
 
 from eegjax.config import DataSettings
-from eegjax.data import channels, limits
+from eegjax.data import channels, limits, quality
 from eegjax.data.names import tidy
-from eegjax.data.recordings import events, marks, time_stamps
+from eegjax.data.recordings import events, marks, time_stamps, units
 from eegjax.data.recordings.events import Event
 from eegjax.data.recordings.recording_file import RecordingFile
 from eegjax.data.recordings.text_files.columns import Columns, read_columns
 from eegjax.data.recordings.text_files.headsets import ColumnRoles, roles_of
-from eegjax.data.recordings.units import MICROVOLTS
 from eegjax.data.tables import MISSING
 from eegjax.support import InputError, machine
 
 _SECONDS = {"ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6}
-_LOWEST_RATE = 20
-_STATE_RATE = "State the rate in Hz with data.sfreq."
 
 
 class _Parsed(NamedTuple):
@@ -32,7 +29,8 @@ class _Parsed(NamedTuple):
     sfreq: float
     sample_numbers: np.ndarray  # each row's sample number; lost samples leave holes
     notes: list[str]
-    markers: dict[str, pd.Series]  # each marker column by line, with the rows that hold no EEG
+    markers: list[tuple[str, pd.Series]]  # the marker columns, with the rows that hold no EEG
+    joins: tuple[float, ...]
 
 
 def _clock_seconds(columns: Columns, position: int) -> np.ndarray:
@@ -57,74 +55,82 @@ def _seconds(columns: Columns, roles: ColumnRoles, stated: float | None) -> np.n
     if len(known) < max(2, len(times) / 2):
         return None
     times = scipy.interpolate.make_interp_spline(known, times[known], k=1)(np.arange(len(times)))
-    step = time_stamps.typical_step(times)
-    if step <= 0:
+    if time_stamps.typical_step(times) <= 0:
         return None
     if roles.time_unit or not numeric:
         return times * _SECONDS.get(roles.time_unit or "s", 1)
-    if 1e12 < times[0] < 1e13:  # milliseconds since 1970
-        return times / 1e3
-    if step < 1 / _LOWEST_RATE or roles.advice:
+    if roles.advice and times[0] < 1e12:
         return times
-    if stated is None:
+    return time_stamps.in_seconds(times, stated, f"{columns.path}: {roles.names[roles.time]}")
+
+
+def _without_placeholders(columns: Columns, roles: ColumnRoles) -> Columns:
+    """Drops the rows of zeros that some loggers write first. Their time stamp may be zero too."""
+    start = dataclasses.replace(columns, cells=columns.cells[:200])
+    signal = np.array([start.numbers(at) for at, eeg in enumerate(roles.is_eeg) if eeg], ndmin=2)
+    count = quality.placeholders(signal)
+    if signal.size and not signal[:, 0].any() and roles.time is not None and not count:
+        stamps = start.numbers(roles.time) if start.is_numeric(roles.time) else np.ones(2)
+        count = int(stamps[0] == 0 and stamps[1:2].sum() > 1e6)
+    note = f"{columns.path.name}: {count} row(s) of zeros ahead of the signal are no samples."
+    notes = columns.notes + [note] * bool(count)
+    return dataclasses.replace(columns, cells=columns.cells[count:], notes=notes)
+
+
+def _timing(columns: Columns, roles: ColumnRoles, data: DataSettings) -> time_stamps.Timing:
+    path, stated = columns.path, roles.sfreq or data.sfreq
+    counter = None if roles.counter is None else columns.numbers(roles.counter)
+    found = time_stamps.timing(_seconds(columns, roles, stated), stated, counter)
+    if found and found.restart and not data.sfreq:
         raise InputError(
-            f"{columns.path}: {roles.names[roles.time]} rises by {step:.4g} a row, which is too"
-            " slow for EEG in seconds. Name the column time_ms if it holds milliseconds."
-            f" {_STATE_RATE}"
+            f"{path}, line {columns.cells.index[found.restart]}: the time jumps back. To read the"
+            " rows in their order with a join there, state the rate with data.sfreq."
         )
-    return times / step / stated
+    if not found or found.restart:
+        unbroken = np.zeros(len(columns.cells) - 1)
+        found = time_stamps.Timing(stated or 0, unbroken, found and found.restart)
+    if not found.sfreq:
+        raise InputError(
+            f"{path} has no usable time column, so its rate is unknown. {time_stamps.STATE_RATE}"
+        )
+    if (sfreq := roles.sfreq or found.sfreq) < time_stamps.LOWEST_RATE:
+        raise InputError(
+            f"{path} has about {sfreq:.2g} row(s) a second, which is a summary and no EEG signal."
+            f"{roles.advice}"
+        )
+    return found
 
 
 def _parse(path: Path, data: DataSettings) -> _Parsed:
-    columns = read_columns(path, data.encoding)
-    roles = roles_of(columns)
-    markers = {
-        name: columns.cells[at]
+    columns = read_columns(path, data)
+    roles = roles_of(columns, data)
+    columns = _without_placeholders(columns, roles)
+    markers = [
+        (name, columns.cells[at])
         for at, name in enumerate(roles.names)
         if channels.is_marker(name) or channels.is_class(name)
-    }
+    ]
     # Rows with only an event or a motion sample carry no EEG and take no time.
     empty = columns.cells[np.flatnonzero(roles.is_eeg)].isna().all(axis=1)
     if roles.time is not None and any(roles.is_eeg):
         columns = dataclasses.replace(columns, cells=columns.cells[~empty])
     if len(columns.cells) < 2:
         raise InputError(f"{path} holds fewer than two samples.")
-    sfreq, notes = roles.sfreq or data.sfreq, list(columns.notes)
-    times, missing = _seconds(columns, roles, sfreq), np.zeros(len(columns.cells) - 1)
-    if times is not None:
-        measured, missing, restart = time_stamps.timing(times)
-        if restart:
-            raise InputError(
-                f"{path}, line {columns.cells.index[restart]}: the time jumps back. Keep one"
-                " recording per file, in time order."
-            )
-        if sfreq and abs(measured / sfreq - 1) > 0.02:
-            notes.append(
-                f"{path.name}: the time stamps show {measured:g} Hz, not the stated {sfreq:g}."
-            )
-        sfreq = roles.sfreq or measured
-    if not sfreq:
-        raise InputError(f"{path} has no usable time column, so its rate is unknown. {_STATE_RATE}")
-    if sfreq < _LOWEST_RATE:
-        raise InputError(
-            f"{path} has about {sfreq:.2g} row(s) a second, which is a summary and no EEG signal."
-            f"{roles.advice}"
-        )
-    limits.check_signal(len(roles.names), len(missing) + missing.sum(), f"{path}, with its gaps,")
-    if missing.any():
-        line = columns.cells.index[np.flatnonzero(missing)[0] + 1]
-        notes.append(
-            f"{path.name}: {np.count_nonzero(missing)} gap(s) in the time stamps,"
-            f" {missing.sum() / sfreq:.3g} s in all, the first before line {line}."
-        )
-    sample_numbers = np.concatenate([[0], np.cumsum(missing + 1)]).astype(int)
-    return _Parsed(columns, roles, sfreq, sample_numbers, notes, markers)
+    timing = _timing(columns, roles, data)
+    limits.check_signal(
+        len(roles.names), len(timing.missing) + timing.missing.sum(), f"{path}, with its gaps,"
+    )
+    notes = columns.notes + time_stamps.notes_on(path.name, timing, roles.sfreq or data.sfreq)
+    sfreq = roles.sfreq or timing.sfreq
+    joins = (timing.restart / sfreq,) if timing.restart else ()
+    notes += [f"{path.name}: its time jumps back, which counts as a join."] * bool(joins)
+    return _Parsed(columns, roles, sfreq, time_stamps.places(timing.missing), notes, markers, joins)
 
 
 def _events(parsed: _Parsed) -> list[Event]:
     """A marker on a row without EEG goes to the next sample. Zero is no marker, but is a class."""
     found = []
-    for name, column in parsed.markers.items():
+    for name, column in parsed.markers:
         rows = parsed.columns.cells.index.searchsorted(column.index)
         samples = parsed.sample_numbers[rows.clip(max=len(parsed.sample_numbers) - 1)]
         codes, spellings = pd.factorize(column)
@@ -135,40 +141,21 @@ def _events(parsed: _Parsed) -> list[Event]:
     return found
 
 
-def _unit_of_unmarked_columns(parsed: _Parsed, data: DataSettings) -> str:
-    """Returns the unit ("uv", "mv" or "v") of the EEG columns whose header names no unit.
-
-    Unless `data.unit` is set, it is guessed: no EEG varies by under a thousandth of a microvolt, so
-    values that small are taken as volts.
-    """
-    if data.unit:
-        return data.unit.lower()
-    roles, name = parsed.roles, parsed.columns.path.name
-    bare = [at for at, is_eeg in enumerate(roles.is_eeg) if is_eeg and not roles.units[at]]
-    spread = pd.Series([pd.Series(parsed.columns.numbers(at)).std() for at in bare], dtype=float)
-    typical = spread[spread > 0].median()
-    if typical < 1e-3:
-        parsed.notes.append(f"{name}: the values are tiny and were read as volts (see data.unit).")
-        return "v"
-    if typical < 0.5 or typical > 1e5:
-        size = "small" if typical < 1 else "large"
-        parsed.notes.append(
-            f"{name}: the values are {size} for µV. If they are not µV, set data.unit."
-        )
-    return "uv"
-
-
 def open_text(path: Path, data: DataSettings) -> RecordingFile:
     """Opens a text recording. Samples that were lost in gaps of the time stamps load as NaN."""
     parsed = _parse(path, data)
-    unit = _unit_of_unmarked_columns(parsed, data)
+    roles = parsed.roles
+    unmarked = [at for at, is_eeg in enumerate(roles.is_eeg) if is_eeg and not roles.units[at]]
+    spreads = [pd.Series(parsed.columns.numbers(at)).std() for at in unmarked]
+    usual, on_unit = units.of_bare_numbers(spreads, data.unit, path.name)
 
     def load(positions: list[int]) -> np.ndarray:
         # Parsed again, so that a table's recordings are not all held in memory.
-        columns, roles, _, sample_numbers, *_ = _parse(path, data)
+        columns, _, _, sample_numbers, *_ = _parse(path, data)
         signal = np.full((len(positions), sample_numbers[-1] + 1), np.nan)
         for row, at in enumerate(positions):
-            signal[row, sample_numbers] = columns.numbers(at) * MICROVOLTS[roles.units[at] or unit]
+            unit = units.MICROVOLTS.get(roles.units[at] or "", usual)
+            signal[row, sample_numbers] = columns.numbers(at) * unit
         return signal
 
     names, is_eeg = tuple(parsed.roles.names), tuple(parsed.roles.is_eeg)
@@ -181,7 +168,10 @@ def open_text(path: Path, data: DataSettings) -> RecordingFile:
         samples,
         load,
         (path,),
-        tuple(parsed.notes),
+        (*parsed.notes, *on_unit),
         found.copy,
+        joins=parsed.joins,
+        amended=repr(names) * roles.bare,
+        bare=roles.bare,
     )
     return marks.marked(file, found, data.event_names)

@@ -1,0 +1,55 @@
+"""The two formats that end in .cnt: ANT Neuro's, and Neuroscan's, whose header is often wrong."""
+
+import functools
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from eegjax.config import DataSettings
+from eegjax.data.reading import reading
+from eegjax.data.recordings.binary_files import mne_files
+from eegjax.data.recordings.recording_file import RecordingFile
+from eegjax.support import InputError
+
+_SAMPLES_COMPARED = 4096
+
+
+def _roughness(raw: Any) -> float:
+    """Read at the wrong width, neighbouring samples come from different channels or halves."""
+    sample = raw.get_data(stop=min(_SAMPLES_COMPARED, raw.n_times))
+    spread = sample.var(-1)
+    return float(np.mean(np.diff(sample).var(-1)[spread > 0] / spread[spread > 0]))
+
+
+def open_cnt(path: Path, data: DataSettings) -> RecordingFile:
+    """Neuroscan states no sample width. MNE infers it from a count that may be wrong or halved."""
+    with path.open("rb") as file:
+        if file.read(4) in (b"RIFF", b"RF64"):
+            return mne_files.opened(path, functools.partial(mne.io.read_raw_ant, path), data)
+    stated, roughness, lengths = None, {}, {}
+    failure = InputError(f"{path} holds no samples. Copy it again.")
+    for width in ("auto", "int32", "int16"):
+        try:
+            with reading(path):
+                recount = None if width == "auto" else True
+                raw = mne.io.read_raw_cnt(path, data_format=width, recompute_n_samples=recount)
+                if width == "auto":
+                    stated = raw.n_times
+                elif raw.n_times > 1:
+                    roughness[width], lengths[width] = _roughness(raw), raw.n_times
+        except InputError as error:
+            failure = error
+    if not roughness and not stated:
+        raise failure
+    width = min(roughness, key=roughness.__getitem__, default="auto")
+    agreeing = [own for own in lengths if lengths[own] == stated]
+    if stated and not (agreeing and roughness[width] < roughness[agreeing[0]] / 2):
+        return mne_files.opened(path, functools.partial(mne.io.read_raw_cnt, path), data)
+    note = (
+        f"{path.name}: its header's count of samples is wrong, so it was read as"
+        f" {lengths[width]:,} samples of {width[3:]} bits, which gives the smoother signal."
+    )
+    read = functools.partial(mne.io.read_raw_cnt, path, data_format=width, recompute_n_samples=True)
+    return mne_files.opened(path, read, data, [note])

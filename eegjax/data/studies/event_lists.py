@@ -1,0 +1,71 @@
+"""Lists a study's events for the user, with a command to start from."""
+
+import collections
+import itertools
+import math
+import shlex
+from collections.abc import Mapping, Sequence
+
+from eegjax.config import DataSettings
+from eegjax.data.names import natural_key
+from eegjax.data.recordings import Event, marks
+from eegjax.support import InputError, listing
+
+_MOST_LISTED, _MOST_SUGGESTED = 60, 8
+
+
+def _suggested(
+    by_file: Sequence[Sequence[Event]], counts: Mapping[str, int], window_s: float
+) -> tuple[list[str], float]:
+    """Some common events whose trials would not overlap, and the least time between two."""
+    chosen: list[str] = []
+    least = math.inf
+    for name in sorted(counts, key=lambda own: -counts[own])[:_MOST_LISTED]:
+        onsets = [
+            sorted({e.onset for e in own if e.name == name or e.name in chosen}) for own in by_file
+        ]
+        apart = min((b - a for own in onsets for a, b in itertools.pairwise(own)), default=math.inf)
+        together = sum(map(len, onsets)) < sum(counts[own] for own in (*chosen, name)) and chosen
+        if apart >= window_s and not together and len(chosen) < _MOST_SUGGESTED:
+            chosen, least = [*chosen, name], apart
+    return sorted(chosen or list(counts)[:2], key=natural_key), least
+
+
+def unmapped_error(by_file: Sequence[Sequence[Event]], data: DataSettings) -> InputError:
+    """Lists the events with their counts, and gives a command to start from."""
+    counts = counted([event for own in by_file for event in own])
+    names, apart = _suggested(by_file, counts, data.window_s)
+    pairs = ",".join(
+        f"({name!r},{name!r})".replace("'", '"')
+        if "'" not in name and '"' not in name
+        else repr((name, name))
+        for name in names
+    )
+    flags = [f"--data.events=({pairs},)"]
+    if any(
+        event.duration < data.window_s for own in by_file for event in own if event.name in names
+    ):
+        flags.append(f"--data.event_duration_s={max(math.floor(min(apart, 60)), data.window_s):g}")
+    flags += [f"--data.pattern={data.pattern}"] * bool(data.pattern)
+    flags += [f"--data.sfreq={data.sfreq:g}"] if data.sfreq else []
+    flags += [f"--data.event_unit={data.event_unit}"] * (data.event_unit != "s")
+    fault = (
+        f"has none of the events {listing(data.event_names)}"
+        if data.events
+        else "has events, but data.events does not say which start a trial"
+    )
+    lines = [f"  {name}: {count}" for name, count in list(counts.items())[:_MOST_LISTED]]
+    lines += [f"  and {len(counts) - _MOST_LISTED} more"] * (len(counts) > _MOST_LISTED)
+    command = shlex.join(["eegjax", "inspect", str(data.path), *flags])
+    advice = "Keep the events that start a trial, put your labels second, and set the duration:"
+    return InputError(
+        "\n".join(
+            [f"{data.path} {fault}. Its events and their counts:", *lines, advice, f"  {command}"]
+        )
+    )
+
+
+def counted(events: Sequence[Event]) -> dict[str, int]:
+    """How often each event occurs, in natural order, without marks of bad stretches and joins."""
+    counts = collections.Counter(event.name for event in events if not marks.is_mark(event))
+    return {name: counts[name] for name in sorted(counts, key=natural_key)}

@@ -1,0 +1,15 @@
+"""Gives trials the ratings that are kept apart from them: in other files, or as trigger codes.
+
+In: rows of trials. Out: those rows with labels or ratings, and notes. Read `joins.py` first.
+"""
+
+from typing import TYPE_CHECKING
+
+from eegjax.support import lazy_exports
+
+if TYPE_CHECKING:
+    from eegjax.data.studies.labelling import from_triggers
+    from eegjax.data.studies.labelling.joins import joined
+    from eegjax.data.studies.labelling.sources import files_of
+else:
+    __getattr__, __all__ = lazy_exports(__name__)

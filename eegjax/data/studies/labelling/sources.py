@@ -1,0 +1,98 @@
+"""Finds the files of ratings, and whose ratings each holds."""
+
+import collections
+import glob
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from eegjax.config import DataSettings
+from eegjax.data.names import in_order, natural_key
+from eegjax.data.recordings import is_array_file, variables
+from eegjax.data.studies import folders
+from eegjax.data.tables import Row, Sheet, column_name, read_ratings, text
+from eegjax.support import InputError, listing
+
+_PREFIX = re.compile(
+    r"^(subject|subj?|participant|session|sess?|pp?|vp|s)[-_ ]?(?=\d)|^(sub|ses)-", re.IGNORECASE
+)
+
+
+def files_of(pattern: str, study: Path) -> list[Path]:
+    """The tables that a file, folder or wildcard names, from here or from the study's folder."""
+    for base in (Path(), study):
+        path = base / Path(pattern).expanduser()
+        if path.is_file():
+            return [path]
+        named = glob.glob(str(Path(pattern).expanduser()), root_dir=base, recursive=True)  # noqa: PTH207
+        matches = (base / own for own in named)
+        found = folders.files_under(path) if path.is_dir() else matches
+        kinds = text.SUFFIXES + variables.SUFFIXES * (not path.is_dir())
+        if tables := in_order(str(own) for own in found if own.suffix.lower() in kinds):
+            return list(map(Path, tables))
+    raise InputError(f"data.ratings is {pattern!r}, which names no table here or in {study}.")
+
+
+def same(name: str, known: Iterable[str]) -> str | None:
+    """The one of `known` that `name` stands for: sub-03, P3 and 3 may all be one."""
+    for key in (natural_key, lambda own: natural_key(_PREFIX.sub("", own))):
+        if len(found := [own for own in known if key(own) == key(name)]) == 1:
+            return found[0]
+    return None
+
+
+def subject_in(path: Path, subjects: Sequence[str]) -> str | None:
+    """The subject that a file is named after, or else its nearest folder."""
+    for part in (path.stem, *reversed(path.parts[-4:-1])):
+        tagged = folders.subject_tag(part)
+        words = [tagged] if tagged else [part, *re.findall(r"[^\W_]+", part)[:1]]
+        words += (
+            [] if tagged else [own for own in re.findall(r"[^\W_]+", part) if not own.isdecimal()]
+        )
+        if found := next(filter(None, (same(word, subjects) for word in words)), tagged):
+            return found
+    return None
+
+
+def _array_sheet(path: Path, data: DataSettings) -> Sheet:
+    """The vectors of an array file as columns. A lone one is the target, whatever its name."""
+    found, notes = variables.read(path)
+    target, columns = column_name(data.target or "label"), dict[str, list[str]]()
+    for name, values in found.items():
+        if isinstance(values, np.ndarray):
+            columns |= variables.as_columns(column_name(name.rpartition(".")[2]), values)
+    lone = column_name(next(iter(found))) if len(found) == 1 else ""
+    if target not in columns and lone in columns:
+        columns = {target: columns[lone]}
+    if target not in columns:
+        raise InputError(
+            f"{path} has no vector {target!r}. Name one with data.target. It has:"
+            f" {listing(columns) or variables.described(found)}."
+        )
+    columns = {name: own for name, own in columns.items() if len(own) == len(columns[target])}
+    rows = enumerate(map(list, zip(*columns.values(), strict=True)), 1)
+    return Sheet(list(columns), dict(rows), None, notes)
+
+
+def by_subject(
+    paths: Sequence[Path], subjects: Sequence[str], data: DataSettings, notes: list[str]
+) -> dict[str, list[Row]]:
+    """Ratings of nobody in particular go under ""."""
+    found = collections.defaultdict(list)
+    for path in paths:
+        rows, own_notes = read_ratings(
+            path, data, _array_sheet(path, data) if is_array_file(path) else None
+        )
+        notes += own_notes
+        named = subject_in(path, subjects) or ""
+        if not named and len(paths) > 1 and not all(row.subject for row in rows):
+            raise InputError(
+                f"Whose ratings are in {path}? Add a subject column, or name the file after one of"
+                f" {listing(subjects)}."
+            )
+        meant = {name: same(name, subjects) or name for name in {row.subject for row in rows}}
+        for row in rows:
+            found[meant[row.subject] if row.subject else named].append(row)
+    return found
