@@ -47,7 +47,9 @@ nav:
       - reference/library.md
       - reference/methods.md
       - reference/recordings.md
+      - reference/arrays.md
       - reference/events.md
+      - reference/ratings.md
       - reference/datasets.md
       - reference/results.md
       - reference/citations.md

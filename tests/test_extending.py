@@ -6,6 +6,7 @@ import types
 
 import numpy as np
 import pytest
+import scipy.io.wavfile
 
 from eegjax.config import registry, to_settings
 from eegjax.data.catalog import open_dataset
@@ -18,13 +19,13 @@ from tests.test_docs import run_example
 
 def test_a_file_format(tmp_path, monkeypatch):
     monkeypatch.setitem(
-        formats.READERS, ".npz", run_example("explanation/architecture.md", "npz")["open_npz"]
+        formats.READERS, ".wav", run_example("explanation/architecture.md", "wavfile")["open_wav"]
     )
     signal = np.random.default_rng(0).normal(size=(3, 400))
-    np.savez(tmp_path / "a.npz", ch_names=["Fz", "ECG", "Cz"], sfreq=100, microvolts=signal)
-    (tmp_path / "t.csv").write_text("file,subject,onset,duration,label\na.npz,a,1,2,calm\n")
+    scipy.io.wavfile.write(tmp_path / "a.wav", 100, signal.T)
+    (tmp_path / "t.csv").write_text("file,subject,onset,duration,label\na.wav,a,1,2,calm\n")
     (trial,) = open_dataset(data_settings(path=tmp_path / "t.csv")).read("a")
-    np.testing.assert_array_equal(trial.signal.samples(), signal[::2, 100:300])
+    np.testing.assert_array_equal(trial.signal.samples(), signal[:, 100:300])
 
 
 def test_a_feature(monkeypatch):

@@ -113,7 +113,7 @@ def as_sheet(folder: Path, pattern: str, known: Sequence[Path]) -> Sheet:
     others = [own for own in files if own not in found and own.rpartition(".")[0] not in stems]
     others.sort(key=lambda own: Path(own).suffix != Path(next(iter(found))).suffix)
     notes = [
-        f"{len(others)} file(s) do not fit data.pattern and are not read: {listing(others, 5)}."
+        f"{len(others)} file(s) do not fit data.pattern, and give no trial: {listing(others, 5)}."
     ]
     subjects = listing(in_order(own["subject"] for own in found.values()), 5)
     said = [

@@ -164,7 +164,7 @@ def checked(path: Path, table: Table, opened: Files) -> Table:
     faults = [*unread, *(Fault(f"row {number}", fault) for number, fault in problems)]
     if faults:
         faults.sort(key=lambda own: natural_key(own.place))
-        ways_on = [_LEAVE_OUT] * (0 < len(unread) < len(first_rows))
-        lines = [f"{path} needs mending:", *by_cause(faults, "rows"), *ways_on, *table.notes]
+        ending = f". {_LEAVE_OUT}" if 0 < len(unread) < len(first_rows) else ":"
+        lines = [f"{path} needs mending{ending}", *by_cause(faults, "rows"), *table.notes]
         raise InputError("\n".join(lines))
     return table

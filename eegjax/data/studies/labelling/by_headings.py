@@ -25,15 +25,17 @@ class _Match(NamedTuple):
 
     facts: tuple[Fact, ...]
     columns: list[tuple[Heads, ...]]  # by trial: the headings that name it
+    is_clear: bool = True  # whether nobody has two headings for one trial
 
     @property
     def used(self) -> set[Heads]:
         return {heads for own in self.columns for heads in own}
 
     @property
-    def merit(self) -> tuple[int, int, int]:
-        """The headings that find a trial, how finely they part the trials, and the trials found."""
-        return len(self.used), len({*self.columns} - {()}), sum(map(bool, self.columns))
+    def merit(self) -> tuple[int, ...]:
+        """Clarity, the headings that find a trial, how finely they part them, and their number."""
+        parts, found = len({*self.columns} - {()}), sum(map(bool, self.columns))
+        return self.is_clear and found > 0, len(self.used), parts, found
 
 
 @dataclasses.dataclass
@@ -99,7 +101,10 @@ class Join:
             if len(named) == len(facts) and len({*places}) == len(places):
                 by_key[tuple(own.key for own in named)].append(heads)
         keys = zip(*(fact.keys for fact in facts), strict=True)
-        return _Match(facts, [tuple(by_key.get(key, ())) for key in keys])
+        key_of = {heads: key for key, own in by_key.items() for heads in own}
+        rated = {(own.subject, own.heads) for own in self.answers if own.heads in key_of}
+        is_clear = len({(subject, key_of[heads]) for subject, heads in rated}) == len(rated)
+        return _Match(facts, [tuple(by_key.get(key, ())) for key in keys], is_clear)
 
     @functools.cached_property
     def best(self) -> _Match:
