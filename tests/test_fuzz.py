@@ -19,7 +19,9 @@ from eegjax.config.settings import Settings
 from eegjax.data.datasets import downloads, mat_cells, safe_pickle
 from eegjax.storage import results
 from eegjax.workflows import inspect, predict
-from tests.helpers import ROOT, data_settings, write_study
+from tests.data.recordings.test_bare_arrays import save
+from tests.data.studies.test_wide_ratings import SHEETS, write_sheet
+from tests.helpers import ROOT, data_settings, trials_at, write_study
 
 ROUNDS = int(os.environ.get("EEGJAX_FUZZ_ROUNDS", 40))
 TOKENS = [
@@ -102,6 +104,42 @@ def test_trial_tables(tmp_path, suffix):
     path = tmp_path / f"t.{suffix}"
     (table.to_csv if suffix == "csv" else table.to_excel)(path, index=False)
     survive(path, lambda: inspect.run(path, data_settings()))
+
+
+@pytest.mark.parametrize("name", ["a.mat", "a73.mat", "a.npz", "a.h5", "a.npy", "a.txt"])
+def test_bare_arrays(tmp_path, name):
+    path, signal = tmp_path / name, np.random.default_rng(0).normal(0, 9, (3, 2, 40)).round(1)
+    if name == "a.npy":
+        np.save(path, signal)
+    elif name == "a.txt":
+        np.savetxt(path, signal.reshape(3, -1), "%g")
+    else:
+        save(path, x=signal, y=np.array([1, 2, 1]), fs=100.0)
+    survive(path, lambda: inspect.run(path, data_settings(sfreq=100)))
+
+
+@pytest.mark.parametrize("name", ["r.csv", "r.xlsx", "r.xls"])
+@pytest.mark.parametrize("layout", ["Qualtrics", "films over scales"])
+def test_wide_ratings(tmp_path, layout, name):
+    rows = pd.read_csv(table := write_study(tmp_path, ("p1", "p2"), ("sea", "sea storm", "field")))
+    rows.rename(columns={"label": "stimulus"}).to_csv(table, index=False)
+    path = write_sheet(tmp_path / name, SHEETS[layout])
+    survive(path, lambda: trials_at(table, ratings=path, target="arousal", threshold=5))
+
+
+def test_channel_names_and_patterns(tmp_path):
+    np.save(tmp_path / "calm_p1.npy", np.random.default_rng(0).normal(0, 9, (2, 200)))
+    (names := tmp_path / "names.txt").write_text("number,name\n1,Fz\n2,Cz\n")
+    (pattern := tmp_path / "pattern").write_text("{label}_p{subject:d}.npy")
+
+    def read():
+        typed = pattern.read_text("latin-1")
+        return trials_at(tmp_path, pattern=typed, sfreq=100, channel_names=names)
+
+    original = names.read_bytes()
+    survive(names, read)
+    names.write_bytes(original)
+    survive(pattern, read)
 
 
 @pytest.mark.parametrize("protocol", [2, 4])

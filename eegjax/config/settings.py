@@ -146,7 +146,7 @@ class DataSettings(Section):
     channel_names: NamesOrPaths = ()
     """Names for recordings that have none, in the order stored: a list, or a file of them."""
     variable: str | None = None
-    """The array to read where a file has several. `eeg*` reads each that matches as an epoch."""
+    """The array to read where a file has several. `eeg*` reads all that match."""
     axes: Annotated[tuple[Axis, ...], BeforeValidator(_as_tuple)] = ()
     """What the axes of a bare array are, as in `time,channel` or `channel,time,epoch`."""
     encoding: str | None = None

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from eegjax.data.channels import canonical
     from eegjax.data.datasets import STORED_FEATURES, deap
     from eegjax.data.names import in_order
-    from eegjax.data.recordings import RecordingFile, naming, open_recording
+    from eegjax.data.recordings import RecordingFile, is_array_file, naming, open_recording
     from eegjax.data.simulation import LAYOUTS, Request
     from eegjax.data.studies import (
         Study,

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from eegjax.config import DataSettings, to_settings
-from eegjax.data import Dataset, catalog, from_recording, from_table
+from eegjax.data import Dataset, catalog, from_recording, from_table, is_array_file, open_recording
 from eegjax.evaluation import class_columns, trial_table
 from eegjax.features import Windows, alignment, trial_means
 from eegjax.report import terminal
@@ -79,7 +79,10 @@ class Predictor:
         The samples of a binary file are not read yet.
         """
         card, found = self.model.card, catalog.settings_for(path, self.data)
-        if found is None and "data.events" in self.overrides:
+        in_epochs = (
+            found is None and is_array_file(path) and open_recording(path, self.data).epoched
+        )
+        if found is None and ("data.events" in self.overrides or in_epochs):
             found = self.data.replace(name="recordings", path=str(path))
         if found is None and self.data.baseline != "none":
             raise InputError(

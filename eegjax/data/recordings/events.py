@@ -25,6 +25,7 @@ class Event(NamedTuple):
     baseline_s: float = 0.0  # of an epoch: the time before zero
     channels: tuple[str, ...] = ()  # those that it concerns, unless it concerns all
     overlaid: str = ""  # the sum that the trigger lines showed, if others were on beside its code
+    owner: tuple[str, str] = ("", "")  # its subject and its session, in a file that has several
 
     def answers_to(self, pattern: str) -> bool:
         return any(_matches(pattern, name) for name in (self.name, *self.aliases))
@@ -51,7 +52,7 @@ def _matches(pattern: str, name: str) -> bool:
     return any(own == pattern or fnmatch.fnmatchcase(own, pattern) for own in spellings)
 
 
-def _runs(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def runs(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Where each run of equal values starts, and how long it is."""
     starts = np.flatnonzero(np.r_[True, values[1:] != values[:-1]])
     return starts, np.diff(starts, append=len(values))
@@ -59,7 +60,7 @@ def _runs(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _settled(codes: np.ndarray) -> np.ndarray:
     """Removes the wrong code that a port shows for one sample while its lines rise or fall."""
-    (starts, lengths), codes = _runs(codes), codes.copy()
+    (starts, lengths), codes = runs(codes), codes.copy()
     value, held = np.pad(codes[starts], 1), np.pad(lengths, 1) > 1
     before, own, after = value[:-2], value[1:-1], value[2:]
     passing = (lengths == 1) & (own != 0) & (own & ~(before | after) == 0)
@@ -93,7 +94,7 @@ def of_triggers(values: np.ndarray, sfreq: float, status: bool = False) -> list[
         idle = int(np.bitwise_and.reduce(codes) & _UPPER_LINES)
         codes = codes & _STATUS_BITS & ~idle
     codes = _settled(codes)
-    stuck, (starts, lengths) = int(np.bitwise_and.reduce(codes)), _runs(codes)
+    stuck, (starts, lengths) = int(np.bitwise_and.reduce(codes)), runs(codes)
     held = [0, *codes[starts].tolist(), 0]
     sent_alone = {own for before, own in itertools.pairwise(held) if not before}
     found, parts = [], set[int]()
@@ -106,14 +107,4 @@ def of_triggers(values: np.ndarray, sfreq: float, status: bool = False) -> list[
             others = tuple(map(str, sorted({code, code | idle, code & ~stuck} - {0, name})))
             overlaid = str(code) * bool(added or (stuck and code != stuck))
             found.append(Event(start / sfreq, length / sfreq, str(name), others, overlaid=overlaid))
-    return found
-
-
-def of_cells(cells: Sequence[str], samples: np.ndarray, sfreq: float) -> list[Event]:
-    """An event for each run of equal, filled cells in a column. Row i is at `samples[i]`."""
-    found = []
-    for start, length in np.transpose(_runs(np.array(cells))).tolist():
-        first, last = samples[[start, start + length - 1]].tolist()
-        if cells[start]:
-            found.append(Event(first / sfreq, (last + 1 - first) / sfreq, cells[start]))
     return found

@@ -9,14 +9,14 @@ from eegjax.support import InputError
 
 _COMMON_RATES = np.array([100, 125, 128, 160, 200, 220, 250, 256, 300, 500, 512, 1000, 1024, 2048])
 _SPAN = 256  # samples over which jitter evens out
-LOWEST_RATE = 20
+LOWEST_RATE, HIGHEST_RATE = 20, 100_000
 STATE_RATE = "State the rate in Hz with data.sfreq."
 
 
 class Timing(NamedTuple):
     sfreq: float
     missing: np.ndarray  # [sample - 1]: how many samples were lost after each
-    restart: int | None  # the first sample whose time jumps back
+    restarts: tuple[int, ...] = ()  # the samples whose time jumps back
     witness: str = "time stamps"  # what shows the gaps
 
 
@@ -62,7 +62,7 @@ def _of_stamps(times: np.ndarray) -> Timing:
     # Even stamps are trusted up to their rounding; jittered ones come from a drifting clock.
     rate = _nominal(rate, 0.01 if jitter > step / 2 else 1e-4 + jitter * rate / len(times))
     missing = np.where(gaps, np.rint(np.minimum(steps - step, lasting) * rate), 0)
-    return Timing(rate, missing, int(backwards[0]) + 1 if len(backwards) else None)
+    return Timing(rate, missing, tuple((backwards + 1).tolist()))
 
 
 def _skipped_counts(counter: np.ndarray) -> tuple[np.ndarray, int] | None:
@@ -108,19 +108,26 @@ def timing(
     found = None if times is None else _of_stamps(times)
     if found and times is not None and stated:
         exact = _at_the_stated_rate(times, stated)
-        found = found if exact is None or not exact.any() else Timing(stated, exact, None)
+        found = found if exact is None or not exact.any() else Timing(stated, exact)
     counted = None if counter is None else _skipped_counts(counter)
-    if not counted or not counted[0].any() or (found and found.restart):
+    if not counted or not counted[0].any() or (found and found.restarts):
         return found
     missing, turn = counted
     if not found or times is None:
-        return Timing(stated or 0, missing, None, "sample counter")
+        return Timing(stated or 0, missing, (), "sample counter")
     late = (found.missing - missing).clip(0)
     missing = missing + (turn * np.rint(late / turn) if turn else late)
     rate = (len(missing) + missing.sum()) / (times[-1] - times[0])
     if stated and abs(rate / stated - 1) > abs(found.sfreq / stated - 1) + 0.01:
         return found  # the clock says that those samples never were
-    return Timing(_nominal(rate, 0.01), missing, None, "sample counter")
+    return Timing(_nominal(rate, 0.01), missing, (), "sample counter")
+
+
+def or_in_order(found: Timing | None, rows: int, stated: float | None) -> Timing:
+    """Without a clock that runs on, the rows follow one another at the stated rate."""
+    if found and not found.restarts:
+        return found
+    return Timing(stated or 0, np.zeros(rows - 1), found.restarts if found else ())
 
 
 def in_seconds(times: np.ndarray, stated: float | None, where: str) -> np.ndarray:
@@ -147,6 +154,8 @@ def notes_on(name: str, found: Timing, stated: float | None, tolerance: float = 
     notes = []
     if stated and abs(found.sfreq / stated - 1) > tolerance:
         notes.append(f"{name}: the time stamps show {found.sfreq:g} Hz, not the stated {stated:g}.")
+    if found.restarts:
+        notes.append(f"{name}: its time jumps back {len(found.restarts)} time(s); each is a join.")
     if len(gaps := np.flatnonzero(found.missing)):
         lost = found.missing.sum()
         notes.append(

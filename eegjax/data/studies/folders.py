@@ -39,7 +39,7 @@ def files_under(folder: Path) -> Iterator[Path]:
         folders[:] = [
             name
             for name in folders
-            if name[0] != "."
+            if (name[0] != "." or " " in name)  # as in ".csv format", which nobody meant to hide
             and name.lower() not in _IGNORED
             and name not in whole
             and not Path(root)

@@ -168,6 +168,8 @@ def _row_for(whole: Row, event: Event, data: DataSettings) -> Row:
         {"label": mapped[1]} if mapped and mapped[1] != OWN_NAME else {}
     )
     return whole._replace(
+        subject=event.owner[0] or whole.subject,
+        session=event.owner[1] or whole.session,
         baseline=(event.onset - event.baseline_s, event.baseline_s)
         if event.baseline_s
         else whole.baseline,
@@ -197,9 +199,6 @@ def trial_rows(
         placer, last_end = placers[whole.file], -math.inf
         for event, label, onset, duration in placer.trials(column_name(data.target or "label")):
             row = _row_for(whole, event, data)
-            if placer.file.bare:  # one array may hold several people's epochs
-                subject, session = (event.cells.get(own) for own in ("subject", "session"))
-                row = row._replace(subject=subject or row.subject, session=session or row.session)
             counts[row.subject, row.session] += 1
             row = row._replace(
                 number=len(rows) + 2,  # as in the table that `inspect --out` writes

@@ -91,7 +91,8 @@ def as_sheet(folder: Path, pattern: str, known: Sequence[Path]) -> Sheet:
     if not (found := matches(pattern, files)):
         raise InputError(
             f"None of the {len(files)} files in {folder} fits data.pattern={pattern!r}. They are"
-            f" called {listing(files, 3)}. Without data.pattern, `eegjax inspect` proposes one."
+            f" called: {listing(files, 3)}. Give another data.pattern; without any,"
+            " `eegjax inspect` proposes one."
         )
     found = {file: found[file] for file in files if file in found}
     nameless = "subject" not in next(iter(found.values()))

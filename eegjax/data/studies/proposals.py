@@ -22,6 +22,7 @@ _NUMBERED = {
     "label": r"label|class|cond(ition)?|task",
 }
 _MOST_NUMBERS = 4  # a name with more holds a date and a time
+_SMALLEST_SHARE = 0.02  # of the largest file
 _OTHER_TEXT = (".dat", ".asc")
 
 
@@ -34,7 +35,7 @@ def _commonest(groups: dict[object, list[str]]) -> list[str]:
 
 
 def _recordings(folder: Path) -> list[str]:
-    """Those of the commonest kind and depth."""
+    """Those of the commonest kind and depth, without the small files of labels among them."""
     groups: dict[object, list[str]] = collections.defaultdict(list)
     for path in folders.files_under(folder):
         is_text = path.suffix.lower() in (*text.SUFFIXES, *_OTHER_TEXT)
@@ -42,7 +43,9 @@ def _recordings(folder: Path) -> list[str]:
             name = path.relative_to(folder).as_posix()
             groups[path.suffix.lower(), name.count("/")].append(name)
     binary = {key: own for key, own in groups.items() if is_binary_recording(folder / own[0])}
-    return in_order(_commonest(binary or groups))
+    sizes = {own: (folder / own).lstat().st_size for own in _commonest(binary or groups)}
+    largest = max(sizes.values(), default=0)
+    return in_order(own for own in sizes if sizes[own] >= _SMALLEST_SHARE * largest)
 
 
 def _shared_start(lists: Sequence[Sequence[str]]) -> int:

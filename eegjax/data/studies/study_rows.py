@@ -5,6 +5,8 @@ from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from eegjax.config import DataSettings
 from eegjax.data.names import chosen_subjects, in_order
 from eegjax.data.recordings import (
@@ -38,6 +40,7 @@ from eegjax.data.tables import (
 from eegjax.support import InputError, choices, listing
 
 FILE_COLUMNS = {"file", "filename", "file_name"}
+_FAR_OFF = 15  # interquartile ranges
 
 
 class Study(NamedTuple):
@@ -132,13 +135,14 @@ def _folders_files(folder: Path, opened: Files, notes: list[str]) -> list[str]:
     if binary:
         found = binary + [name for name in texts if _kind(name, opened) == "named"]
     elif arrays and all(_kind(name, opened) != "named" for name in texts):
-        found = [name for name in arrays if _kind(name, opened) != "other"] or texts
+        found = [name for name in arrays if _kind(name, opened) != "other"] or texts or arrays
     else:
         found = texts
     if skipped := in_order(set(others) - set(found)):
         notes.append(
             f"Not read as recordings: {listing(skipped, 5)}."
-            + " data.pattern chooses the files to read." * bool({*arrays} & {*skipped})
+            + " data.pattern chooses recordings, and data.ratings labels."
+            * bool({*arrays} & {*skipped})
         )
     if not found:
         raise InputError(
@@ -167,7 +171,7 @@ def _numbered(rows: list[Row]) -> list[Row]:
 
 
 def _holds_subjects(file: RecordingFile) -> bool:
-    return file.bare and any("subject" in event.cells for event in file.events()[:1])
+    return any(event.owner[0] for event in file.events())
 
 
 def _from_files(path: Path, opened: Files, labelled: bool) -> Study:
@@ -177,10 +181,14 @@ def _from_files(path: Path, opened: Files, labelled: bool) -> Study:
     if in_bids:
         everything, notes = bids.listed(path, data)
     else:
-        alone = [companions.first_part(path).name]
-        files = _folders_files(path, opened, notes) if is_folder(path) else alone
+        files = (
+            _folders_files(path, opened, notes)
+            if is_folder(path)
+            else [companions.first_part(path).name]
+        )
         everything = folders.listed(files, opened.folder)
-    several = len(everything) == 1 and _holds_subjects(opened[everything[0].file])
+    alone = len(everything) == 1 and not in_bids
+    several = alone and _holds_subjects(opened[everything[0].file])
     rows = everything if several else _chosen(everything, data, notes)
     opened.open_all(row.file for row in rows)
     cut = _has_trial_events(rows, opened)
@@ -241,7 +249,7 @@ def _from_table(sheet: Sheet, path: Path, opened: Files, labelled: bool) -> Stud
 def _event_columns(study: Study) -> list[str]:
     files = {row.file for row in study.rows}
     return in_order(
-        name for file in files for event in study.opened[file].events()[:1] for name in event.cells
+        name for file in files for event in study.opened[file].events() for name in event.cells
     )
 
 
@@ -255,6 +263,16 @@ def _ratings_files(path: Path, data: DataSettings) -> list[Path]:
         for own in found
         if sheets.names_a_column(own, {column_name(data.target or "")}, data.encoding)
     ]
+
+
+def _off_the_scale(rows: list[Row]) -> list[str]:
+    """Codes for a missing answer, such as -99, would be cut like any rating."""
+    given = np.array([row.rating for row in rows if row.rating is not None] or [0])
+    low, middle, high = np.percentile(given, [25, 50, 75])
+    far = given[np.abs(given - middle) > _FAR_OFF * max(high - low, 1)]
+    flag = ",".join(f"{own:g}=" for own in np.unique(far)[:5])
+    advice = f"If they mean no answer, pass --data.rename={flag}"
+    return [f"{len(far)} rating(s) lie far off the scale. {advice}"] * bool(len(far))
 
 
 def _cut_ratings(rows: list[Row], data: DataSettings) -> list[Row]:
@@ -292,5 +310,5 @@ def derive(data: DataSettings, labelled: bool = True) -> Study:
     elif rated:
         rows, notes = labelling.joined(rows, study.subjects, rated, data, study.in_time_order)
     if labelled and data.threshold is not None:
-        rows = _cut_ratings(rows, data)
+        rows, notes = _cut_ratings(rows, data), notes + _off_the_scale(rows)
     return study._replace(rows=rows, notes=study.notes + notes)

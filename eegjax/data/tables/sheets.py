@@ -94,6 +94,21 @@ def _words(row: list[str]) -> int:
     return sum(cell.isidentifier() for cell in row)
 
 
+def _other_sheets(
+    grids: Iterable[Grid], read: list[list[str]], columns: list[str], path: Path
+) -> list[str]:
+    """A note on a workbook's other sheets that have the same header."""
+    alike = [
+        own.title
+        for own in (grids if isinstance(grids, list) else ())
+        if own.cells is not read
+        and any([*map(column_name, row)] == columns for row in own.cells[:_TITLE_ROWS])
+    ]
+    return [f"{path.name}: only its first table is read, and not {listing(alike, 5)}."] * bool(
+        alike
+    )
+
+
 def read_sheet(path: Path, required: set[str], encoding: str | None) -> Sheet:
     """Reads a table, taking as its header the first row that names all `required` columns."""
     grids, notes = grids_of(path, encoding)
@@ -106,7 +121,9 @@ def read_sheet(path: Path, required: set[str], encoding: str | None) -> Sheet:
                 first = index + 1 + survey_rows(grid[index + 1 : index + 3])
                 body = enumerate(grid[first:], first + 1)
                 rows = {n: row for n, row in body if tidy("".join(row)) and row != header}
-                return Sheet(columns, rows, delimiter, notes)
+                return Sheet(
+                    columns, rows, delimiter, notes + _other_sheets(grids, grid, columns, path)
+                )
             headers.append([column for column in columns if column])
             closest = max(closest, required & set(columns), key=len)
     raise InputError(

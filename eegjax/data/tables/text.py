@@ -46,7 +46,10 @@ def looks_like_numbers(path: Path) -> bool:
         start = file.read(20_000)
     content = start.decode(_marked_encoding(start) or "latin-1", "replace")
     digits = sum(map(str.isdigit, content))
-    return not re.search(r"[\x00-\x08\x0e-\x19]", content) and digits > len(content) / 3
+    return (
+        not re.search(r"[\x00-\x08\x0e-\x19]", content)
+        and digits > len("".join(content.split())) / 3
+    )
 
 
 def read_text(path: Path, encoding: str | None) -> tuple[str, list[str]]:
@@ -134,6 +137,7 @@ def to_number(cell: str, mark: str | None) -> float:
 
 
 def to_rating(cell: str, mark: str | None) -> float:
-    """Like `to_number`, but a survey's words may follow the number, as in "7 - very much"."""
+    """Like `to_number`, but a survey's words may stand by it: "7 - very much", "a lot (7)"."""
     worded = re.fullmatch(r"([-−]?\d+)(?: *[-–=:(]| ) *[^\W\d_][^\d]*", tidy(cell))
+    worded = worded or re.fullmatch(r"[^\d(]+\(([-−]?\d+)\)", tidy(cell))
     return to_number(worded[1] if worded else unicodedata.normalize("NFKC", cell), mark)

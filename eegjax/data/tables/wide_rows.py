@@ -1,5 +1,6 @@
 """Reading ratings under their headings, as where a row is a person and a column is a film."""
 
+import collections
 import itertools
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -15,7 +16,10 @@ from eegjax.data.tables.table_rows import renamed
 from eegjax.data.tables.workbooks import Grid
 
 _MOST_HEADER_ROWS = 20
-_MAYBE_SUBJECT = re.compile(r"id|code|name|no|nr|number")
+_SAYS_SUBJECT = re.compile(r"(^|_)(subject|participant)(_|$)")
+_VAGUE = re.compile(r"id|code|name|no|nr|number")
+_NAMING = ("name", "file", "id", "shown")
+_Heads = tuple[str, ...]
 _Cells = list[list[str]]
 
 
@@ -42,22 +46,34 @@ def _is_number(cell: str) -> bool:
 
 
 def _subject_column(cells: _Cells, data: DataSettings, known: Known) -> tuple[int, int] | None:
-    """The row of its heading, and its position. Ratings look like numbers of subjects, so a column
-    of numbers needs a name that says so, or none at all at the sheet's left edge.
+    """The row of its heading, and its position.
+
+    Ratings and counts of responses look like numbers of subjects. So a column of numbers needs a
+    heading that says subject, or a vague one (such as id) and no rival.
     """
-    ranked = []
+    by_surety: dict[int, list[tuple[int, int, int]]] = collections.defaultdict(list)
+    numbered = {}
     for at, column in enumerate(zip(*cells, strict=True)):
         names = [sheets.column_name(renamed(own, data)) for own in column[:_MOST_HEADER_ROWS]]
-        hits = [
-            row for row, own in enumerate(column) if own and known.is_subject(renamed(own, data))
+        hits = [own for own in column[1:] if own and known.is_subject(renamed(own, data))]
+        numbered[at] = len({*hits}) * (len({*hits}) == len(hits))
+        headings = [
+            [row for row, own in enumerate(names) if role_of(own) == "subject"],
+            [0] * bool(hits and not any(map(_is_number, hits))),
+            [row for row, own in enumerate(names) if hits and _SAYS_SUBJECT.search(own)],
+            [row for row, own in enumerate(names) if hits and _VAGUE.fullmatch(own)]
+            or [0] * bool(hits and at == 0 and not column[0]),
         ]
-        named = [row for row, own in enumerate(names) if role_of(own) == "subject"]
-        if hits:
-            named = named or [row for row, own in enumerate(names) if _MAYBE_SUBJECT.fullmatch(own)]
-        spelt_out = hits and not any(_is_number(column[row]) for row in hits)
-        if named or (hits and hits[0] and (spelt_out or (at == 0 and not column[0]))):
-            ranked.append((bool(hits), bool(named), len(hits), -at, named[0] if named else 0))
-    return (max(ranked)[-1], -max(ranked)[-2]) if ranked else None
+        row = next((own[0] for own in (headings[0], *headings[2:], headings[1]) if own), 0)
+        for surety in (n for n, own in enumerate(headings) if own):
+            by_surety[surety].append((len(hits), -at, row))
+    if not by_surety:
+        return None
+    _, at, row = max(by_surety[surety := min(by_surety)])
+    rivals = [
+        own for own, count in numbered.items() if own != -at and count >= max(numbered[-at], 3)
+    ]
+    return None if surety == 3 and rivals and cells[row][-at] else (row, -at)
 
 
 def _first_body_row(cells: _Cells, row: int, at: int, data: DataSettings, known: Known) -> int:
@@ -95,45 +111,77 @@ def _on_target(heads: dict[int, tuple[str, ...]], target: str) -> list[int]:
     return exact or min(filter(None, by_row), key=len, default=[])
 
 
+def _with_a_header(cells: _Cells) -> _Cells:
+    """Bare numbers get the headings column1, column2 …, for `data.rename` to replace."""
+    first = next((row for row in cells if any(row)), [])
+    bare = first and all(map(_is_number, first))
+    return [[f"column{at + 1}" for at in range(len(first))], *cells] if bare else cells
+
+
+def _layout(cells: _Cells, data: DataSettings, known: Known) -> tuple[int, int | None]:
+    """The first row below the headings, and the subjects' column."""
+    if found := _subject_column(cells, data, known):
+        return _first_body_row(cells, *found, data, known), found[1]
+    target, top = data.target or "label", enumerate(cells[:_MOST_HEADER_ROWS], 1)
+    naming = (n for n, row in top if any(words.has(own, target) for own in row))
+    return next(naming, len(cells)), None
+
+
+def _number_in(heads: Sequence[str]) -> str:
+    numbers = [own for head in heads for own in words.words(head) if own.isdecimal()]
+    return numbers[0] if len(numbers) == 1 else ""
+
+
+def _shown_at(heads: dict[int, _Heads], rated: list[int]) -> dict[int, int]:
+    """For columns such as valence_2, the column such as video_2 that says what was shown second."""
+    shown = {
+        _number_in(own): at
+        for at, own in heads.items()
+        if at not in rated
+        and any(role_of(word.casefold()) == "stimulus" for word in words.words(own[-1]))
+        and all(
+            role_of(w.casefold()) or w.isdecimal() or w.casefold() in _NAMING
+            for w in words.words(own[-1])
+        )
+    }
+    return {
+        at: shown[number] for at in rated if (number := _number_in(heads[at])) and number in shown
+    }
+
+
 def _answers(grid: Grid, path: Path, data: DataSettings, known: Known) -> Iterator[Answer]:
     target, width = data.target or "label", max(map(len, grid.cells), default=0)
-    cells = [[*map(tidy, row), *[""] * (width - len(row))] for row in grid.cells]
-    if found := _subject_column(cells, data, known):
-        first, person = _first_body_row(cells, *found, data, known), found[1]
-    else:
-        naming = (
-            n
-            for n, row in enumerate(cells[:_MOST_HEADER_ROWS], 1)
-            if any(words.has(c, target) for c in row)
-        )
-        first, person = next(naming, len(cells)), -1
+    cells = _with_a_header([[*map(tidy, row), *[""] * (width - len(row))] for row in grid.cells])
+    (first, person), title = _layout(cells, data, known), words.replaced(grid.title, data.rename)
     body = {n: row for n, row in enumerate(cells[first:], first + 1) if any(row)}
-    title, heads, sides = words.replaced(grid.title, data.rename), {}, {}
-    for at, own in enumerate(
-        _headings(cells[:first], target) if body and title is not None else ()
-    ):
+    if not body or title is None:
+        return
+    heads: dict[int, _Heads] = {}
+    for at, own in enumerate(_headings(cells[:first], target)):
         spelt = [words.replaced(head, data.rename) for head in own]
-        column = [renamed(row[at], data) for row in body.values()]
-        if at == person or None in spelt or not any(own):
-            continue
-        name, keys = sheets.column_name(spelt[-1] or own[0]), {*map(words.key_of, column)}
-        if words.key_of(target) in keys or (
-            not words.has(name, target) and known.describes(name, column)
-        ):
-            sides[at] = name
-        else:
+        if at != person and None not in spelt and any(own):
             heads[at] = tuple(head or "" for head in spelt)
+    shown_at, sides = _shown_at(heads, _on_target(heads, target)), {}
+    for at in sorted(heads.keys() - {*shown_at.values()}):
+        name = sheets.column_name(heads[at][-1] or heads[at][0])
+        column = [renamed(row[at], data) for row in body.values()]
+        names_scales = words.key_of(target) in map(words.key_of, column)
+        if names_scales or (not words.has(name, target) and known.describes(name, column)):
+            sides[at] = name
+            del heads[at]
     chosen = _on_target(heads, target)
     mark = text.decimal_mark(
         (row[at] for row in body.values() for at in chosen or heads), grid.delimiter
     )
+    owner = renamed(grid.title, data) if known.is_subject(renamed(grid.title, data)) else ""
     for number, row in body.items():
         said = tuple(f"{name} {renamed(row[at], data)}" for at, name in sides.items() if row[at])
-        on_target = bool(chosen) or any(words.has(own, target) for own in (title or "", *said))
-        subject = renamed(text.filled(row[person]), data) if person >= 0 else ""
+        on_target = bool(chosen) or any(words.has(own, target) for own in (title, *said))
+        subject = owner if person is None else renamed(text.filled(row[person]), data)
         place = f"{path.name}{f' ({grid.title})' * bool(grid.title)}, row {number}"
-        for at in (chosen or heads) if subject or person < 0 else ():
-            yield Answer(subject, (*heads[at], *said), row[at], place, mark, on_target)
+        for at in (chosen or heads) if subject or person is None else ():
+            own = (f"stimulus {renamed(row[shown_at[at]], data)}",) if at in shown_at else heads[at]
+            yield Answer(subject, (*own, *said), row[at], place, mark, on_target)
 
 
 def read_answers(path: Path, data: DataSettings, known: Known) -> tuple[list[Answer], list[str]]:
@@ -148,6 +196,7 @@ def read_answers(path: Path, data: DataSettings, known: Known) -> tuple[list[Ans
         if not any(answer.subject for answer in own):  # perhaps it has a column per person
             turned = [list(row) for row in itertools.zip_longest(*grid.cells, fillvalue="")]
             other = list(_answers(grid._replace(cells=turned), path, data, known))
-            own = other if any(known.is_subject(answer.subject) for answer in other) else own
+            spelt_out = (own.subject for own in other if not _is_number(own.subject))
+            own = other if any(map(known.is_subject, spelt_out)) else own
         answers += own
     return [own for own in answers if own.on_target] or answers, notes

@@ -12,7 +12,7 @@ from eegjax import InputError
 from eegjax.data import open_dataset
 from eegjax.data.studies import folders
 from eegjax.main import main
-from tests.helpers import data_settings, run, trials_at, write_events
+from tests.helpers import data_settings, run, trials_at, write_events, write_fif
 
 SSVEP = {
     "events": (("1", "rest"), ("2", "13hz"), ("3", "21hz"), ("4", "17hz")),
@@ -215,6 +215,40 @@ def test_bids_sessions_runs_inherited_events_and_bad_channels(bids):
         trials_at(bids, task="flim")
     with pytest.raises(InputError, match="Did you mean 'valence'"):
         trials_at(bids, events="film", target="valance")
+
+
+@pytest.mark.parametrize("other", ["task-film_run-2", "task-film_acq-other", "task-rest"])
+def test_no_side_file_applies_that_has_an_entity_which_the_recording_lacks(tmp_path, other):
+    write_events(tmp_path / "sub-01/eeg/sub-01_task-film_eeg.edf", [(3, 2, "own")])
+    for folder, name in (("sub-01/eeg", f"sub-01_{other}"), (".", other)):
+        (tmp_path / folder / f"{name}_events.tsv").write_text(
+            "onset\tduration\ttrial_type\n9\t2\tx\n"
+        )
+    assert trials_at(tmp_path, events="*").labels.tolist() == [("own",)]
+
+
+def test_a_bad_channel_is_estimated_in_its_own_recording_only(tmp_path):
+    names = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2".split()
+    places = mne.channels.make_standard_montage("spherical_1005").get_positions()["ch_pos"]
+    true = np.array([places[own] for own in names]) @ np.random.default_rng(0).normal(
+        0, 99, (3, 999)
+    )
+    for subject, gain in (("01", 50), ("02", 1)):
+        stem = tmp_path / f"sub-{subject}/eeg/sub-{subject}_task-a"
+        write_fif(
+            stem.with_name(f"{stem.name}_eeg.fif"),
+            true * np.where(np.array(names) == "C3", gain, 1)[:, None],
+            names=names,
+        )
+        stem.with_name(f"{stem.name}_channels.tsv").write_text(
+            f"name\tstatus\nC3\t{'bad' if gain > 1 else 'good'}\n"
+        )
+    dataset = open_dataset(data_settings(path=tmp_path))
+    assert list(dataset.ch_names) == names
+    assert "C3 in sub-01_task-a_eeg.fif" in " ".join(dataset.notes)
+    for subject, tolerance in (("01", 1), ("02", 1e-6)):
+        np.testing.assert_allclose(dataset.read(subject)[0].signal.samples(), true, atol=tolerance)
+    assert "C3" not in open_dataset(data_settings(path=tmp_path, bad_channels="drop")).ch_names
 
 
 def test_a_datalad_clone_is_said_not_to_be_downloaded(bids):

@@ -11,7 +11,7 @@ from eegjax.support import InputError
 
 _ROLES = ("epoch", "channel", "time")
 _CLEARLY_LONGER = 4  # time must be so many times as long as the channels to tell by shape alone
-_ROUGHER = 1.3
+_ROUGHER = 1.5
 _MOST_SERVICE_COLUMNS = 4  # a list of names may leave out clocks, counters and markers
 _Order = tuple[str, ...]
 
@@ -43,8 +43,8 @@ def _likely(shape: tuple[int, ...], known: Lengths, array: np.ndarray | None) ->
     def smooth(order: _Order) -> bool:
         if array is None or "epoch" not in order:
             return True
-        time, epoch = (_roughness(array, order.index(role)) for role in ("time", "epoch"))
-        return time <= _ROUGHER * epoch
+        own, *others = (_roughness(array, each.index("time")) for each in (order, *orders))
+        return own <= _ROUGHER * min(others)
 
     orders = [own for own in orders if size(own, "channel") <= limits.CHANNELS]
     for fits in (

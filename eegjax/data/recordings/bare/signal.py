@@ -1,7 +1,7 @@
-"""Finds the signal among a file's variables, and what the others say about it."""
+"""A file's signal with its axes in order, and what the other variables say about it."""
 
-import fnmatch
 import re
+from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,114 +9,39 @@ import numpy as np
 
 from eegjax.config import DataSettings
 from eegjax.data import channels
-from eegjax.data.names import in_order
-from eegjax.data.recordings.bare import axes, naming, variables
+from eegjax.data.recordings.bare import axes, choice, naming, variables
+from eegjax.data.recordings.bare.choice import LABELS, TIMES, leaf
 from eegjax.data.recordings.bare.variables import Variables, is_numeric
 from eegjax.data.tables import column_name
 from eegjax.support import InputError, listing
 
 _RATE = re.compile(r"fs|sr|s_?rate|s_?freq|f_?s?sample|samp(le|ling)?_?(rate|freq(uency)?)(_?hz)?")
 _NAMES = re.compile(r"(ch|chans?|channels?|electrodes?)_?(names?|labels?)?|clab")
-_TIMES = re.compile(r"t|times?|time_?(stamps?|points|vec(tor)?|axis)")
-LABELS = re.compile(r"labels?|y|class(es)?|targets?|cond(ition)?s?|trialinfo|emotions?")
-_NO_SIGNAL = re.compile(
-    r"([hv]?eog|ecg|ekg|emg|gsr|eda|ppg|acc(el)?|gyro|events?|markers?)(_.*)?|ica.*"
-)
-_FEWEST_SAMPLES, _CLEARLY_LARGER, _MOST_RATINGS = 32, 10, 16
+_SUBJECT_TAG = re.compile(r"(?<![a-z])(subject|subj?|participant)[-_]?\d+", re.IGNORECASE)
+Others = dict[str, np.ndarray]  # variables by the last part of their names
 
 
-class NoSignalError(InputError):
-    """An array file that holds something else, such as labels."""
+class Part(NamedTuple):
+    """One array of the signal."""
+
+    pieces: list[np.ndarray]  # [channel, time] each: its epochs, or all of it
+    own: Others  # the variables that belong to it alone
 
 
 class Signal(NamedTuple):
-    """A file's signal, with all else that the file says."""
-
-    pieces: list[np.ndarray]  # [channel, time] each: the epochs, or the one whole recording
-    epoched: bool
+    parts: list[Part]
     names: tuple[str, ...]  # empty if neither the file nor the settings give any
     sfreq: float | None  # as the file states it
     times: np.ndarray | None  # of the first piece's samples, in an unknown unit
-    others: dict[str, np.ndarray]  # the remaining variables, by the last part of their names
+    others: Others
     notes: list[str]
 
-
-def _leaf(name: str) -> str:
-    return column_name(name.rpartition(".")[2])
-
-
-def _ndim(value: np.ndarray | list[np.ndarray] | None) -> int:
-    return 3 if isinstance(value, list) else 0 if value is None else value.ndim
+    @property
+    def pieces(self) -> list[np.ndarray]:
+        return [piece for part in self.parts for piece in part.pieces]
 
 
-def _size(value: np.ndarray | list[np.ndarray] | None) -> int:
-    """The number of values of what could be a signal, and 0 for anything else."""
-    if isinstance(value, list):
-        return sum(map(_size, value))
-    if value is None or not is_numeric(value) or max(value.shape, default=0) < _FEWEST_SAMPLES:
-        return 0
-    if value.ndim == 1 or min(value.shape) <= 4:  # labels and ratings take few values
-        return value.size * (len(np.unique(value.flat[: 10**6])) > _MOST_RATINGS)
-    return value.size
-
-
-def _asked_for(found: Variables, wanted: str, path: Path) -> list[str]:
-    """The variables that `data.variable` names, in full, by their ending or as a struct."""
-    wanted = wanted.strip("/ ").replace("/", ".").casefold()
-    for pattern in (wanted, f"*.{wanted}", f"{wanted}.*"):
-        fitting = [own for own in found if fnmatch.fnmatchcase(own.casefold(), pattern)]
-        if usable := in_order(own for own in fitting if _size(found[own])):
-            several = usable[1:] and not re.search(r"[*?\[]", wanted)
-            return _unasked({own: found[own] for own in usable}, path) if several else usable
-    raise InputError(
-        f"{path} has no signal named {wanted!r} (data.variable). It has:"
-        f" {variables.described(found)}."
-    )
-
-
-def _candidates(found: Variables) -> dict[str, int]:
-    """The sizes of the variables that could be the EEG, the largest first."""
-    sizes = {
-        name: _size(value)
-        for name, value in found.items()
-        if not any(own.fullmatch(_leaf(name)) for own in (_NO_SIGNAL, _TIMES))
-        and not (LABELS.fullmatch(_leaf(name)) and _ndim(value) < 2)
-    }
-    return {name: sizes[name] for name in sorted(sizes, key=lambda own: -sizes[own]) if sizes[name]}
-
-
-def _unasked(found: Variables, path: Path) -> list[str]:
-    if not (sizes := _candidates(found)):
-        raise NoSignalError(f"{path} holds no signal. It has: {variables.described(found)}.")
-    first, *others = sizes
-    rivals = [own for own in others if sizes[own] * _CLEARLY_LARGER > sizes[first]]
-    rivals = [own for own in rivals if _ndim(found[own]) > 1 or _ndim(found[first]) == 1]
-    if not rivals:
-        return [first]
-    series = {re.sub(r"\d+", "*", own) for own in (first, *rivals)}
-    each = f", or --data.variable='{min(series)}' to read each as an epoch" * (len(series) == 1)
-    raise InputError(
-        f"{path} has several arrays that could be the EEG: {variables.described(found)}. Name one,"
-        f" as in --data.variable={first}{each}."
-    )
-
-
-def _with_electrodes_stacked(found: Variables) -> Variables:
-    """Joins vectors that are named after electrodes into one matrix with its names."""
-    vectors = {
-        name: own
-        for name, own in found.items()
-        if isinstance(own, np.ndarray) and own.ndim == 1 and is_numeric(own)
-        if channels.on_scalp(channels.canonical(name.rpartition(".")[2]))
-    }
-    if len(vectors) < 2 or len({len(own) for own in vectors.values()}) > 1:
-        return found
-    names = np.array([name.rpartition(".")[2] for name in vectors])
-    rest = {name: own for name, own in found.items() if name not in vectors}
-    return rest | {"electrodes": np.stack(list(vectors.values())), "ch_names": names}
-
-
-def _beside(found: Variables, chosen: list[str]) -> dict[str, np.ndarray]:
+def _beside(found: Variables, chosen: list[str]) -> Others:
     """The other variables. Of two with one name, the one nearer to the signal is kept."""
 
     def nearness(name: str) -> tuple[int, int]:
@@ -126,13 +51,13 @@ def _beside(found: Variables, chosen: list[str]) -> dict[str, np.ndarray]:
     others = {}
     for name in sorted(found.keys() - set(chosen), key=lambda own: (nearness(own), own)):
         stem = name.removesuffix(".1")  # FieldTrip keeps a vector of times for each trial
-        if isinstance(value := found[name], np.ndarray) and not _leaf(stem).isdecimal():
+        if isinstance(value := found[name], np.ndarray) and not leaf(stem).isdecimal():
             of_channels = re.search(r"(chanlocs|channels?)\.(labels?|names?)$", stem)
-            others["ch_names" if of_channels else _leaf(stem)] = value
+            others["ch_names" if of_channels else leaf(stem)] = value
     return others
 
 
-def _own_names(others: dict[str, np.ndarray], sizes: set[int]) -> tuple[str, ...]:
+def _own_names(others: Others, sizes: set[int]) -> tuple[str, ...]:
     """Takes the channels' names out of `others`."""
     for key, value in others.items():
         if value.dtype.kind == "U" and value.ndim <= 1:
@@ -145,52 +70,79 @@ def _own_names(others: dict[str, np.ndarray], sizes: set[int]) -> tuple[str, ...
     return ()
 
 
-def _first(others: dict[str, np.ndarray], name: re.Pattern, ndim: int) -> np.ndarray | None:
-    return next((v for k, v in others.items() if name.fullmatch(k) and v.ndim == ndim), None)
+def _belonging_to(name: str, groups: Counter[str], rest: Others) -> Others:
+    """One array's own variables: its attributes, the rest of its group, or y_test for X_test.
+
+    A cell of a cell array is named like data.X.2, and has the second cell of every other. `groups`
+    counts the signal's arrays in each group.
+    """
+    parent, _, last = name.rpartition(".")
+    shares_group = groups[parent] > 1
+    starts, endings = (
+        [f"{name}."] + [f"{parent}."] * (not shares_group),
+        [f".{last}"] * last.isdecimal(),
+    )
+    endings += re.findall(r"_.+|\d+$", last)[:1] * (not endings)
+    own = {}
+    for other, value in rest.items():
+        if other.endswith(tuple(endings)):
+            own[leaf(other.removesuffix(endings[0]))] = value
+        elif other.startswith(tuple(starts)):
+            own[leaf(other)] = value
+    return own
 
 
-def _stated_rate(others: dict[str, np.ndarray]) -> float | None:
-    for key, value in others.items():
-        if _RATE.fullmatch(key) and is_numeric(value) and len(rates := np.unique(value)) == 1:
-            return float(rates[0]) if 0 < rates[0] < np.inf else None
-    return None
+def _stated_rate(others: list[Others], where: str) -> float | None:
+    stated = [
+        v.ravel() for own in others for k, v in own.items() if _RATE.fullmatch(k) and is_numeric(v)
+    ]
+    rates = np.unique(np.concatenate([[], *stated]))
+    if len(rates) > 1 and len(others) > 1:
+        raise InputError(f"{where} has the rates {listing(rates)}. Name one with data.variable.")
+    return float(rates[0]) if len(rates) == 1 and rates[0] > 0 else None
+
+
+def _vector(others: Others, names: list[str]) -> np.ndarray | None:
+    return next((others[own] for own in names if own in others and others[own].ndim == 1), None)
 
 
 def signal_in(found: Variables, path: Path, data: DataSettings) -> Signal:
-    """Raises an InputError that lists the variables unless one of them is clearly the signal."""
-    found = _with_electrodes_stacked(found)
-    chosen = _asked_for(found, data.variable, path) if data.variable else _unasked(found, path)
-    values = [found[name] for name in chosen]
-    arrays: list = [a for own in values for a in (own if isinstance(own, list) else [own])]
-    where, others = f"{path}: {listing(chosen, 2)}", _beside(found, chosen)
-    if max(own.ndim for own in arrays) > 3:
+    """Raises an InputError that lists the variables unless it is clear which are the signal."""
+    found = choice.with_electrodes_stacked(found)
+    chosen, remarks = choice.chosen_in(found, path, data)
+    arrays: dict[str, tuple[np.ndarray, dict[str, str]]] = {}
+    for name, said in chosen.items():
+        said = {"subject": tag[0]} | said if (tag := _SUBJECT_TAG.search(name)) else said
+        if isinstance(value := found[name], list):
+            arrays |= {f"{name}.{at}": (own, said) for at, own in enumerate(value, 1)}
+        elif value is not None:
+            arrays[name] = np.atleast_2d(value), said
+    where, others = f"{path}: {listing(chosen, 2)}", _beside(found, list(chosen))
+    if max(own.ndim for own, _ in arrays.values()) > 3:
         raise InputError(
             f"{where} has more than three axes, so it is no signal or epochs. The file has:"
             f" {variables.described(found)}. Name another with data.variable."
         )
-    names = _own_names(others, {1, *arrays[0].shape}) or naming.given(data)
-    labels = others.get(column_name(data.target or ""), _first(others, LABELS, 1))
-    times = _first(others, _TIMES, 1)
-    times = times.astype(float) if times is not None and is_numeric(times) else None
-    lengths = [0 if own is None or own.ndim != 1 else len(own) for own in (labels, times)]
-    known = axes.Lengths(lengths[0], len(names), lengths[1])
-    pieces, remarks = [], dict[str, None]()
-    for array in arrays:
-        if array.ndim == 1:
-            pieces.append(array[None])
-            continue
-        order, remark = axes.order_of(array.shape, known, data, where, array)
-        pieces += (
-            list(axes.arranged(array, order)) if array.ndim == 3 else [axes.arranged(array, order)]
+    names = _own_names(others, {*next(iter(arrays.values()))[0].shape}) or naming.given(data)
+    times = _vector(
+        others, [own for own in others if TIMES.fullmatch(own) and is_numeric(others[own])]
+    )
+    rest = {k: v for k, v in found.items() if isinstance(v, np.ndarray) and k not in arrays}
+    parts, count, groups = [], len(names), Counter(own.rpartition(".")[0] for own in arrays)
+    for name, (array, said) in arrays.items():
+        own = _belonging_to(name, groups, rest) if len(arrays) > 1 else {}
+        own |= {key: np.array(value) for key, value in said.items()}
+        labels = _vector(others | own, [column_name(data.target or ""), *LABELS])
+        epochs, samples = (0 if vector is None else len(vector) for vector in (labels, times))
+        order, remark = axes.order_of(
+            array.shape, axes.Lengths(epochs, count, samples), data, where, array
         )
-        known, remarks[remark] = known._replace(channel=len(pieces[-1])), None
-    if len(counts := sorted({len(own) for own in pieces})) > 1:
+        array = axes.arranged(array, order)
+        parts.append(Part(list(array) if array.ndim == 3 else [array], own))
+        count, remarks = array.shape[-2], [*remarks, remark]
+    if len(counts := sorted({len(own.pieces[0]) for own in parts})) > 1:
         raise InputError(f"{where} has {listing(counts)} channels in turn. Check data.variable.")
-    unread = [own for own in _candidates(found) if own not in chosen and _ndim(found[own]) > 1]
-    if unread and not data.variable:
-        remarks[f"read {chosen[0]}, and not {listing(unread, 3)} (see data.variable)."] = None
-    if pickled := [name for name, value in found.items() if value is None]:
-        remarks[f"{listing(pickled)} holds Python objects, which are never unpickled."] = None
-    times = times if times is not None and len(times) == pieces[0].shape[1] else None
-    notes = [f"{path.name}: {remark}" for remark in remarks if remark]
-    return Signal(pieces, len(pieces) > 1, names, _stated_rate(others), times, others, notes)
+    fits = times is not None and len(times) == parts[0].pieces[0].shape[1]
+    rate = _stated_rate([others, *(own.own for own in parts if own.own)], where)
+    notes = [f"{path.name}: {remark}" for remark in dict.fromkeys(remarks) if remark]
+    return Signal(parts, names, rate, times if fits else None, others, notes)

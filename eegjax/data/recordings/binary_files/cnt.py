@@ -14,6 +14,7 @@ from eegjax.data.recordings.recording_file import RecordingFile
 from eegjax.support import InputError
 
 _SAMPLES_COMPARED = 4096
+_CLEARLY_SMOOTHER = 1.5
 
 
 def _roughness(raw: Any) -> float:
@@ -45,7 +46,7 @@ def open_cnt(path: Path, data: DataSettings) -> RecordingFile:
         raise failure
     width = min(roughness, key=roughness.__getitem__, default="auto")
     agreeing = [own for own in lengths if lengths[own] == stated]
-    if stated and not (agreeing and roughness[width] < roughness[agreeing[0]] / 2):
+    if stated and not (agreeing and roughness[width] < roughness[agreeing[0]] / _CLEARLY_SMOOTHER):
         return mne_files.opened(path, functools.partial(mne.io.read_raw_cnt, path), data)
     note = (
         f"{path.name}: its header's count of samples is wrong, so it was read as"

@@ -138,8 +138,10 @@ def _time_axis(stream: _Stream, path: Path) -> tuple[float, np.ndarray, list[str
         raise InputError(f"{path}: the EEG stream has no two samples with rising time stamps.")
     found = time_stamps.timing(stamps, stated)
     assert found is not None
-    if found.restart:
-        raise InputError(f"{path}: the EEG stream's time jumps back at sample {found.restart:,}.")
+    if found.restarts:
+        raise InputError(
+            f"{path}: the EEG stream's time jumps back at sample {found.restarts[0]:,}."
+        )
     notes = time_stamps.notes_on(path.name, found, stated, tolerance=_DRIFT)
     sfreq = stated if abs(found.sfreq / stated - 1) <= _DRIFT else found.sfreq
     return sfreq, time_stamps.places(found.missing), notes

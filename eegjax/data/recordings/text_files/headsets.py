@@ -7,6 +7,7 @@ import numpy as np
 
 from eegjax.config import DataSettings
 from eegjax.data import channels
+from eegjax.data.recordings import coded_columns
 from eegjax.data.recordings.bare import naming
 from eegjax.data.recordings.text_files.columns import Columns
 from eegjax.support import InputError
@@ -133,7 +134,7 @@ def roles_of(columns: Columns, data: DataSettings) -> ColumnRoles:
         is_eeg = [re.match(prefix, name.upper()) is not None for name in names]
     else:
         signals = [n if i != time and columns.is_numeric(i) else "" for i, n in enumerate(names)]
-        is_eeg = channels.looks_like_eeg(signals)
+        is_eeg = channels.looks_like_eeg([n * (not coded_columns.role(n, data)) for n in signals])
         is_eeg = is_eeg if bare else _without_codes(columns, names, is_eeg)
     stated = _STATED_RATE.search(columns.preamble)
     sfreq = float(stated[1]) if stated else None

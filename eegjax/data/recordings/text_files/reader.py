@@ -10,9 +10,9 @@ import pandas as pd
 import scipy
 
 from eegjax.config import DataSettings
-from eegjax.data import channels, limits, quality
+from eegjax.data import limits, quality
 from eegjax.data.names import tidy
-from eegjax.data.recordings import events, marks, time_stamps, units
+from eegjax.data.recordings import coded_columns, marks, time_stamps, units
 from eegjax.data.recordings.events import Event
 from eegjax.data.recordings.recording_file import RecordingFile
 from eegjax.data.recordings.text_files.columns import Columns, read_columns
@@ -29,7 +29,7 @@ class _Parsed(NamedTuple):
     sfreq: float
     sample_numbers: np.ndarray  # each row's sample number; lost samples leave holes
     notes: list[str]
-    markers: list[tuple[str, pd.Series]]  # the marker columns, with the rows that hold no EEG
+    markers: list[tuple[str, pd.Series]]  # the columns of codes, with the rows that hold no EEG
     joins: tuple[float, ...]
 
 
@@ -81,14 +81,12 @@ def _timing(columns: Columns, roles: ColumnRoles, data: DataSettings) -> time_st
     path, stated = columns.path, roles.sfreq or data.sfreq
     counter = None if roles.counter is None else columns.numbers(roles.counter)
     found = time_stamps.timing(_seconds(columns, roles, stated), stated, counter)
-    if found and found.restart and not data.sfreq:
+    if found and found.restarts and not data.sfreq:
         raise InputError(
-            f"{path}, line {columns.cells.index[found.restart]}: the time jumps back. To read the"
-            " rows in their order with a join there, state the rate with data.sfreq."
+            f"{path}, line {columns.cells.index[found.restarts[0]]}: the time jumps back. To read"
+            " the rows in their order with a join there, state the rate with data.sfreq."
         )
-    if not found or found.restart:
-        unbroken = np.zeros(len(columns.cells) - 1)
-        found = time_stamps.Timing(stated or 0, unbroken, found and found.restart)
+    found = time_stamps.or_in_order(found, len(columns.cells), stated)
     if not found.sfreq:
         raise InputError(
             f"{path} has no usable time column, so its rate is unknown. {time_stamps.STATE_RATE}"
@@ -108,7 +106,7 @@ def _parse(path: Path, data: DataSettings) -> _Parsed:
     markers = [
         (name, columns.cells[at])
         for at, name in enumerate(roles.names)
-        if channels.is_marker(name) or channels.is_class(name)
+        if coded_columns.role(name, data) and not roles.is_eeg[at]
     ]
     # Rows with only an event or a motion sample carry no EEG and take no time.
     empty = columns.cells[np.flatnonzero(roles.is_eeg)].isna().all(axis=1)
@@ -122,23 +120,21 @@ def _parse(path: Path, data: DataSettings) -> _Parsed:
     )
     notes = columns.notes + time_stamps.notes_on(path.name, timing, roles.sfreq or data.sfreq)
     sfreq = roles.sfreq or timing.sfreq
-    joins = (timing.restart / sfreq,) if timing.restart else ()
-    notes += [f"{path.name}: its time jumps back, which counts as a join."] * bool(joins)
+    joins = tuple(at / sfreq for at in timing.restarts)
     return _Parsed(columns, roles, sfreq, time_stamps.places(timing.missing), notes, markers, joins)
 
 
-def _events(parsed: _Parsed) -> list[Event]:
-    """A marker on a row without EEG goes to the next sample. Zero is no marker, but is a class."""
-    found = []
+def _events(parsed: _Parsed, data: DataSettings) -> tuple[list[Event], list[float]]:
+    """A marker on a row without EEG goes to the next sample."""
+    columns, samples = [], parsed.sample_numbers
     for name, column in parsed.markers:
         rows = parsed.columns.cells.index.searchsorted(column.index)
         samples = parsed.sample_numbers[rows.clip(max=len(parsed.sample_numbers) - 1)]
         codes, spellings = pd.factorize(column)
         texts = [re.sub(r"^(-?\d+)[.,]0*$", r"\1", tidy(str(own))) for own in spellings]
-        nothing = {*MISSING, "0"} if channels.is_marker(name) else MISSING
-        cells = np.array([*("" if own.lower() in nothing else own for own in texts), ""])[codes]
-        found += events.of_cells(cells.tolist(), samples, parsed.sfreq)
-    return found
+        cells = np.array([*("" if own.lower() in MISSING else own for own in texts), ""])
+        columns.append((name, cells[codes]))
+    return coded_columns.events_of(columns, samples, parsed.sfreq, data)
 
 
 def open_text(path: Path, data: DataSettings) -> RecordingFile:
@@ -159,7 +155,7 @@ def open_text(path: Path, data: DataSettings) -> RecordingFile:
         return signal
 
     names, is_eeg = tuple(parsed.roles.names), tuple(parsed.roles.is_eeg)
-    samples, found = int(parsed.sample_numbers[-1]) + 1, _events(parsed)
+    samples, (found, meetings) = int(parsed.sample_numbers[-1]) + 1, _events(parsed, data)
     file = RecordingFile(
         str(path),
         names,
@@ -170,7 +166,7 @@ def open_text(path: Path, data: DataSettings) -> RecordingFile:
         (path,),
         (*parsed.notes, *on_unit),
         found.copy,
-        joins=parsed.joins,
+        joins=tuple(sorted({*parsed.joins, *meetings})),
         amended=repr(names) * roles.bare,
         bare=roles.bare,
     )

@@ -177,6 +177,8 @@ class Join:
         if len(given) > 1:
             first, second, *_ = given.values()
             advice = "Name one scale with data.target, or leave one out with data.rename."
+            if not any(own.subject for own in answers):
+                advice = "Name the subjects' column, as in --data.rename=Q1=subject."
             faults.append(Fault(first, f"{second!r} rates the same trial otherwise. {advice}"))
         return next(iter(given), row._replace(labels=(), rating=None))
 
@@ -186,7 +188,12 @@ class Join:
             raise InputError(
                 f"{self.source} has no column of subjects, and none of"
                 f" {self.data.target or 'label'!r}. Name the ratings with data.target, and the"
-                " subjects' column as in --data.rename=Q1=subject."
+                " subjects' column as in --data.rename=Q1=subject (column1 if it has no heading)."
+            )
+        if len(self.everyone) > 1 and not any(own.subject for own in self.answers):
+            self.notes.append(
+                f"{self.source} has no clear column of subjects, so it holds for everyone. Name one"
+                " as in --data.rename=Q1=subject."
             )
         self._check_people()
         self._check_words()

@@ -69,10 +69,11 @@ def joined(
     """The rows with their ratings, and notes. `everyone` includes the subjects not chosen.
 
     Ratings with a row per trial pair up by stimulus or in order. Others go by their headings, as
-    do those of trials that a pattern found in no known order.
+    do those of trials that a pattern found in no known order, and a sheet per subject.
     """
     sheets = not any(map(is_array_file, paths))
-    if sheets and data.pattern and not in_time_order:
+    unordered = data.pattern and not in_time_order
+    if sheets and (unordered or any(sources.has_a_tab_per_subject(own, everyone) for own in paths)):
         return by_headings.Join(rows, everyone, paths, data, in_time_order).rated()
     notes: list[str] = []
     try:

@@ -12,7 +12,7 @@ from eegjax.config import DataSettings
 from eegjax.data.names import in_order, natural_key
 from eegjax.data.recordings import is_array_file, variables
 from eegjax.data.studies import folders
-from eegjax.data.tables import Row, Sheet, column_name, read_ratings, text
+from eegjax.data.tables import Row, Sheet, column_name, read_ratings, sheets, text, workbooks
 from eegjax.support import InputError, listing
 
 _PREFIX = re.compile(
@@ -54,6 +54,11 @@ def subject_in(path: Path, subjects: Sequence[str]) -> str | None:
         if found := next(filter(None, (same(word, subjects) for word in words)), tagged):
             return found
     return None
+
+
+def has_a_tab_per_subject(path: Path, subjects: Sequence[str]) -> bool:
+    titles = [own.title for own in workbooks.grids(path)] if sheets.is_workbook(path) else []
+    return sum(bool(same(title, subjects)) for title in titles) > 1
 
 
 def _array_sheet(path: Path, data: DataSettings) -> Sheet:

@@ -1,0 +1,112 @@
+"""Every command that a release documented still runs, on small studies of several subjects."""
+
+import json
+import shlex
+
+import pandas as pd
+import pytest
+
+from eegjax.cli import parse_flags
+from eegjax.config import read_sweep
+from eegjax.main import main
+from eegjax.workflows.simulate import run as simulate
+from tests.helpers import ROOT, as_flags, write_events, write_study
+
+LINES = (ROOT / "tests/released_commands.txt").read_text().splitlines()
+COMMANDS = [shlex.split(own.replace("python -m ", ""))[1:] for own in LINES if own[:1].isalpha()]
+LICENSED = ("FOLDER", "DREAMER.mat", "fake_deap")
+BRIEF = {"train.epochs": 1, "split.only": 0, "repeats": 1}
+TOY = BRIEF | {
+    "data.name": "simulated",
+    "data.simulation.trials": 8,
+    "data.simulation.seconds": 4,
+    "data.simulation.channels": 4,
+    "data.channels": (),
+    "data.window_s": 0.25,
+    "data.step_s": 0.25,
+    "data.ica": False,
+    "split.folds": 2,
+    "model.width": 8,
+    "active.random_draws": 1,
+}
+NOISE = {
+    "config": "recordings",
+    "grid": {"method": {"plain": {}, "JO": {"method.name": "jo"}}, "labels.noise": [0.3]},
+}
+ORDER = ("simulate", "inspect", "train", "audit", "suggest", "sweep", "fit", "predict", "report")
+
+
+def needs_a_papers_data(arguments):
+    text = " ".join(arguments)
+    return any(name in text for name in (*LICENSED, "cotrain_mer", "leakage", "=demo"))
+
+
+def distinct(commands):
+    """One command for each meaning: --config.x and --x are the same flag."""
+    return list({repr(sorted(vars(parse_flags(own)).items())): own for own in commands}.values())
+
+
+def test_every_spelling_is_still_understood_and_every_sweep_is_valid():
+    assert len(COMMANDS) > 90
+    for flags in map(parse_flags, COMMANDS):
+        if flags.verb == "sweep" and flags.config != "noise.py":
+            assert read_sweep(flags.config, flags.overrides).cells
+
+
+def write_labs(folder):
+    """The places that the manuals name: study/, trials.csv and lab/."""
+    people = [f"p0{number}" for number in range(1, 7)]
+    rows = pd.read_csv(write_study(folder / "study", people[:3]))
+    rows.assign(label=rows.label[:-2]).to_csv(folder / "study/trials.csv", index=False)
+    write_events(folder / "study/eeg/p01.edf", [])
+    rows = pd.read_csv(write_study(folder / "six", people, ("calm", "tense") * 5, seconds=2))
+    rows.assign(file="six/" + rows.file).to_csv(folder / "trials.csv", index=False)
+    for person in people[:3]:
+        events = [(5 * at, 0, "23"[at % 2]) for at in range(12)]
+        write_events(folder / f"triggers/{person}.edf", events, 60)
+    (folder / "noise.py").write_text(f"def get_sweep():\n    return {NOISE!r}\n")
+
+
+@pytest.mark.slow
+def test_the_commands_for_a_labs_own_data(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_labs(tmp_path)
+    commands = distinct(own for own in COMMANDS if not needs_a_papers_data(own))
+    commands.sort(key=lambda own: (ORDER.index(own[0]), "--from" in " ".join(own)))
+    for number, arguments in enumerate(commands):
+        text = " ".join(arguments)
+        if "2=calm" in text:
+            arguments = ["triggers" if own == "lab" else own for own in arguments]
+        if arguments[0] == "inspect":
+            arguments = [own.replace("--out=", f"--out={number}") for own in arguments]
+        elif arguments[0] in ("train", "audit", "suggest", "sweep", "fit") and "--from" not in text:
+            arguments = [*arguments, "--train.epochs=2"] if "--config=" in text else arguments
+            named_later = "runs/first" in text or "runs/noise" in text or arguments[0] == "fit"
+            taken = named_later and (tmp_path / parse_flags(arguments).workdir).exists()
+            arguments = (
+                [*arguments, f"--workdir=runs/{number}"] if taken or not named_later else arguments
+            )
+            if taken and arguments[0] == "fit":  # the latest release's model is the one to adapt
+                (tmp_path / "models/mine").rename(tmp_path / f"models/{number}")
+                arguments = arguments[:-1]
+        assert main(arguments) == 0, text
+    assert json.loads((tmp_path / "runs/first/summary.json").read_text())["subjects"] == 3
+
+
+PAPERS = distinct(own for own in COMMANDS if needs_a_papers_data(own) and own[0] != "sweep")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("arguments", PAPERS, ids=lambda own: " ".join(own)[:60])
+def test_the_commands_for_the_papers_data(tmp_path, monkeypatch, arguments):
+    """At toy size. test_experiments.py trains the sweeps."""
+    monkeypatch.chdir(tmp_path)
+    arguments, fields = [own.replace("configs/", f"{ROOT}/configs/") for own in arguments], TOY
+    if "seed_v" in " ".join(arguments):
+        simulate("seed_v", tmp_path / "SEED_V_FOLDER", 2, effect=1, length=0.05)
+        fields = BRIEF
+    verb = parse_flags(arguments).verb
+    assert main([*arguments, *(as_flags(fields) if verb != "simulate" else [])]) == 0
+    if verb == "train":
+        (summary,) = tmp_path.glob("runs/*/summary.json")
+        assert json.loads(summary.read_text())["subjects"] == 2
