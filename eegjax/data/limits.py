@@ -20,6 +20,7 @@ def check_file(path: Path, most: int, kind: str) -> None:
     if (size := path.stat().st_size) > most:
         raise InputError(
             f"{path} has {size / 1e6:,.0f} MB, and {kind} may have {most / 1e6:,.0f} MB."
+            " Leave it out, or pass its contents to eegjax.load in Python."
         )
 
 

@@ -4,6 +4,7 @@ import collections
 import contextlib
 import logging
 import re
+import threading
 from collections.abc import Iterator
 from pathlib import Path, PurePath
 
@@ -24,37 +25,40 @@ _HARMLESS = re.compile(
     re.IGNORECASE,
 )
 _ABOUT_CODE = (DeprecationWarning, PendingDeprecationWarning, FutureWarning, ResourceWarning)
-_LIBRARIES_THAT_LOG = ("pyxdf", "curryreader", "antio")
 _MOST_NOTES = 5
+_LEAVE_OUT = "If it is no recording, leave it out with data.exclude."
 
 
 class _Listener(logging.Handler):
+    """Hears what any library logs in the thread that made it."""
+
     def __init__(self, heard: list[str]) -> None:
         super().__init__(logging.WARNING)
-        self.heard = heard
+        self.heard, self.thread = heard, threading.get_ident()
 
     def emit(self, record: logging.LogRecord) -> None:
-        self.heard.append(record.getMessage())
+        if record.thread == self.thread:
+            self.heard.append(record.getMessage())
 
 
 @contextlib.contextmanager
 def _listening(heard: list[str]) -> Iterator[None]:
     import mne
 
-    listener, loggers = _Listener(heard), [*map(logging.getLogger, _LIBRARIES_THAT_LOG)]
+    # pyxdf logs harmless remarks on every file, so its log is kept from the terminal.
+    listener, root, xdf = _Listener(heard), logging.getLogger(), logging.getLogger("pyxdf")
     with machine.catching_warnings() as caught, mne.use_log_level("warning"):
-        before = [(logger.level, logger.propagate) for logger in loggers]
-        for logger in loggers:
-            logger.addHandler(listener)
-            logger.setLevel(logging.WARNING)
-            logger.propagate = False
+        root.addHandler(listener)
+        xdf.addHandler(listener)
+        before, xdf.propagate = (xdf.level, xdf.propagate), False
+        xdf.setLevel(logging.WARNING)
         try:
             yield
         finally:
-            for logger, (level, propagate) in zip(loggers, before, strict=True):
-                logger.removeHandler(listener)
-                logger.setLevel(level)
-                logger.propagate = propagate
+            root.removeHandler(listener)
+            xdf.removeHandler(listener)
+            xdf.setLevel(before[0])
+            xdf.propagate = before[1]
     heard += [str(own.message) for own in caught if not issubclass(own.category, _ABOUT_CODE)]
 
 
@@ -66,11 +70,13 @@ def _refusal(name: object, error: Exception) -> InputError:
     if isinstance(error, FileNotFoundError):
         lacking = Path(error.filename).name if error.filename else _without_advice(error)
         return InputError(f"{name} needs another file beside it: {lacking}")
-    reason = _without_advice(error) or type(error).__name__
+    reason = _without_advice(error).rstrip(".") or type(error).__name__
     unknown = re.search("is required|Unsupported file type|any of the possible readers", reason)
     if isinstance(error, ImportError | NotImplementedError) or unknown:
-        return InputError(f"{name} is of a kind that cannot be read here: {reason}")
-    return InputError(f"{name} is truncated, damaged or of an unknown kind: {reason}")
+        return InputError(f"{name} is of a kind that cannot be read here: {reason}. {_LEAVE_OUT}")
+    return InputError(
+        f"{name} is truncated, damaged or of an unknown kind: {reason}. Copy it again."
+    )
 
 
 @contextlib.contextmanager

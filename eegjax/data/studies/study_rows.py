@@ -231,7 +231,8 @@ def _from_table(sheet: Sheet, path: Path, opened: Files, labelled: bool) -> Stud
     in_epochs = any(opened[r.file].epoched and (named or opened[r.file].bare) for r in rows)
     cut = whole_files and (in_epochs or (needs_events and _has_trial_events(rows, opened)))
     if cut:
-        rows = rows if "session" in table.columns else folders.with_sessions(rows, False)
+        one_session = in_epochs and has_target  # or each class would be aligned on itself
+        rows = rows if "session" in table.columns else folders.with_sessions(rows, one_session)
         rows, found = from_events.trial_rows(rows, opened, data, labelled)
         notes = notes + found
     elif labelled and not has_target:

@@ -72,6 +72,7 @@ def test_the_signal_is_found_among_other_variables(tmp_path, name, turned):
 TEXTS = {
     "by time": lambda path: np.savetxt(path, SIGNAL.T),
     "by channel": lambda path: np.savetxt(path, SIGNAL, delimiter=","),
+    "under a title": lambda path: np.savetxt(path, SIGNAL, header="Run 2", comments=""),
     "aligned": lambda path: np.savetxt(path, SIGNAL.T, "%12.2f"),
     "pandas": lambda path: pd.DataFrame(SIGNAL.T).to_csv(path),
     "pandas by channel": lambda path: pd.DataFrame(SIGNAL).to_csv(path),

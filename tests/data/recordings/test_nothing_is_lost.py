@@ -220,7 +220,9 @@ def test_an_exception_of_our_own_is_not_blamed_on_the_file(tmp_path, monkeypatch
 
 def test_a_format_that_nobody_reads_is_not_called_damaged(tmp_path):
     (tmp_path / "a.xyz").write_bytes(bytes(range(256)))
-    with pytest.raises(InputError, match=r"of a kind that cannot be read here: [^.]*\(.xyz\)\.$"):
+    with pytest.raises(
+        InputError, match=r"of a kind that cannot be read here: [^.]*\(.xyz\)\. If it"
+    ):
         opened(tmp_path / "a.xyz")
 
 

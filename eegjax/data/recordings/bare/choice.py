@@ -82,7 +82,10 @@ def _candidates(found: Variables) -> dict[str, int]:
 
 def _unasked(found: Variables, path: Path) -> str:
     if not (sizes := _candidates(found)):
-        raise NoSignalError(f"{path} holds no signal. It has: {variables.described(found)}.")
+        raise NoSignalError(
+            f"{path} holds no signal. It has: {variables.described(found)}. Leave it out with"
+            " data.exclude, or pass arrays that you trust to eegjax.load in Python."
+        )
     first, *others = sizes
     rivals = [own for own in others if sizes[own] * _CLEARLY_LARGER > sizes[first]]
     rivals = [own for own in rivals if _ndim(found[own]) > 1 or _ndim(found[first]) == 1]

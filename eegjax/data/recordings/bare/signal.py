@@ -121,7 +121,8 @@ def signal_in(found: Variables, path: Path, data: DataSettings) -> Signal:
     if max(own.ndim for own, _ in arrays.values()) > 3:
         raise InputError(
             f"{where} has more than three axes, so it is no signal or epochs. The file has:"
-            f" {variables.described(found)}. Name another with data.variable."
+            f" {variables.described(found)}. Name another with data.variable, or pass"
+            " its epochs to eegjax.load in Python."
         )
     names = _own_names(others, {*next(iter(arrays.values()))[0].shape}) or naming.given(data)
     times = _vector(

@@ -29,7 +29,7 @@ def _check_size(path: Path, shapes: Iterable[tuple[int, ...]]) -> None:
     if (values := sum(map(math.prod, shapes))) > limits.RECORDING_VALUES:
         raise InputError(
             f"{path} declares {values:,} values, and an array file may have"
-            f" {limits.RECORDING_VALUES:,}."
+            f" {limits.RECORDING_VALUES:,}. Pass the part that you need to eegjax.load in Python."
         )
 
 
@@ -131,6 +131,7 @@ def read(path: Path) -> tuple[Variables, list[str]]:
     if start.startswith(b"\x80"):
         raise InputError(
             f"{path} is a Python pickle, which is never opened because it could run any code."
+            " If you trust it, load it in Python and pass its arrays to eegjax.load."
         )
     kinds = {b"\x93NUMPY": _npy, b"PK": _npz, b"\x89HDF": _hdf5, b"MATLAB": _matlab}
     by_name = {".npy": _npy, ".npz": _npz, ".mat": _matlab}.get(path.suffix.lower(), _hdf5)

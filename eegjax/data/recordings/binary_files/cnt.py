@@ -1,6 +1,7 @@
 """The two formats that end in .cnt: ANT Neuro's, and Neuroscan's, whose header is often wrong."""
 
 import functools
+import mmap
 from pathlib import Path
 from typing import Any
 
@@ -24,11 +25,22 @@ def _roughness(raw: Any) -> float:
     return float(np.mean(np.diff(sample).var(-1)[spread > 0] / spread[spread > 0]))
 
 
+def _open_ant(path: Path, data: DataSettings) -> RecordingFile:
+    """ANT's library crashes the whole process on a file that lacks its closing details."""
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        if content.rfind(b"[StartDate]") < 0:
+            raise InputError(
+                f"{path} lacks the start date that ANT's reader needs. If it is truncated, copy it"
+                " again; otherwise export it from the recorder as BrainVision."
+            )
+    return mne_files.opened(path, functools.partial(mne.io.read_raw_ant, path), data)
+
+
 def open_cnt(path: Path, data: DataSettings) -> RecordingFile:
     """Neuroscan states no sample width. MNE infers it from a count that may be wrong or halved."""
     with path.open("rb") as file:
         if file.read(4) in (b"RIFF", b"RF64"):
-            return mne_files.opened(path, functools.partial(mne.io.read_raw_ant, path), data)
+            return _open_ant(path, data)
     stated, roughness, lengths = None, {}, {}
     failure = InputError(f"{path} holds no samples. Copy it again.")
     for width in ("auto", "int32", "int16"):

@@ -166,4 +166,5 @@ def opened(
 
 
 def open_file(path: Path, data: DataSettings) -> RecordingFile:
-    return opened(path, functools.partial(mne.io.read_raw, path), data)
+    options = {"ch_type": "eeg"} if path.suffix.lower() == ".data" else {}  # Nicolet's has none
+    return opened(path, functools.partial(mne.io.read_raw, path, **options), data)

@@ -63,8 +63,12 @@ def _is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(tidy(cell).lstrip("'")) is not None
 
 
-def _split(line: str, delimiter: str) -> list[str]:
-    return next(csv.reader([line[:100_000]], delimiter=delimiter, skipinitialspace=True), [])
+def _split(line: str, delimiter: str, whole: bool = False) -> list[str]:
+    start = line if whole else line[:100_000]
+    try:
+        return next(csv.reader([start], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:  # one endless cell
+        return [start]
 
 
 def _is_sample(cells: list[str]) -> bool:
@@ -123,29 +127,28 @@ def _numbers_its_columns(row: list[str]) -> bool:
 
 def _with_time_in_rows(content: str, delimiter: str, path: Path, data: DataSettings) -> str | None:
     """The text turned over, if it has a line for each channel. Names may lead those lines."""
-    lines = list(
-        itertools.islice(re.finditer(r"(?m)^[^\n%#]*\d[^\n]*", content), limits.CHANNELS + 2)
-    )
-    if not lines or len(lines) > limits.CHANNELS + 1:
+    most = limits.CHANNELS + _LINES_SEARCHED
+    found = re.finditer(r"(?m)^(?![%#](?![A-Z/0]+[!?A]))[^\n]*\w[^\n]*", content)  # no comments
+    if len(lines := [own[0].strip(" ") for own in itertools.islice(found, most)]) in (0, most):
         return None
+    rows = [_split(line, delimiter, whole=True) for line in lines]
+    width = max(map(_filled, rows))
     rows = list(
-        csv.reader((own[0].strip(" ") for own in lines), delimiter=delimiter, skipinitialspace=True)
+        itertools.dropwhile(lambda row: not _is_sample(row) and _filled(row) < width / 2, rows)
     )
-    if not all(map(_is_sample, rows)) or len(rows) < len(re.findall(r"(?m)^[^\n%#]*\w", content)):
-        return None  # it has a header
-    rows = rows[_numbers_its_columns(rows[0]) :] or rows
-    shape = len(rows), max(map(_filled, rows))
-    known = axes.Lengths(channel=len(naming.given(data)))
-    if shape[1] < _FEWEST_SAMPLES or axes.order_of(shape, known, data, str(path))[0][0] == "time":
+    if width < _FEWEST_SAMPLES or not rows or not _is_sample(rows[0]):  # or it has a header
         return None
-    buffer = io.StringIO()
-    turned = itertools.zip_longest(*rows, fillvalue="")
-    csv.writer(buffer, delimiter=delimiter, lineterminator="\n").writerows(turned)
-    if len(lengths := sorted(set(map(_filled, rows)))) > 1 and lengths[-1] - lengths[0] > 1:
+    rows = [row for row in rows[_numbers_its_columns(rows[0]) :] if _is_sample(row)] or rows
+    known = axes.Lengths(channel=len(naming.given(data)))
+    if axes.order_of((len(rows), width), known, data, str(path))[0][0] == "time":
+        return None
+    if (shortest := min(map(len, rows))) < width - 1:
         raise InputError(
-            f"{path} has a line for each channel, but of {lengths[0]} to {lengths[-1]} samples."
-            " Is it truncated? Copy it again."
+            f"{path} has a line for each channel, but of {shortest} to {width} samples. Is it"
+            " truncated? Copy it again."
         )
+    buffer, turned = io.StringIO(), itertools.zip_longest(*rows, fillvalue="")
+    csv.writer(buffer, delimiter=delimiter, lineterminator="\n").writerows(turned)
     return buffer.getvalue()
 
 
