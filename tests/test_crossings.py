@@ -23,6 +23,7 @@ FACTORS = {
     "fault": [{}, {"labels.noise": 0.3}, {"labels.ambiguity": 0.4}, {"labels.hidden": 0.4}],
 }
 SMALL = {"train.epochs": 2, "split.folds": 2, "split.only": 0, "model.width": 8, "model.trees": 2}
+SMALL |= {"data.window_s": 0.25, "data.step_s": 1.0}
 
 
 def sample(size):
@@ -76,7 +77,7 @@ def test_each_case_runs_or_is_refused_before_it_trains(study, tmp_path, capsys, 
 )
 def test_auto_with_a_network_on_several_subjects(tmp_path, command):
     table = write_study(tmp_path / "study", "abc")
-    brief = ["--train.epochs=3", "--split.folds=2", f"--workdir={tmp_path}/w"]
+    brief = ["--train.epochs=3", "--split.folds=2", "--data.step_s=0.5", f"--workdir={tmp_path}/w"]
     assert main([*command.split(), f"--config.data.path={table}", *brief]) == 0
     if "train" in command:
         assert json.loads((tmp_path / "w/summary.json").read_text())["accuracy"] > 0.9

@@ -1,17 +1,22 @@
+import itertools
 import re
 import runpy
 import shlex
 import subprocess
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
+import scipy.io
 
 from eegjax.config import registry
 from eegjax.config.loading import bundled, flatten, to_settings
 from eegjax.config.settings import Settings
 from eegjax.main import main
+from tests.data.studies.test_wide_ratings import write_sheet
 from tests.helpers import ROOT, write_events, write_study
+from tests.protocols.test_overlap import write_erp_study
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 MANUAL = "\n".join(page.read_text(encoding="utf-8") for page in PAGES)
@@ -80,6 +85,19 @@ def test_the_examples_of_ones_own_code_learn(part, name):
     assert summary["accuracy"] > 0.8
 
 
+def write_stress_and_faces(folder):
+    """Made-up signals in the layouts of the two public studies."""
+    rng, tasks = np.random.default_rng(0), ("Arithmetic", "Mirror_image")
+    (folder / "stress").mkdir()
+    for task, subject, trial in itertools.product(tasks, (1, 2, 3), (1, 2)):
+        path = folder / f"stress/{task}_sub_{subject}_trial{trial}.mat"
+        scipy.io.savemat(path, {"Clean_data": rng.normal(0, 9, (3, 512))})
+    (folder / "stress/channels.txt").write_text("Fz\nCz\nPz\n")
+    heads = [["Subject No.", "Trial_1", "", "Trial_2", ""], ["", *["Maths", "Symmetry"] * 2]]
+    write_sheet(folder / "stress/scales.xls", [*heads, *([n, 1, 4, 6, 9] for n in (1, 2, 3))])
+    write_erp_study(folder / "faces", effect=0)
+
+
 @pytest.mark.slow
 def test_the_manuals_commands(tmp_path):
     """In one folder, with brief and narrow training. test_install.py runs the demo in full."""
@@ -88,6 +106,7 @@ def test_the_manuals_commands(tmp_path):
     rows.assign(label=rows.label[:-2]).to_csv(table, index=False)
     (tmp_path / "noise.py").write_text(blocks(ROOT / "docs/how-to/sweeps.md", "python")[0])
     write_events(tmp_path / "lab/p1.edf", [(5 * at, 0, "23"[at % 2]) for at in range(12)], 60)
+    write_stress_and_faces(tmp_path)
     stand_ins = {
         "DEAP_FOLDER": "fake_deap",
         " trials.csv": " study/trials.csv",

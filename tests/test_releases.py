@@ -25,6 +25,7 @@ TOY = BRIEF | {
     "data.window_s": 0.25,
     "data.step_s": 0.25,
     "data.ica": False,
+    "data.bandpass": None,
     "split.folds": 2,
     "model.width": 8,
     "active.random_draws": 1,

@@ -42,7 +42,7 @@ def write_curry(folder):
         "DATA_PARAMETERS START\nNumSamples = 1000\nNumChannels = 3\nNumTrials = 1\n"
         "SampleFreqHz = 250\nSampleTimeUsec = 4000\nTriggerOffsetUsec = 0\nDataFormat = FLOAT\n"
         "StartYear = 2020\nStartMonth = 1\nStartDay = 2\nStartHour = 10\nStartMin = 0\n"
-        "StartSec = 0\nStartMillisec = 0\nDataByteOrder = INTEL\n"
+        "StartSec = 0\nStartMillisec = 0\nDataByteOrder = INTEL\nAmplifierInfo = \n"
         "DataSampOrder = SAMP\nDATA_PARAMETERS END\n"
         "DEVICE_PARAMETERS START\nDataUnit = uV\nNumChanThisGroup = 3\nDEVICE_PARAMETERS END\n\n"
         + listed("LABELS", NAMES)

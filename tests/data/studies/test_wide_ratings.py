@@ -1,5 +1,6 @@
 """Ratings as people keep them. A planted rating tells its person and its film."""
 
+import csv
 import shutil
 
 import numpy as np
@@ -57,7 +58,8 @@ SHEETS = {
 def write_sheet(path, rows, merged=()):
     """`merged` holds (top, bottom, left, right), counted from 0."""
     if path.suffix == ".csv":
-        pd.DataFrame(rows, dtype=object).to_csv(path, header=False, index=False)
+        with path.open("w", newline="") as file:
+            csv.writer(file).writerows(rows)
     elif path.suffix == ".xlsx":
         book = openpyxl.Workbook()
         for row in rows:

@@ -134,7 +134,7 @@ def _with_time_in_rows(content: str, delimiter: str, path: Path, data: DataSetti
     rows = [_split(line, delimiter, whole=True) for line in lines]
     width = max(map(_filled, rows))
     rows = list(
-        itertools.dropwhile(lambda row: not _is_sample(row) and _filled(row) < width / 2, rows)
+        itertools.dropwhile(lambda row: _filled(row) < width / 2 and not _is_number(row[0]), rows)
     )
     if width < _FEWEST_SAMPLES or not rows or not _is_sample(rows[0]):  # or it has a header
         return None
