@@ -165,6 +165,8 @@ class DataSettings(Section):
     """Whether to re-reference to the common average."""
     ica: bool = False
     """Whether to remove eye components by ICA."""
+    remove_artefacts: bool = False
+    """Whether to take out eye and muscle activity, at the cost of all but 4 to 18 Hz."""
     window_s: PositiveFloat = 1.0
     """How many seconds of a trial the model sees at once. `auto` lowers it for shorter trials."""
     step_s: PositiveFloat | None = None

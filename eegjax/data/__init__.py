@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from eegjax.support import lazy_exports
 
 if TYPE_CHECKING:
-    from eegjax.data import catalog, channels, limits, quality
+    from eegjax.data import catalog, channels, interpolation, limits, quality
     from eegjax.data.catalog import open_dataset, settings_for
     from eegjax.data.channels import canonical
     from eegjax.data.datasets import STORED_FEATURES, deap

@@ -97,6 +97,8 @@ class Dataset:
     stimulus: Callable[[str, str, str], str] = lambda *_: ""
     in_time_order: bool = True  # whether trials of separate recordings are listed as they happened
     durations: tuple[float, ...] = ()  # of all the trials in seconds, where they are a lab's own
+    # The same trials on other channels of the files, such as EOG.
+    with_channels: "Callable[[tuple[str, ...]], Dataset] | None" = None
 
     @property
     def subjects(self) -> tuple[str, ...]:

@@ -17,12 +17,12 @@ if TYPE_CHECKING:
     from eegjax.evaluation.folds import (
         Fold,
         alignment_notes,
-        design_for,
         evaluate_fold,
         folds_of,
         obstacle,
         overlap_notes,
     )
+    from eegjax.evaluation.lessons import design_for
     from eegjax.evaluation.new_subjects import expected_score
     from eegjax.evaluation.scoring import SHORT_NAMES, Tables
 else:

@@ -66,12 +66,14 @@ class Lenders:
             self._rows = dict(list(self._rows.items())[-_MOST_KEPT:])
             return {subject: own for subject in others if (own := self._rows[subject])}
 
-    def lend(self, subject_set: str, seed: int, unseen: tuple[str, ...] = ()) -> Loan:
-        """Fits the other subjects, without the stimuli `unseen`, if that leaves a label."""
+    def pooled(
+        self, subject_set: str, seed: int, unseen: tuple[str, ...] = ()
+    ) -> tuple[Windows, TrainingSet] | None:
+        """The other subjects' rows and labels, without the stimuli `unseen`, if any is labelled."""
         experiment, parts = self.experiment, self._rows_of(self.others(subject_set))
         given = [experiment.labels(s, own, np.arange(len(own.x)), seed) for s, own in parts.items()]
-        if not parts or not isinstance(learner := experiment.learner, Borrower):
-            return Loan()
+        if not parts:
+            return None
         windows = concatenate(list(parts.values()))
         align = "session" if experiment.settings.data.align == "session" else "subject"
         pooled = TrainingSet(
@@ -85,10 +87,24 @@ class Lenders:
         )
         pooled = pooled.select(~np.isin(windows.stimulus[windows.trial], unseen))
         if not pooled.labelled.any():
+            return None
+        drop = experiment.settings.labels.drop_unlabelled
+        return windows, pooled.select(pooled.labelled) if drop else pooled
+
+    def unseen(self, windows: Windows, training_set: TrainingSet) -> tuple[str, ...]:
+        """A stimulus that is held out from the subject is held out from the others too."""
+        if self.experiment.settings.split.protocol != "stimulus":
+            return ()
+        return tuple(sorted(set(windows.stimulus) - set(windows.stimulus[training_set.trial])))
+
+    def lend(self, subject_set: str, seed: int, unseen: tuple[str, ...] = ()) -> Loan:
+        experiment, found = self.experiment, self.pooled(subject_set, seed, unseen)
+        if not found or not isinstance(learner := experiment.learner, Borrower):
             return Loan()
-        if experiment.settings.labels.drop_unlabelled:
-            pooled = pooled.select(pooled.labelled)
-        from_files = all(experiment.dataset.sources[subject].files for subject in parts)
+        windows, pooled = found
+        from_files = all(
+            experiment.dataset.sources[subject].files for subject in {*windows.subject}
+        )
         if experiment.settings.method.name != registry.AUTO or not from_files:
             return learner.lend(windows.x, pooled)
 

@@ -37,20 +37,11 @@ class Fitter:
         training_sets: Sequence[TrainingSet],
         seeds: Sequence[int],
     ) -> list[TrainingSet]:
-        """Adds to each training set what the other subjects lend under its seed.
-
-        A stimulus that is held out from the subject is held out from the others too.
-        """
+        """Adds to each training set what the other subjects lend under its seed."""
         lend = functools.cache(functools.partial(self.lenders.lend, subject_set))
-        shown = (
-            set(windows.stimulus)
-            if self.experiment.settings.split.protocol == "stimulus"
-            else set()
-        )
         found = []
         for own, seed in zip(training_sets, seeds, strict=True):
-            unseen = tuple(sorted(shown - set(windows.stimulus[own.trial])))
-            cohort, start = lend(seed, unseen)
+            cohort, start = lend(seed, self.lenders.unseen(windows, own))
             found.append(own._replace(cohort=cohort, start=start))
         return found
 

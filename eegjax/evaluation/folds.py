@@ -13,7 +13,7 @@ from eegjax.evaluation.columns import label_names
 from eegjax.evaluation.experiment import Experiment, classes_in
 from eegjax.evaluation.fitting import Trained
 from eegjax.features import Windows, alignment
-from eegjax.protocols import confounds, control, rng_for, splits
+from eegjax.protocols import control, designs, rng_for, splits
 from eegjax.support import InputError, listing
 
 _COVARIANCES_IN_THE_CONTROL = 1000
@@ -31,10 +31,7 @@ def folds_of(experiment: Experiment, subject_set: str, windows: Windows) -> Iter
     """Yields the folds that the config asks for, seed by seed."""
     split, published = experiment.settings.split, experiment.dataset.published
     for seed in experiment.seeds:
-        if split.protocol == "published" and published:
-            partitions = splits.published_split(windows, published)
-        else:
-            partitions = splits.split(windows, split, rng_for("split", subject_set, seed))
+        partitions = designs.dealt(windows, split, subject_set, seed, published)
         if len(partitions) > 1 and max(split.only, default=0) >= len(partitions):
             raise InputError(
                 f"split.only asks for fold {max(split.only)}, but {subject_set} has folds 0 to"
@@ -43,17 +40,6 @@ def folds_of(experiment: Experiment, subject_set: str, windows: Windows) -> Iter
         for number, partition in enumerate(partitions):
             if not split.only or number in split.only:
                 yield Fold(seed, number, partition)
-
-
-def design_for(experiment: Experiment, windows: Windows) -> confounds.Design:
-    """The subject set's trials in all the folds of the first seed, whichever of them are run."""
-    trials, settings = windows.bare(), experiment.settings
-    if settings.split.protocol == "published" and experiment.dataset.published:
-        return confounds.Design(
-            trials, splits.published_split(trials, experiment.dataset.published)
-        )
-    (design,) = confounds.designs_under(settings.split, trials, settings.seed)
-    return design
 
 
 def _dropped(windows: Windows, folds: list[Fold]) -> np.ndarray:

@@ -84,7 +84,10 @@ class CrossValidation(Experiment):
         for note in notes if announce else ():
             logging.warning("%s", note)
         if folds:
-            designs.save(self.workdir.design_path(subject_set), design_for(self, windows))
+            designs.save(
+                self.workdir.design_path(subject_set),
+                design_for(self.fitter.lenders, subject_set, windows),
+            )
         identities = [(fold.seed, fold.number) for fold in folds]
         self.workdir.save_plan(subject_set, Plan(identities, notes, windows.simulated))
         return folds

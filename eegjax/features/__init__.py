@@ -11,6 +11,7 @@ from eegjax.support import lazy_exports
 if TYPE_CHECKING:
     from eegjax.features import (
         alignment,
+        artefacts,
         cache,
         covariance,
         electrode_grid,

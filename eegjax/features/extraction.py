@@ -1,14 +1,16 @@
 """Turning a subject's trials into windows."""
 
+import contextlib
 import dataclasses
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
 from eegjax.config import DataSettings
 from eegjax.data import STORED_FEATURES, Dataset, Segment, Trial, limits
-from eegjax.features import measures, preprocess
+from eegjax.features import artefacts, measures, preprocess
 from eegjax.features.kinds import values_per_window
 from eegjax.features.landmarks import landmarks_of
 from eegjax.features.overlaps import places_of
@@ -83,10 +85,32 @@ def _measures(pairs: list[tuple[Trial, Trial]]) -> np.ndarray | None:
     return np.stack(machine.in_threads(lambda own: measures.of_trial(*own), signals))  # type: ignore[arg-type]
 
 
+def _artefacts(
+    dataset: Dataset, subject: str, cleaned: list[Trial], data: DataSettings
+) -> np.ndarray | None:
+    """None for stored features. EOG and EMG channels cannot show what cleaning has left."""
+    if not isinstance(cleaned[0].signal, Segment):
+        return None
+    own: dict[tuple[str, str], Any] = {}
+    names = () if data.ica or data.remove_artefacts else artefacts.own_channels(dataset.dropped)
+    if names and dataset.with_channels:
+        with contextlib.suppress(InputError):  # some file lacks them, so the scalp must do
+            own = {
+                (t.session, t.name): t.signal
+                for t in dataset.with_channels(tuple(names)).read(subject)
+            }
+
+    def measured(trial: Any) -> np.ndarray:
+        beside = own.get((trial.session, trial.name))
+        return artefacts.of_trial(trial.signal, dataset.ch_names, beside, names)
+
+    return np.stack(list(map(measured, cleaned)))
+
+
 def extract(dataset: Dataset, subject: str, data: DataSettings, for_report: bool = True) -> Windows:
     """Reads and preprocesses one subject's trials, and cuts them into windows of model input.
 
-    Only a report needs their landmarks and measures.
+    Only a report needs their landmarks, measures and artefacts.
     """
     trials, sfreq = dataset.read(subject), data.resample or dataset.sfreq
     _check_request(trials, subject, data, dataset.ch_names, sfreq)
@@ -112,6 +136,9 @@ def extract(dataset: Dataset, subject: str, data: DataSettings, for_report: bool
     return dataclasses.replace(
         design_of(dataset, subject, [trial for trial, _ in made], for_report),
         measures=_measures(pairs) if for_report else None,
+        artefacts=_artefacts(dataset, subject, [own for _, own in pairs], data)
+        if for_report
+        else None,
         x=np.concatenate([inputs.x for _, inputs in made]),
         trial=np.repeat(np.arange(len(made)), [len(inputs.x) for _, inputs in made]),
         number=np.concatenate([inputs.number for _, inputs in made]),

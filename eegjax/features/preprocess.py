@@ -9,9 +9,10 @@ import numpy as np
 
 from eegjax.config import DataSettings
 from eegjax.data import Recording, Segment, Trial, quality, recordings_of
+from eegjax.features import artefacts
 from eegjax.support import InputError, listing, machine
 
-FIELDS = ("bandpass", "notch", "resample", "average_reference", "ica")
+FIELDS = ("bandpass", "notch", "resample", "average_reference", "ica", "remove_artefacts")
 _NEAR_EYES = ("Fp1", "Fp2", "Fpz", "AF7", "AF8", "AF3", "AF4")
 _EYE_CORRELATION = 0.8
 _MOST_COMPONENTS = 20
@@ -121,6 +122,8 @@ def preprocess(
                 cleaned.update(zip(own, unmixed, strict=True))
                 done.update(own)
                 notes.append(f"ICA removed {removed} eye component(s) in session {session}.")
+    if data.remove_artefacts:
+        cleaned = {key: artefacts.removed(own, ch_names) for key, own in cleaned.items()}
     return [
         dataclasses.replace(
             trial,

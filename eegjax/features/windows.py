@@ -9,6 +9,7 @@ import pandas as pd
 import scipy
 
 _SAME_MOMENT_S = 1e-6
+_OPTIONAL = ("measures", "artefacts")
 _PER_WINDOW = ("x", "number")
 _PER_TRIAL = ("subject", "session", "name", "candidates", "recording", "span", "stimulus")
 
@@ -31,6 +32,7 @@ class Windows:
     simulated: bool
     notes: tuple[str, ...] = ()
     measures: np.ndarray | None = None  # [trial, ...], as `measures.py` describes, if there are any
+    artefacts: np.ndarray | None = None  # [trial, ...], as `artefacts.py` describes, likewise
 
     @property
     def labelled(self) -> np.ndarray:
@@ -56,7 +58,7 @@ class Windows:
         landmarks[:, 0] = renumbered[landmarks[:, 0]]
         parts = {name: getattr(self, name)[rows] for name in _PER_WINDOW}
         parts |= {name: getattr(self, name)[kept] for name in _PER_TRIAL}
-        parts["measures"] = None if self.measures is None else self.measures[kept]
+        parts |= {n: None if (own := getattr(self, n)) is None else own[kept] for n in _OPTIONAL}
         return dataclasses.replace(
             self, trial=renumbered[self.trial[rows]], landmarks=landmarks, **parts
         )
@@ -84,9 +86,14 @@ def concatenate(parts: Sequence[Windows]) -> Windows:
     if len(parts) == 1:
         return parts[0]
     firsts = np.cumsum([0] + [len(part.name) for part in parts])
-    measures = [part.measures for part in parts if part.measures is not None]
+    optional = {name: [getattr(part, name) for part in parts] for name in _OPTIONAL}
+    whole: dict[str, Any] = {
+        name: np.concatenate(own)
+        for name, own in optional.items()
+        if all(a is not None for a in own)
+    }
     return Windows(
-        measures=np.concatenate(measures) if len(measures) == len(parts) else None,
+        **whole,
         trial=np.concatenate([p.trial + first for p, first in zip(parts, firsts, strict=False)]),
         landmarks=np.concatenate(
             [

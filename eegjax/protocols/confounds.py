@@ -1,7 +1,7 @@
-"""Checks a study's design: can the label be told without any EEG, under the run's own split?
+"""Checks a study's design, by reading the rival's cues one kind at a time.
 
-If it can, a model may score by recognising the recording, slow drift or the film, and its accuracy
-says nothing about the labels' own effect. Only labels and the order of trials are used here.
+If the label can be told without any EEG under the run's own folds, a model may score by
+recognising the recording, slow drift or the film.
 """
 
 import contextlib
@@ -9,20 +9,30 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 
 from eegjax.config import SplitSettings
 from eegjax.features import Windows, concatenate
-from eegjax.protocols import blind_guesses, splits
+from eegjax.protocols import rival
+from eegjax.protocols.cues import Circumstances
+from eegjax.protocols.designs import Design, planned, shares_of
 from eegjax.protocols.duplicates import duplicate_pairs
+from eegjax.protocols.samples import VARIANCE_FACTOR
 from eegjax.protocols.seeds import rng_for
 from eegjax.protocols.significance import shuffles
-from eegjax.protocols.splits import Partition
 from eegjax.support import InputError
 
 _SHUFFLES = 999
 _VALUES_AT_ONCE = 1 << 22
 # How much more of a class the guesses must give to its own trials than to the others.
 _LEAST_EFFECT = 0.25
+_LEAST_Z = -scipy.special.ndtri(0.0005)
+# Drift is slow, so within a subject set only coarse positions count.
+_CUES = {
+    "recording": ("recording", "session"),
+    "time": ("half", "quarter", "neighbours"),
+    "stimulus": ("stimulus",),
+}
 _REMEDIES = {
     "recording": ("session", "block", "subject"),
     "time": ("block", "session", "subject"),
@@ -30,20 +40,16 @@ _REMEDIES = {
 }
 
 
-class Design(NamedTuple):
-    """A subject set's trials, with one window each, and the folds that they fall in."""
-
-    trials: Windows
-    folds: Sequence[Partition]
-
-
 class Finding(NamedTuple):
-    kind: str  # window, recording, time, stimulus or duplicate
+    kind: str  # window, recording, time, stimulus, duplicate, eyes or muscle
     accuracy: float | None = None  # over trials, of the best guess without EEG
     majority: float | None = None
     classes: tuple[int, ...] = ()  # those affected, unless all are
     where: tuple[str, ...] = ()  # the subjects affected, unless it is the study; or pairs of trials
     remedy: str | None = None  # a split.protocol that is free of it
+    across_people: bool = False  # whether it is other people's labels that give it away
+    without: float | None = None  # the model's accuracy once an artefact's part is taken out
+    survives: bool | None = None  # whether that still beats chance
 
 
 class _Tally(NamedTuple):
@@ -58,21 +64,20 @@ class _Tally(NamedTuple):
 
 def _tally(design: Design, kind: str, in_time_order: bool, orders: int) -> _Tally:
     trials, known = design.trials, design.trials.labelled
-    line = blind_guesses.timelines(trials, in_time_order)
-    guesses = blind_guesses.guesses(trials, line)[kind]
+    circumstances = Circumstances(trials, in_time_order)
+    line, cues = circumstances.line, [circumstances.cues[name] for name in _CUES[kind]]
     shares = (trials.candidates / trials.candidates.sum(-1, keepdims=True)).astype(np.float32)
     mean = shares[known].mean(0)
-    folds = [
-        Partition(train[known[train]], test) for train, test in design.folds if known[train].any()
-    ]
-    tested = np.concatenate([np.empty(0, int), *(fold.test for fold in folds)])
+    sides = [(known & np.isin(np.arange(len(known)), train), test) for train, test in design.folds]
+    sides = [(train, test) for train, test in sides if train.any()]
+    tested = np.concatenate([np.empty(0, int), *(test for _, test in sides)])
 
     def guessed(labels: np.ndarray) -> Iterator[np.ndarray]:
-        flat = labels.reshape(len(labels), -1)
-        for guess in guesses:
-            yield np.concatenate([flat[:0], *(guess(flat, fold) for fold in folds)]).reshape(
-                -1, *labels.shape[1:]
-            )
+        """Each cue's mean of the centred labels, in which zero is no guess."""
+        flat = np.c_[labels.reshape(len(labels), -1), np.ones(len(labels), labels.dtype)]
+        for cue in cues:
+            sums = np.concatenate([flat[:0], *(cue(flat, *side) for side in sides)])
+            yield (sums[:, :-1] / sums[:, -1:].clip(1)).reshape(-1, *labels.shape[1:])
 
     # Shuffling within a recording keeps apart what time adds to the recording itself.
     strata = np.where(known, line if kind == "time" else trials.numbered("subject"), -1)
@@ -109,30 +114,11 @@ def _affected(tallies: Sequence[_Tally], allowed: int) -> np.ndarray:
     return large.any(1) & beyond_luck[:, None]
 
 
-def designs_under(split: SplitSettings, trials: Windows, seed: int) -> list[Design]:
-    """Deals a study's trials as a run would. Shuffled windows count as whole trials."""
-    if split.protocol in ("window", "published"):
-        split = split.replace(protocol="trial")
-    if split.protocol == "subject":
-        return [
-            Design(trials, splits.split(trials, split, rng_for("split", splits.ALL_SUBJECTS, seed)))
-        ]
-    parts = {
-        name: trials.of_trials(trials.subject == name)
-        for name in dict.fromkeys(trials.subject.tolist())
-    }
-    return [
-        Design(own, splits.split(own, split, rng_for("split", name, seed)))
-        for name, own in parts.items()
-        if own.labelled.any()
-    ]
-
-
 def _is_remedy(protocol: str, kind: str, trials: Windows, in_time_order: bool) -> bool:
     """Whether every fold could still learn every class, and the guesses of `kind` would fail."""
     with contextlib.suppress(InputError):
-        designs = designs_under(SplitSettings(protocol=protocol), trials, 0)  # type: ignore[arg-type]
-        for own, folds in designs:
+        designs = planned(SplitSettings(protocol=protocol), trials, 0)  # type: ignore[arg-type]
+        for own, folds, _ in designs:
             given = own.candidates & own.labelled[:, None]
             if len(folds) < 2 or any((given[f.train].any(0) != given.any(0)).any() for f in folds):
                 return False
@@ -163,6 +149,32 @@ def _guessable(kind: str, designs: Sequence[Design], in_time_order: bool) -> Fin
     )
 
 
+def _lent(kind: str, votes: rival.Votes, trials: Windows, in_time_order: bool) -> Finding | None:
+    """What other people's labels for the same stimulus, or the same place in the order, tell."""
+    sums, shares = (
+        votes.by_others["order" if kind == "time" else kind],
+        shares_of(trials.candidates)[votes.row],
+    )
+    mean, count = shares.mean(0), sums.sum(-1, keepdims=True)
+    off, guess = shares - mean, (sums - count * mean) / count.clip(1)
+    products = off * (guess - guess.mean(0))
+    luck = np.sqrt(VARIANCE_FACTOR * np.sum(products**2, 0))
+    large = products.sum(0) > _LEAST_EFFECT * np.sum(off**2, 0)
+    if not (large & (products.sum(0) > _LEAST_Z * luck)).any():
+        return None
+    best = np.isclose(guess + mean, (guess + mean).max(-1, keepdims=True), atol=1e-5)
+    hits = np.sum(best * trials.candidates[votes.row] / best.sum(-1, keepdims=True))
+    held_out = kind == "stimulus" and _is_remedy(kind, kind, trials, in_time_order)
+    return Finding(
+        kind,
+        float(hits / len(off)),
+        float(mean.max()),
+        () if (large == (mean > 0)).all() else tuple(np.flatnonzero(large).tolist()),
+        remedy=kind if held_out else None,
+        across_people=True,
+    )
+
+
 def _duplicates(trials: Windows) -> Finding | None:
     def name(at: int) -> str:
         return f"{trials.subject[at]} session {trials.session[at]} trial {trials.name[at]}"
@@ -181,17 +193,30 @@ def _duplicates(trials: Windows) -> Finding | None:
     )
 
 
-def check(designs: Sequence[Design], protocol: str, in_time_order: bool) -> list[Finding]:
-    """The confounds of a run. A sound design gets one by luck in less than 1% of studies."""
+def check(
+    designs: Sequence[Design], protocol: str, in_time_order: bool, votes: rival.Votes | None = None
+) -> list[Finding]:
+    """The confounds of a run. A sound design gets one by luck in less than 1% of studies.
+
+    With the rival's `votes`, what the learner borrowed from other people is checked too.
+    """
     found = []
     if protocol == "window":  # a window's label is that of the other windows of its trial
         found.append(Finding("window", 1.0, remedy="trial"))
     if not designs:
         return found
     trials = concatenate([design.trials for design in designs])
+    if protocol == "window":  # what else there is would show once that is mended
+        designs = planned(SplitSettings(), trials, 0)
     kinds = [kind for kind in _REMEDIES if kind != "stimulus" or (trials.stimulus != "").any()]
-    checked = [*(_guessable(kind, designs, in_time_order) for kind in kinds), _duplicates(trials)]
-    return found + [finding for finding in checked if finding]
+    checked = {kind: _guessable(kind, designs, in_time_order) for kind in kinds}
+    for kind in ("stimulus", "time") if votes and len(votes.row) else ():
+        assert votes
+        own, lent = checked.get(kind), _lent(kind, votes, trials, in_time_order)
+        explained = kind == "time" and checked.get("stimulus")  # films in a fixed order
+        if lent and not explained and (not own or (own.classes and not lent.classes) or own.where):
+            checked[kind] = lent
+    return found + [finding for finding in (*checked.values(), _duplicates(trials)) if finding]
 
 
 def as_record(finding: Finding, classes: Sequence[str]) -> dict[str, Any]:

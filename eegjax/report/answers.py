@@ -1,115 +1,73 @@
 """The questions that a researcher has of a run, answered in plain words."""
 
-from typing import Any
-
+from eegjax.report import checks, verdict
+from eegjax.report.verdict import Summary
 from eegjax.support import listing
 
-_Summary = dict[str, Any]
-_ALPHA, _MANY_WRONG = 0.05, 0.03
-_CONFOUNDS = {
-    "window": "other windows of the same trial",
-    "recording": "the recording that a trial is in",
-    "time": "when a trial came",
-    "stimulus": "the stimulus",
-    "duplicate": "copies of the same trial",
-}
+_MANY_WRONG = 0.03
 
 
-def beats_chance(summary: _Summary) -> bool:
-    return summary["p_value"] is not None and summary["p_value"] <= _ALPHA
-
-
-def _flawed(summary: _Summary) -> bool:
-    return bool(summary["confounds"] or summary["leaky"])
-
-
-def lead(summary: _Summary) -> str:
-    """The verdict in one sentence."""
-    if summary["accuracy"] is None:
-        return "No test trial has a single label, so there is no accuracy to give."
-    score = f"{summary['accuracy']:.0%} of windows right"
-    if not beats_chance(summary):
-        return f"The model gets {score}, which luck could explain."
-    if _flawed(summary):
-        return f"The model gets {score}, but a flaw in the design could account for some or all."
-    return f"The model tells the classes apart: it gets {score}, more than luck explains."
-
-
-def _how_good(summary: _Summary) -> str:
-    if summary["accuracy"] is None:
+def _how_good(summary: Summary) -> str:
+    if summary["trial_accuracy"] is None:
         return "That cannot be said, since every test label is ambiguous."
     data, protocol = summary["config"]["data"], summary["config"]["split"]["protocol"]
     whose = (
         "people it had not learnt from" if protocol == "subject" else "the people it learnt from"
     )
-    trials = summary["trial_accuracy"]
     return (
-        f"Tested on {whose}, the model agrees with the label in {summary['accuracy']:.1%} of"
-        f" {data['window_s']:g} s windows"
-        + ("." if trials is None else f", and in {trials:.1%} of whole trials.")
+        f"Tested on {whose}, the model agrees with the label in {summary['trial_accuracy']:.1%} of"
+        f" trials ({verdict.interval(summary)}), and in {summary['accuracy']:.1%} of"
+        f" {data['window_s']:g} s windows."
     )
 
 
-def _how_sure(summary: _Summary) -> str:
-    if not (bounds := summary["accuracy_interval"]):
-        return "There is no interval without an accuracy."
-    over = f"{summary['subjects']} subjects" if summary["subjects"] > 1 else "one subject's trials"
-    return f"The 95% interval over {over} runs from {bounds[0]:.1%} to {bounds[1]:.1%}."
-
-
-def _chance(summary: _Summary) -> str:
-    classes, p_value = len(summary["classes"]), summary["p_value"]
+def _chance(summary: Summary) -> str:
+    classes = len(summary["classes"])
     text = f"With {classes} classes, a blind guess gets {1 / classes:.1%}"
-    if summary["majority"] is None or p_value is None:
+    if summary["majority"] is None:
         return f"{text}."
-    outcome = "beats chance" if beats_chance(summary) else "does not beat chance"
-    return (
-        f"{text}, and always naming the commonest training class gets {summary['majority']:.1%}."
-        f" The model {outcome} (p = {p_value:.2g}, by shuffling the trials' labels)."
-    )
+    return f"{text}, and always naming the commonest training class gets {summary['majority']:.1%}."
 
 
-def _design(summary: _Summary) -> str:
-    if _flawed(summary):
-        cues = listing(_CONFOUNDS[kind] for kind in summary["confounds"])
-        found = [f"Labels can be guessed without any effect in the EEG, from {cues}."] * bool(cues)
-        found += ["Even shuffled labels can be predicted in this split."] * summary["leaky"]
-        return f"Not as it stands. {' '.join(found)} The warnings below say more."
-    if not summary["design_checked"]:
-        return "That is not known, since this run's design has not been checked."
-    return (
-        "No flaw was found. Labels cannot be guessed from the recording, the order of the trials,"
-        " a named stimulus or duplicates, and a control with shuffled labels stays at chance"
-        f" ({summary['control_accuracy']:.1%})."
-    )
+def _design(summary: Summary) -> str:
+    found = checks.checks(summary)[2:]
+    sentences = [
+        f"{result.capitalize()}: {listing(names)}."
+        for result in (checks.FAILED, checks.NOT_CHECKED, checks.PASSED)
+        if (names := [own.check.lower() for own in found if own.result == result])
+    ]
+    flawed = summary["confounds"] or summary["leaky"]
+    return " ".join(["Not as it stands." if flawed else "No check failed.", *sentences])
 
 
-def _wrong_labels(summary: _Summary) -> str:
+def _wrong_labels(summary: Summary) -> str:
     noise, injected = summary["estimated_noise"], summary["config"]["labels"]["noise"]
     on_purpose = f" This run made {injected:.0%} of its training labels wrong on purpose."
     if noise is None:
         text = "This method does not estimate that, but eegjax audit does."
-    elif not beats_chance(summary):
+    elif not verdict.has_signal(summary):
         text = "That cannot be judged by a model that is no better than chance."
     else:
         text = f"About {noise:.0%} of the training labels disagree with the EEG."
     return text + on_purpose * bool(injected)
 
 
-def _next_step(summary: _Summary) -> str:
+def _next_step(summary: Summary) -> str:
     config, found = summary["config"], summary["confound_details"]
     remedies = [own["remedy"] for own in found if own["remedy"]] + ["trial"] * summary["leaky"]
     if not summary["complete"]:
         return "Run the same command again, to finish the remaining folds."
     if remedies and remedies[0] != config["split"]["protocol"]:
         return f"Train again with --split.protocol={remedies[0]}, and report that score instead."
-    if _flawed(summary):
+    if {"eyes", "muscle"} & {*summary["confounds"]}:
+        return "Train again with --data.remove_artefacts=True, and report both scores."
+    if summary["confounds"] or summary["leaky"]:
         return "Follow the warnings below, and do not report this score without them."
-    if not beats_chance(summary):
+    if not verdict.has_signal(summary):
         other = config["method"]["name"] != "auto"
         return (
             "Check the events and labels with eegjax inspect, and the data quality below."
-            f"{' Try the default recipe, without --config.' * other} More trials may be needed."
+            f"{' Try the default recipe, without --config.' * other}"
         )
     steps = []
     if (summary["estimated_noise"] or 0) >= _MANY_WRONG and not config["labels"]["noise"]:
@@ -121,10 +79,10 @@ def _next_step(summary: _Summary) -> str:
     return " ".join([*steps, "To keep a model for later use, run eegjax fit."])
 
 
-def answers(summary: _Summary) -> dict[str, str]:
+def answers(summary: Summary) -> dict[str, str]:
     return {
+        "What does the EEG add?": verdict.what_it_adds(summary),
         "How good is it?": _how_good(summary),
-        "How sure is that?": _how_sure(summary),
         "What would chance give?": _chance(summary),
         "Can the design be trusted?": _design(summary),
         "How many labels look wrong?": _wrong_labels(summary),

@@ -30,8 +30,8 @@ def headline(audit: Audit) -> str:
     if not skill.above:
         return (
             f"This ranking cannot be trusted: the model is no better than chance, as far as this"
-            f" many trials can show. {agreement} Record more trials, or try other features"
-            " (data.bands, data.window_s)."
+            f" many trials can show, so no label is doubted. {agreement} Record more trials, or"
+            " try other features (data.bands, data.window_s)."
         )
     return (
         f"By the EEG, {(suspicion > 0.5).sum()} label(s) are more likely wrong than right, and the"
@@ -92,9 +92,12 @@ def write_report(audit: Audit, root: Path) -> None:
         " its label. Check your notes before you change a label. audit.csv has every trial."
     )
     with figures.styled():
-        sections = [
+        ranking = (
             Section("Most suspect trials", advice, table=audit.trials[:_ON_PAGE]),
             Section("Suspicion of all trials", figure=_ranking(audit.trials)),
+        )
+        sections = [
+            *(ranking if audit.skill.above else ()),
             Section("Agreement per subject", _PER_SUBJECT, table=audit.subjects),
             Section(
                 "Evidence", _EVIDENCE if audit.cases else "No trial is above a suspicion of 0.5."
@@ -102,7 +105,7 @@ def write_report(audit: Audit, root: Path) -> None:
             *(_case(case, at) for at, case in enumerate(audit.cases)),
             *provenance(audit.summary),
         ]
-        title = f"Label audit by {verdict.title(audit.summary['config'])}"
+        title = f"Label audit of {verdict.title(audit.summary)}"
         write_page(root, title, headline(audit), caveats(audit), sections, name="audit")
 
 
@@ -110,4 +113,4 @@ def closing_lines(audit: Audit, root: Path) -> str:
     """Returns the text to print after an audit: the most suspect trials, and the verdict."""
     top = audit.trials[:_IN_TERMINAL].to_string(index=False, float_format="{:.3f}".format)
     where = f"Ranking: {root / 'audit.csv'}\nReport: {root / 'audit.html'}"
-    return "\n".join([top, headline(audit), *caveats(audit), where])
+    return "\n".join([*[top] * audit.skill.above, headline(audit), *caveats(audit), where])

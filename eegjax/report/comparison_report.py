@@ -27,7 +27,7 @@ def best_run(comparison: Comparison) -> tuple[str, Run]:
 def headline(comparison: Comparison) -> str:
     name, run = best_run(comparison)
     among = "all are leaky" if run.summary["leaky"] else "leaky ones aside"
-    return f"Best of {len(comparison.runs)} runs, {among}: {name}. {verdict.headline(run)}"
+    return f"Best of {len(comparison.runs)} runs, {among}: {name}. {verdict.headline(run.summary)}"
 
 
 def caveats(comparison: Comparison) -> list[str]:

@@ -9,6 +9,13 @@ _FOUND = {
     "time": "labels follow time. Knowing only when a trial came",
     "stimulus": "labels follow the stimulus, which is on both sides of the split. Knowing only it",
 }
+_LENT = {
+    "time": "labels follow time, in an order that people share. Knowing only a trial's place in it",
+    "stimulus": "labels follow the stimulus, and the learner had other people's labels for it."
+    " Knowing only those",
+}
+_ARTEFACTS = {"eyes": "blinks and eye movements", "muscle": "the muscles"}
+_VARY = "give each person another order"
 _REDESIGN = {
     "recording": "record every class within each recording",
     "time": "mix the order of the classes in time",
@@ -30,6 +37,15 @@ def sentence(found: dict[str, Any]) -> str:
             f" Copying the twin's label alone scores {found['accuracy']:.3f} on them. Keep one of"
             " each pair; summary.json lists them all."
         )
+    if kind in _ARTEFACTS:
+        rest = "still beats chance" if found["survives"] else "luck could explain"
+        return (
+            f"CONFOUND: labels follow {_ARTEFACTS[kind]}, which alone get"
+            f" {found['accuracy']:.3f} of trials right. With their part taken out of its outputs,"
+            " the model gets"
+            f" {found['without']:.3f}, which {rest}. To train without them, pass"
+            " --data.remove_artefacts=True."
+        )
     whose = f"for subject {listing(where)}, " if where else ""
     which = f" This affects only the class {listing(found['classes'])}." if found["classes"] else ""
     if found["remedy"]:
@@ -38,10 +54,11 @@ def sentence(found: dict[str, Any]) -> str:
         scope = " for that class" * bool(found["classes"])
         advice = (
             f"No split avoids it, so this design cannot answer the question{scope}:"
-            f" {_REDESIGN[kind]}."
+            f" {_VARY if found['across_people'] and kind == 'time' else _REDESIGN[kind]}."
         )
+    found_so = _LENT[kind] if found["across_people"] else _FOUND[kind]
     return (
-        f"CONFOUND: {whose}{_FOUND[kind]}, and no EEG, gets {found['accuracy']:.3f} of trials right"
+        f"CONFOUND: {whose}{found_so}, and no EEG, gets {found['accuracy']:.3f} of trials right"
         f" (majority class {found['majority']:.3f}).{which} {advice}"
     )
 

@@ -58,18 +58,33 @@ def canvas(width: float = NARROW, height: float = 3) -> tuple[Figure, Axes]:
     return figure, figure.subplots()
 
 
+def rivals(scores: dict[str, float], intervals: dict[str, list[float]]) -> Figure:
+    """Draws a bar for chance, the rival, the EEG and both, with the intervals that there are."""
+    figure, axes = canvas(height=0.7 + 0.32 * len(scores))
+    colours = {"chance": "#BBBBBB", "without EEG": COLOURS[4], "EEG alone": COLOURS[5]}
+    names = [f"{name}: {score:.0%}" for name, score in scores.items()]
+    axes.barh(
+        names, list(scores.values()), 0.65, color=[colours.get(own, COLOURS[2]) for own in scores]
+    )
+    for at, name in enumerate(scores):
+        if name in intervals:
+            axes.plot(intervals[name], [at, at], "|-", color="black", linewidth=1, clip_on=False)
+    axes.set(xlim=(0, 1), ylim=(len(scores) - 0.5, -0.5), xlabel="share of trials right")
+    return figure
+
+
 def subjects(scores: pd.DataFrame) -> Figure:
     """Draws each subject's accuracy and interval. Many subjects are ranked, and go unnamed."""
     named = len(scores) <= _MOST_NAMES
-    scores = scores if named else scores.sort_values("accuracy", ascending=False)
+    scores = scores if named else scores.sort_values("trial_accuracy", ascending=False)
     figure, axes = canvas(height=1.1 + 0.19 * len(scores) if named else 5)
     at, size = np.arange(1, len(scores) + 1), 6 if named else 2
     axes.hlines(at, scores["ci_low"], scores["ci_high"], COLOURS[5], linewidth=size / 3)
-    axes.plot(scores["accuracy"], at, "o", ms=size, label="accuracy", clip_on=False)
+    axes.plot(scores["trial_accuracy"], at, "o", ms=size, label="accuracy", clip_on=False)
     axes.plot(scores["majority"], at, "|", ms=1.6 * size, color="black", label="commonest class")
     if named:
         axes.set_yticks(at, map(short, scores.index))
-    axes.set(xlim=(0, 1), ylim=(len(at) + 0.6, 0.4), xlabel="share of windows right")
+    axes.set(xlim=(0, 1), ylim=(len(at) + 0.6, 0.4), xlabel="share of trials right")
     axes.set(ylabel="" if named else "subjects, best first")
     figure.legend(loc="outside upper right", ncols=2)
     return figure

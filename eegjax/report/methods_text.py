@@ -90,6 +90,7 @@ def _cleaning(data: _Fields, works: Bibliography) -> Iterator[str]:
         ("resampled to {:g} Hz", data["resample"]),
         ("re-referenced to the common average", data["average_reference"]),
         ("cleared of eye components by ICA", data["ica"]),
+        ("limited to 4-18 Hz, with eye activity regressed out", data.get("remove_artefacts")),
     )
     if steps:
         yield f"With MNE-Python{works.cite('mne')}, the recordings were {_series(steps)}."
@@ -179,9 +180,15 @@ def _evaluation(summary: _Fields, folds: int) -> Iterator[str]:
     if summary["transductive"]:
         yield "Test signals, but not their labels, took part in fitting the preprocessing."
     yield (
-        "Accuracy was tested against chance by shuffling the labels among whole trials 1,999 times,"
-        " with the variance of the shuffled scores doubled to allow for the dependence among folds."
+        "Accuracy was tested against chance by shuffling the labels among whole"
+        f" {summary['shuffled'] or 'trials'} 1,999 times, with the variance of the shuffled scores"
+        " doubled to allow for the dependence among folds."
     )
+    if summary["added"] is not None:
+        yield (
+            "What the EEG adds to a guess from person, stimulus, recording and position was tested"
+            " by a score test, with errors clustered by person and by stimulus."
+        )
 
 
 def paragraph(summary: _Fields, folds: int, with_patterns: bool) -> tuple[str, list[str]]:

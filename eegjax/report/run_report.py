@@ -7,8 +7,17 @@ import numpy as np
 import pandas as pd
 
 from eegjax.config import flatten
-from eegjax.protocols import significance
-from eegjax.report import answers, effects, figures, methods_text, scalp, signal_sections, verdict
+from eegjax.protocols import VARIANCE_FACTOR, significance
+from eegjax.report import (
+    answers,
+    checks,
+    effects,
+    figures,
+    methods_text,
+    scalp,
+    signal_sections,
+    verdict,
+)
 from eegjax.report.page import Section, write_page
 from eegjax.storage import Run, results
 
@@ -79,7 +88,7 @@ def details(run: Run) -> Iterator[Section]:
 
 
 def _with_intervals(run: Run) -> pd.DataFrame:
-    """Each subject's scores, with Wilson's interval for the number of its scored trials."""
+    """Each subject's scores, with Wilson's interval for half the number of its scored trials."""
     keys, classes = ["subject", "session", "trial"], run.summary["classes"]
     tested = pd.concat(
         fold[[*keys, "label"]] for fold in results.tables(run.workdir, "predictions")
@@ -87,20 +96,41 @@ def _with_intervals(run: Run) -> pd.DataFrame:
     counts = tested[tested["label"].isin(classes)].drop_duplicates(keys)["subject"].value_counts()
     scores = run.subjects.assign(trials=counts.reindex(run.subjects.index, fill_value=0))
     scores[["ci_low", "ci_high"]] = [
-        significance.interval(pd.Series([accuracy]), trials) if trials else (np.nan, np.nan)
-        for accuracy, trials in zip(scores["accuracy"], scores["trials"], strict=True)
+        significance.interval(pd.Series([accuracy]), trials / VARIANCE_FACTOR)
+        if trials
+        else (np.nan, np.nan)
+        for accuracy, trials in zip(scores["trial_accuracy"], scores["trials"], strict=True)
     ]
     return scores
 
 
+def _verdict_sections(summary: dict[str, Any]) -> Iterator[Section]:
+    intervals = {"EEG alone": summary["trial_accuracy_interval"]}
+    if summary["added_interval"]:
+        intervals["both together"] = [
+            summary["without_eeg"] + own for own in summary["added_interval"]
+        ]
+    caption = (
+        "Held-out trials that each gets right. Without EEG, the guess comes from the person, the"
+        " stimulus, the recording and the trial's place, and from the labels that the model had."
+        " Lines are 95% intervals: of the score, and for both together, of what the EEG adds."
+    )
+    if summary["trial_accuracy"] is not None:
+        yield Section(
+            "What the EEG adds", caption, figures.rivals(verdict.scores_drawn(summary), intervals)
+        )
+    yield Section("Checks", table=pd.DataFrame(checks.checks(summary)))
+
+
 def _sections(run: Run) -> Iterator[Section]:
+    yield from _verdict_sections(run.summary)
     scores = _with_intervals(run)
     caption = (
-        "Each subject's share of windows right, with a 95% interval. The interval counts trials,"
-        " since the windows of one trial are not independent."
+        "Each subject's share of trials right, with a 95% interval that takes that subject's trials"
+        " for independent."
     )
     yield Section("Accuracy per subject", caption, figures.subjects(scores))
-    shown = ["accuracy", "ci_low", "ci_high", "trials", *results.SCORES[1:]]
+    shown = ["trial_accuracy", "ci_low", "ci_high", "trials", *results.SCORES[:-1]]
     shown += ["in_candidates"] * run.summary["ambiguous_test_labels"]
     table = scores[[*shown, "train_time_s", "test_time_ms"]].reset_index()
     caption = "Means over folds and seeds. Training time is per fold, and test time per window."
@@ -124,8 +154,8 @@ def write_report(run: Run) -> None:
     with figures.styled():
         write_page(
             run.workdir,
-            verdict.title(run.summary["config"]),
-            answers.lead(run.summary),
+            verdict.title(run.summary),
+            verdict.lead(run.summary),
             verdict.caveats(run.summary),
             list(_sections(run)),
             answers=answers.answers(run.summary),

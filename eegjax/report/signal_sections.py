@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from eegjax.features import Windows
-from eegjax.report import answers, effects, figures, scalp
+from eegjax.report import effects, figures, scalp, verdict
 from eegjax.report.page import Section
 from eegjax.storage import Run, results
 from eegjax.support import listing
@@ -41,7 +41,7 @@ def effect(run: Run, found: effects.Effects | None) -> Iterator[Section]:
         " These are patterns and not weights, so they show where the signal differs. Heads are seen"
         " from above with the nose up, and values are means over subjects."
     )
-    if not answers.beats_chance(run.summary):
+    if not verdict.has_signal(run.summary):
         caption += " This model does not beat chance, so its patterns may be noise."
     drawn = found.patterns.loc[found.patterns.index.unique("class")[:_MOST_CLASSES_DRAWN]]
     figure = scalp.patterns(drawn)

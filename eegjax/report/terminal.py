@@ -9,7 +9,7 @@ import pandas as pd
 from tqdm import tqdm
 from tqdm.contrib.logging import logging_redirect_tqdm
 
-from eegjax.report import verdict
+from eegjax.report import checks, verdict
 from eegjax.storage import SCORES, Comparison, Run
 
 _MOST_ROWS = 12
@@ -62,18 +62,23 @@ def _comparison_table(comparison: Comparison) -> str:
 
 
 def closing_table(run: Run | Comparison) -> str:
-    """Returns the text to print after a run or sweep: scores, caveats and the report's path."""
+    """The text to print after a run or sweep: verdict, scores, caveats and the report's path."""
     if isinstance(run, Comparison):
         return _comparison_table(run)
-    scores = run.subjects[list(SCORES)]
+    summary, scores = run.summary, run.subjects[[SCORES[-1], *SCORES[:-1]]]
     shown = scores if 1 < len(scores) <= _MOST_ROWS else scores[:0]
     table = pd.concat([shown, scores.mean().to_frame("mean").T])
     return "\n".join(
         [
-            verdict.title(run.summary["config"]),
+            verdict.title(summary),
+            verdict.lead(summary),
+            *verdict.bars(summary),
+            *[verdict.what_it_adds(summary)] * (summary["added"] is not None),
+            *[verdict.films_held_out(summary)] * (summary["added_unknown"] == "stimulus"),
+            *(f"  {own.check:16}{own.result:13}{own.reason}" for own in checks.checks(summary)),
             table.to_string(float_format=verdict.fraction, na_rep="n/a"),
-            verdict.headline(run),
-            *verdict.caveats(run.summary),
+            verdict.headline(summary),
+            *verdict.caveats(summary),
             f"Report: {run.workdir / 'report.html'}",
         ]
     )

@@ -1,13 +1,18 @@
 """A run's outcome in plain sentences."""
 
+import math
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 
 from eegjax.config import registry
+from eegjax.protocols import gain
 from eegjax.report import design_warnings
-from eegjax.storage import Run
+from eegjax.support import listing
 
+Summary = dict[str, Any]
+ALPHA = 0.05
 SIMULATED = "SIMULATED: this data is made up, and the scores say nothing about real EEG."
 _PROTOCOLS = {
     "trial": "within subject, whole trials held out",
@@ -18,6 +23,23 @@ _PROTOCOLS = {
     "published": "the data set's published split",
     "window": "within subject, windows shuffled into folds as in the papers",
 }
+_UNKNOWN = {
+    "stimulus": "The stimulus fixes the label, so feeling and film cannot be told apart under this"
+    " protocol.",
+    "order": "Everyone has the same labels in the same order, which is a stimulus by another name."
+    " So the label and the place in the order cannot be told apart.",
+    "person": "Each person has one label, so the label and the person cannot be told apart.",
+    "session": "Each session has one label, so the label and the session cannot be told apart.",
+    "recording": "Each recording has one label, so the label and the file cannot be told apart.",
+    "trial": "Each test trial was trained on too, so its label is known without any EEG.",
+    "cues": "The labels are all but known without any EEG, which leaves it nothing to add.",
+    "few": "There are too few scored trials to tell what the EEG adds.",
+    "not recorded": "What the EEG adds was not checked, since this workdir did not record which"
+    " labels the learner had. Run its train command again to do so.",
+}
+_GENERIC_NAMES = ("trials", "table", "data", "eeg", "labels")
+_BAR = 30  # characters
+_MOST_TIMES = 100
 
 
 def fraction(value: float | None) -> str:
@@ -25,39 +47,154 @@ def fraction(value: float | None) -> str:
     return "n/a" if value is None or np.isnan(value) else f"{value:.3f}"
 
 
-def title(config: dict[str, Any]) -> str:
-    protocol = _PROTOCOLS[config["split"]["protocol"]]
-    method, model, data = (config[section]["name"] for section in ("method", "model", "data"))
+def _points(share: float) -> str:
+    return f"{round(100 * share):d}".replace("-", "−")
+
+
+def _study(data: dict[str, Any]) -> str:
+    if data["name"] != "recordings":
+        return (
+            "simulated data"
+            if data["name"] == "simulated"
+            else data["name"].upper().replace("_", "-")
+        )
+    path = PurePath(data["path"] or "")
+    names = (path.stem, path.parent.name) if path.stem.lower() in _GENERIC_NAMES else (path.stem,)
+    return next((own for own in reversed(names) if own.strip(".")), "your recordings")
+
+
+def title(summary: Summary) -> str:
+    config, data = summary["config"], summary["config"]["data"]
+    method, model = (config[section]["name"] for section in ("method", "model"))
     learner = method if method in registry.PIPELINES else f"{method} with {model}"
-    return f"{learner} on {data}: {protocol}"
-
-
-def _against_chance(summary: dict[str, Any]) -> str:
-    if (p_value := summary["p_value"]) is None:
-        return ""
-    verdict = "beats chance" if p_value <= 0.05 else "is within what chance explains"
-    doubt = ", but that may be a confound's doing" * (
-        p_value <= 0.05 and bool(summary["confounds"])
+    target = data["target"] or (
+        "valence" if data["name"] in ("deap", "dreamer", "amigos") else "label"
     )
-    return f" This {verdict} (p = {p_value:.2g}){doubt}."
+    classes, protocol = listing(summary["classes"], 5), _PROTOCOLS[config["split"]["protocol"]]
+    return f"{_study(data)}, {target} ({classes}): {learner}, {protocol}"
 
 
-def headline(run: Run) -> str:
-    summary = run.summary
-    noise, bounds = summary["estimated_noise"], summary["accuracy_interval"]
+def _is_low(p_value: float | None) -> bool:
+    return p_value is not None and p_value <= ALPHA
+
+
+def has_signal(summary: Summary) -> bool:
+    """Whether the predictions follow the labels more than luck explains, for whatever reason."""
+    return _is_low(summary["shuffled_p_value"])
+
+
+def adds(summary: Summary) -> bool:
+    return _is_low(summary["added_p_value"])
+
+
+def lead(summary: Summary) -> str:
+    """The verdict in a sentence or two."""
+    if summary["trial_accuracy"] is None:
+        return "No test trial has a single label, so there is no accuracy to give."
+    score = f"From the EEG, the model gets {summary['trial_accuracy']:.0%} of trials right"
+    score += "." if has_signal(summary) else ", which luck could explain."
+    if summary["added"] is None:
+        return f"{score} {_UNKNOWN[summary['added_unknown']]}"
+    rival = f"{score} Without any EEG, the best guess gets {summary['without_eeg']:.0%}"
+    if not adds(summary):
+        return f"{rival}, and the EEG was not shown to add to that."
+    if artefacts := [own for own in summary["confounds"] if own in ("eyes", "muscle")]:
+        return f"{rival}. The recordings add to that, but {' and '.join(artefacts)} may be why."
+    return f"{rival}, and the EEG adds to that."
+
+
+def scores_drawn(summary: Summary) -> dict[str, float]:
+    """The shares of trials right that the picture shows."""
+    found = {
+        "chance": 1 / len(summary["classes"]),
+        "without EEG": summary["without_eeg"],
+        "EEG alone": summary["trial_accuracy"],
+        "both together": summary["with_eeg"],
+    }
+    return {name: own for name, own in found.items() if own is not None}
+
+
+def bars(summary: Summary) -> list[str]:
+    return [
+        f"  {name:14}{'#' * round(_BAR * own):.<{_BAR}} {own:.0%}"
+        for name, own in scores_drawn(summary).items()
+    ]
+
+
+def films_held_out(summary: Summary) -> str:
+    """The command that parts feeling from film, if there are films enough."""
+    found = next((own for own in summary["confound_details"] if own["kind"] == "stimulus"), None)
+    if found and found["remedy"]:
+        flags = "--split.protocol=stimulus and a new --workdir"
+        return f"To hold the films out, run the same command with {flags}."
+    return f"With {summary['stimuli']} stimuli, too few are left of each class to hold some out."
+
+
+def _more_data(summary: Summary) -> str:
+    stated, times = f"{_points(gain.STATED_GAIN)} points", summary["data_needed"]
+    if times is None:
+        return ""
+    if times <= 1:
+        return f" A gain of {stated} would most likely have shown."
+    if times > _MOST_TIMES:
+        return f" To show a gain of {stated} would take over {_MOST_TIMES} times as many trials."
+    people = summary["subjects"]
+    trials, others = (
+        float(f"{own * (times - 1):.2g}") for own in (summary["trials"] / people, people)
+    )
+    return f" To show a gain of {stated} would take roughly {math.ceil(trials)} more trials" + (
+        f" per person, or {math.ceil(others)} more people." if people > 1 else "."
+    )
+
+
+def what_it_adds(summary: Summary) -> str:
+    if summary["added"] is None:
+        reason = summary["added_unknown"]
+        return _UNKNOWN[reason] + f" {films_held_out(summary)}" * (reason == "stimulus")
+    low, high = summary["added_interval"]
+    text = (
+        f"Person, stimulus, recording and position alone get {summary['without_eeg']:.1%} of trials"
+        f" right, and with the EEG {summary['with_eeg']:.1%}. That adds {_points(summary['added'])}"
+        f" points (95% interval {_points(low)} to {_points(high)};"
+        f" p = {summary['added_p_value']:.2g})."
+    )
+    if adds(summary):
+        return text + " The EEG leans the right way, but seldom changes the guess." * (low <= 0)
+    ruled_out = (
+        f" For this model, a gain of over {max(math.ceil(100 * high), 1)} points is ruled out."
+    )
+    return text + ruled_out + _more_data(summary)
+
+
+def interval(summary: Summary) -> str:
+    low, high = summary["trial_accuracy_interval"]
     over = f"{summary['subjects']} subjects" if summary["subjects"] > 1 else "one subject's trials"
-    spread = f" (95% interval over {over}: {bounds[0]:.3f} to {bounds[1]:.3f})" if bounds else ""
-    return (
-        f"Accuracy {fraction(summary['accuracy'])}{spread}.{_against_chance(summary)}"
-        f" Per trial {fraction(summary['trial_accuracy'])}."
-        f" Majority class {fraction(summary['majority'])}."
+    return f"95% interval over {over}: {low:.3f} to {high:.3f}"
+
+
+def wrong_labels(summary: Summary) -> float | None:
+    """The estimated share, which says nothing unless the model has found something."""
+    return summary["estimated_noise"] if has_signal(summary) else None
+
+
+def headline(summary: Summary) -> str:
+    """The figures."""
+    spread = f" ({interval(summary)})" if summary["trial_accuracy_interval"] else ""
+    control = (
         f" Control {fraction(summary['control_accuracy'])}"
         f" (chance {fraction(summary['control_chance'])})."
+    )
+    noise = wrong_labels(summary)
+    return (
+        f"Per trial {fraction(summary['trial_accuracy'])}{spread}."
+        f" Accuracy {fraction(summary['accuracy'])} per window."
+        f" Majority class {fraction(summary['majority'])}."
+        + control * (summary["config"]["split"]["protocol"] == "window")
         + ("" if noise is None else f" Estimated share of wrong training labels {noise:.2f}.")
     )
 
 
-def caveats(summary: dict[str, Any]) -> list[str]:
+def caveats(summary: Summary) -> list[str]:
     """Returns the warnings to read beside a run's scores, such as a leaky split."""
     found = []
     if summary["leaky"]:

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from eegjax.protocols import control, metrics
-from eegjax.storage import fold_record, trust
+from eegjax.data import in_order
+from eegjax.protocols import KEYS, Design, control, index_of, metrics
+from eegjax.storage import designs, fold_record, trust
 from eegjax.storage.records import FORMAT_VERSION
 from eegjax.storage.spreadsheet import write_csv
 from eegjax.storage.workdir import Workdir
@@ -78,7 +79,8 @@ def _per_subject(root: Path, results: pd.DataFrame, classes: list[str]) -> pd.Da
     Scores such as AUC are undefined on a fold that tests only one class. For a subject with such a
     fold, they are computed from the predictions of all folds together.
     """
-    means = results.drop(columns=["fold", "seed"]).groupby("subject", sort=False).mean()
+    means = results.drop(columns=["fold", "seed"]).groupby("subject").mean()
+    means = means.loc[in_order(means.index)]
     if not (pooled := set(results["subject"][results["auc"].isna()])):
         return means
     parts = [
@@ -88,8 +90,8 @@ def _per_subject(root: Path, results: pd.DataFrame, classes: list[str]) -> pd.Da
     for subject, own in pd.concat(parts).groupby("subject"):
         truth = own["label"].to_numpy()[:, None] == np.array(classes)
         probs = own[[f"p_{name}" for name in classes]].to_numpy()
-        scores = metrics.scores(truth, probs, majority=truth.sum(0).argmax())
-        for name in (*metrics.ACROSS_CLASSES, "majority"):
+        scores = metrics.scores(truth, probs, majority=0)
+        for name in metrics.ACROSS_CLASSES:
             means.loc[subject, name] = scores[name]
     return means
 
@@ -98,7 +100,26 @@ def _number(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 
-def _control(workdir: Workdir, subject_sets: list[str]) -> dict[str, Any]:
+def _design(workdir: Workdir, subject_set: str, manifest: dict[str, Any]) -> Design | None:
+    """Active learning asks for labels as it goes, so its folds' own records say what it had."""
+    if not (path := workdir.design_path(subject_set)).exists():
+        return None
+    design, config = designs.load(path), manifest["config"]
+    for told in (
+        _tables_of(workdir, subject_set, "confidences") if config["active"]["rounds"] else ()
+    ):
+        if design.lessons and told["seed"][0] == config["seed"]:
+            rows = index_of(design.trials).get_indexer(pd.MultiIndex.from_frame(told[KEYS]))
+            named = np.array(
+                [np.isin(manifest["classes"], own.split("|")) for own in told["label"]]
+            )
+            design.lessons.given[told["fold"][0], rows] = named / named.sum(-1, keepdims=True).clip(
+                1
+            )
+    return design
+
+
+def _control(workdir: Workdir, subject_sets: list[str], protocol: str) -> dict[str, Any]:
     outcomes = [
         [
             control.Outcome(*(column.to_numpy() for _, column in found.items()))
@@ -111,7 +132,8 @@ def _control(workdir: Workdir, subject_sets: list[str]) -> dict[str, Any]:
         "control_accuracy": verdict.accuracy,
         "control_chance": verdict.chance,
         "control_limit": verdict.limit,
-        "leaky": verdict.above,
+        # With whole trials held out, only luck could make it fail.
+        "leaky": verdict.above and protocol == "window",
     }
 
 
@@ -138,14 +160,17 @@ def gather(root: Path) -> Run | None:
             score: _number(means[score])
             for score in (*SCORES, "in_candidates", "train_time_s", "test_time_ms")
         },
-        **_control(workdir, subject_sets),
-        **trust.against_chance(
-            tables(root, "predictions"),
-            subjects["accuracy"],
-            manifest["classes"],
-            manifest["config"]["split"]["protocol"],
+        **_control(workdir, subject_sets, manifest["config"]["split"]["protocol"]),
+        **trust.verdict(
+            pd.concat(tables(root, "predictions"), ignore_index=True),
+            subjects,
+            [
+                _design(workdir, own, manifest)
+                for own in subject_sets
+                if workdir.finished_folds(own)
+            ],
+            manifest,
         ),
-        **trust.design_check(workdir, manifest),
         "transductive": _transductive(root, manifest["config"]["data"]),
         "estimated_noise": None if mended is None else float(mended["estimated_noise"].mean()),
         "ambiguous_test_labels": bool(results["n_ambiguous"].any()),

@@ -1,51 +1,159 @@
-"""The part of a run's summary that says how far to trust it: chance, interval and confounds."""
+"""The part of a run's summary that says what its score shows, from its folds and its designs."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from eegjax.protocols import confounds, significance
-from eegjax.storage import designs
-from eegjax.storage.workdir import Workdir
+from eegjax.features import artefacts
+from eegjax.protocols import (
+    KEYS,
+    Assessment,
+    Design,
+    confounds,
+    designs,
+    index_of,
+    rival,
+    significance,
+)
+
+# These are null where they cannot be told.
+_OPEN = (
+    "p_value",
+    "shuffled_p_value",
+    "shuffled",
+    "accuracy_interval",
+    "trial_accuracy_interval",
+    "without_eeg",
+    "with_eeg",
+    "added",
+    "added_interval",
+    "added_p_value",
+    "added_unknown",
+    "data_needed",
+)
 
 
-def against_chance(
-    predictions: Iterable[pd.DataFrame], accuracy: pd.Series, classes: list[str], protocol: str
-) -> dict[str, Any]:
-    """From each fold's predictions, and each subject's accuracy."""
-    keys = ["subject", "session", "trial", "label"]
-    table = pd.concat(fold[[*keys, "predicted"]] for fold in predictions)
-    table = table[table["label"].isin(classes)]
-    if table.empty:
-        return {"p_value": None, "accuracy_interval": None}
-    counts = (
+def _guesses(counts: pd.DataFrame, classes: Sequence[str]) -> significance.Guesses:
+    trials = counts.index.to_frame(index=False)
+    return significance.Guesses(
+        counts.to_numpy(),
+        pd.Index(classes).get_indexer(trials["label"]),
+        *(trials.groupby(KEYS[:depth]).ngroup().to_numpy() for depth in (1, 2)),
+    )
+
+
+def _counts(predictions: pd.DataFrame, classes: Sequence[str]) -> pd.DataFrame:
+    """For each trial with a single label, how many of its windows went to each class."""
+    table = predictions.loc[predictions["label"].isin(classes), [*KEYS, "label", "predicted"]]
+    return (
         table.value_counts()
         .unstack(fill_value=0)
         .reindex(columns=classes, fill_value=0)
         .sort_index()
     )
-    trials = counts.index.to_frame(index=False)
-    guesses = significance.Guesses(
-        counts.to_numpy(),
-        pd.Index(classes).get_indexer(trials["label"]),
-        *(trials.groupby(keys[:depth]).ngroup().to_numpy() for depth in (1, 2)),
-    )
+
+
+def _without_a_design(
+    guesses: significance.Guesses, scores: pd.DataFrame, protocol: str
+) -> dict[str, Any]:
+    p_value, trials = significance.p_value(guesses, protocol), len(guesses.label) / 2
     return {
-        "p_value": significance.p_value(guesses, protocol),
-        "accuracy_interval": list(significance.interval(accuracy, len(trials))),
+        "p_value": p_value,
+        "shuffled_p_value": p_value,
+        "shuffled": "trials",
+        "accuracy_interval": list(significance.interval(scores["accuracy"], trials)),
+        "trial_accuracy_interval": list(significance.interval(scores["trial_accuracy"], trials)),
     }
 
 
-def design_check(workdir: Workdir, manifest: dict[str, Any]) -> dict[str, Any]:
-    paths = [
-        workdir.design_path(name) for name in manifest["blocks"] if workdir.finished_folds(name)
-    ]
-    stored = [designs.load(path) for path in paths if path.exists()]
-    protocol, classes = manifest["config"]["split"]["protocol"], manifest["classes"]
-    found = confounds.check(stored, protocol, manifest.get("in_time_order", False))
+def _with_its_design(
+    found: Assessment,
+    counts: pd.DataFrame,
+    classes: Sequence[str],
+    scores: pd.DataFrame,
+    p_value: float,
+) -> dict[str, Any]:
+    """The test is the most cautious of those for each unit that the design makes exchangeable."""
+    rows = counts.index.droplevel("label").get_indexer(
+        index_of(found.known.trials)[found.votes.row]
+    )
+    guesses = _guesses(counts.iloc[rows], classes)
+    by_unit = {"trials": p_value} | {
+        name: significance.p_value_of_units(guesses, unit)
+        for name, unit in found.samples.units.items()
+    }
+    shuffled = max(reversed(by_unit), key=by_unit.__getitem__)
+    right = guesses.counts[np.arange(len(rows)), guesses.label] / guesses.counts.sum(-1)
     return {
-        "confounds": [finding.kind for finding in found],
-        "confound_details": [confounds.as_record(finding, classes) for finding in found],
-        "design_checked": len(stored) == len(paths),
+        "p_value": max(by_unit[shuffled], found.p_beyond_cues()),
+        "shuffled_p_value": by_unit[shuffled],
+        "shuffled": shuffled,
+        "accuracy_interval": found.interval(right, scores["accuracy"].mean()),
+        "trial_accuracy_interval": found.interval(
+            rival.hits(found.probs, found.label), scores["trial_accuracy"].mean()
+        ),
+    }
+
+
+def tests(
+    predictions: pd.DataFrame,
+    scores: pd.DataFrame,
+    stored: Sequence[Design | None],
+    manifest: dict[str, Any],
+) -> tuple[dict[str, Any], Assessment | None]:
+    """The score against chance, and against the rival. The rival meets the first seed's outputs."""
+    config, classes = manifest["config"], manifest["classes"]
+    protocol, in_time_order = config["split"]["protocol"], manifest.get("in_time_order", False)
+    taught = all(own and own.lessons for own in stored)
+    summary: dict[str, Any] = dict.fromkeys(_OPEN) | {"trials": 0}
+    summary["added_unknown"] = "few" if taught else "not recorded"
+    if not predictions["label"].isin(classes).any():
+        return summary, None
+    counts = _counts(predictions, classes)
+    summary |= _without_a_design(_guesses(counts, classes), scores, protocol)
+    summary["trials"] = len(counts)
+    known = [own if own.lessons else designs.with_clean_lessons(own) for own in stored if own]
+    if len(known) < len(stored):
+        return summary, None
+    first = predictions[predictions["seed"] == config["seed"]]
+    probs = first.groupby(KEYS)[[f"p_{name}" for name in classes]].mean()
+    found = Assessment(known, rival.votes_of(known, in_time_order), probs, protocol, in_time_order)
+    if len(found.label) < 2:
+        return summary, None
+    summary |= _with_its_design(found, counts, classes, scores, summary["p_value"])
+    return summary | ({"added_unknown": None} | found.added() if taught else {}), found
+
+
+def verdict(
+    predictions: pd.DataFrame,
+    scores: pd.DataFrame,
+    stored: Sequence[Design | None],
+    manifest: dict[str, Any],
+) -> dict[str, Any]:
+    """From all folds' predictions, each subject's scores, and each subject set's stored design."""
+    summary, found = tests(predictions, scores, stored, manifest)
+    config, known = manifest["config"], [own for own in stored if own]
+    protocol, in_time_order = config["split"]["protocol"], manifest.get("in_time_order", False)
+    measurable = found and not config["data"].get("remove_artefacts")
+    measured = {
+        kind: found.artefact(kind) if found and measurable else None for kind in artefacts.KINDS
+    }
+    findings = confounds.check(known, protocol, in_time_order, found.all_votes if found else None)
+    findings += [
+        confounds.Finding(kind, own["accuracy"], without=own["without"], survives=own["survives"])
+        for kind, own in measured.items()
+        if own and own["flagged"]
+    ]
+    return summary | {
+        "artefacts": measured,
+        "artefacts_measured": bool(found and found.has_artefacts),
+        "signals_checked": any(len(own.trials.landmarks) for own in known),
+        "stimuli": len({name for own in known for name in own.trials.stimulus.tolist()} - {""}),
+        "follows_stimuli": bool(found and "stimuli" in found.samples.units),
+        "order_known": bool(found and found.known.position.any()),
+        "confounds": [finding.kind for finding in findings],
+        "confound_details": [confounds.as_record(own, manifest["classes"]) for own in findings],
+        "design_checked": len(known) == len(stored),
     }

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import filelock
 
 from eegjax.config import Settings, differences
-from eegjax.storage import records
+from eegjax.storage import designs, records
 from eegjax.support import InputError, digest, files, listing
 
 # Other commands may leave these in a folder that a run then uses.
@@ -166,5 +166,8 @@ class Workdir:
 
     def is_done(self, subject_set: str) -> bool:
         """Whether nothing is left to write. Earlier releases did not record the design."""
-        recorded = self.design_path(subject_set).exists() or not self.finished_folds(subject_set)
-        return self.share_done(subject_set) == 1 and recorded
+        design = self.design_path(subject_set)
+        recorded = design.exists() and designs.lessons_path(design).exists()
+        return self.share_done(subject_set) == 1 and (
+            recorded or not self.finished_folds(subject_set)
+        )

@@ -25,7 +25,7 @@ from eegjax.data import (
     recordings_of,
 )
 from eegjax.features import concatenate, design_of
-from eegjax.protocols import confounds
+from eegjax.protocols import confounds, designs
 from eegjax.report import design_warnings
 from eegjax.storage import write_csv
 from eegjax.support import InputError, listing
@@ -81,8 +81,8 @@ def describe(dataset: Dataset, kind: str, split: SplitSettings = _WHOLE_TRIALS) 
         if any(trial.simulated for trial in trials):
             warnings.append("This data is simulated.")
     if len(dataset.classes) > 1:
-        designs = confounds.designs_under(split, concatenate(parts), seed=0)
-        for finding in confounds.check(designs, split.protocol, dataset.in_time_order):
+        planned = designs.planned(split, concatenate(parts), seed=0)
+        for finding in confounds.check(planned, split.protocol, dataset.in_time_order):
             warnings.append(design_warnings.sentence(confounds.as_record(finding, dataset.classes)))
     facts = {
         "Kind": kind,

@@ -4,6 +4,7 @@ import pytest
 from eegjax.config import SplitSettings
 from eegjax.features import concatenate
 from eegjax.protocols import confounds
+from eegjax.protocols.designs import planned
 from tests.helpers import windows_of
 
 
@@ -13,7 +14,7 @@ def trials_of(label, subject="s", **design):
 
 
 def check(*subjects, protocol="trial"):
-    designs = confounds.designs_under(SplitSettings(protocol=protocol), concatenate(subjects), 0)
+    designs = planned(SplitSettings(protocol=protocol), concatenate(subjects), 0)
     return {found.kind: found for found in confounds.check(designs, protocol, True)}
 
 

@@ -7,7 +7,7 @@ from scipy.stats import binomtest
 
 from eegjax.config import registry, to_settings
 from eegjax.main import main
-from eegjax.report import answers, effects, methods_text
+from eegjax.report import answers, effects, methods_text, verdict
 from tests.helpers import run, write_fif
 
 NAMES = ("Fp1", "Fp2", "F3", "F4", "C3", "C4", "O1", "O2")
@@ -63,16 +63,22 @@ def test_bad_channels_are_found_for_the_right_subject(result):
     assert table.amplitude_uv.median() == pytest.approx(10, rel=0.1)
 
 
-def test_a_subject_s_interval_counts_trials(result):
+def test_a_subject_s_interval_counts_half_its_trials(result):
     for row in pd.read_csv(result.workdir / "report/scores_per_subject.csv").itertuples():
-        expected = binomtest(round(row.accuracy * 40), 40).proportion_ci(method="wilson")
+        expected = binomtest(round(row.trial_accuracy * 20), 20).proportion_ci(method="wilson")
         assert (row.ci_low, row.ci_high) == pytest.approx(expected, abs=0.02)
 
 
 def test_the_sections_come_in_order_and_survive_a_rebuild(result):
     page = (result.workdir / "report.html").read_text("utf-8")
     titles = re.findall("<summary>(.*?)</summary>", page)
-    wanted = ["Accuracy per subject", "Confusion matrix", "Weights of the bands"]
+    wanted = [
+        "What the EEG adds",
+        "Checks",
+        "Accuracy per subject",
+        "Confusion matrix",
+        "Weights of the bands",
+    ]
     wanted += ["Activation patterns", "Class spectra", "Data quality", "Methods"]
     assert [title for title in titles if title in wanted] == wanted
     assert titles[-1] == "Methods"
@@ -82,25 +88,32 @@ def test_the_sections_come_in_order_and_survive_a_rebuild(result):
     assert re.findall("<summary>(.*?)</summary>", rebuilt) == titles
 
 
-TIME = {"confounds": ["time"], "confound_details": [{"remedy": "block"}]}
+TIME = {
+    "confounds": ["time"],
+    "confound_details": [{"kind": "time", "accuracy": 0.9, "remedy": "block"}],
+}
+EYES = {"confounds": ["eyes"], "confound_details": [{"kind": "eyes", "remedy": None}]}
+LUCK = {"p_value": 0.3, "shuffled_p_value": 0.3, "added_p_value": 0.3}
 
 
 @pytest.mark.parametrize(
     ("change", "lead", "answer"),
     [
-        ({}, "tells the classes apart", "No flaw was found"),
-        ({"p_value": 0.3}, "luck could explain", "does not beat chance (p = 0.3"),
-        ({"p_value": 0.3}, "luck could explain", "cannot be judged"),
-        (TIME, "a flaw in the design", "--split.protocol=block"),
-        ({"leaky": True}, "a flaw in the design", "Even shuffled labels"),
-        ({"estimated_noise": 0.21}, "apart", "About 21% of the training labels"),
-        ({"estimated_noise": 0.21}, "apart", "Run eegjax audit"),
-        ({"complete": False}, "apart", "finish the remaining folds"),
-        ({"accuracy": None, "p_value": None}, "no accuracy", "every test label is ambiguous"),
+        ({}, "the EEG adds to that", "No check failed. Not checked: stimulus"),
+        (LUCK, "luck could explain", "is ruled out"),
+        (LUCK, "was not shown to add", "cannot be judged"),
+        (TIME, "Without any EEG", "--split.protocol=block"),
+        (TIME, "Without any EEG", "Not as it stands. Failed: time and order."),
+        (EYES, "eyes may be why", "--data.remove_artefacts=True"),
+        ({"leaky": True}, "Without any EEG", "Not as it stands"),
+        ({"estimated_noise": 0.21}, "adds", "About 21% of the training labels"),
+        ({"estimated_noise": 0.21}, "adds", "Run eegjax audit"),
+        ({"complete": False}, "adds", "finish the remaining folds"),
+        ({"trial_accuracy": None}, "no accuracy", "every test label is ambiguous"),
     ],
 )
 def test_the_verdict_follows_the_findings(result, change, lead, answer):
-    assert lead in answers.lead(result.summary | change)
+    assert lead in verdict.lead(result.summary | change)
     assert answer in " ".join(answers.answers(result.summary | change).values())
 
 

@@ -158,4 +158,5 @@ def as_dataset(corpus: Corpus, holdings: Holdings, data: DataSettings) -> Datase
         stimulus=stimulus,
         in_time_order=corpus.in_time_order,
         stored_features=holdings.content != SIGNALS,
+        with_channels=lambda names: as_dataset(corpus, holdings, data.replace(channels=names)),
     )

@@ -1,6 +1,7 @@
 """Trials from `mne.Raw`, `mne.Epochs` and arrays."""
 
 import dataclasses
+import functools
 import hashlib
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -154,5 +155,15 @@ def open_dataset(given_trials: list[GivenTrial], data: DataSettings) -> Dataset:
     notes += likely_typos(label for given in given_trials for label in _labels(given.label))
     durations = tuple(e.duration or e.file.seconds - e.onset for e in given_trials)
     return Dataset(
-        classes, ch_names, sfreq, sources, read, tuple(notes), dropped, durations=durations
+        classes,
+        ch_names,
+        sfreq,
+        sources,
+        read,
+        tuple(notes),
+        dropped,
+        durations=durations,
+        with_channels=functools.cache(
+            lambda own: open_dataset(given_trials, data.replace(channels=own))
+        ),
     )

@@ -1,5 +1,6 @@
 """A lab's own data as a `Dataset`, from its trial table, whether that was typed or derived."""
 
+import functools
 import os
 from pathlib import Path
 from typing import Any
@@ -80,6 +81,7 @@ def as_dataset(study: Study, data: DataSettings) -> Dataset:
     design: dict[str, Any] = {
         "stimulus": lambda *key: stimuli[key],
         "in_time_order": study.in_time_order,
+        "with_channels": functools.cache(lambda own: as_dataset(study, data.replace(channels=own))),
         "durations": tuple(r.duration or opened[r.file].seconds - r.onset for r in rows),
     }
     return Dataset(

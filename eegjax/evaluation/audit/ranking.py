@@ -14,6 +14,8 @@ from eegjax.evaluation.experiment import Experiment
 from eegjax.features import measures
 from eegjax.protocols import control, metrics
 
+_SHARES = ("share_wrong", "share_wrong_low", "share_wrong_high")
+_NO_ACCUSATION = 0.4
 _KEYS = ["subject", "session", "trial"]
 MOST_CASES = 200
 
@@ -117,7 +119,7 @@ def _subject_rows(evidence: _Evidence, by_rate: np.ndarray) -> Iterator[dict[str
             "agreement": skill.accuracy,
             "chance": skill.chance,
             "above_chance": skill.above,
-            **dict(zip(("share_wrong", "share_wrong_low", "share_wrong_high"), wrong, strict=True)),
+            **dict(zip(_SHARES, wrong, strict=True)),
             "bad_recordings": int((evidence.table["recording_fault"][rows] != "").sum()),
         }
 
@@ -186,14 +188,21 @@ def rank(
     log_probs = np.log(by_window.clip(lower=1e-6)).groupby(_KEYS).mean()
     everything = [_evidence(experiment, name, log_probs) for name in experiment.subject_sets]
     judged_sets = [evidence for evidence in everything if evidence.judged.any()]
-    usable = [own.usable_log_probs[own.judged] for own in judged_sets]
+    skill = _skill((own, own.judged) for own in judged_sets)
+    # A model at chance is no evidence about any label.
+    usable = [
+        own.usable_log_probs[own.judged] + (0 if skill.above else np.nan) for own in judged_sets
+    ]
     beliefs = suspicion.beliefs(usable, [own.given[own.judged] for own in judged_sets])
     subjects: list[dict[str, Any]] = []
     for own, by_rate in zip(judged_sets, beliefs, strict=True):
         belief, judged = by_rate.sum(1), own.judged
         outside = belief * ~own.given[judged]
+        if not skill.above:  # a rare class alone is no ground for doubt
+            outside *= np.minimum(1, _NO_ACCUSATION / outside.sum(-1, keepdims=True).clip(1e-9))
         doubted = outside.sum(-1) > 0.5
-        suggested = np.where(doubted, outside.argmax(-1), own.log_probs[judged].argmax(-1))
+        favoured = own.log_probs if skill.above else own.given
+        suggested = np.where(doubted, outside.argmax(-1), favoured[judged].argmax(-1))
         own.table.loc[judged, "suggested"] = classes[suggested]
         own.table.loc[judged, "suspicion"] = outside.sum(-1).clip(0, 1)
         subjects += _subject_rows(own, by_rate)
@@ -203,8 +212,8 @@ def rank(
     return Audit(
         summary,
         table.sort_values("suspicion", ascending=False, kind="stable", ignore_index=True),
-        pd.DataFrame(subjects),
-        _skill((own, own.judged) for own in judged_sets),
+        pd.DataFrame(subjects).assign(**dict.fromkeys(_SHARES * (not skill.above), np.nan)),
+        skill,
         metrics.auc(wrong.astype(int), np.c_[-found, found]) if wrong.any() else None,
         _mix_ups(experiment, judged_sets),
         _cases(experiment, judged_sets, by_window),

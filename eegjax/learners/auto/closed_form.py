@@ -18,6 +18,9 @@ _ROUNDS = 8
 # As shares of a trial's gain, since one window says no more than the mean of its trial does.
 _WINDOW_GAINS = np.geomspace(0.01, 1.25, 40, dtype=np.float32)
 _MOST_DRAWS_PER_TRIAL = 4  # a trial's windows share one label, so more of them say little more
+# Held-out outputs flatter themselves: trials vouch for each other, and the best of many regressions
+# was picked. So their evidence is divided by this factor, and must outweigh so many nats of doubt.
+_DOUBT_FACTOR, _DOUBT = 2, 3
 
 
 class Grid(NamedTuple):
@@ -96,7 +99,10 @@ class LeaveOut(NamedTuple):
 
 
 def _calibrated(outputs: Array, rows: Rows, state: LabelState) -> tuple[Array, Array]:
-    """The gain and bias under which single windows' held-out outputs best explain the labels."""
+    """The gain and bias under which single windows' held-out outputs best explain the labels.
+
+    Without clear evidence the gain is the lowest, so that probabilities fall back to the prior.
+    """
     xp = arrays.namespace(outputs)
     windows = arrays.segment_sum(rows.single.astype(np.float32), rows.trial, len(state.belief))
     draws = rows.single * xp.minimum(1, _MOST_DRAWS_PER_TRIAL / windows[rows.trial].clip(1))
@@ -104,7 +110,11 @@ def _calibrated(outputs: Array, rows: Rows, state: LabelState) -> tuple[Array, A
         _WINDOW_GAINS, outputs[None], state.prior, rows.single
     )
     chance = (probs * state.likelihood[rows.trial][None]).sum(-1)
-    weight = arrays.softmax(xp.log(chance + 1e-12) @ draws)
+    logs = xp.log(chance + 1e-12) @ draws
+    weight = arrays.softmax(logs)
+    odds = (weight @ logs - logs[0]) / _DOUBT_FACTOR - _DOUBT
+    sure = (1 + xp.tanh(odds / 2)) / 2
+    weight = sure * weight + (1 - sure) * (np.arange(len(_WINDOW_GAINS)) == 0)
     return weight @ _WINDOW_GAINS, weight @ biases
 
 

@@ -1,0 +1,44 @@
+"""Records what the learner is told in each fold, by the very calls that training makes."""
+
+import dataclasses
+import functools
+
+import numpy as np
+
+from eegjax.evaluation.cohort import Lenders
+from eegjax.features import Windows
+from eegjax.learners import TrainingSet
+from eegjax.protocols import Design, Lessons, Partition, designs
+
+
+def _by_trial(told: TrainingSet, trials: int) -> np.ndarray:
+    """[trial, class]: the mean of its labelled windows' labels."""
+    sums = np.zeros((trials, told.candidates.shape[1]), np.float32)
+    np.add.at(sums, told.trial, designs.shares_of(told.candidates))
+    return sums / sums.sum(-1, keepdims=True).clip(1)
+
+
+def design_for(lenders: Lenders, subject_set: str, windows: Windows) -> Design:
+    """The subject set in all the folds of the first seed, whichever of them are run."""
+    experiment, trials = lenders.experiment, windows.bare()
+    seed, split = experiment.settings.seed, experiment.settings.split
+    pooled = functools.cache(functools.partial(lenders.pooled, subject_set, seed))
+    others = (
+        found[0] if (found := pooled(())) else trials.of_trials(np.zeros(len(trials.name), bool))
+    )
+    folds, given, lent = [], [], []
+    for train, test in designs.dealt(
+        windows, split, subject_set, seed, experiment.dataset.published
+    ):
+        labels = experiment.labels(subject_set, windows, train, seed)
+        told = TrainingSet(subject_set, train, labels, windows.trial[train], seed)
+        borrowed = pooled(lenders.unseen(windows, told))
+        folds.append(Partition(*(np.unique(windows.trial[side]) for side in (train, test))))
+        given.append(_by_trial(told, len(trials.name)))
+        lent.append(
+            _by_trial(borrowed[1] if borrowed else told.select(train[:0]), len(others.name))
+        )
+    cohort = dataclasses.replace(
+        others.bare(), landmarks=others.landmarks[:0], measures=None, artefacts=None
+    )
+    return Design(trials, folds, Lessons(np.stack(given), cohort, np.stack(lent)))

@@ -1,0 +1,171 @@
+"""Sets a run's held-out outputs against its rival, against chance and against artefacts."""
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from eegjax.features import Windows, artefacts, concatenate
+from eegjax.protocols import artefact_check, gain, rival, significance
+from eegjax.protocols.cues import Circumstances
+from eegjax.protocols.designs import Design
+from eegjax.protocols.samples import Samples
+
+KEYS = ["subject", "session", "trial"]
+_BY_ORDER = ("order", "own order")
+_NEARLY_ALL = 0.98
+_FEWEST_TRIALS, _FEWEST_IN_A_FOLD = 8, 5
+# The rival has learnt something once it makes the labels this many nats likelier than the prior.
+_SOME_SKILL = 2
+_ARTEFACT_ALPHA, _LEAST_ARTEFACT_GAIN = 0.01, 0.03
+
+
+def index_of(trials: Windows) -> pd.MultiIndex:
+    return pd.MultiIndex.from_arrays([trials.subject, trials.session, trials.name], names=KEYS)
+
+
+@dataclasses.dataclass(frozen=True)
+class Assessment:
+    """Rows are the trials that have a single label and a prediction."""
+
+    designs: Sequence[Design]  # with their lessons
+    all_votes: rival.Votes
+    predicted: pd.DataFrame  # each tested trial's mean class probabilities, by `KEYS`
+    protocol: str
+    in_time_order: bool
+
+    @functools.cached_property
+    def known(self) -> Circumstances:
+        return Circumstances(concatenate([own.trials for own in self.designs]), self.in_time_order)
+
+    @functools.cached_property
+    def _all_probs(self) -> np.ndarray:
+        return self.predicted.reindex(index_of(self.known.trials)).to_numpy(float)
+
+    @functools.cached_property
+    def votes(self) -> rival.Votes:
+        rows = self.all_votes.row
+        single = self.known.trials.candidates[rows].sum(-1) == 1
+        return self.all_votes.select(single & np.isfinite(self._all_probs[rows, 0]))
+
+    @functools.cached_property
+    def label(self) -> np.ndarray:
+        return self.known.trials.candidates[self.votes.row].argmax(-1)
+
+    @functools.cached_property
+    def samples(self) -> Samples:
+        return Samples.of(self.known, self.votes.row, self.label, self.protocol)
+
+    @property
+    def probs(self) -> np.ndarray:
+        return self._all_probs[self.votes.row]
+
+    def _as_evidence(self, probs: np.ndarray) -> np.ndarray:
+        """Folds that are dealt by label are all alike, so each is centred on its own."""
+        subject, fold = self.samples.subject, self.votes.fold
+        level = 0 * subject if self.protocol == "subject" else subject
+        model = np.unique(level * (fold.max() + 1) + fold, return_inverse=True)[1]
+        if np.median(np.bincount(model)) < _FEWEST_IN_A_FOLD:
+            return gain.as_evidence(probs, level, 0 * level)
+        return gain.as_evidence(probs, model if self.protocol == "trial" else level, model)
+
+    @functools.cached_property
+    def outputs(self) -> np.ndarray:
+        return self._as_evidence(self.probs)
+
+    def _lean(self, outputs: np.ndarray, cues: np.ndarray) -> gain.Lean:
+        return gain.Lean.of(outputs, cues, self.votes.prior, self.label, self.samples)
+
+    def _hits(self, cues: np.ndarray) -> np.ndarray:
+        logits = rival.held_out(cues, self.votes.prior, self.label, self.votes.fold)
+        return rival.hits(logits, self.label)
+
+    def _score(self, hits: np.ndarray) -> float:
+        return float(self.samples.weights @ hits)
+
+    @functools.cached_property
+    def fixed_by(self) -> str | None:
+        """The cue that settles nearly every label, and whose labels the learner had, if any."""
+        votes, truth = self.votes, np.eye(len(self.votes.prior))[self.label]
+        if votes.sums["trial"].any(-1).mean() > 0.5:
+            return "trial"
+        for name in ("stimulus", "person", "session", "recording", "order"):
+            group = self.known.groups[name][votes.row]
+            agreeing = pd.DataFrame(truth).groupby(group).transform("mean").to_numpy().max(-1)
+            settled = (group >= 0) & votes.sums[name].any(-1) & (agreeing == 1)
+            repeated = np.bincount(group + 1)[group + 1] > 1
+            right = votes.sums[name].argmax(-1) == self.label
+            if np.mean(settled & (repeated | right)) >= _NEARLY_ALL:
+                return name
+        return None
+
+    def added(self) -> dict[str, Any]:
+        """The rival's accuracy per trial, and what the EEG adds to it."""
+        cues = self.votes.evidence()
+        alone = self._hits(cues)
+        found: dict[str, Any] = {"without_eeg": self._score(alone)}
+        reason = self.fixed_by or ("cues" if found["without_eeg"] >= _NEARLY_ALL else None)
+        if reason := reason or ("few" if len(alone) < _FEWEST_TRIALS else None):
+            return found | {"added_unknown": reason}
+        change = self._hits(np.concatenate([cues, self.outputs[..., None]], -1)) - alone
+        lean, added = self._lean(self.outputs, cues), self._score(change)
+        margin = max(self.samples.margin(change), 1 / len(change))
+        highest, times = lean.reach() or (1, None)
+        return found | {
+            "with_eeg": found["without_eeg"] + added,
+            "added": added,
+            "added_interval": [
+                max(added - margin, -found["without_eeg"]),
+                min(max(added + margin, highest * (lean.p_value > 0.05)), 1 - found["without_eeg"]),
+            ],
+            "added_p_value": lean.p_value,
+            "data_needed": times,
+        }
+
+    def p_beyond_cues(self) -> float:
+        """Against what the EEG may merely recognise: the person, the stimulus or the time.
+
+        It is 0 where those tell nothing. A place in the order leaves no mark of its own in the EEG.
+        """
+        if self.fixed_by not in (None, "order", "trial"):
+            return 1.0
+        lean = self._lean(self.outputs, self.votes.evidence(without=(*_BY_ORDER, "trial")))
+        logits, rows = lean.logits, np.arange(len(self.label))
+        likelihood = logits[rows, self.label] - np.log(np.exp(logits).sum(-1))
+        skill = np.sum(likelihood - np.log(self.votes.prior)[self.label])
+        return lean.p_within_study if skill > _SOME_SKILL else 0.0
+
+    def interval(self, hits: np.ndarray, centre: float) -> list[float]:
+        """The 95% interval of a score whose [row] shares of hits these are."""
+        return significance.interval_over(hits, centre, self.samples)
+
+    @property
+    def has_artefacts(self) -> bool:
+        return self.known.trials.artefacts is not None and len(self.label) >= _FEWEST_TRIALS
+
+    def artefact(self, kind: str) -> dict[str, Any] | None:
+        """How well the eyes or the muscles alone do. None if they were not measured."""
+        trials, rows = self.known.trials, self.votes.row
+        if trials.artefacts is None or not self.has_artefacts:
+            return None
+        measures = artefacts.of_kind(trials.artefacts, kind)
+        if not np.isfinite(measures[rows]).any():
+            return None
+        x = artefact_check.standardised(measures, trials, self.known.session)
+        outputs = artefact_check.predicted(x, self.designs, trials)[rows]
+        nothing = np.zeros((*outputs.shape, 1))
+        p_value = self._lean(outputs, nothing).p_within_study
+        alone = self._score(rival.hits(outputs + self.votes.prior, self.label))
+        blind = self._score(rival.hits(np.log(self.votes.prior) + nothing[..., 0], self.label))
+        rest = artefact_check.without(x[rows], self.probs)
+        return {
+            "accuracy": alone,
+            "p_value": p_value,
+            "without": self._score(rival.hits(rest, self.label)),
+            "survives": self._lean(self._as_evidence(rest.clip(0)), nothing).p_within_study <= 0.05,
+            "flagged": p_value <= _ARTEFACT_ALPHA and alone >= blind + _LEAST_ARTEFACT_GAIN,
+            "from_own_channels": bool(np.isfinite(measures[:, artefacts.OWN_CHANNELS]).any()),
+        }

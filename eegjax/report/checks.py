@@ -1,0 +1,106 @@
+"""Each check of a run, as passed, failed or not checked, with the reason."""
+
+from typing import NamedTuple
+
+from eegjax.report import verdict
+from eegjax.report.verdict import Summary
+
+PASSED, FAILED, NOT_CHECKED = "passed", "failed", "not checked"
+_NO_DESIGN = "this workdir did not record its design"
+_NO_MEASURES = "the trials are too few, or their signals were not measured"
+_UNMEASURED = {
+    "eyes": "there is no EOG or channel near the eyes",
+    "muscle": "it needs EMG or channels at the temples or the brow, at 90 Hz or more",
+}
+
+
+class Check(NamedTuple):
+    check: str
+    result: str
+    reason: str
+
+
+def _against_chance(summary: Summary) -> tuple[str, str]:
+    if summary["p_value"] is None:
+        return NOT_CHECKED, "no test trial has a single label"
+    shuffled = f"shuffling {summary['shuffled']}"
+    if summary["p_value"] <= verdict.ALPHA:
+        return PASSED, f"p = {summary['p_value']:.2g}, {shuffled}"
+    if not verdict.has_signal(summary):
+        return FAILED, f"luck could explain the score (p = {summary['p_value']:.2g}, {shuffled})"
+    return (
+        FAILED,
+        f"recognising the person, stimulus or time could explain it (p = {summary['p_value']:.2g})",
+    )
+
+
+def _adds(summary: Summary) -> tuple[str, str]:
+    if summary["added"] is None:
+        lacking = {
+            "few": "there are too few trials",
+            "not recorded": "this workdir did not record the learner's labels",
+        }
+        return NOT_CHECKED, lacking.get(
+            summary["added_unknown"], "the labels are known without EEG"
+        )
+    samples = ["people"] * (summary["subjects"] > 1) + ["stimuli"] * bool(summary["stimuli"])
+    over = " and ".join(samples) or "one subject's trials"
+    return PASSED if verdict.adds(
+        summary
+    ) else FAILED, f"p = {summary['added_p_value']:.2g}, over {over}"
+
+
+def _cue(summary: Summary, kind: str, cue: str, unknown: str = "") -> tuple[str, str]:
+    if found := next((own for own in summary["confound_details"] if own["kind"] == kind), None):
+        return FAILED, f"{cue} alone gets {found['accuracy']:.0%} of trials right"
+    if unknown or not summary["design_checked"]:
+        return NOT_CHECKED, unknown if summary["design_checked"] else _NO_DESIGN
+    if kind == "stimulus" and summary["follows_stimuli"]:
+        return PASSED, "labels do follow it, but the training labels gave no strong guess from it"
+    return PASSED, f"the training labels gave no strong guess from {cue}"
+
+
+def _duplicates(summary: Summary) -> tuple[str, str]:
+    if "duplicate" in summary["confounds"]:
+        return FAILED, "some trials hold the same samples"
+    if not summary["signals_checked"]:
+        return NOT_CHECKED, "no signal was recorded for it" if summary[
+            "design_checked"
+        ] else _NO_DESIGN
+    return PASSED, "no two trials were found to hold the same samples"
+
+
+def _artefact(summary: Summary, kind: str) -> tuple[str, str]:
+    if not (found := summary["artefacts"][kind]):
+        if summary["config"]["data"].get("remove_artefacts"):
+            return NOT_CHECKED, "data.remove_artefacts took out what would be measured"
+        reason = _UNMEASURED[kind] if summary["artefacts_measured"] else _NO_MEASURES
+        return NOT_CHECKED, f"it cannot be told, since {reason}"
+    source = {"eyes": "EOG", "muscle": "EMG"}[kind] * found["from_own_channels"] or "the scalp"
+    score = f"{found['accuracy']:.0%} (p = {found['p_value']:.2g})"
+    alone = f"measured from {source}, they alone get {score}"
+    return FAILED if found["flagged"] else PASSED, alone
+
+
+def _control(summary: Summary) -> tuple[str, str]:
+    score = f"labels shuffled among trials score {summary['control_accuracy']:.0%}"
+    return FAILED if summary["leaky"] else PASSED, score
+
+
+def checks(summary: Summary) -> list[Check]:
+    order = "the order of the trials is not known" * (not summary["order_known"])
+    found = {
+        "Beats chance": _against_chance(summary),
+        "The EEG adds": _adds(summary),
+        "Recording": _cue(summary, "recording", "the file or session"),
+        "Time and order": _cue(summary, "time", "a trial's place in time", order),
+        "Stimulus": _cue(
+            summary, "stimulus", "the stimulus", "no stimulus is named" * (not summary["stimuli"])
+        ),
+        "Duplicates": _duplicates(summary),
+        "Eyes": _artefact(summary, "eyes"),
+        "Muscles": _artefact(summary, "muscle"),
+    }
+    if summary["config"]["split"]["protocol"] == "window":  # elsewhere it cannot fail
+        found["Control"] = _control(summary)
+    return [Check(name, *own) for name, own in found.items()]

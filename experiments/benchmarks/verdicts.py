@@ -1,0 +1,247 @@
+"""Error rates and power of the verdict, on simulated studies that go through the real learner.
+
+    python -m experiments.benchmarks.verdicts --studies=300 --ratings=dens_ratings.csv
+
+A study's EEG is a few features per trial. They hold a signature of the person, of the session and
+of the film, and slow drift, so that a model can score without any effect. `--ratings` adds designs
+with the people, films and valences of a real table (OpenNeuro ds003751).
+"""
+
+import argparse
+import dataclasses
+import functools
+import multiprocessing
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import scipy
+from threadpoolctl import threadpool_limits
+
+from eegjax.config import to_settings
+from eegjax.data import Dataset
+from eegjax.data.trials import Source
+from eegjax.evaluation import Experiment, Fitter, design_for, folds_of, obstacle
+from eegjax.features import Windows, concatenate
+from eegjax.protocols import Assessment, gain, index_of, rival
+from eegjax.storage import trust
+
+_FEATURES, _FOLDS = 64, 3
+
+
+class Plan(NamedTuple):
+    """A design. Sizes of effects are standard deviations on the scale of the trial's own noise."""
+
+    protocol: str = "trial"
+    people: int = 6
+    films: int = 24
+    repeats: int = 1
+    sessions: int = 1
+    film: float = 0.0  # of the film on the label
+    habit: float = 0.0  # of the person on the label
+    mood: float = 0.0  # of slow drift on the label
+    bias: float = 0.0  # toward the second class
+    runs: int = 0  # labels change every so many trials, whatever else is set
+    fixed_order: bool = False
+    named: bool = True  # whether the table names the films
+    cohort: bool = True
+    real: bool = False  # whether the labels are those of `--ratings`
+    effect: float = 0.0  # of the person's own feeling on the EEG
+
+
+FILMS = Plan(film=1.2, habit=0.5)
+NULLS = {
+    "one person": Plan(people=1, films=40, named=False),
+    "one person, unequal classes": Plan(people=1, films=60, named=False, bias=0.6),
+    "one person, films held out": Plan("stimulus", 1, 20, 6, film=99),
+    "one person, runs and drift": Plan("block", 1, 100, named=False, runs=10),
+    "one person, sessions held out": Plan("session", 1, 20, 3, sessions=3, film=1.2),
+    "shared films and habits": FILMS,
+    "the film fixes the label": Plan(film=99),
+    "shared films, no cohort": FILMS._replace(cohort=False),
+    "films held out": FILMS._replace(protocol="stimulus"),
+    "people held out, unequal classes": FILMS._replace(protocol="subject", bias=0.6),
+    "fixed order, moods and drift": Plan(mood=1.5, named=False, fixed_order=True),
+    "real ratings": Plan(real=True),
+}
+EFFECTS = {
+    "one person": NULLS["one person"]._replace(films=80, effect=0.9),
+    "shared films and habits": FILMS._replace(people=8, films=40, effect=1.1),
+}
+
+
+@functools.cache
+def _real_labels(path: Path) -> pd.DataFrame:
+    table = pd.read_csv(path).dropna(subset="valence")
+    return table.assign(film=pd.factorize(table["stimulus"])[0], label=table["valence"] >= 5)
+
+
+def _drift(rng: np.random.Generator, length: int, width: int) -> np.ndarray:
+    memory, steps = 0.95, rng.normal(size=(length + 60, width))
+    return scipy.signal.lfilter([np.sqrt(1 - memory**2)], [1, -memory], steps, axis=0)[60:]
+
+
+def _people(
+    plan: Plan, rng: np.random.Generator, ratings: Path | None
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Each person's films in the order seen, their labels, and the true chance of the second."""
+    if plan.real:
+        assert ratings
+        table = _real_labels(ratings)
+        for name in rng.choice(table["subject"].unique(), 12, replace=False):
+            own = table[table["subject"] == name]
+            yield own["film"].to_numpy(), own["label"].to_numpy(int), np.full(len(own), np.nan)
+        return
+    count = plan.films * plan.repeats
+    pull = scipy.special.ndtri((rng.permutation(plan.films) + 0.5) / plan.films) * plan.film
+    order, mood = rng.permutation(count), _drift(rng, count, 1)[:, 0]
+    for _ in range(plan.people):
+        film = (order if plan.fixed_order else rng.permutation(count)) % plan.films
+        lean = pull[film] + plan.habit * rng.normal() + plan.mood * (mood - mood.mean()) + plan.bias
+        label = (lean + rng.normal(size=count) > 0).astype(int)
+        if plan.runs:
+            label = rng.permutation(np.arange(count // plan.runs) % 2).repeat(plan.runs)
+        yield film, label, scipy.special.ndtr(lean)
+
+
+def simulate(plan: Plan, seed: int, ratings: Path | None) -> tuple[dict[str, Windows], np.ndarray]:
+    """Each person's trials, and every trial's true chance of the second class without EEG."""
+    rng = np.random.default_rng([seed, *repr(plan).encode()])
+    signatures, feeling = rng.normal(size=(200, _FEATURES)), np.eye(_FEATURES)[0]
+    tiring, study, chances = _drift(rng, 200, _FEATURES), {}, []
+    for number, (film, label, chance) in enumerate(_people(plan, rng, ratings)):
+        count, name = len(film), f"p{number + 1}"
+        session = np.arange(count) * plan.sessions // count
+        x = (
+            rng.normal(size=(count, _FEATURES))
+            + rng.normal(size=(plan.sessions, _FEATURES))[session]
+        )
+        if plan.effect:
+            x += 2 * plan.effect * (label - chance)[:, None] * feeling * (1 + 0.2 * rng.normal())
+        if plan.named:
+            x += signatures[film] * (0.5 if plan.effect else 1)
+        if plan.runs or plan.mood:
+            x += _drift(rng, count, _FEATURES) + tiring[:count]
+        study[name] = Windows(
+            x=x.reshape(count, -1, 2).astype(np.float32),
+            trial=np.arange(count),
+            number=np.zeros(count, int),
+            subject=np.full(count, name),
+            session=session.astype(str),
+            name=np.arange(count).astype(str),
+            candidates=np.eye(2, dtype=bool)[label],
+            recording=session,
+            span=np.arange(count)[:, None] * 10 + np.array([0.0, 8]),
+            stimulus=film.astype(str) if plan.named else np.full(count, ""),
+            landmarks=np.empty((0, 4), int),
+            simulated=True,
+        )
+        chances.append(chance)
+    return study, np.concatenate(chances)
+
+
+@dataclasses.dataclass(frozen=True)
+class InMemory(Experiment):
+    study: dict[str, Windows]
+
+    def load(self, subject_set: str) -> Windows:
+        return concatenate([self.study[own] for own in self.subjects_of(subject_set)])
+
+
+def trained(study: dict[str, Windows], fields: dict[str, Any]) -> tuple:
+    """Cross-validates `auto` as a run does. Returns the arguments of `trust.verdict`."""
+    first, names = next(iter(study.values())), ("low", "high")
+    settings = to_settings("auto", {"split.folds": _FOLDS} | fields)
+    channels = tuple(f"CH{n}" for n in range(first.x.shape[1]))
+    dataset = Dataset(names, channels, 128, dict.fromkeys(study, Source()), lambda _: [])
+    fitter, tables, designs = Fitter(experiment := InMemory(settings, dataset, study)), [], []
+    for name in experiment.subject_sets:
+        folds = list(folds_of(experiment, name, windows := experiment.load(name)))
+        if obstacle(experiment, windows, folds):
+            continue
+        designs.append(design_for(fitter.lenders, name, windows))
+        sets = [
+            experiment.training_set(name, windows, f.partition.train, 0, f.number) for f in folds
+        ]
+        sets = fitter.with_cohorts(name, windows, sets, [0] * len(sets))
+        for fold, own in zip(folds, fitter.fit(windows, sets, lambda _: None), strict=True):
+            test = fold.partition.test
+            probs, trial = own.fitted.predict(own.windows.x[test]), windows.trial[test]
+            columns = [windows.subject[trial], windows.session[trial], windows.name[trial]]
+            columns += [
+                np.array(names)[own.argmax(-1)] for own in (windows.candidates[trial], probs)
+            ]
+            tables.append([*columns, *probs.T])
+    header = ["subject", "session", "trial", "label", "predicted", "p_low", "p_high"]
+    table = pd.DataFrame(
+        dict(zip(header, map(np.concatenate, zip(*tables, strict=True)), strict=True))
+    )
+    accuracy = (table["label"] == table["predicted"]).groupby(table["subject"]).mean()
+    scores = pd.DataFrame({"accuracy": accuracy, "trial_accuracy": accuracy})
+    manifest = {"config": settings.model_dump(mode="json"), "classes": names, "in_time_order": True}
+    return table.assign(seed=0), scores, designs, manifest
+
+
+def told_the_truth(arguments: tuple, study: dict[str, Windows], chances: np.ndarray) -> float:
+    """The p-value of the same test with the true person and film terms in place of the rival."""
+    table, _, designs, manifest = arguments
+    probs = table.set_index(["subject", "session", "trial"])[["p_low", "p_high"]]
+    protocol = manifest["config"]["split"]["protocol"]
+    found = Assessment(designs, rival.votes_of(designs, True), probs, protocol, True)
+    rows = index_of(concatenate(list(study.values()))).get_indexer(index_of(found.known.trials))
+    second = chances[rows][found.votes.row].clip(1e-4, 1 - 1e-4)
+    truth = np.log(np.stack([1 - second, second], 1))[..., None]
+    return gain.Lean.of(found.outputs, truth, np.full(2, 0.5), found.label, found.samples).p_value
+
+
+def one_study(plan: Plan, ratings: Path | None, seed: int) -> dict[str, Any]:
+    study, chances = simulate(plan, seed, ratings)
+    fields = {"split.protocol": plan.protocol, "method.cohort": plan.cohort, "data.features": "de"}
+    with threadpool_limits(1):
+        arguments = trained(study, fields)
+        found = trust.tests(*arguments)[0]
+        told = told_the_truth(arguments, study, chances) if plan.effect else np.nan
+    return found | {"accuracy": arguments[1]["accuracy"].mean(), "told": told}
+
+
+def rates(rows: list[dict[str, Any]]) -> dict[str, float]:
+    """With no effect, the EEG truly adds 0, and its true accuracy is the mean over all studies."""
+    table = pd.DataFrame(rows)
+    usual = table["accuracy"].mean()
+    bounds = table["added_interval"].dropna()
+    return {
+        "accuracy": usual,
+        "without_eeg": table["without_eeg"].mean(),
+        "p < 0.05": (table["p_value"] < 0.05).mean(),
+        "added p < 0.05": (table["added_p_value"].astype(float) < 0.05).mean(),
+        "accuracy covered": np.mean(
+            [low <= usual <= high for low, high in table["accuracy_interval"]]
+        ),
+        "0 covered": np.mean([low <= 0 <= high for low, high in bounds]) if len(bounds) else np.nan,
+        "told the truth": (table["told"] < 0.05).mean() if table["told"].notna().any() else np.nan,
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--studies", type=int, default=300)
+    parser.add_argument("--ratings", type=Path)
+    parser.add_argument("--first_seed", type=int, default=0)
+    parser.add_argument("--only", default="", help="the designs whose names hold this")
+    flags, found = parser.parse_args(), {}
+    plans = NULLS | {f"effect: {name}": plan for name, plan in EFFECTS.items()}
+    seeds = range(flags.first_seed, flags.first_seed + flags.studies)
+    with multiprocessing.get_context("spawn").Pool() as pool:
+        for name, plan in plans.items():
+            if flags.only in name and (flags.ratings or not plan.real):
+                found[name] = rates(
+                    pool.map(functools.partial(one_study, plan, flags.ratings), seeds)
+                )
+                print(f"{name:36}", *(f"{own:6.3f}" for own in found[name].values()), flush=True)
+    print(pd.DataFrame(found).T.round(3).to_string())
+
+
+if __name__ == "__main__":
+    main()
