@@ -16,11 +16,12 @@ from eegjax.protocols.samples import Samples
 
 KEYS = ["subject", "session", "trial"]
 _BY_ORDER = ("order", "own order")
+_BY_DESIGN = (*_BY_ORDER, "stimulus", "own stimulus", "trial")
 _NEARLY_ALL = 0.98
 _FEWEST_TRIALS, _FEWEST_IN_A_FOLD = 8, 5
 # The rival has learnt something once it makes the labels this many nats likelier than the prior.
 _SOME_SKILL = 2
-_ARTEFACT_ALPHA, _LEAST_ARTEFACT_GAIN = 0.01, 0.03
+_ARTEFACT_ALPHA, _LEAST_ARTEFACT_GAIN = 0.02, 0.03
 
 
 def index_of(trials: Windows) -> pd.MultiIndex:
@@ -84,7 +85,7 @@ class Assessment:
         return rival.hits(logits, self.label)
 
     def _score(self, hits: np.ndarray) -> float:
-        return float(self.samples.weights @ hits)
+        return round(float(self.samples.weights @ hits), 12)
 
     @functools.cached_property
     def fixed_by(self) -> str | None:
@@ -146,6 +147,27 @@ class Assessment:
     def has_artefacts(self) -> bool:
         return self.known.trials.artefacts is not None and len(self.label) >= _FEWEST_TRIALS
 
+    def _artefact_p_value(self, x: np.ndarray, outputs: np.ndarray) -> float:
+        """Bonferroni's, over a regression's held-out `outputs` and each measure for each class.
+
+        Artefacts also drift, and differ between recordings. That a film brings them on does count.
+        """
+        cues, prior = self.votes.evidence(without=_BY_DESIGN), self.votes.prior
+        weights = rival.weights_for(cues, prior, self.label)
+        lean = functools.partial(
+            gain.Lean.of,
+            cues=cues,
+            prior=prior,
+            label=self.label,
+            samples=self.samples,
+            weights=weights,
+        )
+        classes = np.eye(len(prior))[len(prior) == 2 :]  # of two, each is the other's mirror image
+        direct = [lean(np.outer(own, c)).p_either_way for own in x.T if own.any() for c in classes]
+        return min(
+            2 * lean(outputs).p_within_study, 2 * max(len(direct), 1) * min(direct, default=1), 1
+        )
+
     def artefact(self, kind: str) -> dict[str, Any] | None:
         """How well the eyes or the muscles alone do. None if they were not measured."""
         trials, rows = self.known.trials, self.votes.row
@@ -157,7 +179,7 @@ class Assessment:
         x = artefact_check.standardised(measures, trials, self.known.session)
         outputs = artefact_check.predicted(x, self.designs, trials)[rows]
         nothing = np.zeros((*outputs.shape, 1))
-        p_value = self._lean(outputs, nothing).p_within_study
+        p_value = self._artefact_p_value(x[rows], outputs)
         alone = self._score(rival.hits(outputs + self.votes.prior, self.label))
         blind = self._score(rival.hits(np.log(self.votes.prior) + nothing[..., 0], self.label))
         rest = artefact_check.without(x[rows], self.probs)

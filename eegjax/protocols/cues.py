@@ -18,6 +18,7 @@ from eegjax.protocols.splits import time_order
 
 Cue = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]  # values, known, test -> sums
 _MEMORIES = (0.6, 0.9)  # how much of a label's weight is left one trial later
+_LONGEST_MEMORY = 50  # trials
 
 
 def _in_group(
@@ -55,11 +56,9 @@ def _fading(
     lines, rows = np.unique(line[test]), np.flatnonzero(known & np.isin(line, line[test]))
     laid = np.zeros((len(lines), position[np.r_[rows, test]].max() + 1, *values.shape[1:]))
     laid[np.searchsorted(lines, line[rows]), position[rows]] = values[rows]
-    forward, backward = (
-        scipy.signal.lfilter([1], [1, -memory], laid[:, ::step], axis=1)[:, ::step]
-        for step in (1, -1)
-    )
-    return (forward + backward - laid)[np.searchsorted(lines, line[test]), position[test]]
+    kernel = memory ** np.abs(np.arange(-_LONGEST_MEMORY, _LONGEST_MEMORY + 1))
+    faded = scipy.ndimage.convolve1d(laid, kernel, axis=1, mode="constant")
+    return faded[np.searchsorted(lines, line[test]), position[test]]
 
 
 @dataclasses.dataclass(frozen=True)

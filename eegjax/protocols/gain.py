@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from eegjax.protocols import rival
-from eegjax.protocols.samples import Samples, Spread
+from eegjax.protocols.samples import VARIANCE_FACTOR, Samples, Spread
 
 STATED_GAIN = 0.05  # the gain for which the needed size of study is given
 _FOR_POWER = 1.645 + 0.842  # standard errors, for 80% power at the 5% level
@@ -52,8 +52,10 @@ class Lean(NamedTuple):
         prior: np.ndarray,
         label: np.ndarray,
         samples: Samples,
+        weights: np.ndarray | None = None,
     ) -> "Lean":
-        weights = rival.weights_for(cues, prior, label)
+        """`weights` are the rival's for these `cues`, if they have been fitted already."""
+        weights = rival.weights_for(cues, prior, label) if weights is None else weights
         logits = np.log(prior) + cues @ weights
         probs, eye = scipy.special.softmax(logits, -1), np.eye(len(prior))
         # Only the weights that the fit was free to move have taken their part out of the errors.
@@ -74,6 +76,12 @@ class Lean(NamedTuple):
     def p_within_study(self) -> float:
         """Against no effect in any of these people."""
         return max(own.p_value(self.scores.sum()) for own in self.samples.within_study(self.scores))
+
+    @property
+    def p_either_way(self) -> float:
+        """Two-sided, for outputs that were not learnt from the labels."""
+        total = abs(self.scores.sum()) * np.sqrt(VARIANCE_FACTOR)
+        return min(2 * max(own.p_value(total) for own in self.samples.within_study(self.scores)), 1)
 
     @property
     def p_value(self) -> float:

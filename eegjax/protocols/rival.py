@@ -109,11 +109,6 @@ def weights_for(evidence: np.ndarray, prior: np.ndarray, label: np.ndarray) -> n
     return weights
 
 
-def fitted(evidence: np.ndarray, prior: np.ndarray, label: np.ndarray) -> np.ndarray:
-    """[row, class]: logits with the weights that suit these very rows best."""
-    return np.log(prior) + evidence @ weights_for(evidence, prior, label)
-
-
 def held_out(
     evidence: np.ndarray, prior: np.ndarray, label: np.ndarray, fold: np.ndarray
 ) -> np.ndarray:

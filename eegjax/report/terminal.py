@@ -65,7 +65,7 @@ def closing_table(run: Run | Comparison) -> str:
     """The text to print after a run or sweep: verdict, scores, caveats and the report's path."""
     if isinstance(run, Comparison):
         return _comparison_table(run)
-    summary, scores = run.summary, run.subjects[[SCORES[-1], *SCORES[:-1]]]
+    summary, scores = run.summary, run.subjects[list(SCORES)]
     shown = scores if 1 < len(scores) <= _MOST_ROWS else scores[:0]
     table = pd.concat([shown, scores.mean().to_frame("mean").T])
     return "\n".join(

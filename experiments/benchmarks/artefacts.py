@@ -24,9 +24,9 @@ from experiments.benchmarks.verdicts import trained
 
 CHANNELS = ("Fp1", "Fp2", "F7", "F8", "T7", "T8", "C3", "C4", "O1", "O2")
 SFREQ, SAMPLES = 128, 384
-EFFECTS = ("none", "blinks", "muscle", "alpha")
+EFFECTS = ("blinks", "muscle", "alpha")
 # How strongly each source reaches each channel.
-_BLINK = np.array([1, 1, 0.4, 0.4, 0.1, 0.1, 0.15, 0.15, 0.02, 0.02])
+BLINK = np.array([1, 1, 0.4, 0.4, 0.1, 0.1, 0.15, 0.15, 0.02, 0.02])
 _JAW = np.array([0.2, 0.2, 0.6, 0.6, 1, 1, 0.2, 0.2, 0.1, 0.1])
 _ALPHA = np.array([0.3, 0.3, 0.3, 0.3, 0.5, 0.5, 0.7, 0.7, 1, 1])
 
@@ -41,7 +41,7 @@ def trial(rng: np.random.Generator, effect: str) -> np.ndarray:
     """[channel, time] in µV. `effect` triples the blinks, or raises muscle or alpha by half."""
     signal = scipy.signal.lfilter([4], [1, -0.9], rng.normal(size=(len(CHANNELS), SAMPLES)))
     moments = rng.uniform(0, SAMPLES, (rng.poisson(2.1 if effect == "blinks" else 0.7), 1))
-    signal += 120 * _BLINK[:, None] * np.exp(-(((np.arange(SAMPLES) - moments) / 12) ** 2)).sum(0)
+    signal += 120 * BLINK[:, None] * np.exp(-(((np.arange(SAMPLES) - moments) / 12) ** 2)).sum(0)
     tension, calm = rng.lognormal(0, 0.3, 2) * (1 + 0.5 * (effect == np.array(["muscle", "alpha"])))
     signal += 5 * tension * _JAW[:, None] * _noise(rng, len(CHANNELS), 22, 60)
     return signal + 10 * calm * _ALPHA[:, None] * _noise(rng, 1, 8, 13)
@@ -75,7 +75,9 @@ def one_study(effect: str, seed: int) -> dict[str, Any]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--studies", type=int, default=300)
-    seeds = range(parser.parse_args().studies)
+    parser.add_argument("--first_seed", type=int, default=0)
+    flags = parser.parse_args()
+    seeds = range(flags.first_seed, flags.first_seed + flags.studies)
     with multiprocessing.get_context("spawn").Pool() as pool:
         found = {
             own: pd.DataFrame(pool.map(functools.partial(one_study, own), seeds)).mean()

@@ -185,7 +185,7 @@ def trained(study: dict[str, Windows], fields: dict[str, Any]) -> tuple:
 
 
 def told_the_truth(arguments: tuple, study: dict[str, Windows], chances: np.ndarray) -> float:
-    """The p-value of the same test with the true person and film terms in place of the rival."""
+    """The score test's p-value with the true person and film terms, and for these people alone."""
     table, _, designs, manifest = arguments
     probs = table.set_index(["subject", "session", "trial"])[["p_low", "p_high"]]
     protocol = manifest["config"]["split"]["protocol"]
@@ -193,7 +193,9 @@ def told_the_truth(arguments: tuple, study: dict[str, Windows], chances: np.ndar
     rows = index_of(concatenate(list(study.values()))).get_indexer(index_of(found.known.trials))
     second = chances[rows][found.votes.row].clip(1e-4, 1 - 1e-4)
     truth = np.log(np.stack([1 - second, second], 1))[..., None]
-    return gain.Lean.of(found.outputs, truth, np.full(2, 0.5), found.label, found.samples).p_value
+    return gain.Lean.of(
+        found.outputs, truth, np.full(2, 0.5), found.label, found.samples
+    ).p_within_study
 
 
 def one_study(plan: Plan, ratings: Path | None, seed: int) -> dict[str, Any]:

@@ -65,8 +65,11 @@ def test_bad_channels_are_found_for_the_right_subject(result):
 
 def test_a_subject_s_interval_counts_half_its_trials(result):
     for row in pd.read_csv(result.workdir / "report/scores_per_subject.csv").itertuples():
-        expected = binomtest(round(row.trial_accuracy * 20), 20).proportion_ci(method="wilson")
-        assert (row.ci_low, row.ci_high) == pytest.approx(expected, abs=0.02)
+        expected = [
+            binomtest(int(n(row.trial_accuracy * 20)), 20).proportion_ci(method="wilson")
+            for n in (np.floor, np.ceil)
+        ]
+        assert (row.ci_low, row.ci_high) == pytest.approx(tuple(np.mean(expected, 0)), abs=0.02)
 
 
 def test_the_sections_come_in_order_and_survive_a_rebuild(result):

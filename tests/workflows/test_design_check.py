@@ -114,6 +114,6 @@ def test_a_stimulus_column_is_checked_and_can_be_held_out(tmp_path):
     held = {"split.protocol": "stimulus", "split.folds": 3, "split.only": ()}
     summary = summary_of(rows.assign(stimulus=film), tmp_path / "held", **held)
     assert (summary["confounds"], summary["accuracy"]) == ([], 1)
-    assert summary["p_value"] < 0.01
+    assert summary["p_value"] == pytest.approx(1 / 20, abs=0.01)  # the ways to label 3 of 6 films
     folds = pd.read_csv(tmp_path / "held/w/predictions.csv")
     assert (folds.groupby(film[folds.trial - 1]).fold.nunique() == 1).all()

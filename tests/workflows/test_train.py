@@ -200,7 +200,7 @@ def test_leaving_one_trial_out_scores_a_subject_over_all_its_folds(tmp_path):
         f1_score(found.label, found.predicted, average="macro")
     )
     assert result.summary["auc"] == pytest.approx(roc_auc_score(found.label, found.p_class1))
-    assert result.summary["majority"] == 0.5
+    assert result.summary["majority"] == 0  # the class left out is the rarer one in training
 
 
 def test_one_faulty_subject_does_not_hold_up_the_others(tmp_path):

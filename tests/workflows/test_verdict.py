@@ -143,11 +143,6 @@ def test_with_no_signal_nothing_is_claimed(tmp_path, capsys):
     assert "share of wrong labels" not in capsys.readouterr().out
 
 
-def test_the_majority_is_the_training_labels(tmp_path):
-    """Leaving out one of two equally common classes makes the other the commonest."""
-    assert run(tmp_path, split__folds=0, model__name="svm").summary["majority"] == 0
-
-
 def run_on(signals, labels, folder, names=artefacts.CHANNELS, sfreq=128, **fields):
     trials = eegjax.load(signals, labels, sfreq=sfreq, ch_names=names)
     config = eegjax.get_config("auto")
@@ -163,6 +158,12 @@ def run_on(signals, labels, folder, names=artefacts.CHANNELS, sfreq=128, **field
 )
 def test_artefacts_are_flagged_and_one_flag_removes_them(tmp_path, effect, flags):
     signals, labels = artefacts.simulate(effect, 0)
+    if effect == "blinks":  # so many, and so brisk, that the model scores by them
+        blinks = np.outer(artefacts.BLINK, np.sin(np.arange(384) * np.pi / 128) ** 40)
+        high = (np.array(labels) == "high").reshape(3, -1, 1, 1)
+        signals = {
+            n: x + 120 * blinks * own for (n, x), own in zip(signals.items(), high, strict=True)
+        }
     summary = run_on(signals, labels, tmp_path / "w")
     assert (summary["confounds"], summary["p_value"] < 0.05) == (flags, True)
     for found in summary["confound_details"]:
@@ -200,7 +201,7 @@ def test_older_workdirs_report_and_say_what_they_did_not_check(tmp_path, capsys)
 
 
 def test_the_rival_on_real_ratings(real_data):
-    """Person and film alone are known to give 0.87 of these valences; the commonest class is 0.62."""
+    """Person and film alone give 0.87 of these valences, and the commonest class 0.62."""
     plan, ratings = verdicts.NULLS["real ratings"], real_data / "bids/dens_ratings.csv"
     scores = [verdicts.one_study(plan, ratings, seed)["without_eeg"] for seed in range(4)]
     assert np.mean(scores) == pytest.approx(0.85, abs=0.05)
