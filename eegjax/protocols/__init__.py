@@ -22,6 +22,7 @@ if TYPE_CHECKING:
         splits,
     )
     from eegjax.protocols.assessment import KEYS, Assessment, index_of
+    from eegjax.protocols.cues import Circumstances
     from eegjax.protocols.designs import Design, Lessons
     from eegjax.protocols.samples import VARIANCE_FACTOR
     from eegjax.protocols.seeds import rng_for, seed_for

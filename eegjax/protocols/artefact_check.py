@@ -34,18 +34,26 @@ def predicted(x: np.ndarray, designs: Sequence[Design], trials: Windows) -> np.n
     Artefacts look alike in everyone, so other people's trials of other stimuli help.
     """
     shares, found, first = shares_of(trials.candidates), np.zeros(trials.candidates.shape), 0
-    labelled = shares.any(-1)
-    centred, stimulus = shares - shares[labelled].mean(0), trials.numbered("stimulus")
+    labelled, width = shares.any(-1), x.shape[1]
+    # [trial, measure, measure + class]: each trial's part of the normal equations
+    terms = (
+        x[:, :, None]
+        * np.c_[x, shares - shares[labelled].mean(0)][:, None]
+        * labelled[:, None, None]
+    )
+    stimulus = np.where(trials.stimulus == "", 0, 1 + trials.numbered("stimulus"))
+    by_stimulus = np.zeros((stimulus.max() + 1, *terms.shape[1:]))
+    np.add.at(by_stimulus, stimulus, terms)
     for design in designs:
-        own = slice(first, first + len(design.trials.name))
+        own, others = first + np.arange(len(design.trials.name)), by_stimulus.copy()
+        np.subtract.at(others, stimulus[own], terms[own])
+        everyone = others.sum(0)
         for train, test in design.folds:
-            weight = 1.0 - np.isin(stimulus, stimulus[own][test]) * (trials.stimulus != "")
-            weight[own] = 0
-            weight[first + np.setdiff1d(train, test)] = _OWN_WEIGHT
-            weighed = x.T * (weight * labelled / _OWN_WEIGHT)
-            slopes = np.linalg.solve(weighed @ x + _PENALTY * np.eye(x.shape[1]), weighed @ centred)
-            found[first + test] = x[first + test] @ slopes
-        first = own.stop
+            unseen = others[np.setdiff1d(stimulus[own[test]], 0)].sum(0)
+            sums = terms[own[np.setdiff1d(train, test)]].sum(0) + (everyone - unseen) / _OWN_WEIGHT
+            slopes = np.linalg.solve(sums[:, :width] + _PENALTY * np.eye(width), sums[:, width:])
+            found[own[test]] = x[own[test]] @ slopes
+        first += len(own)
     return found
 
 

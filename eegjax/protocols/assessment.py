@@ -90,14 +90,15 @@ class Assessment:
     @functools.cached_property
     def fixed_by(self) -> str | None:
         """The cue that settles nearly every label, and whose labels the learner had, if any."""
-        votes, truth = self.votes, np.eye(len(self.votes.prior))[self.label]
+        votes, trials = self.votes, self.known.trials
         if votes.sums["trial"].any(-1).mean() > 0.5:
             return "trial"
+        single = trials.candidates * (trials.candidates.sum(-1, keepdims=True) == 1)
         for name in ("stimulus", "person", "session", "recording", "order"):
-            group = self.known.groups[name][votes.row]
-            agreeing = pd.DataFrame(truth).groupby(group).transform("mean").to_numpy().max(-1)
-            settled = (group >= 0) & votes.sums[name].any(-1) & (agreeing == 1)
-            repeated = np.bincount(group + 1)[group + 1] > 1
+            group = self.known.groups[name]
+            counts = pd.DataFrame(single).groupby(group).transform("sum").to_numpy()[votes.row]
+            alike, repeated = np.count_nonzero(counts, -1) == 1, counts.sum(-1) > 1
+            settled = (group[votes.row] >= 0) & votes.sums[name].any(-1) & alike
             right = votes.sums[name].argmax(-1) == self.label
             if np.mean(settled & (repeated | right)) >= _NEARLY_ALL:
                 return name
@@ -181,13 +182,16 @@ class Assessment:
         nothing = np.zeros((*outputs.shape, 1))
         p_value = self._artefact_p_value(x[rows], outputs)
         alone = self._score(rival.hits(outputs + self.votes.prior, self.label))
-        blind = self._score(rival.hits(np.log(self.votes.prior) + nothing[..., 0], self.label))
+        # Against each class's share, or a rare class would hide any effect.
+        right = rival.hits(outputs / self.votes.prior, self.label)
+        balanced = pd.Series(right).groupby(self.label).mean()
         rest = artefact_check.without(x[rows], self.probs)
         return {
             "accuracy": alone,
             "p_value": p_value,
             "without": self._score(rival.hits(rest, self.label)),
             "survives": self._lean(self._as_evidence(rest.clip(0)), nothing).p_within_study <= 0.05,
-            "flagged": p_value <= _ARTEFACT_ALPHA and alone >= blind + _LEAST_ARTEFACT_GAIN,
+            "flagged": p_value <= _ARTEFACT_ALPHA
+            and bool(balanced.mean() >= 1 / len(balanced) + _LEAST_ARTEFACT_GAIN),
             "from_own_channels": bool(np.isfinite(measures[:, artefacts.OWN_CHANNELS]).any()),
         }

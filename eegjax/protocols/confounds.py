@@ -114,14 +114,18 @@ def _affected(tallies: Sequence[_Tally], allowed: int) -> np.ndarray:
     return large.any(1) & beyond_luck[:, None]
 
 
+def _learns_every_class(design: Design) -> bool:
+    given = design.trials.candidates & design.trials.labelled[:, None]
+    whole = ((given[fold.train].any(0) == given.any(0)).all() for fold in design.folds)
+    return len(design.folds) > 1 and all(whole)
+
+
 def _is_remedy(protocol: str, kind: str, trials: Windows, in_time_order: bool) -> bool:
-    """Whether every fold could still learn every class, and the guesses of `kind` would fail."""
+    """Whether most subjects could still learn every class, and the cues of `kind` would fail."""
     with contextlib.suppress(InputError):
         designs = planned(SplitSettings(protocol=protocol), trials, 0)  # type: ignore[arg-type]
-        for own, folds, _ in designs:
-            given = own.candidates & own.labelled[:, None]
-            if len(folds) < 2 or any((given[f.train].any(0) != given.any(0)).any() for f in folds):
-                return False
+        if np.mean([_learns_every_class(design) for design in designs]) <= 0.5:
+            return False
         tally = _pooled([_tally(design, kind, in_time_order, 0) for design in designs])
         return bool((tally.products[0] <= _LEAST_EFFECT * tally.squares).all())
     return False

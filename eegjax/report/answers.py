@@ -37,7 +37,9 @@ def _design(summary: Summary) -> str:
         if (names := [own.check.lower() for own in found if own.result == result])
     ]
     flawed = summary["confounds"] or summary["leaky"]
-    return " ".join(["Not as it stands." if flawed else "No check failed.", *sentences])
+    return " ".join(
+        ["Not as it stands." if flawed else "No check of the design failed.", *sentences]
+    )
 
 
 def _wrong_labels(summary: Summary) -> str:

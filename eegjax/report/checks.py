@@ -8,6 +8,13 @@ from eegjax.report.verdict import Summary
 PASSED, FAILED, NOT_CHECKED = "passed", "failed", "not checked"
 _NO_DESIGN = "this workdir did not record its design"
 _NO_MEASURES = "the trials are too few, or their signals were not measured"
+_NO_LESSONS = "this workdir did not record the learner's labels"
+_UNTOLD = {
+    "few": "there are too few scored trials",
+    "ambiguous": "no test trial has a single label",
+    "not recorded": _NO_LESSONS,
+}
+_FEWEST_TO_FLAG = 12  # fewer trials have too few orders for the shuffles to rule luck out
 _UNMEASURED = {
     "eyes": "there is no EOG or channel near the eyes",
     "muscle": "it needs EMG or channels at the temples or the brow, at 90 Hz or more",
@@ -20,12 +27,17 @@ class Check(NamedTuple):
     reason: str
 
 
+def _may_have_borrowed(summary: Summary) -> bool:
+    return summary["added_unknown"] == "not recorded" and summary["subjects"] > 1
+
+
 def _against_chance(summary: Summary) -> tuple[str, str]:
     if summary["p_value"] is None:
         return NOT_CHECKED, "no test trial has a single label"
     shuffled = f"shuffling {summary['shuffled']}"
     if summary["p_value"] <= verdict.ALPHA:
-        return PASSED, f"p = {summary['p_value']:.2g}, {shuffled}"
+        limit = "; what borrowed labels explain was not checked" * _may_have_borrowed(summary)
+        return PASSED, f"p = {summary['p_value']:.2g}, {shuffled}{limit}"
     if not verdict.has_signal(summary):
         return FAILED, f"luck could explain the score (p = {summary['p_value']:.2g}, {shuffled})"
     return (
@@ -36,25 +48,35 @@ def _against_chance(summary: Summary) -> tuple[str, str]:
 
 def _adds(summary: Summary) -> tuple[str, str]:
     if summary["added"] is None:
-        lacking = {
-            "few": "there are too few trials",
-            "not recorded": "this workdir did not record the learner's labels",
-        }
-        return NOT_CHECKED, lacking.get(
+        return NOT_CHECKED, _UNTOLD.get(
             summary["added_unknown"], "the labels are known without EEG"
         )
-    samples = ["people"] * (summary["subjects"] > 1) + ["stimuli"] * bool(summary["stimuli"])
+    if "duplicate" in summary["confounds"]:
+        return NOT_CHECKED, "the test takes copies of a trial for new trials"
+    samples = ["people"] * (summary["subjects"] > 1) + ["stimuli"] * summary["repeated_stimuli"]
     over = " and ".join(samples) or "one subject's trials"
     return PASSED if verdict.adds(
         summary
     ) else FAILED, f"p = {summary['added_p_value']:.2g}, over {over}"
 
 
-def _cue(summary: Summary, kind: str, cue: str, unknown: str = "") -> tuple[str, str]:
+def _why_not_checked(summary: Summary, kind: str) -> str:
+    reasons = {
+        _NO_DESIGN: not summary["design_checked"],
+        "the order of the trials is not known": kind == "time" and not summary["order_known"],
+        "no stimulus is named": kind == "stimulus" and not summary["stimuli"],
+        "no stimulus is shown twice": kind == "stimulus" and not summary["repeated_stimuli"],
+        _NO_LESSONS: kind != "recording" and _may_have_borrowed(summary),
+        _UNTOLD["few"]: summary["trials"] < _FEWEST_TO_FLAG,
+    }
+    return next((reason for reason, holds in reasons.items() if holds), "")
+
+
+def _cue(summary: Summary, kind: str, cue: str) -> tuple[str, str]:
     if found := next((own for own in summary["confound_details"] if own["kind"] == kind), None):
         return FAILED, f"{cue} alone gets {found['accuracy']:.0%} of trials right"
-    if unknown or not summary["design_checked"]:
-        return NOT_CHECKED, unknown if summary["design_checked"] else _NO_DESIGN
+    if reason := _why_not_checked(summary, kind):
+        return NOT_CHECKED, reason
     if kind == "stimulus" and summary["follows_stimuli"]:
         return PASSED, "labels do follow it, but the training labels gave no strong guess from it"
     return PASSED, f"the training labels gave no strong guess from {cue}"
@@ -88,15 +110,12 @@ def _control(summary: Summary) -> tuple[str, str]:
 
 
 def checks(summary: Summary) -> list[Check]:
-    order = "the order of the trials is not known" * (not summary["order_known"])
     found = {
         "Beats chance": _against_chance(summary),
         "The EEG adds": _adds(summary),
         "Recording": _cue(summary, "recording", "the file or session"),
-        "Time and order": _cue(summary, "time", "a trial's place in time", order),
-        "Stimulus": _cue(
-            summary, "stimulus", "the stimulus", "no stimulus is named" * (not summary["stimuli"])
-        ),
+        "Time and order": _cue(summary, "time", "a trial's place in time"),
+        "Stimulus": _cue(summary, "stimulus", "the stimulus"),
         "Duplicates": _duplicates(summary),
         "Eyes": _artefact(summary, "eyes"),
         "Muscles": _artefact(summary, "muscle"),

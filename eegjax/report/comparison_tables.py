@@ -102,20 +102,25 @@ def score_table(comparison: Comparison, scores: pd.DataFrame, score: str) -> pd.
 
 
 def run_table(comparison: Comparison) -> pd.DataFrame:
-    """Returns a row per run, with its accuracy, interval, majority score and leakage control."""
+    """Returns a row per run, with its accuracy, interval, rivals and checks."""
     rows = []
     for levels, run in comparison.runs:
         bounds = run.summary["accuracy_interval"]
+        shuffles_windows = run.summary["config"]["split"]["protocol"] == "window"
         own = {
             "accuracy": run.summary["accuracy"],
             "95% interval": f"{bounds[0]:.3f} to {bounds[1]:.3f}" if bounds else "",
             "majority": run.summary["majority"],
-            "control": run.summary["control_accuracy"],
+            "per trial": run.summary["trial_accuracy"],
+            "without EEG": run.summary["without_eeg"],
+            "EEG adds": run.summary["added"],
+            "p that it adds": run.summary["added_p_value"],
+            "control": run.summary["control_accuracy"] if shuffles_windows else None,
             "leaky": "yes" if run.summary["leaky"] else "no",
             "p against chance": run.summary["p_value"],
             "confounds": ", ".join(run.summary["confounds"]),
         }
-        rows.append(levels | own)
+        rows.append(levels | {name: np.nan if v is None else v for name, v in own.items()})
     return pd.DataFrame(rows)
 
 

@@ -33,10 +33,12 @@ _UNKNOWN = {
     "recording": "Each recording has one label, so the label and the file cannot be told apart.",
     "trial": "Each test trial was trained on too, so its label is known without any EEG.",
     "cues": "The labels are all but known without any EEG, which leaves it nothing to add.",
+    "ambiguous": "No test trial has a single label to score.",
     "few": "There are too few scored trials to tell what the EEG adds.",
     "not recorded": "What the EEG adds was not checked, since this workdir did not record which"
     " labels the learner had. Run its train command again to do so.",
 }
+_DOUBTS = {"eyes": "eyes", "muscle": "muscles", "duplicate": "copies of trials"}
 _GENERIC_NAMES = ("trials", "table", "data", "eeg", "labels")
 _BAR = 30  # characters
 _MOST_TIMES = 100
@@ -98,8 +100,8 @@ def lead(summary: Summary) -> str:
     rival = f"{score} Without any EEG, the best guess gets {summary['without_eeg']:.0%}"
     if not adds(summary):
         return f"{rival}, and the EEG was not shown to add to that."
-    if artefacts := [own for own in summary["confounds"] if own in ("eyes", "muscle")]:
-        return f"{rival}. The recordings add to that, but {' and '.join(artefacts)} may be why."
+    if doubts := [_DOUBTS[own] for own in summary["confounds"] if own in _DOUBTS]:
+        return f"{rival}. The recordings add to that, but {' and '.join(doubts)} may be why."
     return f"{rival}, and the EEG adds to that."
 
 
@@ -127,6 +129,8 @@ def films_held_out(summary: Summary) -> str:
     if found and found["remedy"]:
         flags = "--split.protocol=stimulus and a new --workdir"
         return f"To hold the films out, run the same command with {flags}."
+    if unnamed := summary["unnamed_stimuli"]:
+        return f"To hold the films out, first name the stimulus of {unnamed} more trial(s)."
     return f"With {summary['stimuli']} stimuli, too few are left of each class to hold some out."
 
 
@@ -159,7 +163,9 @@ def what_it_adds(summary: Summary) -> str:
         f" p = {summary['added_p_value']:.2g})."
     )
     if adds(summary):
-        return text + " The EEG leans the right way, but seldom changes the guess." * (low <= 0)
+        return text + " The EEG leans the right way, but the size of the gain is uncertain." * (
+            low <= 0
+        )
     ruled_out = (
         f" For this model, a gain of over {max(math.ceil(100 * high), 1)} points is ruled out."
     )

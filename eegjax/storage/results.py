@@ -73,24 +73,26 @@ def table(root: Path, name: str) -> pd.DataFrame | None:
     return pd.concat(parts, ignore_index=True) if parts else None
 
 
-def _per_subject(root: Path, results: pd.DataFrame, classes: list[str]) -> pd.DataFrame:
-    """Returns each subject's scores, averaged over folds and seeds.
+def _per_subject(
+    results: pd.DataFrame, predictions: pd.DataFrame, classes: list[str]
+) -> pd.DataFrame:
+    """Returns each subject's scores, averaged over folds and seeds. Trials are counted one by one.
 
     Scores such as AUC are undefined on a fold that tests only one class. For a subject with such a
     fold, they are computed from the predictions of all folds together.
     """
     means = results.drop(columns=["fold", "seed"]).groupby("subject").mean()
-    means = means.loc[in_order(means.index)]
-    if not (pooled := set(results["subject"][results["auc"].isna()])):
-        return means
-    parts = [
-        fold[fold["subject"].isin(pooled) & fold["label"].isin(classes)]
-        for fold in tables(root, "predictions")
-    ]
-    for subject, own in pd.concat(parts).groupby("subject"):
+    means, columns = means.loc[in_order(means.index)], [f"p_{name}" for name in classes]
+    scored = predictions[predictions["label"].isin(classes)]
+    trials = scored.groupby([*KEYS, "seed", "fold", "label"])[columns].mean()
+    right = np.array(classes)[trials.to_numpy().argmax(-1)] == trials.index.get_level_values(
+        "label"
+    )
+    means["trial_accuracy"] = pd.Series(right, trials.index, float).groupby("subject").mean()
+    pooled = scored[scored["subject"].isin(results["subject"][results["auc"].isna()])]
+    for subject, own in pooled.groupby("subject"):
         truth = own["label"].to_numpy()[:, None] == np.array(classes)
-        probs = own[[f"p_{name}" for name in classes]].to_numpy()
-        scores = metrics.scores(truth, probs, majority=0)
+        scores = metrics.scores(truth, own[columns].to_numpy(), majority=0)
         for name in metrics.ACROSS_CLASSES:
             means.loc[subject, name] = scores[name]
     return means
@@ -152,7 +154,8 @@ def gather(root: Path) -> Run | None:
     results = results.reindex(columns=list(dict.fromkeys([*_LEADING, *results.columns])))
     subject_sets = manifest["blocks"]
     plans = [plan for plan in map(workdir.plan, subject_sets) if plan]
-    subjects = _per_subject(root, results, manifest["classes"])
+    predictions = pd.concat(tables(root, "predictions"), ignore_index=True)
+    subjects = _per_subject(results, predictions, manifest["classes"])
     means, mended = subjects.mean(), table(root, "label_model")
     summary = {
         "format_version": FORMAT_VERSION,
@@ -162,7 +165,7 @@ def gather(root: Path) -> Run | None:
         },
         **_control(workdir, subject_sets, manifest["config"]["split"]["protocol"]),
         **trust.verdict(
-            pd.concat(tables(root, "predictions"), ignore_index=True),
+            predictions,
             subjects,
             [
                 _design(workdir, own, manifest)

@@ -10,6 +10,7 @@ from eegjax.features import artefacts
 from eegjax.protocols import (
     KEYS,
     Assessment,
+    Circumstances,
     Design,
     confounds,
     designs,
@@ -110,7 +111,7 @@ def tests(
     summary: dict[str, Any] = dict.fromkeys(_OPEN) | {"trials": 0}
     summary["added_unknown"] = "few" if taught else "not recorded"
     if not predictions["label"].isin(classes).any():
-        return summary, None
+        return summary | {"added_unknown": "ambiguous"}, None
     counts = _counts(predictions, classes)
     summary |= _without_a_design(_guesses(counts, classes), scores, protocol)
     summary["trials"] = len(counts)
@@ -146,13 +147,19 @@ def verdict(
         for kind, own in measured.items()
         if own and own["flagged"]
     ]
+    shown = [name for own in known for name in own.trials.stimulus.tolist()]
+    named = [name for name in shown if name]
     return summary | {
         "artefacts": measured,
         "artefacts_measured": bool(found and found.has_artefacts),
         "signals_checked": any(len(own.trials.landmarks) for own in known),
-        "stimuli": len({name for own in known for name in own.trials.stimulus.tolist()} - {""}),
+        "stimuli": len({*named}),
         "follows_stimuli": bool(found and "stimuli" in found.samples.units),
-        "order_known": bool(found and found.known.position.any()),
+        "unnamed_stimuli": len(shown) - len(named),
+        "repeated_stimuli": len({*named}) < len(named),
+        "order_known": any(
+            Circumstances(own.trials, in_time_order).position.any() for own in known
+        ),
         "confounds": [finding.kind for finding in findings],
         "confound_details": [confounds.as_record(own, manifest["classes"]) for own in findings],
         "design_checked": len(known) == len(stored),

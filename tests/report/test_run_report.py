@@ -102,7 +102,7 @@ LUCK = {"p_value": 0.3, "shuffled_p_value": 0.3, "added_p_value": 0.3}
 @pytest.mark.parametrize(
     ("change", "lead", "answer"),
     [
-        ({}, "the EEG adds to that", "No check failed. Not checked: stimulus"),
+        ({}, "the EEG adds to that", "No check of the design failed. Not checked: stimulus"),
         (LUCK, "luck could explain", "is ruled out"),
         (LUCK, "was not shown to add", "cannot be judged"),
         (TIME, "Without any EEG", "--split.protocol=block"),

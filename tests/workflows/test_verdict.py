@@ -63,6 +63,9 @@ def test_films_that_fix_the_label(tmp_path):
         assert "feeling and film cannot be told apart" in text
         assert "--split.protocol=stimulus" in text
         assert "Control" not in text
+    for path in tmp_path.glob("w/folds/*/lessons.npz"):
+        path.unlink()
+    assert statuses(results.gather(tmp_path / "w").summary)["Stimulus"] == "not checked"
     held = run(tmp_path / "held", **fields | {"split.protocol": "stimulus"}).summary
     assert (held["confounds"], held["without_eeg"]) == ([], pytest.approx(0.5, abs=0.1))
     assert min(held["p_value"], held["added_p_value"]) > 0.05
@@ -171,6 +174,12 @@ def test_artefacts_are_flagged_and_one_flag_removes_them(tmp_path, effect, flags
         assert "--data.remove_artefacts=True" in (tmp_path / "w/report.html").read_text()
     cleaned = run_on(signals, labels, tmp_path / "cleaned", remove_artefacts=True)
     assert (cleaned["p_value"] < 0.05) == (effect == "alpha")
+
+
+def test_an_artefact_is_flagged_where_its_class_is_rare(tmp_path):
+    rng, labels = np.random.default_rng(0), ["high", "low", "low", "low", "low"] * 30
+    trials = np.stack([artefacts.trial(rng, "muscle" * (own == "high")) for own in labels])
+    assert run_on(trials, labels, tmp_path)["confounds"] == ["muscle"]
 
 
 def test_eog_and_emg_channels_are_used_and_their_lack_is_said(tmp_path):
