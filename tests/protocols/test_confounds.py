@@ -4,7 +4,7 @@ import pytest
 from eegjax.config import SplitSettings
 from eegjax.features import concatenate
 from eegjax.protocols import confounds
-from eegjax.protocols.designs import planned
+from eegjax.protocols.verdict.designs import planned
 from tests.helpers import windows_of
 
 

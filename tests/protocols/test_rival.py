@@ -8,8 +8,8 @@ import scipy
 from sklearn.linear_model import LogisticRegression
 
 from eegjax.protocols import gain, rival, significance
-from eegjax.protocols.cues import Circumstances
-from eegjax.protocols.samples import Samples
+from eegjax.protocols.verdict.cues import Circumstances
+from eegjax.protocols.verdict.samples import Samples
 from tests.helpers import windows_of
 
 RNG = np.random.default_rng(0)

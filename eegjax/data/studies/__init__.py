@@ -19,6 +19,7 @@ if TYPE_CHECKING:
         proposals,
     )
     from eegjax.data.studies.common import common_channels_and_rate
-    from eegjax.data.studies.study_rows import FILE_COLUMNS, Study, derive, is_folder
+    from eegjax.data.studies.folder_contents import FILE_COLUMNS
+    from eegjax.data.studies.study_rows import Study, derive, is_folder
 else:
     __getattr__, __all__ = lazy_exports(__name__)

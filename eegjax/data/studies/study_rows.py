@@ -5,12 +5,9 @@ from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from eegjax.config import DataSettings
 from eegjax.data.names import chosen_subjects, in_order
 from eegjax.data.recordings import (
-    NoSignalError,
     RecordingFile,
     companions,
     is_array_file,
@@ -19,28 +16,26 @@ from eegjax.data.recordings import (
 from eegjax.data.studies import (
     bids,
     event_lists,
+    folder_contents,
     folders,
     from_events,
     labelling,
     patterns,
     table_files,
 )
+from eegjax.data.studies.folder_contents import FILE_COLUMNS
 from eegjax.data.studies.table_files import Files
 from eegjax.data.tables import (
     Row,
     Sheet,
     column_name,
     missing_target,
-    ratings,
     read_rows,
     read_sheet,
     sheets,
     text,
 )
 from eegjax.support import InputError, choices, listing
-
-FILE_COLUMNS = {"file", "filename", "file_name"}
-_FAR_OFF = 15  # interquartile ranges
 
 
 class Study(NamedTuple):
@@ -101,57 +96,6 @@ def _chosen(rows: list[Row], data: DataSettings, notes: list[str]) -> list[Row]:
     return kept
 
 
-def _side_files(folder: Path, data: DataSettings) -> list[Path]:
-    """Those in a study's folder that the settings name as something else than a recording."""
-    named = [base / own for own in data.channel_names[:1] for base in (Path(), folder)]
-    return [*named, *(labelling.files_of(data.ratings, folder) if data.ratings else ())]
-
-
-def _kind(name: str, opened: Files) -> str:
-    try:
-        file = opened[name]
-    except NoSignalError:
-        return "other"
-    except InputError:
-        return "unreadable"
-    return "bare" if file.bare else "named" if file.eeg_names else "unreadable"
-
-
-def _folders_files(folder: Path, opened: Files, notes: list[str]) -> list[str]:
-    """Text and arrays may be logs or copies, so they give way to what is plainly a recording.
-
-    Beside a device's files, only text with a header counts. Arrays count only where they are alone.
-    """
-    (binary, others), data = folders.recordings_in(folder), opened.data
-    in_use = {own.resolve() for own in _side_files(folder, data)}
-    others = [
-        name
-        for name in others
-        if (folder / name).resolve() not in in_use
-        and not sheets.names_a_column(folder / name, FILE_COLUMNS, data.encoding)
-    ]
-    arrays = [name for name in others if is_array_file(Path(name))]
-    texts = [name for name in others if name not in arrays]
-    if binary:
-        found = binary + [name for name in texts if _kind(name, opened) == "named"]
-    elif arrays and all(_kind(name, opened) != "named" for name in texts):
-        found = [name for name in arrays if _kind(name, opened) != "other"] or texts or arrays
-    else:
-        found = texts
-    if skipped := in_order(set(others) - set(found)):
-        notes.append(
-            f"Not read as recordings: {listing(skipped, 5)}."
-            + " data.pattern chooses recordings, and data.ratings labels."
-            * bool({*arrays} & {*skipped})
-        )
-    if not found:
-        raise InputError(
-            f"{folder} holds no recording and no known data set. Or name a trial table, or say"
-            " with data.pattern which files to read."
-        )
-    return in_order(found)
-
-
 def _has_trial_events(rows: list[Row], opened: Files) -> bool:
     """Whether to cut the files by their events. Otherwise each is one trial."""
     data = opened.data
@@ -182,7 +126,7 @@ def _from_files(path: Path, opened: Files, labelled: bool) -> Study:
         everything, notes = bids.listed(path, data)
     else:
         files = (
-            _folders_files(path, opened, notes)
+            folder_contents.recordings_of(path, opened, notes)
             if is_folder(path)
             else [companions.first_part(path).name]
         )
@@ -266,24 +210,6 @@ def _ratings_files(path: Path, data: DataSettings) -> list[Path]:
     ]
 
 
-def _off_the_scale(rows: list[Row]) -> list[str]:
-    """Codes for a missing answer, such as -99, would be cut like any rating."""
-    given = np.array([row.rating for row in rows if row.rating is not None] or [0])
-    low, middle, high = np.percentile(given, [25, 50, 75])
-    far = given[np.abs(given - middle) > _FAR_OFF * max(high - low, 1)]
-    flag = ",".join(f"{own:g}=" for own in np.unique(far)[:5])
-    advice = f"If they mean no answer, pass --data.rename={flag}"
-    return [f"{len(far)} rating(s) lie far off the scale. {advice}"] * bool(len(far))
-
-
-def _cut_ratings(rows: list[Row], data: DataSettings) -> list[Row]:
-    labels: dict[Row, tuple[str, ...]] = {}
-    for subject in {row.subject for row in rows}:
-        own = [row for row in rows if row.subject == subject]
-        labels |= zip(own, ratings.cut([row.rating for row in own], data), strict=True)
-    return [row._replace(labels=labels[row]) for row in rows]
-
-
 def derive(data: DataSettings, labelled: bool = True) -> Study:
     """Finds the trials, and if `labelled`, their labels too."""
     path = _study_path(data)
@@ -291,7 +217,7 @@ def derive(data: DataSettings, labelled: bool = True) -> Study:
     opened = Files(path if is_folder(path) else path.parent, data)
     own_labels = labelled and not rated and not data.rating_codes
     if data.pattern and is_folder(path):
-        sheet = patterns.as_sheet(path, data.pattern, _side_files(path, data))
+        sheet = patterns.as_sheet(path, data.pattern, folder_contents.side_files(path, data))
         study = _from_table(sheet, path, opened, own_labels)
     elif is_folder(path) or _is_recording(path, opened):
         study = _from_files(path, opened, own_labels)
@@ -311,5 +237,8 @@ def derive(data: DataSettings, labelled: bool = True) -> Study:
     elif rated:
         rows, notes = labelling.joined(rows, study.subjects, rated, data, study.in_time_order)
     if labelled and data.threshold is not None:
-        rows, notes = _cut_ratings(rows, data), notes + _off_the_scale(rows)
+        rows, notes = (
+            labelling.cutting.cut(rows, data),
+            notes + labelling.cutting.off_the_scale(rows),
+        )
     return study._replace(rows=rows, notes=study.notes + notes)

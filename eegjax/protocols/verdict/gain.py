@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from eegjax.protocols import rival
-from eegjax.protocols.samples import VARIANCE_FACTOR, Samples, Spread
+from eegjax.protocols.verdict import rival
+from eegjax.protocols.verdict.samples import VARIANCE_FACTOR, Samples, Spread
 
 STATED_GAIN = 0.05  # the gain for which the needed size of study is given
 _FOR_POWER = 1.645 + 0.842  # standard errors, for 80% power at the 5% level

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from eegjax.protocols.cues import Circumstances
+from eegjax.protocols.verdict.cues import Circumstances
 
 # In cross-validation each trial helps to predict the trials that help to predict it. That makes
 # the variance of a score up to twice what it is under fixed predictions.

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from eegjax.features import Windows
-from eegjax.protocols.designs import Design, shares_of
+from eegjax.protocols.verdict.designs import Design, shares_of
 
 _PENALTY = 3.0
 _OWN_WEIGHT = 4  # one of the subject's own trials counts as so many of other people's

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from eegjax.features import Windows, artefacts, concatenate
-from eegjax.protocols import artefact_check, gain, rival, significance
-from eegjax.protocols.cues import Circumstances
-from eegjax.protocols.designs import Design
-from eegjax.protocols.samples import Samples
+from eegjax.protocols.verdict import artefact_check, gain, rival, significance
+from eegjax.protocols.verdict.cues import Circumstances
+from eegjax.protocols.verdict.designs import Design
+from eegjax.protocols.verdict.samples import Samples
 
 KEYS = ["subject", "session", "trial"]
 _BY_ORDER = ("order", "own order")

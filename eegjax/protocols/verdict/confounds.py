@@ -13,13 +13,13 @@ import scipy
 
 from eegjax.config import SplitSettings
 from eegjax.features import Windows, concatenate
-from eegjax.protocols import rival
-from eegjax.protocols.cues import Circumstances
-from eegjax.protocols.designs import Design, planned, shares_of
-from eegjax.protocols.duplicates import duplicate_pairs
-from eegjax.protocols.samples import VARIANCE_FACTOR
 from eegjax.protocols.seeds import rng_for
-from eegjax.protocols.significance import shuffles
+from eegjax.protocols.verdict import rival
+from eegjax.protocols.verdict.cues import Circumstances
+from eegjax.protocols.verdict.designs import Design, planned, shares_of
+from eegjax.protocols.verdict.duplicates import duplicate_pairs
+from eegjax.protocols.verdict.samples import VARIANCE_FACTOR
+from eegjax.protocols.verdict.significance import shuffles
 from eegjax.support import InputError
 
 _SHUFFLES = 999

@@ -13,8 +13,8 @@ import numpy as np
 import scipy
 
 from eegjax.features import concatenate
-from eegjax.protocols.cues import Circumstances
-from eegjax.protocols.designs import Design, shares_of
+from eegjax.protocols.verdict.cues import Circumstances
+from eegjax.protocols.verdict.designs import Design, shares_of
 
 _IMAGINED_LABELS = 1.0  # per vote, spread as the prior, which steady a vote of few trials
 _PENALTY = 0.5  # on the squared weights

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from eegjax.protocols.samples import VARIANCE_FACTOR, Samples
 from eegjax.protocols.seeds import rng_for
+from eegjax.protocols.verdict.samples import VARIANCE_FACTOR, Samples
 
 _SHUFFLES = 1999
 _VALUES_AT_ONCE = 1 << 21
