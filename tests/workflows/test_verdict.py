@@ -7,15 +7,18 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.signal
 
 import eegjax
+from eegjax.data import open_dataset
+from eegjax.features import extract
 from eegjax.learners.auto import Auto
 from eegjax.main import main
 from eegjax.report import closing_table
 from eegjax.report.checks import checks
 from eegjax.storage import Workdir, designs, results
 from experiments.benchmarks import artefacts, verdicts
-from tests.helpers import ROOT, run, write_fif
+from tests.helpers import ROOT, data_settings, run, write_fif
 
 AUTO = {"data.name": "recordings", "method.name": "auto", "data.features": "de", "split.folds": 4}
 FILMS, PEOPLE = 24, 6
@@ -196,6 +199,16 @@ def test_eog_and_emg_channels_are_used_and_their_lack_is_said(tmp_path):
     assert (found["Eyes"], found["Muscles"]) == ("not checked",) * 2
     slow = {name: own[..., ::2] for name, own in signals.items()}
     assert statuses(run_on(slow, labels, tmp_path / "slow", sfreq=64))["Muscles"] == "not checked"
+
+
+def test_deaps_own_eog_and_emg_are_measured(simulated_deap):
+    data = data_settings(name="deap", path=simulated_deap, step_s=30)
+    measures = extract(open_dataset(data), "s01", data).artefacts
+    zygomatic = open_dataset(data.replace(channels=("zEMG",))).read("s01")[0].signal.samples()[0]
+    hertz, power = scipy.signal.welch(zygomatic, 128, nperseg=128)
+    expected = np.median(power[(hertz >= 30) & (hertz <= 45)]) * 128 * 0.375 / 2
+    assert np.isfinite(measures[:, 0]).all()
+    assert measures[0, 1, 4] == pytest.approx(np.log(expected), abs=0.1)
 
 
 def test_older_workdirs_report_and_say_what_they_did_not_check(tmp_path, capsys):

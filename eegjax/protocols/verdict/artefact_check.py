@@ -34,7 +34,7 @@ def predicted(x: np.ndarray, designs: Sequence[Design], trials: Windows) -> np.n
     Artefacts look alike in everyone, so other people's trials of other stimuli help.
     """
     shares, found, first = shares_of(trials.candidates), np.zeros(trials.candidates.shape), 0
-    labelled, width = shares.any(-1), x.shape[1]
+    labelled, width = shares.sum(-1) > 0, x.shape[1]
     # [trial, measure, measure + class]: each trial's part of the normal equations
     terms = (
         x[:, :, None]
