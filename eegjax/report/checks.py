@@ -42,7 +42,7 @@ def _against_chance(summary: Summary) -> tuple[str, str]:
         return FAILED, f"luck could explain the score (p = {summary['p_value']:.2g}, {shuffled})"
     return (
         FAILED,
-        f"recognising the person, stimulus or time could explain it (p = {summary['p_value']:.2g})",
+        f"recognising the trial, person, film or time could explain it (p = {summary['p_value']:.2g})",
     )
 
 

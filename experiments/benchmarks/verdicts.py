@@ -63,6 +63,8 @@ NULLS = {
     "shared films, no cohort": FILMS._replace(cohort=False),
     "films held out": FILMS._replace(protocol="stimulus"),
     "people held out, unequal classes": FILMS._replace(protocol="subject", bias=0.6),
+    "a published split": FILMS._replace(protocol="published", fixed_order=True),
+    "windows shuffled": Plan("window", 1, 40, named=False),
     "fixed order, moods and drift": Plan(mood=1.5, named=False, fixed_order=True),
     "real ratings": Plan(real=True),
 }
@@ -138,6 +140,10 @@ def simulate(plan: Plan, seed: int, ratings: Path | None) -> tuple[dict[str, Win
             landmarks=np.empty((0, 4), int),
             simulated=True,
         )
+        if plan.protocol == "window":  # four windows, which share their trial's features
+            trial, place = np.divmod(np.arange(4 * count), 4)
+            parts = study[name].x[trial] + rng.normal(size=study[name].x[trial].shape).astype("f")
+            study[name] = dataclasses.replace(study[name], x=parts, trial=trial, number=place)
         chances.append(chance)
     return study, np.concatenate(chances)
 
@@ -156,6 +162,7 @@ def trained(study: dict[str, Windows], fields: dict[str, Any]) -> tuple:
     settings = to_settings("auto", {"split.folds": _FOLDS} | fields)
     channels = tuple(f"CH{n}" for n in range(first.x.shape[1]))
     dataset = Dataset(names, channels, 128, dict.fromkeys(study, Source()), lambda _: [])
+    dataset = dataclasses.replace(dataset, published=lambda _, trial: [(trial < 15, trial >= 15)])
     fitter, tables, designs = Fitter(experiment := InMemory(settings, dataset, study)), [], []
     for name in experiment.subject_sets:
         folds = list(folds_of(experiment, name, windows := experiment.load(name)))

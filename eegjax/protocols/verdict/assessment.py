@@ -128,13 +128,13 @@ class Assessment:
         }
 
     def p_beyond_cues(self) -> float:
-        """Against what the EEG may merely recognise: the person, the stimulus or the time.
+        """Against what the EEG may merely recognise: the trial, person, stimulus or time.
 
         It is 0 where those tell nothing. A place in the order leaves no mark of its own in the EEG.
         """
-        if self.fixed_by not in (None, "order", "trial"):
+        if self.fixed_by not in (None, "order"):
             return 1.0
-        lean = self._lean(self.outputs, self.votes.evidence(without=(*_BY_ORDER, "trial")))
+        lean = self._lean(self.outputs, self.votes.evidence(without=_BY_ORDER))
         logits, rows = lean.logits, np.arange(len(self.label))
         likelihood = logits[rows, self.label] - np.log(np.exp(logits).sum(-1))
         skill = np.sum(likelihood - np.log(self.votes.prior)[self.label])
