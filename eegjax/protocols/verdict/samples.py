@@ -86,6 +86,9 @@ class Samples(NamedTuple):
             units["stimuli" if named else "places in the order"] = _renumbered(stimulus)
         elif not named:
             stimulus = np.arange(len(rows))
+        # A slow course that people share makes neighbouring places alike, so they are one sample.
+        if not named and _follows(label, quarter := known.groups["quarter"][rows], subject):
+            stimulus = quarter
         if (runs := _runs(label, known.line[rows], known.moment[rows])) is not None:
             units["runs of one label"] = runs
         for name, group in (("session", session), ("subject", subject)):
