@@ -5,6 +5,7 @@ allow one. Workdirs store it, so that layout must not change.
 """
 
 import dataclasses
+import functools
 import re
 from collections.abc import Sequence
 
@@ -35,7 +36,8 @@ def of_kind(measures: np.ndarray, kind: str) -> np.ndarray:
     return measures[:, KINDS.index(kind)]
 
 
-def _sources(ch_names: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+@functools.lru_cache(maxsize=8)
+def _sources(ch_names: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
     """[source, channel] mixes: up and sideways for the eyes, and the jaws and brow for muscle."""
 
     def mean_of(names: Sequence[str]) -> np.ndarray:
@@ -75,7 +77,7 @@ def of_trial(
 ) -> np.ndarray:
     """[kind, measure], from the scalp and from any EOG and EMG channels, which `own` holds."""
     found, signal, sfreq = np.full((2, 8), np.nan), scalp.samples(), scalp.recording.sfreq
-    eyes, muscles = _sources(ch_names)
+    eyes, muscles = _sources(tuple(ch_names))
     found[0, :4] = np.where(np.tile(eyes.any(-1), 2), _of_eyes(eyes @ signal, sfreq), np.nan)
     if (near := muscles.any(0)).any():
         levels = muscles[:, near] @ _band_power(signal[near], sfreq, _MUSCLE_HZ, True)
@@ -102,7 +104,7 @@ def _filtered(
 def removed(recording: Recording, ch_names: Sequence[str]) -> Recording:
     """Regresses the eyes out, keeps 4 to 18 Hz, and estimates the rim from the inner channels."""
     signal, sfreq = recording.signal.astype(float), recording.sfreq
-    eyes = (mixes := _sources(ch_names)[0])[mixes.any(-1)] @ signal
+    eyes = (mixes := _sources(tuple(ch_names))[0])[mixes.any(-1)] @ signal
     for piece in recording.pieces():
         eyes[:, piece] = _filtered(
             eyes[:, piece], sfreq, (*_KEPT_HZ[:2], _BLINK_HZ, _BLINK_HZ + 2), (0, 1, 1, 0)

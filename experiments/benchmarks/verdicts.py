@@ -99,9 +99,10 @@ def _people(
     count = plan.films * plan.repeats
     pull = scipy.special.ndtri((rng.permutation(plan.films) + 0.5) / plan.films) * plan.film
     order, mood = rng.permutation(count), _drift(rng, count, 1)[:, 0]
+    mood = (mood - mood.mean()) / mood.std()  # as strong in every study, as the films' pull is
     for _ in range(plan.people):
         film = (order if plan.fixed_order else rng.permutation(count)) % plan.films
-        lean = pull[film] + plan.habit * rng.normal() + plan.mood * (mood - mood.mean()) + plan.bias
+        lean = pull[film] + plan.habit * rng.normal() + plan.mood * mood + plan.bias
         label = (lean + rng.normal(size=count) > 0).astype(int)
         if plan.runs:
             label = rng.permutation(np.arange(count // plan.runs) % 2).repeat(plan.runs)
