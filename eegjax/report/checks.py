@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from eegjax.report import verdict
-from eegjax.report.verdict import Summary
+from eegjax.report.verdict import Summary, p_in_words
 
 PASSED, FAILED, NOT_CHECKED = "passed", "failed", "not checked"
 _NO_DESIGN = "this workdir did not record its design"
@@ -37,12 +37,15 @@ def _against_chance(summary: Summary) -> tuple[str, str]:
     shuffled = f"shuffling {summary['shuffled']}"
     if summary["p_value"] <= verdict.ALPHA:
         limit = "; what borrowed labels explain was not checked" * _may_have_borrowed(summary)
-        return PASSED, f"p = {summary['p_value']:.2g}, {shuffled}{limit}"
+        return PASSED, f"{p_in_words(summary['p_value'])}, {shuffled}{limit}"
     if not verdict.has_signal(summary):
-        return FAILED, f"luck could explain the score (p = {summary['p_value']:.2g}, {shuffled})"
+        return (
+            FAILED,
+            f"luck could explain the score ({p_in_words(summary['p_value'])}, {shuffled})",
+        )
     return (
         FAILED,
-        f"recognising the trial, person, film or time could explain it (p = {summary['p_value']:.2g})",
+        f"recognising the trial, person, film or time could explain it ({p_in_words(summary['p_value'])})",
     )
 
 
@@ -57,7 +60,7 @@ def _adds(summary: Summary) -> tuple[str, str]:
     over = " and ".join(samples) or "one subject's trials"
     return PASSED if verdict.adds(
         summary
-    ) else FAILED, f"p = {summary['added_p_value']:.2g}, over {over}"
+    ) else FAILED, f"{p_in_words(summary['added_p_value'])}, over {over}"
 
 
 def _why_not_checked(summary: Summary, kind: str) -> str:
@@ -99,7 +102,7 @@ def _artefact(summary: Summary, kind: str) -> tuple[str, str]:
         reason = _UNMEASURED[kind] if summary["artefacts_measured"] else _NO_MEASURES
         return NOT_CHECKED, f"it cannot be told, since {reason}"
     source = {"eyes": "EOG", "muscle": "EMG"}[kind] * found["from_own_channels"] or "the scalp"
-    score = f"{found['accuracy']:.0%} (p = {found['p_value']:.2g})"
+    score = f"{found['accuracy']:.0%} ({p_in_words(found['p_value'])})"
     alone = f"measured from {source}, they alone get {score}"
     return FAILED if found["flagged"] else PASSED, alone
 

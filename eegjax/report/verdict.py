@@ -49,6 +49,11 @@ def fraction(value: float | None) -> str:
     return "n/a" if value is None or np.isnan(value) else f"{value:.3f}"
 
 
+def p_in_words(p_value: float) -> str:
+    """The tests' approximations say nothing exact about the far tail."""
+    return "p < 0.0001" if p_value < 1e-4 else f"p = {p_value:.2g}"
+
+
 def _points(share: float) -> str:
     return f"{round(100 * share):d}".replace("-", "−")
 
@@ -160,7 +165,7 @@ def what_it_adds(summary: Summary) -> str:
         f"Person, stimulus, recording and position alone get {summary['without_eeg']:.1%} of trials"
         f" right, and with the EEG {summary['with_eeg']:.1%}. That adds {_points(summary['added'])}"
         f" points (95% interval {_points(low)} to {_points(high)};"
-        f" p = {summary['added_p_value']:.2g})."
+        f" {p_in_words(summary['added_p_value'])})."
     )
     if adds(summary):
         return text + " The EEG leans the right way, but the size of the gain is uncertain." * (
@@ -172,7 +177,7 @@ def what_it_adds(summary: Summary) -> str:
     return text + ruled_out + _more_data(summary)
 
 
-def interval(summary: Summary) -> str:
+def _interval(summary: Summary) -> str:
     low, high = summary["trial_accuracy_interval"]
     over = f"{summary['subjects']} subjects" if summary["subjects"] > 1 else "one subject's trials"
     return f"95% interval over {over}: {low:.3f} to {high:.3f}"
@@ -185,7 +190,7 @@ def wrong_labels(summary: Summary) -> float | None:
 
 def headline(summary: Summary) -> str:
     """The figures."""
-    spread = f" ({interval(summary)})" if summary["trial_accuracy_interval"] else ""
+    spread = f" ({_interval(summary)})" if summary["trial_accuracy_interval"] else ""
     control = (
         f" Control {fraction(summary['control_accuracy'])}"
         f" (chance {fraction(summary['control_chance'])})."
