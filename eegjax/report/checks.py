@@ -43,10 +43,8 @@ def _against_chance(summary: Summary) -> tuple[str, str]:
             FAILED,
             f"luck could explain the score ({p_in_words(summary['p_value'])}, {shuffled})",
         )
-    return (
-        FAILED,
-        f"recognising the trial, person, film or time could explain it ({p_in_words(summary['p_value'])})",
-    )
+    doubt = "recognising the trial, person, film or time could explain it"
+    return FAILED, f"{doubt} ({p_in_words(summary['p_value'])})"
 
 
 def _adds(summary: Summary) -> tuple[str, str]:
