@@ -47,4 +47,6 @@ def execute(
                 failures = run_in_workers(todo, advance, resources.workers)
             else:
                 failures = work_items.run_here(todo, advance)
+    order = [(item.root, item.subject_set) for item in todo]  # and not as workers happened to end
+    failures.sort(key=lambda failure: order.index((failure[0].root, failure[0].subject_set)))
     return {item.root: message for item, message in reversed(failures)}

@@ -14,11 +14,12 @@ def _how_good(summary: Summary) -> str:
     whose = (
         "people it had not learnt from" if protocol == "subject" else "the people it learnt from"
     )
+    over = verdict.sampled(summary)
     low, high = summary["trial_accuracy_interval"]
     return (
         f"Tested on {whose}, the model agrees with the label in {summary['trial_accuracy']:.1%} of"
-        f" trials (95% interval {low:.1%} to {high:.1%}), and in {summary['accuracy']:.1%} of"
-        f" {data['window_s']:g} s windows."
+        f" trials (95% interval over {over}: {low:.1%} to {high:.1%}), and in"
+        f" {summary['accuracy']:.1%} of {data['window_s']:g} s windows."
     )
 
 

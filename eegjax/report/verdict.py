@@ -177,10 +177,13 @@ def what_it_adds(summary: Summary) -> str:
     return text + ruled_out + _more_data(summary)
 
 
+def sampled(summary: Summary) -> str:
+    return f"{summary['subjects']} subjects" if summary["subjects"] > 1 else "one subject's trials"
+
+
 def _interval(summary: Summary) -> str:
     low, high = summary["trial_accuracy_interval"]
-    over = f"{summary['subjects']} subjects" if summary["subjects"] > 1 else "one subject's trials"
-    return f"95% interval over {over}: {low:.3f} to {high:.3f}"
+    return f"95% interval over {sampled(summary)}: {low:.3f} to {high:.3f}"
 
 
 def wrong_labels(summary: Summary) -> float | None:
