@@ -9,6 +9,7 @@ import pandas as pd
 from eegjax.features import artefacts
 from eegjax.protocols import (
     KEYS,
+    VARIANCE_FACTOR,
     Assessment,
     Circumstances,
     Design,
@@ -59,7 +60,7 @@ def _counts(predictions: pd.DataFrame, classes: Sequence[str]) -> pd.DataFrame:
 def _without_a_design(
     guesses: significance.Guesses, scores: pd.DataFrame, protocol: str
 ) -> dict[str, Any]:
-    p_value, trials = significance.p_value(guesses, protocol), len(guesses.label) / 2
+    p_value, trials = significance.p_value(guesses, protocol), len(guesses.label) / VARIANCE_FACTOR
     return {
         "p_value": p_value,
         "shuffled_p_value": p_value,

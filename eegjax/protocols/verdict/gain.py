@@ -10,17 +10,12 @@ import numpy as np
 import scipy
 
 from eegjax.protocols.verdict import rival
-from eegjax.protocols.verdict.samples import VARIANCE_FACTOR, Samples, Spread
+from eegjax.protocols.verdict.samples import VARIANCE_FACTOR, Samples, Spread, group_means
 
 STATED_GAIN = 0.05  # the gain for which the needed size of study is given
 _FOR_POWER = 1.645 + 0.842  # standard errors, for 80% power at the 5% level
 _LEAST_PROBABILITY = 0.01
 _WEIGHTS_TRIED = np.r_[0, np.geomspace(0.01, 30, 60)]
-
-
-def _group_means(values: np.ndarray, group: np.ndarray) -> np.ndarray:
-    sums = np.array([np.bincount(group, own) for own in values.T])
-    return (sums / np.bincount(group).clip(1)).T[group]
 
 
 def as_evidence(probs: np.ndarray, level: np.ndarray, scale: np.ndarray) -> np.ndarray:
@@ -31,8 +26,8 @@ def as_evidence(probs: np.ndarray, level: np.ndarray, scale: np.ndarray) -> np.n
     """
     logs = np.log(probs + _LEAST_PROBABILITY)
     logs -= logs.mean(-1, keepdims=True)
-    logs -= _group_means(logs, level)
-    spread = np.sqrt(_group_means(logs**2, scale).mean(-1, keepdims=True))
+    logs -= group_means(logs, level)
+    spread = np.sqrt(group_means(logs**2, scale).mean(-1, keepdims=True))
     return logs / np.where(spread > 1e-6, spread, np.inf)
 
 
@@ -91,7 +86,7 @@ class Lean(NamedTuple):
 
     def _expected_gains(self) -> np.ndarray:
         """The gain in accuracy if the outputs truly had each of the weights tried."""
-        chosen = self.logits >= self.logits.max(-1, keepdims=True) - 1e-6
+        chosen = rival.likeliest(self.logits)
         gains = []
         for weight in _WEIGHTS_TRIED:
             odds = np.exp((own := self.logits + weight * self.outputs) - own.max(-1, keepdims=True))
@@ -114,6 +109,5 @@ class Lean(NamedTuple):
         highest = (max(self.scores.sum(), 0) + max(own.margin for own in spreads)) / information
         needed = np.interp(STATED_GAIN, gains, _WEIGHTS_TRIED) * information
         times = (_FOR_POWER * max(own.error for own in spreads) / needed) ** 2
-        return float(np.interp(highest, _WEIGHTS_TRIED, gains)), float(times) if gains[
-            -1
-        ] > STATED_GAIN else None
+        ruled_out = float(np.interp(highest, _WEIGHTS_TRIED, gains))
+        return ruled_out, float(times) if gains[-1] > STATED_GAIN else None

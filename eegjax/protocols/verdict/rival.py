@@ -122,7 +122,12 @@ def held_out(
     return logits
 
 
+def likeliest(logits: np.ndarray) -> np.ndarray:
+    """[row, class]: a mask of the classes that lead, or tie for the lead."""
+    return logits >= logits.max(-1, keepdims=True) - 1e-6
+
+
 def hits(logits: np.ndarray, label: np.ndarray) -> np.ndarray:
     """[row]: 1 where the likeliest class is right. Classes that tie share it."""
-    best = logits >= logits.max(-1, keepdims=True) - 1e-6
+    best = likeliest(logits)
     return best[np.arange(len(label)), label] / best.sum(-1)

@@ -23,10 +23,15 @@ def _renumbered(group: np.ndarray) -> np.ndarray:
     return np.unique(np.where(group < 0, alone, group), return_inverse=True)[1]
 
 
+def group_means(values: np.ndarray, group: np.ndarray) -> np.ndarray:
+    """[row, column]: the mean of each row's group."""
+    sums = np.array([np.bincount(group, own) for own in values.T])
+    return (sums / np.bincount(group).clip(1)).T[group]
+
+
 def _off_the_mean(label: np.ndarray, stratum: np.ndarray) -> np.ndarray:
-    truth, stratum = np.eye(label.max() + 1)[label], _renumbered(stratum)
-    means = np.array([np.bincount(stratum, own) for own in truth.T]) / np.bincount(stratum)
-    return truth - means.T[stratum]
+    truth = np.eye(label.max() + 1)[label]
+    return truth - group_means(truth, _renumbered(stratum))
 
 
 def _runs(label: np.ndarray, line: np.ndarray, moment: np.ndarray) -> np.ndarray | None:
