@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -50,6 +51,15 @@ def simulated_deap(tmp_path_factory):
 def quick_compilation():
     """A toy run is nearly all compile time."""
     set_quick_compilation(True)
+
+
+@pytest.fixture(autouse=True)
+def room_for_compiled_code():
+    """Compiled programs hold memory maps. Linux allows 65,530, and past that XLA crashes."""
+    maps = Path("/proc/self/maps")
+    if maps.exists() and maps.read_bytes().count(b"\n") > 25_000:
+        jax.clear_caches()
+        gc.collect()
 
 
 @pytest.fixture
