@@ -4,6 +4,7 @@ from typing import Any
 
 from eegjax.config.loading import flatten, to_settings
 from eegjax.config.presets import preset_fields
+from eegjax.config.registry import AUTO
 from eegjax.config.settings import Settings
 
 # These change where data is found or how fast work goes, but never a result. A preset acts only
@@ -18,12 +19,20 @@ _NO_EFFECT_ON_RESULTS = {
 }
 
 
+def _before_doubt(config: dict[str, Any]) -> bool:
+    return config["method"]["name"] == AUTO and "doubt" not in config["method"]
+
+
 def deciding_fields(config: dict[str, Any]) -> dict[str, Any]:
     """Returns the fields of a config that can affect results, by dotted name.
 
-    Fields that were added after `config` was stored count as set to their default.
+    Fields that were added after `config` was stored count as set to their default, or to what
+    its release did.
     """
     fields = flatten(Settings().model_dump(mode="json")) | flatten(config)
+    if _before_doubt(config):
+        fields["method.doubt"] = False
+    fields["data.views"] = fields["data.views"] or None
     return {field: value for field, value in fields.items() if field not in _NO_EFFECT_ON_RESULTS}
 
 
@@ -41,6 +50,12 @@ def as_begun(stored: dict[str, Any], settings: Settings) -> Settings:
     """Leaves out what the `stored` config's release did not have, so that its work resumes."""
     if "bad_channels" not in stored["data"]:
         settings = settings.replace(data=settings.data.replace(bad_channels="drop"))
+    if "views" not in stored["data"] and settings.data.views == preset_fields(settings).get(
+        "data.views"
+    ):
+        settings = settings.replace(data=settings.data.replace(views=()))
+    if _before_doubt(stored) and settings.method.doubt is None:
+        settings = settings.replace(method=settings.method.replace(doubt=False))
     if "preset" in stored:
         return settings
     then, now = deciding_fields(stored), flatten(settings.model_dump(mode="json"))

@@ -13,7 +13,7 @@ import pydantic
 from ml_collections import ConfigDict
 
 from eegjax.config import registry
-from eegjax.config.presets import preset_fields
+from eegjax.config.presets import obstacle_to_views, preset_fields
 from eegjax.config.settings import BANK, CLASSIC_BANDS, Settings
 from eegjax.config.typed_values import PAIR_FIELDS
 from eegjax.support import InputError, choices, listing, nearest
@@ -241,6 +241,10 @@ def to_settings(config: Any, overrides: Mapping[str, Any] | None = None) -> Sett
         )
     fields = {**flatten(config), **(overrides or {})}
     fields |= _giving_way(_validated(fields), overrides or {})
+    if fields.get("data.views") and (obstacle := obstacle_to_views(_validated(fields))):
+        if "data.views" in (overrides or {}) and _validated(fields).data.views:
+            raise InputError(f"{obstacle} Set data.views=none.")
+        fields["data.views"] = None
     preset = preset_fields(_validated(fields))
     fields |= {field: value for field, value in preset.items() if fields.get(field) is None}
     settings = _with_model_defaults(_validated(fields))

@@ -3,10 +3,10 @@
 The papers' settings suit tens of thousands of windows, and a lab's study has a few hundred.
 """
 
-from typing import Any
+from typing import Any, get_args
 
 from eegjax.config import registry
-from eegjax.config.settings import Settings
+from eegjax.config.settings import Settings, View
 
 _RAW = {"train.whiten": True, "train.crop": True}
 _BY_NAME: dict[str, dict[str, Any]] = {
@@ -22,6 +22,18 @@ _DECAY_ON_COVARIANCES = {"linear": 0.5, "mlp": 0.05, "conv1d": 0.05}
 _WITH_LABEL_STATE = ("jo", "elr", "proden", "cavl", "lw", "cr", "pico")
 
 
+def obstacle_to_views(settings: Settings) -> str | None:
+    """Says why these settings cannot use `data.views`, or None if they can."""
+    _, model = registry.entry(settings.model.name, settings.method.name)
+    if settings.method.name != registry.AUTO:
+        return "data.views is for method.name=auto."
+    if (settings.data.features or model.features) != "covariance":
+        return "data.views needs data.features=covariance."
+    if settings.split.protocol == "window":
+        return "Under split.protocol=window, data.views would show test windows to the model."
+    return None
+
+
 def preset_fields(settings: Settings) -> dict[str, Any]:
     if settings.preset == "none":
         return {}
@@ -35,4 +47,4 @@ def preset_fields(settings: Settings) -> dict[str, Any]:
         fields |= _ON_COVARIANCES | {"train.weight_decay": _DECAY_ON_COVARIANCES.get(name)}
         fields |= {"method.update": "sharp", "method.warmup": 0.2} if method == "jo" else {}
         fields |= {"method.pool": True} if method in _WITH_LABEL_STATE else {}
-    return fields
+    return fields if obstacle_to_views(settings) else fields | {"data.views": get_args(View)}

@@ -24,6 +24,10 @@ def _as_texts(value: Any) -> Any:
     return tuple(map(_as_text, _as_tuple(value)))
 
 
+def _as_views(value: Any) -> Any:
+    return () if value == "none" else tuple(dict.fromkeys(_as_tuple(value)))
+
+
 def _as_pairs(value: Any) -> Any:
     """Lets one entry stand alone, and a name stand for (name, OWN_NAME)."""
     entries = value.items() if isinstance(value, dict) else _as_tuple(value)
@@ -44,6 +48,7 @@ Counts = Annotated[tuple[Count, ...], BeforeValidator(_as_tuple)]
 Sizes = Annotated[tuple[PositiveInt, ...], BeforeValidator(_as_tuple)]
 StoredFeatures = Literal["de_LDS", "de_movingAve", "psd_LDS", "psd_movingAve"]
 Features = Literal["raw", "de", "temporal", "temporal+de", "covariance", StoredFeatures]
+View = Literal["trial", "filters", "power", "evoked"]
 Band = tuple[PositiveFloat, PositiveFloat]
 BANK: Final = "bank"
 CLASSIC_BANDS = ((4, 8), (8, 14), (14, 31), (31, 45))
@@ -180,6 +185,10 @@ class DataSettings(Section):
     features: Features | None = None
     """What the model reads of each window. Each model has its own default, and the last four are
     stored in the SEED sets.
+    """
+    views: Annotated[tuple[View, ...], BeforeValidator(_as_views)] | None = None
+    """What `auto` reads of each whole trial, beside its windows' covariances, or `none`.
+    `preset=own_data` gives it all: `trial,filters,power,evoked`.
     """
     align: Literal["none", "session", "subject"] = "none"
     """Recentres the features of each session or subject on their own mean, without labels."""
@@ -358,6 +367,10 @@ class MethodSettings(Section):
     """How many channels their second level keeps."""
     cohort: bool | None = None
     """Whether `auto` borrows from the other subjects, as it does by default."""
+    doubt: bool | None = None
+    """Whether `auto` draws its probabilities to the base rates without clear evidence, as it does
+    by default.
+    """
     as_published: bool = False
     """Whether `cr` and `pico` keep the habits of their authors' code."""
 

@@ -44,7 +44,7 @@ def continue_actively(
     strategies = [None, *(rng_for(start[0].seed, draw) for draw in range(settings.random_draws))]
     for draw, rng in enumerate(strategies):
         rounds = query_rounds(
-            learner, windows.x, start, answers, settings.batch, rng, settings.guided_rounds
+            learner, windows.inputs, start, answers, settings.batch, rng, settings.guided_rounds
         )
         for number, (training_set, fitted) in enumerate(
             itertools.islice(rounds, settings.rounds + 1)
@@ -53,7 +53,7 @@ def continue_actively(
             facts["labelled_trials"] = len(np.unique(training_set.trial[training_set.labelled]))
             rows += [
                 facts | {name: scores.get(name, np.nan) for name in ("subject", "accuracy", "auc")}
-                for scores in by_subject(windows, test, fitted.predict(windows.x[test]))
+                for scores in by_subject(windows, test, fitted.predict(windows.inputs[test]))
             ]
         ends += [] if rng else [(training_set, fitted)]
     ((training_set, fitted),) = ends

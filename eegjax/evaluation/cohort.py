@@ -42,13 +42,15 @@ class Lenders:
     def _thinned(self, subject: str, room: int) -> Windows:
         data, windows = self.experiment.settings.data, self.experiment.load(subject)
         everything = np.arange(len(windows.x))
-        x = alignment.Aligner(windows, data).aligned(everything)[0].x
+        windows = alignment.Aligner(windows, data).aligned(everything)[0]
+        x = windows.x
         if self.experiment.settings.train.pretrain == "cohort":  # a network needs real windows
             first = everything[:: -(-len(x) // room)]
             x = Scaling.of(data).fit(x, everything)(x[first])
         else:
             x = x if data.features == "covariance" else Scaling().fit(x, everything)(x)
-            x, row = thinned(x, windows.trial, max(room // len(windows.name), 1))
+            most = 1 if data.views else max(room // len(windows.name), 1)
+            x, row = thinned(x, windows.trial, most)
             first = np.unique(row, return_index=True)[1]
         return dataclasses.replace(
             windows, x=x, trial=windows.trial[first], number=windows.number[first]
@@ -106,14 +108,16 @@ class Lenders:
             experiment.dataset.sources[subject].files for subject in {*windows.subject}
         )
         if experiment.settings.method.name != registry.AUTO or not from_files:
-            return learner.lend(windows.x, pooled)
+            return learner.lend(windows.inputs, pooled)
 
         def fit() -> Weights:
-            cohort = learner.lend(windows.x, pooled).cohort
+            cohort = learner.lend(windows.inputs, pooled).cohort
             assert cohort is not None
             return cohort.as_weights()
 
         # The closed form draws nothing at random, so another seed or model finds it done.
         inputs = [windows.x, *pooled[1:4], pooled.group, pooled.subject]
-        features = experiment.settings.data.features, experiment.settings.data.bands
+        inputs += [] if windows.views is None else [windows.views]
+        data = experiment.settings.data
+        features = data.features, data.bands, data.views
         return Loan(cohort=Cohort.of(cache.remembered(fit, inputs, features)))

@@ -9,7 +9,7 @@ import numpy as np
 
 from eegjax.evaluation.cohort import Lenders
 from eegjax.evaluation.experiment import Experiment
-from eegjax.features import Windows, alignment
+from eegjax.features import Windows, alignment, concatenate
 from eegjax.learners import Fitted, TrainingSet
 
 _VALUES_AT_ONCE = 1 << 25  # in the aligned copies of the windows that are held together
@@ -62,8 +62,7 @@ class Fitter:
         copies: dict[bytes, tuple[Windows, list[alignment.Reference]]] = {}
 
         def train() -> Iterator[Trained]:
-            parts = [own.x for own, _ in copies.values()]
-            x = parts[0] if len(parts) == 1 else np.concatenate(parts)
+            x = concatenate([own for own, _ in copies.values()]).inputs
             starts = {key: at * len(windows.x) for at, key in enumerate(copies)}
             moved = [own._replace(indices=own.indices + starts[key]) for own, key in waiting]
             models = self.experiment.learner.fit(x, moved, advance)

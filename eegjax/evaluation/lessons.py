@@ -39,6 +39,6 @@ def design_for(lenders: Lenders, subject_set: str, windows: Windows) -> Design:
             _by_trial(borrowed[1] if borrowed else told.select(train[:0]), len(others.name))
         )
     cohort = dataclasses.replace(
-        others.bare(), landmarks=others.landmarks[:0], measures=None, artefacts=None
+        others.bare(), landmarks=others.landmarks[:0], measures=None, artefacts=None, waveforms=None
     )
     return Design(trials, folds, Lessons(np.stack(given), cohort, np.stack(lent)))

@@ -33,7 +33,9 @@ def expected_score(experiment: Experiment, windows: Windows) -> str:
             windows.candidates[windows.trial[test]],
             windows.subject[windows.trial[test]],
         )
-        right = labels[np.arange(len(test)), own.fitted.predict(own.windows.x[test]).argmax(-1)]
+        right = labels[
+            np.arange(len(test)), own.fitted.predict(own.windows.inputs[test]).argmax(-1)
+        ]
         single = labels.sum(-1) == 1
         scores += [right[single & (subject == name)].mean() for name in set(subject[single])]
     how = f"in {_FOLDS} folds of subjects" if split.folds else "leaving one subject out"

@@ -38,7 +38,7 @@ def _variants(fitted: Fitted, windows: Windows, test: np.ndarray) -> pd.DataFram
     rows = [
         {"variant": name} | scores
         for name, predict in fitted.variants.items()
-        for scores in by_subject(windows, test, predict(windows.x[test]))
+        for scores in by_subject(windows, test, predict(windows.inputs[test]))
     ]
     return pd.DataFrame(rows, columns=["subject", "variant", "accuracy", *SHORT_NAMES]).rename(
         columns=SHORT_NAMES
@@ -79,9 +79,9 @@ def fold_tables(
 
     Only here do its outputs meet the clean labels. `identity` holds the fold number and the seed.
     """
-    fitted.predict(windows.x[test[:1]])  # so that compiling is not timed
+    fitted.predict(windows.inputs[test[:1]])  # so that compiling is not timed
     began = time.perf_counter()
-    probs = fitted.predict(windows.x[test])
+    probs = fitted.predict(windows.inputs[test])
     timings = {
         "train_time_s": fitted.seconds,
         "test_time_ms": 1e3 * (time.perf_counter() - began) / len(test),

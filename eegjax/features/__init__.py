@@ -20,11 +20,21 @@ if TYPE_CHECKING:
         preprocess,
         spectral,
         temporal,
+        views,
     )
     from eegjax.features.bands import band_name, bands_of
     from eegjax.features.extraction import design_of, extract
     from eegjax.features.scaling import Scaler, Scaling, across_channels
     from eegjax.features.trial_inputs import inputs_of
-    from eegjax.features.windows import Windows, concatenate, cut, starts, thinned, trial_means
+    from eegjax.features.windows import (
+        Viewed,
+        Windows,
+        concatenate,
+        cut,
+        starts,
+        thinned,
+        trial_means,
+        windows_in,
+    )
 else:
     __getattr__, __all__ = lazy_exports(__name__)

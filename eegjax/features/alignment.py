@@ -6,12 +6,13 @@ need a reference, so under `data.align=none` all windows share one.
 """
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
 from eegjax.config import DataSettings
 from eegjax.features.tangent import to_tangent, whitener_of
-from eegjax.features.windows import Windows
+from eegjax.features.windows import Viewed, Windows, windows_in
 
 Reference = dict[str, np.ndarray]  # a saved model may hold one, so its keys are part of that format
 
@@ -22,16 +23,27 @@ def _mapped(x: np.ndarray, reference: Reference) -> np.ndarray:
     return to_tangent(x, reference["whitener"])
 
 
-def relative_to(reference: Reference, x: np.ndarray) -> np.ndarray:
-    """The features of the windows `x`, measured from the reference."""
-    return (_mapped(x, reference) - reference["centre"]) / reference["scale"]
+def relative_to(reference: Reference, x: np.ndarray | Viewed) -> Any:
+    """The features of the windows `x`, measured from the reference.
+
+    Views are dropped if the reference has none.
+    """
+    windows = (_mapped(windows_in(x), reference) - reference["centre"]) / reference["scale"]
+    if isinstance(x, Viewed) and "views" in reference:
+        return Viewed(windows, x.trials - reference["views"], x.trial)
+    return windows
 
 
-def recentred(x: np.ndarray, rows: np.ndarray, covariances: bool) -> tuple[np.ndarray, Reference]:
+def recentred(x: np.ndarray | Viewed, rows: np.ndarray, covariances: bool) -> tuple[Any, Reference]:
     """Fits a reference to the windows `rows`, and returns all of `x` relative to it.
 
     Covariances are also scaled, so that the features of `rows` have an overall variance of one.
     """
+    if isinstance(x, Viewed):
+        windows, of_windows = recentred(x.windows, rows, covariances)
+        centre = np.average(x.trials, 0, np.bincount(x.trial[rows], minlength=len(x.trials)))
+        centre = centre.astype(np.float32)
+        return Viewed(windows, x.trials - centre, x.trial), of_windows | {"views": centre}
     reference: Reference = {}
     if covariances:
         reference["whitener"] = whitener_of(x[rows])
@@ -80,11 +92,15 @@ class Aligner:
         if not self.needed:
             return self.windows, []
         groups, used = groups_of(self.windows, self.data.align), self.reference_windows(train)
-        x, references = np.empty_like(self.windows.x), []
+        windows, covariances, references = self.windows, self.data.features == "covariance", []
+        x, views = np.empty_like(windows.x), windows.views
+        views = None if views is None else np.empty_like(views)
         for own in (groups == group for group in np.unique(groups)):
-            covariances = self.data.features == "covariance"
-            x[own], reference = recentred(
-                self.windows.x[own], np.flatnonzero(used[own]), covariances
+            found, reference = recentred(
+                windows.inputs[own], np.flatnonzero(used[own]), covariances
             )
+            x[own] = windows_in(found)
+            if views is not None:
+                views[np.unique(windows.trial[own])] = found.trials
             references.append(reference)
-        return dataclasses.replace(self.windows, x=x), references
+        return dataclasses.replace(windows, x=x, views=views), references

@@ -48,6 +48,12 @@ def _neighbours_together(ch_names: Sequence[str]) -> np.ndarray:
     return halved(np.arange(len(places)), 1)
 
 
+def regions(ch_names: Sequence[str], count: int) -> np.ndarray:
+    """[region, channel]: the weights that average neighbouring channels."""
+    ordered = np.eye(len(ch_names))[_neighbours_together(ch_names)]
+    return np.array([own.mean(0) for own in np.array_split(ordered, count)])
+
+
 @functools.lru_cache(maxsize=8)
 def montages(data: DataSettings, ch_names: tuple[str, ...], sfreq: float) -> list[Montage]:
     """Which covariances to compute: as a rule, that of all channels in each band.
@@ -61,10 +67,9 @@ def montages(data: DataSettings, ch_names: tuple[str, ...], sfreq: float) -> lis
         whole = [Montage("", identity, bands_of(data, sfreq))]
     else:
         ordered, bands = identity[_neighbours_together(ch_names)], bands_of(data, sfreq, step=2)
-        regions = np.array([own.mean(0) for own in np.array_split(ordered, _REGIONS)])
         wide = tuple(band for band in bands if band[1] - band[0] > 2)
         starts = np.linspace(0, count - _REGIONS, -(-count // _REGIONS)).round().astype(int)
-        whole = [Montage("regions", regions, bands)] + [
+        whole = [Montage("regions", regions(ch_names, _REGIONS), bands)] + [
             Montage(f"patch {number}", ordered[start : start + _REGIONS], wide)
             for number, start in enumerate(starts, 1)
         ]
@@ -84,11 +89,16 @@ def matrix_names(data: DataSettings, ch_names: Sequence[str], sfreq: float) -> l
     ]
 
 
-def upper_triangles(windows: np.ndarray) -> np.ndarray:
-    """The covariances of band-passed [window, signal, band, time], as [window, band, entry]."""
+def matrices(windows: np.ndarray) -> np.ndarray:
+    """Band-passed [window, signal, band, time] to [window, band, signal, signal]."""
     signals = windows.swapaxes(1, 2)
-    rows, columns = np.triu_indices(signals.shape[2])
-    return (signals @ signals.swapaxes(2, 3))[..., rows, columns] / signals.shape[-1]
+    return signals @ signals.swapaxes(2, 3) / signals.shape[-1]
+
+
+def upper_triangles(windows: np.ndarray) -> np.ndarray:
+    """The same `matrices` as [window, band, entry]."""
+    rows, columns = np.triu_indices(windows.shape[1])
+    return matrices(windows)[..., rows, columns]
 
 
 def of_raw_windows(

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from eegjax.config import DataSettings
 from eegjax.data import STORED_FEATURES, Dataset, Segment, Trial, limits
-from eegjax.features import artefacts, measures, preprocess
+from eegjax.features import artefacts, measures, preprocess, views
 from eegjax.features.kinds import values_per_window
 from eegjax.features.landmarks import landmarks_of
 from eegjax.features.overlaps import places_of
@@ -107,10 +107,18 @@ def _artefacts(
     return np.stack(list(map(measured, cleaned)))
 
 
+def _waveforms(cleaned: list[Trial], data: DataSettings) -> np.ndarray | None:
+    if "evoked" not in (data.views or ()):
+        return None
+    segments: list[Any] = [trial.signal for trial in cleaned]
+    found = [views.waveform(s.pieces()[0], s.recording.sfreq, data.window_s) for s in segments]
+    return np.array(found, np.float32)
+
+
 def extract(dataset: Dataset, subject: str, data: DataSettings, for_report: bool = True) -> Windows:
     """Reads and preprocesses one subject's trials, and cuts them into windows of model input.
 
-    Only a report needs their landmarks, measures and artefacts.
+    Only a report needs their landmarks, measures, artefacts and waveforms.
     """
     trials, sfreq = dataset.read(subject), data.resample or dataset.sfreq
     _check_request(trials, subject, data, dataset.ch_names, sfreq)
@@ -133,12 +141,15 @@ def extract(dataset: Dataset, subject: str, data: DataSettings, for_report: bool
             f"No trial of subject {subject} holds a window of {data.window_s:g} s without missing"
             " samples. Lower data.window_s."
         )
+    cleaned, extras = [own for _, own in pairs], {}
+    if for_report:
+        extras["measures"] = _measures(pairs)
+        extras["artefacts"] = _artefacts(dataset, subject, cleaned, data)
+        extras["waveforms"] = _waveforms(cleaned, data)
     return dataclasses.replace(
         design_of(dataset, subject, [trial for trial, _ in made], for_report),
-        measures=_measures(pairs) if for_report else None,
-        artefacts=_artefacts(dataset, subject, [own for _, own in pairs], data)
-        if for_report
-        else None,
+        **extras,
+        views=np.array([inputs.views for _, inputs in made]) if data.views else None,
         x=np.concatenate([inputs.x for _, inputs in made]),
         trial=np.repeat(np.arange(len(made)), [len(inputs.x) for _, inputs in made]),
         number=np.concatenate([inputs.number for _, inputs in made]),

@@ -1,5 +1,6 @@
 """Turning one trial into model inputs."""
 
+import functools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from eegjax.config import DataSettings
 from eegjax.data import Segment, Trial
-from eegjax.features import scaling, windows
+from eegjax.features import covariance, scaling, spectral, views, windows
 from eegjax.features.kinds import FeatureKind, covariance_kinds, kinds_of
 from eegjax.support import InputError
 
@@ -21,6 +22,7 @@ class Inputs(NamedTuple):
     x: np.ndarray  # [window, channel, time or feature]
     number: np.ndarray  # [window]: its place in the trial
     lost: int = 0  # windows left out for missing samples
+    views: np.ndarray | None = None  # [value]: those of `data.views`, for the whole trial
 
 
 def _whole_windows(
@@ -84,9 +86,15 @@ def _from_signal(
         parts = [
             np.concatenate([describe(k, g) for k in kinds], -1, dtype=np.float32) for g in chunks
         ]
-    return Inputs(
-        np.concatenate(parts, 1, dtype=np.float32), np.flatnonzero(whole), int(np.sum(~whole))
-    )
+    x = np.concatenate(parts, 1, dtype=np.float32)
+    inputs = Inputs(x, np.flatnonzero(whole), int(np.sum(~whole)))
+    if not data.views:
+        return inputs
+    bands = functools.partial(spectral.band_signals, sfreq=sfreq, bands=views.bands(data, sfreq))
+    matrices = describe(FeatureKind(bands, covariance.matrices, 0), slice(None))
+    start = segment.pieces()[0] if whole[0] else signal[:, :0]
+    found = views.TrialSignal(start, sfreq, data.window_s, matrices, views.pooling(tuple(ch_names)))
+    return inputs._replace(views=views.of_trial(found, data.views))
 
 
 def inputs_of(trial: Trial, data: DataSettings, ch_names: Sequence[str] = ()) -> Inputs:

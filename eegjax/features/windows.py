@@ -9,9 +9,29 @@ import pandas as pd
 import scipy
 
 _SAME_MOMENT_S = 1e-6
-_OPTIONAL = ("measures", "artefacts")
+_OPTIONAL = ("views", "measures", "artefacts", "waveforms")
 _PER_WINDOW = ("x", "number")
 _PER_TRIAL = ("subject", "session", "name", "candidates", "recording", "span", "stimulus")
+
+
+@dataclasses.dataclass(frozen=True)
+class Viewed:
+    """Windows with the views of their whole trials. It is indexed as an array of windows is."""
+
+    windows: np.ndarray
+    trials: np.ndarray  # [trial, value], as `views.py` lays them out
+    trial: np.ndarray  # [window]: its row in `trials`
+
+    def __len__(self) -> int:
+        return len(self.windows)
+
+    def __getitem__(self, rows: Any) -> "Viewed":
+        kept, trial = np.unique(self.trial[rows], return_inverse=True)
+        return Viewed(self.windows[rows], self.trials[kept], trial)
+
+
+def windows_in(x: np.ndarray | Viewed) -> np.ndarray:
+    return x.windows if isinstance(x, Viewed) else x
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,8 +51,15 @@ class Windows:
     landmarks: np.ndarray  # [landmark, 4], as `landmarks.py` describes
     simulated: bool
     notes: tuple[str, ...] = ()
+    views: np.ndarray | None = None  # [trial, value]: those of `data.views`
     measures: np.ndarray | None = None  # [trial, ...], as `measures.py` describes, if there are any
     artefacts: np.ndarray | None = None  # [trial, ...], as `artefacts.py` describes, likewise
+    waveforms: np.ndarray | None = None  # [trial, channel, moment], to draw an evoked effect
+
+    @property
+    def inputs(self) -> Any:
+        """What a learner reads: `x`, or with views, which only `auto` gets, a `Viewed`."""
+        return self.x if self.views is None else Viewed(self.x, self.views, self.trial)
 
     @property
     def labelled(self) -> np.ndarray:
@@ -48,7 +75,7 @@ class Windows:
         count = len(self.name)
         empty = np.empty((count, 0, 0), np.float32)
         return dataclasses.replace(
-            self, x=empty, trial=np.arange(count), number=np.zeros(count, int)
+            self, x=empty, trial=np.arange(count), number=np.zeros(count, int), views=None
         )
 
     def of_trials(self, kept: np.ndarray) -> "Windows":

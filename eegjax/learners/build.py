@@ -33,8 +33,8 @@ def _instance(cls: Any, section: ModelSettings | MethodSettings, **context: Any)
 def _learner_of(model: Any, settings: Settings, sfreq: float, method: Any = None) -> Learner:
     """Wraps a Flax module in a `NetworkLearner`, and any other model in a `ClassicalLearner`."""
     train, scaling, name = settings.train, Scaling.of(settings.data), settings.method.name
-    if name == registry.AUTO:  # its one option is not for the model
-        settings = settings.replace(method=settings.method.replace(cohort=None))
+    if name == registry.AUTO:  # its options are not for the model
+        settings = settings.replace(method=settings.method.replace(cohort=None, doubt=None))
     if not hasattr(model, "apply"):
         from eegjax.learners.classical import ClassicalLearner, Refitting
 
@@ -78,14 +78,14 @@ def build_learner(
         facts |= {"settings": settings, "class_names": tuple(classes)}
         return _instance(registry.method_class(settings.method.name), settings.method, **facts)
     inputs = LinearInputs(settings.data, tuple(ch_names), sfreq)
+    auto = Auto(None, inputs, tuple(classes), doubt=settings.method.doubt is not False)
     if registry.is_closed_form(settings.model.name, settings.method.name):
         _options(settings.model)
-        _options(settings.method.replace(cohort=None))
-        return Auto(None, inputs, tuple(classes))
+        _options(settings.method.replace(cohort=None, doubt=None))
+        return auto
     model = own.model or _instance(
         registry.model_class(settings.model.name), settings.model, **facts
     )
     learner = _learner_of(model, settings, sfreq, own.method)
-    return (
-        Auto(learner, inputs, tuple(classes)) if settings.method.name == registry.AUTO else learner
-    )
+    in_auto = settings.method.name == registry.AUTO
+    return dataclasses.replace(auto, model=learner) if in_auto else learner

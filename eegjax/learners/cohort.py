@@ -11,15 +11,18 @@ class BandScores(NamedTuple):
 
 
 class Cohort(NamedTuple):
-    slopes: np.ndarray  # [feature, class], for standardised features
+    slopes: np.ndarray  # [feature, class], for standardised features, view after view
     band_scores: BandScores
     confusion: np.ndarray  # [true class, named class]
+    view_chances: np.ndarray  # [view]: the probability that it helps
 
     def as_weights(self) -> dict[str, Any]:
         scores, luck = self.band_scores
-        return {"slopes": self.slopes, "bands": scores, "luck": luck, "confusion": self.confusion}
+        found = {"slopes": self.slopes, "bands": scores, "luck": luck, "confusion": self.confusion}
+        return found | {"views": self.view_chances}
 
     @classmethod
     def of(cls, weights: dict[str, Any]) -> "Cohort":
         scores = BandScores(weights["bands"], float(weights["luck"]))
-        return cls(weights["slopes"], scores, weights["confusion"])
+        chances = weights.get("views", np.ones(1))  # earlier releases had one view
+        return cls(weights["slopes"], scores, weights["confusion"], chances)

@@ -30,6 +30,7 @@ _EXPORTED = (
     "channels",
     "learning_curve",
     "bands",
+    "views",
     "label_confusion",
 )
 

@@ -25,7 +25,7 @@ def recognised(settings: Settings) -> Settings:
         and not needs_signals(settings)
         and catalog.lacks_signals(data)
     ):
-        data = data.replace(features="de", bands=CLASSIC_BANDS)
+        data = data.replace(features="de", bands=CLASSIC_BANDS, views=None)
     return settings.replace(data=data)
 
 

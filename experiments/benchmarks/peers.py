@@ -1,66 +1,156 @@
-"""pyRiemann, alone and with cleanlab, on eegjax's own folds, filters and faulty labels."""
+"""The specialists that `auto` is measured against: short pyRiemann, MNE and cleanlab pipelines.
 
+Each reads and filters the trials for itself. Only the folds and the faulty labels are eegjax's.
+"""
+
+import dataclasses
 import functools
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
+import mne
 import numpy as np
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
 
-from eegjax.config.settings import BANK, CLASSIC_BANDS, DataSettings, Settings
-from eegjax.data import open_dataset
+from eegjax.config import CLASSIC_BANDS, Settings
+from eegjax.data import Recording, Segment, Trial, open_dataset
 from eegjax.evaluation import Experiment, folds_of
-from eegjax.features import Windows, cache
+from eegjax.features import Windows, concatenate, design_of
 
+Band = tuple[float, float]
+FLICKER_BANDS = ((12, 14), (16, 18), (20, 22), (25, 27), (33, 35), (41, 43))
+WIDE_BANDS = ((1, 4), *CLASSIC_BANDS)
 opened = functools.cache(open_dataset)
 
 
-@functools.cache
-def covariances(data: DataSettings, subjects: tuple[str, ...]) -> tuple[Windows, np.ndarray]:
-    """[band, window, channel, channel], shrunk by 1%. The classic bands stand in for our bank."""
-    from pyriemann.estimation import Shrinkage
+def filtered(trials: Sequence[Trial], band: Band) -> np.ndarray:
+    """[trial, channel, time], cut from whole filtered recordings to the shortest trial's length."""
 
-    bands = CLASSIC_BANDS if data.bands == BANK else data.bands
-    dataset = opened(data)
-    windows = cache.windows_of(dataset, subjects, data.replace(bands=bands))
-    side = len(dataset.ch_names)
-    matrices, (rows, columns) = np.zeros((*windows.x.shape[:2], side, side)), np.triu_indices(side)
-    matrices[..., rows, columns] = matrices[..., columns, rows] = windows.x
-    return windows, np.stack([Shrinkage(0.01).transform(band) for band in matrices.swapaxes(0, 1)])
+    @functools.cache
+    def whole(recording: Recording) -> Recording:
+        signal = recording.signal - recording.signal.mean(-1, keepdims=True, dtype=float)
+        signal = mne.filter.filter_data(signal, recording.sfreq, *band, method="iir", verbose=False)
+        return dataclasses.replace(recording, signal=signal)
+
+    segments = [trial.signal for trial in trials if isinstance(trial.signal, Segment)]
+    pieces = [own.cut_from({own.recording: whole(own.recording)}).samples() for own in segments]
+    length = min(piece.shape[1] for piece in pieces)
+    return np.stack([piece[:, :length] for piece in pieces])
 
 
-@functools.cache
-def tangent_features(data: DataSettings, subjects: tuple[str, ...], train: tuple) -> np.ndarray:
-    """The bands' tangent spaces joined. With several subjects, each session is recentred."""
+class Prepared(NamedTuple):
+    """A subject set as a peer reads it."""
+
+    inputs: Callable[[np.ndarray], np.ndarray]  # training trials -> [trial, piece, ...]
+    model: Callable[[], Any]  # an unfitted scikit-learn classifier of pieces
+
+
+Peer = Callable[[Sequence[Trial], Windows], Prepared]
+
+
+def covariances(trials: Sequence[Trial], band: Band, whole: bool) -> np.ndarray:
+    """[trial, piece, channel, channel], shrunk by 1%. A piece is the `whole` trial, or a second."""
+    from pyriemann.estimation import Covariances, Shrinkage
+
+    x, first = filtered(trials, band), trials[0].signal
+    assert isinstance(first, Segment)
+    size = x.shape[-1] if whole else min(round(first.recording.sfreq), x.shape[-1])
+    pieces = np.stack(np.split(x[..., : x.shape[-1] // size * size], x.shape[-1] // size, -1), 1)
+    found = Shrinkage(0.01).transform(Covariances().transform(np.concatenate(pieces)))
+    return found.reshape(*pieces.shape[:2], *found.shape[1:])
+
+
+def tangent(bands: Sequence[Band], whole: bool, c: float) -> Peer:
+    """A tangent space per band, and logistic regression. New subjects get their own reference."""
     from pyriemann.tangentspace import TangentSpace
 
-    windows, bands = covariances(data, subjects)
-    if len(subjects) == 1:
-        return np.hstack([TangentSpace().fit(band[list(train)]).transform(band) for band in bands])
-    session = np.char.add(windows.subject, windows.session)[windows.trial]
-    owns = [session == name for name in dict.fromkeys(session)]
-    return np.block([[TangentSpace().fit_transform(band[own]) for band in bands] for own in owns])
+    def prepare(trials: Sequence[Trial], design: Windows) -> Prepared:
+        matrices = [covariances(trials, band, whole) for band in bands]
+
+        def mapped(own: np.ndarray, reference: np.ndarray) -> np.ndarray:
+            spaces = [TangentSpace().fit(np.concatenate(band[reference])) for band in matrices]
+            parts = [
+                space.transform(np.concatenate(band[own]))
+                for space, band in zip(spaces, matrices, strict=True)
+            ]
+            return np.hstack(parts).reshape(len(own), matrices[0].shape[1], -1)
+
+        model = functools.partial(LogisticRegression, C=c, max_iter=1000)
+        if len(set(design.subject)) == 1:
+            return Prepared(functools.partial(mapped, np.arange(len(trials))), model)
+        session = design.numbered("subject", "session")
+        owns = [np.flatnonzero(session == number) for number in np.unique(session)]
+        x = np.concatenate([mapped(own, own) for own in owns])[np.argsort(np.concatenate(owns))]
+        return Prepared(lambda _: x, model)
+
+    return prepare
 
 
-def regression(cleaned: bool, seed: int) -> Any:
-    from cleanlab.classification import CleanLearning
+def csp(trials: Sequence[Trial], design: Windows) -> Prepared:
+    """8-30 Hz, six common spatial patterns, and a linear discriminant."""
+    from pyriemann.spatialfilters import CSP
 
-    model = LogisticRegression(C=0.01, max_iter=1000)
-    options = {"n_jobs": 1}
-    return CleanLearning(model, seed=seed, find_label_issues_kwargs=options) if cleaned else model
+    x = covariances(trials, (8, 30), whole=True)
+    return Prepared(lambda _: x, lambda: make_pipeline(CSP(6), LinearDiscriminantAnalysis()))
 
 
-def accuracy(settings: Settings, cleaned: bool) -> float:
-    """A training window counts once for each candidate, and an unlabelled one not at all."""
-    experiment, scores = Experiment(settings, opened(settings.data)), []
+def evoked(trials: Sequence[Trial], design: Windows) -> Prepared:
+    """1-30 Hz, covariances with the class means, a tangent space, and logistic regression."""
+    from pyriemann.estimation import ERPCovariances
+    from pyriemann.tangentspace import TangentSpace
+
+    x = filtered(trials, (1, 30))[:, None]
+    return Prepared(
+        lambda _: x,
+        lambda: make_pipeline(
+            ERPCovariances(estimator="oas"), TangentSpace(), LogisticRegression(max_iter=1000)
+        ),
+    )
+
+
+def _fitted(model: Any, x: np.ndarray, y: np.ndarray, cleaned: bool, seed: int) -> Any:
+    """With `cleaned`, leaves out what cleanlab takes for wrong, as its `CleanLearning` does."""
+    if cleaned:
+        from cleanlab.filter import find_label_issues
+        from sklearn.model_selection import StratifiedKFold, cross_val_predict
+
+        folds = StratifiedKFold(min(5, np.bincount(y).min()), shuffle=True, random_state=seed)
+        probs = cross_val_predict(model, x, y, cv=folds, method="predict_proba")
+        kept = ~find_label_issues(y, probs, n_jobs=1, min_examples_per_class=2)
+        x, y = x[kept], y[kept]
+    return model.fit(x, y)
+
+
+class Guess(NamedTuple):
+    """A peer's held-out probabilities for one fold."""
+
+    design: Windows  # of the subject set, with a row per trial
+    seed: int
+    fold: int
+    test: np.ndarray  # [trial]
+    probs: np.ndarray  # [test trial, piece, class]
+
+
+def cross_validated(peer: Peer, settings: Settings, cleaned: bool = False) -> list[Guess]:
+    """A training trial counts once for each candidate, and an unlabelled one not at all."""
+    experiment, found = Experiment(settings, dataset := opened(settings.data)), []
     for name in experiment.subject_sets:
-        subjects = experiment.subjects_of(name)
-        windows, _ = covariances(settings.data, subjects)
-        truth = windows.candidates.argmax(-1)[windows.trial]
-        for seed, _, (train, test) in folds_of(experiment, name, windows):
-            x = tangent_features(settings.data, subjects, tuple(train) * (len(subjects) == 1))
-            given = experiment.labels(name, windows, train, seed)
+        trials = {subject: dataset.read(subject) for subject in experiment.subjects_of(name)}
+        design = concatenate([design_of(dataset, *own, landmarks=False) for own in trials.items()])
+        inputs, model = peer([trial for own in trials.values() for trial in own], design)
+        for seed, fold, (train, test) in folds_of(experiment, name, design):
+            x, given = inputs(train), experiment.labels(name, design, train, seed)
             rows, y = np.nonzero(given & ~given.all(-1, keepdims=True))
             seen, y = np.unique(y, return_inverse=True)
-            predicted = regression(cleaned, seed).fit(x[train[rows]], y).predict(x[test])
-            scores.append(np.mean(seen[predicted] == truth[test]))
-    return float(np.mean(scores))
+            probs = np.zeros((len(test), x.shape[1], len(dataset.classes)))
+            probs[..., seen] = 1  # stands if the labels that are left name one class
+            if np.bincount(y).min() > 1 or (len(seen) > 1 and len(y) > len(seen) and not cleaned):
+                pieces, y = np.concatenate(x[train[rows]]), y.repeat(x.shape[1])
+                guessed = _fitted(model(), pieces, y, cleaned, seed).predict_proba(
+                    np.concatenate(x[test])
+                )
+                probs[..., seen] = guessed.reshape(len(test), x.shape[1], -1)
+            found.append(Guess(design, seed, fold, test, probs))
+    return found

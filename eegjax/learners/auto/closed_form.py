@@ -1,7 +1,8 @@
-"""Ridge regression and the label model in turn, for one fold, as a pure function.
+"""The solver: regressions, view weights and the label model in turn, as one pure function.
 
-Each trial is judged by a regression that never saw it. The beliefs that result become the next
-round's targets. Only the targets change between rounds, so the regression is solved once.
+Each round judges every trial by regressions that never saw it, weighs the views, and updates the
+beliefs about the true classes. Those become the next round's targets. The arrays may be NumPy's or
+JAX's, so `on_device.py` can jit and vmap the same code.
 """
 
 from typing import NamedTuple
@@ -9,163 +10,115 @@ from typing import NamedTuple
 import numpy as np
 
 from eegjax.kernels import arrays
-from eegjax.learners.auto import label_model
+from eegjax.learners.auto import label_model, view_weights
+from eegjax.learners.auto.calibration import Probes, calibrated
 from eegjax.learners.auto.label_model import GivenLabels, LabelState, shares_of
-from eegjax.ops import ridge
+from eegjax.learners.auto.regressions import Grid, Regressions, Rows, centred, means_by
 
 Array = arrays.Array
-_ROUNDS = 8
-# As shares of a trial's gain, since one window says no more than the mean of its trial does.
-_WINDOW_GAINS = np.geomspace(0.01, 1.25, 40, dtype=np.float32)
-_MOST_DRAWS_PER_TRIAL = 4  # a trial's windows share one label, so more of them say little more
-# Held-out outputs flatter themselves: trials vouch for each other, and the best of many regressions
-# was picked. So their evidence is divided by this factor, and must outweigh so many nats of doubt.
-_DOUBT_FACTOR, _DOUBT = 2, 3
+_ROUNDS = 8  # by then the beliefs have settled
 
 
-class Grid(NamedTuple):
-    """The regressions that the label model chooses among."""
+class Lent(NamedTuple):
+    """What the cohort found. Without one, zeros and even chances."""
 
-    penalties: tuple[float, ...]  # for rows of length one
-    borrowing: tuple[float, ...]  # multiples of the cohort's slopes to be drawn toward
-
-
-USUAL = Grid((1.0, 4.0, 16.0, 64.0), (0.0, 0.5, 1.0, 2.0))
-# Under the usual penalties, a handful of trials could hardly move the cohort's slopes.
-FOR_FEW_ROWS = Grid((1 / 16, 1 / 4), (0.0, 0.25, 0.5, 1.0))
+    slopes: tuple[Array, ...]  # a [feature, class] per view
+    confusion: Array  # [true class, named class]
+    chances: Array  # [view]: the probability that it helps
 
 
-class Rows(NamedTuple):
-    """A fold's training windows, padded. A row may be the mean of neighbouring windows."""
+class Fold(NamedTuple):
+    views: tuple[Array, ...]  # a [row, feature] each, centred by group. The first is the windows'.
+    rows: Rows
+    labels: GivenLabels
+    probes: Probes
+    cohort: Lent
 
-    x: Array  # [row, feature], centred within each group
-    trial: Array  # [row]
-    group: Array  # [row]: the rows that were centred together
-    valid: Array  # [row]: False on padding
-    single: Array  # [row]: whether it is one window, as a test window is
-    held_out: Array  # [set, member]: the rows that are left out together
+
+class Head(NamedTuple):
+    """A window's logits are ``bias + sum(view @ slopes)``."""
+
+    slopes: tuple[Array, ...]  # a [feature, class] per view
+    bias: Array
 
 
 class Solution(NamedTuple):
-    slopes: Array  # [feature, class]; a window's logits are x @ slopes + bias
-    bias: Array
+    head: Head
+    alone: Head  # for a window without its trial, which has only the first view
     labels: LabelState
+    to_lend: Lent
+    view_shares: Array  # [view]
     borrowing: Array  # the mean multiple of the cohort's slopes
-    gain: Array  # slopes / gain predict the targets, which is what other subjects borrow
 
 
-def _means(values: Array, which: Array, valid: Array, count: int) -> Array:
-    weight = valid[:, None].astype(np.float32)
-    totals, sizes = (arrays.segment_sum(part, which, count) for part in (values * weight, weight))
-    return totals / sizes.clip(1)
+class _Round(NamedTuple):
+    state: LabelState
+    outputs: Array  # [view, predictor, row, class], held out
+    spreads: Array  # [view, predictor]: the standard deviation of their trial means
+    weighed: view_weights.Weighed
+    factors: Array  # [view, predictor]: from the outputs to a trial's logits
 
 
-def centred(values: Array, rows: Rows) -> Array:
-    """Subtracts from [row, class] the mean of each row's group, and zeroes the padding."""
-    means = _means(values, rows.group, rows.valid, len(values))
-    return (values - means[rows.group]) * rows.valid[:, None]
+def _by_trial(outputs: Array, fold: Fold) -> Array:
+    """[..., row, class] to [..., trial, class]."""
+    xp, rows = arrays.namespace(outputs), fold.rows
+    flat = xp.moveaxis(outputs, -2, 0).reshape(len(rows.trial), -1)
+    means = means_by(rows.trial, flat, rows.valid, len(fold.labels.valid))
+    return xp.moveaxis(means.reshape(-1, *outputs.shape[:-2], outputs.shape[-1]), 0, -2)
 
 
-class LeaveOut(NamedTuple):
-    """A solved regression, ready to predict each held-out set from the others."""
-
-    solved: ridge.Factor
-    inverses: Array  # [set, member, member]
-    others: Array  # [set, member, member]: gives minus the mean target of the rest of the group
-
-    @classmethod
-    def of(cls, rows: Rows, products: Array, penalty: float) -> "LeaveOut":
-        """Each group gets an intercept, unless it is held out whole.
-
-        Centred rows sum to zero, so without one the other trials would give a held-out trial away.
-        """
-        solved = ridge.factor(rows.x, products, penalty)
-        group = arrays.rows_or_zeros(rows.group + 1, rows.held_out) - 1
-        same = (group[:, :, None] == group[:, None]) & (group >= 0)[:, None]
-        size = arrays.segment_sum(rows.valid.astype(np.float32), rows.group, len(rows.x))[group]
-        outside = (size - same.sum(-1).astype(np.float32))[..., None]
-        same &= outside > 0
-        blocks = ridge.diagonal_blocks(solved, rows.held_out) - same / size.clip(1)[..., None]
-        return cls(solved, arrays.namespace(blocks).linalg.inv(blocks), same / outside.clip(1))
-
-    def outputs(self, rows: Rows, y: Array) -> Array:
-        """What each row gets, intercept aside, from the fit of centred `y` without its own set."""
-        targets, errors = (
-            arrays.rows_or_zeros(part.astype(np.float32), rows.held_out)
-            for part in (y, ridge.residuals(self.solved, y))
-        )
-        found = (targets - self.inverses @ errors + self.others @ targets).reshape(-1, y.shape[1])
-        return arrays.segment_sum(found, rows.held_out.ravel(), len(y) + 1)[:-1]
+def _standardised(means: Array, valid: Array) -> tuple[Array, Array]:
+    """[..., trial, class] with a mean of zero and a spread of one, and the [...] spread it had."""
+    means = means - (shares_of(valid) @ means)[..., None, :]
+    spread = arrays.namespace(means).sqrt((shares_of(valid) @ means**2).mean(-1) + 1e-12)
+    return means / spread[..., None, None], spread
 
 
-def _calibrated(outputs: Array, rows: Rows, state: LabelState) -> tuple[Array, Array]:
-    """The gain and bias under which single windows' held-out outputs best explain the labels.
-
-    Without clear evidence the gain is the lowest, so that probabilities fall back to the prior.
-    """
-    xp = arrays.namespace(outputs)
-    windows = arrays.segment_sum(rows.single.astype(np.float32), rows.trial, len(state.belief))
-    draws = rows.single * xp.minimum(1, _MOST_DRAWS_PER_TRIAL / windows[rows.trial].clip(1))
-    probs, biases = label_model.probabilities(
-        _WINDOW_GAINS, outputs[None], state.prior, rows.single
-    )
-    chance = (probs * state.likelihood[rows.trial][None]).sum(-1)
-    logs = xp.log(chance + 1e-12) @ draws
-    weight = arrays.softmax(logs)
-    odds = (weight @ logs - logs[0]) / _DOUBT_FACTOR - _DOUBT
-    sure = (1 + xp.tanh(odds / 2)) / 2
-    weight = sure * weight + (1 - sure) * (np.arange(len(_WINDOW_GAINS)) == 0)
-    return weight @ _WINDOW_GAINS, weight @ biases
+def _next_round(state: LabelState, views: list[Regressions], fold: Fold) -> _Round:
+    labels, y = fold.labels, centred(state.belief[fold.rows.trial], fold.rows)
+    outputs = arrays.namespace(y).stack([view.held_out(fold.rows, y) for view in views])
+    means, spreads = _standardised(_by_trial(outputs, fold), labels.valid)
+    weighed = view_weights.weigh(means, labels.shares, labels.labelled, fold.cohort.chances)
+    joined, spread = _standardised((weighed.shares[..., None, None] * means).sum(0), labels.valid)
+    state = label_model.update(state, joined, labels, fold.cohort.confusion)
+    factors = (state.trust / spread)[None] * weighed.shares / spreads
+    return _Round(state, outputs, spreads, weighed, factors)
 
 
-def solve(
-    rows: Rows,
-    labels: GivenLabels,
-    cohort_slopes: Array,
-    cohort_confusion: Array,
-    grid: Grid = USUAL,
-) -> Solution:
-    """Mends a fold's labels and fits its slopes. Without a cohort, pass zeros for its parts."""
-    xp, borrowing = arrays.namespace(rows.x), np.array(grid.borrowing, np.float32)
-    products, trials = ridge.gram(rows.x), len(labels.valid)
-    fits = [LeaveOut.of(rows, products, penalty) for penalty in grid.penalties]
+def _head(last: _Round, views: list[Regressions], fold: Fold, doubt: bool) -> Head:
+    """The slopes that give the last round's logits, calibrated for single windows."""
+    (row, weight, offset), trial, state = fold.probes, fold.rows.trial, last.state
+    y = centred(state.belief[trial], fold.rows)
+    slopes = [view.slopes(y, own) for view, own in zip(views, last.factors, strict=True)]
+    logits = arrays.namespace(y).tensordot(last.factors, last.outputs, 2)[row]
+    logits = logits if offset is None else logits + offset @ slopes[0]
+    gain, bias = calibrated(logits, weight, state.likelihood[trial[row]], state.prior, doubt)
+    return Head(tuple(gain * own for own in slopes), bias)
 
-    def held_out(y: Array) -> Array:
-        return xp.stack([fit.outputs(rows, y) for fit in fits])
 
-    # Drawing the slopes toward the cohort's is the same as fitting what those leave unexplained.
-    of_cohort = rows.x @ cohort_slopes
-    added = borrowing[:, None, None, None] * (of_cohort[None] - held_out(of_cohort))[None]
+def _to_lend(last: _Round, views: list[Regressions], fold: Fold) -> Lent:
+    """Each view's slopes as if it were the only one, on the scale of the targets."""
+    y, trust = centred(last.state.belief[fold.rows.trial], fold.rows), last.state.trust
+    shares = [trust / spread / (trust / spread).sum() for spread in last.spreads]
+    slopes = tuple(view.slopes(y, own) for view, own in zip(views, shares, strict=True))
+    return Lent(slopes, last.state.confusion, last.weighed.chosen @ trust / trust.sum())
 
-    def by_trial(outputs: Array) -> tuple[Array, Array]:
-        """Standardised [predictor, trial, class] means, and the spread that each predictor had."""
-        flat = outputs.swapaxes(0, 1).reshape(len(rows.x), -1)
-        means = _means(flat, rows.trial, rows.valid, trials).reshape(trials, len(outputs), -1)
-        means = means.swapaxes(0, 1)
-        means -= (shares_of(labels.valid) @ means)[:, None]
-        spread = xp.sqrt((shares_of(labels.valid) @ means**2).mean(-1) + 1e-12)
-        return means / spread[:, None, None], spread
 
-    def one_round(carry: tuple) -> tuple:
-        state = carry[0]
-        outputs = held_out(centred(state.belief[rows.trial], rows))[None] + added
-        outputs = outputs.reshape(-1, *outputs.shape[2:])
-        means, spreads = by_trial(outputs)
-        state = label_model.update(state, means, labels, cohort_confusion)
-        shares = state.trust / spreads
-        return state, shares, xp.tensordot(shares, outputs, 1)
-
-    first = label_model.initial_state(labels, len(borrowing) * len(fits))
-    carry = first, first.trust, xp.zeros_like(of_cohort)
-    state, shares, outputs = arrays.repeated(one_round, carry, _ROUNDS, xp)
-
-    shares = shares.reshape(len(borrowing), len(fits))
-    own, borrowed = shares.sum(0), borrowing @ shares
-    y = centred(state.belief[rows.trial], rows)
-    slopes = sum(
-        ridge.slopes(fit.solved, rows.x, own[at] * y - borrowed[at] * of_cohort)
-        for at, fit in enumerate(fits)
-    )
-    gain, bias = _calibrated(outputs, rows, state)
-    slopes = gain * (slopes + borrowed.sum() * cohort_slopes)
-    return Solution(slopes, bias, state, borrowed.sum() / own.sum(), gain * own.sum())
+def solve(fold: Fold, grid: Grid, doubt: bool = True) -> Solution:
+    """Mends a fold's labels and fits its slopes."""
+    xp, predictors = arrays.namespace(*fold.views), len(grid.penalties) * len(grid.borrowing)
+    views = [
+        Regressions.of(x, fold.rows, lent, grid)
+        for x, lent in zip(fold.views, fold.cohort.slopes, strict=True)
+    ]
+    state = label_model.initial_state(fold.labels, predictors)
+    state = arrays.repeated(lambda own: _next_round(own, views, fold).state, state, _ROUNDS - 1, xp)
+    last = _next_round(state, views, fold)
+    head = alone = _head(last, views, fold, doubt)
+    if len(views) > 1:
+        first = fold._replace(cohort=fold.cohort._replace(chances=fold.cohort.chances[:1]))
+        alone = _head(_next_round(state, views[:1], first), views[:1], first, doubt)
+    trust, shares = last.state.trust, last.factors.sum(0)
+    borrowing = np.repeat(grid.borrowing, len(grid.penalties)) @ shares / shares.sum()
+    view_shares = last.weighed.shares @ trust / trust.sum()
+    return Solution(head, alone, last.state, _to_lend(last, views, fold), view_shares, borrowing)

@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from eegjax.config import BANK, DataSettings
-from eegjax.features import alignment, band_name, bands_of, covariance, spectral
+from eegjax.features import alignment, band_name, bands_of, covariance, spectral, views
 from eegjax.learners.base import Weights, flat, in_chunks
 
 _FILTERED_AT_ONCE = 64
@@ -38,7 +38,17 @@ class LinearInputs:
         bands = tuple((low, min(high, top)) for low, high in self.data.bands if low < top)
         return self.data.replace(bands=bands or self.data.bands)
 
-    def band_names(self, count: int) -> list[str]:
+    @property
+    def view_names(self) -> tuple[str, ...]:
+        return (views.WINDOWS, *(self.data.views or ()))
+
+    @property
+    def view_shapes(self) -> tuple[tuple, ...]:
+        return views.shapes(self.data, self.ch_names, self.sfreq) if self.data.views else ()
+
+    def band_names(self, view: str, count: int) -> list[str]:
+        if view != views.WINDOWS:
+            return views.band_names(self.data, self.sfreq, view)
         if not self.standardise:
             return covariance.matrix_names(self._within_reach, self.ch_names, self.sfreq)
         return list(map(band_name, bands_of(self.data, self.sfreq))) if count > 1 else []

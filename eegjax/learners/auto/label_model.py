@@ -46,6 +46,12 @@ class GivenLabels(NamedTuple):
     def labelled(self) -> Array:
         return arrays.segment_sum(self.times, self.trial, len(self.valid)) > 0
 
+    @property
+    def shares(self) -> Array:
+        """[trial, class]: the labels spread evenly over their candidates, or zeros for none."""
+        shares = self.per_trial(self.candidates / self.candidates.sum(-1, keepdims=True))
+        return shares / shares.sum(-1, keepdims=True).clip(_TINY)
+
 
 class LabelState(NamedTuple):
     belief: Array  # [trial, class]: the probabilities of the true class
@@ -76,8 +82,7 @@ def _prior(belief: Array, labels: GivenLabels) -> Array:
 def initial_state(labels: GivenLabels, predictors: int) -> LabelState:
     """Takes the labels at their word, and gives unlabelled trials the mean of the others."""
     xp, classes = arrays.namespace(*labels), labels.candidates.shape[1]
-    shares = labels.per_trial(labels.candidates / labels.candidates.sum(-1, keepdims=True))
-    shares /= shares.sum(-1, keepdims=True).clip(_TINY)
+    shares = labels.shares
     belief = xp.where(labels.labelled[:, None], shares, shares_of(labels.labelled)[None] @ shares)
     nothing, by_rate = xp.zeros((classes, classes)), xp.zeros((len(belief), len(_RATES), classes))
     return LabelState(

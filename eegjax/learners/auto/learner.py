@@ -6,6 +6,7 @@ the held-out folds decide how the discriminant and the copies are weighed in a p
 """
 
 import dataclasses
+import functools
 import itertools
 import time
 from collections.abc import Iterator, Sequence
@@ -14,11 +15,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from eegjax.features import alignment, trial_means
+from eegjax.features import alignment, trial_means, windows_in
 from eegjax.kernels import arrays
 from eegjax.learners.auto import discriminant
-from eegjax.learners.auto.discriminant import Discriminant
 from eegjax.learners.auto.inputs import LinearInputs
+from eegjax.learners.auto.problem import Discriminant, Recipe
 from eegjax.learners.base import Advance, Fitted, Learner, Loan, TrainingSet, Weights
 from eegjax.protocols import inner_folds, seed_for
 
@@ -84,6 +85,11 @@ class Auto:
     model: Learner | None  # None for the linear model, which the discriminant already is
     inputs: LinearInputs
     class_names: tuple[str, ...]
+    doubt: bool = True
+
+    @property
+    def recipe(self) -> Recipe:
+        return Recipe(self.inputs.standardise, self.inputs.view_shapes, self.doubt)
 
     @property
     def adapts(self) -> bool:
@@ -91,7 +97,8 @@ class Auto:
         return not (self.model or self.inputs.raw)
 
     def lend(self, x: np.ndarray, others: TrainingSet) -> Loan:
-        (found,) = discriminant.fit(self.inputs.by_band(x), [others], standardise=False)
+        recipe = self.recipe._replace(standardise=False)
+        (found,) = discriminant.fit(self.inputs.by_band(x), [others], recipe)
         return Loan(cohort=found.as_cohort)
 
     def _mend(
@@ -101,22 +108,22 @@ class Auto:
 
         Each member's labels are mended afresh, so that its held-out labels never reach it.
         """
-        standardise = self.inputs.standardise
+        recipe = self.recipe
         features = self.inputs.covariances(x) if self.inputs.raw else self.inputs.by_band(x)
         if self.adapts and any(own.calibration is not None for own in training_sets):
             yield from (
-                (discriminant.calibrated(features, own, standardise), []) for own in training_sets
+                (discriminant.calibrated(features, own, recipe), []) for own in training_sets
             )
             return
         if self.adapts:
-            yield from ((d, []) for d in discriminant.fit(features, training_sets, standardise))
+            yield from ((d, []) for d in discriminant.fit(features, training_sets, recipe))
             return
         for outer in training_sets:
             own, extra = features, {}
             if self.inputs.raw:
                 own, extra["reference"] = alignment.recentred(features, outer.indices, True)
             inner = list(_inner_sets(outer)) if self.model else []
-            whole, *parts = discriminant.fit(own, [outer, *(s for _, s in inner)], standardise)
+            whole, *parts = discriminant.fit(own, [outer, *(s for _, s in inner)], recipe)
             members = []
             for (held, kept), found in zip(inner, parts, strict=True):
                 mended = found.belief >= _STILL_A_CANDIDATE * found.belief.max(-1, keepdims=True)
@@ -126,7 +133,7 @@ class Auto:
             yield whole._replace(weights=whole.weights | extra), members
 
     def _tables(self, outer: TrainingSet, found: Discriminant) -> dict[str, pd.DataFrame]:
-        known, names = outer.labelled, self.inputs.band_names(len(found.band_weights))
+        known, views = outer.labelled, self.inputs.view_names
         wrong = (found.belief * ~outer.candidates).sum(-1)
         noise = trial_means(outer.trial[known], wrong[known])[1].mean()
         pairs = list(itertools.product(self.class_names, repeat=2))
@@ -135,10 +142,15 @@ class Auto:
             "label_model": pd.DataFrame({"estimated_noise": [noise], "borrowing": found.borrowing}),
             "label_confusion": confusion.assign(labels=found.as_cohort.confusion.ravel()),
         }
-        shares = found.band_weights / found.band_weights.sum()
-        return tables | (
-            {"bands": pd.DataFrame({"band": names, "weight": shares})} if names else {}
-        )
+        if len(views) > 1:
+            tables["views"] = pd.DataFrame({"view": views, "weight": found.view_shares})
+        bands = [
+            {"band": band, "weight": share * weight / len(own)}
+            | ({"view": view} if views[1:] else {})
+            for view, share, own in zip(views, found.view_shares, found.band_weights, strict=True)
+            for band, weight in zip(self.inputs.band_names(view, len(own)), own, strict=False)
+        ]
+        return tables | ({"bands": pd.DataFrame(bands)} if bands else {})
 
     def fit(
         self, x: np.ndarray, training_sets: Sequence[TrainingSet], advance: Advance
@@ -149,12 +161,12 @@ class Auto:
         share = len(training_sets) / max(len(inner), 1)
         trained: Iterator[Fitted] = iter(())
         if self.model and inner:
-            trained = self.model.fit(x, inner, lambda done: advance(done * share))
+            trained = self.model.fit(windows_in(x), inner, lambda done: advance(done * share))
         for outer, (found, team) in zip(training_sets, mended, strict=True):
             models = list(itertools.islice(trained, len(team)))
             logits = np.zeros((*outer.candidates.shape, 2))
             for member, model in zip(team, models, strict=True):
-                probs = model.predict(x[outer.indices[member.held]])
+                probs = model.predict(windows_in(x)[outer.indices[member.held]])
                 logits[member.held] = np.stack([member.linear, _log_odds(probs, found.prior)], -1)
             weights = {
                 "discriminant": found.weights,
@@ -164,19 +176,31 @@ class Auto:
             }
             if self.adapts:
                 weights["cohort"] = found.as_cohort.as_weights()
+            variants = {}
+            if self.inputs.data.views:
+                weights["windows_per_trial"] = np.median(
+                    np.unique(outer.trial, return_counts=True)[1]
+                )
+                variants["each window alone"] = functools.partial(self._alone, weights)
             advance(0 if models else 1)
             yield dataclasses.replace(
                 Fitted.in_rounds(self, weights, [outer.uniform, found.belief], began),
                 seconds=mending_s + sum(model.seconds for model in models),
-                parameters=models[0].parameters if models else found.weights["slopes"].size,
+                parameters=models[0].parameters if models else found.as_cohort.slopes.size,
+                variants=variants,
                 tables=self._tables(outer, found),
             )
 
+    def _alone(self, weights: Weights, x: np.ndarray) -> np.ndarray:
+        return self.predict(weights, windows_in(x))
+
     def predict(self, weights: Weights, x: np.ndarray) -> np.ndarray:
-        linear, prior = weights["discriminant"], weights["prior"]
+        linear, prior = discriminant.head_for(weights["discriminant"], x), weights["prior"]
         logits = np.zeros((len(x), len(prior), 2))
         logits[..., 0] = discriminant.scores(linear, self.inputs.for_prediction(linear, x))
         if self.model and weights["members"]:
-            probs = np.mean([self.model.predict(own, x) for own in weights["members"]], 0)
+            probs = np.mean(
+                [self.model.predict(own, windows_in(x)) for own in weights["members"]], 0
+            )
             logits[..., 1] = _log_odds(probs, prior)
         return arrays.softmax(_with_bias(linear, prior, logits, weights["blend"]), -1)

@@ -1,4 +1,4 @@
-"""The closed form for a GPU or TPU: jitted, with the folds as a vmapped axis."""
+"""The solver for a GPU or TPU: jitted, with the folds as a vmapped axis."""
 
 import functools
 from collections.abc import Sequence
@@ -6,18 +6,55 @@ from collections.abc import Sequence
 import jax
 import numpy as np
 
-from eegjax.learners.auto.closed_form import USUAL, Grid, Solution, solve
+from eegjax.learners.auto.closed_form import Fold, Solution, solve
+from eegjax.learners.auto.regressions import Grid
+from eegjax.learners.base import padded, round_size
+
+_LEAST_SIZE = 8
 
 
-@functools.partial(jax.jit, static_argnames="grid")
-def solve_stacked(*arguments: object, grid: Grid = USUAL) -> Solution:
-    """`solve` for folds that are stacked on a first axis, in full float32 on any device."""
+def _padded_alike(parts: Sequence[tuple], fills: Sequence[object]) -> list[tuple]:
+    """Pads each fold's arrays, which share their first axis, to one size for all folds."""
+    size = max(round_size(max(len(own[0]) for own in parts)), _LEAST_SIZE)
+    return [
+        tuple(a if a is None else padded(a, size, fill) for a, fill in zip(own, fills, strict=True))
+        for own in parts
+    ]
+
+
+def stacked(folds: Sequence[Fold]) -> Fold:
+    """The folds on a first axis. Padding is marked as not valid, or has no weight."""
+    views = _padded_alike([own.views for own in folds], [0] * len(folds[0].views))
+    rows = _padded_alike([own.rows[:3] for own in folds], (0, 0, False))
+    labels = _padded_alike([own.labels[:3] for own in folds], (True, 0, 0))
+    trials = _padded_alike([own.labels[3:] for own in folds], (False,))
+    probes = _padded_alike([own.probes for own in folds], (0, 0, 0))
+    sets, members = map(round_size, np.max([own.rows.held_out.shape for own in folds], 0).tolist())
+    alike = []
+    for at, fold in enumerate(folds):
+        own, past_the_end = fold.rows.held_out, len(rows[at][0])
+        held_out = np.full((max(sets, _LEAST_SIZE), members), past_the_end)
+        held_out[: len(own), : own.shape[1]] = np.where(
+            own < len(fold.rows.trial), own, past_the_end
+        )
+        alike.append(
+            fold._replace(
+                views=views[at],
+                rows=fold.rows._make((*rows[at], held_out)),
+                labels=fold.labels._make(labels[at] + trials[at]),
+                probes=fold.probes._make(probes[at]),
+            )
+        )
+    return jax.tree.map(lambda *parts: np.stack(parts), *alike)
+
+
+@functools.partial(jax.jit, static_argnames=("grid", "doubt"))
+def solve_stacked(folds: Fold, grid: Grid, doubt: bool = True) -> Solution:
+    """`solve` for `stacked` folds, in full float32 on any device."""
     with jax.default_matmul_precision("highest"):
-        return jax.vmap(functools.partial(solve, grid=grid))(*arguments)  # type: ignore[arg-type]
+        return jax.vmap(lambda fold: solve(fold, grid, doubt))(folds)
 
 
-def solve_folds(folds: Sequence[tuple], grid: Grid) -> list[Solution]:
-    """Takes each fold's arguments to `solve`, padded to the same sizes."""
-    stacked = jax.tree.map(lambda *parts: np.stack(parts), *folds)
-    solutions = jax.device_get(solve_stacked(*stacked, grid=grid))
+def solve_folds(folds: Sequence[Fold], grid: Grid, doubt: bool) -> list[Solution]:
+    solutions = jax.device_get(solve_stacked(stacked(folds), grid, doubt))
     return [jax.tree.map(lambda leaf, at=at: leaf[at], solutions) for at in range(len(folds))]

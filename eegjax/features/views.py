@@ -1,0 +1,135 @@
+"""Views of a whole trial, which `auto` reads beside each window's covariances.
+
+A view is a function from a `TrialSignal` to [band, feature]. It sees no label and no other trial.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from eegjax.config import BANK, CLASSIC_BANDS, DataSettings
+from eegjax.features import covariance, spectral
+from eegjax.features.bands import Band, band_name
+from eegjax.ops import covariances
+
+_DELTA = (1, 4)
+_MOST_SIGNALS = 32  # more would add little but noise to a few dozen trials, so they are pooled
+# As a share of the median channel's power. It hides the weakest directions, which are sensor noise.
+_NOISE_FLOOR = 0.03
+_EVOKED_BAND, _EVOKED_S, EVOKED_RATE = (1, 20), 1.0, 50  # where the known components lie
+_LEAST_POWER = 1e-24  # only a flat channel meets it
+
+
+class TrialSignal(NamedTuple):
+    samples: np.ndarray  # [channel, time], from the trial's onset to its first break
+    sfreq: float
+    window_s: float
+    windows: np.ndarray  # [window, band, channel, channel]: the covariances in the `bands`
+    pooling: np.ndarray  # [signal, channel]: the channels, or on a dense cap their regions
+
+    @property
+    def covariances(self) -> np.ndarray:
+        """[band, channel, channel] of the whole trial. Windows with an artefact count for less."""
+        return covariances.robust_mean(self.windows, np.ones(len(self.windows), bool))
+
+
+def _logarithm(matrices: np.ndarray) -> np.ndarray:
+    floor = _NOISE_FLOOR * np.median(np.einsum("bii->bi", matrices), -1)[:, None, None]
+    identity = np.eye(matrices.shape[-1])
+    return covariances.logarithm(matrices + floor * identity, _LEAST_POWER)
+
+
+def trial_covariances(trial: TrialSignal) -> np.ndarray:
+    """The matrix logarithm of each band's covariance (Arsigny et al. 2007)."""
+    return covariances.to_vector(_logarithm(trial.pooling @ trial.covariances @ trial.pooling.T))
+
+
+def filtered_power(trial: TrialSignal) -> np.ndarray:
+    """The diagonal of that logarithm at full resolution: one spatial filter per channel.
+
+    Against a reference M, it changes as the power of ``M^(-1/2) x`` does. That filter takes out
+    what a channel shares with the others, as a Laplacian would, and needs no positions or labels.
+    """
+    return np.einsum("bii->bi", _logarithm(trial.covariances))
+
+
+def band_power(trial: TrialSignal) -> np.ndarray:
+    """The mean over the windows of each channel's log power."""
+    return np.log(np.einsum("wbii->wbi", trial.windows).clip(_LEAST_POWER)).mean(0)
+
+
+def waveform(samples: np.ndarray, sfreq: float, window_s: float) -> np.ndarray:
+    """[channel, moment]: the slow part of a trial's first second, or of its first window."""
+    low, high = _EVOKED_BAND
+    moments = np.arange(max(round(min(window_s, _EVOKED_S) * EVOKED_RATE), 1)) / EVOKED_RATE
+    samples = samples[:, : round(2 * _EVOKED_S * sfreq)]  # enough for the filter to settle
+    if samples.shape[1] < moments[-1] * sfreq or not np.isfinite(samples).all() or sfreq <= 2 * low:
+        return np.zeros((len(samples), len(moments)))
+    slow = spectral.band_signals(samples, sfreq, [(low, min(high, sfreq / 2))])[:, 0]
+    return np.array([np.interp(moments * sfreq, np.arange(len(own)), own) for own in slow])
+
+
+def evoked(trial: TrialSignal) -> np.ndarray:
+    """The `waveform`, scaled to a power of one, so that a trial with a blink counts for less."""
+    found = trial.pooling @ waveform(trial.samples, trial.sfreq, trial.window_s)
+    return found.reshape(1, -1) / np.sqrt(np.mean(found**2) + _LEAST_POWER)
+
+
+class View(NamedTuple):
+    of_trial: Callable[[TrialSignal], np.ndarray]
+    title: str  # as a report names it
+    locked: bool = False  # whether it needs the trial's true onset
+
+
+VIEWS = {
+    "trial": View(trial_covariances, "the covariances of whole trials"),
+    "filters": View(filtered_power, "the power behind spatial filters"),
+    "power": View(band_power, "the band power of each channel"),
+    "evoked": View(evoked, "the evoked waveform", locked=True),
+}
+WINDOWS = "window"  # the name of the view that is always there
+TITLES = {WINDOWS: "the covariances of single windows"} | {n: v.title for n, v in VIEWS.items()}
+
+
+def bands(data: DataSettings, sfreq: float) -> tuple[Band, ...]:
+    """The given bands. The bank stands for the wide ones from 1 Hz up."""
+    if data.bands != BANK:
+        return data.bands
+    return tuple(band for band in (_DELTA, *CLASSIC_BANDS) if band[1] <= sfreq / 2)
+
+
+@functools.lru_cache(maxsize=8)
+def pooling(ch_names: tuple[str, ...]) -> np.ndarray:
+    if len(ch_names) <= _MOST_SIGNALS:
+        return np.eye(len(ch_names))
+    return covariance.regions(ch_names, _MOST_SIGNALS)
+
+
+def of_trial(trial: TrialSignal, names: Sequence[str]) -> np.ndarray:
+    """The views `names`, flattened and laid end to end."""
+    return np.concatenate([VIEWS[name].of_trial(trial).ravel() for name in names], dtype=np.float32)
+
+
+@functools.lru_cache(maxsize=8)
+def shapes(data: DataSettings, ch_names: tuple[str, ...], sfreq: float) -> tuple[tuple, ...]:
+    """The bands and features of each of `data.views`, which a blank trial shows."""
+    count = len(ch_names)
+    windows = np.zeros((1, len(bands(data, sfreq)), count, count))
+    blank = TrialSignal(
+        np.zeros((count, round(sfreq))), sfreq, data.window_s, windows, pooling(ch_names)
+    )
+    return tuple(VIEWS[name].of_trial(blank).shape for name in data.views or ())
+
+
+def apart(joined: np.ndarray, of_views: Sequence[tuple]) -> list[np.ndarray]:
+    """Cuts [..., value] into a [..., band, feature] for each of the `shapes`."""
+    parts = np.split(joined, np.cumsum([np.prod(own) for own in of_views])[:-1], -1)
+    return [p.reshape(*joined.shape[:-1], *own) for p, own in zip(parts, of_views, strict=True)]
+
+
+def band_names(data: DataSettings, sfreq: float, name: str) -> list[str]:
+    return [
+        band_name(own) for own in ([_EVOKED_BAND] if VIEWS[name].locked else bands(data, sfreq))
+    ]

@@ -1,0 +1,62 @@
+"""Which rows a training set's windows become, and how the solver is to hold them out."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from eegjax.learners.auto.label_model import GivenLabels
+from eegjax.learners.auto.regressions import Rows
+from eegjax.learners.base import TrainingSet
+
+# Without views, windows are rows of their own up to these sizes. Few features allow more rows.
+MOST_ROWS_ACROSS_SUBJECTS, _MOST_ROWS, _MOST_VALUES = 4096, 1024, 1 << 22
+_MOST_ROWS_PER_TRIAL, _MOST_ROWS_PER_SUBJECT = 128, 512
+_FEWEST_SUBJECTS_TO_HOLD_OUT = 3  # with two, each would be judged by a single other head
+
+
+class Numbered(NamedTuple):
+    """Each window's trial, group and subject, numbered from zero."""
+
+    trial: np.ndarray
+    group: np.ndarray
+    subject: np.ndarray
+
+    @classmethod
+    def of(cls, given: TrainingSet) -> "Numbered":
+        names = given.trial, given.group, given.subject
+        nobody = np.zeros(len(given.trial), int)
+        return cls(*(nobody if a is None else np.unique(a, return_inverse=True)[1] for a in names))
+
+    @property
+    def across_subjects(self) -> bool:
+        return bool(self.subject.max() + 1 >= _FEWEST_SUBJECTS_TO_HOLD_OUT)
+
+    def rows_per_trial(self, values_per_window: int) -> int:
+        room = max(_MOST_ROWS, _MOST_VALUES // values_per_window)
+        if self.across_subjects:
+            room = max(room, MOST_ROWS_ACROSS_SUBJECTS)
+            room = min(room, _MOST_ROWS_PER_SUBJECT * (self.subject.max() + 1))
+        return int(np.clip(room // (self.trial.max() + 1), 1, _MOST_ROWS_PER_TRIAL))
+
+    def rows(self, first: np.ndarray) -> Rows:
+        """Takes each row's `first` window. Whole subjects are held out if there are enough."""
+        together = (self.subject if self.across_subjects else self.trial)[first]
+        counts = np.bincount(together)
+        held_out = np.full((len(counts), counts.max()), len(first))
+        held_out[np.arange(counts.max()) < counts[:, None]] = np.argsort(together, kind="stable")
+        return Rows(self.trial[first], self.group[first], np.ones(len(first), bool), held_out)
+
+
+def given_labels(candidates: np.ndarray, trial: np.ndarray) -> GivenLabels:
+    """A trial's label counts once. If windows of a trial differ, every window's label counts."""
+    found, counts = np.unique(np.c_[trial, candidates], axis=0, return_counts=True)
+    trials, sets = trial.max() + 1, found[:, 1:].astype(bool)
+    times = np.where(len(found) > trials, counts, 1) * ~sets.all(-1)
+    return GivenLabels(sets, found[:, 0], times.astype(np.float32), np.ones(trials, bool))
+
+
+def spread_over_trials(trial: np.ndarray, most: int) -> np.ndarray:
+    """Picks up to `most` windows of each trial, evenly spaced."""
+    counts = np.bincount(trial)
+    places = np.cumsum(counts)[:, None] - counts[:, None] * (np.arange(most) + 0.5) / most
+    return np.argsort(trial, kind="stable")[np.unique(places.astype(int))]
