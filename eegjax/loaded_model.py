@@ -10,7 +10,7 @@ import mne
 import numpy as np
 
 from eegjax.data import Recording, Segment, Trial, channels, from_memory
-from eegjax.features import alignment, cut, inputs_of, preprocess, starts, trial_means
+from eegjax.features import Viewed, alignment, cut, inputs_of, preprocess, starts, trial_means
 from eegjax.storage import saved_model
 from eegjax.support import InputError
 from eegjax.workflows import applying
@@ -80,29 +80,41 @@ class LoadedModel:
             0
         ]
 
-    def _windows(self, trials: Sequence[Trial]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The windows before alignment, with the trial of each and its place in that."""
-        made = [inputs_of(trial, self._data, self.ch_names) for trial in trials]
-        if empty := [at for at, own in enumerate(made) if not len(own.x)]:
+    def _windows(
+        self, trials: Sequence[Trial], alone: bool = False, skip_empty: bool = False
+    ) -> tuple[np.ndarray | Viewed, np.ndarray, np.ndarray]:
+        """The windows before alignment, with the trial of each and its place in that.
+
+        They come with the views of their trials, unless they are to stand `alone` or are too few.
+        """
+        alone = alone or not self._applier.is_trial(len(self._starts(trials[0])))
+        data = self._data.replace(views=None) if alone else self._data
+        made = [inputs_of(trial, data, self.ch_names) for trial in trials]
+        empty = [at for at, own in enumerate(made) if not len(own.x)]
+        if empty and (not skip_empty or len(empty) == len(made)):
             raise InputError(
                 f"Piece {empty[0]} of the signal has no {self.window_s:g} s without missing"
                 " samples."
             )
+        made = [own for own in made if len(own.x)]
         trial = np.repeat(np.arange(len(made)), [len(own.x) for own in made])
+        x, number = (np.concatenate([getattr(own, n) for own in made]) for n in ("x", "number"))
         return (
-            np.concatenate([own.x for own in made]),
+            x if alone else Viewed(x, np.array([own.views for own in made]), trial),
             trial,
-            np.concatenate([own.number for own in made]),
+            number,
         )
+
+    def _starts(self, trial: Trial) -> np.ndarray:
+        assert isinstance(trial.signal, Segment)
+        length = trial.signal.samples().shape[1]
+        return starts(length, self.sfreq, self.window_s, self._data.step_s or self.window_s)
 
     def _one_by_one(self, trial: Trial) -> list[Trial]:
         """The trial's windows as pieces of their own, which are filtered without their context."""
         assert isinstance(trial.signal, Segment)
-        signal, numbers = trial.signal.samples(), self._windows([trial])[2]
-        first = starts(
-            signal.shape[1], self.sfreq, self.window_s, self._data.step_s or self.window_s
-        )
-        pieces = cut(signal, first[numbers], round(self.window_s * self.sfreq))
+        first = self._starts(trial)[self._windows([trial], alone=True)[2]]
+        pieces = cut(trial.signal.samples(), first, round(self.window_s * self.sfreq))
         return [
             dataclasses.replace(trial, signal=Segment(Recording("", own, self.sfreq)))
             for own in pieces
@@ -117,9 +129,13 @@ class LoadedModel:
         """
         trials = self._trials(source, sfreq, ch_names)
         lone = [own for trial in trials for own in self._one_by_one(trial)]
+        parts = self._applier.stretches(trials)
+        at_onsets = len(parts) == len(trials) and not isinstance(source, mne.io.BaseRaw)
         self._references = {
-            alone: self._applier.reference_of(self._windows(own)[0], "The calibration")
-            for alone, own in ((False, trials), (True, lone))
+            alone: self._applier.reference_of(
+                self._windows(own, skip_empty=True)[0], "The calibration", at_onsets
+            )
+            for alone, own in ((False, parts), (True, lone))
         }
         return self
 
@@ -130,13 +146,14 @@ class LoadedModel:
 
         Args:
             source: an array in µV, as (channel, time) or (window, channel, time), or `mne.Epochs`.
-                Each piece gives one row, the mean over its windows. An `mne.Raw` gives a row per
+                Each piece gives one row, the mean over its windows. A piece about as long as a
+                training trial is read as one, from its onset. An `mne.Raw` gives a row per
                 window, with NaN where samples are missing or marked bad.
             sfreq: an array's sampling rate, unless it is the model's.
             ch_names: an array's channels, unless they are the model's, in its order.
         """
         applier, trials = self._applier, self._trials(source, sfreq, ch_names)
-        x, trial, number = self._windows(trials)
+        x, trial, number = self._windows(trials, alone=isinstance(source, mne.io.BaseRaw))
         reference = self._references.get(len(x) == len(trials))
         if reference is None and self._data.align != "none":
             if applier.seconds(len(x)) >= applying.ENOUGH_TO_ALIGN_S:
@@ -148,6 +165,8 @@ class LoadedModel:
                     " For a new person or day, call calibrate() first.",
                 )
         x = applier.relative(x, reference)
+        if not isinstance(x, Viewed):
+            self._warn_once("views", applier.lost_without_trials())
         self._warn_once("level", (odd := applier.odd_levels(x)) and f"In this signal, {odd}")
         probs = applier.learner.predict(applier.model.weights, x)
         if not isinstance(source, mne.io.BaseRaw):

@@ -5,8 +5,6 @@ import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-import numpy as np
-
 from eegjax.evaluation.cohort import Lenders
 from eegjax.evaluation.experiment import Experiment
 from eegjax.features import Windows, alignment, concatenate

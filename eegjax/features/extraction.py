@@ -141,7 +141,8 @@ def extract(dataset: Dataset, subject: str, data: DataSettings, for_report: bool
             f"No trial of subject {subject} holds a window of {data.window_s:g} s without missing"
             " samples. Lower data.window_s."
         )
-    cleaned, extras = [own for _, own in pairs], {}
+    cleaned = [own for _, own in pairs]
+    extras: dict[str, Any] = {}
     if for_report:
         extras["measures"] = _measures(pairs)
         extras["artefacts"] = _artefacts(dataset, subject, cleaned, data)

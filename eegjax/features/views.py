@@ -11,10 +11,10 @@ import numpy as np
 
 from eegjax.config import BANK, CLASSIC_BANDS, DataSettings
 from eegjax.features import covariance, spectral
-from eegjax.features.bands import Band, band_name
+from eegjax.features.bands import Band
 from eegjax.ops import covariances
 
-_DELTA = (1, 4)
+WIDE_BANDS = ((1, 4), *CLASSIC_BANDS)
 _MOST_SIGNALS = 32  # more would add little but noise to a few dozen trials, so they are pooled
 # As a share of the median channel's power. It hides the weakest directions, which are sensor noise.
 _NOISE_FLOOR = 0.03
@@ -90,6 +90,7 @@ VIEWS = {
     "evoked": View(evoked, "the evoked waveform", locked=True),
 }
 WINDOWS = "window"  # the name of the view that is always there
+ALONE = "each window alone"  # the variant that predicts from that view only
 TITLES = {WINDOWS: "the covariances of single windows"} | {n: v.title for n, v in VIEWS.items()}
 
 
@@ -97,7 +98,7 @@ def bands(data: DataSettings, sfreq: float) -> tuple[Band, ...]:
     """The given bands. The bank stands for the wide ones from 1 Hz up."""
     if data.bands != BANK:
         return data.bands
-    return tuple(band for band in (_DELTA, *CLASSIC_BANDS) if band[1] <= sfreq / 2)
+    return tuple(band for band in WIDE_BANDS if band[1] <= sfreq / 2)
 
 
 @functools.lru_cache(maxsize=8)
@@ -123,13 +124,13 @@ def shapes(data: DataSettings, ch_names: tuple[str, ...], sfreq: float) -> tuple
     return tuple(VIEWS[name].of_trial(blank).shape for name in data.views or ())
 
 
+def locked(data: DataSettings, ch_names: tuple[str, ...], sfreq: float) -> np.ndarray:
+    """[value]: whether it belongs to a view that needs the trial's true onset."""
+    sizes = [np.prod(own) for own in shapes(data, ch_names, sfreq)]
+    return np.repeat([VIEWS[name].locked for name in data.views or ()], sizes)
+
+
 def apart(joined: np.ndarray, of_views: Sequence[tuple]) -> list[np.ndarray]:
     """Cuts [..., value] into a [..., band, feature] for each of the `shapes`."""
     parts = np.split(joined, np.cumsum([np.prod(own) for own in of_views])[:-1], -1)
     return [p.reshape(*joined.shape[:-1], *own) for p, own in zip(parts, of_views, strict=True)]
-
-
-def band_names(data: DataSettings, sfreq: float, name: str) -> list[str]:
-    return [
-        band_name(own) for own in ([_EVOKED_BAND] if VIEWS[name].locked else bands(data, sfreq))
-    ]

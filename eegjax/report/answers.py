@@ -20,7 +20,7 @@ def _how_good(summary: Summary) -> str:
         f"Tested on {whose}, the model agrees with the label in {summary['trial_accuracy']:.1%} of"
         f" trials (95% interval over {over}: {low:.1%} to {high:.1%}), and in"
         f" {summary['accuracy']:.1%} of {data['window_s']:g} s windows."
-    )
+    ) + " A window is judged with the help of the rest of its trial." * bool(summary["views"])
 
 
 def _chance(summary: Summary) -> str:
@@ -84,9 +84,11 @@ def _next_step(summary: Summary) -> str:
 
 
 def answers(summary: Summary) -> dict[str, str]:
+    carried = {"What carries it?": verdict.what_carries_it(summary)} if summary["views"] else {}
     return {
         "What does the EEG add?": verdict.what_it_adds(summary),
         "How good is it?": _how_good(summary),
+        **carried,
         "What would chance give?": _chance(summary),
         "Can the design be trusted?": _design(summary),
         "How many labels look wrong?": _wrong_labels(summary),

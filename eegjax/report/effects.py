@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from eegjax.config import BANK, CLASSIC_BANDS
-from eegjax.features import Windows, band_name, measures
+from eegjax.features import Windows, band_name, measures, views
 from eegjax.storage import Run, Workdir, designs, results
 
 _KEYS = ["subject", "session", "trial"]
@@ -54,6 +54,7 @@ def pattern(power: np.ndarray, outputs: np.ndarray, session: np.ndarray) -> np.n
 def _bands(run: Run, usable: np.ndarray) -> dict[str, np.ndarray]:
     """The run's own bands if they are few, or else the classic ones, as masks over frequencies."""
     given = run.summary["config"]["data"]["bands"]
+    given = views.WIDE_BANDS if given == BANK and run.summary["views"] else given
     for bands in [given] * (given != BANK and len(given) <= _MOST_BANDS) + [CLASSIC_BANDS]:
         inside = {
             band_name(band): usable & (band[0] <= measures.HERTZ) & (band[1] > measures.HERTZ)

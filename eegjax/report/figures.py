@@ -3,7 +3,7 @@
 import contextlib
 import io
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import matplotlib as mpl
@@ -13,6 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.rcsetup import cycler
+
+from eegjax.report.evoked import Waveforms
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#E69F00", "#56B4E9", "#CC79A7")
@@ -104,6 +106,31 @@ def spectra(levels: pd.DataFrame, changes: pd.DataFrame) -> Figure:
         axes.locator_params(nbins=5)
     lower.set(xlabel="frequency (Hz)")
     figure.legend(lines, map(short, levels.columns), loc="outside upper right", ncols=2)
+    return figure
+
+
+def view_weights(weights: dict[str, float]) -> Figure:
+    figure, axes = canvas(height=0.7 + 0.28 * len(weights))
+    axes.barh(list(weights), list(weights.values()), 0.65)
+    axes.set(xlim=(0, 1), ylim=(len(weights) - 0.5, -0.5), xlabel="weight")
+    return figure
+
+
+def waveforms(found: Waveforms, classes: Sequence[str], channels: Sequence[str]) -> Figure:
+    """Draws a panel per channel, with a line and a shaded interval for each of `classes`."""
+    height = 0.5 + 1.4 * len(found.channels) + 0.2 * -(-len(classes) // 2)
+    figure, ms = Figure(figsize=(NARROW, height), layout="constrained"), 1e3 * found.seconds
+    panels = figure.subplots(len(found.channels), sharex=True, squeeze=False)[:, 0]
+    for row, axes in enumerate(panels):
+        lines = []
+        for at in range(len(classes)):
+            mean, margin = found.mean[at, row], found.margin[at, row]
+            lines += axes.plot(ms, mean, linestyle=_DASHES[at % len(_DASHES)])
+            colour = lines[-1].get_color()
+            axes.fill_between(ms, mean - margin, mean + margin, color=colour, alpha=0.2, lw=0)
+        axes.set(ylabel=f"{short(channels[found.channels[row]])} (µV)")
+    axes.set(xlabel="time from the trial's onset (ms)")
+    figure.legend(lines, map(short, classes), loc="outside upper right", ncols=2)
     return figure
 
 

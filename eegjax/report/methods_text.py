@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from eegjax.config import BANK, registry
-from eegjax.features import band_name
+from eegjax.features import band_name, views
 from eegjax.report.citations import Bibliography
 
 _Fields = dict[str, Any]
@@ -115,6 +115,12 @@ def _features(data: _Fields, works: Bibliography) -> Iterator[str]:
         f"Trials were cut into windows of {data['window_s']:g} s, one every {data['step_s']:g} s,"
         f" and each window was described by {described}{works.cite(kind)}."
     )
+    if names := data.get("views"):
+        yield (
+            f"The classifier also read {_series([views.TITLES[name] for name in names])}, each"
+            " computed over a trial, and weighed these views by how well they predicted held-out"
+            " training trials."
+        )
     if data["baseline"] != "none":
         yield f"The mean {data['baseline']} of each trial's baseline was subtracted."
     if data.get("align", "none") != "none":

@@ -83,6 +83,7 @@ def _training(run: Run) -> Iterator[Section]:
 def details(run: Run) -> Iterator[Section]:
     """Yields the confusion matrix, the training curves and any sections of the learner's own."""
     yield _confusion_section(run)
+    yield from signal_sections.view_weights(run, [])
     yield from signal_sections.band_weights(run, None)
     yield from _training(run)
 
@@ -138,6 +139,7 @@ def _sections(run: Run) -> Iterator[Section]:
     yield _confusion_section(run)
     subjects = list(effects.measured_subjects(run))
     found = effects.effects_of(run, subjects)
+    yield from signal_sections.view_weights(run, subjects)
     yield from signal_sections.band_weights(run, found)
     yield from signal_sections.effect(run, found)
     yield from signal_sections.quality(run, subjects)

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from eegjax.features import Windows
-from eegjax.report import effects, figures, scalp, verdict
+from eegjax.features import Windows, views
+from eegjax.report import effects, evoked, figures, scalp, verdict
 from eegjax.report.page import Section
 from eegjax.storage import Run, results
 from eegjax.support import listing
@@ -12,11 +12,34 @@ _OFTEN = 0.05  # of a channel's trials
 _MOST_CLASSES_DRAWN = 9
 
 
+def view_weights(run: Run, subjects: list[Windows]) -> Iterator[Section]:
+    summary = run.summary
+    if not (weights := summary["views"]):
+        return
+    caption = (
+        f"{verdict.what_carries_it(summary)} Weights come from how well each view predicts held-out"
+        " training trials, and are means over folds. Views that see the same effect share a weight."
+    )
+    titled = {views.TITLES[name].removeprefix("the "): own for name, own in weights.items()}
+    yield Section("Weights of the views", caption, figures.view_weights(titled))
+    has_a_say = verdict.has_signal(summary) and weights.get("evoked", 0) > 1 / len(weights)
+    if has_a_say and (found := evoked.class_waveforms(subjects)):
+        caption = (
+            f"The mean of each label's trials, with 95% intervals over {found.over}, and without"
+            " trials that hold a large artefact. These channels were picked because the classes"
+            " differ most in them, so the gaps look surer than they are."
+        )
+        classes = summary["classes"][:_MOST_CLASSES_DRAWN]
+        figure = figures.waveforms(found, classes, summary["channels"])
+        yield Section("Evoked waveforms", caption, figure)
+
+
 def band_weights(run: Run, found: effects.Effects | None) -> Iterator[Section]:
     if (bands := results.table(run.workdir, "bands")) is not None:
         by_matrix = bands.groupby("band", sort=False)["weight"].mean()
         weights = by_matrix.groupby(by_matrix.index.str.split(",").str[0], sort=False).sum()
         caption = "How much the model relies on each frequency band, as chosen on training trials."
+        caption += " This is for the covariances of single windows." * bool(run.summary["views"])
     elif found:
         energy = (found.patterns**2).sum(axis=1).groupby("band", sort=False).sum()
         weights = energy / max(energy.sum(), 1e-30)

@@ -78,6 +78,7 @@ def closing_table(run: Run | Comparison) -> str:
             *(f"  {own.check:16}{own.result:13}{own.reason}" for own in checks.checks(summary)),
             table.to_string(float_format=verdict.fraction, na_rep="n/a"),
             verdict.headline(summary),
+            *([verdict.what_carries_it(summary)] if summary["views"] else []),
             *verdict.caveats(summary),
             f"Report: {run.workdir / 'report.html'}",
         ]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from eegjax.config import registry
+from eegjax.features import views
 from eegjax.protocols import gain
 from eegjax.report import design_warnings
 from eegjax.support import listing
@@ -175,6 +176,16 @@ def what_it_adds(summary: Summary) -> str:
         f" For this model, a gain of over {max(math.ceil(100 * high), 1)} points is ruled out."
     )
     return text + ruled_out + _more_data(summary)
+
+
+def what_carries_it(summary: Summary) -> str:
+    """Names the views that together have over half of the weight."""
+    if not has_signal(summary):
+        return "No view was shown to carry an effect, since luck could explain the score."
+    ranked = sorted(summary["views"].items(), key=lambda own: -own[1])
+    count = np.searchsorted(np.cumsum([weight for _, weight in ranked]), 0.5, "right") + 1
+    named = [f"{views.TITLES[name]} (weight {weight:.2f})" for name, weight in ranked[:count]]
+    return f"The model relies most on {', then on '.join(named)}."
 
 
 def sampled(summary: Summary) -> str:

@@ -146,6 +146,11 @@ def _transductive(root: Path, data: dict[str, Any]) -> bool:
     return aligned or data["ica"] or data["scaling"] == "minmax_with_test"
 
 
+def _view_weights(root: Path) -> dict[str, float] | None:
+    found = table(root, "views")
+    return None if found is None else found.groupby("view", sort=False)["weight"].mean().to_dict()
+
+
 def gather(root: Path) -> Run | None:
     """Collects the folds finished so far into a `Run`. Returns None if none has finished."""
     workdir, parts = Workdir(root), list(tables(root, "results"))
@@ -177,6 +182,7 @@ def gather(root: Path) -> Run | None:
         ),
         "transductive": _transductive(root, manifest["config"]["data"]),
         "estimated_noise": None if mended is None else float(mended["estimated_noise"].mean()),
+        "views": _view_weights(root),
         "ambiguous_test_labels": bool(results["n_ambiguous"].any()),
         "simulated": any(plan.simulated for plan in plans),
         "complete": all(workdir.share_done(subject_set) == 1 for subject_set in subject_sets),

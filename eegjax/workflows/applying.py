@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import logging
+import math
 import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
@@ -10,8 +11,18 @@ from typing import Any
 import numpy as np
 
 from eegjax.config import DataSettings
-from eegjax.data import Dataset
-from eegjax.features import Windows, alignment, bands_of, covariance, extract, levels
+from eegjax.data import Dataset, Segment, Trial
+from eegjax.features import (
+    Viewed,
+    Windows,
+    alignment,
+    bands_of,
+    covariance,
+    extract,
+    levels,
+    views,
+    windows_in,
+)
 from eegjax.learners import Learner, build_learner
 from eegjax.storage import SavedModel
 from eegjax.support import InputError, listing
@@ -32,6 +43,7 @@ FINDING_TRIALS = (
 )
 EVERYONE: dict[str, Any] = {"data.subjects": (), "data.exclude": ()}  # whomever training left out
 ENOUGH_TO_ALIGN_S = 30
+_ENOUGH_WINDOWS = 8  # to stand for a trial of any length
 
 
 def refuse_fixed(overrides: Mapping[str, Any], free: Collection[str], action: str) -> None:
@@ -72,11 +84,12 @@ class Applier:
         card = self.model.card
         return build_learner(self.model.settings, card.classes, card.channels, card.sfreq)
 
-    def windows(self, dataset: Dataset, subject: str) -> Windows:
-        """A subject's windows, before any alignment."""
+    def windows(self, dataset: Dataset, subject: str, in_trials: bool = True) -> Windows:
+        """A subject's windows, before any alignment. Only those `in_trials` come with views."""
         rate = None if dataset.stored_features else self.model.card.sfreq
+        data = self.data.replace(resample=rate, views=self.data.views if in_trials else None)
         try:
-            windows = extract(dataset, subject, self.data.replace(resample=rate), for_report=False)
+            windows = extract(dataset, subject, data, for_report=False)
         except InputError as error:  # drop any advice to change settings, which the model fixes
             raise InputError(re.sub(r"(?<=\.) [A-Z][^.]* data\.\w+\.$", "", str(error))) from error
         for note in windows.notes:
@@ -86,11 +99,53 @@ class Applier:
     def seconds(self, windows: int) -> float:
         return windows * min(self.data.step_s or self.data.window_s, self.data.window_s)
 
-    def reference_of(self, x: np.ndarray, name: str) -> alignment.Reference:
+    @property
+    def _usual_windows(self) -> float:
+        return float(self.model.weights.get("windows_per_trial", 1))
+
+    def is_trial(self, windows: int) -> bool:
+        """Whether a piece of so many windows is long enough for the views of a whole trial."""
+        return bool(self.data.views) and windows > min(self._usual_windows / 2, _ENOUGH_WINDOWS)
+
+    def stretches(self, trials: Sequence[Trial]) -> list[Trial]:
+        """Cuts long signals to the length of the training trials, on which the views depend."""
+        step_s, found = self.data.step_s or self.data.window_s, []
+        length = self.data.window_s + (math.ceil(self._usual_windows) - 1) * step_s
+        for trial in trials if self.data.views else ():
+            whole = trial.signal
+            assert isinstance(whole, Segment)
+            count = int(whole.samples().shape[1] / whole.recording.sfreq / length + 1e-6)
+            parts = [
+                Segment(whole.recording, whole.onset + at * length, length) for at in range(count)
+            ]
+            found += [
+                dataclasses.replace(trial, name=f"{trial.name}.{at}", signal=part)
+                for at, part in enumerate(parts if count > 1 else [whole])
+            ]
+        return found or list(trials)
+
+    def lost_without_trials(self) -> str:
+        """A warning if the model leans on a view that needs a trial's onset, or else ""."""
+        shares = zip(self.data.views or (), self.model.weights.get("views", [0])[1:], strict=True)
+        needed = [views.TITLES[n] for n, share in shares if views.VIEWS[n].locked and share > 0.5]
+        return (
+            f"This model relies on {listing(needed)}, which windows without their trial lack. Do"
+            " not rely on these predictions; give whole trials, each from its onset."
+        ) * bool(needed)
+
+    def reference_of(
+        self, x: np.ndarray | Viewed, name: str, at_onsets: bool = True
+    ) -> alignment.Reference:
+        """Unless `x` is cut `at_onsets`, the views that need them keep the training data's mean."""
         if self.data.align == "none":
             raise InputError("This model was trained with data.align=none, and needs no reference.")
         self._warn_if_short(len(x), name)
-        return alignment.recentred(x, np.arange(len(x)), self.data.features == "covariance")[1]
+        found = alignment.recentred(x, np.arange(len(x)), self.data.features == "covariance")[1]
+        if "views" in found and not at_onsets:
+            locked = views.locked(self.data, self.model.card.channels, self.model.card.sfreq)
+            usual = self.model.weights["usual_reference"]["views"]
+            found["views"] = np.where(locked, usual, found["views"])
+        return found
 
     def _warn_if_short(self, windows: int, name: str) -> None:
         if self.seconds(windows) < ENOUGH_TO_ALIGN_S:
@@ -102,23 +157,23 @@ class Applier:
                 ENOUGH_TO_ALIGN_S,
             )
 
-    def self_aligned(self, windows: Windows) -> np.ndarray:
+    def self_aligned(self, windows: Windows) -> Any:
         """Each session or subject of `windows`, relative to its own mean."""
         self._warn_if_short(
             np.bincount(alignment.groups_of(windows, self.data.align)).min(), windows.subject[0]
         )
-        return alignment.Aligner(windows, self.data).aligned(np.arange(len(windows.x)))[0].x
+        return alignment.Aligner(windows, self.data).aligned(np.arange(len(windows.x)))[0].inputs
 
-    def relative(self, x: np.ndarray, reference: alignment.Reference | None) -> np.ndarray:
+    def relative(self, x: np.ndarray | Viewed, reference: alignment.Reference | None) -> Any:
         """`x` relative to `reference`, or else to the one that the model keeps, if any."""
         weights = self.model.weights
         reference = reference or weights.get("reference") or weights.get("usual_reference")
         return alignment.relative_to(reference, x) if reference else x
 
-    def odd_levels(self, x: np.ndarray) -> str:
+    def odd_levels(self, x: np.ndarray | Viewed) -> str:
         """A warning if the model's input `x` is far from what it was trained on, or else ""."""
-        card = self.model.card
-        if not (odd := levels.outside(x, self.data.features == "raw", card.levels)).any():
+        card, raw = self.model.card, self.data.features == "raw"
+        if not (odd := levels.outside(windows_in(x), raw, card.levels)).any():
             return ""
         names: Sequence[str] = card.channels
         if self.data.features == "covariance":

@@ -72,7 +72,7 @@ def _trained_on(windows: Windows, classes: tuple[str, ...]) -> str:
 
 def _usual_reference(windows: Windows, data: DataSettings) -> Weights:
     """With `data.align`, new data brings its own reference. This one is for when it cannot."""
-    sample = windows.x[:: -(-len(windows.x) // _WINDOWS_IN_A_REFERENCE)]
+    sample = windows.inputs[:: -(-len(windows.x) // _WINDOWS_IN_A_REFERENCE)]
     return alignment.recentred(sample, np.arange(len(sample)), data.features == "covariance")[1]
 
 

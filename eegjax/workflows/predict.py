@@ -13,7 +13,7 @@ import pandas as pd
 from eegjax.config import DataSettings, to_settings
 from eegjax.data import Dataset, catalog, from_recording, from_table, is_array_file, open_recording
 from eegjax.evaluation import class_columns, trial_table
-from eegjax.features import Windows, alignment, trial_means
+from eegjax.features import Windows, alignment, concatenate, trial_means
 from eegjax.report import terminal
 from eegjax.storage import SavedModel, saved_model, write_csv
 from eegjax.support import InputError, listing
@@ -69,9 +69,12 @@ class Predictor:
     def reference(self) -> alignment.Reference | None:
         if self.reference_path is None:
             return None
-        dataset = self.open(self.reference_path).dataset
-        x = np.concatenate([self.applier.windows(dataset, own).x for own in dataset.subjects])
-        return self.applier.reference_of(x, str(self.reference_path))
+        applier, source = self.applier, self.open(self.reference_path)
+        dataset = whole = source.dataset
+        if not source.has_trials:
+            dataset = dataclasses.replace(whole, read=lambda s: applier.stretches(whole.read(s)))
+        windows = concatenate([applier.windows(dataset, own) for own in dataset.subjects])
+        return applier.reference_of(windows.inputs, str(source.path), source.has_trials)
 
     def open(self, path: Path) -> Input:
         """Opens `path`, and checks that its channels and rate suit the model.
@@ -111,7 +114,10 @@ class Predictor:
     def _probabilities(self, windows: Windows) -> np.ndarray:
         applier = self.applier
         alone = self.reference is None and self.data.align != "none"
-        x = applier.self_aligned(windows) if alone else applier.relative(windows.x, self.reference)
+        if alone:
+            x = applier.self_aligned(windows)
+        else:
+            x = applier.relative(windows.inputs, self.reference)
         if odd := applier.odd_levels(x):
             logging.warning("%s: %s", windows.subject[0], odd)
         return applier.learner.predict(self.model.weights, x)
@@ -123,8 +129,10 @@ class Predictor:
 
     def tables(self, source: Input, advance: Callable[[float], None]) -> Iterator[pd.DataFrame]:
         """Yields each subject's predictions: a row per trial, or per window of a lone recording."""
+        if not source.has_trials and (lost := self.applier.lost_without_trials()):
+            logging.warning("%s Name their events with data.events.", lost)
         for subject in source.dataset.subjects:
-            windows = self.applier.windows(source.dataset, subject)
+            windows = self.applier.windows(source.dataset, subject, source.has_trials)
             probs = self._probabilities(windows)
             if source.has_trials:
                 trials, probs = trial_means(windows.trial, probs)

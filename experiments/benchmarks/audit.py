@@ -14,10 +14,9 @@ import pandas as pd
 from sklearn.metrics import roc_auc_score
 
 from eegjax.config import to_settings
-from eegjax.evaluation import Experiment, folds_of
-from eegjax.features import trial_means
 from eegjax.workflows import audit
 from experiments.benchmarks import own_study, peers
+from experiments.benchmarks.ssvep import BANDS
 
 CONDITIONS = ((0.0, "any"), (0.1, "any"), (0.2, "any"), (0.3, "any"), (0.1, "next"), (0.3, "next"))
 KEYS = ["subject", "session", "trial"]
@@ -65,27 +64,10 @@ def cleanlab_auroc(path: Path, wrong: pd.Series, seed: int) -> float:
     from cleanlab.rank import get_label_quality_scores
 
     settings = own_study.settings_for(path, {"seed": seed, "repeats": 1})
-    experiment = Experiment(settings, peers.opened(settings.data))
-    quality: dict[tuple, float] = {}
-    for name in experiment.subject_sets:
-        windows, _ = peers.covariances(settings.data, (name,))
-        y, probs = windows.candidates.argmax(-1), np.zeros(windows.candidates[windows.trial].shape)
-        for _, _, (train, test) in folds_of(experiment, name, windows):
-            x = peers.tangent_features(settings.data, (name,), tuple(train))
-            probs[test] = (
-                peers.regression(False, seed)
-                .fit(x[train], y[windows.trial[train]])
-                .predict_proba(x[test])
-            )
-        scores = get_label_quality_scores(y, trial_means(windows.trial, probs)[1])
-        quality |= dict(
-            zip(
-                zip(windows.subject, windows.session, windows.name, strict=True),
-                scores,
-                strict=True,
-            )
-        )
-    return roc_auc_score(wrong, [-quality[key] for key in wrong.index])
+    peer = peers.tangent(BANDS, whole=False, c=0.01)
+    probs, given = peers.by_trial(peers.cross_validated(peer, settings))
+    scores = pd.Series(get_label_quality_scores(given.to_numpy(), probs.to_numpy()), given.index)
+    return roc_auc_score(wrong, -scores.droplevel(["seed", "fold"])[wrong.index])
 
 
 def main() -> None:

@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from sklearn.linear_model import LogisticRegression
 
 import eegjax
 from eegjax.config import Settings, to_settings
@@ -37,16 +38,20 @@ def pyriemann(settings: Settings) -> float:
     from pyriemann.transfer import TLCenter, encode_domains
 
     experiment = Experiment(settings, peers.opened(settings.data))
-    windows, bands = peers.covariances(settings.data, experiment.dataset.subjects)
-    y, subject = windows.candidates.argmax(-1)[windows.trial], windows.subject[windows.trial]
-    domain = windows.numbered("subject", "session")[windows.trial].astype(str)
+    trials, design = peers.trials_of(experiment, ALL_SUBJECTS)
+    bands = [peers.covariances(trials, band, whole=False) for band in own_study.BANDS]
+    trial = np.arange(len(trials)).repeat(bands[0].shape[1])
+    y, subject = design.candidates.argmax(-1)[trial], design.subject[trial]
+    domain = design.numbered("subject", "session")[trial].astype(str)
     centred = [
-        TLCenter(domain[0]).fit_transform(*encode_domains(band, y, domain)) for band in bands
+        TLCenter(domain[0]).fit_transform(*encode_domains(np.concatenate(band), y, domain))
+        for band in bands
     ]
     x, found = np.hstack([TangentSpace().fit_transform(band) for band in centred]), []
-    for seed, _, (rows, test) in folds_of(experiment, ALL_SUBJECTS, windows):
+    for fold in folds_of(experiment, ALL_SUBJECTS, design):
+        rows, test = (np.isin(trial, own) for own in fold.partition)
         weights = np.where(np.isin(subject[rows], subject[test]), _TARGET_WEIGHT, 1)
-        model = peers.regression(False, seed).fit(x[rows], y[rows], weights)
+        model = LogisticRegression(C=0.01, max_iter=1000).fit(x[rows], y[rows], weights)
         found.append(model.score(x[test], y[test]))
     return float(np.mean(found))
 

@@ -10,18 +10,17 @@ from typing import Any, NamedTuple
 
 import mne
 import numpy as np
+import pandas as pd
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 
-from eegjax.config import CLASSIC_BANDS, Settings
+from eegjax.config import Settings
 from eegjax.data import Recording, Segment, Trial, open_dataset
 from eegjax.evaluation import Experiment, folds_of
 from eegjax.features import Windows, concatenate, design_of
 
 Band = tuple[float, float]
-FLICKER_BANDS = ((12, 14), (16, 18), (20, 22), (25, 27), (33, 35), (41, 43))
-WIDE_BANDS = ((1, 4), *CLASSIC_BANDS)
 opened = functools.cache(open_dataset)
 
 
@@ -133,13 +132,20 @@ class Guess(NamedTuple):
     probs: np.ndarray  # [test trial, piece, class]
 
 
+def trials_of(experiment: Experiment, subject_set: str) -> tuple[list[Trial], Windows]:
+    """The subject set's trials, and their design."""
+    dataset = experiment.dataset
+    trials = {subject: dataset.read(subject) for subject in experiment.subjects_of(subject_set)}
+    design = concatenate([design_of(dataset, *own, landmarks=False) for own in trials.items()])
+    return [trial for own in trials.values() for trial in own], design
+
+
 def cross_validated(peer: Peer, settings: Settings, cleaned: bool = False) -> list[Guess]:
     """A training trial counts once for each candidate, and an unlabelled one not at all."""
     experiment, found = Experiment(settings, dataset := opened(settings.data)), []
     for name in experiment.subject_sets:
-        trials = {subject: dataset.read(subject) for subject in experiment.subjects_of(name)}
-        design = concatenate([design_of(dataset, *own, landmarks=False) for own in trials.items()])
-        inputs, model = peer([trial for own in trials.values() for trial in own], design)
+        trials, design = trials_of(experiment, name)
+        inputs, model = peer(trials, design)
         for seed, fold, (train, test) in folds_of(experiment, name, design):
             x, given = inputs(train), experiment.labels(name, design, train, seed)
             rows, y = np.nonzero(given & ~given.all(-1, keepdims=True))
@@ -154,3 +160,16 @@ def cross_validated(peer: Peer, settings: Settings, cleaned: bool = False) -> li
                 probs[..., seen] = guessed.reshape(len(test), x.shape[1], -1)
             found.append(Guess(design, seed, fold, test, probs))
     return found
+
+
+def by_trial(guesses: Sequence[Guess]) -> tuple[pd.DataFrame, pd.Series]:
+    """Each held-out trial's mean probabilities, and the number of its label."""
+    keys = [
+        (own.seed, own.fold, own.design.subject[at], own.design.session[at], own.design.name[at])
+        for own in guesses
+        for at in own.test
+    ]
+    index = pd.MultiIndex.from_tuples(keys, names=["seed", "fold", "subject", "session", "trial"])
+    probs = np.concatenate([own.probs.mean(1) for own in guesses])
+    truth = np.concatenate([own.design.candidates[own.test].argmax(-1) for own in guesses])
+    return pd.DataFrame(probs, index), pd.Series(truth, index)

@@ -1,16 +1,19 @@
-"""The real tasks that accuracy is measured on. Their fields say what the files hold, and no more."""
+"""The real tasks that accuracy is measured on. Their fields only say what the files hold."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from eegjax.config import Settings, to_settings
-
-Fields = dict[str, Any]
+from eegjax.config import CLASSIC_BANDS, Settings, to_settings
+from eegjax.features import views
+from experiments.benchmarks import peers
+from experiments.benchmarks.ssvep import BANDS, Fields
 
 
 class Task(NamedTuple):
     path: str  # below the data folder
     fields: Fields
+    peers: dict[str, peers.Peer]  # the best of them on clean labels is the one to beat
     measure: str = "accuracy"  # or "AUC", for an effect too weak to move single decisions
 
     def settings(self, data: Path, more: Fields | None = None) -> Settings:
@@ -22,15 +25,27 @@ class Task(NamedTuple):
         return to_settings("auto", {"data.path": str(data / self.path)} | fields | (more or {}))
 
 
+def _tangent(bands: Sequence[peers.Band]) -> dict[str, peers.Peer]:
+    return {
+        "tangent, whole trials": peers.tangent(bands, whole=True, c=1),
+        "tangent, windows": peers.tangent(bands, whole=False, c=0.01),
+    }
+
+
 def _imagery(runs: tuple[str, ...], first: str, second: str) -> Task:
     others = [f"S001R{run}.edf" for run in ("04", "06", "08", "10", "12", "14") if run not in runs]
     fields = {"data.pattern": "S{subject}R{run}.edf", "data.exclude": others}
-    return Task("imagery", fields | {"data.events": (("T1", first), ("T2", second))})
+    rivals = {"CSP": peers.csp, "tangent, whole trials": peers.tangent([(8, 30)], True, 1)}
+    return Task("imagery", fields | {"data.events": (("T1", first), ("T2", second))}, rivals)
 
 
 TASKS = {
-    "ssvep": Task("ssvep/trials.csv", {}),
-    "arithmetic": Task("arithmetic/trials.csv", {"split.protocol": "subject", "split.folds": 0}),
+    "ssvep": Task("ssvep/trials.csv", {}, _tangent(BANDS)),
+    "arithmetic": Task(
+        "arithmetic/trials.csv",
+        {"split.protocol": "subject", "split.folds": 0},
+        _tangent(CLASSIC_BANDS),
+    ),
     "stress": Task(
         "stress/trials.csv",
         {
@@ -38,6 +53,7 @@ TASKS = {
             "data.channel_names": "{data}/stress/channels.txt",
             "split.protocol": "subject",
         },
+        {"tangent, whole trials": peers.tangent(views.WIDE_BANDS, whole=True, c=1)},
     ),
     "faces": Task(
         "faces",
@@ -48,6 +64,7 @@ TASKS = {
             "split.protocol": "session",
             "split.folds": 0,
         },
+        {"ERP covariances": peers.evoked},
         "AUC",
     ),
     "hands": _imagery(("04", "08", "12"), "left", "right"),

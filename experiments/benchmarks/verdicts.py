@@ -176,7 +176,7 @@ def trained(study: dict[str, Windows], fields: dict[str, Any]) -> tuple:
         sets = fitter.with_cohorts(name, windows, sets, [0] * len(sets))
         for fold, own in zip(folds, fitter.fit(windows, sets, lambda _: None), strict=True):
             test = fold.partition.test
-            probs, trial = own.fitted.predict(own.windows.x[test]), windows.trial[test]
+            probs, trial = own.fitted.predict(own.windows.inputs[test]), windows.trial[test]
             columns = [windows.subject[trial], windows.session[trial], windows.name[trial]]
             columns += [
                 np.array(names)[own.argmax(-1)] for own in (windows.candidates[trial], probs)

@@ -13,7 +13,7 @@ import numpy as np
 import scipy
 
 from eegjax.evaluation.experiment import Experiment
-from eegjax.features import Scaling, Windows, alignment, cache, thinned
+from eegjax.features import Scaling, Windows, alignment, cache, thinned, views
 from eegjax.learners import band_weights
 from eegjax.protocols import rng_for, significance
 
@@ -37,14 +37,26 @@ class Subject(NamedTuple):
         return (shares - shares[known].mean(0)) * np.expand_dims(known, 1)
 
 
+def _as_bands(view: np.ndarray, width: int) -> np.ndarray:
+    """Cuts a view into [trial, band, `width`], scaled as the windows' features are."""
+    values = view.reshape(len(view), -1) / (view.std() + 1e-12)
+    return np.pad(values, ((0, 0), (0, -values.shape[1] % width))).reshape(len(view), -1, width)
+
+
 def subject_of(experiment: Experiment, name: str, given: np.ndarray) -> Subject:
     """Averages each trial's features. Raw windows give way to their band power."""
     data, places = experiment.settings.data.replace(align="session"), experiment.dataset.places
     if data.features == "raw":
         data = data.replace(features="de", bands="bank", scaling="none")
     windows: Windows = cache.windows_of(experiment.dataset, [name], data)
-    trials = dataclasses.replace(windows.bare(), x=thinned(windows.x, windows.trial, 1)[0])
-    means = alignment.Aligner(trials, data).aligned(trials.trial)[0].x
+    means = thinned(windows.x, windows.trial, 1)[0]
+    trials = dataclasses.replace(windows.bare(), x=means, views=windows.views)
+    trials = alignment.Aligner(trials, data).aligned(trials.trial)[0]
+    means = trials.x
+    if trials.views is not None:
+        shapes = views.shapes(data, experiment.dataset.ch_names, experiment.sfreq)
+        more = [_as_bands(own, means.shape[2]) for own in views.apart(trials.views, shapes)]
+        means = np.concatenate([means, *more], 1)
     if data.features != "covariance":
         means = Scaling().fit(means, trials.trial)(means).swapaxes(1, 2)
     keys = zip(trials.subject, trials.session, trials.name, strict=True)

@@ -13,6 +13,7 @@ _GAINS = np.geomspace(0.01, 1.25, 40, dtype=np.float32)
 # Held-out outputs flatter themselves: trials vouch for each other, and the best of many regressions
 # was picked. So their evidence is divided by this factor, and must outweigh so many nats of doubt.
 _DOUBT_FACTOR, _DOUBT = 2, 3
+_LEAST_SURE = 0.05  # so that a slightly uneven prior does not give every trial to one class
 
 
 class Probes(NamedTuple):
@@ -26,19 +27,22 @@ class Probes(NamedTuple):
 
 
 def calibrated(
-    outputs: Array, weight: Array, likelihood: Array, prior: Array, doubt: bool
+    outputs: Array, weight: Array, likelihood: Array, prior: Array, at_first: Array | None
 ) -> tuple[Array, Array]:
     """The gain and [class] bias under which the probes' held-out outputs explain their labels.
 
     `outputs` and `likelihood`, which is P(label | class), are [probe, class]. Each gain counts by
-    ``prod(softmax(gain * outputs + bias) · likelihood)``. With `doubt`, the lowest gain stands
-    unless the evidence is clear, so that probabilities fall back to the prior.
+    ``prod(softmax(gain * outputs + bias) · likelihood)``. Unless the evidence is clear, the
+    lowest gain prevails, so that probabilities fall back to the prior. It must also have been clear
+    `at_first`, before mended labels could confirm themselves. None stands for no doubt at all.
     """
     xp = arrays.namespace(outputs)
     probs, biases = label_model.probabilities(_GAINS, outputs[None], prior, weight > 0)
     logs = xp.log((probs * likelihood[None]).sum(-1) + 1e-12) @ weight
     shares = arrays.softmax(logs)
-    if doubt:
-        sure = (1 + xp.tanh(((shares @ logs - logs[0]) / _DOUBT_FACTOR - _DOUBT) / 2)) / 2
+    if at_first is not None:
+        evidence = xp.minimum(shares @ logs - logs[0], at_first)
+        sure = (1 + xp.tanh((evidence / _DOUBT_FACTOR - _DOUBT) / 2)) / 2
+        sure = sure.clip(_LEAST_SURE)
         shares = sure * shares + (1 - sure) * (np.arange(len(_GAINS)) == 0)
     return shares @ _GAINS, shares @ biases

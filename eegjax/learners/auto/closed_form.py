@@ -16,15 +16,15 @@ from eegjax.learners.auto.label_model import GivenLabels, LabelState, shares_of
 from eegjax.learners.auto.regressions import Grid, Regressions, Rows, centred, means_by
 
 Array = arrays.Array
-_ROUNDS = 8  # by then the beliefs have settled
 
 
 class Lent(NamedTuple):
-    """What the cohort found. Without one, zeros and even chances."""
+    """What the cohort found. Without one, zeros, even chances and equal shares."""
 
     slopes: tuple[Array, ...]  # a [feature, class] per view
     confusion: Array  # [true class, named class]
     chances: Array  # [view]: the probability that it helps
+    prior: Array  # [class]
 
 
 class Fold(NamedTuple):
@@ -80,28 +80,29 @@ def _next_round(state: LabelState, views: list[Regressions], fold: Fold) -> _Rou
     means, spreads = _standardised(_by_trial(outputs, fold), labels.valid)
     weighed = view_weights.weigh(means, labels.shares, labels.labelled, fold.cohort.chances)
     joined, spread = _standardised((weighed.shares[..., None, None] * means).sum(0), labels.valid)
-    state = label_model.update(state, joined, labels, fold.cohort.confusion)
+    state = label_model.update(state, joined, labels, fold.cohort.confusion, fold.cohort.prior)
     factors = (state.trust / spread)[None] * weighed.shares / spreads
     return _Round(state, outputs, spreads, weighed, factors)
 
 
-def _head(last: _Round, views: list[Regressions], fold: Fold, doubt: bool) -> Head:
+def _head(last: _Round, views: list[Regressions], fold: Fold, at_first: Array | None) -> Head:
     """The slopes that give the last round's logits, calibrated for single windows."""
     (row, weight, offset), trial, state = fold.probes, fold.rows.trial, last.state
     y = centred(state.belief[trial], fold.rows)
     slopes = [view.slopes(y, own) for view, own in zip(views, last.factors, strict=True)]
     logits = arrays.namespace(y).tensordot(last.factors, last.outputs, 2)[row]
     logits = logits if offset is None else logits + offset @ slopes[0]
-    gain, bias = calibrated(logits, weight, state.likelihood[trial[row]], state.prior, doubt)
+    gain, bias = calibrated(logits, weight, state.likelihood[trial[row]], state.prior, at_first)
     return Head(tuple(gain * own for own in slopes), bias)
 
 
 def _to_lend(last: _Round, views: list[Regressions], fold: Fold) -> Lent:
-    """Each view's slopes as if it were the only one, on the scale of the targets."""
+    """For other subjects. Each view's slopes predict the targets as if it were the only view."""
     y, trust = centred(last.state.belief[fold.rows.trial], fold.rows), last.state.trust
     shares = [trust / spread / (trust / spread).sum() for spread in last.spreads]
     slopes = tuple(view.slopes(y, own) for view, own in zip(views, shares, strict=True))
-    return Lent(slopes, last.state.confusion, last.weighed.chosen @ trust / trust.sum())
+    chances = last.weighed.chosen @ trust / trust.sum()
+    return Lent(slopes, last.state.confusion, chances, last.state.prior)
 
 
 def solve(fold: Fold, grid: Grid, doubt: bool = True) -> Solution:
@@ -111,13 +112,17 @@ def solve(fold: Fold, grid: Grid, doubt: bool = True) -> Solution:
         Regressions.of(x, fold.rows, lent, grid)
         for x, lent in zip(fold.views, fold.cohort.slopes, strict=True)
     ]
-    state = label_model.initial_state(fold.labels, predictors)
-    state = arrays.repeated(lambda own: _next_round(own, views, fold).state, state, _ROUNDS - 1, xp)
+    state = label_model.initial_state(fold.labels, predictors, fold.cohort.prior)
+    state = _next_round(state, views, fold).state
+    at_first = state.evidence if doubt else None
+    state = arrays.repeated(
+        lambda own: _next_round(own, views, fold).state, state, grid.rounds - 2, xp
+    )
     last = _next_round(state, views, fold)
-    head = alone = _head(last, views, fold, doubt)
+    head = alone = _head(last, views, fold, at_first)
     if len(views) > 1:
         first = fold._replace(cohort=fold.cohort._replace(chances=fold.cohort.chances[:1]))
-        alone = _head(_next_round(state, views[:1], first), views[:1], first, doubt)
+        alone = _head(_next_round(state, views[:1], first), views[:1], first, at_first)
     trust, shares = last.state.trust, last.factors.sum(0)
     borrowing = np.repeat(grid.borrowing, len(grid.penalties)) @ shares / shares.sum()
     view_shares = last.weighed.shares @ trust / trust.sum()

@@ -46,9 +46,7 @@ class LinearInputs:
     def view_shapes(self) -> tuple[tuple, ...]:
         return views.shapes(self.data, self.ch_names, self.sfreq) if self.data.views else ()
 
-    def band_names(self, view: str, count: int) -> list[str]:
-        if view != views.WINDOWS:
-            return views.band_names(self.data, self.sfreq, view)
+    def band_names(self, count: int) -> list[str]:
         if not self.standardise:
             return covariance.matrix_names(self._within_reach, self.ch_names, self.sfreq)
         return list(map(band_name, bands_of(self.data, self.sfreq))) if count > 1 else []

@@ -60,6 +60,7 @@ class LabelState(NamedTuple):
     likelihood: Array  # [trial, class]: in proportion to P(its label | class)
     by_rate: Array  # [trial, rate, class]: the belief, split by the rate of wrong labels
     trust: Array  # [predictor]: the mean gain that each one's outputs get
+    evidence: Array  # the log odds that the outputs say anything about the labels
 
 
 def shares_of(valid: Array) -> Array:
@@ -67,27 +68,30 @@ def shares_of(valid: Array) -> Array:
     return (valid / valid.sum().clip(1)).astype(np.float32)
 
 
-def _prior(belief: Array, labels: GivenLabels) -> Array:
-    """The classes' shares among labelled trials, evened out as far as luck explains them."""
-    counts, classes = labels.labelled @ belief, belief.shape[1]
-    # The log chance of these counts if the shares are equal, and if they may be anything.
-    equal = -counts.sum() * math.log(classes)
+def equal_shares(classes: int) -> np.ndarray:
+    return np.full(classes, 1 / classes, np.float32)
+
+
+def prior_of(counts: Array, expected: Array) -> Array:
+    """The shares of [class] `counts`, drawn to the `expected` ones as far as luck explains them."""
+    xp, classes = arrays.namespace(counts, expected), len(counts)
+    # The log chance of these counts if the shares are as expected, and if they may be anything.
+    usual = counts @ xp.log(expected)
     free = arrays.log_gamma(counts + 1).sum() - arrays.log_gamma(counts.sum() + classes)
-    to_free = (1 + arrays.namespace(belief).tanh((math.lgamma(classes) + free - equal) / 2)) / 2
+    to_free = (1 + xp.tanh((math.lgamma(classes) + free - usual) / 2)) / 2
     # Imagined trials steady a few labels. They must fade, since beliefs then follow the prior.
-    counts += 16 / (8 + counts.sum())
-    return (1 - to_free) / classes + to_free * counts / counts.sum()
+    counts = counts + 16 / (8 + counts.sum())
+    return (1 - to_free) * expected + to_free * counts / counts.sum()
 
 
-def initial_state(labels: GivenLabels, predictors: int) -> LabelState:
+def initial_state(labels: GivenLabels, predictors: int, expected: Array) -> LabelState:
     """Takes the labels at their word, and gives unlabelled trials the mean of the others."""
     xp, classes = arrays.namespace(*labels), labels.candidates.shape[1]
     shares = labels.shares
     belief = xp.where(labels.labelled[:, None], shares, shares_of(labels.labelled)[None] @ shares)
     nothing, by_rate = xp.zeros((classes, classes)), xp.zeros((len(belief), len(_RATES), classes))
-    return LabelState(
-        belief, _prior(belief, labels), nothing, belief, by_rate, xp.zeros(predictors)
-    )
+    prior = prior_of(labels.labelled @ belief, expected)
+    return LabelState(belief, prior, nothing, belief, by_rate, xp.zeros(predictors), xp.zeros(()))
 
 
 def with_prior(odds: Array, prior: Array, valid: Array) -> Array:
@@ -125,7 +129,9 @@ def _naming(confusion: Array, borrowed: Array) -> tuple[Array, Array]:
     return naming, (seen[0] * np.log(rates) + seen[1] * np.log1p(-rates)).ravel()
 
 
-def update(state: LabelState, outputs: Array, labels: GivenLabels, borrowed: Array) -> LabelState:
+def update(
+    state: LabelState, outputs: Array, labels: GivenLabels, borrowed: Array, expected: Array
+) -> LabelState:
     """One round of expectation-maximisation.
 
     Args:
@@ -134,6 +140,7 @@ def update(state: LabelState, outputs: Array, labels: GivenLabels, borrowed: Arr
             with a mean of zero and a standard deviation of one.
         labels: the labels as given.
         borrowed: [class, class]: the `confusion` of other subjects, or zeros.
+        expected: [class]: the shares of the classes in other subjects, or equal ones.
     """
     xp, candidates = arrays.namespace(outputs), labels.candidates.astype(np.float32)
     probs = probabilities(_GAINS, outputs, state.prior, labels.valid)[0].swapaxes(0, 1) + _TINY
@@ -151,12 +158,13 @@ def update(state: LabelState, outputs: Array, labels: GivenLabels, borrowed: Arr
     joint = (weight[None] / evidence).mT @ probs * likelihood
     per_label = joint[labels.trial] / chance * labels.times[:, None, None]
     confusion = (xp.tensordot(per_label, candidates, (0, 0)) * naming).sum(0)
-    belief = joint.sum(1)
+    belief, by_gain = joint.sum(1), weight.sum(1).reshape(len(_GAINS), -1)
     return LabelState(
         belief,
-        _prior(belief, labels),
+        prior_of(labels.labelled @ belief, expected),
         confusion,
         weight.sum(0) @ likelihood,
         joint,
-        weight.sum(1).reshape(len(_GAINS), -1).T @ _GAINS,
+        by_gain.T @ _GAINS,
+        xp.log((by_gain[1:].sum() + _TINY) / (by_gain[0].sum() + _TINY)),
     )

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from eegjax.features import alignment, trial_means, windows_in
+from eegjax.features import alignment, trial_means, views, windows_in
 from eegjax.kernels import arrays
 from eegjax.learners.auto import discriminant
 from eegjax.learners.auto.inputs import LinearInputs
@@ -133,7 +133,7 @@ class Auto:
             yield whole._replace(weights=whole.weights | extra), members
 
     def _tables(self, outer: TrainingSet, found: Discriminant) -> dict[str, pd.DataFrame]:
-        known, views = outer.labelled, self.inputs.view_names
+        known, names = outer.labelled, self.inputs.view_names
         wrong = (found.belief * ~outer.candidates).sum(-1)
         noise = trial_means(outer.trial[known], wrong[known])[1].mean()
         pairs = list(itertools.product(self.class_names, repeat=2))
@@ -142,15 +142,12 @@ class Auto:
             "label_model": pd.DataFrame({"estimated_noise": [noise], "borrowing": found.borrowing}),
             "label_confusion": confusion.assign(labels=found.as_cohort.confusion.ravel()),
         }
-        if len(views) > 1:
-            tables["views"] = pd.DataFrame({"view": views, "weight": found.view_shares})
-        bands = [
-            {"band": band, "weight": share * weight / len(own)}
-            | ({"view": view} if views[1:] else {})
-            for view, share, own in zip(views, found.view_shares, found.band_weights, strict=True)
-            for band, weight in zip(self.inputs.band_names(view, len(own)), own, strict=False)
-        ]
-        return tables | ({"bands": pd.DataFrame(bands)} if bands else {})
+        if len(names) > 1:
+            tables["views"] = pd.DataFrame({"view": names, "weight": found.view_shares})
+        if bands := self.inputs.band_names(len(found.band_weights)):
+            shares = found.band_weights / found.band_weights.sum()
+            tables["bands"] = pd.DataFrame({"band": bands, "weight": shares})
+        return tables
 
     def fit(
         self, x: np.ndarray, training_sets: Sequence[TrainingSet], advance: Advance
@@ -168,7 +165,7 @@ class Auto:
             for member, model in zip(team, models, strict=True):
                 probs = model.predict(windows_in(x)[outer.indices[member.held]])
                 logits[member.held] = np.stack([member.linear, _log_odds(probs, found.prior)], -1)
-            weights = {
+            weights: Weights = {
                 "discriminant": found.weights,
                 "members": [model.weights for model in models],
                 "prior": found.prior,
@@ -178,10 +175,9 @@ class Auto:
                 weights["cohort"] = found.as_cohort.as_weights()
             variants = {}
             if self.inputs.data.views:
-                weights["windows_per_trial"] = np.median(
-                    np.unique(outer.trial, return_counts=True)[1]
-                )
-                variants["each window alone"] = functools.partial(self._alone, weights)
+                lengths = np.unique(outer.trial, return_counts=True)[1]
+                weights |= {"windows_per_trial": np.median(lengths), "views": found.view_shares}
+                variants[views.ALONE] = functools.partial(self._alone, weights)
             advance(0 if models else 1)
             yield dataclasses.replace(
                 Fitted.in_rounds(self, weights, [outer.uniform, found.belief], began),

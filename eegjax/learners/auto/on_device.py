@@ -2,18 +2,21 @@
 
 import functools
 from collections.abc import Sequence
+from typing import Any
 
 import jax
 import numpy as np
 
+from eegjax.learners.auto.calibration import Probes
 from eegjax.learners.auto.closed_form import Fold, Solution, solve
-from eegjax.learners.auto.regressions import Grid
+from eegjax.learners.auto.label_model import GivenLabels
+from eegjax.learners.auto.regressions import Grid, Rows
 from eegjax.learners.base import padded, round_size
 
 _LEAST_SIZE = 8
 
 
-def _padded_alike(parts: Sequence[tuple], fills: Sequence[object]) -> list[tuple]:
+def _padded_alike(parts: Sequence[tuple], fills: Sequence[object]) -> list[Any]:
     """Pads each fold's arrays, which share their first axis, to one size for all folds."""
     size = max(round_size(max(len(own[0]) for own in parts)), _LEAST_SIZE)
     return [
@@ -38,11 +41,12 @@ def stacked(folds: Sequence[Fold]) -> Fold:
             own < len(fold.rows.trial), own, past_the_end
         )
         alike.append(
-            fold._replace(
-                views=views[at],
-                rows=fold.rows._make((*rows[at], held_out)),
-                labels=fold.labels._make(labels[at] + trials[at]),
-                probes=fold.probes._make(probes[at]),
+            Fold(
+                views[at],
+                Rows(*[*rows[at], held_out]),
+                GivenLabels(*labels[at], *trials[at]),
+                Probes(*probes[at]),
+                fold.cohort,
             )
         )
     return jax.tree.map(lambda *parts: np.stack(parts), *alike)

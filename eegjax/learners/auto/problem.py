@@ -1,6 +1,6 @@
 """Turns a training set into the solver's `Fold`, and its `Solution` into weights.
 
-A view here is [row, band, feature], where a band is whatever is weighed as one.
+The windows are [window, band, feature], where a band is whatever is weighed as one.
 """
 
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from eegjax.features import Scaling, Viewed, thinned, trial_means, views, windows_in
-from eegjax.learners.auto import band_weights
+from eegjax.learners.auto import band_weights, label_model
 from eegjax.learners.auto.calibration import Probes
 from eegjax.learners.auto.closed_form import Fold, Lent, Solution
 from eegjax.learners.auto.regressions import Grid
@@ -17,14 +17,14 @@ from eegjax.learners.base import TrainingSet, Weights, flat
 from eegjax.learners.cohort import BandScores, Cohort
 
 # From nearly fitting every trial, for a strong effect, to nearly the class means, for a weak one.
-_FOR_TRIALS = Grid((0.1, 0.5, 2.5, 12.0), (0.0, 0.5, 1.0, 2.0))
-_FOR_WINDOWS = Grid((1.0, 4.0, 16.0, 64.0), _FOR_TRIALS.borrowing)  # which are noisier
+# After three rounds, trials mostly confirm each other's mistakes.
+_FOR_TRIALS = Grid(penalties=(0.05, 0.5, 5.0), borrowing=(0.0, 0.5, 1.0, 2.0), rounds=3)
+# Without views. Windows are noisier than trials, and their beliefs take longer to settle.
+_FOR_WINDOWS = Grid((1.0, 4.0, 16.0, 64.0), _FOR_TRIALS.borrowing, 8)
 # Under those penalties, a handful of windows could hardly move the cohort's slopes.
-_FOR_FEW_WINDOWS, _FEW_WINDOWS = Grid((1 / 16, 1 / 4), (0.0, 0.25, 0.5, 1.0)), 64
+_FOR_FEW_WINDOWS, _FEW_WINDOWS = Grid((1 / 16, 1 / 4), (0.0, 0.25, 0.5, 1.0), 8), 64
 _PROBES_PER_TRIAL = 4  # a trial's windows share one label, so more of them say little more
-_DRAWS = 4
-_LONGEST_ROW = 2  # times the median row, so that one bad trial cannot steer the fit
-_CHANCES = (0.5, 0.5)
+_LONGEST_ROW = 2  # times the median row. Ordinary trials stay well within that.
 
 
 class Recipe(NamedTuple):
@@ -38,8 +38,8 @@ class Discriminant(NamedTuple):
     belief: np.ndarray  # [window, class]: the probabilities of its trial's true class
     likelihood: np.ndarray  # [window, class]: in proportion to P(its trial's label | class)
     prior: np.ndarray
-    band_weights: list[np.ndarray]  # a [band] per view
-    view_shares: np.ndarray
+    band_weights: np.ndarray  # [band], of the windows
+    view_shares: np.ndarray  # [view]
     borrowing: float
     as_cohort: Cohort
 
@@ -48,18 +48,37 @@ def _centred(x: np.ndarray, group: np.ndarray) -> np.ndarray:
     return x - thinned(x, group, 1)[0][group] if len(x) > group.max() + 1 else np.zeros_like(x)
 
 
-def _without_outliers(x: np.ndarray, group: np.ndarray) -> np.ndarray:
-    lengths = np.linalg.norm(flat(x), axis=1) + 1e-20
-    shares = np.minimum(_LONGEST_ROW * np.median(lengths) / lengths, 1)
-    return _centred(x * shares[:, None, None], group)
+def _pulled_in(x: np.ndarray, group: np.ndarray) -> np.ndarray:
+    """Moves rows that lie far out toward their group's centre, so that they cannot steer a fit."""
+    members, shares = group == np.unique(group)[:, None], np.ones(len(x), np.float32)
+    for _ in range(2):  # the first centre is itself drawn toward them
+        weights = members * shares**2
+        centres = np.tensordot(weights / weights.sum(1, keepdims=True), x, 1)[members.argmax(0)]
+        lengths = np.linalg.norm(flat(x - centres), axis=1) + 1e-20
+        shares = np.minimum(_LONGEST_ROW * np.median(lengths) / lengths, 1).clip(1e-6)
+    return centres + (x - centres) * shares[:, None, None]
 
 
-def _parts(joined: np.ndarray, sizes: list[int]) -> list[np.ndarray]:
-    return np.split(joined, np.cumsum(sizes)[:-1])
+def _band_scores(x: np.ndarray, of_row: np.ndarray, given: TrainingSet, at: Numbered) -> BandScores:
+    """Takes the rows `x` and the trial `of_row`, and judges the bands on the labelled trials."""
+    known, targets = trial_means(at.trial[given.labelled], given.uniform[given.labelled])
+    whose = at.subject[np.unique(at.trial, return_index=True)[1]]
+    means, row = thinned(x, of_row, 1)
+    by_trial = means[row[np.unique(of_row, return_index=True)[1]]]
+    return band_weights.scores(by_trial[known], targets, whose[known])
+
+
+def _factors(x: np.ndarray, weights: np.ndarray, measured: bool) -> np.ndarray:
+    """[band × feature]: weighs the bands of the rows `x`, and gives a row a mean length of one.
+
+    Unless that length is to be `measured`, each feature is taken to have a variance of one.
+    """
+    squares = (x**2).mean(0).sum(-1) @ weights if measured else x[0].size
+    return np.sqrt(weights / max(squares, 1e-12)).astype(np.float32).repeat(x.shape[2])
 
 
 class Problem:
-    """One training set, with each view centred, weighed by band and scaled to rows of length one.
+    """One training set, with each view centred and scaled to rows of length one.
 
     With views of whole trials, a row is a trial. Otherwise it is a window, or a few averaged.
     """
@@ -73,13 +92,19 @@ class Problem:
         rows, found = self.numbered.rows(first), [x]
         if isinstance(picked, Viewed):
             found += views.apart(picked.trials[picked.trial[first]], recipe.shapes)
+            found = [_pulled_in(own, rows.group) for own in found]
         self.centres = [np.average(flat(own), 0, sizes).astype(np.float32) for own in found]
         scaling = Scaling("standard" if recipe.standardise else "none")
         self.scaler = scaling.fit(windows, np.arange(len(windows)))
-        found = [_centred(own, rows.group) for own in (self.scaler(x), *found[1:])]
-        if self.by_trial:
-            found = [_without_outliers(own, rows.group) for own in found]
-        self._weigh_bands(found, rows.trial)
+        found = [_centred(own, rows.group) for own in (self.scaler(found[0]), *found[1:])]
+
+        # Only the windows have so many bands that weighing them gains more than it overfits.
+        self.band_scores = _band_scores(found[0], rows.trial, given, self.numbered)
+        lent_scores = given.cohort.band_scores if given.cohort else None
+        self.band_weights = band_weights.weights(self.band_scores, lent_scores)
+        self.factors = [_factors(found[0], self.band_weights, self.by_trial)]
+        self.factors += [_factors(own, np.ones(own.shape[1]), True) for own in found[1:]]
+
         probes = self._windows_as_probes(windows, x, row) if self.by_trial else None
         self.fold = Fold(
             tuple(flat(own) * factors for own, factors in zip(found, self.factors, strict=True)),
@@ -91,29 +116,10 @@ class Problem:
         few = given.cohort is not None and len(x) <= _FEW_WINDOWS
         self.grid = _FOR_TRIALS if self.by_trial else _FOR_FEW_WINDOWS if few else _FOR_WINDOWS
 
-    def _weigh_bands(self, found: list[np.ndarray], trial_of_row: np.ndarray) -> None:
-        """Sets `band_scores`, and for each view the `band_weights` and its features' `factors`."""
-        given, (trial, _, subject) = self.given, self.numbered
-        known, targets = trial_means(trial[given.labelled], given.uniform[given.labelled])
-        whose = subject[np.unique(trial, return_index=True)[1]][known]
-        means = (thinned(own, trial_of_row, 1)[0][known] for own in found)
-        if len(trial_of_row) == trial.max() + 1:  # which `thinned` leaves in their order
-            means = (own[np.argsort(trial_of_row)][known] for own in found)
-        scores = [band_weights.scores(own, targets, whose) for own in means]
-        self.band_scores = BandScores(np.concatenate([own.value for own in scores]), scores[0].luck)
-        weights = band_weights.weights(self.band_scores, given.cohort and given.cohort.band_scores)
-        self.band_weights = [w / w.mean() for w in _parts(weights, [x.shape[1] for x in found])]
-        self.factors = []
-        for own, weight in zip(found, self.band_weights, strict=True):
-            squares = (own**2).mean(0).sum(-1) @ weight if self.by_trial else own[0].size
-            factors = np.sqrt(weight / max(squares, 1e-12)).astype(np.float32)
-            self.factors.append(factors.repeat(own.shape[2]))
-
     def _windows_as_probes(self, windows: np.ndarray, x: np.ndarray, row: np.ndarray) -> Probes:
         picked = spread_over_trials(self.numbered.trial, _PROBES_PER_TRIAL)
         offset = flat(windows[picked] - x[row[picked]]) * self.factors[0]
-        weight = np.minimum(1, _DRAWS / np.bincount(row[picked])[row[picked]])
-        return Probes(row[picked], weight.astype(np.float32), offset)
+        return Probes(row[picked], np.ones(len(picked), np.float32), offset)
 
     def _rows_as_probes(self, trial: np.ndarray, sizes: np.ndarray) -> Probes:
         """The rows that are single windows, if there are any."""
@@ -124,15 +130,14 @@ class Problem:
     def _lent(self) -> Lent:
         cohort, classes = self.given.cohort, self.given.candidates.shape[1]
         factors, sizes = np.concatenate(self.factors), list(map(len, self.factors))
-        if cohort is None:
-            slopes, confusion = np.zeros((len(factors), classes)), np.zeros((classes, classes))
-            chances = np.array([_CHANCES[0]] + [_CHANCES[1]] * (len(sizes) - 1))
-        else:
+        slopes, confusion = np.zeros((len(factors), classes)), np.zeros((classes, classes))
+        chances, prior = np.full(len(sizes), 0.5), label_model.equal_shares(classes)
+        if cohort is not None:
             slopes, confusion = cohort.slopes / factors[:, None], cohort.confusion
             chances = cohort.view_chances
-        return Lent(
-            tuple(_parts(slopes.astype("f"), sizes)), confusion.astype("f"), chances.astype("f")
-        )
+            prior = label_model.prior_of(confusion.sum(1), prior) if self.by_trial else prior
+        by_view = np.split(slopes.astype(np.float32), np.cumsum(sizes)[:-1])
+        return Lent(tuple(by_view), *(a.astype(np.float32) for a in (confusion, chances, prior)))
 
     def _unweighed(self, slopes: tuple[np.ndarray, ...]) -> list[np.ndarray]:
         return [own * factors[:, None] for own, factors in zip(slopes, self.factors, strict=False)]

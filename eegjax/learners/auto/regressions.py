@@ -1,6 +1,6 @@
 """One view's ridge regressions, and what each predicts for rows that it was not fitted to.
 
-With rows X, centred targets Y, a penalty p and a multiple b of the cohort's slopes C, the slopes are
+With rows X, centred targets Y, a penalty p and b times the cohort's slopes C, the slopes are
 
     b C + (X'X + p I)^-1 X' (Y - b X C).
 
@@ -20,6 +20,7 @@ Array = arrays.Array
 class Grid(NamedTuple):
     penalties: tuple[float, ...]  # for rows of length one
     borrowing: tuple[float, ...]
+    rounds: int  # of the label model
 
 
 class Rows(NamedTuple):

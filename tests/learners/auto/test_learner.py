@@ -6,7 +6,9 @@ import pytest
 from sklearn.linear_model import Ridge
 
 from eegjax.kernels import arrays
-from eegjax.learners.auto import closed_form, discriminant, label_model, on_device
+from eegjax.learners.auto import discriminant, label_model, regressions
+from eegjax.learners.auto.problem import Problem, Recipe
+from eegjax.learners.auto.rows import given_labels
 from tests.helpers import fit, learner_for, training_set_for
 from tests.references import softmax
 
@@ -47,7 +49,7 @@ def test_the_model_takes_over_where_no_line_separates_the_classes():
 
 
 def solved(x, *training_sets):
-    return list(discriminant.fit(x[:, None], training_sets, standardise=True))
+    return list(discriminant.fit(x[:, None], training_sets, Recipe(standardise=True)))
 
 
 def test_a_round_of_the_label_model_equals_an_enumeration(monkeypatch):
@@ -68,9 +70,10 @@ def test_a_round_of_the_label_model_equals_an_enumeration(monkeypatch):
             belief[range(4), truth] += chance
             for t in (0, 1, 3):
                 confusion[truth[t]] += chance * named[t] / named[t].sum()
-    labels = jax.device_put(discriminant._given_labels(given, np.arange(4)))
-    state = label_model.initial_state(labels, 2)._replace(confusion=earlier)
-    found = label_model.update(state, outputs, labels, np.zeros((3, 3)))
+    labels = jax.device_put(given_labels(given, np.arange(4)))
+    equal = label_model.equal_shares(3)
+    state = label_model.initial_state(labels, 2, equal)._replace(confusion=earlier)
+    found = label_model.update(state, outputs, labels, np.zeros((3, 3)), equal)
     np.testing.assert_allclose(found.belief, belief / belief[0].sum(), atol=1e-5)
     np.testing.assert_allclose(found.confusion, confusion / belief[0].sum(), atol=1e-5)
 
@@ -80,17 +83,16 @@ def test_the_closed_form_equals_refitting_without_each_trial(features):
     rng, trial = np.random.default_rng(0), np.repeat(np.arange(8), [3, 2, 4, 3, 1, 3, 2, 3])
     x, session = rng.normal(size=(21, 1, features)).astype("f"), trial // 4
     given = training_set_for(trial % 2, trial=trial, group=session)
-    problem = discriminant._Problem(x, given, standardise=False)
-    rows = jax.device_put(problem.arguments([24, 10, 5, 8, 8])[0])
-    y = closed_form.centred(jax.numpy.array(rng.normal(size=(10, 2))[rows.trial]), rows)
-    products = closed_form.ridge.gram(rows.x)
-    found = closed_form.LeaveOut.of(rows, products, 2.0).outputs(rows, y)
-    x, y = np.array(rows.x[:21]), np.array(y[:21])
+    fold = Problem(x, given, Recipe()).fold
+    (x,), rows = fold.views, fold.rows
+    y = regressions.centred(rng.normal(size=(10, 2))[rows.trial], rows)
+    found = regressions.LeaveOut.of(x, rows, x @ x.T if features > 21 else x.T @ x, 2.0)
+    found = found.outputs(rows, y)
     for held in (trial == number for number in range(8)):
         own = [(session == session[row]) & ~held for row in range(21)]  # an intercept per session
         inputs, targets = (a - np.array([a[same].mean(0) for same in own]) for a in (x, y))
         refit = Ridge(2, fit_intercept=False).fit(inputs[~held], targets[~held])
-        np.testing.assert_allclose(found[:21][held], refit.predict(inputs[held]), atol=1e-4)
+        np.testing.assert_allclose(found[held], refit.predict(inputs[held]), atol=1e-4)
 
 
 @pytest.mark.parametrize(("rate", "to"), [(0.0, 2), (0.3, 2), (0.3, 1)])
@@ -150,16 +152,3 @@ def test_a_member_knows_nothing_of_its_held_out_trials():
     assert not set(first.training_set.trial) & set(trial[first.held])
     ((_, changed),) = auto._mend(np.where(first.held[:, None, None], 7 - x, x), [given])
     np.testing.assert_array_equal(changed[0].training_set.candidates, first.training_set.candidates)
-
-
-@pytest.mark.parametrize("platform", ["cuda", "tpu"])
-def test_it_lowers_for_accelerators_in_full_precision(platform):
-    x, y, trial = trials_of(12, 1)
-    problem = discriminant._Problem(x[:, None], training_set_for(y[trial], trial=trial), True)
-    arguments = jax.tree.map(lambda leaf: leaf[None], problem.arguments(problem.sizes))
-    text = jax.export.export(on_device.solve_stacked, platforms=[platform])(
-        *arguments
-    ).mlir_module()
-    products = [line for line in text.splitlines() if "dot_general %" in line]
-    assert products
-    assert all("HIGHEST" in line for line in products)

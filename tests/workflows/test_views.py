@@ -1,0 +1,182 @@
+"""Planted effects that only a view of the whole trial can see, through every command."""
+
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+
+import eegjax
+from eegjax.config import to_settings
+from eegjax.main import main
+from eegjax.report import effects, evoked, terminal
+from eegjax.workflows import audit, fit
+from tests.helpers import write_fif
+
+TIME = np.arange(2 * 128) / 128
+PEAK = np.exp(-(((TIME - 0.3) / 0.06) ** 2))
+BANDS = {"data.bands": ((1, 4), (8, 14)), "split.folds": 3}
+
+
+def trials_of(seed, count=36):
+    """A wave at Cz whose sign follows the label, so that its power says nothing."""
+    rng = np.random.default_rng(seed)
+    labels = rng.permutation(["down", "up"] * (count // 2))
+    x = rng.lognormal(0, 0.2) * rng.normal(0, 10, (count, 3, len(TIME)))
+    x[:, 1] += np.where(labels == "up", 14, -14)[:, None] * PEAK
+    return x, labels
+
+
+def write(folder, seeds, name="trials.csv"):
+    tables = []
+    for seed in seeds:
+        x, labels = trials_of(seed)
+        write_fif(folder / f"p{seed}.fif", np.hstack(list(x)))
+        place = {"onset": 2 * np.arange(len(x)), "duration": 2}
+        tables.append(
+            pd.DataFrame({"file": f"p{seed}.fif", "subject": seed, "label": labels} | place)
+        )
+    pd.concat(tables).to_csv(folder / name, index=False)
+    return folder / name
+
+
+@pytest.fixture(scope="module")
+def table(tmp_path_factory):
+    return write(tmp_path_factory.mktemp("evoked"), (1, 2, 3))
+
+
+def settings(table, **fields):
+    more = {name.replace("__", "."): own for name, own in fields.items()}
+    return to_settings("auto", {"data.path": table} | BANDS | more)
+
+
+def trained(table, workdir, **fields):
+    return eegjax.run(settings(table, **fields).model_dump(), workdir, progress=False)
+
+
+def test_an_evoked_effect_is_found_named_and_drawn(table, tmp_path):
+    run = trained(table, tmp_path, labels__noise=0.2, labels__hidden=0.3)
+    assert run.summary["trial_accuracy"] > 0.9
+    assert run.summary["views"]["evoked"] > 0.8
+    assert "relies most on the evoked waveform" in terminal.closing_table(run)
+    page = (tmp_path / "report.html").read_text()
+    assert "Evoked waveforms" in page
+    assert "Weights of the views" in page
+    drawn = evoked.class_waveforms(list(effects.measured_subjects(run)))
+    gap = drawn.mean[1, 0] - drawn.mean[0, 0]
+    assert (drawn.channels[0], drawn.over) == (1, "trials")
+    assert drawn.seconds[gap.argmax()] == pytest.approx(0.3, abs=0.03)
+    assert 18 < gap.max() < 30
+    covered = np.abs(drawn.mean[:, 1:]) < drawn.margin[:, 1:]  # where nothing was planted
+    assert 0.88 < covered.mean() < 1
+
+
+def test_without_views_it_is_missed_and_none_is_named(table, tmp_path):
+    run = trained(table, tmp_path / "none", data__views="none")
+    assert run.summary["trial_accuracy"] < 0.65
+    assert run.summary["views"] is None
+    run = trained(table, tmp_path / "power", data__views="power")
+    assert "No view was shown to carry an effect" in terminal.closing_table(run)
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"split__protocol": "subject"},
+        {"split__protocol": "subject", "split__calibration": 2},
+        {"data__align": "none", "method__cohort": False},
+        {"labels__hidden": 0.7, "active__rounds": 1, "active__random_draws": 1},
+        pytest.param({"model__name": "mlp", "train__epochs": 2}, marks=pytest.mark.slow),
+    ],
+    ids=str,
+)
+def test_it_is_found_under_other_options(table, tmp_path, fields):
+    assert trained(table, tmp_path, **fields).summary["trial_accuracy"] > 0.85
+
+
+@pytest.mark.parametrize(
+    ("field", "cause"),
+    [
+        ({"split__protocol": "window"}, "would show test windows"),
+        ({"method__name": "jo"}, "method.name=auto"),
+        ({"data__features": "de"}, "data.features=covariance"),
+    ],
+)
+def test_views_are_left_out_where_they_cannot_be_used(table, field, cause):
+    assert not settings(table, **field).data.views
+    with pytest.raises(eegjax.InputError, match=cause):
+        settings(table, data__views="evoked", **field)
+
+
+def test_the_audit_finds_wrong_labels_and_a_swap(tmp_path):
+    rows, other = pd.read_csv(write(tmp_path, range(5))), {"up": "down", "down": "up"}
+    wrong = rows.index.isin([3, 20, 50, 90])
+    changed = wrong | (rows["subject"] == 4)
+    rows["label"] = rows["label"].where(~changed, rows["label"].map(other))
+    rows.to_csv(tmp_path / "trials.csv", index=False)
+    found = audit.run(settings(tmp_path / "trials.csv"), tmp_path / "w")
+    top = found.trials.nlargest(4, "suspicion")
+    assert {*zip(top["subject"].astype(int), top["onset"].astype(float), strict=True)} == {
+        *zip(rows["subject"][wrong], rows["onset"][wrong], strict=True)
+    }
+    (swap,) = found.mix_ups
+    assert swap.startswith("Subject 4: the classes down and up look swapped")
+
+
+def test_suggest_asks_for_the_trials_without_a_wave(tmp_path):
+    rows, (x, labels) = pd.read_csv(write(tmp_path, [1])), trials_of(1)
+    x[[30, 33], 1] -= np.where(labels[[30, 33]] == "up", 14, -14)[:, None] * PEAK
+    write_fif(tmp_path / "p1.fif", np.hstack(list(x)))
+    rows.loc[26:, "label"] = ""
+    rows.to_csv(tmp_path / "trials.csv", index=False)
+    assert (
+        main(["suggest", str(tmp_path / "trials.csv"), f"--workdir={tmp_path}/w", "--count=3"]) == 0
+    )
+    assert {60, 66} <= set(pd.read_csv(tmp_path / "w/suggestions.csv")["onset"])
+
+
+@pytest.fixture(scope="module")
+def model(table):
+    fit.run(settings(table), table.parent / "model")
+    return table.parent / "model"
+
+
+def predicted(model, path, *flags):
+    out = path.parent / "out.csv"
+    assert main(["predict", str(path), f"--model={model}", f"--out={out}", *flags]) == 0
+    return pd.read_csv(out)
+
+
+def test_a_saved_model_reads_a_new_persons_trials(model, tmp_path, caplog):
+    new, (x, labels) = write(tmp_path, [7]), trials_of(7)
+    from_table = predicted(model, new)
+    assert np.mean(from_table["predicted"] == labels) > 0.9
+    np.testing.assert_allclose(
+        eegjax.load_model(model).predict_proba(x)[:, 1], from_table["p_up"], atol=1e-3
+    )
+    with_reference = predicted(model, new, f"--reference={tmp_path / 'p7.fif'}")
+    assert np.mean(with_reference["predicted"] == labels) > 0.9
+    assert "relies on" not in caplog.text
+    assert len(predicted(model, tmp_path / "p7.fif")) > len(x)
+    assert "relies on the evoked waveform" in caplog.text
+
+
+def test_an_adapted_model_keeps_its_views(model, tmp_path):
+    few = write(tmp_path, [7], "few.csv")
+    pd.read_csv(few).groupby("label").head(2).to_csv(few, index=False)
+    fit.adapt(model, {"data.path": str(few)}, tmp_path / "own")
+    found = predicted(tmp_path / "own", write(tmp_path, [7]))
+    assert np.mean(found["predicted"] == trials_of(7)[1]) > 0.9
+
+
+@pytest.mark.parametrize("calibration", ["trials", "one long signal", "a Raw", "nothing"])
+def test_live_trials_are_read_one_by_one(model, calibration, caplog):
+    (x, labels), loaded = trials_of(7), eegjax.load_model(model)
+    earlier = trials_of(7, 60)[0]
+    long = np.hstack(list(earlier))[:, 77:]
+    raw = mne.io.RawArray(long * 1e-6, mne.create_info(["Fz", "Cz", "Pz"], 128, "eeg"), verbose=0)
+    if calibration != "nothing":
+        loaded.calibrate({"trials": earlier, "one long signal": long, "a Raw": raw}[calibration])
+    assert np.mean([loaded.predict(own)[0] for own in x] == labels) > 0.9
+    assert "relies on" not in caplog.text
+    loaded.predict(x[0, :, :128])
+    assert "relies on the evoked waveform" in caplog.text
