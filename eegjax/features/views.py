@@ -67,7 +67,9 @@ def waveform(samples: np.ndarray, sfreq: float, window_s: float) -> np.ndarray:
     samples = samples[:, : round(2 * _EVOKED_S * sfreq)]  # enough for the filter to settle
     if samples.shape[1] < moments[-1] * sfreq or not np.isfinite(samples).all() or sfreq <= 2 * low:
         return np.zeros((len(samples), len(moments)))
-    slow = spectral.band_signals(samples, sfreq, [(low, min(high, sfreq / 2))])[:, 0]
+    # The filter would pin each end to zero, and so spread one sample's noise over half a second.
+    mirrored = np.pad(samples, ((0, 0), (margin := round(sfreq), margin)), "reflect")
+    slow = spectral.band_signals(mirrored, sfreq, [(low, min(high, sfreq / 2))])[:, 0, margin:]
     return np.array([np.interp(moments * sfreq, np.arange(len(own)), own) for own in slow])
 
 

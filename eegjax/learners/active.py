@@ -41,7 +41,7 @@ def query_rounds(
     yield start
     while (pool := ~training_set.labelled & answerable).any():
         trials, probs = trial_means(
-            training_set.trial[pool], fitted.predict(x[training_set.indices[pool]])
+            training_set.trial[pool], fitted.guess(x, training_set, training_set.indices[pool])
         )
         worth = rng.random(len(trials)) if rng and guided <= 0 else uncertainty(probs)
         guided -= 1

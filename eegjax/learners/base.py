@@ -94,9 +94,17 @@ class Fitted:
     variants: Mapping[str, Predict] = dataclasses.field(default_factory=dict)
     # Diagnostic tables, each of which is saved under its name.
     tables: Mapping[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
+    # Whether it fits its own guesses for unlabelled trials so closely that only `belief` is honest.
+    memorises: bool = False
 
     def predict(self, x: np.ndarray) -> np.ndarray:
         return self.learner.predict(self.weights, x)
+
+    def guess(self, x: np.ndarray, given: TrainingSet, asked: np.ndarray) -> np.ndarray:
+        """The probabilities of the unlabelled windows `asked`, which it may have been `given`."""
+        if self.memorises and np.isin(asked, given.indices).all():
+            return self.belief[pd.Index(given.indices).get_indexer(asked)]
+        return self.predict(x[asked])
 
     @classmethod
     def in_rounds(

@@ -31,7 +31,9 @@ def _probabilities(
     ]
     training_sets = fitter.with_cohorts(subject_set, windows, training_sets, experiment.seeds)
     models = fitter.fit(windows, training_sets, lambda _: None)
-    return np.mean([model.fitted.predict(model.windows.inputs[asked]) for model in models], 0)
+    return np.mean(
+        [own.fitted.guess(own.windows.inputs, own.training_set, asked) for own in models], 0
+    )
 
 
 def _least_sure(

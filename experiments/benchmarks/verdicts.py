@@ -29,6 +29,8 @@ from eegjax.protocols import Assessment, gain, index_of, rival
 from eegjax.storage import trust
 
 _FEATURES, _FOLDS = 64, 3
+# Two views that have the features' shape, which is 32 channels in two bands.
+_MADE_UP_VIEWS = {"views": ("filters", "power"), "bands": ((4, 8), (8, 14))}
 
 
 class Plan(NamedTuple):
@@ -145,6 +147,9 @@ def simulate(plan: Plan, seed: int, ratings: Path | None) -> tuple[dict[str, Win
             trial, place = np.divmod(np.arange(4 * count), 4)
             parts = study[name].x[trial] + rng.normal(size=study[name].x[trial].shape).astype("f")
             study[name] = dataclasses.replace(study[name], x=parts, trial=trial, number=place)
+        else:  # a noisier copy of the features, and a view that holds nothing
+            more = np.hstack([x, 0 * x]) + rng.normal(size=(count, 2 * _FEATURES))
+            study[name] = dataclasses.replace(study[name], views=more.astype(np.float32))
         chances.append(chance)
     return study, np.concatenate(chances)
 
@@ -161,6 +166,8 @@ def trained(study: dict[str, Windows], fields: dict[str, Any]) -> tuple:
     """Cross-validates `auto` as a run does. Returns the arguments of `trust.verdict`."""
     first, names = next(iter(study.values())), ("low", "high")
     settings = to_settings("auto", {"split.folds": _FOLDS} | fields)
+    if settings.data.features == "de" and first.views is not None:
+        settings = settings.replace(data=settings.data.replace(**_MADE_UP_VIEWS))
     channels = tuple(f"CH{n}" for n in range(first.x.shape[1]))
     dataset = Dataset(names, channels, 128, dict.fromkeys(study, Source()), lambda _: [])
     dataset = dataclasses.replace(dataset, published=lambda _, trial: [(trial < 15, trial >= 15)])

@@ -122,16 +122,13 @@ def test_the_audit_finds_wrong_labels_and_a_swap(tmp_path):
     assert swap.startswith("Subject 4: the classes down and up look swapped")
 
 
-def test_suggest_asks_for_the_trials_without_a_wave(tmp_path):
-    rows, (x, labels) = pd.read_csv(write(tmp_path, [1])), trials_of(1)
-    x[[30, 33], 1] -= np.where(labels[[30, 33]] == "up", 14, -14)[:, None] * PEAK
-    write_fif(tmp_path / "p1.fif", np.hstack(list(x)))
-    rows.loc[26:, "label"] = ""
-    rows.to_csv(tmp_path / "trials.csv", index=False)
-    assert (
-        main(["suggest", str(tmp_path / "trials.csv"), f"--workdir={tmp_path}/w", "--count=3"]) == 0
-    )
-    assert {60, 66} <= set(pd.read_csv(tmp_path / "w/suggestions.csv")["onset"])
+def test_suggest_guesses_from_fits_that_did_not_see_the_trial(tmp_path):
+    rows = pd.read_csv(write(tmp_path, [1]))
+    rows.assign(label=rows["label"][:26]).to_csv(tmp_path / "trials.csv", index=False)
+    assert main(["suggest", str(tmp_path / "trials.csv"), f"--workdir={tmp_path}/w"]) == 0
+    found = pd.read_csv(tmp_path / "w/suggestions.csv").sort_values("onset")
+    assert np.mean(found["guess"].to_numpy() == rows["label"][26:].to_numpy()) >= 0.9
+    assert found["uncertainty"].median() > 0.005
 
 
 @pytest.fixture(scope="module")

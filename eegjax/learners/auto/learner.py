@@ -184,6 +184,7 @@ class Auto:
                 seconds=mending_s + sum(model.seconds for model in models),
                 parameters=models[0].parameters if models else found.as_cohort.slopes.size,
                 variants=variants,
+                memorises=bool(self.inputs.data.views),
                 tables=self._tables(outer, found),
             )
 
