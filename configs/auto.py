@@ -3,8 +3,8 @@
     eegjax train trials.csv
     eegjax train --config=auto --data.path=trials.csv
 
-Covariances in a bank of bands, recentred per session, and a linear model that weighs the bands,
-mends the labels and borrows from the other subjects. 5 folds of whole trials.
+Covariances, band power and the evoked waveform, recentred per session, and a linear model that
+weighs these views, mends the labels and borrows from the other subjects. 5 folds of whole trials.
 """
 
 from ml_collections import ConfigDict

@@ -9,9 +9,11 @@ import pytest
 import scipy.io.wavfile
 
 from eegjax.config import registry, to_settings
+from eegjax.data import from_memory
 from eegjax.data.catalog import open_dataset
 from eegjax.data.recordings import formats
-from eegjax.features import kinds
+from eegjax.evaluation import Experiment, Fitter
+from eegjax.features import kinds, views
 from eegjax.features.extraction import extract
 from tests.helpers import ROOT, TINY, blobs, data_settings, fit, training_set_for
 from tests.test_docs import run_example
@@ -37,6 +39,24 @@ def test_a_feature(monkeypatch):
         for name in ("line_length", "raw")
     )
     np.testing.assert_allclose(np.exp(found[..., 0]), np.abs(np.diff(raw)).mean(-1), rtol=1e-4)
+
+
+def test_a_view(monkeypatch):
+    example = run_example("explanation/architecture.md", "unsteadiness")["unsteady"]
+    monkeypatch.setitem(views.VIEWS, "unsteady", example)
+    rng, y = np.random.default_rng(0), np.arange(60) % 2
+    swell = np.exp(0.5 * y[:, None] * np.sin(np.pi * np.arange(1024) / 256))
+    x = 10 * rng.normal(size=(60, 3, 1024)) * swell[:, None]
+    given = from_memory.trials_in({"a": x}, 128, ("Fz", "Cz", "Pz"))
+    settings = to_settings("auto", {"data.bands": ((14, 31),)})
+    settings = settings.replace(data=settings.data.replace(views=("unsteady",)))
+    dataset = from_memory.open_dataset(from_memory.with_values(given, "label", y), settings.data)
+    windows, train = extract(dataset, "a", settings.data), np.arange(600)
+    experiment = Experiment(settings, dataset)
+    training_set = experiment.training_set("a", windows, train, 0, 0)
+    ((aligned, _, fitted, _),) = Fitter(experiment).fit(windows, [training_set], lambda _: None)
+    assert fitted.tables["views"].set_index("view")["weight"]["unsteady"] > 0.5
+    assert np.mean(fitted.predict(aligned.inputs[600:]).argmax(-1) == y[windows.trial[600:]]) > 0.9
 
 
 @pytest.mark.parametrize(

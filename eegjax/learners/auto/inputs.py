@@ -1,11 +1,12 @@
 """What the discriminant reads of a window, whatever the chosen model reads."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
 from eegjax.config import BANK, DataSettings
-from eegjax.features import alignment, band_name, bands_of, covariance, spectral, views
+from eegjax.features import Viewed, alignment, band_name, bands_of, covariance, spectral, views
 from eegjax.learners.base import Weights, flat, in_chunks
 
 _FILTERED_AT_ONCE = 64
@@ -57,8 +58,10 @@ class LinearInputs:
 
         return in_chunks(of_part, x, _FILTERED_AT_ONCE)
 
-    def by_band(self, x: np.ndarray) -> np.ndarray:
+    def by_band(self, x: np.ndarray | Viewed) -> Any:
         """For windows of features. Those that do not come in `data.bands` count as one band."""
+        if isinstance(x, Viewed):
+            return dataclasses.replace(x, windows=self.by_band(x.windows))
         if self.data.features == "covariance":
             return x
         in_bands = self.data.features == "de" and x.shape[-1] == len(
