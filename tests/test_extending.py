@@ -51,12 +51,12 @@ def test_a_view(monkeypatch):
     settings = to_settings("auto", {"data.bands": ((14, 31),)})
     settings = settings.replace(data=settings.data.replace(views=("unsteady",)))
     dataset = from_memory.open_dataset(from_memory.with_values(given, "label", y), settings.data)
-    windows, train = extract(dataset, "a", settings.data), np.arange(600)
+    windows, train = extract(dataset, "a", settings.data), np.arange(320)
     experiment = Experiment(settings, dataset)
     training_set = experiment.training_set("a", windows, train, 0, 0)
     ((aligned, _, fitted, _),) = Fitter(experiment).fit(windows, [training_set], lambda _: None)
     assert fitted.tables["views"].set_index("view")["weight"]["unsteady"] > 0.5
-    assert np.mean(fitted.predict(aligned.inputs[600:]).argmax(-1) == y[windows.trial[600:]]) > 0.9
+    assert np.mean(fitted.predict(aligned.inputs[320:]).argmax(-1) == y[windows.trial[320:]]) > 0.9
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import eegjax
-from experiments.benchmarks import audit, new_person, own_study, small_studies
+from experiments.benchmarks import audit, new_person, own_study, small_studies, tasks
 from experiments.benchmarks.ssvep import config_for, noise
 
 
@@ -66,7 +66,6 @@ def test_dnpl_and_proden_beat_supervised_on_ambiguous_trials(accuracy):
         ("90% hidden", 0.72),
         ("clean, no bands given", 0.78),
         ("30% wrong, no bands given", 0.74),
-        ("arithmetic, one subject left out, no bands given", 0.78),
     ],
 )
 def test_auto_reaches_its_targets(real_data, tmp_path, optimised, condition, target):
@@ -77,6 +76,23 @@ def test_auto_reaches_its_targets(real_data, tmp_path, optimised, condition, tar
     assert summary["estimated_noise"] == pytest.approx(settings.labels.noise, abs=0.05)
     if condition.startswith("clean"):
         assert new_person.scores(settings, tmp_path / "w")[1] < 0.05
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("task", "score", "target"),
+    [
+        ("arithmetic", "accuracy", 0.78),
+        ("stress", "trial_accuracy", 0.735),
+        ("faces", "auc", 0.63),
+        ("hands", "trial_accuracy", 0.75),
+    ],
+)
+def test_auto_finds_each_kind_of_effect(real_data, tmp_path, task, score, target):
+    config = tasks.TASKS[task].settings(real_data).model_dump()
+    summary = eegjax.run(config, tmp_path, progress=False).summary
+    assert summary[score] >= target
+    assert (summary["views"]["evoked"] > 0.5) == (task == "faces")
 
 
 @pytest.mark.slow

@@ -48,7 +48,7 @@ Counts = Annotated[tuple[Count, ...], BeforeValidator(_as_tuple)]
 Sizes = Annotated[tuple[PositiveInt, ...], BeforeValidator(_as_tuple)]
 StoredFeatures = Literal["de_LDS", "de_movingAve", "psd_LDS", "psd_movingAve"]
 Features = Literal["raw", "de", "temporal", "temporal+de", "covariance", StoredFeatures]
-View = Literal["trial", "filters", "power", "evoked"]
+View = Literal["trial", "rhythms", "filters", "power", "evoked"]
 Band = tuple[PositiveFloat, PositiveFloat]
 BANK: Final = "bank"
 CLASSIC_BANDS = ((4, 8), (8, 14), (14, 31), (31, 45))
@@ -188,7 +188,7 @@ class DataSettings(Section):
     """
     views: Annotated[tuple[View, ...], BeforeValidator(_as_views)] | None = None
     """What `auto` reads of each whole trial, beside its windows' covariances, or `none`.
-    `preset=own_data` gives it all: `trial,filters,power,evoked`.
+    `preset=own_data` gives it all: `trial,rhythms,filters,power,evoked`.
     """
     align: Literal["none", "session", "subject"] = "none"
     """Recentres the features of each session or subject on their own mean, without labels."""

@@ -90,10 +90,11 @@ def _from_signal(
     inputs = Inputs(x, np.flatnonzero(whole), int(np.sum(~whole)))
     if not data.views:
         return inputs
-    bands = functools.partial(spectral.band_signals, sfreq=sfreq, bands=views.bands(data, sfreq))
-    matrices = describe(FeatureKind(bands, covariance.matrices, 0), slice(None))
+    bands, pooling = views.bands(data, sfreq), views.pooling(tuple(ch_names))
+    in_bands = functools.partial(spectral.band_signals, sfreq=sfreq, bands=bands)
+    matrices = describe(FeatureKind(in_bands, covariance.matrices, 0), slice(None))
     start = segment.pieces()[0] if whole[0] else signal[:, :0]
-    found = views.TrialSignal(start, sfreq, data.window_s, matrices, views.pooling(tuple(ch_names)))
+    found = views.TrialSignal(start, sfreq, data.window_s, bands, matrices, pooling)
     return inputs._replace(views=views.of_trial(found, data.views))
 
 

@@ -15,6 +15,7 @@ from eegjax.features.bands import Band
 from eegjax.ops import covariances
 
 WIDE_BANDS = ((1, 4), *CLASSIC_BANDS)
+_RHYTHMS = (8, 31)  # Hz: above most of the eyes' activity, and below most of the muscles'
 _MOST_SIGNALS = 32  # more would add little but noise to a few dozen trials, so they are pooled
 # As a share of the median channel's power. It hides the weakest directions, which are sensor noise.
 _NOISE_FLOOR = 0.03
@@ -26,7 +27,8 @@ class TrialSignal(NamedTuple):
     samples: np.ndarray  # [channel, time], from the trial's onset to its first break
     sfreq: float
     window_s: float
-    windows: np.ndarray  # [window, band, channel, channel]: the covariances in the `bands`
+    bands: tuple[Band, ...]
+    windows: np.ndarray  # [window, band, channel, channel]: the covariances in those
     pooling: np.ndarray  # [signal, channel]: the channels, or on a dense cap their regions
 
     @property
@@ -44,6 +46,13 @@ def _logarithm(matrices: np.ndarray) -> np.ndarray:
 def trial_covariances(trial: TrialSignal) -> np.ndarray:
     """The matrix logarithm of each band's covariance (Arsigny et al. 2007)."""
     return covariances.to_vector(_logarithm(trial.pooling @ trial.covariances @ trial.pooling.T))
+
+
+def rhythms(trial: TrialSignal) -> np.ndarray:
+    """The same for alpha and beta as one band, or for all bands if none lies there."""
+    inside = [_RHYTHMS[0] <= low and high <= _RHYTHMS[1] for low, high in trial.bands]
+    joined = trial.covariances[inside if any(inside) else slice(None)].sum(0, keepdims=True)
+    return covariances.to_vector(_logarithm(trial.pooling @ joined @ trial.pooling.T))
 
 
 def filtered_power(trial: TrialSignal) -> np.ndarray:
@@ -83,13 +92,15 @@ class View(NamedTuple):
     of_trial: Callable[[TrialSignal], np.ndarray]
     title: str  # as a report names it
     locked: bool = False  # whether it needs the trial's true onset
+    evened: bool = True  # whether each feature gets the same variance, and so the same say
 
 
 VIEWS = {
     "trial": View(trial_covariances, "the covariances of whole trials"),
+    "rhythms": View(rhythms, "the covariance of alpha and beta rhythms"),
     "filters": View(filtered_power, "the power behind spatial filters"),
     "power": View(band_power, "the band power of each channel"),
-    "evoked": View(evoked, "the evoked waveform", locked=True),
+    "evoked": View(evoked, "the evoked waveform", locked=True, evened=False),
 }
 WINDOWS = "window"  # the name of the view that is always there
 ALONE = "each window alone"  # the variant that predicts from that view only
@@ -118,11 +129,9 @@ def of_trial(trial: TrialSignal, names: Sequence[str]) -> np.ndarray:
 @functools.lru_cache(maxsize=8)
 def shapes(data: DataSettings, ch_names: tuple[str, ...], sfreq: float) -> tuple[tuple, ...]:
     """The bands and features of each of `data.views`, which a blank trial shows."""
-    count = len(ch_names)
-    windows = np.zeros((1, len(bands(data, sfreq)), count, count))
-    blank = TrialSignal(
-        np.zeros((count, round(sfreq))), sfreq, data.window_s, windows, pooling(ch_names)
-    )
+    count, within = len(ch_names), bands(data, sfreq)
+    samples, windows = np.zeros((count, round(sfreq))), np.zeros((1, len(within), count, count))
+    blank = TrialSignal(samples, sfreq, data.window_s, within, windows, pooling(ch_names))
     return tuple(VIEWS[name].of_trial(blank).shape for name in data.views or ())
 
 

@@ -23,9 +23,14 @@ def noise(channels=4, seed=0):
 def test_the_logarithms_equal_scipy_s():
     mixed = np.random.default_rng(0).normal(size=(2, 5, 40))
     matrices = mixed @ mixed.mT / 40
-    trial = views.TrialSignal(noise(5), 128, 1, matrices[None], np.eye(5))
-    for band, own in enumerate(matrices):
-        expected = scipy.linalg.logm(own + 0.03 * np.median(np.diag(own)) * np.eye(5))
+    trial = views.TrialSignal(noise(5), 128, 1, ((8, 14), (14, 31)), matrices[None], np.eye(5))
+
+    def logarithm(own):
+        return scipy.linalg.logm(own + 0.03 * np.median(np.diag(own)) * np.eye(5))
+
+    joined = np.linalg.norm(logarithm(matrices.sum(0)))
+    assert np.linalg.norm(views.rhythms(trial)) == pytest.approx(joined, 1e-4)
+    for band, expected in enumerate(map(logarithm, matrices)):
         np.testing.assert_allclose(views.filtered_power(trial)[band], np.diag(expected), 1e-4)
         length = np.linalg.norm(views.trial_covariances(trial)[band])
         assert length == pytest.approx(np.linalg.norm(expected), 1e-4)

@@ -89,7 +89,8 @@ class Auto:
 
     @property
     def recipe(self) -> Recipe:
-        return Recipe(self.inputs.standardise, self.inputs.view_shapes, self.doubt)
+        evened = tuple(views.VIEWS[name].evened for name in self.inputs.data.views or ())
+        return Recipe(self.inputs.standardise, self.inputs.view_shapes, evened, self.doubt)
 
     @property
     def adapts(self) -> bool:

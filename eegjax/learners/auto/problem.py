@@ -18,18 +18,21 @@ from eegjax.learners.cohort import BandScores, Cohort
 
 # From nearly fitting every trial, for a strong effect, to nearly the class means, for a weak one.
 # After three rounds, trials mostly confirm each other's mistakes.
-_FOR_TRIALS = Grid(penalties=(0.05, 0.5, 5.0), borrowing=(0.0, 0.5, 1.0, 2.0), rounds=3)
+_FOR_TRIALS = Grid(penalties=(0.05, 0.5, 5.0, 50.0), borrowing=(0.0, 0.5, 1.0, 2.0), rounds=3)
 # Without views. Windows are noisier than trials, and their beliefs take longer to settle.
 _FOR_WINDOWS = Grid((1.0, 4.0, 16.0, 64.0), _FOR_TRIALS.borrowing, 8)
-# Under those penalties, a handful of windows could hardly move the cohort's slopes.
-_FOR_FEW_WINDOWS, _FEW_WINDOWS = Grid((1 / 16, 1 / 4), (0.0, 0.25, 0.5, 1.0), 8), 64
+# Under those penalties, a handful of rows could hardly move the cohort's slopes.
+_FOR_FEW_ROWS = {"penalties": (1 / 16, 1 / 4), "borrowing": (0.0, 0.25, 0.5, 1.0)}
+_FEW_TRIALS, _FEW_WINDOWS = 12, 64
 _PROBES_PER_TRIAL = 4  # a trial's windows share one label, so more of them say little more
+_LEAST_VARIANCE = 0.05  # of a view's mean, so that evening out does not blow up a flat channel
 _LONGEST_ROW = 2  # times the median row. Ordinary trials stay well within that.
 
 
 class Recipe(NamedTuple):
     standardise: bool = False  # whether each feature is scaled on its own
     shapes: tuple[tuple[int, int], ...] = ()  # the bands and features of each view of a trial
+    evened: tuple[bool, ...] = ()  # whether each of those has its features scaled on their own
     doubt: bool = True
 
 
@@ -77,6 +80,13 @@ def _factors(x: np.ndarray, weights: np.ndarray, measured: bool) -> np.ndarray:
     return np.sqrt(weights / max(squares, 1e-12)).astype(np.float32).repeat(x.shape[2])
 
 
+def _even_factors(x: np.ndarray) -> np.ndarray:
+    """[band × feature]: gives the features of the rows `x` like variances that sum to one."""
+    variance = (flat(x) ** 2).mean(0)
+    weights = 1 / (variance + _LEAST_VARIANCE * variance.mean() + 1e-12)
+    return _factors(flat(x)[..., None], weights, measured=True)
+
+
 class Problem:
     """One training set, with each view centred and scaled to rows of length one.
 
@@ -103,7 +113,10 @@ class Problem:
         lent_scores = given.cohort.band_scores if given.cohort else None
         self.band_weights = band_weights.weights(self.band_scores, lent_scores)
         self.factors = [_factors(found[0], self.band_weights, self.by_trial)]
-        self.factors += [_factors(own, np.ones(own.shape[1]), True) for own in found[1:]]
+        self.factors += [
+            _even_factors(own) if even else _factors(own, np.ones(own.shape[1]), measured=True)
+            for own, even in zip(found[1:], recipe.evened, strict=False)
+        ]
 
         probes = self._windows_as_probes(windows, x, row) if self.by_trial else None
         self.fold = Fold(
@@ -113,8 +126,9 @@ class Problem:
             probes or self._rows_as_probes(rows.trial, sizes),
             self._lent(),
         )
-        few = given.cohort is not None and len(x) <= _FEW_WINDOWS
-        self.grid = _FOR_TRIALS if self.by_trial else _FOR_FEW_WINDOWS if few else _FOR_WINDOWS
+        grid, few = (_FOR_TRIALS, _FEW_TRIALS) if self.by_trial else (_FOR_WINDOWS, _FEW_WINDOWS)
+        adapting = given.cohort is not None and len(x) <= few
+        self.grid = Grid(**_FOR_FEW_ROWS, rounds=grid.rounds) if adapting else grid
 
     def _windows_as_probes(self, windows: np.ndarray, x: np.ndarray, row: np.ndarray) -> Probes:
         picked = spread_over_trials(self.numbered.trial, _PROBES_PER_TRIAL)

@@ -13,7 +13,7 @@ from eegjax.learners.auto.problem import Problem, Recipe
 from tests.helpers import training_set_for
 from tests.references import softmax
 
-RECIPE = Recipe(shapes=((2, 10), (1, 20), (4, 5)))
+RECIPE = Recipe(shapes=((2, 10), (1, 20), (4, 5)), evened=(True, False, True))
 PATTERN = np.random.default_rng(9).normal(size=(3, 20))
 
 
