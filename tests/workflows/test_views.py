@@ -1,5 +1,7 @@
 """Planted effects that only a view of the whole trial can see, through every command."""
 
+import json
+
 import mne
 import numpy as np
 import pandas as pd
@@ -105,6 +107,18 @@ def test_views_are_left_out_where_they_cannot_be_used(table, field, cause):
     assert not settings(table, **field).data.views
     with pytest.raises(eegjax.InputError, match=cause):
         settings(table, data__views="evoked", **field)
+
+
+def test_a_workdir_from_before_the_views_finishes_under_its_own_recipe(table, tmp_path):
+    trained(table, tmp_path, data__views="none", method__doubt=False)
+    expected = pd.read_csv(tmp_path / "predictions.csv")
+    manifest = json.loads((tmp_path / "run.json").read_text())
+    del manifest["config"]["data"]["views"], manifest["config"]["method"]["doubt"]
+    (tmp_path / "run.json").write_text(json.dumps(manifest))
+    for fold in (0, 1):
+        next(tmp_path.glob(f"folds/*/seed0-fold{fold}.npz")).unlink()
+        assert trained(table, tmp_path).summary["views"] is None
+    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "predictions.csv"), expected, atol=1e-4)
 
 
 def test_the_audit_finds_wrong_labels_and_a_swap(tmp_path):

@@ -21,9 +21,9 @@ from eegjax.learners.cohort import BandScores, Cohort
 _FOR_TRIALS = Grid(penalties=(0.05, 0.5, 5.0, 50.0), borrowing=(0.0, 0.5, 1.0, 2.0), rounds=3)
 # Without views. Windows are noisier than trials, and their beliefs take longer to settle.
 _FOR_WINDOWS = Grid((1.0, 4.0, 16.0, 64.0), _FOR_TRIALS.borrowing, 8)
-# Under those penalties, a handful of rows could hardly move the cohort's slopes.
-_FOR_FEW_ROWS = {"penalties": (1 / 16, 1 / 4), "borrowing": (0.0, 0.25, 0.5, 1.0)}
-_FEW_TRIALS, _FEW_WINDOWS = 12, 64
+# A handful of rows could hardly move the cohort's slopes under the highest of those penalties.
+_FOR_FEW_WINDOWS, _FEW_WINDOWS = Grid((1 / 16, 1 / 4), (0.0, 0.25, 0.5, 1.0), 8), 64
+_FOR_FEW_TRIALS, _FEW_TRIALS = Grid((0.05, 0.25, 2.0), _FOR_FEW_WINDOWS.borrowing, 3), 12
 _PROBES_PER_TRIAL = 4  # a trial's windows share one label, so more of them say little more
 _LEAST_VARIANCE = 0.05  # of a view's mean, so that evening out does not blow up a flat channel
 _LONGEST_ROW = 2  # times the median row. Ordinary trials stay well within that.
@@ -45,6 +45,12 @@ class Discriminant(NamedTuple):
     view_shares: np.ndarray  # [view]
     borrowing: float
     as_cohort: Cohort
+
+
+def _grid(by_trial: bool, rows: int, with_cohort: bool) -> Grid:
+    if by_trial:
+        return _FOR_FEW_TRIALS if with_cohort and rows <= _FEW_TRIALS else _FOR_TRIALS
+    return _FOR_FEW_WINDOWS if with_cohort and rows <= _FEW_WINDOWS else _FOR_WINDOWS
 
 
 def _centred(x: np.ndarray, group: np.ndarray) -> np.ndarray:
@@ -126,9 +132,7 @@ class Problem:
             probes or self._rows_as_probes(rows.trial, sizes),
             self._lent(),
         )
-        grid, few = (_FOR_TRIALS, _FEW_TRIALS) if self.by_trial else (_FOR_WINDOWS, _FEW_WINDOWS)
-        adapting = given.cohort is not None and len(x) <= few
-        self.grid = Grid(**_FOR_FEW_ROWS, rounds=grid.rounds) if adapting else grid
+        self.grid = _grid(self.by_trial, len(x), given.cohort is not None)
 
     def _windows_as_probes(self, windows: np.ndarray, x: np.ndarray, row: np.ndarray) -> Probes:
         picked = spread_over_trials(self.numbered.trial, _PROBES_PER_TRIAL)

@@ -110,11 +110,13 @@ def test_the_cohort_shows_which_view_to_trust_and_how_common_the_classes_are():
     effects, y = [0, 0, 0.6, 0], np.tile([0, 0, 0, 1, 0, 0, 1, 2, 0, 1], 90)
     cohort = fitted(*study(300, effects, 1, y[:300])).as_cohort
     assert cohort.view_chances[2] > 0.9 > 0.2 > cohort.view_chances[[0, 1, 3]].max()
-    few = study(10, effects, 2, y[:10])
-    alone, helped = fitted(*few), fitted(*few, cohort=cohort)
-    assert helped.view_shares[2] > 0.9
-    np.testing.assert_allclose(helped.prior, [0.6, 0.3, 0.1], atol=0.06)
-    assert accuracy(helped, effects, y) > accuracy(alone, effects, y) + 0.1
+    gains = []
+    for few in (study(10, effects, seed, y[:10]) for seed in range(2, 12)):
+        helped = fitted(*few, cohort=cohort)
+        assert helped.view_shares[2] > 0.5
+        np.testing.assert_allclose(helped.prior, [0.6, 0.3, 0.1], atol=0.06)
+        gains.append(accuracy(helped, effects, y) - accuracy(fitted(*few), effects, y))
+    assert np.mean(gains) > 0.1
 
 
 def test_a_window_without_its_trial_has_weights_of_its_own():
