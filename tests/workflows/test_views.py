@@ -1,7 +1,5 @@
 """Planted effects that only a view of the whole trial can see, through every command."""
 
-import json
-
 import mne
 import numpy as np
 import pandas as pd
@@ -11,6 +9,7 @@ import eegjax
 from eegjax.config import to_settings
 from eegjax.main import main
 from eegjax.report import effects, evoked, terminal
+from eegjax.storage import records
 from eegjax.workflows import audit, fit
 from tests.helpers import write_fif
 
@@ -112,9 +111,9 @@ def test_views_are_left_out_where_they_cannot_be_used(table, field, cause):
 def test_a_workdir_from_before_the_views_finishes_under_its_own_recipe(table, tmp_path):
     trained(table, tmp_path, data__views="none", method__doubt=False)
     expected = pd.read_csv(tmp_path / "predictions.csv")
-    manifest = json.loads((tmp_path / "run.json").read_text())
+    manifest = records.read(tmp_path / "run.json")
     del manifest["config"]["data"]["views"], manifest["config"]["method"]["doubt"]
-    (tmp_path / "run.json").write_text(json.dumps(manifest))
+    records.write(tmp_path / "run.json", manifest)
     for fold in (0, 1):
         next(tmp_path.glob(f"folds/*/seed0-fold{fold}.npz")).unlink()
         assert trained(table, tmp_path).summary["views"] is None
