@@ -89,7 +89,7 @@ class LoadedModel:
         """
         alone = alone or not self._applier.is_trial(len(self._starts(trials[0])))
         data = self._data.replace(views=None) if alone else self._data
-        made = [inputs_of(trial, data, self.ch_names) for trial in trials]
+        made = [inputs_of(trial, data, self.ch_names, self._applier.block) for trial in trials]
         empty = [at for at, own in enumerate(made) if not len(own.x)]
         if empty and (not skip_empty or len(empty) == len(made)):
             raise InputError(
@@ -164,9 +164,15 @@ class LoadedModel:
                     "There is too little signal to align on, so the training data's mean stands in."
                     " For a new person or day, call calibrate() first.",
                 )
-        x = applier.relative(x, reference)
         if not isinstance(x, Viewed):
             self._warn_once("views", applier.lost_without_trials())
+        elif reference and "views" not in reference:
+            self._warn_once(
+                "calibration",
+                "The calibration came in pieces shorter than a trial, so trials are judged by their"
+                " windows alone. Calibrate on whole trials, or on one long signal.",
+            )
+        x = applier.relative(x, reference)
         self._warn_once("level", (odd := applier.odd_levels(x)) and f"In this signal, {odd}")
         probs = applier.learner.predict(applier.model.weights, x)
         if not isinstance(source, mne.io.BaseRaw):

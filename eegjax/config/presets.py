@@ -6,7 +6,7 @@ The papers' settings suit tens of thousands of windows, and a lab's study has a 
 from typing import Any, get_args
 
 from eegjax.config import registry
-from eegjax.config.settings import Settings, View
+from eegjax.config.settings import BANK, Settings, View
 
 _RAW = {"train.whiten": True, "train.crop": True}
 _BY_NAME: dict[str, dict[str, Any]] = {
@@ -19,6 +19,7 @@ _BY_NAME: dict[str, dict[str, Any]] = {
 }
 _ON_COVARIANCES = {"train.tune": True, "train.pretrain": "cohort"}
 _DECAY_ON_COVARIANCES = {"linear": 0.5, "mlp": 0.05, "conv1d": 0.05}
+_VIEWS_IN_ANY_BANDS = ("trial", "filters", "power")  # the others have frequencies of their own
 _WITH_LABEL_STATE = ("jo", "elr", "proden", "cavl", "lw", "cr", "pico")
 
 
@@ -47,4 +48,5 @@ def preset_fields(settings: Settings) -> dict[str, Any]:
         fields |= _ON_COVARIANCES | {"train.weight_decay": _DECAY_ON_COVARIANCES.get(name)}
         fields |= {"method.update": "sharp", "method.warmup": 0.2} if method == "jo" else {}
         fields |= {"method.pool": True} if method in _WITH_LABEL_STATE else {}
-    return fields if obstacle_to_views(settings) else fields | {"data.views": get_args(View)}
+    views = get_args(View) if settings.data.bands == BANK else _VIEWS_IN_ANY_BANDS
+    return fields if obstacle_to_views(settings) else fields | {"data.views": views}

@@ -188,7 +188,7 @@ class DataSettings(Section):
     """
     views: Annotated[tuple[View, ...], BeforeValidator(_as_views)] | None = None
     """What `auto` reads of each whole trial, beside its windows' covariances, or `none`.
-    `preset=own_data` gives it all: `trial,rhythms,filters,power,evoked`.
+    `preset=own_data` gives it all, or with `data.bands` of your own `trial,filters,power`.
     """
     align: Literal["none", "session", "subject"] = "none"
     """Recentres the features of each session or subject on their own mean, without labels."""

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
         alignment_notes,
         evaluate_fold,
         folds_of,
+        length_notes,
         obstacle,
         overlap_notes,
     )

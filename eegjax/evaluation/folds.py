@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import scipy
 
 from eegjax.config import DataSettings
 from eegjax.evaluation import scoring
@@ -17,6 +18,8 @@ from eegjax.protocols import control, designs, rng_for, splits
 from eegjax.support import InputError, listing
 
 _COVARIANCES_IN_THE_CONTROL = 1000
+
+_FALSE_ALARMS = 0.001  # for each subject set
 
 
 class Fold(NamedTuple):
@@ -106,6 +109,22 @@ def evaluate_fold(
         training_set.settled, test
     )
     return tables | {"alignment": pd.DataFrame({"transductive": [transductive]})}
+
+
+def length_notes(subject_set: str, windows: Windows) -> list[str]:
+    """Warns if a trial's length follows its label, by an analysis of variance."""
+    single = windows.candidates.sum(-1) == 1
+    lengths, label = np.bincount(windows.trial)[single], windows.candidates[single].argmax(-1)
+    classes = len(np.unique(label))
+    if not 1 < classes < len(label) or not np.ptp(lengths):
+        return []
+    means = np.bincount(label, lengths) / np.bincount(label).clip(1)
+    unexplained = (lengths - means[label]).var() / lengths.var()
+    luck = scipy.special.betainc((len(label) - classes) / 2, (classes - 1) / 2, min(unexplained, 1))
+    return [
+        f"In {subject_set}, the length of a trial follows its label. Filters ring at a trial's"
+        " ends, so a model can score by length alone. Cut the trials to one length to rule it out."
+    ] * bool(luck < _FALSE_ALARMS)
 
 
 def alignment_notes(experiment: Experiment, windows: Windows) -> list[str]:

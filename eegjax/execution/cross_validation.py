@@ -16,6 +16,7 @@ from eegjax.evaluation import (
     design_for,
     evaluate_fold,
     folds_of,
+    length_notes,
     obstacle,
     overlap_notes,
 )
@@ -78,6 +79,7 @@ class CrossValidation(Experiment):
         """Saves and returns the subject set's folds. A set that must be skipped has none."""
         folds, notes = list(folds_of(self, subject_set, windows)), list(windows.notes)
         notes += alignment_notes(self, windows) + overlap_notes(subject_set, windows, folds)
+        notes += length_notes(subject_set, windows)
         if reason := obstacle(self, windows, folds):
             folds = []
             notes.append(f"Skipped {subject_set}: {reason}.")

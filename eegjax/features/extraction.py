@@ -14,7 +14,7 @@ from eegjax.features import artefacts, measures, preprocess, views
 from eegjax.features.kinds import values_per_window
 from eegjax.features.landmarks import landmarks_of
 from eegjax.features.overlaps import places_of
-from eegjax.features.trial_inputs import inputs_of
+from eegjax.features.trial_inputs import block_of, inputs_of
 from eegjax.features.windows import Windows
 from eegjax.support import InputError, listing, machine
 
@@ -115,17 +115,25 @@ def _waveforms(cleaned: list[Trial], data: DataSettings) -> np.ndarray | None:
     return np.array(found, np.float32)
 
 
-def extract(dataset: Dataset, subject: str, data: DataSettings, for_report: bool = True) -> Windows:
+def extract(
+    dataset: Dataset,
+    subject: str,
+    data: DataSettings,
+    for_report: bool = True,
+    block: int | None = None,
+) -> Windows:
     """Reads and preprocesses one subject's trials, and cuts them into windows of model input.
 
-    Only a report needs their landmarks, measures, artefacts and waveforms.
+    Only a report needs their landmarks, measures, artefacts and waveforms. A saved model brings
+    the `block` of its views.
     """
     trials, sfreq = dataset.read(subject), data.resample or dataset.sfreq
     _check_request(trials, subject, data, dataset.ch_names, sfreq)
     cleaned, notes = preprocess.preprocess(trials, dataset.ch_names, sfreq, data)
+    block = block or block_of(cleaned, data)
     # SciPy frees the GIL. BLAS's own threads would only compete with these.
     with threadpool_limits(1), ThreadPoolExecutor(min(machine.cores(), _MOST_THREADS)) as threads:
-        found = threads.map(lambda trial: inputs_of(trial, data, dataset.ch_names), cleaned)
+        found = threads.map(lambda own: inputs_of(own, data, dataset.ch_names, block), cleaned)
         made = list(zip(trials, found, strict=True))
     if lost := sum(inputs.lost for _, inputs in made):
         notes.append(f"Left out {lost} window(s) with missing samples, a bad mark or a join.")

@@ -54,7 +54,7 @@ def _baseline(trial: Trial, name: str, data: DataSettings) -> tuple[Segment, np.
 
 
 def _from_signal(
-    trial: Trial, segment: Segment, data: DataSettings, ch_names: Sequence[str]
+    trial: Trial, segment: Segment, data: DataSettings, ch_names: Sequence[str], block: int | None
 ) -> Inputs:
     """Computes a trial's inputs from its signal. Only its own samples enter the band filters."""
     first, whole = _whole_windows(segment, data.window_s, data.step_s or data.window_s)
@@ -95,13 +95,23 @@ def _from_signal(
     matrices = describe(FeatureKind(in_bands, covariance.matrices, 0), slice(None))
     start = segment.pieces()[0] if whole[0] else signal[:, :0]
     found = views.TrialSignal(start, sfreq, data.window_s, bands, matrices, pooling)
-    return inputs._replace(views=views.of_trial(found, data.views))
+    return inputs._replace(views=views.of_trial(found, data.views, block or len(x)))
 
 
-def inputs_of(trial: Trial, data: DataSettings, ch_names: Sequence[str] = ()) -> Inputs:
+def block_of(trials: Sequence[Trial], data: DataSettings) -> int | None:
+    """The number of windows that the views of these trials are to read at once."""
+    segments = [own.signal for own in trials if data.views and isinstance(own.signal, Segment)]
+    step_s = data.step_s or data.window_s
+    counts = np.array([_whole_windows(own, data.window_s, step_s)[1].sum() for own in segments])
+    return views.block_for(counts[counts > 0]) if counts.any() else None
+
+
+def inputs_of(
+    trial: Trial, data: DataSettings, ch_names: Sequence[str] = (), block: int | None = None
+) -> Inputs:
     """Returns a trial's inputs, computed from its signal or taken from its stored features."""
     if isinstance(trial.signal, Segment):
-        inputs = _from_signal(trial, trial.signal, data, ch_names)
+        inputs = _from_signal(trial, trial.signal, data, ch_names, block)
     else:
         inputs = Inputs(trial.signal.astype(np.float32), np.arange(len(trial.signal)))
     if data.scaling == "across_channels" and len(inputs.x):

@@ -121,9 +121,25 @@ def pooling(ch_names: tuple[str, ...]) -> np.ndarray:
     return covariance.regions(ch_names, _MOST_SIGNALS)
 
 
-def of_trial(trial: TrialSignal, names: Sequence[str]) -> np.ndarray:
-    """The views `names`, flattened and laid end to end."""
-    return np.concatenate([VIEWS[name].of_trial(trial).ravel() for name in names], dtype=np.float32)
+def block_for(counts: np.ndarray) -> int:
+    """How many windows a view reads at once, in trials of so many: nine in ten have that many."""
+    return max(int(np.quantile(counts, 0.1, method="lower")), 1)
+
+
+def of_trial(trial: TrialSignal, names: Sequence[str], block: int) -> np.ndarray:
+    """The views `names`, flattened and laid end to end.
+
+    A logarithm of few samples is biased, which would give a trial's length away. So a longer trial
+    gets the mean over its blocks of `block` windows.
+    """
+    count = len(trial.windows)
+    starts = np.linspace(0, max(count - block, 0), -(-count // block)).round().astype(int)
+    blocks = [trial._replace(windows=trial.windows[at : at + block]) for at in starts]
+    found = [
+        np.mean([view.of_trial(own) for own in (blocks[:1] if view.locked else blocks)], 0).ravel()
+        for view in map(VIEWS.__getitem__, names)
+    ]
+    return np.concatenate(found, dtype=np.float32)
 
 
 @functools.lru_cache(maxsize=8)

@@ -19,10 +19,10 @@ class Cohort(NamedTuple):
     def as_weights(self) -> dict[str, Any]:
         scores, luck = self.band_scores
         found = {"slopes": self.slopes, "bands": scores, "luck": luck, "confusion": self.confusion}
-        return found | {"views": self.view_chances}
+        return found | {"view_chances": self.view_chances}
 
     @classmethod
     def of(cls, weights: dict[str, Any]) -> "Cohort":
         scores = BandScores(weights["bands"], float(weights["luck"]))
-        chances = weights.get("views", np.ones(1))  # earlier releases had one view
+        chances = weights.get("view_chances", np.ones(1))  # earlier releases had one view
         return cls(weights["slopes"], scores, weights["confusion"], chances)

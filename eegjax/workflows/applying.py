@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import logging
-import math
 import re
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
@@ -89,7 +88,7 @@ class Applier:
         rate = None if dataset.stored_features else self.model.card.sfreq
         data = self.data.replace(resample=rate, views=self.data.views if in_trials else None)
         try:
-            windows = extract(dataset, subject, data, for_report=False)
+            windows = extract(dataset, subject, data, for_report=False, block=self.block)
         except InputError as error:  # drop any advice to change settings, which the model fixes
             raise InputError(re.sub(r"(?<=\.) [A-Z][^.]* data\.\w+\.$", "", str(error))) from error
         for note in windows.notes:
@@ -100,17 +99,18 @@ class Applier:
         return windows * min(self.data.step_s or self.data.window_s, self.data.window_s)
 
     @property
-    def _usual_windows(self) -> float:
-        return float(self.model.weights.get("windows_per_trial", 1))
+    def block(self) -> int:
+        """How many windows the views read at once, which is about a short training trial's."""
+        return int(self.model.weights.get("block", 1))
 
     def is_trial(self, windows: int) -> bool:
         """Whether a piece of so many windows is long enough for the views of a whole trial."""
-        return bool(self.data.views) and windows > min(self._usual_windows / 2, _ENOUGH_WINDOWS)
+        return bool(self.data.views) and windows > min(self.block / 2, _ENOUGH_WINDOWS)
 
     def stretches(self, trials: Sequence[Trial]) -> list[Trial]:
-        """Cuts long signals to the length of the training trials, on which the views depend."""
+        """Cuts long signals to the length of a training trial, so that each has one `block`."""
         step_s, found = self.data.step_s or self.data.window_s, []
-        length = self.data.window_s + (math.ceil(self._usual_windows) - 1) * step_s
+        length = self.data.window_s + (self.block - 1) * step_s
         for trial in trials if self.data.views else ():
             whole = trial.signal
             assert isinstance(whole, Segment)
@@ -126,7 +126,8 @@ class Applier:
 
     def lost_without_trials(self) -> str:
         """A warning if the model leans on a view that needs a trial's onset, or else ""."""
-        shares = zip(self.data.views or (), self.model.weights.get("views", [0])[1:], strict=True)
+        weights = self.model.weights.get("view_shares", [0])[1:]
+        shares = zip(self.data.views or (), weights, strict=True)
         needed = [views.TITLES[n] for n, share in shares if views.VIEWS[n].locked and share > 0.5]
         return (
             f"This model relies on {listing(needed)}, which windows without their trial lack. Do"

@@ -66,7 +66,7 @@ def one_study(effect: str, seed: int) -> dict[str, Any]:
     dataset = from_memory.open_dataset(given, data := to_settings("auto", fields).data)
     with threadpool_limits(1):
         study = {name: extract(dataset, name, data) for name in dataset.subjects}
-        summary, found = trust.tests(*trained(study, fields))
+        summary, found = trust.tests(*trained(study, fields, CHANNELS))
     assert found
     flags = {kind: bool((found.artefact(kind) or {})["flagged"]) for kind in ("eyes", "muscle")}
     return flags | {"either": any(flags.values()), "p < 0.05": summary["p_value"] < 0.05}

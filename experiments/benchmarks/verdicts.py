@@ -162,13 +162,15 @@ class InMemory(Experiment):
         return concatenate([self.study[own] for own in self.subjects_of(subject_set)])
 
 
-def trained(study: dict[str, Windows], fields: dict[str, Any]) -> tuple:
+def trained(
+    study: dict[str, Windows], fields: dict[str, Any], channels: tuple[str, ...] = ()
+) -> tuple:
     """Cross-validates `auto` as a run does. Returns the arguments of `trust.verdict`."""
     first, names = next(iter(study.values())), ("low", "high")
     settings = to_settings("auto", {"split.folds": _FOLDS} | fields)
     if settings.data.features == "de" and first.views is not None:
         settings = settings.replace(data=settings.data.replace(**_MADE_UP_VIEWS))
-    channels = tuple(f"CH{n}" for n in range(first.x.shape[1]))
+    channels = channels or tuple(f"CH{n}" for n in range(first.x.shape[1]))
     dataset = Dataset(names, channels, 128, dict.fromkeys(study, Source()), lambda _: [])
     dataset = dataclasses.replace(dataset, published=lambda _, trial: [(trial < 15, trial >= 15)])
     fitter, tables, designs = Fitter(experiment := InMemory(settings, dataset, study)), [], []

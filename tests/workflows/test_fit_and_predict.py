@@ -14,6 +14,7 @@ from eegjax.features.extraction import extract
 from eegjax.main import main
 from eegjax.storage import records, saved_model
 from eegjax.support.digests import file_digest
+from eegjax.workflows.applying import Applier
 from eegjax.workflows.fit import run as fit_and_save
 from eegjax.workflows.predict import Predictor
 from tests import helpers
@@ -123,6 +124,8 @@ def test_every_kind_of_learner_predicts_the_same_after_saving(study, tmp_path, f
     loaded = learner_for(3, **fields).predict(saved_model.load(tmp_path).weights, x)
     np.testing.assert_array_equal(loaded, fitted.predict(x))
     assert loaded.std(0).any()
+    model = saved_model.load(tmp_path)
+    assert not Applier(model, model.settings.data).lost_without_trials()
 
 
 @pytest.mark.slow

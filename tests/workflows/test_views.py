@@ -1,12 +1,19 @@
 """Planted effects that only a view of the whole trial can see, through every command."""
 
+import dataclasses
+
 import mne
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.metrics import roc_auc_score
 
 import eegjax
 from eegjax.config import to_settings
+from eegjax.data import open_dataset
+from eegjax.data.datasets import deap
+from eegjax.evaluation import length_notes
+from eegjax.features import extract
 from eegjax.main import main
 from eegjax.report import effects, evoked, terminal
 from eegjax.storage import records
@@ -15,7 +22,7 @@ from tests.helpers import write_fif
 
 TIME = np.arange(2 * 128) / 128
 PEAK = np.exp(-(((TIME - 0.3) / 0.06) ** 2))
-BANDS = {"data.bands": ((1, 4), (8, 14)), "split.folds": 3}
+FOLDS = {"split.folds": 3}
 
 
 def trials_of(seed, count=36):
@@ -47,7 +54,7 @@ def table(tmp_path_factory):
 
 def settings(table, **fields):
     more = {name.replace("__", "."): own for name, own in fields.items()}
-    return to_settings("auto", {"data.path": table} | BANDS | more)
+    return to_settings("auto", {"data.path": table} | FOLDS | more)
 
 
 def trained(table, workdir, **fields):
@@ -71,11 +78,12 @@ def test_an_evoked_effect_is_found_named_and_drawn(table, tmp_path):
     assert 0.88 < covered.mean() < 1
 
 
-def test_without_views_it_is_missed_and_none_is_named(table, tmp_path):
-    run = trained(table, tmp_path / "none", data__views="none")
+def test_without_that_view_it_is_missed_and_none_is_named(table, tmp_path):
+    slow = ((1, 4), (8, 14))  # which hold the wave's power
+    run = trained(table, tmp_path / "none", data__views="none", data__bands=slow)
     assert run.summary["trial_accuracy"] < 0.65
     assert run.summary["views"] is None
-    run = trained(table, tmp_path / "power", data__views="power")
+    run = trained(table, tmp_path / "power", data__views="power", data__bands=slow)
     assert "No view was shown to carry an effect" in terminal.closing_table(run)
 
 
@@ -106,6 +114,25 @@ def test_views_are_left_out_where_they_cannot_be_used(table, field, cause):
     assert not settings(table, **field).data.views
     with pytest.raises(eegjax.InputError, match=cause):
         settings(table, data__views="evoked", **field)
+
+
+def test_bands_of_ones_own_keep_the_other_frequencies_out(table, tmp_path):
+    assert trained(table, tmp_path, data__bands=((31, 45),)).summary["trial_accuracy"] < 0.65
+
+
+def test_the_views_do_not_give_a_trials_length_away_and_a_note_warns_of_it(tmp_path):
+    rng = np.random.default_rng(0)
+    seconds = rng.permutation([3, 6] * 40)
+    write_fif(tmp_path / "a.fif", rng.normal(0, 10, (16, 128 * 360)), names=deap.EEG[:16])
+    rows = {"onset": seconds.cumsum() - seconds, "duration": seconds, "label": seconds}
+    pd.DataFrame({"file": "a.fif", "subject": 1} | rows).to_csv(tmp_path / "t.csv", index=False)
+    data = settings(tmp_path / "t.csv", data__bands=((14, 31), (31, 45))).data
+    windows = extract(open_dataset(data), "1", data)
+    level = windows.views.mean(-1)
+    assert 0.3 < roc_auc_score(seconds, level) < 0.7
+    assert "length of a trial follows its label" in length_notes("1", windows)[0]
+    unrelated = rng.permutation(windows.candidates)
+    assert not length_notes("1", dataclasses.replace(windows, candidates=unrelated))
 
 
 def test_a_workdir_from_before_the_views_finishes_under_its_own_recipe(table, tmp_path):
@@ -190,3 +217,9 @@ def test_live_trials_are_read_one_by_one(model, calibration, caplog):
     assert "relies on" not in caplog.text
     loaded.predict(x[0, :, :128])
     assert "relies on the evoked waveform" in caplog.text
+
+
+def test_a_calibration_in_short_pieces_is_named_as_the_cause(model, caplog):
+    x = trials_of(7)[0]
+    eegjax.load_model(model).calibrate(x[..., :128]).predict(x)
+    assert "pieces shorter than a trial" in caplog.text

@@ -24,7 +24,7 @@ def scores(weights: Weights, features: Features) -> np.ndarray:
     """The logits of the windows, before the bias."""
     found = (flat(windows_in(features)) - weights["centre"]) @ weights["slopes"]
     if isinstance(features, Viewed):
-        found = found + scores(weights["views"], features.trials)[features.trial]
+        found = found + scores(weights["of_trials"], features.trials)[features.trial]
     return found
 
 
@@ -60,7 +60,9 @@ def fit(
 
 
 def _centred_as(known: Weights, weights: Weights) -> Weights:
-    inner = {key: _centred_as(known[key], weights[key]) for key in {"alone", "views"} & {*weights}}
+    inner = {
+        key: _centred_as(known[key], weights[key]) for key in {"alone", "of_trials"} & {*weights}
+    }
     return weights | inner | {"centre": known["centre"]}
 
 

@@ -177,7 +177,7 @@ class Auto:
             variants = {}
             if self.inputs.data.views:
                 lengths = np.unique(outer.trial, return_counts=True)[1]
-                weights |= {"windows_per_trial": np.median(lengths), "views": found.view_shares}
+                weights |= {"block": views.block_for(lengths), "view_shares": found.view_shares}
                 variants[views.ALONE] = functools.partial(self._alone, weights)
             advance(0 if models else 1)
             yield dataclasses.replace(

@@ -37,7 +37,7 @@ class Recipe(NamedTuple):
 
 
 class Discriminant(NamedTuple):
-    weights: Weights  # as `discriminant.logits` reads them
+    weights: Weights  # as `discriminant.scores` reads them
     belief: np.ndarray  # [window, class]: the probabilities of its trial's true class
     likelihood: np.ndarray  # [window, class]: in proportion to P(its trial's label | class)
     prior: np.ndarray
@@ -105,28 +105,30 @@ class Problem:
         most = 1 if self.by_trial else self.numbered.rows_per_trial(windows[0].size)
         x, row = thinned(windows, self.numbered.trial, most)
         _, first, sizes = np.unique(row, return_index=True, return_counts=True)
-        rows, found = self.numbered.rows(first), [x]
+        rows, means, of_trials = self.numbered.rows(first), x, []
         if isinstance(picked, Viewed):
-            found += views.apart(picked.trials[picked.trial[first]], recipe.shapes)
-            found = [_pulled_in(own, rows.group) for own in found]
-        self.centres = [np.average(flat(own), 0, sizes).astype(np.float32) for own in found]
+            apart = views.apart(picked.trials[picked.trial[first]], recipe.shapes)
+            x, *of_trials = (_pulled_in(own, rows.group) for own in (x, *apart))
+        self.centres = [np.average(flat(own), 0, sizes).astype("f") for own in (x, *of_trials)]
         scaling = Scaling("standard" if recipe.standardise else "none")
         self.scaler = scaling.fit(windows, np.arange(len(windows)))
-        found = [_centred(own, rows.group) for own in (self.scaler(found[0]), *found[1:])]
+        x, *of_trials = (_centred(own, rows.group) for own in (self.scaler(x), *of_trials))
 
         # Only the windows have so many bands that weighing them gains more than it overfits.
-        self.band_scores = _band_scores(found[0], rows.trial, given, self.numbered)
+        self.band_scores = _band_scores(x, rows.trial, given, self.numbered)
         lent_scores = given.cohort.band_scores if given.cohort else None
         self.band_weights = band_weights.weights(self.band_scores, lent_scores)
-        self.factors = [_factors(found[0], self.band_weights, self.by_trial)]
-        self.factors += [
+        self.factors = [_factors(x, self.band_weights, self.by_trial)] + [
             _even_factors(own) if even else _factors(own, np.ones(own.shape[1]), measured=True)
-            for own, even in zip(found[1:], recipe.evened, strict=False)
+            for own, even in zip(of_trials, recipe.evened if of_trials else (), strict=True)
         ]
 
-        probes = self._windows_as_probes(windows, x, row) if self.by_trial else None
+        probes = self._windows_as_probes(windows, means, row) if self.by_trial else None
         self.fold = Fold(
-            tuple(flat(own) * factors for own, factors in zip(found, self.factors, strict=True)),
+            tuple(
+                flat(own) * factors
+                for own, factors in zip((x, *of_trials), self.factors, strict=True)
+            ),
             rows,
             given_labels(given.candidates, self.numbered.trial),
             probes or self._rows_as_probes(rows.trial, sizes),
@@ -158,7 +160,8 @@ class Problem:
         return Lent(tuple(by_view), *(a.astype(np.float32) for a in (confusion, chances, prior)))
 
     def _unweighed(self, slopes: tuple[np.ndarray, ...]) -> list[np.ndarray]:
-        return [own * factors[:, None] for own, factors in zip(slopes, self.factors, strict=False)]
+        """Takes the slopes of all views, or of the first ones, back to the features' own scale."""
+        return [own * self.factors[at][:, None] for at, own in enumerate(slopes)]
 
     def read(self, solution: Solution) -> Discriminant:
         state, lent, trial = solution.labels, solution.to_lend, self.numbered.trial
@@ -172,7 +175,7 @@ class Problem:
             (alone,) = self._unweighed(solution.alone.slopes)
             weights["alone"] = weights | {"slopes": alone, "bias": solution.alone.bias}
             centre, slopes = np.concatenate(self.centres[1:]), np.concatenate(of_trials)
-            weights["views"] = {"centre": centre, "slopes": slopes}
+            weights["of_trials"] = {"centre": centre, "slopes": slopes}
         slopes = np.concatenate(self._unweighed(lent.slopes))
         return Discriminant(
             weights,
