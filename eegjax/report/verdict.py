@@ -179,11 +179,11 @@ def what_it_adds(summary: Summary) -> str:
 
 
 def what_carries_it(summary: Summary) -> str:
-    """Names the views that together have over half of the weight."""
+    """Names the views that together have over two thirds of the weight."""
     if not has_signal(summary):
         return "No view was shown to carry an effect, since luck could explain the score."
     ranked = sorted(summary["views"].items(), key=lambda own: -own[1])
-    count = np.searchsorted(np.cumsum([weight for _, weight in ranked]), 0.5, "right") + 1
+    count = np.searchsorted(np.cumsum([weight for _, weight in ranked]), 2 / 3, "right") + 1
     named = [f"{views.TITLES[name]} (weight {weight:.2f})" for name, weight in ranked[:count]]
     return f"The model relies most on {', then on '.join(named)}."
 
