@@ -24,6 +24,9 @@ _FOR_WINDOWS = Grid((1.0, 4.0, 16.0, 64.0), _FOR_TRIALS.borrowing, 8)
 # A handful of rows could hardly move the cohort's slopes under the highest of those penalties.
 _FOR_FEW_WINDOWS, _FEW_WINDOWS = Grid((1 / 16, 1 / 4), (0.0, 0.25, 0.5, 1.0), 8), 64
 _FOR_FEW_TRIALS, _FEW_TRIALS = Grid((0.05, 0.25, 2.0), _FOR_FEW_WINDOWS.borrowing, 3), 12
+# A cohort never rules a view out, since what works within a person need not carry over to others.
+# A handful of trials can favour a view by luck, so they need more evidence to overrule it.
+_LEAST_CHANCE, _LEAST_CHANCE_FOR_FEW = 0.05, 0.01
 _PROBES_PER_TRIAL = 4  # a trial's windows share one label, so more of them say little more
 _LEAST_VARIANCE = 0.05  # of a view's mean, so that evening out does not blow up a flat channel
 _LONGEST_ROW = 2  # times the median row. Ordinary trials stay well within that.
@@ -123,6 +126,7 @@ class Problem:
             for own, even in zip(of_trials, recipe.evened if of_trials else (), strict=True)
         ]
 
+        self.grid = _grid(self.by_trial, len(x), given.cohort is not None)
         probes = self._windows_as_probes(windows, means, row) if self.by_trial else None
         self.fold = Fold(
             tuple(
@@ -134,7 +138,6 @@ class Problem:
             probes or self._rows_as_probes(rows.trial, sizes),
             self._lent(),
         )
-        self.grid = _grid(self.by_trial, len(x), given.cohort is not None)
 
     def _windows_as_probes(self, windows: np.ndarray, x: np.ndarray, row: np.ndarray) -> Probes:
         picked = spread_over_trials(self.numbered.trial, _PROBES_PER_TRIAL)
@@ -154,7 +157,8 @@ class Problem:
         chances, prior = np.full(len(sizes), 0.5), label_model.equal_shares(classes)
         if cohort is not None:
             slopes, confusion = cohort.slopes / factors[:, None], cohort.confusion
-            chances = cohort.view_chances
+            least = _LEAST_CHANCE_FOR_FEW if self.grid == _FOR_FEW_TRIALS else _LEAST_CHANCE
+            chances = cohort.view_chances.clip(least, 1 - least)
             prior = label_model.prior_of(confusion.sum(1), prior) if self.by_trial else prior
         by_view = np.split(slopes.astype(np.float32), np.cumsum(sizes)[:-1])
         return Lent(tuple(by_view), *(a.astype(np.float32) for a in (confusion, chances, prior)))

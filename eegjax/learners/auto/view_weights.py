@@ -14,8 +14,6 @@ from eegjax.kernels import arrays
 
 Array = arrays.Array
 _HIGHEST_CORRELATION = 0.999  # keeps the evidence finite
-# A cohort's view of a view is never final, since what works within a person need not carry over.
-_LEAST_CHANCE = 0.05
 
 
 class Weighed(NamedTuple):
@@ -47,7 +45,6 @@ def weigh(outputs: Array, targets: Array, labelled: Array, chances: Array) -> We
     x, y = flat_and_centred(outputs), flat_and_centred(targets[None, None]).ravel()
     squares = ((teams[None] @ (x @ x.mT)) * teams[None]).sum(-1) * (y @ y)  # [predictor, team]
     r = ((x @ y) @ teams.T / xp.sqrt(squares.clip(1e-12))).clip(0, _HIGHEST_CORRELATION)
-    chances = chances.clip(_LEAST_CHANCE, 1 - _LEAST_CHANCE)
     before = teams @ xp.log(chances) + (1 - teams) @ xp.log1p(-chances)
     evidence = -count * (targets.shape[1] - 1) / 2 * xp.log1p(-(r**2))
     weight = arrays.softmax(before[None] + evidence).astype(np.float32)

@@ -130,15 +130,24 @@ class Assessment:
     def p_beyond_cues(self) -> float:
         """Against what the EEG may merely recognise: the trial, person, stimulus or time.
 
-        It is 0 where those tell nothing. A place in the order leaves no mark of its own in the EEG.
+        It is 0 where those tell nothing. A place in the order leaves its mark only through what
+        people share, such as tiring, so an order that fixes the label is left to the design check.
         """
         if self.fixed_by not in (None, "order"):
             return 1.0
-        lean = self._lean(self.outputs, self.votes.evidence(without=_BY_ORDER))
+        p_value, skill = self._beyond(self.votes.evidence(without=_BY_ORDER))
+        found = p_value if skill > _SOME_SKILL else 0.0
+        if self.fixed_by:
+            return found
+        p_value, with_order = self._beyond(self.votes.evidence())
+        return max(found, p_value) if with_order > max(skill, 0) + _SOME_SKILL else found
+
+    def _beyond(self, cues: np.ndarray) -> tuple[float, float]:
+        """The score test beyond these cues, and by how many nats they beat the prior."""
+        lean = self._lean(self.outputs, cues)
         logits, rows = lean.logits, np.arange(len(self.label))
         likelihood = logits[rows, self.label] - np.log(np.exp(logits).sum(-1))
-        skill = np.sum(likelihood - np.log(self.votes.prior)[self.label])
-        return lean.p_within_study if skill > _SOME_SKILL else 0.0
+        return lean.p_within_study, np.sum(likelihood - np.log(self.votes.prior)[self.label])
 
     def interval(self, hits: np.ndarray, centre: float) -> list[float]:
         """The 95% interval of a score whose [row] shares of hits these are."""
