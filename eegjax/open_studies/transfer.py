@@ -1,6 +1,7 @@
 """Downloads that go on where they stopped. pooch checks each file before it gets its name."""
 
 import csv
+import itertools
 import logging
 import os
 import re
@@ -16,6 +17,7 @@ from eegjax.support import InputError
 
 MIRROR = "EEGJAX_MIRROR"
 _TIMEOUT_S, _CHUNK, _ATTEMPTS = 60, 1 << 16, 3
+_WITH_THE_FILE = (200, 203, 206)  # from the publisher, from a proxy, or in part
 
 
 class File(NamedTuple):
@@ -23,6 +25,10 @@ class File(NamedTuple):
     name: str  # below the study's folder
     checksum: str  # as in sha256:…
     address: str
+
+
+class _NoFile(requests.RequestException):
+    """An answer that counts as a success, but does not hold the file."""
 
 
 def files_of(study: str) -> list[File]:
@@ -41,11 +47,15 @@ def _go_on(address: str, partial: Path, reach: Callable[[float], None]) -> None:
         if done and response.status_code == requests.codes.range_not_satisfiable:
             return
         response.raise_for_status()
+        chunks = response.iter_content(_CHUNK)
+        # A busy publisher, or its check for robots, answers 202 or sends nothing.
+        if response.status_code not in _WITH_THE_FILE or not (first := next(chunks, b"")):
+            raise _NoFile(response=response)
         if not re.match(rf"bytes {done}-", response.headers.get("Content-Range", "")):
             done = 0  # this server sends whole files only
         size = done + int(response.headers.get("Content-Length", 0))
         with partial.open("ab" if done else "wb") as written:
-            for chunk in response.iter_content(_CHUNK):
+            for chunk in itertools.chain([first], chunks):
                 done += written.write(chunk)
                 reach(done / size if size >= done else 0)
 
@@ -76,6 +86,8 @@ def fetch_file(file: File, folder: Path, reach: Callable[[float], None]) -> None
     except requests.RequestException as error:
         answer = error.response
         cause = "it did not answer" if answer is None else f"{answer.status_code} {answer.reason}"
+        if isinstance(error, _NoFile):
+            cause = f"it did not answer with the file ({cause})"
         raise InputError(
             f"{file.address} could not be fetched: {cause}. The same command goes on from here, or"
             f" save that file as {path} yourself. Without a network, try `eegjax simulate"

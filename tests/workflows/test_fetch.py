@@ -46,6 +46,23 @@ def test_a_broken_download_goes_on(mirror, capsys, takes_ranges):
     assert mirror.starts == [0, 1 << 16, 2 << 16, (3 << 16) * takes_ranges]
 
 
+@pytest.mark.parametrize("answer", [(202, b"please wait"), (202, b""), (200, b""), (204, b"")])
+@pytest.mark.parametrize("begun", [False, True])
+def test_an_answer_without_the_file_is_no_changed_file(mirror, capsys, answer, begun):
+    if begun:
+        mirror.most_bytes = 1 << 16
+        assert main(["fetch", "imagery"]) == 1
+    mirror.most_bytes, mirror.stand_in = None, answer
+    assert main(["fetch", "imagery"]) == 1
+    complaint = capsys.readouterr().err
+    assert f"it did not answer with the file ({answer[0]}" in complaint
+    assert "checksum" not in complaint
+    mirror.stand_in = None
+    assert main(["fetch", "imagery"]) == 0
+    assert Path("imagery/a.edf").read_bytes() == CONTENT
+    assert mirror.starts[-1] == (3 << 16) * begun
+
+
 def test_other_content_is_neither_kept_nor_replaced(mirror, capsys):
     Path("served/a.edf").write_bytes(b"a login page")
     assert main(["fetch", "imagery"]) == 1
