@@ -12,5 +12,5 @@ import eegjax
 
 def get_config() -> ConfigDict:
     config = eegjax.get_config("jo_deap")
-    config.method.name = "supervised"
+    config.method.update(name="supervised", warmup=None)
     return config

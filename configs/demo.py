@@ -18,6 +18,6 @@ def get_config() -> ConfigDict:
     config.split.folds = 2
     config.labels.update(noise=0.3, unit="window")
     config.model.update(name="capsnet", width=16)
-    config.method.name = "jo"
+    config.method.update(name="jo", compare=True)
     config.train.update(epochs=30, batch_size=64, learning_rate=1e-3)
     return config

@@ -20,7 +20,8 @@ def get_config() -> ConfigDict:
     config.data.update(window_s=1.0, step_s=1.0)
     config.split.update(protocol="window", folds=10)
     config.labels.update(noise=0.3, unit="window")
-    config.model.name = "capsnet"
-    config.method.name = "jo"
+    # The paper leaves these open. At its rate, Keras's smaller first kernel learns too slowly.
+    config.model.update(name="capsnet", initializer="torch")
+    config.method.update(name="jo", warmup="held_out")
     config.train.update(epochs=70, batch_size=100, learning_rate=1e-5)
     return config

@@ -14,7 +14,7 @@ import eegjax
 def get_config() -> ConfigDict:
     config = eegjax.get_config("jo_deap")
     config.labels.noise = 0.0
-    config.model.name = "mlf_capsnet"
-    config.method.name = "supervised"
+    config.model.update(name="mlf_capsnet", initializer=None)  # Keras's, as in the authors' code
+    config.method.update(name="supervised", warmup=None)
     config.train.update(epochs=40, learning_rate=1e-5)
     return config

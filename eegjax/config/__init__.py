@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from eegjax.config.settings import (
         BANK,
         CLASSIC_BANDS,
+        HELD_OUT_WARMUP,
         MEDIAN,
         OWN_NAME,
         ActiveSettings,

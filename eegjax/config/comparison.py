@@ -1,11 +1,12 @@
 """Whether two configs describe the same experiment."""
 
+from collections.abc import Iterable
 from typing import Any
 
 from eegjax.config.loading import flatten, to_settings
 from eegjax.config.presets import fields_on_views, preset_fields
-from eegjax.config.registry import AUTO
-from eegjax.config.settings import Settings
+from eegjax.config.registry import AUTO, MODELS
+from eegjax.config.settings import HELD_OUT_WARMUP, Settings
 
 # These change where data is found or how fast work goes, but never a result. A preset acts only
 # through the fields that it fills, and data.bad_channels through the data's fingerprint.
@@ -17,6 +18,10 @@ _NO_EFFECT_ON_RESULTS = {
     "train.parallel_folds",
     "train.checkpoint_s",
 }
+
+
+# What the installed configs have set since `model.initializer` came.
+_REVISED = {"model.initializer": "torch", "method.warmup": HELD_OUT_WARMUP, "method.compare": True}
 
 
 def _before_doubt(config: dict[str, Any]) -> bool:
@@ -57,8 +62,9 @@ def _from_the_preset(settings: Settings) -> list[str]:
     return [field for field, value in offered.items() if taken and now[field] == value]
 
 
-def _as_before_views(settings: Settings, then: dict[str, Any]) -> Settings:
-    for field in _from_the_preset(settings):
+def _with_stored(fields: Iterable[str], stored: dict[str, Any], settings: Settings) -> Settings:
+    then = deciding_fields(stored)
+    for field in fields:
         section, name = field.split(".")
         changed = getattr(settings, section).replace(**{name: then[field]})
         settings = settings.replace(**{section: changed})
@@ -74,10 +80,15 @@ def on_windows(settings: Settings) -> Settings:
 
 def as_begun(stored: dict[str, Any], settings: Settings) -> Settings:
     """Leaves out what the `stored` config's release did not have, so that its work resumes."""
+    if "initializer" not in stored["model"]:
+        now = flatten(settings.model_dump())
+        settings = _with_stored([f for f in _REVISED if now[f] == _REVISED[f]], stored, settings)
+    if settings.model.name not in MODELS:  # the user's own, for which nothing else has changed
+        return settings
     if "bad_channels" not in stored["data"]:
         settings = settings.replace(data=settings.data.replace(bad_channels="drop"))
     if not stored["data"].get("views") and settings.method.name != AUTO:
-        settings = _as_before_views(settings, deciding_fields(stored))
+        settings = _with_stored(_from_the_preset(settings), stored, settings)
     if "views" not in stored["data"] and settings.data.views == preset_fields(settings).get(
         "data.views"
     ):

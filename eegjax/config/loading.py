@@ -14,7 +14,7 @@ from ml_collections import ConfigDict
 
 from eegjax.config import rating_rules, registry
 from eegjax.config.presets import obstacle_to_views, preset_fields
-from eegjax.config.settings import BANK, CLASSIC_BANDS, Settings
+from eegjax.config.settings import BANK, CLASSIC_BANDS, HELD_OUT_WARMUP, Settings
 from eegjax.config.typed_values import PAIR_FIELDS
 from eegjax.support import InputError, choices, listing, nearest
 
@@ -235,6 +235,28 @@ def _giving_way(settings: Settings, typed: Mapping[str, Any]) -> dict[str, Any]:
     return changes
 
 
+def _unset_where_unusable(settings: Settings, typed: Mapping[str, Any]) -> dict[str, Any]:
+    """Defaults for the options that only some learners can use, if this one cannot.
+
+    A config's options are for its own learner, so they go in silence if another is `typed`.
+    """
+    model, method = settings.model, settings.method
+    name, entry = registry.entry(model.name, method.name)
+    comparable = method.name in registry.METHODS.keys() - {"supervised"}
+    unusable = {
+        "model.initializer": model.initializer and name not in ("capsnet", "mlf_capsnet"),
+        "method.warmup": method.warmup == HELD_OUT_WARMUP
+        and (method.name != "jo" or entry.methods),
+        "method.compare": method.compare and (not comparable or settings.active.rounds),
+    }
+    fields, defaults = [f for f in unusable if unusable[f]], flatten(Settings().model_dump())
+    for field in fields:
+        if field in typed or not {"model.name", "method.name"} & typed.keys():
+            value = flatten(settings.model_dump())[field]
+            logging.warning("%s=%s does not apply to this learner and is ignored.", field, value)
+    return {field: defaults[field] for field in fields}
+
+
 def to_settings(config: Any, overrides: Mapping[str, Any] | None = None) -> Settings:
     """Validates a config (or its name) with dotted `overrides`, and fills in what was left open."""
     if isinstance(config, str | Path):
@@ -245,6 +267,7 @@ def to_settings(config: Any, overrides: Mapping[str, Any] | None = None) -> Sett
         )
     fields = {**flatten(config), **(overrides or {})}
     fields |= _giving_way(_validated(fields), overrides or {})
+    fields |= _unset_where_unusable(_validated(fields), overrides or {})
     if fields.get("data.views") and (obstacle := obstacle_to_views(_validated(fields))):
         if "data.views" in (overrides or {}) and _validated(fields).data.views:
             raise InputError(f"{obstacle} Set data.views=none.")

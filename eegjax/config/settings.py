@@ -42,6 +42,7 @@ def _as_pairs(value: Any) -> Any:
 
 OWN_NAME: Final = "*"  # as a label in data.events: the event's own name, or its rating
 MEDIAN: Final = "median"
+HELD_OUT_WARMUP: Final = "held_out"
 Share = Annotated[float, Field(ge=0, le=1)]
 ShareBelowOne = Annotated[float, Field(ge=0, lt=1)]
 Count = Annotated[int, Field(ge=0)]
@@ -366,6 +367,8 @@ class ModelSettings(Section):
     """The size of the convolution kernels."""
     routing_iterations: PositiveInt | None = None
     """How many rounds of routing a capsule network takes."""
+    initializer: Literal["keras", "torch"] | None = None
+    """Which framework's initial values `capsnet` and `mlf_capsnet` start from."""
     stride: PositiveInt | None = None
     """The stride of MLF-CapsNet's first convolution."""
     bottleneck: bool | None = None
@@ -393,8 +396,11 @@ class MethodSettings(Section):
     """The weight of the method's first extra term, such as the prior term of `jo`."""
     beta: NonNegativeFloat | None = None
     """The weight of its second extra term, such as the entropy term of `jo`."""
-    warmup: Share | None = None
-    """The share of the epochs before `jo` changes labels, or `cavl` and `pico` commit to one."""
+    warmup: Share | Literal["held_out"] | None = None
+    """The share of the epochs before `jo` changes labels, or `cavl` and `pico` commit to one. With
+    `held_out`, `jo` waits until its network starts to memorise, and beats the labels on held-out
+    windows.
+    """
     update: Literal["soft", "hard", "sharp"] | None = None
     """What `jo` turns the labels into."""
     prior: Literal["labels", "shrunk", "uniform"] | None = None
@@ -433,6 +439,15 @@ class MethodSettings(Section):
     """
     as_published: bool = False
     """Whether `cr` and `pico` keep the habits of their authors' code."""
+    compare: bool = False
+    """Whether the model is also trained on the labels as given, and scored beside the method."""
+
+    @pydantic.field_validator("warmup", mode="wrap")
+    @classmethod
+    def _ends_somewhere(cls, warmup: Any, validate: Any) -> Any:
+        with contextlib.suppress(pydantic.ValidationError):
+            return validate(warmup)
+        raise ValueError(f"give a share of the epochs from 0 to 1, or {HELD_OUT_WARMUP}")
 
 
 class TrainSettings(Section):

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     )
     from eegjax.evaluation.columns import class_columns, label_names, likeliest, trial_table
     from eegjax.evaluation.experiment import ALL_SUBJECTS, Experiment, classes_in
-    from eegjax.evaluation.fitting import Fitter
+    from eegjax.evaluation.fitting import Fitter, Trained
     from eegjax.evaluation.folds import (
         Fold,
         alignment_notes,

@@ -7,6 +7,7 @@ import pandas as pd
 
 from eegjax.data import Dataset
 from eegjax.features import Windows
+from eegjax.protocols import relabelling
 
 
 def label_names(candidates: np.ndarray, classes: tuple[str, ...]) -> np.ndarray:
@@ -41,4 +42,4 @@ def class_columns(prefix: str, values: np.ndarray, classes: tuple[str, ...]) -> 
 
 def likeliest(probs: np.ndarray, classes: tuple[str, ...]) -> np.ndarray:
     """Names each row's most probable class. A tie reads "sad|fear", or "" if all classes tie."""
-    return label_names(np.isclose(probs, probs.max(-1, keepdims=True)), classes)
+    return label_names(relabelling.favoured(probs), classes)

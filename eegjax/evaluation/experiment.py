@@ -5,7 +5,7 @@ import functools
 
 import numpy as np
 
-from eegjax.config import Settings, deciding_fields
+from eegjax.config import MethodSettings, Settings, deciding_fields
 from eegjax.data import Dataset, scale
 from eegjax.evaluation import lag
 from eegjax.evaluation.support import with_support
@@ -41,6 +41,11 @@ class Experiment:
 
         dataset = self.dataset
         return build_learner(self.settings, dataset.classes, dataset.ch_names, self.sfreq, self.own)
+
+    def without_method(self) -> "Experiment":
+        """The same model, data and faults, trained on the labels as they are given."""
+        settings = self.settings.replace(method=MethodSettings(name="supervised"))
+        return Experiment(settings, self.dataset, own=OwnCode(self.own.model))
 
     @property
     def sfreq(self) -> float:

@@ -20,6 +20,11 @@ class Trained(NamedTuple):
     fitted: Fitted
     references: list[alignment.Reference]
 
+    def beside(self, name: str, rival: "Trained") -> "Trained":
+        """Has the `rival` model of the same fold scored too, as the variant `name`."""
+        variants = {**self.fitted.variants, name: rival.fitted.predict}
+        return self._replace(fitted=dataclasses.replace(self.fitted, variants=variants))
+
 
 @dataclasses.dataclass(frozen=True)
 class Fitter:

@@ -1,5 +1,6 @@
 """Dealing a subject set into folds, and turning a fitted fold into its tables of results."""
 
+import dataclasses
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from eegjax.evaluation.active_learning import continue_actively
 from eegjax.evaluation.columns import label_names
 from eegjax.evaluation.experiment import Experiment, classes_in
 from eegjax.evaluation.fitting import Trained
+from eegjax.evaluation.label_changes import label_tables
 from eegjax.features import Windows, alignment
 from eegjax.protocols import control, designs, rated, rng_for, splits
 from eegjax.support import InputError, listing
@@ -126,6 +128,9 @@ def evaluate_fold(
             windows = lag.applied(windows, column, scale)
             lags = {"lag_s": settings.data.lags_s[column]}
         scorer = rating_scoring.Scorer(windows, test, scale, settings.data)
+    else:
+        changes = label_tables(windows, training_set, fitted.belief, settings.labels, classes)
+        fitted = dataclasses.replace(fitted, tables={**fitted.tables, **changes})
     outcome = _control(subject_set, rated.halved(windows), fold, settings)
     identity = {"fold": fold.number, "seed": fold.seed}
     tables = scoring.fold_tables(scorer, training_set, fitted, outcome, identity)

@@ -5,7 +5,7 @@ import dataclasses
 import functools
 import itertools
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from eegjax.config import registry
@@ -13,6 +13,7 @@ from eegjax.evaluation import (
     Experiment,
     Fitter,
     Fold,
+    Trained,
     alignment_notes,
     design_for,
     evaluate_fold,
@@ -48,6 +49,10 @@ class CrossValidation(Experiment):
     @functools.cached_property
     def fitter(self) -> Fitter:
         return Fitter(self)
+
+    @functools.cached_property
+    def _plain_fitter(self) -> Fitter:
+        return Fitter(self.without_method())
 
     def claim(self) -> None:
         """Starts this run in the workdir, or checks that the run already there is the same one."""
@@ -166,23 +171,32 @@ class CrossValidation(Experiment):
         self, subject_set: str, windows: Windows, todo: list[Fold], advance: Callable[[float], None]
     ) -> None:
         aligner = alignment.Aligner(windows, self.settings.data)
+        compare = self.settings.method.compare
         # If each subject has a reference of its own, all folds read the same windows.
         alike = self.settings.split.protocol == "subject" and self.settings.data.align != "none"
 
-        def training_set(fold: Fold) -> TrainingSet:
+        def training_set(fold: Fold, plain: bool = False) -> TrainingSet:
             rows, test = fold.partition
             own = self.training_set(subject_set, windows, rows, fold.seed, fold.number, test)
-            folder = self.workdir.checkpoint_dir(subject_set, fold.seed, fold.number)
+            folder = self.workdir.checkpoint_dir(subject_set, fold.seed, fold.number, plain)
             # Beside a network's training, the logarithms that an anchor saves are nothing.
             anchor = fold.anchor[own.indices] if self._closed_form and not alike else None
             return own._replace(checkpoint_dir=folder, anchor=anchor)
 
+        def fit(
+            folds: Sequence[Fold], advance: Callable[[float], None], plain: bool
+        ) -> Iterator[Trained]:
+            fitter, seeds = self._plain_fitter if plain else self.fitter, [f.seed for f in folds]
+            sets = [training_set(fold, plain) for fold in folds]
+            sets = fitter.with_cohorts(subject_set, windows, sets, seeds)
+            return fitter.fit(windows, sets, lambda done: advance(done / (1 + compare)), aligner)
+
         def train(folds: Sequence[Fold], advance: Callable[[float], None] = lambda _: None) -> int:
-            sets = list(map(training_set, folds))
-            sets = self.fitter.with_cohorts(subject_set, windows, sets, [f.seed for f in folds])
-            for fold, trained in zip(
-                folds, self.fitter.fit(windows, sets, advance, aligner), strict=True
-            ):
+            models = fit(folds, advance, plain=False)
+            if compare:
+                pairs = zip(models, fit(folds, advance, plain=True), strict=True)
+                models = (trained.beside("supervised", plain) for trained, plain in pairs)
+            for fold, trained in zip(folds, models, strict=True):
                 tables = evaluate_fold(self, subject_set, fold, trained)
                 fold_record.save(
                     self.workdir.fold_path(subject_set, fold.seed, fold.number), tables

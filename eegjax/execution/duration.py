@@ -49,6 +49,7 @@ def shortcuts(settings: Settings) -> str:
         f"a lower --train.epochs (now {settings.train.epochs})": stepwise,
         "a smaller --model.width": stepwise and _entry(settings).fills_cores,
         "--train.tune=False": settings.train.tune,
+        "--method.compare=False": settings.method.compare,
         "--repeats=1": settings.repeats > 1,
         "fewer --active.rounds": settings.active.rounds,
         f"a larger --data.step_s (now {settings.data.step_s:g})": True,
@@ -66,11 +67,14 @@ def _first_folds(experiment: Experiment) -> tuple[str, Windows, list[Fold]]:
     raise InputError(f"Nothing can be trained. In {subject_set}, {reason}.")
 
 
+def _models_per_fold(settings: Settings) -> int:
+    return 1 + settings.method.compare + settings.active.rounds * (1 + settings.active.random_draws)
+
+
 def _passes(settings: Settings) -> int:
     """How often a network meets each training window."""
-    active = settings.active
     fits = _FITS_TO_TUNE if settings.train.tune else 1
-    return (settings.train.epochs or 1) * fits * (1 + active.rounds * (1 + active.random_draws))
+    return (settings.train.epochs or 1) * fits * _models_per_fold(settings)
 
 
 def _rough_s_per_window(settings: Settings, values: int) -> float:
@@ -93,8 +97,7 @@ def measured(experiment: Experiment) -> float:
     (_, windows, folds), settings = _first_folds(experiment), experiment.settings
     train, count = folds[0].partition.train, len(folds) * len(experiment.subject_sets)
     if not _is_network(settings):
-        fits = 1 + settings.active.rounds * (1 + settings.active.random_draws)
-        return count * fits * _timed_fit(experiment, windows, folds[0], train)
+        return count * _models_per_fold(settings) * _timed_fit(experiment, windows, folds[0], train)
     batch = settings.train.batch_size or 1
     wanted = int(_TIMED_S / _rough_s_per_window(settings, windows.x[0].size))
     size = min(max(wanted // batch, _FEWEST_BATCHES) * batch, len(train))

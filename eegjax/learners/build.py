@@ -19,7 +19,7 @@ def _options(
     section: ModelSettings | MethodSettings, declared: Collection[str] = ()
 ) -> dict[str, Any]:
     """The options that the config sets, with a warning for each that is not `declared`."""
-    options = section.model_dump(exclude={"name"}, exclude_defaults=True)
+    options = section.model_dump(exclude={"name", "compare"}, exclude_defaults=True)
     for name in sorted(options.keys() - set(declared)):
         kind = "model" if isinstance(section, ModelSettings) else "method"
         logging.warning("%s.%s does not apply to %s and is ignored.", kind, name, section.name)

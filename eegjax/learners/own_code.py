@@ -67,5 +67,5 @@ class OwnCode:
         if self.model is not None:
             model = type(model)().replace(name=_identity(self.model))
         if self.method is not None:
-            method = type(method)().replace(name=_identity(self.method))
+            method = type(method)().replace(name=_identity(self.method), compare=method.compare)
         return settings.replace(model=model, method=method)

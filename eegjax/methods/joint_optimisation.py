@@ -2,13 +2,14 @@
 
 import dataclasses
 import functools
+from typing import Literal
 
 import jax
 import jax.numpy as jnp
 from flax import struct
 from jax.typing import ArrayLike
 
-from eegjax.methods import base
+from eegjax.methods import base, warmup
 from eegjax.methods.base import Batch, Clock, Labels, Method, Variables
 from eegjax.models import Output
 from eegjax.ops.balancing import balanced, shrunk_shares
@@ -29,6 +30,7 @@ class PseudoLabels(struct.PyTreeNode):
     history: jax.Array  # [epoch, window, class]: a ring buffer of the model's recent probabilities
     prior: jax.Array  # [class]: the share of the windows that each class should get
     capsules: bool = struct.field(pytree_node=False)
+    started: jax.Array | None = None  # whether relabelling has begun, if held-out windows decide
 
 
 def prior_of(kind: str, targets: ArrayLike, labels: Labels) -> jax.Array:
@@ -61,14 +63,16 @@ def relabelled(
 
 @dataclasses.dataclass(frozen=True)
 class JointOptimisation(Method):
-    """Replaces the labels by the model's recent predictions, after a `warmup` share of the epochs.
+    """Replaces the labels by the model's recent predictions, after a warm-up.
 
-    `alpha` weighs a penalty for straying from the class prior, and `beta` the predictions' entropy.
+    `warmup` is a share of the epochs, or "held_out" to let held-out windows decide when and
+    whether to relabel. `alpha` weighs a penalty for straying from the class prior, and `beta` the
+    predictions' entropy.
     """
 
     alpha: float | None = None
     beta: float | None = None
-    warmup: float = 0.5
+    warmup: float | Literal["held_out"] = 0.5
     update: str | None = None
     prior: str = "labels"
     pool: bool = False
@@ -77,7 +81,8 @@ class JointOptimisation(Method):
         targets = base.uniform_over(labels.candidates)
         prior = prior_of(self.prior, targets, labels)
         history = jnp.zeros((HISTORY_EPOCHS, *targets.shape))
-        return PseudoLabels(targets, history, prior, capsules=example.lengths is not None)
+        started = jnp.zeros((), bool) if self.warmup == "held_out" else None
+        return PseudoLabels(targets, history, prior, example.lengths is not None, started)
 
     def loss(self, state: PseudoLabels, output: Output, batch: Batch) -> jax.Array:
         alpha, beta = _CAPSULE_WEIGHTS if state.capsules else _CROSS_ENTROPY_WEIGHTS
@@ -85,22 +90,36 @@ class JointOptimisation(Method):
         beta = beta if self.beta is None else self.beta
         probs = jax.nn.softmax(output.logits)
         fit = base.target_loss(output, state.targets[batch.rows])
+        if state.started is not None:
+            waiting = ~state.started & (batch.clock.epoch < warmup.longest(batch.clock))
+            fit = jnp.where(waiting & warmup.is_held_out(batch.rows), 0, fit)
         return fit + alpha * prior_kl(batch.mean(probs), state.prior) + beta * entropy(probs)
 
     def after_step(self, state: PseudoLabels, output: Output, batch: Batch) -> PseudoLabels:
         slot = state.history.at[batch.clock.epoch % HISTORY_EPOCHS, batch.rows]
         return state.replace(history=slot.set(jax.nn.softmax(output.logits)))
 
+    def _targets(self, state: PseudoLabels, probs: jax.Array, labels: Labels) -> jax.Array:
+        usual = "sharp" if self.warmup == "held_out" else "hard" if state.capsules else "soft"
+        update = self.update or usual
+        targets = relabelled(probs, labels, state.prior, self.pool, update == "hard")
+        if update != "sharp":
+            return targets
+        # A doubtful label stays mixed, and so stops confirming itself.
+        return jax.nn.softmax(_SHARPNESS * balanced(safe_log(targets), state.prior, labels.valid))
+
     def after_epoch(self, state: PseudoLabels, labels: Labels, clock: Clock) -> PseudoLabels:
         done = clock.epoch + 1
-        targets = state.history.sum(0) / jnp.minimum(done, HISTORY_EPOCHS)
-        hard = self.update == "hard" if self.update else state.capsules
-        targets = relabelled(targets, labels, state.prior, self.pool, hard)
-        if self.update == "sharp":  # a doubtful label stays mixed, and so stops confirming itself
-            scores = balanced(safe_log(targets), state.prior, labels.valid)
-            targets = jax.nn.softmax(_SHARPNESS * scores)
-        warm = done >= round(self.warmup * clock.epochs)
-        return state.replace(targets=jnp.where(warm, targets, state.targets))
+        probs = state.history.sum(0) / jnp.minimum(done, HISTORY_EPOCHS)
+        if self.warmup == "held_out":
+            latest, last = state.history[clock.epoch % HISTORY_EPOCHS], warmup.longest(clock)
+            due = (done == last) | (done < last) & warmup.memorises(latest, labels)
+            warm = state.started | due & warmup.beats_labels(probs, labels)
+            state = state.replace(started=warm)
+        else:
+            warm = done >= round(self.warmup * clock.epochs)
+        targets = jnp.where(warm, self._targets(state, probs, labels), state.targets)
+        return state.replace(targets=targets)
 
     def belief(self, state: PseudoLabels, labels: Labels) -> jax.Array:
         return state.targets

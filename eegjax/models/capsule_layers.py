@@ -4,12 +4,14 @@ import flax.linen as nn
 import jax
 import jax.numpy as jnp
 
+from eegjax.models.layers import Framework, uniform_within
 from eegjax.models.output import Output
 from eegjax.ops import capsules
 from eegjax.support import InputError
 
 PRIMARY_DIM = 8
 CLASS_DIM = 16
+_TORCH_SPREAD = 0.01  # of the transforms, as is usual in PyTorch's capsule networks
 
 
 def kernel_size(x: jax.Array, chosen: int | None, valid_layers: int) -> int:
@@ -34,16 +36,18 @@ class EmotionCapsules(nn.Module):
 
     classes: int
     iterations: int
+    initializer: Framework = "keras"
 
     @nn.compact
     def __call__(self, maps: jax.Array) -> Output:
         if maps.shape[-1] % PRIMARY_DIM:
             raise InputError(f"model.width must be a multiple of {PRIMARY_DIM} for capsules.")
         primary = maps.reshape(len(maps), -1, PRIMARY_DIM)
-        bound = (PRIMARY_DIM * primary.shape[1]) ** -0.5
         transforms = self.param(
             "transforms",
-            lambda key, shape: jax.random.uniform(key, shape, minval=-bound, maxval=bound),
+            nn.initializers.normal(_TORCH_SPREAD)
+            if self.initializer == "torch"
+            else uniform_within(PRIMARY_DIM * primary.shape[1]),
             (self.classes, primary.shape[1], CLASS_DIM, PRIMARY_DIM),
         )
         v = capsules.squash_and_route(primary, transforms, self.iterations)

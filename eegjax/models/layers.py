@@ -1,6 +1,7 @@
 """Small parts that several models use."""
 
 import functools
+from typing import Literal
 
 import flax.linen as nn
 import jax
@@ -8,15 +9,32 @@ import jax
 from eegjax.kernels import precision
 
 Dense = functools.partial(nn.Dense, dot_general=precision.dot_general)
+Framework = Literal["keras", "torch"]
+
+
+def uniform_within(fan_in: int) -> nn.initializers.Initializer:
+    """Draws evenly from ±1/√fan_in."""
+    bound = fan_in**-0.5
+    return lambda key, shape, *_: jax.random.uniform(key, shape, minval=-bound, maxval=bound)
 
 
 def convolution_params(
-    module: nn.Module, name: str, size: int, inputs: int, outputs: int
+    module: nn.Module,
+    name: str,
+    size: int,
+    inputs: int,
+    outputs: int,
+    initializer: Framework = "keras",
 ) -> tuple[jax.Array, jax.Array]:
-    """Declares a square kernel [size, size, inputs, outputs] and its bias in `module`."""
-    shape = (size, size, inputs, outputs)
-    kernel = module.param(f"{name}_kernel", nn.initializers.glorot_uniform(), shape)
-    return kernel, module.param(f"{name}_bias", nn.initializers.zeros, (outputs,))
+    """Declares a square kernel [size, size, inputs, outputs] and its bias in `module`.
+
+    They start from the default values of the framework `initializer`.
+    """
+    for_kernel, for_bias = nn.initializers.glorot_uniform(), nn.initializers.zeros
+    if initializer == "torch":
+        for_kernel = for_bias = uniform_within(size * size * inputs)
+    kernel = module.param(f"{name}_kernel", for_kernel, (size, size, inputs, outputs))
+    return kernel, module.param(f"{name}_bias", for_bias, (outputs,))
 
 
 def batch_norm(

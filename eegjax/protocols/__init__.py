@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from eegjax.support import lazy_exports
 
 if TYPE_CHECKING:
-    from eegjax.protocols import control, forecasts, injection, metrics, rated, splits
+    from eegjax.protocols import control, forecasts, injection, metrics, rated, relabelling, splits
     from eegjax.protocols.forecasts import Forecast
     from eegjax.protocols.seeds import rng_for, seed_for
     from eegjax.protocols.splits import ALL_SUBJECTS, Partition, inner_folds

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from eegjax.report.prose import checks, rating_verdict, verdict
+from eegjax.report.prose import checks, label_changes, rating_verdict, verdict
 from eegjax.storage import SCORES, Comparison, Run, targets
 
 _MOST_ROWS = 12
@@ -43,6 +43,7 @@ def _of_run(run: Run) -> list[str]:
         table.to_string(float_format=verdict.fraction, na_rep="n/a"),
         words.headline(summary),
         *([verdict.what_carries_it(summary)] if summary["views"] else []),
+        *label_changes.sentences(summary),
         *verdict.caveats(summary),
     ]
 

@@ -13,7 +13,7 @@ import pandas as pd
 
 from eegjax.data import in_order, ratings
 from eegjax.evaluation import active_learning, rating_scoring
-from eegjax.protocols import KEYS, Design, control, forecasts, index_of, metrics
+from eegjax.protocols import KEYS, Design, control, forecasts, index_of, metrics, relabelling
 from eegjax.storage import designs, fold_record, trust
 from eegjax.storage.records import FORMAT_VERSION
 from eegjax.storage.spreadsheet import write_csv
@@ -27,6 +27,7 @@ _EXPORTED = (
     "predictions",
     "history",
     "confidences",
+    "window_labels",
     "variants",
     "tuning",
     "channels",
@@ -205,6 +206,18 @@ def _view_weights(root: Path) -> dict[str, float] | None:
     return None if found is None else found.groupby("view", sort=False)["weight"].mean().to_dict()
 
 
+def _what_the_method_did(root: Path, config: dict[str, Any]) -> dict[str, Any]:
+    """The labels that it changed, over the folds that counted them, and the score without it."""
+    method, summary = config["method"], dict.fromkeys(["relabelling", "supervised_accuracy"])
+    if method["name"] != "supervised" and (counts := table(root, "relabelling")) is not None:
+        totals = {name: round(counts[name].sum()) for name in relabelling.Relabelling._fields}
+        summary["relabelling"] = totals | {"folds": len(counts)}
+    if method.get("compare") and (variants := table(root, "variants")) is not None:
+        plain = variants[variants["variant"] == "supervised"]
+        summary["supervised_accuracy"] = _number(plain.groupby("subject")["accuracy"].mean().mean())
+    return summary
+
+
 def gather(root: Path) -> Run | None:
     """Collects the folds finished so far into a `Run`. Returns None if none has finished."""
     with read_once(root):
@@ -238,6 +251,7 @@ def _gathered(root: Path) -> Run | None:
         ),
         "transductive": _transductive(root, manifest["config"]["data"]),
         "estimated_noise": None if mended is None else float(mended["estimated_noise"].mean()),
+        **_what_the_method_did(root, manifest["config"]),
         "views": _view_weights(root),
         "simulated": any(plan.simulated for plan in plans),
         "complete": all(workdir.share_done(subject_set) == 1 for subject_set in subject_sets),

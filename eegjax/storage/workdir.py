@@ -130,11 +130,14 @@ class Workdir:
     def design_path(self, subject_set: str) -> Path:
         return self._folder_of(subject_set) / "design.npz"
 
-    def checkpoint_dir(self, subject_set: str, seed: int, fold: int) -> Path:
-        return self.fold_path(subject_set, seed, fold).with_suffix(".checkpoints")
+    def checkpoint_dir(self, subject_set: str, seed: int, fold: int, plain: bool = False) -> Path:
+        """With `plain`, the folder for the second model of `method.compare`."""
+        suffix = ".supervised" * plain + ".checkpoints"
+        return self.fold_path(subject_set, seed, fold).with_suffix(suffix)
 
     def drop_checkpoints(self, subject_set: str, seed: int, fold: int) -> None:
-        shutil.rmtree(self.checkpoint_dir(subject_set, seed, fold), ignore_errors=True)
+        for plain in (False, True):
+            shutil.rmtree(self.checkpoint_dir(subject_set, seed, fold, plain), ignore_errors=True)
 
     @contextlib.contextmanager
     def holding(self, subject_set: str, fold_slots: range) -> Iterator[None]:

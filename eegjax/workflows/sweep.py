@@ -25,7 +25,7 @@ def _train_cells(
         settings, workdir = cell.settings, Workdir(root / cell.folder)
         own = OwnCode(cell.model, cell.method)
         stored = workdir.manifest()["config"] if workdir.manifest_path.exists() else None
-        if stored and own.model is None:
+        if stored:
             settings = as_begun(stored, settings)
         try:
             settings, dataset = suited(settings, work_items.opened(settings.data), stored)

@@ -47,7 +47,7 @@ def _of_one_target(
 ) -> Run:
     workdir = Workdir(root.absolute())
     stored = workdir.manifest()["config"] if workdir.manifest_path.exists() else None
-    if stored and own.model is None:
+    if stored:
         settings = as_begun(stored, settings)
     validation = CrossValidation(*opened(settings, opener, stored), workdir, own=own)
     with locked(root):

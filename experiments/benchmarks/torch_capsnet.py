@@ -56,15 +56,19 @@ class MLFCapsNet(CapsNet):
         return self.bottleneck(torch.cat([lower, self.second(lower)], 1))
 
 
-def jo_loss(lengths: torch.Tensor, targets: torch.Tensor) -> torch.Tensor:
+def margin_loss(lengths: torch.Tensor, targets: torch.Tensor) -> torch.Tensor:
     margin = (
         targets * (0.9 - lengths).relu() ** 2 + 0.5 * (1 - targets) * (lengths - 0.1).relu() ** 2
     )
+    return margin.sum(-1).mean()
+
+
+def jo_loss(lengths: torch.Tensor, targets: torch.Tensor) -> torch.Tensor:
     probs = lengths / lengths.sum(-1, keepdim=True)
     prior = torch.full_like(probs[0], 1 / probs.shape[1])
     kl = (prior * (prior / probs.mean(0)).log()).sum()
     entropy = -(probs * probs.log()).sum(-1).mean()
-    return margin.sum(-1).mean() + 0.01 * kl + 0.02 * entropy
+    return margin_loss(lengths, targets) + 0.01 * kl + 0.02 * entropy
 
 
 def channels_last(model: CapsNet) -> CapsNet:

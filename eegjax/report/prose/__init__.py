@@ -8,7 +8,14 @@ from typing import TYPE_CHECKING
 from eegjax.support import lazy_exports
 
 if TYPE_CHECKING:
-    from eegjax.report.prose import checks, design_warnings, methods_text, rating_verdict, verdict
+    from eegjax.report.prose import (
+        checks,
+        design_warnings,
+        label_changes,
+        methods_text,
+        rating_verdict,
+        verdict,
+    )
     from eegjax.report.prose.judgement import judgement_of, wording_of
 else:
     __getattr__, __all__ = lazy_exports(__name__)

@@ -1,6 +1,6 @@
 """The questions that a researcher has of a run, answered in plain words."""
 
-from eegjax.report.prose import checks, rating_verdict, verdict
+from eegjax.report.prose import checks, label_changes, rating_verdict, verdict
 from eegjax.report.prose.verdict import Summary
 from eegjax.support import listing
 
@@ -87,9 +87,11 @@ def _next_step(summary: Summary) -> str:
 def answers(summary: Summary) -> dict[str, str]:
     carried = {"What carries it?": verdict.what_carries_it(summary)} if summary["views"] else {}
     rated = summary["scale"]
+    changes = " ".join(label_changes.sentences(summary))
     found = {
         "What does the EEG add?": (rating_verdict if rated else verdict).what_it_adds(summary),
         "How good is it?": (rating_verdict.how_good if rated else _how_good)(summary),
+        **({"What did the method do?": changes} if changes else {}),
         **carried,
         "What would chance give?": (rating_verdict.chance if rated else _chance)(summary),
         "Can the design be trusted?": _design(summary),

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from eegjax.config import BANK, registry
+from eegjax.config import BANK, HELD_OUT_WARMUP, registry
 from eegjax.features import band_name, views
 from eegjax.report.prose import verdict
 from eegjax.report.prose.citations import Bibliography
@@ -185,6 +185,11 @@ def _learner(summary: _Fields, works: Bibliography) -> Iterator[str]:
             f" rate {train['learning_rate']:g}, batch size {train['batch_size']})"
             f"{', after pretraining on the other subjects' * pretrained}"
             f"{tuned * bool(train.get('tune'))}."
+        )
+    if config["method"].get("warmup") == HELD_OUT_WARMUP:
+        yield (
+            "During the warm-up, the labels of every tenth training window were held out. They"
+            " decided when relabelling started, and whether it did."
         )
 
 

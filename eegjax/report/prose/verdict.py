@@ -9,7 +9,7 @@ import numpy as np
 from eegjax.config import DataSettings, registry
 from eegjax.features import views
 from eegjax.protocols import gain
-from eegjax.report.prose import design_warnings
+from eegjax.report.prose import design_warnings, label_changes
 from eegjax.support import listing
 
 Summary = dict[str, Any]
@@ -276,7 +276,7 @@ def caveats(summary: Summary) -> list[str]:
             f" {summary['control_limit']:.3f}. The split lets a model recognise trials, so the"
             " accuracy says little about new ones. Use split.protocol=trial."
         )
-    found += design_warnings.warnings_for(summary)
+    found += design_warnings.warnings_for(summary) + label_changes.warnings_for(summary)
     if summary["ambiguous_test_labels"]:
         found.append(
             f"Some test labels are ambiguous. {fraction(summary['in_candidates'])} of predictions"

@@ -1,0 +1,67 @@
+"""When joint optimisation starts to relabel, judged on training windows that it holds out.
+
+Until a network memorises, it agrees with held-out labels as often as with the others.
+To relabel earlier would freeze a weak network's errors, and later would hand the wrong labels back.
+"""
+
+import jax
+import jax.numpy as jnp
+
+from eegjax.methods.base import Clock, Labels, masked_mean
+
+_HELD_OUT_EVERY = 10  # windows
+_LONGEST = 0.75  # of the epochs
+_MEMORISED = 0.3  # of the labels that the network would otherwise contradict
+_STANDARD_ERRORS = 2
+
+
+def is_held_out(rows: jax.Array) -> jax.Array:
+    """Marks the rows of `Labels` whose labels are not trained on during the warm-up."""
+    return rows % _HELD_OUT_EVERY == _HELD_OUT_EVERY - 1
+
+
+def longest(clock: Clock) -> int:
+    """The number of epochs after which the warm-up ends in any case."""
+    return max(round(_LONGEST * clock.epochs), 1)
+
+
+def _held_out(labels: Labels) -> jax.Array:
+    return labels.valid & is_held_out(jnp.arange(len(labels.valid)))
+
+
+def _agreement(probs: jax.Array, labels: Labels, among: jax.Array) -> jax.Array:
+    """The share of the windows `among` whose label allows their likeliest class."""
+    allowed = jnp.take_along_axis(jnp.asarray(labels.candidates), probs.argmax(-1)[:, None], -1)
+    return masked_mean(allowed[:, 0].astype(probs.dtype), among)
+
+
+def _luck(share: jax.Array, among: jax.Array) -> jax.Array:
+    """How far a share of the windows `among` may stray from `share` by luck."""
+    return _STANDARD_ERRORS * jnp.sqrt(share * (1 - share) / jnp.maximum(among.sum(), 1))
+
+
+def memorises(probs: jax.Array, labels: Labels) -> jax.Array:
+    """Whether `probs` [window, class] follow the trained labels more than the held-out ones."""
+    held_out = _held_out(labels)
+    unseen = _agreement(probs, labels, held_out)
+    gap = _agreement(probs, labels, labels.valid & ~held_out) - unseen
+    return gap > jnp.maximum(_MEMORISED * (1 - unseen), _luck(unseen, held_out))
+
+
+def beats_labels(probs: jax.Array, labels: Labels) -> jax.Array:
+    """Whether `probs` [window, class] are right more often than the labels, on held-out windows.
+
+    Where the network is surest, its agreement c with the labels estimates the share of right
+    labels. A network that is just as often right agrees with c² + (1 - c)² / (classes - 1) of all
+    labels, if wrong ones fall evenly. It must beat that, and also chance by more than luck.
+    """
+    held_out, classes = _held_out(labels), probs.shape[-1]
+    confidence = probs.max(-1)
+    surest = held_out & (confidence >= jnp.nanmedian(jnp.where(held_out, confidence, jnp.nan)))
+    right_labels = _agreement(probs, labels, surest)
+    level = right_labels**2 + (1 - right_labels) ** 2 / (classes - 1)
+    predicted = masked_mean(jax.nn.one_hot(probs.argmax(-1), classes), held_out)
+    chance = predicted @ masked_mean(labels.candidates.astype(probs.dtype), held_out)
+    return _agreement(probs, labels, held_out) > jnp.maximum(
+        level, chance + _luck(chance, held_out)
+    )
