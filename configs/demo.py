@@ -2,7 +2,7 @@
 
     eegjax train --config=demo
 
-Takes under half a minute on two cores. It beats the majority class, and is marked as simulated.
+It prints the plain network's score, JO's, and how many labels JO repaired, all marked as simulated.
 """
 
 from ml_collections import ConfigDict
@@ -15,7 +15,7 @@ def get_config() -> ConfigDict:
     config.data.name = "simulated"
     config.data.simulation.update(subjects=2, trials=40, seconds=30, channels=8, effect=3.0)
     config.data.update(window_s=0.25, step_s=0.25)
-    config.split.folds = 2
+    config.split.update(folds=2, only=(0,))
     config.labels.update(noise=0.3, unit="window")
     config.model.update(name="capsnet", width=16)
     config.method.update(name="jo", compare=True)

@@ -4,7 +4,7 @@
 
 Published for valence with 30% of labels wrong: 85.26%. The protocol shuffles windows after
 subtracting a baseline waveform, so expect the run to be marked leaky. For a score on new trials,
-add --split.protocol=trial.
+add --split.protocol=trial. For the plain network's score too, add --method.compare=True.
 """
 
 from ml_collections import ConfigDict

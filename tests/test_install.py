@@ -62,8 +62,12 @@ for name in {list(bundled("experiments"))}:
 """
     call(tools / "python", "-c", code, cwd=elsewhere)
     brief = ["--config.model.name=svm"] * (route == "git")
-    call(tools / "eegjax", "train", "--config=demo", *brief, cwd=elsewhere)
+    printed = call(tools / "eegjax", "train", "--config=demo", *brief, cwd=elsewhere)
     summary = json.loads((elsewhere / "runs/demo/summary.json").read_text())
     assert summary["simulated"]
     assert "SIMULATED" in (elsewhere / "runs/demo/report.html").read_text()
-    assert brief or summary["accuracy"] > 0.8
+    assert "It repaired" in printed
+    assert "the plain model gets" in printed
+    if not brief:
+        assert summary["accuracy"] > max(summary["supervised_accuracy"] + 0.1, 0.8)
+        assert summary["relabelling"]["repaired"] > 5 * summary["relabelling"]["spoiled"]

@@ -22,6 +22,7 @@ _NO_EFFECT_ON_RESULTS = {
 
 # What the installed configs have set since `model.initializer` came.
 _REVISED = {"model.initializer": "torch", "method.warmup": HELD_OUT_WARMUP, "method.compare": True}
+_REVISED_IN_DEMO = {"split.only": (0,)}
 
 
 def _before_doubt(config: dict[str, Any]) -> bool:
@@ -66,7 +67,8 @@ def _with_stored(fields: Iterable[str], stored: dict[str, Any], settings: Settin
     then = deciding_fields(stored)
     for field in fields:
         section, name = field.split(".")
-        changed = getattr(settings, section).replace(**{name: then[field]})
+        value = tuple(then[field]) if isinstance(then[field], list) else then[field]
+        changed = getattr(settings, section).replace(**{name: value})
         settings = settings.replace(**{section: changed})
     return settings
 
@@ -82,7 +84,8 @@ def as_begun(stored: dict[str, Any], settings: Settings) -> Settings:
     """Leaves out what the `stored` config's release did not have, so that its work resumes."""
     if "initializer" not in stored["model"]:
         now = flatten(settings.model_dump())
-        settings = _with_stored([f for f in _REVISED if now[f] == _REVISED[f]], stored, settings)
+        revised = _REVISED | (_REVISED_IN_DEMO if settings.data.name == "simulated" else {})
+        settings = _with_stored([f for f in revised if now[f] == revised[f]], stored, settings)
     if settings.model.name not in MODELS:  # the user's own, for which nothing else has changed
         return settings
     if "bad_channels" not in stored["data"]:

@@ -30,7 +30,9 @@ class PseudoLabels(struct.PyTreeNode):
     history: jax.Array  # [epoch, window, class]: a ring buffer of the model's recent probabilities
     prior: jax.Array  # [class]: the share of the windows that each class should get
     capsules: bool = struct.field(pytree_node=False)
-    started: jax.Array | None = None  # whether relabelling has begun, if held-out windows decide
+    # Only if held-out windows end the warm-up:
+    held_out: jax.Array | None = None  # [window]
+    started: jax.Array | None = None  # whether relabelling has begun
 
 
 def prior_of(kind: str, targets: ArrayLike, labels: Labels) -> jax.Array:
@@ -81,8 +83,10 @@ class JointOptimisation(Method):
         targets = base.uniform_over(labels.candidates)
         prior = prior_of(self.prior, targets, labels)
         history = jnp.zeros((HISTORY_EPOCHS, *targets.shape))
-        started = jnp.zeros((), bool) if self.warmup == "held_out" else None
-        return PseudoLabels(targets, history, prior, example.lengths is not None, started)
+        state = PseudoLabels(targets, history, prior, capsules=example.lengths is not None)
+        if self.warmup != "held_out":
+            return state
+        return state.replace(held_out=warmup.held_out_of(labels), started=jnp.zeros((), bool))
 
     def loss(self, state: PseudoLabels, output: Output, batch: Batch) -> jax.Array:
         alpha, beta = _CAPSULE_WEIGHTS if state.capsules else _CROSS_ENTROPY_WEIGHTS
@@ -90,9 +94,9 @@ class JointOptimisation(Method):
         beta = beta if self.beta is None else self.beta
         probs = jax.nn.softmax(output.logits)
         fit = base.target_loss(output, state.targets[batch.rows])
-        if state.started is not None:
+        if state.held_out is not None and state.started is not None:
             waiting = ~state.started & (batch.clock.epoch < warmup.longest(batch.clock))
-            fit = jnp.where(waiting & warmup.is_held_out(batch.rows), 0, fit)
+            fit = jnp.where(waiting & state.held_out[batch.rows], 0, fit)
         return fit + alpha * prior_kl(batch.mean(probs), state.prior) + beta * entropy(probs)
 
     def after_step(self, state: PseudoLabels, output: Output, batch: Batch) -> PseudoLabels:
@@ -114,7 +118,7 @@ class JointOptimisation(Method):
         if self.warmup == "held_out":
             latest, last = state.history[clock.epoch % HISTORY_EPOCHS], warmup.longest(clock)
             due = (done == last) | (done < last) & warmup.memorises(latest, labels)
-            warm = state.started | due & warmup.beats_labels(probs, labels)
+            warm = jnp.asarray(state.started) | due & warmup.beats_labels(probs, labels)
             state = state.replace(started=warm)
         else:
             warm = done >= round(self.warmup * clock.epochs)

@@ -9,24 +9,27 @@ import jax.numpy as jnp
 
 from eegjax.methods.base import Clock, Labels, masked_mean
 
-_HELD_OUT_EVERY = 10  # windows
+_STRIDES = (10, 11)  # windows
 _LONGEST = 0.75  # of the epochs
 _MEMORISED = 0.3  # of the labels that the network would otherwise contradict
-_STANDARD_ERRORS = 2
+_SKEWED = 3  # standard errors
 
 
-def is_held_out(rows: jax.Array) -> jax.Array:
-    """Marks the rows of `Labels` whose labels are not trained on during the warm-up."""
-    return rows % _HELD_OUT_EVERY == _HELD_OUT_EVERY - 1
+def held_out_of(labels: Labels) -> jax.Array:
+    """Marks the windows whose labels are not trained on during the warm-up.
+
+    That is every tenth, or every eleventh if the classes take turns and the tenths are skewed.
+    """
+    counts, classes = jnp.arange(len(labels.valid)) + 1, jnp.float32(labels.candidates)
+    tenths, elevenths = (labels.valid & (counts % stride == 0) for stride in _STRIDES)
+    shares = masked_mean(classes, labels.valid)
+    skewed = jnp.abs(masked_mean(classes, tenths) - shares) > _luck(shares, tenths, _SKEWED)
+    return jnp.where(skewed.any(), elevenths, tenths)
 
 
 def longest(clock: Clock) -> int:
     """The number of epochs after which the warm-up ends in any case."""
     return max(round(_LONGEST * clock.epochs), 1)
-
-
-def _held_out(labels: Labels) -> jax.Array:
-    return labels.valid & is_held_out(jnp.arange(len(labels.valid)))
 
 
 def _agreement(probs: jax.Array, labels: Labels, among: jax.Array) -> jax.Array:
@@ -35,14 +38,14 @@ def _agreement(probs: jax.Array, labels: Labels, among: jax.Array) -> jax.Array:
     return masked_mean(allowed[:, 0].astype(probs.dtype), among)
 
 
-def _luck(share: jax.Array, among: jax.Array) -> jax.Array:
+def _luck(share: jax.Array, among: jax.Array, standard_errors: int = 2) -> jax.Array:
     """How far a share of the windows `among` may stray from `share` by luck."""
-    return _STANDARD_ERRORS * jnp.sqrt(share * (1 - share) / jnp.maximum(among.sum(), 1))
+    return standard_errors * jnp.sqrt(share * (1 - share) / jnp.maximum(among.sum(), 1))
 
 
 def memorises(probs: jax.Array, labels: Labels) -> jax.Array:
     """Whether `probs` [window, class] follow the trained labels more than the held-out ones."""
-    held_out = _held_out(labels)
+    held_out = held_out_of(labels)
     unseen = _agreement(probs, labels, held_out)
     gap = _agreement(probs, labels, labels.valid & ~held_out) - unseen
     return gap > jnp.maximum(_MEMORISED * (1 - unseen), _luck(unseen, held_out))
@@ -54,8 +57,9 @@ def beats_labels(probs: jax.Array, labels: Labels) -> jax.Array:
     Where the network is surest, its agreement c with the labels estimates the share of right
     labels. A network that is just as often right agrees with c² + (1 - c)² / (classes - 1) of all
     labels, if wrong ones fall evenly. It must beat that, and also chance by more than luck.
+    A weak network errs even where it is surest, so it underrates the labels and can pass wrongly.
     """
-    held_out, classes = _held_out(labels), probs.shape[-1]
+    held_out, classes = held_out_of(labels), probs.shape[-1]
     confidence = probs.max(-1)
     surest = held_out & (confidence >= jnp.nanmedian(jnp.where(held_out, confidence, jnp.nan)))
     right_labels = _agreement(probs, labels, surest)

@@ -24,6 +24,7 @@ def convolution_params(
     size: int,
     inputs: int,
     outputs: int,
+    *,
     initializer: Framework = "keras",
 ) -> tuple[jax.Array, jax.Array]:
     """Declares a square kernel [size, size, inputs, outputs] and its bias in `module`.

@@ -29,21 +29,19 @@ class Case(NamedTuple):
     fields: dict[str, Any]
 
 
-def _narrow_games(fields: dict[str, Any]) -> Case:
-    return Case("games", "jo_dreamer", 3, _NARROW | fields)
+def _narrow_games(fields: dict[str, Any], folds: int = 1) -> Case:
+    return Case("games", "jo_dreamer", folds, _NARROW | fields)
 
 
 TABLES = {
     "full": {
         "jo_dreamer": Case("games", "jo_dreamer", 1, _COMPARED),
         "capsnet_dreamer": Case("games", "capsnet_dreamer", 1, {}),
-        "mlf_dreamer": Case("games", "mlf_dreamer", 1, {}),
+        "mlf_dreamer": Case("games", "mlf_dreamer", 1, {"data.step_s": 4}),
     },
     "narrow": {
-        "games": _narrow_games(_COMPARED),
+        "games": _narrow_games(_COMPARED, folds=3),
         "stress": Case("stress", "jo_deap", 2, _NARROW | _COMPARED),
-        "games, slow": _narrow_games(_COMPARED | {"train.learning_rate": 1e-4}),
-        "games, 10% wrong": _narrow_games(_COMPARED | {"labels.noise": 0.1}),
         "games, none wrong": _narrow_games(_COMPARED | {"labels.noise": 0.0}),
         "games, soft": _narrow_games({"method.warmup": 0.5, "method.update": "soft"}),
         "games, hard": _narrow_games({"method.warmup": 0.5, "method.update": "hard"}),

@@ -25,6 +25,22 @@ def test_sizes_are_the_papers(model, on_deap, on_dreamer):
     assert (count(model, (32, 128)), count(model, (14, 128))) == (on_deap, on_dreamer)
 
 
+@pytest.mark.parametrize("kind", [CapsNet, MLFCapsNet])
+def test_initial_values_are_those_of_the_named_framework(kind):
+    x, taps, width = np.zeros((1, 8, 16), np.float32), 4 * 4, 32
+    keras, torch = (
+        jax.jit(kind(2, width, kernel=4, **option).init)(jax.random.key(0), x)["params"]
+        for option in ({}, {"initializer": "torch"})
+    )
+    for name, inputs in (("first", 1), ("second", width)):
+        glorot, kaiming = np.sqrt(6 / (taps * (inputs + width))), 1 / np.sqrt(taps * inputs)
+        assert 0.95 * glorot < np.abs(keras[f"{name}_kernel"]).max() <= glorot
+        assert 0.95 * kaiming < np.abs(torch[f"{name}_kernel"]).max() <= kaiming
+        assert not keras[f"{name}_bias"].any()
+        assert 0.7 * kaiming < np.abs(torch[f"{name}_bias"]).max() <= kaiming
+    assert np.std(torch["EmotionCapsules_0"]["transforms"]) == pytest.approx(0.01, rel=0.05)
+
+
 @pytest.mark.parametrize(
     "model",
     [

@@ -188,8 +188,8 @@ def _learner(summary: _Fields, works: Bibliography) -> Iterator[str]:
         )
     if config["method"].get("warmup") == HELD_OUT_WARMUP:
         yield (
-            "During the warm-up, the labels of every tenth training window were held out. They"
-            " decided when relabelling started, and whether it did."
+            "During the warm-up, the labels of about a tenth of the training windows were held"
+            " out. They decided when relabelling started, and whether it did."
         )
 
 
