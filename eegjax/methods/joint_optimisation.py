@@ -63,6 +63,16 @@ def relabelled(
     return jnp.where(starved, jax.nn.one_hot(even, probs.shape[-1]), targets)
 
 
+def label_log_likelihood(logits: jax.Array, labels: Labels) -> jax.Array:
+    """log P(given label | class), as [window, class], if wrong labels fall evenly.
+
+    Labels count as wrong as often as `logits` contradict them, but never as worse than chance.
+    """
+    classes = logits.shape[-1]
+    right = jnp.maximum(warmup.agreement(logits, labels, labels.valid), 1 / classes)
+    return safe_log(jnp.where(labels.candidates, right, (1 - right) / (classes - 1)))
+
+
 @dataclasses.dataclass(frozen=True)
 class JointOptimisation(Method):
     """Replaces the labels by the model's recent predictions, after a warm-up.
@@ -104,13 +114,17 @@ class JointOptimisation(Method):
         return state.replace(history=slot.set(jax.nn.softmax(output.logits)))
 
     def _targets(self, state: PseudoLabels, probs: jax.Array, labels: Labels) -> jax.Array:
-        usual = "sharp" if self.warmup == "held_out" else "hard" if state.capsules else "soft"
+        usual = "posterior" if self.warmup == "held_out" else "hard" if state.capsules else "soft"
         update = self.update or usual
         targets = relabelled(probs, labels, state.prior, self.pool, update == "hard")
-        if update != "sharp":
+        if update in ("soft", "hard"):
             return targets
         # A doubtful label stays mixed, and so stops confirming itself.
-        return jax.nn.softmax(_SHARPNESS * balanced(safe_log(targets), state.prior, labels.valid))
+        logits = _SHARPNESS * balanced(safe_log(targets), state.prior, labels.valid)
+        if update == "posterior":  # without the given labels, the network drifts on its own errors
+            evidence = label_log_likelihood(logits, labels)
+            logits += labels.pooled(evidence) if self.pool else evidence
+        return jax.nn.softmax(logits)
 
     def after_epoch(self, state: PseudoLabels, labels: Labels, clock: Clock) -> PseudoLabels:
         done = clock.epoch + 1

@@ -32,7 +32,7 @@ def longest(clock: Clock) -> int:
     return max(round(_LONGEST * clock.epochs), 1)
 
 
-def _agreement(probs: jax.Array, labels: Labels, among: jax.Array) -> jax.Array:
+def agreement(probs: jax.Array, labels: Labels, among: jax.Array) -> jax.Array:
     """The share of the windows `among` whose label allows their likeliest class."""
     allowed = jnp.take_along_axis(jnp.asarray(labels.candidates), probs.argmax(-1)[:, None], -1)
     return masked_mean(allowed[:, 0].astype(probs.dtype), among)
@@ -46,8 +46,8 @@ def _luck(share: jax.Array, among: jax.Array, standard_errors: int = 2) -> jax.A
 def memorises(probs: jax.Array, labels: Labels) -> jax.Array:
     """Whether `probs` [window, class] follow the trained labels more than the held-out ones."""
     held_out = held_out_of(labels)
-    unseen = _agreement(probs, labels, held_out)
-    gap = _agreement(probs, labels, labels.valid & ~held_out) - unseen
+    unseen = agreement(probs, labels, held_out)
+    gap = agreement(probs, labels, labels.valid & ~held_out) - unseen
     return gap > jnp.maximum(_MEMORISED * (1 - unseen), _luck(unseen, held_out))
 
 
@@ -62,10 +62,8 @@ def beats_labels(probs: jax.Array, labels: Labels) -> jax.Array:
     held_out, classes = held_out_of(labels), probs.shape[-1]
     confidence = probs.max(-1)
     surest = held_out & (confidence >= jnp.nanmedian(jnp.where(held_out, confidence, jnp.nan)))
-    right_labels = _agreement(probs, labels, surest)
+    right_labels = agreement(probs, labels, surest)
     level = right_labels**2 + (1 - right_labels) ** 2 / (classes - 1)
     predicted = masked_mean(jax.nn.one_hot(probs.argmax(-1), classes), held_out)
     chance = predicted @ masked_mean(labels.candidates.astype(probs.dtype), held_out)
-    return _agreement(probs, labels, held_out) > jnp.maximum(
-        level, chance + _luck(chance, held_out)
-    )
+    return agreement(probs, labels, held_out) > jnp.maximum(level, chance + _luck(chance, held_out))

@@ -41,7 +41,7 @@ TABLES = {
     },
     "narrow": {
         "games": _narrow_games(_COMPARED, folds=3),
-        "stress": Case("stress", "jo_deap", 2, _NARROW | _COMPARED),
+        "stress": Case("stress", "jo_deap", 2, _NARROW | _COMPARED | {"model.width": 8}),
         "games, none wrong": _narrow_games(_COMPARED | {"labels.noise": 0.0}),
         "games, soft": _narrow_games({"method.warmup": 0.5, "method.update": "soft"}),
         "games, hard": _narrow_games({"method.warmup": 0.5, "method.update": "hard"}),

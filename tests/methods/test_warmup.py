@@ -123,14 +123,16 @@ def test_held_out_labels_reach_the_loss_only_after_the_warmup(epoch, started, wa
 def test_folds_trained_together_each_decide_for_themselves():
     x, y = blobs(WINDOWS, classes=2, shape=(4, 6), separation=0.7)
     rng = np.random.default_rng(1)
-    wrong, unrelated = np.where(rng.random(WINDOWS) < 0.3, 1 - y, y), rng.permutation(y)
+    order = rng.permutation(WINDOWS)
+    x, y = x[order], y[order]
+    wrong, contrary = (np.where(flip, 1 - y, y) for flip in (rng.random(WINDOWS) < 0.3, HELD_OUT))
     repaired, kept = fit(
         x,
-        [training_set_for(wrong), training_set_for(unrelated, rows=range(2900))],
+        [training_set_for(wrong), training_set_for(contrary, rows=range(2900))],
         method__name="jo",
         method__warmup="held_out",
         train__epochs=30,
         train__parallel_folds=2,
     )
     assert np.mean(repaired.belief.argmax(-1) == y) > 0.8
-    np.testing.assert_array_equal(kept.belief.argmax(-1), unrelated[:2900])
+    np.testing.assert_array_equal(kept.belief.argmax(-1), contrary[:2900])
