@@ -19,5 +19,5 @@ def get_config() -> ConfigDict:
     config.labels.update(noise=0.3, unit="window")
     config.model.update(name="capsnet", width=16)
     config.method.update(name="jo", compare=True)
-    config.train.update(epochs=30, batch_size=64, learning_rate=1e-3)
+    config.train.update(epochs=12, batch_size=64, learning_rate=3e-3)
     return config

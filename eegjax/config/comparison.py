@@ -1,5 +1,6 @@
 """Whether two configs describe the same experiment."""
 
+import logging
 from collections.abc import Iterable
 from typing import Any
 
@@ -22,7 +23,7 @@ _NO_EFFECT_ON_RESULTS = {
 
 # What the installed configs have set since `model.initializer` came.
 _REVISED = {"model.initializer": "torch", "method.warmup": HELD_OUT_WARMUP, "method.compare": True}
-_REVISED_IN_DEMO = {"split.only": (0,)}
+_REVISED_IN_DEMO = {"split.only": (0,), "train.epochs": 12, "train.learning_rate": 3e-3}
 
 
 def _before_doubt(config: dict[str, Any]) -> bool:
@@ -73,6 +74,21 @@ def _with_stored(fields: Iterable[str], stored: dict[str, Any], settings: Settin
     return settings
 
 
+def _before_revision(stored: dict[str, Any], settings: Settings) -> Settings:
+    """Takes back the values that the installed configs have set since the `stored` run began."""
+    now = flatten(settings.model_dump())
+    revised = _REVISED | (_REVISED_IN_DEMO if settings.data.name == "simulated" else {})
+    begun = _with_stored([f for f in revised if now[f] == revised[f]], stored, settings)
+    then = flatten(begun.model_dump())
+    if unused := [f"{field}={now[field]}" for field in revised if now[field] != then[field]]:
+        logging.warning(
+            "This workdir keeps the values that an earlier release began it with. For %s, use a"
+            " new one.",
+            ", ".join(unused),
+        )
+    return begun
+
+
 def on_windows(settings: Settings) -> Settings:
     """Takes back the views that the preset gave, for a model that may need the windows' shape."""
     if settings.method.name == AUTO or not (fields := _from_the_preset(settings)):
@@ -83,9 +99,7 @@ def on_windows(settings: Settings) -> Settings:
 def as_begun(stored: dict[str, Any], settings: Settings) -> Settings:
     """Leaves out what the `stored` config's release did not have, so that its work resumes."""
     if "initializer" not in stored["model"]:
-        now = flatten(settings.model_dump())
-        revised = _REVISED | (_REVISED_IN_DEMO if settings.data.name == "simulated" else {})
-        settings = _with_stored([f for f in revised if now[f] == revised[f]], stored, settings)
+        settings = _before_revision(stored, settings)
     if settings.model.name not in MODELS:  # the user's own, for which nothing else has changed
         return settings
     if "bad_channels" not in stored["data"]:

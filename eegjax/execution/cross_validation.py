@@ -191,11 +191,14 @@ class CrossValidation(Experiment):
             sets = fitter.with_cohorts(subject_set, windows, sets, seeds)
             return fitter.fit(windows, sets, lambda done: advance(done / (1 + compare)), aligner)
 
+        def compared(folds: Sequence[Fold], advance: Callable[[float], None]) -> Iterator[Trained]:
+            # Two workers then compile a program each, and find the other in JAX's cache.
+            order = (True, False) if self.subject_sets.index(subject_set) % 2 else (False, True)
+            for pair in zip(*(fit(folds, advance, plain) for plain in order), strict=True):
+                yield pair[order.index(False)].beside("supervised", pair[order.index(True)])
+
         def train(folds: Sequence[Fold], advance: Callable[[float], None] = lambda _: None) -> int:
-            models = fit(folds, advance, plain=False)
-            if compare:
-                pairs = zip(models, fit(folds, advance, plain=True), strict=True)
-                models = (trained.beside("supervised", plain) for trained, plain in pairs)
+            models = compared(folds, advance) if compare else fit(folds, advance, plain=False)
             for fold, trained in zip(folds, models, strict=True):
                 tables = evaluate_fold(self, subject_set, fold, trained)
                 fold_record.save(

@@ -37,7 +37,7 @@ TABLES = {
     "full": {
         "jo_dreamer": Case("games", "jo_dreamer", 1, _COMPARED),
         "capsnet_dreamer": Case("games", "capsnet_dreamer", 1, {}),
-        "mlf_dreamer": Case("games", "mlf_dreamer", 1, {"data.step_s": 4}),
+        "mlf_dreamer": Case("games", "mlf_dreamer", 1, {}),
     },
     "narrow": {
         "games": _narrow_games(_COMPARED, folds=3),

@@ -123,9 +123,12 @@ def test_a_wrong_warmup_names_both_kinds():
 
 
 @pytest.mark.parametrize("name", ["demo", "jo_deap", "jo_dreamer", "capsnet_deap"])
-def test_a_run_begun_before_the_configs_were_revised_keeps_its_values(name):
+def test_a_run_begun_before_the_configs_were_revised_keeps_its_values(caplog, name):
     before = {"model.initializer": None, "method.warmup": None, "method.compare": False}
-    begun = to_settings(name, before | {"split.only": ()})
+    if name == "demo":
+        before |= {"split.only": (), "train.epochs": 30, "train.learning_rate": 1e-3}
+    begun = to_settings(name, before)
     stored = json.loads(begun.model_dump_json())
     del stored["model"]["initializer"], stored["method"]["compare"]
     assert as_begun(stored, to_settings(name)) == begun != to_settings(name)
+    assert ("method.compare=True" if name == "demo" else "initializer=torch") in caplog.text
