@@ -401,7 +401,7 @@ class MethodSettings(Section):
     `held_out`, `jo` waits until its network starts to memorise, and beats the labels on held-out
     windows.
     """
-    update: Literal["soft", "hard", "sharp", "posterior"] | None = None
+    update: Literal["soft", "hard", "sharp"] | None = None
     """What `jo` turns the labels into."""
     prior: Literal["labels", "shrunk", "uniform"] | None = None
     """The shares of the classes that `jo` keeps to. `shrunk` draws those of the labels toward

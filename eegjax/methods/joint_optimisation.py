@@ -17,7 +17,6 @@ from eegjax.ops.losses import entropy, prior_kl, safe_log
 
 HISTORY_EPOCHS = 10
 _SHARPNESS = 3.5  # of standardised log probabilities
-_FIRST_SHARPNESS = 1.2  # of the posterior, which rises to _SHARPNESS by the last epoch
 _LEAST_SHARE = 0.1  # of its prior, that a class keeps under hard labels
 # The default (alpha, beta). The margin loss is much smaller than cross-entropy, so these are too.
 _CAPSULE_WEIGHTS = (0.01, 0.02)
@@ -33,7 +32,7 @@ class PseudoLabels(struct.PyTreeNode):
     capsules: bool = struct.field(pytree_node=False)
     # Only if held-out windows end the warm-up:
     held_out: jax.Array | None = None  # [window]
-    start: jax.Array | None = None  # the epochs done when relabelling began, or 0 until then
+    started: jax.Array | None = None  # whether relabelling has begun
 
 
 def prior_of(kind: str, targets: ArrayLike, labels: Labels) -> jax.Array:
@@ -64,16 +63,6 @@ def relabelled(
     return jnp.where(starved, jax.nn.one_hot(even, probs.shape[-1]), targets)
 
 
-def label_log_likelihood(logits: jax.Array, labels: Labels) -> jax.Array:
-    """log P(given label | class), as [window, class], if wrong labels fall evenly.
-
-    Labels count as wrong as often as `logits` contradict them, but never as worse than chance.
-    """
-    classes = logits.shape[-1]
-    right = jnp.maximum(warmup.agreement(logits, labels, labels.valid), 1 / classes)
-    return safe_log(jnp.where(labels.candidates, right, (1 - right) / (classes - 1)))
-
-
 @dataclasses.dataclass(frozen=True)
 class JointOptimisation(Method):
     """Replaces the labels by the model's recent predictions, after a warm-up.
@@ -97,7 +86,7 @@ class JointOptimisation(Method):
         state = PseudoLabels(targets, history, prior, capsules=example.lengths is not None)
         if self.warmup != "held_out":
             return state
-        return state.replace(held_out=warmup.held_out_of(labels), start=jnp.zeros((), jnp.int32))
+        return state.replace(held_out=warmup.held_out_of(labels), started=jnp.zeros((), bool))
 
     def loss(self, state: PseudoLabels, output: Output, batch: Batch) -> jax.Array:
         alpha, beta = _CAPSULE_WEIGHTS if state.capsules else _CROSS_ENTROPY_WEIGHTS
@@ -105,8 +94,8 @@ class JointOptimisation(Method):
         beta = beta if self.beta is None else self.beta
         probs = jax.nn.softmax(output.logits)
         fit = base.target_loss(output, state.targets[batch.rows])
-        if state.held_out is not None and state.start is not None:
-            waiting = (state.start == 0) & (batch.clock.epoch < warmup.longest(batch.clock))
+        if state.held_out is not None and state.started is not None:
+            waiting = ~state.started & (batch.clock.epoch < warmup.longest(batch.clock))
             fit = jnp.where(waiting & state.held_out[batch.rows], 0, fit)
         return fit + alpha * prior_kl(batch.mean(probs), state.prior) + beta * entropy(probs)
 
@@ -114,24 +103,13 @@ class JointOptimisation(Method):
         slot = state.history.at[batch.clock.epoch % HISTORY_EPOCHS, batch.rows]
         return state.replace(history=slot.set(jax.nn.softmax(output.logits)))
 
-    def _targets(
-        self, state: PseudoLabels, probs: jax.Array, labels: Labels, share_left: ArrayLike
-    ) -> jax.Array:
-        """The new labels, when `share_left` of the epochs after the warm-up are still to come."""
-        usual = "posterior" if self.warmup == "held_out" else "hard" if state.capsules else "soft"
-        update = self.update or usual
+    def _targets(self, state: PseudoLabels, probs: jax.Array, labels: Labels) -> jax.Array:
+        update = self.update or ("hard" if state.capsules else "soft")
         targets = relabelled(probs, labels, state.prior, self.pool, update == "hard")
-        if update in ("soft", "hard"):
+        if update != "sharp":
             return targets
         # A doubtful label stays mixed, and so stops confirming itself.
-        scores = balanced(safe_log(targets), state.prior, labels.valid)
-        if update == "sharp":
-            return jax.nn.softmax(_SHARPNESS * scores)
-        # Trusted at once, a network keeps its early errors. Never trusted, it goes on memorising.
-        sharpness = _SHARPNESS - share_left * (_SHARPNESS - _FIRST_SHARPNESS)
-        evidence = label_log_likelihood(scores, labels)
-        evidence = labels.pooled(evidence) if self.pool else evidence
-        return jax.nn.softmax(sharpness * scores + evidence)
+        return jax.nn.softmax(_SHARPNESS * balanced(safe_log(targets), state.prior, labels.valid))
 
     def after_epoch(self, state: PseudoLabels, labels: Labels, clock: Clock) -> PseudoLabels:
         done = clock.epoch + 1
@@ -139,15 +117,12 @@ class JointOptimisation(Method):
         if self.warmup == "held_out":
             latest, last = state.history[clock.epoch % HISTORY_EPOCHS], warmup.longest(clock)
             due = (done == last) | (done < last) & warmup.memorises(latest, labels)
-            begins = (state.start == 0) & due & warmup.beats_labels(probs, labels)
-            start = jnp.where(begins, done, jnp.asarray(state.start))
-            state, warm = state.replace(start=start), start > 0
+            warm = jnp.asarray(state.started) | due & warmup.beats_labels(probs, labels)
+            state = state.replace(started=warm)
         else:
-            start = jnp.asarray(round(self.warmup * clock.epochs))
-            warm = done >= start
-        share_left = (clock.epochs - done) / jnp.maximum(clock.epochs - start, 1)
-        targets = self._targets(state, probs, labels, share_left)
-        return state.replace(targets=jnp.where(warm, targets, state.targets))
+            warm = done >= round(self.warmup * clock.epochs)
+        targets = jnp.where(warm, self._targets(state, probs, labels), state.targets)
+        return state.replace(targets=targets)
 
     def belief(self, state: PseudoLabels, labels: Labels) -> jax.Array:
         return state.targets

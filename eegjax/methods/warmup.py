@@ -11,7 +11,7 @@ from eegjax.methods.base import Clock, Labels, masked_mean
 
 _STRIDES = (10, 11)  # windows
 _LONGEST = 0.75  # of the epochs
-_MEMORISED = 0.3  # of the labels that the network would otherwise contradict
+_MEMORISED = 0.5  # of the labels that the network would otherwise contradict
 _SKEWED = 3  # standard errors
 
 

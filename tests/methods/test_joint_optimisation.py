@@ -103,22 +103,3 @@ def test_sharp_labels_decide_the_clear_windows_and_leave_the_doubtful_mixed():
     state = state.replace(history=state.history.at[0].set(np.c_[first, 1 - first]))
     found = method.after_epoch(state, labels, Clock(0, 1)).targets[:, 0]
     np.testing.assert_allclose(found, [1, 1, 0.5, 0, 0], atol=0.01)
-
-
-@pytest.mark.parametrize(("done", "power"), [(4, 1.2 / 3.5), (6, 2.35 / 3.5), (8, 1)])
-def test_the_posterior_is_a_rising_power_of_the_sharp_label_times_the_likelihood(done, power):
-    rng = np.random.default_rng(0)
-    probs = rng.dirichlet([2, 2, 2], 200)
-    given = np.where(rng.random(200) < 0.3, rng.integers(3, size=200), probs.argmax(-1))
-    labels = Labels(np.eye(3, dtype=bool)[given], np.arange(200), np.ones(200, bool))
-
-    def targets(update):
-        method = JointOptimisation(update=update, warmup=0.5)
-        state = method.init(labels, {}, Output(np.zeros((1, 3)), np.zeros((1, 3))))
-        state = state.replace(history=state.history.at[:done].set(probs))
-        return np.asarray(method.after_epoch(state, labels, Clock(done - 1, 8)).targets)
-
-    sharp = targets("sharp")
-    right = np.mean(sharp.argmax(-1) == given)
-    joint = sharp**power * np.where(labels.candidates, right, (1 - right) / 2)
-    np.testing.assert_allclose(targets("posterior"), joint / joint.sum(-1)[:, None], atol=1e-5)

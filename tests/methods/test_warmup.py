@@ -106,12 +106,12 @@ def test_labels_that_are_better_than_the_network_are_kept():
 
 
 @pytest.mark.parametrize(
-    ("epoch", "start", "waits"), [(5, 0, True), (6, 0, False), (2, 2, False)]
+    ("epoch", "started", "waits"), [(5, False, True), (6, False, False), (2, True, False)]
 )
-def test_held_out_labels_reach_the_loss_only_after_the_warmup(epoch, start, waits):
+def test_held_out_labels_reach_the_loss_only_after_the_warmup(epoch, started, waits):
     truth, labels = study(0.3)
     output = Output(jnp.log(probs := network(truth, 1)), probs)
-    state = METHOD.init(labels, {}, output).replace(start=jnp.array(start))
+    state = METHOD.init(labels, {}, output).replace(started=jnp.array(started))
     losses = [
         METHOD.loss(state.replace(targets=targets), output, batch_at(epoch, labels))
         for targets in (state.targets, 1 - state.targets)
