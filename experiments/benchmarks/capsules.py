@@ -29,8 +29,12 @@ class Case(NamedTuple):
     fields: dict[str, Any]
 
 
-def _narrow_games(fields: dict[str, Any], folds: int = 1) -> Case:
+def _narrow_games(fields: dict[str, Any], folds: int = 3) -> Case:
     return Case("games", "jo_dreamer", folds, _NARROW | fields)
+
+
+def _narrow_stress(fields: dict[str, Any]) -> Case:
+    return Case("stress", "jo_deap", 2, _NARROW | {"model.width": 8} | fields)
 
 
 TABLES = {
@@ -40,11 +44,12 @@ TABLES = {
         "mlf_dreamer": Case("games", "mlf_dreamer", 1, {}),
     },
     "narrow": {
-        "games": _narrow_games(_COMPARED, folds=3),
-        "stress": Case("stress", "jo_deap", 2, _NARROW | _COMPARED | {"model.width": 8}),
-        "games, none wrong": _narrow_games(_COMPARED | {"labels.noise": 0.0}),
-        "games, soft": _narrow_games({"method.warmup": 0.5, "method.update": "soft"}),
-        "games, hard": _narrow_games({"method.warmup": 0.5, "method.update": "hard"}),
+        "games": _narrow_games(_COMPARED),
+        "games, soft": _narrow_games({"method.update": "soft"}),
+        "games, fixed warm-up": _narrow_games({"method.warmup": 0.5}),
+        "games, none wrong": _narrow_games(_COMPARED | {"labels.noise": 0.0}, folds=1),
+        "stress": _narrow_stress(_COMPARED),
+        "stress, fixed warm-up": _narrow_stress({"method.warmup": 0.5}),
     },
 }
 
