@@ -9,7 +9,7 @@ Half of the labels are hidden, and that half, which is trained on without them, 
 from ml_collections import ConfigDict
 
 import eegjax
-from eegjax.data import deap
+from eegjax.data.datasets import deap
 
 
 def get_config() -> ConfigDict:

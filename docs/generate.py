@@ -15,9 +15,9 @@ from pathlib import Path
 from typing import Any
 
 import eegjax
+from eegjax.api.loaded_model import LoadedModel
 from eegjax.cli import flags
 from eegjax.config import settings
-from eegjax.loaded_model import LoadedModel
 from eegjax.report.prose.citations import WORKS
 
 DOCS = Path(__file__).parent
@@ -77,7 +77,7 @@ def _fields(section: Any, prefix: str) -> Iterator[str]:
     yield "| Field | Default | Meaning |\n|---|---|---|"
     meanings, inner = _meanings(section), {}
     for name, field in section.model_fields.items():
-        if isinstance(field.default, settings.Section):
+        if isinstance(field.default, settings.SettingsSection):
             inner[name] = type(field.default)
             continue
         values = ", ".join(f"`{value}`" for value in _allowed(field.annotation))

@@ -10,8 +10,9 @@ import logging
 import sys
 from collections.abc import Sequence
 
-from eegjax.cli import VERBS, parse_flags
-from eegjax.execution import compile_cache, interruption
+from eegjax.cli.flags import parse_flags
+from eegjax.cli.verbs import VERBS
+from eegjax.runs.execution import compile_cache, interruption
 from eegjax.support import InputError, explain, forks, machine, progress
 
 

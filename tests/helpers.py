@@ -12,8 +12,8 @@ import pandas as pd
 
 import eegjax
 from eegjax.config.loading import to_settings
-from eegjax.data import derive
 from eegjax.data.datasets import deap
+from eegjax.data.studies.study_rows import derive
 from eegjax.features.windows import Windows
 from eegjax.learners.base import TrainingSet
 from eegjax.learners.build import build_learner

@@ -15,10 +15,10 @@ from eegjax.config import registry
 from eegjax.config.loading import bundled, flatten, to_settings
 from eegjax.config.settings import Settings
 from eegjax.main import main
-from tests.data.studies.test_wide_ratings import write_sheet
+from tests import rated_studies
+from tests.data.writers import write_erp_study, write_sheet
 from tests.helpers import ROOT, write_events, write_study
-from tests.protocols.test_overlap import write_erp_study
-from tests.ratings import studies
+from tests.manual import blocks, run_example
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 MANUAL = "\n".join(page.read_text(encoding="utf-8") for page in PAGES)
@@ -56,17 +56,6 @@ def test_the_site_builds_strictly(tmp_path):
     assert done.returncode == 0, done.stdout + done.stderr
     highlighted = (tmp_path / "site/tutorials/new-method.html").read_text("utf-8")
     assert "class Drifting" in re.sub(r"<[^>]+>", "", highlighted)
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.S)
-
-
-def run_example(page, marker):
-    (code,) = [code for code in blocks(ROOT / "docs" / page, "python") if marker in code]
-    assert code.count("\n") < 30
-    exec(code, namespace := {"__name__": "__main__"})
-    return namespace
 
 
 @pytest.fixture(autouse=True)
@@ -113,9 +102,11 @@ def test_the_manuals_commands(tmp_path):
     (tmp_path / "noise.py").write_text(blocks(ROOT / "docs/how-to/sweeps.md", "python")[0])
     write_events(tmp_path / "lab/p1.edf", [(5 * at, 0, "23"[at % 2]) for at in range(12)], 60)
     write_stress_and_faces(tmp_path)
-    rated = pd.read_csv(studies.write_study(tmp_path / "films", subjects=3, films=8, seconds=2))
+    rated = pd.read_csv(
+        rated_studies.write_study(tmp_path / "films", subjects=3, films=8, seconds=2)
+    )
     rated[["subject", "stimulus", "valence"]].to_csv(tmp_path / "films/ratings.csv", index=False)
-    studies.write_dial_study(tmp_path / "dial", subjects=1, seconds=12)
+    rated_studies.write_dial_study(tmp_path / "dial", subjects=1, seconds=12)
     stand_ins = {
         "DEAP_FOLDER": "fake_deap",
         " trials.csv": " study/trials.csv",

@@ -5,11 +5,11 @@ import json
 import pandas as pd
 import pytest
 
+from eegjax.api.workflows.simulate import run as simulate
 from eegjax.config.loading import bundled
 from eegjax.config.sweeps import read_sweep
 from eegjax.data.tables.published import read_published
 from eegjax.main import main
-from eegjax.workflows.simulate import run as simulate
 from tests.helpers import as_flags
 
 PAPERS = [name for name in bundled("experiments") if name not in ("leakage", "benchmark")]

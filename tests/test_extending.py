@@ -9,14 +9,15 @@ import pytest
 import scipy.io.wavfile
 
 from eegjax.config import registry, to_settings
-from eegjax.data import from_memory
 from eegjax.data.catalog import open_dataset
 from eegjax.data.recordings import formats
-from eegjax.evaluation import Experiment, Fitter
+from eegjax.data.studies import from_memory
+from eegjax.evaluation.experiment import Experiment
+from eegjax.evaluation.fitting import Fitter
 from eegjax.features.describing import kinds, views
 from eegjax.features.extraction import extract
 from tests.helpers import ROOT, TINY, blobs, data_settings, fit, training_set_for
-from tests.test_docs import run_example
+from tests.manual import run_example
 
 
 def test_a_file_format(tmp_path, monkeypatch):

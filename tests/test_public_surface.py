@@ -7,7 +7,7 @@ import eegjax
 from eegjax.cli import flags
 from eegjax.config import registry
 from eegjax.config.loading import bundled
-from eegjax.config.settings import Section, Settings
+from eegjax.config.settings import Settings, SettingsSection
 from tests.helpers import ROOT
 
 
@@ -27,7 +27,7 @@ def literals(kind):
 
 def fields(section=Settings, prefix=""):
     for name, field in section.model_fields.items():
-        if isinstance(field.default, Section):
+        if isinstance(field.default, SettingsSection):
             yield from fields(type(field.default), f"{prefix}{name}.")
         else:
             yield f"{prefix}{name} defaults to {field.default!r}"

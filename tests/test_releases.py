@@ -6,10 +6,10 @@ import shlex
 import pandas as pd
 import pytest
 
-from eegjax.cli import parse_flags
+from eegjax.api.workflows.simulate import run as simulate
+from eegjax.cli.flags import parse_flags
 from eegjax.config import read_sweep
 from eegjax.main import main
-from eegjax.workflows.simulate import run as simulate
 from tests.helpers import ROOT, as_flags, write_events, write_study
 
 LINES = (ROOT / "tests/released_commands.txt").read_text().splitlines()

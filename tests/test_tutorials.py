@@ -10,8 +10,8 @@ import pytest
 
 from eegjax.main import main
 from tests.helpers import ROOT
+from tests.manual import blocks
 from tests.mirror import serving
-from tests.test_docs import blocks
 
 pytestmark = pytest.mark.slow
 

@@ -35,8 +35,8 @@ def _workdir(flags: argparse.Namespace) -> Path:
 def _train(flags: argparse.Namespace) -> str:
     with progress.stage("Starting"):
         settings = _settings(flags)
-        from eegjax.report import verdict_of, where_to_read
-        from eegjax.workflows import train
+        from eegjax.api.workflows import train
+        from eegjax.report.terminal import verdict_of, where_to_read
 
     run = train.run(
         settings,
@@ -49,7 +49,7 @@ def _train(flags: argparse.Namespace) -> str:
 
 def _sweep(flags: argparse.Namespace) -> str:
     planned = read_sweep(flags.config, _overrides(flags))
-    from eegjax.data import read_published
+    from eegjax.data.tables.published import read_published
 
     published = read_published(planned)
     given = {
@@ -59,24 +59,25 @@ def _sweep(flags: argparse.Namespace) -> str:
         raise InputError(f"--slurm_{next(iter(given))} needs --slurm_partition.")
     if flags.dry_run:
         return "\n".join([*(cell.name for cell in planned.cells), f"{len(planned.cells)} cells"])
-    from eegjax.execution import Cluster, Resources
-    from eegjax.report import closing_table
-    from eegjax.workflows import sweep
+    from eegjax.api.workflows import sweep
+    from eegjax.report.terminal import closing_table
+    from eegjax.runs.execution.dispatch import Resources
+    from eegjax.runs.execution.work_items import Cluster
 
     resources = Resources(flags.workers, Cluster(**given) if given else None)
     return closing_table(sweep.run(planned, published, _workdir(flags), resources))
 
 
 def _report(flags: argparse.Namespace) -> str:
-    from eegjax.report import closing_table
-    from eegjax.workflows import report
+    from eegjax.api.workflows import report
+    from eegjax.report.terminal import closing_table
 
     return closing_table(report.run(flags.workdirs, flags.out))
 
 
 def _suggest(flags: argparse.Namespace) -> str:
     settings, workdir = _settings(flags), _workdir(flags)
-    from eegjax.workflows import suggest
+    from eegjax.api.workflows import suggest
 
     table = suggest.run(settings, workdir, flags.count)
     return f"{table.round(3).to_string(index=False)}\nSaved in {workdir / 'suggestions.csv'}"
@@ -85,7 +86,7 @@ def _suggest(flags: argparse.Namespace) -> str:
 def _audit(flags: argparse.Namespace) -> str:
     with progress.stage("Starting"):
         settings, workdir = _settings(flags), _workdir(flags)
-        from eegjax.workflows import audit
+        from eegjax.api.workflows import audit
 
     return audit.described(audit.run(settings, workdir, flags.workers), workdir)
 
@@ -95,7 +96,7 @@ def _fit(flags: argparse.Namespace) -> str:
     if source and flags.config:
         raise InputError("With --from, the saved model brings the config. Leave --config out.")
     settings = None if source else _settings(flags)
-    from eegjax.workflows import fit
+    from eegjax.api.workflows import fit
 
     model = (
         fit.run(settings, workdir) if settings else fit.adapt(source, _overrides(flags), workdir)
@@ -104,7 +105,7 @@ def _fit(flags: argparse.Namespace) -> str:
 
 
 def _predict(flags: argparse.Namespace) -> str:
-    from eegjax.workflows import predict
+    from eegjax.api.workflows import predict
 
     rows = predict.run(flags.model, flags.files, flags.out, _overrides(flags), flags.reference)
     return f"Wrote {rows} row(s) to {flags.out}."
@@ -112,15 +113,16 @@ def _predict(flags: argparse.Namespace) -> str:
 
 def _judge(flags: argparse.Namespace) -> str:
     settings, workdir = _settings(flags), _workdir(flags)
-    from eegjax.report import judgement_of, where_to_read
-    from eegjax.workflows import judge
+    from eegjax.api.workflows import judge
+    from eegjax.report.prose.judgement import judgement_of
+    from eegjax.report.terminal import where_to_read
 
     run = judge.run(flags.path, flags.predictions, settings, workdir)
     return f"{judgement_of(run)}\n{where_to_read(run)}"
 
 
 def _fetch(flags: argparse.Namespace) -> str:
-    from eegjax.workflows import fetch
+    from eegjax.api.workflows import fetch
 
     if not flags.name:
         return fetch.listed()
@@ -130,7 +132,7 @@ def _fetch(flags: argparse.Namespace) -> str:
 
 
 def _simulate(flags: argparse.Namespace) -> str:
-    from eegjax.workflows import simulate
+    from eegjax.api.workflows import simulate
 
     subjects = simulate.run(flags.like, flags.out, flags.subjects, flags.effect)
     return f"Wrote simulated data for {subjects} subject(s) to {flags.out}."
@@ -138,14 +140,14 @@ def _simulate(flags: argparse.Namespace) -> str:
 
 def _inspect(flags: argparse.Namespace) -> str:
     settings = _settings(flags)
-    from eegjax.workflows import inspect
+    from eegjax.api.workflows import inspect
 
     return inspect.run(flags.path, settings.data, settings.split, flags.out)
 
 
 def _doctor(flags: argparse.Namespace) -> str:
     settings = _settings(flags) if flags.config or flags.overrides else None
-    from eegjax.workflows import doctor
+    from eegjax.api.workflows import doctor
 
     return doctor.run(settings, functools.partial(print, flush=True))
 

@@ -6,7 +6,7 @@ The papers' settings suit tens of thousands of windows, and a lab's study has a 
 from typing import Any, get_args
 
 from eegjax.config import registry
-from eegjax.config.settings import BANK, DataSettings, Settings, View
+from eegjax.config.settings import BANK, DataSettings, Settings, ViewName
 
 _RAW = {"train.whiten": True, "train.crop": True}
 _BY_NAME: dict[str, dict[str, Any]] = {
@@ -55,7 +55,7 @@ def obstacle_to_views(settings: Settings) -> str | None:
 
 
 def _views(data: DataSettings) -> tuple[str, ...]:
-    views = get_args(View) if data.bands == BANK else _VIEWS_IN_ANY_BANDS
+    views = get_args(ViewName) if data.bands == BANK else _VIEWS_IN_ANY_BANDS
     return tuple(own for own in views if own != "evoked" or not data.continuous)  # no onset there
 
 

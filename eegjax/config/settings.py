@@ -54,14 +54,14 @@ Counts = Annotated[tuple[Count, ...], BeforeValidator(_as_tuple)]
 Sizes = Annotated[tuple[PositiveInt, ...], BeforeValidator(_as_tuple)]
 StoredFeatures = Literal["de_LDS", "de_movingAve", "psd_LDS", "psd_movingAve"]
 Features = Literal["raw", "de", "temporal", "temporal+de", "covariance", StoredFeatures]
-View = Literal["trial", "rhythms", "filters", "power", "evoked"]
+ViewName = Literal["trial", "rhythms", "filters", "power", "evoked"]
 Band = tuple[PositiveFloat, PositiveFloat]
 BANK: Final = "bank"
 LAGS_S = (0.0, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 6.0)
 CLASSIC_BANDS = ((4, 8), (8, 14), (14, 31), (31, 45))
 
 
-class Section(pydantic.BaseModel):
+class SettingsSection(pydantic.BaseModel):
     """A frozen section of the settings, which refuses unknown fields."""
 
     model_config = pydantic.ConfigDict(
@@ -73,7 +73,7 @@ class Section(pydantic.BaseModel):
         return self.model_copy(update=changes)
 
 
-class SimulationSettings(Section):
+class SimulationSettings(SettingsSection):
     """The sizes of the made-up data of `data.name=simulated`."""
 
     subjects: Annotated[int, Field(ge=1, le=1000)] = 2
@@ -94,7 +94,7 @@ class SimulationSettings(Section):
     """Whether to use white noise in place of anything like EEG."""
 
 
-class DataSettings(Section):
+class DataSettings(SettingsSection):
     """Where the data is, how trials are found in it, and what a model reads of them."""
 
     name: Literal[
@@ -206,7 +206,7 @@ class DataSettings(Section):
     """What the model reads of each window. Each model has its own default, and the last four are
     stored in the SEED sets.
     """
-    views: Annotated[tuple[View, ...], BeforeValidator(_as_views)] | None = None
+    views: Annotated[tuple[ViewName, ...], BeforeValidator(_as_views)] | None = None
     """What is read of each whole trial, beside its windows' covariances, or `none`.
     `preset=own_data` gives all, or with `data.bands` of your own `trial,filters,power`.
     """
@@ -295,7 +295,7 @@ class DataSettings(Section):
         return edges
 
 
-class SplitSettings(Section):
+class SplitSettings(SettingsSection):
     """How the data is divided into training and test sets."""
 
     protocol: Literal["trial", "session", "subject", "window", "published", "block", "stimulus"] = (
@@ -321,7 +321,7 @@ class SplitSettings(Section):
         return folds
 
 
-class LabelsSettings(Section):
+class LabelsSettings(SettingsSection):
     """The faults to inject into the training labels: wrong, ambiguous or hidden ones."""
 
     noise: ShareBelowOne = 0.0
@@ -356,7 +356,7 @@ def _known(*tables: Iterable[str]) -> Any:
     return pydantic.AfterValidator(check)
 
 
-class ModelSettings(Section):
+class ModelSettings(SettingsSection):
     """The model. An option that is not set takes the model's own default."""
 
     name: Annotated[str, _known(registry.MODELS)] = "mlp"
@@ -385,7 +385,7 @@ class ModelSettings(Section):
     """The share of units that are dropped in training."""
 
 
-class MethodSettings(Section):
+class MethodSettings(SettingsSection):
     """How labels are treated. An option that is not set takes the method's own default."""
 
     name: Annotated[str, _known([registry.AUTO], registry.METHODS, registry.PIPELINES)] = (
@@ -450,7 +450,7 @@ class MethodSettings(Section):
         raise ValueError(f"give a share of the epochs from 0 to 1, or {HELD_OUT_WARMUP}")
 
 
-class TrainSettings(Section):
+class TrainSettings(SettingsSection):
     """How a network is trained. A field that is not set takes the model's own default."""
 
     epochs: PositiveInt | None = None
@@ -497,7 +497,7 @@ class TrainSettings(Section):
     """The least seconds between checkpoints, which are taken when an epoch ends."""
 
 
-class ActiveSettings(Section):
+class ActiveSettings(SettingsSection):
     """How active learning asks for hidden labels. It is off while `rounds` is 0."""
 
     rounds: Count = 0
@@ -510,7 +510,7 @@ class ActiveSettings(Section):
     """How many of the rivals' first rounds are active too."""
 
 
-class Settings(Section):
+class Settings(SettingsSection):
     """A whole config. These fields stand outside its sections."""
 
     seed: Count = 0

@@ -7,10 +7,14 @@ from pathlib import Path
 import scipy
 
 from eegjax.config import DataSettings
-from eegjax.data.datasets import CORPORA, SIGNALS, as_dataset, downloads, seed
+from eegjax.data.datasets import downloads, seed
+from eegjax.data.datasets.corpora import CORPORA
+from eegjax.data.datasets.corpus import SIGNALS, as_dataset
 from eegjax.data.recordings import companions
 from eegjax.data.simulation import synthesis
-from eegjax.data.studies import FILE_COLUMNS, from_table, is_folder
+from eegjax.data.studies import from_table
+from eegjax.data.studies.folder_contents import FILE_COLUMNS
+from eegjax.data.studies.study_rows import is_folder
 from eegjax.data.tables import sheets, text
 from eegjax.data.trials import Dataset
 from eegjax.support import InputError

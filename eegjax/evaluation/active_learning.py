@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from eegjax.config import ActiveSettings
-from eegjax.evaluation.scoring import by_subject
-from eegjax.features import Windows
-from eegjax.learners import Fitted, Learner, TrainingSet, query_rounds
-from eegjax.protocols import rng_for
+from eegjax.evaluation.scores.scoring import by_subject
+from eegjax.features.windows import Windows
+from eegjax.learners.active import query_rounds
+from eegjax.learners.base import Fitted, Learner, TrainingSet
+from eegjax.support.seeds import rng_for
 
 _SCORES, _BEST = ["accuracy", "auc"], "random, best draw"
 

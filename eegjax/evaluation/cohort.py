@@ -16,19 +16,15 @@ import numpy as np
 
 from eegjax.config import registry
 from eegjax.evaluation.experiment import Experiment
-from eegjax.evaluation.support import with_support
-from eegjax.features import (
-    Scaling,
-    Windows,
-    alignment,
-    cache,
-    concatenate,
-    spread_over_trials,
-    thinned,
-)
-from eegjax.learners import Borrower, Cohort, Loan, TrainingSet, Weights
-from eegjax.protocols import rng_for, splits
+from eegjax.evaluation.peer_support import with_support
+from eegjax.evaluation.protocols import splits
+from eegjax.features import alignment, cache
+from eegjax.features.scaling import Scaling
+from eegjax.features.windows import Windows, concatenate, spread_over_trials, thinned
+from eegjax.learners.base import CohortLearner, CohortPrior, TrainingSet, Weights
+from eegjax.learners.cohort import Cohort
 from eegjax.support import InputError, forks, progress
+from eegjax.support.seeds import rng_for
 
 # These bounds keep the work per subject the same in a study of any size.
 _MOST_OTHERS, _MOST_ROWS, _MOST_TRIALS = 32, 2048, 8192
@@ -39,13 +35,13 @@ _MOST_KEPT = 2 * _MOST_OTHERS + 2 * _MOST_SHARING
 Pooled = tuple[Windows, TrainingSet]
 
 
-class Lenders:
+class CohortPriors:
     """Keeps a few rows of each subject that has lent, so that each is loaded only once."""
 
     def __init__(self, experiment: Experiment) -> None:
         self.experiment = experiment
         self._rows: dict[str, Windows | None] = {}
-        self._loans: dict[tuple, Loan] = {}
+        self._loans: dict[tuple, CohortPrior] = {}
         self._lock = threading.Lock()
         self._pooled = functools.lru_cache(maxsize=2)(self._pool)
         self._loan = functools.lru_cache(maxsize=2)(self._fit)
@@ -159,14 +155,14 @@ class Lenders:
         trained = windows.stimulus[training_set.trial[training_set.untested]]
         return tuple(sorted(set(windows.stimulus) - set(trained)))
 
-    def lend(self, subject_set: str, seed: int, unseen: tuple[str, ...] = ()) -> Loan:
+    def lend(self, subject_set: str, seed: int, unseen: tuple[str, ...] = ()) -> CohortPrior:
         wanted = self.others(subject_set), seed, unseen
         return self._loans.get(wanted) or self._loan(*wanted)
 
-    def _fit(self, others: tuple[str, ...], seed: int, unseen: tuple[str, ...]) -> Loan:
+    def _fit(self, others: tuple[str, ...], seed: int, unseen: tuple[str, ...]) -> CohortPrior:
         experiment, found = self.experiment, self._pooled(others, seed, unseen)
-        if not found or not isinstance(learner := experiment.learner, Borrower):
-            return Loan()
+        if not found or not isinstance(learner := experiment.learner, CohortLearner):
+            return CohortPrior()
         windows, pooled = found[0], with_support(found[1], found[0])
         from_files = all(
             experiment.dataset.sources[subject].files for subject in {*windows.subject}
@@ -186,4 +182,4 @@ class Lenders:
         ]
         data = experiment.settings.data
         features = data.features, data.bands, data.views, data.target_kind
-        return Loan(cohort=Cohort.of(cache.remembered(fit, inputs, features)))
+        return CohortPrior(cohort=Cohort.of(cache.remembered(fit, inputs, features)))

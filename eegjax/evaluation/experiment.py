@@ -6,13 +6,18 @@ import functools
 import numpy as np
 
 from eegjax.config import MethodSettings, Settings, deciding_fields
-from eegjax.data import Dataset, scale
+from eegjax.data import scale
+from eegjax.data.trials import Dataset
 from eegjax.evaluation import lag
-from eegjax.evaluation.support import with_support
-from eegjax.features import Windows, alignment, cache
-from eegjax.learners import Learner, OwnCode, TrainingSet, padded
-from eegjax.protocols import ALL_SUBJECTS, injection, seed_for, splits
+from eegjax.evaluation.peer_support import with_support
+from eegjax.evaluation.protocols import injection, splits
+from eegjax.evaluation.protocols.splits import ALL_SUBJECTS
+from eegjax.features import alignment, cache
+from eegjax.features.windows import Windows
+from eegjax.learners.base import Learner, TrainingSet, padded
+from eegjax.learners.own_code import OwnCode
 from eegjax.support import InputError, digest
+from eegjax.support.seeds import seed_for
 
 
 def classes_in(candidates: np.ndarray) -> int:
@@ -37,7 +42,7 @@ class Experiment:
 
     @functools.cached_property
     def learner(self) -> Learner:
-        from eegjax.learners import build_learner  # only processes that train wait for JAX
+        from eegjax.learners.build import build_learner  # only processes that train wait for JAX
 
         dataset = self.dataset
         return build_learner(self.settings, dataset.classes, dataset.ch_names, self.sfreq, self.own)

@@ -5,11 +5,12 @@ import functools
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from eegjax.evaluation.cohort import Lenders
+from eegjax.evaluation.cohort import CohortPriors
 from eegjax.evaluation.experiment import Experiment
-from eegjax.evaluation.support import with_support
-from eegjax.features import Windows, alignment, concatenate
-from eegjax.learners import Fitted, TrainingSet
+from eegjax.evaluation.peer_support import with_support
+from eegjax.features import alignment
+from eegjax.features.windows import Windows, concatenate
+from eegjax.learners.base import Fitted, TrainingSet
 
 _VALUES_AT_ONCE = 1 << 24  # in the aligned copies of the windows that are held together
 
@@ -31,8 +32,8 @@ class Fitter:
     experiment: Experiment
 
     @functools.cached_property
-    def lenders(self) -> Lenders:
-        return Lenders(self.experiment)
+    def lenders(self) -> CohortPriors:
+        return CohortPriors(self.experiment)
 
     def with_cohorts(
         self,

@@ -9,15 +9,18 @@ import pandas as pd
 import scipy
 
 from eegjax.config import Settings
-from eegjax.evaluation import lag, rating_scoring, scoring
+from eegjax.evaluation import lag
 from eegjax.evaluation.active_learning import continue_actively
-from eegjax.evaluation.columns import label_names
 from eegjax.evaluation.experiment import Experiment, classes_in
 from eegjax.evaluation.fitting import Trained
-from eegjax.evaluation.label_changes import label_tables
-from eegjax.features import Windows, alignment
-from eegjax.protocols import control, designs, rated, rng_for, splits
+from eegjax.evaluation.protocols import control, rated, splits
+from eegjax.evaluation.scores import rating_scoring, scoring
+from eegjax.evaluation.scores.columns import label_names
+from eegjax.evaluation.scores.label_changes import label_tables
+from eegjax.features import alignment
+from eegjax.features.windows import Windows
 from eegjax.support import InputError, listing
+from eegjax.support.seeds import rng_for
 
 # Covariances are so wide that more windows would cost more than the model itself. Only shuffled
 # windows can fail the control, so elsewhere it gets fewer still.
@@ -41,7 +44,7 @@ def folds_of(experiment: Experiment, subject_set: str, windows: Windows) -> Iter
     """Yields the folds that the config asks for, seed by seed."""
     split, published = experiment.settings.split, experiment.dataset.published
     for seed in experiment.seeds:
-        partitions = designs.dealt(windows, split, subject_set, seed, published)
+        partitions = splits.dealt(windows, split, subject_set, seed, published)
         if len(partitions) > 1 and max(split.only, default=0) >= len(partitions):
             raise InputError(
                 f"split.only asks for fold {max(split.only)}, but {subject_set} has folds 0 to"
@@ -120,14 +123,14 @@ def evaluate_fold(
         training_set, fitted = continue_actively(
             experiment.learner, windows, (training_set, fitted), answers, test, settings.active
         )
-    scorer: Any = scoring.Scorer(windows, test, classes)
+    scorer: Any = scoring.ClassScorer(windows, test, classes)
     lags = {}
     if scale := experiment.dataset.scale:
         if windows.courses is not None:
             column = experiment.lag_for(subject_set, windows, fold.partition.train, fold.seed)
             windows = lag.applied(windows, column, scale)
             lags = {"lag_s": settings.data.lags_s[column]}
-        scorer = rating_scoring.Scorer(windows, test, scale, settings.data)
+        scorer = rating_scoring.RatingScorer(windows, test, scale, settings.data)
     else:
         changes = label_tables(windows, training_set, fitted.belief, settings.labels, classes)
         fitted = dataclasses.replace(fitted, tables={**fitted.tables, **changes})

@@ -9,10 +9,12 @@ import dataclasses
 import numpy as np
 import pandas as pd
 
-from eegjax.data import Scale
-from eegjax.features import Windows, measures, views
+from eegjax.data.scale import Scale
+from eegjax.evaluation.protocols import rated
+from eegjax.features.checking import measures
+from eegjax.features.describing import views
+from eegjax.features.windows import Windows
 from eegjax.ops import ridge
-from eegjax.protocols import rated
 
 _FOLDS, _PENALTY = 5, 1.0  # the latter per feature
 _MOST_DEVIATIONS = 3

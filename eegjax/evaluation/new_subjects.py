@@ -3,11 +3,14 @@
 import pandas as pd
 
 from eegjax.config import SplitSettings
-from eegjax.evaluation import lag, rating_scoring, scoring
+from eegjax.evaluation import lag
 from eegjax.evaluation.experiment import Experiment, classes_in
 from eegjax.evaluation.fitting import Fitter
-from eegjax.features import Windows
-from eegjax.protocols import ALL_SUBJECTS, rng_for, splits
+from eegjax.evaluation.protocols import splits
+from eegjax.evaluation.protocols.splits import ALL_SUBJECTS
+from eegjax.evaluation.scores import rating_scoring, scoring
+from eegjax.features.windows import Windows
+from eegjax.support.seeds import rng_for
 
 _MOST_LEFT_OUT_IN_TURN, _FOLDS = 12, 5
 

@@ -15,7 +15,8 @@ import numpy as np
 import scipy
 
 from eegjax.config import DataSettings
-from eegjax.data import Dataset, limits
+from eegjax.data import limits
+from eegjax.data.trials import Dataset
 from eegjax.features import scratch
 from eegjax.features.extraction import extract, labels_of
 from eegjax.features.windows import Windows, concatenate

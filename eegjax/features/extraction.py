@@ -7,10 +7,14 @@ from typing import Any
 import numpy as np
 
 from eegjax.config import DataSettings
-from eegjax.data import STORED_FEATURES, Dataset, Segment, Trial, limits, scale
+from eegjax.data import limits, scale
+from eegjax.data.datasets.corpus import STORED_FEATURES
+from eegjax.data.trials import Dataset, Segment, Trial
 from eegjax.features import preprocess
-from eegjax.features.checking import artefacts, landmarks_of, measures, places_of
-from eegjax.features.describing import values_per_window
+from eegjax.features.checking import artefacts, measures
+from eegjax.features.checking.landmarks import landmarks_of
+from eegjax.features.checking.overlaps import places_of
+from eegjax.features.describing.kinds import values_per_window
 from eegjax.features.trial_inputs import block_of, inputs_of
 from eegjax.features.windows import Windows
 from eegjax.support import InputError, listing

@@ -8,7 +8,8 @@ import mne
 import numpy as np
 
 from eegjax.config import DataSettings
-from eegjax.data import Recording, Segment, Trial, quality, recordings_of
+from eegjax.data import quality
+from eegjax.data.trials import Recording, Segment, Trial, recordings_of
 from eegjax.features.checking import artefacts
 from eegjax.support import InputError, listing, machine
 

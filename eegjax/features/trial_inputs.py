@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from eegjax.config import DataSettings
-from eegjax.data import Segment, Trial
+from eegjax.data.trials import Segment, Trial
 from eegjax.features import scaling, windows
-from eegjax.features.describing import FeatureKind, covariance, kinds_of, views
-from eegjax.features.filtering import Stack, stacks
+from eegjax.features.describing import covariance, views
+from eegjax.features.describing.kinds import FeatureKind, kinds_of
+from eegjax.features.filtering import stacks
+from eegjax.features.filtering.stacks import Stack
 from eegjax.support import InputError
 
 # Channels are processed a few at a time, about this many values at once, to bound the memory.
@@ -87,7 +89,7 @@ class _Cut(NamedTuple):
         return stacks.shape_of(self.segment), _lengths(self.segment), self.whole.tobytes(), rest
 
 
-def _by_channel(source: covariance.Source, data: DataSettings) -> np.ndarray:
+def _by_channel(source: covariance.CovarianceSource, data: DataSettings) -> np.ndarray:
     """[window, trial, channel, feature]. The trials pass through a kind as further channels."""
     trials, rest, waveform = source
     count, channels = trials.pieces[0].shape[:2]
@@ -119,7 +121,7 @@ def _from_signals(
         return [Inputs(np.empty((0, 0, 0)), np.empty(0, int), len(whole))] * len(cuts)
     trials = Stack.of([own.segment for own in cuts], first[whole], data.window_s)
     at_rest = rest and Stack.of([own.rest[0] for own in cuts if own.rest], rest[1], data.window_s)
-    source = covariance.Source(trials, at_rest, data.baseline == "waveform")
+    source = covariance.CovarianceSource(trials, at_rest, data.baseline == "waveform")
     bands, of_views, waveforms = views.bands(data, trials.sfreq), None, None
     if data.features == "covariance":
         x, matrices = covariance.of_windows(source, data, ch_names, bands if data.views else ())

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import scipy
 
-from eegjax.features import trial_means
+from eegjax.features.windows import trial_means
 from eegjax.learners.base import Fitted, Learner, TrainingSet
 
 

@@ -157,7 +157,7 @@ class Learner(Protocol):
         """
 
 
-class Loan(NamedTuple):
+class CohortPrior(NamedTuple):
     """What other subjects' trials add to a `TrainingSet`, under the names of its fields."""
 
     cohort: Cohort | None = None
@@ -165,10 +165,10 @@ class Loan(NamedTuple):
 
 
 @runtime_checkable
-class Borrower(Protocol):
+class CohortLearner(Protocol):
     """A learner that can gain from the other subjects of a study."""
 
-    def lend(self, x: np.ndarray, others: TrainingSet) -> Loan:
+    def lend(self, x: np.ndarray, others: TrainingSet) -> CohortPrior:
         """Fits other subjects' scaled windows."""
 
 

@@ -7,8 +7,10 @@ from collections.abc import Collection, Sequence
 from typing import Any
 
 from eegjax.config import MethodSettings, ModelSettings, Settings, rating_rules, registry
-from eegjax.features import Scaling
-from eegjax.learners.auto import FEELINGS, Auto, AutoRatings, LinearInputs, NetworkRatings
+from eegjax.features.scaling import Scaling
+from eegjax.learners.auto.for_ratings import FEELINGS, AutoRatings, NetworkRatings
+from eegjax.learners.auto.inputs import LinearInputs
+from eegjax.learners.auto.learner import Auto
 from eegjax.learners.base import Learner
 from eegjax.learners.own_code import OwnCode
 
@@ -39,16 +41,16 @@ def _learner_of(model: Any, settings: Settings, sfreq: float, method: Any = None
     if name == registry.AUTO:  # its options are not for the model
         settings = settings.replace(method=settings.method.replace(cohort=None, doubt=None))
     if not hasattr(model, "apply"):
-        from eegjax.learners.classical import ClassicalLearner, Refitting
+        from eegjax.learners.classical.learner import ClassicalLearner, Refitting
 
         if name == "jo":
             return ClassicalLearner(model, scaling, _instance(Refitting, settings.method))
         _options(settings.method)
         return ClassicalLearner(model, scaling)
     from eegjax.learners import tuning
-    from eegjax.learners.network import NetworkLearner
+    from eegjax.learners.network import NetworkLearner, recipe_for
     from eegjax.methods import Dnpl, Graded
-    from eegjax.training import Recipe, forward
+    from eegjax.training import forward
 
     if settings.data.rated:
         levels = tuple(FEELINGS.points.tolist())
@@ -62,7 +64,7 @@ def _learner_of(model: Any, settings: Settings, sfreq: float, method: Any = None
     method = method or _instance(kind or registry.method_class(name), settings.method, **noise)
     if name in train.unscheduled:
         train = train.replace(milestones=())
-    recipe = Recipe.of(model, method, train)
+    recipe = recipe_for(model, method, train)
     overlapping = (settings.data.step_s or 0) < settings.data.window_s
     decays = tuning.decays_around(recipe.weight_decay) if train.tune else ()
     recipe = dataclasses.replace(
@@ -87,8 +89,8 @@ def _chosen(settings: Settings, own: OwnCode, facts: dict[str, Any]) -> Learner:
 
 
 def _on_views(settings: Settings, own: OwnCode, facts: dict[str, Any], auto: Auto) -> Learner:
-    from eegjax.learners import view_parts
-    from eegjax.learners.on_views import OnViews
+    from eegjax.learners.auto import view_parts
+    from eegjax.learners.auto.on_views import OnViews
 
     inner = settings.replace(
         data=settings.data.replace(scaling="none"), method=settings.method.replace(cohort=None)

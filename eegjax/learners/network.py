@@ -6,17 +6,33 @@ import time
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import flax.linen as nn
 import jax
 import numpy as np
 
-from eegjax.features import Scaler, Scaling
+from eegjax.config import TrainSettings
+from eegjax.features.scaling import Scaler, Scaling
 from eegjax.learners import tuning
-from eegjax.learners.base import Advance, Fitted, Loan, TrainingSet, Weights, padded, round_size
-from eegjax.methods import Labels
+from eegjax.learners.base import (
+    Advance,
+    CohortPrior,
+    Fitted,
+    TrainingSet,
+    Weights,
+    padded,
+    round_size,
+)
+from eegjax.methods import Labels, Method
 from eegjax.training import FoldArrays, Recipe, Tuning, fold_axis, forward, inputs, loop, memory
 
 _WHITENED_ON = 1024  # windows
 _FINAL_SHARE = 0.1  # of the work, after tuning
+
+
+def recipe_for(model: nn.Module, method: Method, train: TrainSettings) -> Recipe:
+    """A recipe that takes its other fields from the `train` settings."""
+    names = {field.name for field in dataclasses.fields(Recipe)}
+    return Recipe(model, method, **train.model_dump(include=names, exclude_none=True))
 
 
 @functools.partial(jax.jit, static_argnums=0)
@@ -129,7 +145,7 @@ class NetworkLearner:
             fitted = self._fitted(training_set, fold.arrays, snapshot)
             yield tuning.noted(fitted, choice, tuning_s) if choice else fitted
 
-    def lend(self, x: np.ndarray, others: TrainingSet) -> Loan:
+    def lend(self, x: np.ndarray, others: TrainingSet) -> CohortPrior:
         decay = self.recipe.weight_decay + sum(self.decays[:1])
         plain = dataclasses.replace(
             self,
@@ -138,7 +154,7 @@ class NetworkLearner:
             decays=(),
         )
         (fitted,) = plain.fit(x, [others], lambda _: None)
-        return Loan(start=fitted.weights["variables"])
+        return CohortPrior(start=fitted.weights["variables"])
 
     def _fitted(
         self, training_set: TrainingSet, fold: FoldArrays, snapshot: loop.Snapshot

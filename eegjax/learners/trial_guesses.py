@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from eegjax.features import trial_means
+from eegjax.features.windows import trial_means
 from eegjax.learners.base import TrainingSet, padded, round_size
 from eegjax.ops.balancing import balanced
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from eegjax.learners.base import Fitted, TrainingSet
-from eegjax.protocols import inner_folds
+from eegjax.learners.stratified import inner_folds
 
 _INNER_FOLDS = 2
 _FACTORS = (1, 1 / 4, 4)  # of the model's weight decay

@@ -5,15 +5,8 @@ and a `Batch` with its candidate mask. Out: a loss per window, and the next stat
 first, then `dnpl.py` as a short example.
 """
 
-from typing import TYPE_CHECKING
-
-from eegjax.support import lazy_exports
-
-if TYPE_CHECKING:
-    from eegjax.methods.base import Batch, Clock, Labels, Method, Variables, masked_mean
-    from eegjax.methods.dnpl import Dnpl
-    from eegjax.methods.graded import Graded
-    from eegjax.methods.joint_optimisation import HISTORY_EPOCHS, prior_of, relabelled
-    from eegjax.methods.supervised import Supervised
-else:
-    __getattr__, __all__ = lazy_exports(__name__)
+from eegjax.methods.base import Batch, Clock, Labels, Method, Variables, masked_mean
+from eegjax.methods.dnpl import Dnpl
+from eegjax.methods.graded import Graded
+from eegjax.methods.joint_optimisation import HISTORY_EPOCHS, prior_of, relabelled
+from eegjax.methods.supervised import Supervised

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from eegjax.kernels import matmul
+from eegjax.kernels.precision import matmul
 from eegjax.models.capsule_layers import CLASS_DIM, PRIMARY_DIM
 from eegjax.models.output import Output
 from eegjax.ops import capsules, covariances

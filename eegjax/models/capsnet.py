@@ -5,7 +5,7 @@ import functools
 import flax.linen as nn
 import jax
 
-from eegjax.kernels import stacked_convolutions
+from eegjax.kernels.convolution import stacked_convolutions
 from eegjax.models.capsule_layers import EmotionCapsules, kernel_size
 from eegjax.models.filter_bank import FilterBank
 from eegjax.models.layers import Framework, convolution_params

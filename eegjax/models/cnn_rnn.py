@@ -6,10 +6,10 @@ import flax.linen as nn
 import jax
 import jax.numpy as jnp
 
-from eegjax.features import electrode_grid
-from eegjax.kernels import convolve
+from eegjax.kernels.convolution import convolve
 from eegjax.models.layers import Dense, convolution_params
 from eegjax.models.output import Output
+from eegjax.ops import electrode_grid
 
 _MIXED_MAPS = 13
 _LSTM_UNITS = 32

@@ -10,7 +10,7 @@ import flax.linen as nn
 import jax
 import jax.numpy as jnp
 
-from eegjax.kernels import computed_once, dense_of_columns, mix_rows, scale_rows
+from eegjax.kernels.thin_products import computed_once, dense_of_columns, mix_rows, scale_rows
 from eegjax.models.output import Output
 from eegjax.support import InputError
 

@@ -4,7 +4,7 @@ import flax.linen as nn
 import jax
 import jax.numpy as jnp
 
-from eegjax.kernels import matmul
+from eegjax.kernels.precision import matmul
 from eegjax.models.layers import batch_norm
 from eegjax.models.output import Output
 from eegjax.support import InputError

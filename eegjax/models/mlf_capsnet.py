@@ -6,7 +6,7 @@ import flax.linen as nn
 import jax
 import jax.numpy as jnp
 
-from eegjax.kernels import convolve, stacked_convolutions
+from eegjax.kernels.convolution import convolve, stacked_convolutions
 from eegjax.models.capsule_layers import EmotionCapsules, kernel_size
 from eegjax.models.layers import Framework, convolution_params
 from eegjax.models.output import Output

@@ -1,25 +1,10 @@
-"""The maths as the papers state it, in pure JAX functions: arrays in, arrays out.
+"""The maths as the papers state it, in pure functions: arrays in, arrays out.
 
-The class axis is last, leading axes are free, and losses are unreduced. The names below are
-public; other packages import the rest from its module. Read `losses.py` first.
+The class axis is last, leading axes are free, and losses are unreduced. Read `losses.py` first.
+`__init__.pyi` lists the public names. They load on first use, so that `ridge.py` and
+`covariances.py` can run in NumPy without importing JAX.
 """
 
-from typing import TYPE_CHECKING
+import lazy_loader
 
-from eegjax.support import lazy_exports
-
-if TYPE_CHECKING:
-    from eegjax.ops.capsules import route, squash
-    from eegjax.ops.losses import entropy, margin_loss, prior_kl, rating_loss
-    from eegjax.ops.partial import (
-        cavl_confidence,
-        dnpl_loss,
-        lw_loss,
-        lw_weights,
-        proden_confidence,
-    )
-else:
-    __getattr__, __all__ = lazy_exports(__name__)
-
-    def __dir__() -> list[str]:
-        return __all__
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

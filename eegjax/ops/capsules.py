@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
-from eegjax.kernels import CPU_CHUNK, EPSILON, route_in_chunks, squash_factor
+from eegjax.kernels.routing import CPU_CHUNK, EPSILON, route_in_chunks, squash_factor
 
 
 def squash(s: Float[ArrayLike, "*batch dim"]) -> Float[Array, "*batch dim"]:

@@ -3,7 +3,9 @@
 import pandas as pd
 
 from eegjax.report.prose import checks, label_changes, rating_verdict, verdict
-from eegjax.storage import SCORES, Comparison, Run, targets
+from eegjax.runs.storage import targets
+from eegjax.runs.storage.results import SCORES, Run
+from eegjax.runs.storage.sweeps import Comparison
 
 _MOST_ROWS = 12
 

@@ -4,25 +4,5 @@
 `files.py` writes files whole or not at all, and `digests.py` fingerprints files and values.
 """
 
-from eegjax.support import errors, files, forks, machine, progress
 from eegjax.support.digests import digest, file_digest
 from eegjax.support.errors import Fault, InputError, by_cause, choices, explain, listing, nearest
-from eegjax.support.lazy import lazy_exports
-
-__all__ = [
-    "Fault",
-    "InputError",
-    "by_cause",
-    "choices",
-    "digest",
-    "errors",
-    "explain",
-    "file_digest",
-    "files",
-    "forks",
-    "lazy_exports",
-    "listing",
-    "machine",
-    "nearest",
-    "progress",
-]

@@ -41,7 +41,7 @@ def by_cause(faults: Iterable[Fault], noun: str) -> list[str]:
         groups[cause_of(fault.text.replace(fault.subject, ""))].append(fault)
     lines = []
     for first, *others in list(groups.values())[:_MOST_CAUSES]:
-        places = listing((own.place for own in (first, *others)), _EXAMPLES)
+        places = listing((fault.place for fault in (first, *others)), _EXAMPLES)
         count = f"\n    {len(others) + 1} {noun} have this fault: {places}" * bool(others)
         lead = f"{first.place}: " * (not first.subject.endswith(first.place))
         lines.append(f"  {lead}{first.text}{count}")
@@ -60,18 +60,18 @@ def is_a_wrong_call(error: BaseException) -> bool:
     return bool(wrong_arguments or lacks_a_name or isinstance(error, NameError))
 
 
-def nearest(found: object, names: Iterable[str]) -> str | None:
+def nearest(value: object, names: Iterable[str]) -> str | None:
     """The name that was most likely meant, whatever the letter case or a missing section."""
-    by_lower, typed = {name.lower(): name for name in names}, str(found).lower()
+    by_lower, typed = {name.lower(): name for name in names}, str(value).lower()
     same_leaf = [name for name in by_lower if name.endswith(f".{typed.lstrip('-')}")]
     close = same_leaf or difflib.get_close_matches(typed, by_lower, n=1)
     return by_lower[close[0]] if close else None
 
 
-def choices(found: object, allowed: Iterable[str]) -> str:
+def choices(value: object, allowed: Iterable[str]) -> str:
     """A sentence that lists the allowed values and points at the closest one."""
     names = list(allowed)
-    guess = f"Did you mean {close!r}? " if (close := nearest(found, names)) else ""
+    guess = f"Did you mean {close!r}? " if (close := nearest(value, names)) else ""
     return f"{guess}Choose from: {listing(names, most=40)}."
 
 

@@ -81,7 +81,12 @@ def initial_states(recipe: Recipe, mesh: Mesh, x: jax.Array, folds: FoldArrays) 
 
 
 def train_epoch(
-    recipe: Recipe, mesh: Mesh, x: jax.Array, folds: FoldArrays, states: TrainState, part: step.Part
+    recipe: Recipe,
+    mesh: Mesh,
+    x: jax.Array,
+    folds: FoldArrays,
+    states: TrainState,
+    part: step.EpochPart,
 ) -> tuple[TrainState, step.EpochLog]:
     """Trains each of the stacked folds for a part of one epoch."""
     return _over_folds(functools.partial(step.train_epoch, recipe), mesh, x, folds, states, part)
@@ -104,9 +109,9 @@ def compiled_epoch(
     lanes, batches = len(folds.indices), folds.indices.shape[1] // recipe.batch_size
     no_loss, stride = np.zeros(lanes, jax.dtypes.canonicalize_dtype(float)), 1
 
-    def part(start: int, stop: int, loss: np.ndarray) -> step.Part:
+    def part(start: int, stop: int, loss: np.ndarray) -> step.EpochPart:
         fields: Any = np.full(lanes, start, np.int32), np.full(lanes, stop, np.int32), loss
-        return step.Part(*fields)
+        return step.EpochPart(*fields)
 
     program = tuned_jit(train_epoch, static_argnums=(0, 1), donate_argnums=4)
     program.lower(recipe, mesh, x, folds, states, part(0, 1, no_loss)).compile()

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from eegjax.kernels import products_in
+from eegjax.kernels.precision import products_in
 from eegjax.methods import Variables
 from eegjax.models import Output
 from eegjax.training.compiler import tuned_jit

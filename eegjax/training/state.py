@@ -7,7 +7,6 @@ import flax.linen as nn
 import jax
 from flax import struct
 
-from eegjax.config import TrainSettings
 from eegjax.methods import Labels, Method, Variables
 
 
@@ -33,12 +32,6 @@ class Recipe:
     crop_step: int = 0  # the samples from one window to the next, within which crops start
     channel_dropout: float = 0.0
     input_noise: float = 0.0  # a standard deviation, on the scaled input
-
-    @classmethod
-    def of(cls, model: nn.Module, method: Method, train: TrainSettings) -> "Recipe":
-        """Builds a recipe that takes its other fields from the `train` settings."""
-        names = {field.name for field in dataclasses.fields(cls)}
-        return cls(model, method, **train.model_dump(include=names, exclude_none=True))
 
 
 class Tuning(NamedTuple):

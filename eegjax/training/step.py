@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import optax
 
-from eegjax.kernels import products_in
+from eegjax.kernels.precision import products_in
 from eegjax.methods import Batch, Clock, Variables
 from eegjax.support import InputError
 from eegjax.training import forward, inputs
@@ -21,7 +21,7 @@ class EpochLog(NamedTuple):
     believed: jax.Array  # [window]: the class that the method now favours
 
 
-class Part(NamedTuple):
+class EpochPart(NamedTuple):
     """Some consecutive steps of an epoch. The part that reaches its last batch ends the epoch."""
 
     start: jax.Array | int
@@ -138,7 +138,7 @@ def _held_out_score(
 
 @products_in("float32")  # for all but the model, which follows the recipe
 def train_epoch(
-    recipe: Recipe, x: jax.Array, fold: FoldArrays, state: TrainState, part: Part | None = None
+    recipe: Recipe, x: jax.Array, fold: FoldArrays, state: TrainState, part: EpochPart | None = None
 ) -> tuple[TrainState, EpochLog]:
     """Passes once over the fold's windows in random order, and then lets the method relabel.
 
@@ -147,7 +147,7 @@ def train_epoch(
     key, order_key, step_key = jax.random.split(jax.random.wrap_key_data(state.key), 3)
     labels, clock = fold.labels, Clock(state.epoch, recipe.epochs)
     batches = _shuffled(order_key, labels.valid).reshape(-1, recipe.batch_size)
-    windows, part = labels.valid.sum(), part or Part(0, len(batches))
+    windows, part = labels.valid.sum(), part or EpochPart(0, len(batches))
 
     def step(index: jax.Array, carry: tuple[TrainState, jax.Array]) -> tuple[TrainState, jax.Array]:
         state, mean = carry

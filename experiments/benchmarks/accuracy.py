@@ -16,10 +16,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from eegjax.api.workflows import train
 from eegjax.config import Settings
-from eegjax.features import views
-from eegjax.storage import results
-from eegjax.workflows import train
+from eegjax.features.describing import views
+from eegjax.runs.storage import results
 from experiments.benchmarks import own_study, peers
 from experiments.benchmarks.scores import KEYS, paired, trial_scores
 from experiments.benchmarks.tasks import TASKS, Task

@@ -17,9 +17,9 @@ import scipy
 from threadpoolctl import threadpool_limits
 
 from eegjax.config import CLASSIC_BANDS, to_settings
-from eegjax.data import from_memory
-from eegjax.features import extract
-from eegjax.storage import trust
+from eegjax.data.studies import from_memory
+from eegjax.features.extraction import extract
+from eegjax.verdict.summary import tests
 from experiments.benchmarks.verdicts import trained
 
 CHANNELS = ("Fp1", "Fp2", "F7", "F8", "T7", "T8", "C3", "C4", "O1", "O2")
@@ -66,7 +66,7 @@ def one_study(effect: str, seed: int) -> dict[str, Any]:
     dataset = from_memory.open_dataset(given, data := to_settings("auto", fields).data)
     with threadpool_limits(1):
         study = {name: extract(dataset, name, data) for name in dataset.subjects}
-        summary, found = trust.tests(*trained(study, fields, CHANNELS))
+        summary, found = tests(*trained(study, fields, CHANNELS))
     assert found
     flags = {kind: bool((found.artefact(kind) or {})["flagged"]) for kind in ("eyes", "muscle")}
     return flags | {"either": any(flags.values()), "p < 0.05": summary["p_value"] < 0.05}

@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import roc_auc_score
 
+from eegjax.api.workflows import audit
 from eegjax.config import to_settings
-from eegjax.evaluation import Audit
-from eegjax.workflows import audit
+from eegjax.verdict.audit.ranking import Audit
 from experiments.benchmarks import own_study, peers
 from experiments.benchmarks.ssvep import BANDS
 

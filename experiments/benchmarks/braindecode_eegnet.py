@@ -13,9 +13,11 @@ import torch
 from braindecode.models import EEGNet
 
 from eegjax.config import Settings, to_settings
-from eegjax.data import open_dataset
-from eegjax.evaluation import Experiment, Fitter, folds_of
-from eegjax.features import Scaler
+from eegjax.data.catalog import open_dataset
+from eegjax.evaluation.experiment import Experiment
+from eegjax.evaluation.fitting import Fitter
+from eegjax.evaluation.folds import folds_of
+from eegjax.features.scaling import Scaler
 from eegjax.training import inputs
 
 FIELDS = {"model.name": "eegnet", "split.only": (0, 1), "train.epochs": 10}

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from eegjax.api.workflows import train
 from eegjax.config import to_settings
-from eegjax.workflows import train
 from experiments.benchmarks import emotion_studies
 
 _NARROW = {"model.width": 16, "train.learning_rate": 1e-3}

@@ -16,9 +16,9 @@ import numpy as np
 import torch
 
 from eegjax.config import to_settings
-from eegjax.data import open_dataset
-from eegjax.evaluation import Experiment
-from eegjax.features import Scaling
+from eegjax.data.catalog import open_dataset
+from eegjax.evaluation.experiment import Experiment
+from eegjax.features.scaling import Scaling
 from eegjax.methods import Batch, Clock, Labels
 from eegjax.training import FoldArrays, Recipe, compiler, step
 from experiments.benchmarks import emotion_studies, torch_capsnet

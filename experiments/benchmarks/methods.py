@@ -16,13 +16,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from eegjax.api.opening import opened, recognised
 from eegjax.config import DataSettings
-from eegjax.evaluation import Experiment, Fitter, Fold, folds_of
-from eegjax.evaluation.fitting import Trained
-from eegjax.features import Windows, alignment, trial_means
-from eegjax.learners import Fitted, query_rounds
-from eegjax.protocols import rng_for
-from eegjax.workflows.inputs import opened, recognised
+from eegjax.evaluation.experiment import Experiment
+from eegjax.evaluation.fitting import Fitter, Trained
+from eegjax.evaluation.folds import Fold, folds_of
+from eegjax.features import alignment
+from eegjax.features.windows import Windows, trial_means
+from eegjax.learners.active import query_rounds
+from eegjax.learners.base import Fitted
+from eegjax.support.seeds import rng_for
 from experiments.benchmarks.scores import KEYS, paired, trial_scores
 from experiments.benchmarks.tasks import TASKS, Fields, Task
 

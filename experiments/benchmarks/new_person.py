@@ -15,10 +15,11 @@ import pandas as pd
 from sklearn.linear_model import LogisticRegression
 
 import eegjax
+from eegjax.api.workflows import fit, train
 from eegjax.config import Settings, to_settings
-from eegjax.data import Segment
-from eegjax.evaluation import ALL_SUBJECTS, Experiment, folds_of
-from eegjax.workflows import fit, train
+from eegjax.data.trials import Segment
+from eegjax.evaluation.experiment import ALL_SUBJECTS, Experiment
+from eegjax.evaluation.folds import folds_of
 from experiments.benchmarks import audit, own_study, peers
 
 _TARGET_WEIGHT = 5  # of a calibration window against one of another subject

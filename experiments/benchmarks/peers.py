@@ -16,9 +16,12 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 
 from eegjax.config import Settings
-from eegjax.data import Recording, Segment, Trial, open_dataset
-from eegjax.evaluation import Experiment, folds_of
-from eegjax.features import Windows, concatenate, design_of
+from eegjax.data.catalog import open_dataset
+from eegjax.data.trials import Recording, Segment, Trial
+from eegjax.evaluation.experiment import Experiment
+from eegjax.evaluation.folds import folds_of
+from eegjax.features.extraction import design_of
+from eegjax.features.windows import Windows, concatenate
 
 Band = tuple[float, float]
 opened = functools.cache(open_dataset)

@@ -15,10 +15,10 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from eegjax.data import Scale
-from eegjax.evaluation import rating_scoring
-from eegjax.features import Windows
-from eegjax.storage import trust
+from eegjax.data.scale import Scale
+from eegjax.evaluation.scores import rating_scoring
+from eegjax.features.windows import Windows
+from eegjax.verdict import summary
 from experiments.benchmarks import verdicts
 from experiments.benchmarks.verdicts import Plan, drift
 
@@ -91,7 +91,7 @@ def one_study(plan: Plan | Dial, ratings: Path | None, seed: int) -> dict[str, A
         )
         table = pd.concat(rating_scoring.predictions(*own, SCALE) for own in folds).assign(seed=0)
         scores = rating_scoring.by_subject(table)
-        return trust.rating_tests(table, scores, designs, manifest)[0] | scores.mean().to_dict()
+        return summary.rating_tests(table, scores, designs, manifest)[0] | scores.mean().to_dict()
 
 
 def rates(rows: list[dict[str, Any]]) -> dict[str, float]:

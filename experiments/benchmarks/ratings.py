@@ -25,13 +25,15 @@ from sklearn.linear_model import RidgeCV
 from threadpoolctl import threadpool_limits
 
 import eegjax
+from eegjax.api.workflows import train
 from eegjax.config import flatten
-from eegjax.data import open_dataset
-from eegjax.evaluation import Experiment, folds_of
-from eegjax.evaluation.audit import peers as sheets
-from eegjax.features import cache, views
-from eegjax.protocols import ALL_SUBJECTS
-from eegjax.workflows import train
+from eegjax.data.catalog import open_dataset
+from eegjax.evaluation.experiment import Experiment
+from eegjax.evaluation.folds import folds_of
+from eegjax.evaluation.protocols.splits import ALL_SUBJECTS
+from eegjax.features import cache
+from eegjax.features.describing import views
+from eegjax.verdict.audit import peers as sheets
 from experiments.benchmarks import peers
 from experiments.benchmarks.tasks import TASKS
 

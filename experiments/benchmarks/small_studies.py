@@ -10,9 +10,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from eegjax.api.workflows import train
 from eegjax.config import to_settings
 from eegjax.support import digest
-from eegjax.workflows import train
 from experiments.benchmarks.ssvep import BANDS, Fields
 
 ALIGNED = {"data.features": "covariance", "data.align": "session"}

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from eegjax.config import CLASSIC_BANDS, Settings, to_settings
-from eegjax.features import views
+from eegjax.features.describing import views
 from experiments.benchmarks import peers
 from experiments.benchmarks.ssvep import BANDS, Fields
 

@@ -21,13 +21,17 @@ import scipy
 from threadpoolctl import threadpool_limits
 
 from eegjax.config import to_settings
-from eegjax.data import Dataset, Scale
+from eegjax.data.scale import Scale
 from eegjax.data.tables.ratings import CLASSES
-from eegjax.data.trials import Source
-from eegjax.evaluation import Experiment, Fitter, design_for, folds_of, obstacle
-from eegjax.features import Windows, concatenate
-from eegjax.protocols import Assessment, Design, gain, index_of, rival
-from eegjax.storage import trust
+from eegjax.data.trials import Dataset, Source
+from eegjax.evaluation.experiment import Experiment
+from eegjax.evaluation.fitting import Fitter
+from eegjax.evaluation.folds import folds_of, obstacle
+from eegjax.features.windows import Windows, concatenate
+from eegjax.verdict import baseline, gain, summary
+from eegjax.verdict.assessment import Assessment, index_of
+from eegjax.verdict.designs import Design
+from eegjax.verdict.training_labels import design_for
 
 _FEATURES, _FOLDS = 64, 3
 # Two views that have the features' shape, which is 32 channels in two bands.
@@ -242,11 +246,11 @@ def told_the_truth(arguments: tuple, study: dict[str, Windows], chances: np.ndar
     table, _, designs, manifest = arguments
     probs = table.set_index(["subject", "session", "trial"])[["p_low", "p_high"]]
     protocol = manifest["config"]["split"]["protocol"]
-    found = Assessment(designs, rival.votes_of(designs, True), probs, protocol, True)
+    found = Assessment(designs, baseline.votes_of(designs, True), probs, protocol, True)
     rows = index_of(concatenate(list(study.values()))).get_indexer(index_of(found.known.trials))
     second = chances[rows][found.votes.row].clip(1e-4, 1 - 1e-4)
     truth = np.log(np.stack([1 - second, second], 1))[..., None]
-    return gain.Lean.of(
+    return gain.ClassScoreTest.of(
         found.outputs, truth, np.full(2, 0.5), found.label, found.samples
     ).p_within_study
 
@@ -256,7 +260,7 @@ def one_study(plan: Plan, ratings: Path | None, seed: int) -> dict[str, Any]:
     fields = {"split.protocol": plan.protocol, "method.cohort": plan.cohort, "data.features": "de"}
     with threadpool_limits(1):
         arguments = trained(study, fields)
-        found = trust.tests(*arguments)[0]
+        found = summary.tests(*arguments)[0]
         told = told_the_truth(arguments, study, chances) if plan.effect else np.nan
     return found | {"accuracy": arguments[1]["accuracy"].mean(), "told": told}
 

@@ -1,6 +1,7 @@
 import pytest
 
-from eegjax.cli import parse_flags, verbs
+from eegjax.cli import verbs
+from eegjax.cli.flags import parse_flags
 from eegjax.config import flatten
 from eegjax.main import main
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import scipy.signal
 
-from eegjax.data import Recording, Segment, Trial
 from eegjax.data.datasets import seed
+from eegjax.data.trials import Recording, Segment, Trial
 from eegjax.features import alignment
 from eegjax.features.describing import covariance
 from eegjax.features.filtering.bands import bands_of

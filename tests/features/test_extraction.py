@@ -8,11 +8,11 @@ from eegjax import InputError
 from eegjax.config.settings import SplitSettings
 from eegjax.data.catalog import open_dataset
 from eegjax.data.trials import Recording, Segment, Trial
+from eegjax.evaluation.protocols.splits import split
 from eegjax.features.extraction import extract
 from eegjax.features.filtering.spectral import band_signals
 from eegjax.features.scaling import Scaling
 from eegjax.features.trial_inputs import inputs_of
-from eegjax.protocols.splits import split
 from tests.helpers import data_settings, write_fif, write_study
 
 NOISE = np.random.default_rng(0).normal(size=(3, 128 * 8))

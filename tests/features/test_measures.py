@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import welch
 
-from eegjax.data import Recording, Segment
+from eegjax.data.trials import Recording, Segment
 from eegjax.features.checking import measures
 
 

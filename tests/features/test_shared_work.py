@@ -7,13 +7,16 @@ import pytest
 import scipy
 
 from eegjax.config import SplitSettings, to_settings
-from eegjax.data import Recording, Segment, Trial, open_dataset
+from eegjax.data.catalog import open_dataset
 from eegjax.data.datasets import deap
-from eegjax.evaluation import Experiment, folds_of
-from eegjax.features import alignment, inputs_of, scratch
+from eegjax.data.trials import Recording, Segment, Trial
+from eegjax.evaluation.experiment import Experiment
+from eegjax.evaluation.folds import folds_of
+from eegjax.features import alignment, scratch
 from eegjax.features.checking import artefacts, measures
 from eegjax.features.checking.landmarks import landmarks_of
 from eegjax.features.describing import covariance
+from eegjax.features.trial_inputs import inputs_of
 from tests.helpers import TINY, data_settings, dotted
 
 

@@ -3,9 +3,9 @@ import pytest
 import scipy
 
 from eegjax.config import to_settings
-from eegjax.data import Recording, Segment, Trial
-from eegjax.features import inputs_of
+from eegjax.data.trials import Recording, Segment, Trial
 from eegjax.features.describing import views
+from eegjax.features.trial_inputs import inputs_of
 
 TIME = np.arange(8 * 128) / 128
 

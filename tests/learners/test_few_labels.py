@@ -8,8 +8,8 @@ import pytest
 import eegjax
 from eegjax.config.loading import to_settings
 from eegjax.data.catalog import open_dataset
-from eegjax.evaluation import scoring
 from eegjax.evaluation.experiment import Experiment
+from eegjax.evaluation.scores import scoring
 from eegjax.learners.active import fit_alone, query_rounds
 from eegjax.learners.base import Fitted, OneByOne
 from eegjax.main import main

@@ -6,13 +6,12 @@ import scipy.signal
 from eegjax import InputError
 from eegjax.config import registry
 from eegjax.data.datasets import deap, seed
-from eegjax.features.describing import electrode_grid
 from eegjax.models import band_capsnet
 from eegjax.models.cnn_rnn import CNNRNN
 from eegjax.models.cont_cnn import ContinuousCNN
 from eegjax.models.dgcnn import chebyshev_terms
 from eegjax.models.eegnet import EEGNet, filtered
-from eegjax.ops import capsules, covariances
+from eegjax.ops import capsules, covariances, electrode_grid
 from tests.helpers import fit, run, training_set_for
 from tests.references import assert_close
 

@@ -13,8 +13,8 @@ from eegjax.config import registry
 from eegjax.features import alignment, tangent
 from eegjax.kernels import arrays
 from eegjax.learners import tuning
-from eegjax.learners.boltzmann import stacks
 from eegjax.training import fold_axis, forward, memory, step
+from eegjax.training.boltzmann import stacks
 from tests.helpers import blobs, fit, learner_for, training_set_for
 
 NETWORKS = [name for name, model in registry.MODELS.items() if not model.methods]
@@ -87,7 +87,9 @@ def test_the_learners_with_their_own_models_lower_too(name, monkeypatch):
             fold_axis.train_epoch, static_argnums=(0, 1)
         ).trace(
             *given[:5],
-            step.Part(*np.zeros((2, len(given[3].indices)), int), np.zeros(len(given[3].indices))),
+            step.EpochPart(
+                *np.zeros((2, len(given[3].indices)), int), np.zeros(len(given[3].indices))
+            ),
         )
         return compiled(*given)
 

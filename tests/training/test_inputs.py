@@ -2,7 +2,7 @@ import jax
 import numpy as np
 import pytest
 
-from eegjax.features import cut
+from eegjax.features.windows import cut
 from eegjax.methods import Labels, Supervised
 from eegjax.models.linear import Linear
 from eegjax.training import FoldArrays, Recipe, inputs

@@ -9,7 +9,8 @@ from eegjax.data import channels
 from eegjax.data.recordings import companions, marks
 from eegjax.data.recordings.events import Event
 from eegjax.data.recordings.recording_file import RecordingFile
-from eegjax.data.tables import read_events, read_sheet
+from eegjax.data.tables.event_rows import read_events
+from eegjax.data.tables.sheets import read_sheet
 from eegjax.support import InputError
 
 _NAME = re.compile(r"(sub-[^_]+(?:_[a-z]+-[^_]+)*)_eeg\.\w+")

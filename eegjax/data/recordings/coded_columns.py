@@ -8,7 +8,9 @@ import numpy as np
 from eegjax.config import DataSettings
 from eegjax.data import channels
 from eegjax.data.recordings.events import Event, runs
-from eegjax.data.tables import column_name, renamed, role_of
+from eegjax.data.tables.rating_rows import role_of
+from eegjax.data.tables.sheets import column_name
+from eegjax.data.tables.table_rows import renamed
 
 MARKER, CLASS = "marker", "class"
 _ALSO = {

@@ -7,18 +7,16 @@ from pathlib import Path
 
 from eegjax.config import DataSettings
 from eegjax.data.recordings import bids_sidecars, companions
-from eegjax.data.recordings.bare import naming, open_array, variables
-from eegjax.data.recordings.binary_files import (
-    mne_files,
-    open_brainvision,
-    open_cnt,
-    open_edf,
-    open_eeglab,
-    open_fif,
-    open_xdf,
-)
+from eegjax.data.recordings.bare import naming, variables
+from eegjax.data.recordings.bare.reader import open_array
+from eegjax.data.recordings.binary_files import mne_files
+from eegjax.data.recordings.binary_files.brainvision import open_brainvision
+from eegjax.data.recordings.binary_files.cnt import open_cnt
+from eegjax.data.recordings.binary_files.edf import open_edf
+from eegjax.data.recordings.binary_files.epochs import open_eeglab, open_fif
+from eegjax.data.recordings.binary_files.xdf import open_xdf
 from eegjax.data.recordings.recording_file import RecordingFile
-from eegjax.data.recordings.text_files import open_text
+from eegjax.data.recordings.text_files.reader import open_text
 from eegjax.data.tables import text
 
 _THROUGH_MNE = (".gdf", ".mff", ".cdt", ".nedf", ".nxe", ".lay", ".ns3", ".mefd")

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from eegjax.data.recordings import SIMULATED
+from eegjax.data.recordings.recording_file import SIMULATED
 from eegjax.data.simulation.request import Request
-from eegjax.data.simulation.synthesis import BAND_EDGES, Head, balanced_classes
+from eegjax.data.simulation.synthesis import BAND_EDGES, HeadModel, balanced_classes
 from eegjax.support import files
 
 CHANNELS = tuple("Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P3 P4 O1 O2".split())
@@ -25,7 +25,7 @@ _LOOSE_SUBJECT, _LOOSE_CHANNEL, _LOOSE_TRIALS = 2, "T8", range(20, 24)
 
 
 def _stretches(
-    head: Head, pleasant: np.ndarray, effect: float, loose: bool
+    head: HeadModel, pleasant: np.ndarray, effect: float, loose: bool
 ) -> Iterator[np.ndarray]:
     """Pauses and trials in turn, each with the trigger line as its last row."""
     change = np.zeros((len(CHANNELS), len(BAND_EDGES) - 1))

@@ -12,7 +12,7 @@ import scipy
 from eegjax.data.datasets import amigos, deap, downloads, dreamer, faced, seed
 from eegjax.data.simulation import lab
 from eegjax.data.simulation.request import Request
-from eegjax.data.simulation.synthesis import Head, balanced_classes
+from eegjax.data.simulation.synthesis import HeadModel, balanced_classes
 from eegjax.support import files
 
 _MARK = {downloads.SIMULATED_KEY: 1}
@@ -49,7 +49,7 @@ def _write_deap(request: Request) -> None:
             partial.write_bytes(pickle.dumps(content | _MARK, protocol=2))
 
 
-def _dreamer_person(request: Request, head: Head) -> dict[str, Any]:
+def _dreamer_person(request: Request, head: HeadModel) -> dict[str, Any]:
     high = np.stack([balanced_classes(head.rng, dreamer.TRIALS, 2) for _ in dreamer.TARGETS], 1)
     rated = head.rng.integers(1, 3, high.shape) + 3.0 * high
     rest = request.seconds(_DREAMER_BASELINE_S)

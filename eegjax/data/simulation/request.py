@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from eegjax.data.simulation.synthesis import Head
+from eegjax.data.simulation.synthesis import HeadModel
 
 
 class Request(NamedTuple):
@@ -15,10 +15,10 @@ class Request(NamedTuple):
     effect: float
     length: float  # trials last this share of their real time, where the layout allows it
 
-    def heads(self, channels: int, sfreq: float) -> Iterator[tuple[int, Head]]:
+    def heads(self, channels: int, sfreq: float) -> Iterator[tuple[int, HeadModel]]:
         """Yields each subject's number, from 1, with its simulator."""
         for number in range(1, self.subjects + 1):
-            yield number, Head([number], channels, sfreq, self.effect)
+            yield number, HeadModel([number], channels, sfreq, self.effect)
 
     def seconds(self, real: int) -> int:
         """Returns the simulated length of a trial that really lasts `real` seconds; at least 8."""

@@ -32,7 +32,7 @@ def balanced_classes(rng: np.random.Generator, trials: int, classes: int) -> np.
     return rng.permutation(np.arange(trials) % classes)
 
 
-class Head:
+class HeadModel:
     """One simulated subject."""
 
     def __init__(self, entropy: Sequence[int], channels: int, sfreq: float, effect: float) -> None:
@@ -70,7 +70,7 @@ class Head:
         return np.concatenate([*baseline, self._noise(response, seconds)], -1)
 
 
-def _graded(head: Head, feelings: np.ndarray, seconds: float) -> np.ndarray:
+def _graded(head: HeadModel, feelings: np.ndarray, seconds: float) -> np.ndarray:
     """A trial whose alpha power grows with each of the standard normal `feelings`."""
     change = np.zeros_like(head.gains)
     for factor, feeling in enumerate(feelings):
@@ -86,7 +86,7 @@ def open_dataset(data: DataSettings) -> Dataset:
     rows = channels.positions(names, data.channels or names, "The simulation")
     column = deap.TARGETS.index(ratings.target_of(data, deap.TARGETS)) if scale else 0
 
-    def made(head: Head, label: int) -> tuple[np.ndarray, tuple[str, ...], Rating | None]:
+    def made(head: HeadModel, label: int) -> tuple[np.ndarray, tuple[str, ...], Rating | None]:
         if not scale:
             return head.trial([label], sizes.seconds, deap.BASELINE_S), (classes[label],), None
         feelings, errors = head.rng.standard_normal((2, len(deap.TARGETS)))
@@ -94,7 +94,9 @@ def open_dataset(data: DataSettings) -> Dataset:
         return _graded(head, feelings, sizes.seconds), (), (given, given)
 
     def read(subject: str) -> list[Trial]:
-        head = Head([int(subject.removeprefix("sim"))], sizes.channels, deap.SFREQ, sizes.effect)
+        head = HeadModel(
+            [int(subject.removeprefix("sim"))], sizes.channels, deap.SFREQ, sizes.effect
+        )
         trials = []
         for session in range(1, sizes.sessions + 1):
             for number, label in enumerate(

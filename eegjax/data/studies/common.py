@@ -8,7 +8,7 @@ from pathlib import PurePath
 
 from eegjax.config import DataSettings
 from eegjax.data import channels, words
-from eegjax.data.recordings import RecordingFile
+from eegjax.data.recordings.recording_file import RecordingFile
 from eegjax.support import InputError, errors, listing
 
 _EXAMPLES = 3

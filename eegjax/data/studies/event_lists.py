@@ -8,7 +8,8 @@ from collections.abc import Mapping, Sequence
 
 from eegjax.config import DataSettings
 from eegjax.data.names import natural_key
-from eegjax.data.recordings import Event, marks
+from eegjax.data.recordings import marks
+from eegjax.data.recordings.events import Event
 from eegjax.support import InputError, listing
 
 _MOST_LISTED, _MOST_SUGGESTED = 60, 8

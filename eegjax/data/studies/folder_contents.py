@@ -4,9 +4,10 @@ from pathlib import Path
 
 from eegjax.config import DataSettings
 from eegjax.data.names import in_order
-from eegjax.data.recordings import NoSignalError, is_array_file
-from eegjax.data.studies import labelling
+from eegjax.data.recordings.bare.choice import NoSignalError
+from eegjax.data.recordings.formats import is_array_file
 from eegjax.data.studies.finding import folders
+from eegjax.data.studies.labelling.sources import files_of
 from eegjax.data.studies.table_files import Files
 from eegjax.data.tables import sheets
 from eegjax.support import InputError, listing
@@ -17,7 +18,7 @@ FILE_COLUMNS = {"file", "filename", "file_name"}  # one of these makes a table a
 def side_files(folder: Path, data: DataSettings) -> list[Path]:
     """Those in a study's folder that the settings name as something else than a recording."""
     named = [base / own for own in data.channel_names[:1] for base in (Path(), folder)]
-    return [*named, *(labelling.files_of(data.ratings, folder) if data.ratings else ())]
+    return [*named, *(files_of(data.ratings, folder) if data.ratings else ())]
 
 
 def _kind(name: str, opened: Files) -> str:

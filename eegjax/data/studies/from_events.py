@@ -8,9 +8,12 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from eegjax.config import OWN_NAME, DataSettings
 from eegjax.data.names import in_order, tidy
-from eegjax.data.recordings import Event, RecordingFile, marks
+from eegjax.data.recordings import marks
+from eegjax.data.recordings.events import Event
+from eegjax.data.recordings.recording_file import RecordingFile
 from eegjax.data.studies.event_lists import counted, unmapped_error
-from eegjax.data.tables import Row, column_name, with_target
+from eegjax.data.tables.sheets import column_name
+from eegjax.data.tables.table_rows import Row, with_target
 from eegjax.support import InputError, listing
 
 _STIMULUS_COLUMNS = ("stimulus", "stim_file")

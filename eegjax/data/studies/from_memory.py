@@ -13,10 +13,15 @@ import pandas as pd
 from eegjax.config import DataSettings
 from eegjax.data import channels, scale
 from eegjax.data.names import chosen_subjects, in_order
-from eegjax.data.recordings import Event, RecordingFile, marks, mne_files
+from eegjax.data.recordings import marks
+from eegjax.data.recordings.binary_files import mne_files
+from eegjax.data.recordings.events import Event
+from eegjax.data.recordings.recording_file import RecordingFile
 from eegjax.data.studies.common import channels_for, likely_typos
 from eegjax.data.studies.labelling import dials, numbers
-from eegjax.data.tables import Row, column_name, parse_labels, role_of, with_target
+from eegjax.data.tables.rating_rows import role_of
+from eegjax.data.tables.sheets import column_name
+from eegjax.data.tables.table_rows import Row, parse_labels, with_target
 from eegjax.data.trials import Dataset, Segment, Source, Trial, recordings_of
 from eegjax.support import InputError, choices
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from eegjax.config import DataSettings
-from eegjax.data.recordings import open_recording
+from eegjax.data.recordings.formats import open_recording
 from eegjax.data.studies.common import common_channels_and_rate
 from eegjax.data.trials import Dataset, Segment, Source, Trial
 

@@ -11,10 +11,12 @@ import pandas as pd
 from eegjax.config import DataSettings
 from eegjax.data import limits, scale
 from eegjax.data.names import in_order, natural_key
-from eegjax.data.recordings import RecordingFile
+from eegjax.data.recordings.recording_file import RecordingFile
 from eegjax.data.studies.common import channels_for, likely_typos
 from eegjax.data.studies.study_rows import Study, derive
-from eegjax.data.tables import Row, column_name, ratings
+from eegjax.data.tables import ratings
+from eegjax.data.tables.sheets import column_name
+from eegjax.data.tables.table_rows import Row
 from eegjax.data.trials import Dataset, Segment, Source, Trial
 from eegjax.support import InputError, listing
 

@@ -10,8 +10,10 @@ from eegjax.config import DataSettings
 from eegjax.data import words
 from eegjax.data.names import chosen_subjects, natural_key
 from eegjax.data.studies.folder_contents import FILE_COLUMNS
-from eegjax.data.studies.labelling import stimulus_key
-from eegjax.data.tables import Row, read_ratings, sheets, text, wide_rows, with_target
+from eegjax.data.studies.labelling.pairing import stimulus_key
+from eegjax.data.tables import sheets, text, wide_rows
+from eegjax.data.tables.rating_rows import read_ratings
+from eegjax.data.tables.table_rows import Row, with_target
 from eegjax.support import InputError, listing
 
 USUAL_TARGETS = ("valence", "arousal", "dominance", "liking", "rating", "label")

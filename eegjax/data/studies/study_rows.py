@@ -7,26 +7,19 @@ from typing import NamedTuple
 
 from eegjax.config import DataSettings
 from eegjax.data.names import chosen_subjects, in_order
-from eegjax.data.recordings import (
-    RecordingFile,
-    companions,
-    is_array_file,
-    is_binary_recording,
-)
-from eegjax.data.studies import event_lists, folder_contents, from_events, labelling, table_files
+from eegjax.data.recordings import companions
+from eegjax.data.recordings.formats import is_array_file, is_binary_recording
+from eegjax.data.recordings.recording_file import RecordingFile
+from eegjax.data.studies import event_lists, folder_contents, from_events, table_files
 from eegjax.data.studies.finding import bids, folders, patterns
 from eegjax.data.studies.folder_contents import FILE_COLUMNS
+from eegjax.data.studies.labelling import cutting, dials, from_triggers, numbers
+from eegjax.data.studies.labelling.joins import joined
+from eegjax.data.studies.labelling.sources import files_of
 from eegjax.data.studies.table_files import Files
-from eegjax.data.tables import (
-    Row,
-    Sheet,
-    column_name,
-    missing_target,
-    read_rows,
-    read_sheet,
-    sheets,
-    text,
-)
+from eegjax.data.tables import sheets, text
+from eegjax.data.tables.sheets import Sheet, column_name, read_sheet
+from eegjax.data.tables.table_rows import Row, missing_target, read_rows
 from eegjax.support import InputError, choices, listing
 
 
@@ -193,7 +186,7 @@ def _event_columns(study: Study) -> list[str]:
 def _ratings_files(path: Path, data: DataSettings) -> list[Path]:
     """Those of `data.ratings`. In BIDS, the beh files are the default if they have the target."""
     if data.ratings:
-        return labelling.files_of(data.ratings, path if is_folder(path) else path.parent)
+        return files_of(data.ratings, path if is_folder(path) else path.parent)
     found = sorted(path.glob(bids.RATINGS)) if data.target and is_folder(path) else []
     return [
         own
@@ -225,18 +218,18 @@ def derive(data: DataSettings, labelled: bool = True) -> Study:
         study = _from_table(sheet, path, opened, own_labels)
     rows, notes = study.rows, list[str]()
     if data.continuous:
-        rows, notes = labelling.dials.in_moments(rows, opened, rated if labelled else None, data)
+        rows, notes = dials.in_moments(rows, opened, rated if labelled else None, data)
     elif labelled and data.rating_codes:
-        rows, notes = labelling.from_triggers.rated(rows, opened, data)
+        rows, notes = from_triggers.rated(rows, opened, data)
     elif rated:
-        rows, notes = labelling.joined(rows, study.subjects, rated, data, study.in_time_order)
+        rows, notes = joined(rows, study.subjects, rated, data, study.in_time_order)
     more: list[str] = []
     if labelled and (data.reads_numbers or rated):
-        rows, more = labelling.numbers.with_conditions(rows, data)
+        rows, more = numbers.with_conditions(rows, data)
     if labelled and not data.rated:
         given = [own for row in rows for own in (*row.labels, row.rating) if own is not None]
-        more += labelling.numbers.advice(given, data)
+        more += numbers.advice(given, data)
         if data.threshold is not None:
-            more += labelling.cutting.off_the_scale(rows)
-            rows = labelling.cutting.cut(rows, data)
+            more += cutting.off_the_scale(rows)
+            rows = cutting.cut(rows, data)
     return study._replace(rows=rows, notes=study.notes + notes + more)

@@ -6,8 +6,10 @@ from pathlib import Path, PureWindowsPath
 
 from eegjax.config import DataSettings
 from eegjax.data.names import natural_key
-from eegjax.data.recordings import RecordingFile, companions, is_binary_recording, open_recording
-from eegjax.data.tables import Row, Table
+from eegjax.data.recordings import companions
+from eegjax.data.recordings.formats import is_binary_recording, open_recording
+from eegjax.data.recordings.recording_file import RecordingFile
+from eegjax.data.tables.table_rows import Row, Table
 from eegjax.support import Fault, InputError, by_cause, progress
 
 _LEAVE_OUT = "To go on without a recording, name it in data.exclude."

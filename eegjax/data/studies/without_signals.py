@@ -5,9 +5,11 @@ from typing import NoReturn
 
 from eegjax.config import DataSettings
 from eegjax.data.names import chosen_subjects, in_order, natural_key
-from eegjax.data.studies import labelling
 from eegjax.data.studies.common import likely_typos
-from eegjax.data.tables import Row, Sheet, column_name, missing_target, read_rows, with_usual_names
+from eegjax.data.studies.labelling import cutting, numbers
+from eegjax.data.tables.prediction_rows import with_usual_names
+from eegjax.data.tables.sheets import Sheet, column_name
+from eegjax.data.tables.table_rows import Row, missing_target, read_rows
 from eegjax.support import Fault, InputError, by_cause
 
 
@@ -49,10 +51,10 @@ def read(sheet: Sheet, path: Path, data: DataSettings) -> tuple[list[Row], bool,
     if "file" not in sheet.columns:
         rows = [row._replace(file=f"{row.session} {row.file}") for row in rows]
     if data.reads_numbers:
-        rows, more = labelling.numbers.with_conditions(rows, data)
+        rows, more = numbers.with_conditions(rows, data)
         notes = notes + more
     if data.threshold is not None and not data.rated:
-        rows = labelling.cutting.cut(rows, data)
+        rows = cutting.cut(rows, data)
     notes = notes + likely_typos(label for row in rows for label in row.labels)
     rows.sort(key=lambda row: tuple(map(natural_key, row[2:5])))
     return rows, "trial" in sheet.columns, notes

@@ -12,7 +12,9 @@ import tensorflow_datasets.public_api as tfds
 from tensorflow_datasets.core.utils import gcs_utils
 
 from eegjax.config import DataSettings
-from eegjax.data.datasets import CORPORA, SIGNALS, seed
+from eegjax.data.datasets import seed
+from eegjax.data.datasets.corpora import CORPORA
+from eegjax.data.datasets.corpus import SIGNALS
 from eegjax.data.names import in_order
 
 # TFDS has no public switch for the cloud look-ups, which stall on a machine without a network.

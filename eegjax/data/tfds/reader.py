@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from eegjax.config import DataSettings
-from eegjax.data.datasets import Clip, Holdings, downloads, pick_content
+from eegjax.data.datasets import downloads
+from eegjax.data.datasets.corpus import Clip, Holdings, pick_content
 from eegjax.data.tfds.builders import tfds
 from eegjax.support import InputError
 

@@ -12,7 +12,8 @@ from collections.abc import Sequence
 import numpy as np
 import scipy
 
-from eegjax.data import Recording, Segment, interpolation
+from eegjax.data import interpolation
+from eegjax.data.trials import Recording, Segment
 from eegjax.features.filtering import spectral, stacks
 
 KINDS = ("eyes", "muscle")

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy
 
-from eegjax.data import Segment
+from eegjax.data.trials import Segment
 from eegjax.features.filtering import stacks
 
 _SMOOTHING_S, _APART_S = 0.008, 0.3

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from eegjax.data import Segment
+from eegjax.data.trials import Segment
 from eegjax.features.filtering import spectral, stacks
 from eegjax.support import listing
 

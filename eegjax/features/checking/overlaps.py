@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from eegjax.data import Segment, Trial, recordings_of
+from eegjax.data.trials import Segment, Trial, recordings_of
 
 _PROBE = 4  # steps between samples that are sought in the epoch before
 _TOLERANCE = 1e-3  # of the usual step

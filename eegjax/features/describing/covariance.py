@@ -11,8 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from eegjax.config import BANK, DataSettings
-from eegjax.features.describing import electrode_grid
-from eegjax.features.filtering import Band, Stack, band_name, bands_of, narrow_bands, spectral
+from eegjax.features.filtering import narrow_bands, spectral
+from eegjax.features.filtering.bands import Band, band_name, bands_of
+from eegjax.features.filtering.stacks import Stack
+from eegjax.ops import electrode_grid
 
 # With more channels, the whole bank would have over 10,000 features per window.
 _MOST_CHANNELS_FOR_THE_WHOLE_BANK = 20
@@ -112,7 +114,7 @@ def _as_coordinates(bands: tuple[Band, ...], own: Stack) -> np.ndarray:
     )
 
 
-class Source(NamedTuple):
+class CovarianceSource(NamedTuple):
     """The windows of a stack of trials, and any at rest that `data.baseline` takes off them."""
 
     trials: Stack
@@ -132,13 +134,13 @@ class Source(NamedTuple):
             return products(x - at_rest.mean(0))
         return products(x) - products(at_rest).mean(0)
 
-    def mixed(self, mixing: np.ndarray) -> "Source":
+    def mixed(self, mixing: np.ndarray) -> "CovarianceSource":
         trials, rest = (
             own and own._replace(pieces=[mixing @ x for x in own.pieces])
             for own in (self.trials, self.rest)
         )
         assert trials
-        return Source(trials, rest, self.waveform)
+        return CovarianceSource(trials, rest, self.waveform)
 
     def by_band(self, bands: Sequence[Band]) -> dict[Band, np.ndarray]:
         """A [window, trial, channel, channel] for each band."""
@@ -156,7 +158,7 @@ class Source(NamedTuple):
 
 
 def of_windows(
-    source: Source, data: DataSettings, ch_names: Sequence[str], also: Sequence[Band] = ()
+    source: CovarianceSource, data: DataSettings, ch_names: Sequence[str], also: Sequence[Band] = ()
 ) -> tuple[np.ndarray, list[np.ndarray]]:
     """The stored [window, trial, matrix, entry], and the matrices of all channels `also` wanted.
 
@@ -187,4 +189,4 @@ def of_raw_windows(
 ) -> np.ndarray:
     """The covariances of [window, channel, time], where each window is filtered on its own."""
     alone = Stack([x], sfreq, np.zeros(1, int), x.shape[-1])
-    return np.ascontiguousarray(of_windows(Source(alone), data, ch_names)[0][0])
+    return np.ascontiguousarray(of_windows(CovarianceSource(alone), data, ch_names)[0][0])

@@ -8,7 +8,8 @@ import numpy as np
 
 from eegjax.config import DataSettings
 from eegjax.features.describing import covariance, temporal
-from eegjax.features.filtering import bands_of, spectral
+from eegjax.features.filtering import spectral
+from eegjax.features.filtering.bands import bands_of
 
 _as_floats = functools.partial(np.asarray, dtype=np.float64)
 

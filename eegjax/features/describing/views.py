@@ -13,7 +13,8 @@ import numpy as np
 
 from eegjax.config import BANK, CLASSIC_BANDS, DataSettings
 from eegjax.features.describing import covariance
-from eegjax.features.filtering import Band, spectral
+from eegjax.features.filtering import spectral
+from eegjax.features.filtering.bands import Band
 from eegjax.ops import covariances
 
 WIDE_BANDS = ((1, 4), *CLASSIC_BANDS)

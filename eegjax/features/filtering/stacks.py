@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from eegjax.data import Segment
+from eegjax.data.trials import Segment
 from eegjax.features import windows
 from eegjax.support import machine
 

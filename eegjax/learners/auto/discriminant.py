@@ -5,10 +5,11 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from eegjax.features import Viewed, windows_in
+from eegjax.features.windows import Viewed, windows_in
 from eegjax.kernels import arrays
-from eegjax.learners.auto import closed_form, parts
-from eegjax.learners.auto.problem import Discriminant, Problem, Recipe
+from eegjax.learners.auto import parts
+from eegjax.learners.auto.problem import Discriminant, DiscriminantOptions, Problem
+from eegjax.learners.auto.solver import closed_form
 from eegjax.learners.base import TrainingSet, Weights, flat
 from eegjax.support import machine
 
@@ -32,7 +33,7 @@ def scores(weights: Weights, features: Features) -> np.ndarray:
 def _solved(problems: Sequence[Problem], doubt: bool) -> Iterator[Discriminant]:
     folds, grid = [own.fold for own in problems], problems[0].grid
     if arrays.on_accelerator():
-        from eegjax.learners.auto import on_device
+        from eegjax.learners.auto.solver import on_device
 
         solutions = on_device.solve_folds(folds, grid, doubt)
     else:
@@ -40,13 +41,13 @@ def _solved(problems: Sequence[Problem], doubt: bool) -> Iterator[Discriminant]:
     return map(Problem.read, problems, solutions)
 
 
-def _values(fold: closed_form.Fold) -> int:
+def _values(fold: closed_form.SolverInput) -> int:
     """About how many the solver holds: each view, and two factors of it for each penalty."""
     return sum(len(x) * (x.shape[1] + 8 * min(x.shape)) for x in fold.views)
 
 
 def _in_batches(
-    features: Features, training_sets: Iterable[TrainingSet], recipe: Recipe
+    features: Features, training_sets: Iterable[TrainingSet], recipe: DiscriminantOptions
 ) -> Iterator[Discriminant]:
     """As many are solved at once as fit in memory."""
     waiting: list[Problem] = []
@@ -64,7 +65,7 @@ def _in_batches(
 
 
 def fit(
-    features: Features, training_sets: Sequence[TrainingSet], recipe: Recipe
+    features: Features, training_sets: Sequence[TrainingSet], recipe: DiscriminantOptions
 ) -> Iterator[Discriminant]:
     """Yields a discriminant per training set."""
     dealt = [parts.parts_of(own, windows_in(features)[0].size) for own in training_sets]
@@ -81,7 +82,7 @@ def _centred_as(known: Weights, weights: Weights) -> Weights:
     return weights | inner | {"centre": known["centre"]}
 
 
-def calibrated(features: Features, given: TrainingSet, recipe: Recipe) -> Discriminant:
+def calibrated(features: Features, given: TrainingSet, recipe: DiscriminantOptions) -> Discriminant:
     """Fits the other subjects, and then the calibration trials with those as their cohort.
 
     This is what `fit` and then `fit --from` do.

@@ -12,24 +12,26 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from eegjax.data import Scale
-from eegjax.features import Viewed, trial_means, views, windows_in
-from eegjax.learners.auto import discriminant, rating_model
+from eegjax.data.scale import Scale
+from eegjax.features.describing import views
+from eegjax.features.windows import Viewed, trial_means, windows_in
+from eegjax.learners.auto import discriminant
 from eegjax.learners.auto.learner import Auto, Member, Tables, inner_sets
-from eegjax.learners.auto.problem import Discriminant, Recipe
-from eegjax.learners.auto.rating_model import GivenRatings, Habits
+from eegjax.learners.auto.problem import Discriminant, DiscriminantOptions
 from eegjax.learners.auto.rows import Numbered, given_ratings
+from eegjax.learners.auto.solver import rating_model
+from eegjax.learners.auto.solver.rating_model import GivenRatings, RaterPrior
 from eegjax.learners.base import Advance, Fitted, Learner, TrainingSet, Weights
-from eegjax.protocols import Forecast
+from eegjax.learners.rating_distribution import RatingDistribution
 
 FEELINGS = Scale(-4, 4, levels=65)  # in standard deviations
 _BLENDS = np.array([[1, 0], [2, 1], [1, 2], [0, 1]])  # of the discriminant and the network
 
 
-def _given(own: TrainingSet) -> tuple[GivenRatings, Habits, np.ndarray]:
+def _given(own: TrainingSet) -> tuple[GivenRatings, RaterPrior, np.ndarray]:
     """The ratings by trial, the cohort's habits, and each window's row among those trials."""
     at = Numbered.of(own)
-    habits = Habits.lent(own.cohort.confusion if own.cohort else None)
+    habits = RaterPrior.lent(own.cohort.confusion if own.cohort else None)
     return given_ratings(own.candidates, at, own.support), habits, at.trial
 
 
@@ -56,7 +58,7 @@ def _read_out(outer: TrainingSet, outputs: np.ndarray, blends: np.ndarray) -> We
 
 def _forecasts(feelings: np.ndarray, reading: np.ndarray) -> np.ndarray:
     offset, spread, error, window_error = reading
-    found = Forecast(offset + spread * feelings, offset, error, window_error)
+    found = RatingDistribution(offset + spread * feelings, offset, error, window_error)
     return np.stack(np.broadcast_arrays(*found), -1)
 
 
@@ -68,7 +70,7 @@ def _mean_feeling(model: Learner, weights: Weights, x: np.ndarray | Viewed) -> n
 @dataclasses.dataclass(frozen=True)
 class AutoRatings(Auto):
     @property
-    def recipe(self) -> Recipe:
+    def recipe(self) -> DiscriminantOptions:
         of_trials = [views.VIEWS[name].chance for name in self.inputs.data.views or ()]
         return super().recipe._replace(
             rated=True, chances=(min(of_trials, default=0.5), *of_trials)

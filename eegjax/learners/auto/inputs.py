@@ -6,7 +6,11 @@ from typing import Any
 import numpy as np
 
 from eegjax.config import BANK, DataSettings
-from eegjax.features import Viewed, alignment, band_name, bands_of, covariance, spectral, views
+from eegjax.features import alignment
+from eegjax.features.describing import covariance, views
+from eegjax.features.filtering import spectral
+from eegjax.features.filtering.bands import band_name, bands_of
+from eegjax.features.windows import Viewed
 from eegjax.learners.base import Weights, flat, in_chunks
 
 _FILTERED_AT_ONCE = 64

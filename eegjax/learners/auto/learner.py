@@ -15,13 +15,16 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from eegjax.features import Viewed, alignment, trial_means, views, windows_in
+from eegjax.features import alignment
+from eegjax.features.describing import views
+from eegjax.features.windows import Viewed, trial_means, windows_in
 from eegjax.kernels import arrays
 from eegjax.learners.auto import discriminant
 from eegjax.learners.auto.inputs import LinearInputs
-from eegjax.learners.auto.problem import Discriminant, Recipe
-from eegjax.learners.base import Advance, Fitted, Learner, Loan, TrainingSet, Weights
-from eegjax.protocols import inner_folds, seed_for
+from eegjax.learners.auto.problem import Discriminant, DiscriminantOptions
+from eegjax.learners.base import Advance, CohortPrior, Fitted, Learner, TrainingSet, Weights
+from eegjax.learners.stratified import inner_folds
+from eegjax.support.seeds import seed_for
 
 Tables = dict[str, pd.DataFrame]
 _MEMBERS = 5
@@ -93,19 +96,21 @@ class Auto:
     former_model: Callable[[], Learner] | None = dataclasses.field(default=None, compare=False)
 
     @property
-    def recipe(self) -> Recipe:
+    def recipe(self) -> DiscriminantOptions:
         evened = tuple(views.VIEWS[name].evened for name in self.inputs.data.views or ())
-        return Recipe(self.inputs.standardise, self.inputs.view_shapes, evened, self.doubt)
+        return DiscriminantOptions(
+            self.inputs.standardise, self.inputs.view_shapes, evened, self.doubt
+        )
 
     @property
     def adapts(self) -> bool:
         """Whether the discriminant is all there is, so that its `Cohort` can stand for it."""
         return not (self.model or self.inputs.raw)
 
-    def lend(self, x: np.ndarray, others: TrainingSet) -> Loan:
+    def lend(self, x: np.ndarray, others: TrainingSet) -> CohortPrior:
         recipe = self.recipe._replace(standardise=False)
         (found,) = discriminant.fit(self.inputs.by_band(x), [others], recipe)
-        return Loan(cohort=found.as_cohort)
+        return CohortPrior(cohort=found.as_cohort)
 
     def weighed(self, x: Viewed, training_sets: Sequence[TrainingSet]) -> Iterator[Discriminant]:
         """For other learners, which take over its weights of the bands and views."""

@@ -7,25 +7,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from eegjax.features import Scaling, Viewed, spread_over_trials, thinned, views, windows_in
-from eegjax.learners.auto import band_weights, label_model, rating_model
-from eegjax.learners.auto.calibration import Probes
-from eegjax.learners.auto.closed_form import Fold, Lent, Solution
-from eegjax.learners.auto.regressions import Grid
+from eegjax.features.describing import views
+from eegjax.features.scaling import Scaling
+from eegjax.features.windows import Viewed, spread_over_trials, thinned, windows_in
 from eegjax.learners.auto.rows import Numbered, given_labels, given_ratings
+from eegjax.learners.auto.solver import band_weights, label_model, rating_model
+from eegjax.learners.auto.solver.calibration import Probes
+from eegjax.learners.auto.solver.closed_form import Solution, SolverInput, SolverPrior
+from eegjax.learners.auto.solver.regressions import RidgeGrid
 from eegjax.learners.base import TrainingSet, Weights, flat
 from eegjax.learners.cohort import BandScores, Cohort
 
 # From nearly fitting every trial, for a strong effect, to nearly the class means, for a weak one.
 # After three rounds, trials mostly confirm each other's mistakes.
-_FOR_TRIALS = Grid(penalties=(0.05, 0.5, 5.0, 50.0), borrowing=(0.0, 0.5, 1.0, 2.0), rounds=3)
+_FOR_TRIALS = RidgeGrid(penalties=(0.05, 0.5, 5.0, 50.0), borrowing=(0.0, 0.5, 1.0, 2.0), rounds=3)
 # Without views. Windows are noisier than trials, and their beliefs take longer to settle.
-_FOR_WINDOWS = Grid((1.0, 4.0, 16.0, 64.0), _FOR_TRIALS.borrowing, 8)
+_FOR_WINDOWS = RidgeGrid((1.0, 4.0, 16.0, 64.0), _FOR_TRIALS.borrowing, 8)
 # A handful of rows could hardly move the cohort's slopes under the highest of those penalties.
-_FOR_FEW_WINDOWS, _FEW_WINDOWS = Grid((1 / 16, 1 / 4), (0.0, 0.25, 0.5, 1.0), 8), 64
-_FOR_FEW_TRIALS, _FEW_TRIALS = Grid((0.05, 0.25, 2.0), _FOR_FEW_WINDOWS.borrowing, 3), 12
+_FOR_FEW_WINDOWS, _FEW_WINDOWS = RidgeGrid((1 / 16, 1 / 4), (0.0, 0.25, 0.5, 1.0), 8), 64
+_FOR_FEW_TRIALS, _FEW_TRIALS = RidgeGrid((0.05, 0.25, 2.0), _FOR_FEW_WINDOWS.borrowing, 3), 12
 # So few ratings cannot tell whether to borrow, and a wrong guess costs more than with classes.
-_FOR_FEW_RATINGS = Grid((0.25, 2.0, 16.0), (1.0,), 3)
+_FOR_FEW_RATINGS = RidgeGrid((0.25, 2.0, 16.0), (1.0,), 3)
 # A cohort never rules a view out, since what works within a person need not carry over to others.
 # A handful of trials can favour a view by luck, so they need more evidence to overrule it.
 _LEAST_CHANCE, _LEAST_CHANCE_FOR_FEW = 0.05, 0.01
@@ -34,7 +36,7 @@ _LEAST_VARIANCE = 0.05  # of a view's mean, so that evening out does not blow up
 _LONGEST_ROW = 2  # times the median row. Ordinary trials stay well within that.
 
 
-class Recipe(NamedTuple):
+class DiscriminantOptions(NamedTuple):
     standardise: bool = False  # whether each feature is scaled on its own
     shapes: tuple[tuple[int, int], ...] = ()  # the bands and features of each view of a trial
     evened: tuple[bool, ...] = ()  # whether each of those has its features scaled on their own
@@ -57,7 +59,7 @@ class Discriminant(NamedTuple):
     as_cohort: Cohort
 
 
-def _grid(by_trial: bool, rows: int, with_cohort: bool, rated: bool) -> Grid:
+def _grid(by_trial: bool, rows: int, with_cohort: bool, rated: bool) -> RidgeGrid:
     if by_trial:
         for_few = _FOR_FEW_RATINGS if rated else _FOR_FEW_TRIALS
         return for_few if with_cohort and rows <= _FEW_TRIALS else _FOR_TRIALS
@@ -110,7 +112,9 @@ class Problem:
     With views of whole trials, a row is a trial. Otherwise it is a window, or a few averaged.
     """
 
-    def __init__(self, features: np.ndarray | Viewed, given: TrainingSet, recipe: Recipe) -> None:
+    def __init__(
+        self, features: np.ndarray | Viewed, given: TrainingSet, recipe: DiscriminantOptions
+    ) -> None:
         self.given, self.numbered = given, Numbered.of(given)
         self.by_trial, windows = isinstance(features, Viewed), windows_in(features)
         most = 1 if self.by_trial else self.numbered.rows_per_trial(windows[0].size)
@@ -149,7 +153,7 @@ class Problem:
             probes = self._windows_as_probes(windows, means, row)
         elif self.rated:  # a rating is read off a whole trial, so each window is set against that
             probes = self._windows_as_probes(windows, *thinned(windows, trial, 1, given.indices))
-        self.fold = Fold(
+        self.fold = SolverInput(
             tuple(
                 flat(own) * factors
                 for own, factors in zip((x, *of_trials), self.factors, strict=True)
@@ -175,15 +179,15 @@ class Problem:
     def _habits(self) -> Any:
         cohort, classes = self.given.cohort, self.given.candidates.shape[1]
         if self.rated:
-            return rating_model.Habits.lent(cohort.confusion if cohort else None)
-        habits = label_model.Habits.unknown(classes)
+            return rating_model.RaterPrior.lent(cohort.confusion if cohort else None)
+        habits = label_model.ConfusionPrior.unknown(classes)
         if cohort is None:
             return habits
         prior = label_model.prior_of(cohort.confusion.sum(1), habits.prior)
         prior = prior if self.by_trial else habits.prior
-        return label_model.Habits(cohort.confusion.astype("f"), prior.astype("f"))
+        return label_model.ConfusionPrior(cohort.confusion.astype("f"), prior.astype("f"))
 
-    def _lent(self) -> Lent:
+    def _lent(self) -> SolverPrior:
         cohort, classes = self.given.cohort, 1 if self.rated else self.given.candidates.shape[1]
         factors, sizes = np.concatenate(self.factors), list(map(len, self.factors))
         slopes = np.zeros((len(factors), classes))
@@ -199,7 +203,7 @@ class Problem:
                 cohort.view_chances.clip(least, 1 - least),
             )
         by_view = np.split(slopes.astype(np.float32), np.cumsum(sizes)[:-1])
-        return Lent(tuple(by_view), chances.astype(np.float32), self._habits())
+        return SolverPrior(tuple(by_view), chances.astype(np.float32), self._habits())
 
     def _unweighed(self, slopes: tuple[np.ndarray, ...]) -> list[np.ndarray]:
         """Takes the slopes of all views, or of the first ones, back to the features' own scale."""

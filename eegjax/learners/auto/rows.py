@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from eegjax.data import scale
-from eegjax.learners.auto.label_model import GivenLabels
-from eegjax.learners.auto.rating_model import OPEN, GivenRatings
-from eegjax.learners.auto.regressions import Rows
+from eegjax.learners.auto.solver.label_model import GivenLabels
+from eegjax.learners.auto.solver.rating_model import OPEN, GivenRatings
+from eegjax.learners.auto.solver.regressions import Rows
 from eegjax.learners.base import TrainingSet
 
 # Without views, windows are rows of their own up to these sizes. Few features allow more rows.

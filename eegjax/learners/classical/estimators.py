@@ -24,7 +24,7 @@ class Examples(NamedTuple):
     trial: np.ndarray
 
 
-class Estimator(Protocol):
+class ClassicalModel(Protocol):
     """A model that is fitted in one call, and whose weights are plain arrays."""
 
     def fit(self, examples: Examples, seed: int) -> tuple[Weights, np.ndarray | None]:

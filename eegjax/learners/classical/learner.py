@@ -5,9 +5,9 @@ import time
 
 import numpy as np
 
-from eegjax.features import Scaler, Scaling
+from eegjax.features.scaling import Scaler, Scaling
 from eegjax.learners.base import Fitted, OneByOne, TrainingSet, Weights
-from eegjax.learners.classical.estimators import Estimator, Examples
+from eegjax.learners.classical.estimators import ClassicalModel, Examples
 
 
 @dataclasses.dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Refitting:
 
 
 def _fit_once(
-    estimator: Estimator, x: np.ndarray, targets: np.ndarray, trial: np.ndarray, seed: int
+    estimator: ClassicalModel, x: np.ndarray, targets: np.ndarray, trial: np.ndarray, seed: int
 ) -> tuple[Weights, np.ndarray | None]:
     """Fits `estimator` to `targets` [window, class], and returns what `Estimator.fit` does.
 
@@ -39,7 +39,7 @@ def _fit_once(
 class ClassicalLearner(OneByOne):
     """Fits an estimator to the labelled windows and, with `refitting`, relabels them in rounds."""
 
-    estimator: Estimator
+    estimator: ClassicalModel
     scaling: Scaling
     refitting: Refitting | None = None
 

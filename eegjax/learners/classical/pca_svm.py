@@ -6,8 +6,8 @@ import numpy as np
 
 from eegjax.learners import pca
 from eegjax.learners.base import Weights
-from eegjax.learners.boltzmann import channel_scores
 from eegjax.learners.classical.estimators import SVM, Examples
+from eegjax.training.boltzmann import channel_scores
 
 _COMPONENTS = 16
 

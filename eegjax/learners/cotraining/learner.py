@@ -9,19 +9,19 @@ import numpy as np
 import pandas as pd
 
 from eegjax.config import Settings
-from eegjax.features import trial_means
+from eegjax.features.windows import trial_means
+from eegjax.learners.auto.view_parts import HALVES
 from eegjax.learners.base import Fitted, OneByOne, Predict, TrainingSet, Weights
-from eegjax.learners.cotraining.views import View, fit_inputs, views_for
+from eegjax.learners.cotraining.views import ViewNetwork, fit_inputs, views_for
+from eegjax.learners.stratified import inner_folds
 from eegjax.learners.trial_guesses import with_guesses
-from eegjax.learners.view_parts import HALVES
-from eegjax.protocols import inner_folds
 
 _INNER_FOLDS = 3
 _ONE_IN_TWENTY = 1.645  # standard errors
 _CONVERGED = 0.01  # the rounds stop once at most this share of the windows change their vote
 
 
-def out_of_fold(view: View, x: np.ndarray, training_set: TrainingSet) -> np.ndarray:
+def out_of_fold(view: ViewNetwork, x: np.ndarray, training_set: TrainingSet) -> np.ndarray:
     """Probabilities for the labelled windows from networks that never saw their trial."""
     probs = np.full(training_set.candidates.shape, 1 / training_set.candidates.shape[1])
     folds = inner_folds(

@@ -7,20 +7,20 @@ from typing import NamedTuple
 import numpy as np
 
 from eegjax.config import TrainSettings
-from eegjax.features import Scaler, Scaling, temporal
+from eegjax.features.describing import temporal
+from eegjax.features.scaling import Scaler, Scaling
 from eegjax.learners import pca
 from eegjax.learners.base import TrainingSet, Weights, flat
-from eegjax.learners.network import NetworkLearner
+from eegjax.learners.network import NetworkLearner, recipe_for
 from eegjax.methods import Supervised
 from eegjax.models import Linear, ViewCNN, ViewDNN
-from eegjax.training import Recipe
 
 _COMPONENTS = 100
 _SPECTRAL_EPOCHS = 160 / 60  # a factor: the paper trains its networks for 160 and 60 epochs
 _TEMPORAL = len(temporal.NAMES)
 
 
-class View(NamedTuple):
+class ViewNetwork(NamedTuple):
     """One way to look at the windows: a function that makes the inputs, and a network for them."""
 
     inputs: Callable[[np.ndarray], np.ndarray]
@@ -56,7 +56,9 @@ def fit_inputs(x: np.ndarray, rows: np.ndarray) -> Weights:
     }
 
 
-def views_for(inputs: Weights, classes: int, train: TrainSettings) -> tuple[View, View, View]:
+def views_for(
+    inputs: Weights, classes: int, train: TrainSettings
+) -> tuple[ViewNetwork, ViewNetwork, ViewNetwork]:
     """Returns the temporal view, the spectral view, and a third that joins the inputs of both.
 
     Without `inputs`, the windows are two halves of the views of `auto`, each for a linear model.
@@ -70,20 +72,20 @@ def views_for(inputs: Weights, classes: int, train: TrainSettings) -> tuple[View
         return pca.project(inputs["pca"], flat(bands))[:, None]
 
     def learner(model: type[ViewCNN | ViewDNN | Linear], longer: float) -> NetworkLearner:
-        recipe = Recipe.of(model(classes), Supervised(), train)
+        recipe = recipe_for(model(classes), Supervised(), train)
         recipe = dataclasses.replace(recipe, epochs=round(recipe.epochs * longer))
         return NetworkLearner(recipe, Scaling("none"), parallel_folds=1)
 
     if not inputs:
         linear = learner(Linear, 1)
         return (
-            View(lambda x: x[:, :1], linear),
-            View(lambda x: x[:, 1:], linear),
-            View(np.asarray, linear),
+            ViewNetwork(lambda x: x[:, :1], linear),
+            ViewNetwork(lambda x: x[:, 1:], linear),
+            ViewNetwork(np.asarray, linear),
         )
     dense = learner(ViewDNN, _SPECTRAL_EPOCHS)
     return (
-        View(in_time, learner(ViewCNN, 1)),
-        View(in_frequency, dense),
-        View(lambda x: np.concatenate([in_time(x), in_frequency(x)], -1), dense),
+        ViewNetwork(in_time, learner(ViewCNN, 1)),
+        ViewNetwork(in_frequency, dense),
+        ViewNetwork(lambda x: np.concatenate([in_time(x), in_frequency(x)], -1), dense),
     )

@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 
 from eegjax.config import HELD_OUT, PAPER, PROTOCOL_AXIS
-from eegjax.evaluation import SHORT_NAMES
-from eegjax.protocols import forecasts
+from eegjax.evaluation.scores import rating_metrics
+from eegjax.evaluation.scores.scoring import SHORT_NAMES
 from eegjax.report.analysis import statistics
-from eegjax.storage import SCORES, Comparison, Run, results
+from eegjax.runs.storage import results
+from eegjax.runs.storage.results import SCORES, Run
+from eegjax.runs.storage.sweeps import Comparison
 from eegjax.support import InputError, choices
 
 OWN = "own result"  # the variant of a run that reports no others
@@ -33,7 +35,9 @@ def _scores_of(run: Run, scores: list[str], variants: bool) -> pd.DataFrame:
     if table is None or not set(scores) <= set(table) or run.summary["scale"]:
         table = run.subjects.reset_index().assign(variant=OWN)
         # Classes and ratings may be compared, and each lacks some of the other's scores.
-        table = table.reindex(columns=list(dict.fromkeys([*table, *SCORES, *forecasts.SCORES])))
+        table = table.reindex(
+            columns=list(dict.fromkeys([*table, *SCORES, *rating_metrics.SCORES]))
+        )
         table = table.assign(
             **{alias: table.get(name, np.nan) for name, alias in SHORT_NAMES.items()}
         )

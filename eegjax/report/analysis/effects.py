@@ -7,8 +7,13 @@ import numpy as np
 import pandas as pd
 
 from eegjax.config import BANK, CLASSIC_BANDS
-from eegjax.features import Windows, band_name, measures, views
-from eegjax.storage import Run, Workdir, designs, results
+from eegjax.features.checking import measures
+from eegjax.features.describing import views
+from eegjax.features.filtering.bands import band_name
+from eegjax.features.windows import Windows
+from eegjax.runs.storage import designs, results
+from eegjax.runs.storage.results import Run
+from eegjax.runs.storage.workdir import Workdir
 
 _KEYS = ["subject", "session", "trial"]
 _MOST_BANDS, _CHANNELS_IN_SPECTRA = 6, 3

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from eegjax.features import Windows, views
+from eegjax.features.describing import views
+from eegjax.features.windows import Windows
 
 _CHANNELS = 3
 _FEWEST_SUBJECTS = 5  # for an interval over subjects, which fewer would make too wide to read

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.rcsetup import cycler
 
-from eegjax.report.analysis import Waveforms
+from eegjax.report.analysis.evoked import Waveforms
 from eegjax.report.drawing import typeface
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.

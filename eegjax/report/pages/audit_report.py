@@ -5,11 +5,11 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.figure import Figure
 
-from eegjax.evaluation import MOST_CASES, Audit, Case
 from eegjax.report.drawing import figures, sketches
 from eegjax.report.pages.page import Section, provenance, write_page
 from eegjax.report.prose import design_warnings, verdict
 from eegjax.support import listing
+from eegjax.verdict.audit.ranking import MOST_CASES, Audit, Case
 
 _ON_PAGE, _IN_TERMINAL = 50, 10
 _PER_SUBJECT = "share_wrong is the estimated share of wrong labels, followed by its 95% interval."

@@ -10,7 +10,8 @@ from eegjax.report.drawing import figures
 from eegjax.report.pages import run_report
 from eegjax.report.pages.page import Section, provenance, write_page
 from eegjax.report.prose import design_warnings, rating_verdict, verdict
-from eegjax.storage import Comparison, Run
+from eegjax.runs.storage.results import Run
+from eegjax.runs.storage.sweeps import Comparison
 
 _RATES = ("labels.noise", "labels.ambiguity", "labels.hidden")
 _MOST_PANELS = 12

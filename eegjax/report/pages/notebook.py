@@ -1,8 +1,10 @@
 """A run's verdict as a notebook shows it."""
 
 from eegjax.report.pages.page import templates
-from eegjax.report.prose import rating_verdict, verdict, wording_of
-from eegjax.storage import Run, targets
+from eegjax.report.prose import rating_verdict, verdict
+from eegjax.report.prose.judgement import wording_of
+from eegjax.runs.storage import targets
+from eegjax.runs.storage.results import Run
 
 
 def as_html(run: Run) -> str:

@@ -13,10 +13,11 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from eegjax.config import flatten
-from eegjax.report.drawing import Sketch, figures
+from eegjax.report.drawing import figures
+from eegjax.report.drawing.sketches import Sketch
 from eegjax.report.pages import latex
 from eegjax.report.prose import verdict
-from eegjax.storage import write_csv
+from eegjax.runs.storage.spreadsheet import write_csv
 from eegjax.support import files, forks
 
 

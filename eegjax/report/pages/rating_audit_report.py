@@ -6,12 +6,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from eegjax.evaluation import MixUp, rating_audit
-from eegjax.protocols import KEYS
 from eegjax.report.drawing import figures, rating_figures
 from eegjax.report.pages.page import Section, provenance, write_page
 from eegjax.report.prose import verdict
 from eegjax.support import listing
+from eegjax.verdict.assessment import KEYS
+from eegjax.verdict.audit import rating_audit
+from eegjax.verdict.audit.peers import MixUp
 
 Audit = rating_audit.RatingAudit
 _ON_PAGE, _IN_TERMINAL = 50, 10

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from eegjax.protocols import KEYS
 from eegjax.report.drawing import rating_figures
 from eegjax.report.pages.page import Section
 from eegjax.report.prose import rating_verdict, verdict
-from eegjax.storage import Run, results
+from eegjax.runs.storage import results
+from eegjax.runs.storage.results import Run
+from eegjax.verdict.assessment import KEYS
 
 
 def by_trial(run: Run) -> pd.DataFrame:

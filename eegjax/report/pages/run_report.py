@@ -6,13 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from eegjax.protocols import VARIANCE_FACTOR, significance
 from eegjax.report.analysis import effects
 from eegjax.report.drawing import figures, scalp
 from eegjax.report.pages import rating_sections, signal_sections
 from eegjax.report.pages.page import Section, provenance, write_page
-from eegjax.report.prose import checks, methods_text, verdict, wording_of
-from eegjax.storage import Run, results
+from eegjax.report.prose import checks, methods_text, verdict
+from eegjax.report.prose.judgement import wording_of
+from eegjax.runs.storage import results
+from eegjax.runs.storage.results import Run
+from eegjax.verdict import significance
+from eegjax.verdict.samples import VARIANCE_FACTOR
 
 
 def _method_sections(run: Run) -> Iterator[Section]:

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 
-from eegjax.features import Windows, views
+from eegjax.features.describing import views
+from eegjax.features.windows import Windows
 from eegjax.report.analysis import effects, evoked
 from eegjax.report.drawing import figures, scalp
 from eegjax.report.pages.page import Section
 from eegjax.report.prose import verdict
-from eegjax.storage import Run, results
+from eegjax.runs.storage import results
+from eegjax.runs.storage.results import Run
 from eegjax.support import listing
 
 _OFTEN = 0.05  # of a channel's trials

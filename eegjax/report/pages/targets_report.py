@@ -5,13 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from eegjax.evaluation import PAIR
-from eegjax.protocols import index_of
 from eegjax.report.drawing import figures, rating_figures
 from eegjax.report.pages import rating_sections
 from eegjax.report.pages.page import Section, write_page
 from eegjax.report.prose import rating_verdict, verdict
-from eegjax.storage import Run, Workdir, designs, targets
+from eegjax.runs.storage import designs, targets
+from eegjax.runs.storage.results import Run
+from eegjax.runs.storage.workdir import Workdir
+from eegjax.verdict.assessment import index_of
+from eegjax.verdict.audit.peers import PAIR
 
 
 def _stimuli(run: Run) -> pd.Series:

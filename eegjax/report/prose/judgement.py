@@ -6,7 +6,7 @@ import pandas as pd
 
 from eegjax.report.prose import answers, checks, design_warnings, rating_verdict, verdict
 from eegjax.report.prose.verdict import Summary
-from eegjax.storage import Run
+from eegjax.runs.storage.results import Run
 
 _UNSEEN = (
     "Predictions cannot show whether scaling, features or the stopping epoch were chosen on test"

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from eegjax.config import BANK, HELD_OUT_WARMUP, registry
-from eegjax.features import band_name, views
+from eegjax.features.describing import views
+from eegjax.features.filtering.bands import band_name
 from eegjax.report.prose import verdict
 from eegjax.report.prose.citations import Bibliography
 

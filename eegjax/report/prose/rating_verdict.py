@@ -4,10 +4,11 @@ import math
 
 import pandas as pd
 
-from eegjax.protocols import forecasts
+from eegjax.evaluation.scores import rating_metrics
+from eegjax.learners.rating_distribution import COVERAGE
 from eegjax.report.prose import verdict
 from eegjax.report.prose.verdict import Summary, fraction, p_in_words
-from eegjax.storage import SCORES
+from eegjax.runs.storage.results import SCORES
 
 UNKNOWN = {
     "trial": "Each test trial was trained on too, so its rating is known without any EEG.",
@@ -16,7 +17,7 @@ UNKNOWN = {
     "not recorded": "What the EEG adds was not checked. Run the train command again to do so.",
 }
 _NO_CORRELATION = (
-    f"No person has {forecasts.FEWEST_TO_CORRELATE} tested ratings that vary, so there is no"
+    f"No person has {rating_metrics.FEWEST_TO_CORRELATE} tested ratings that vary, so there is no"
     " correlation to give."
 )
 _SIDES = {"without EEG": "{}_without_eeg", "EEG alone": "{}", "both together": "{}_with_eeg"}
@@ -54,7 +55,7 @@ def side_by_side(summary: Summary) -> pd.DataFrame:
 
 def shown_scores(summary: Summary) -> list[str]:
     cut = ["trial_accuracy", *SCORES[:-1]] * (summary["trial_accuracy"] is not None)
-    return [*forecasts.SCORES, *cut, *["lag_s"] * (summary["lag_s"] is not None)]
+    return [*rating_metrics.SCORES, *cut, *["lag_s"] * (summary["lag_s"] is not None)]
 
 
 def bars(summary: Summary) -> list[str]:
@@ -93,7 +94,7 @@ def _two_classes(summary: Summary) -> str:
 def _coverage(summary: Summary) -> str:
     if summary["coverage"] is None:
         return ""
-    return f" The {forecasts.COVERAGE:.0%} intervals hold {summary['coverage']:.0%} of the ratings."
+    return f" The {COVERAGE:.0%} intervals hold {summary['coverage']:.0%} of the ratings."
 
 
 def _lag(summary: Summary) -> str:

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from eegjax.config import DataSettings, registry
-from eegjax.features import views
-from eegjax.protocols import gain
+from eegjax.features.describing import views
 from eegjax.report.prose import design_warnings, label_changes
 from eegjax.support import listing
+from eegjax.verdict import gain
 
 Summary = dict[str, Any]
 ALPHA = 0.05

@@ -8,10 +8,10 @@ import pytest
 import scipy.io
 
 from eegjax import InputError
+from eegjax.api.workflows.simulate import run as simulate
 from eegjax.data.catalog import open_dataset, recognise
+from eegjax.evaluation.protocols.splits import published_split
 from eegjax.features.extraction import extract
-from eegjax.protocols.splits import published_split
-from eegjax.workflows.simulate import run as simulate
 from tests.helpers import data_settings, run
 
 SEED_LABELS = [1, 0, -1, -1, 0, 1, -1, 0, 1, 1, 0, -1, 0, 1, -1]

@@ -8,9 +8,9 @@ import pytest
 import scipy.io
 
 from eegjax import InputError
+from eegjax.api.workflows.simulate import run as simulate
 from eegjax.data.catalog import open_dataset, recognise
 from eegjax.main import main
-from eegjax.workflows.simulate import run as simulate
 from tests.helpers import as_flags, data_settings, run
 
 

@@ -9,23 +9,15 @@ import pandas as pd
 import pytest
 
 from eegjax import InputError
-from eegjax.data import open_dataset, open_recording
-from eegjax.features import extract, trial_means
+from eegjax.data.catalog import open_dataset
+from eegjax.data.recordings.formats import open_recording
+from eegjax.features.extraction import extract
+from tests.data.recordings.reading import amplitudes, read
 from tests.helpers import data_settings, write_events, write_fif
 
 NAMES = ("Fz", "Cz", "Pz")
 TONE = np.repeat([10, 20, 30, 40], 1280) * np.sin(2 * np.pi * 10 * np.arange(5120) / 128)
 SIGNAL = TONE + np.random.default_rng(0).normal(0, 0.5, (3, 5120))
-
-
-def read(path, **fields):
-    data = data_settings(path=path, features="raw", **fields)
-    dataset = open_dataset(data)
-    return dataset, extract(dataset, dataset.subjects[0], data)
-
-
-def amplitudes(windows):
-    return trial_means(windows.trial, 2**0.5 * windows.x.std(-1).mean(-1))[1].ravel()
 
 
 def table_for(file):

@@ -5,7 +5,6 @@ import pickle
 import tracemalloc
 
 import h5py
-import hdf5storage
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,8 +12,12 @@ import scipy.io
 import scipy.signal
 
 from eegjax import InputError
-from eegjax.data import limits, naming, open_dataset, open_recording
+from eegjax.data import limits
+from eegjax.data.catalog import open_dataset
+from eegjax.data.recordings.bare import naming
+from eegjax.data.recordings.formats import open_recording
 from eegjax.main import main
+from tests.data.writers import save
 from tests.helpers import data_settings, trials_at
 
 NAMES = ["Fz", "Cz", "Pz"]
@@ -28,21 +31,6 @@ def cells(*values):
     found = np.empty(len(values), object)
     found[:] = list(values)
     return found
-
-
-def save(path, **content):
-    path.parent.mkdir(exist_ok=True)
-    if path.name.endswith("73.mat"):
-        hdf5storage.savemat(str(path), content, store_python_metadata=False)
-    elif path.suffix == ".mat":
-        scipy.io.savemat(path, content, do_compression=True)
-    elif path.suffix == ".npz":
-        np.savez(path, **content)
-    else:
-        with h5py.File(path, "w") as file:
-            for name, value in content.items():
-                file[name] = np.array(value, "S") if isinstance(value, list) else value
-    return path
 
 
 def read(path, **fields):

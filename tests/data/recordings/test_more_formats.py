@@ -1,7 +1,6 @@
 """XDF, MFF, BrainFlow, epochs and MATLAB v7.3: each read right, and refused when cut short."""
 
 import datetime
-import struct
 
 import hdf5storage
 import mffpy
@@ -12,29 +11,14 @@ import pytest
 import scipy.io
 
 from eegjax import InputError
-from eegjax.data import limits, open_dataset, open_recording
+from eegjax.data import limits
+from eegjax.data.catalog import open_dataset
+from eegjax.data.recordings.formats import open_recording
+from tests.data.writers import chunk, xdf_stream
 from tests.helpers import data_settings, trials_at
 
 NAMES = ["Fz", "Cz", "Pz"]
 SIGNAL = np.random.default_rng(0).normal(0, 10, (3, 2000)).astype(np.float32)
-
-
-def chunk(tag, content):
-    return b"\4" + struct.pack("<IH", len(content) + 2, tag) + content
-
-
-def xdf_stream(number, kind, rate, stamps, rows, offset=0.0, desc=""):
-    text, key = isinstance(rows[0], str), struct.pack("<I", number)
-    header = (
-        f"<info><name>{kind}{number}</name><type>{kind}</type><nominal_srate>{rate}</nominal_srate>"
-        f"<channel_count>{1 if text else len(rows[0])}</channel_count><desc>{desc}</desc>"
-        f"<channel_format>{'string' if text else 'float32'}</channel_format></info>"
-    )
-    values = [bytes([1, len(row)]) + row.encode() if text else row.tobytes() for row in rows]
-    samples = [struct.pack("<Bd", 8, t - offset) + v for t, v in zip(stamps, values, strict=True)]
-    clocks = [chunk(4, key + struct.pack("<dd", t - offset, offset)) for t in (100, 105, 110, 120)]
-    body = key + struct.pack("<BI", 4, len(rows)) + b"".join(samples)
-    return chunk(2, key + header.encode()) + chunk(3, body) + b"".join(clocks)
 
 
 def write_xdf(folder, more=b""):

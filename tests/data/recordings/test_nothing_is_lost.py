@@ -12,10 +12,11 @@ import scipy.signal
 
 import eegjax
 from eegjax import InputError
-from eegjax.data import open_dataset, open_recording
+from eegjax.data.catalog import open_dataset
 from eegjax.data.recordings.events import of_triggers
-from tests.data.recordings.test_awkward import amplitudes, read
-from tests.data.recordings.test_more_formats import chunk, xdf_stream
+from eegjax.data.recordings.formats import open_recording
+from tests.data.recordings.reading import amplitudes, read
+from tests.data.writers import chunk, xdf_stream
 from tests.helpers import data_settings, trials_at, write_events
 
 SIGNAL = scipy.signal.lfilter([1], [1, -0.9], np.random.default_rng(0).normal(0, 10, (2, 2000)))

@@ -8,7 +8,7 @@ import pytest
 from antio.libeep import pyeep
 
 from eegjax import InputError
-from eegjax.data import open_dataset
+from eegjax.data.catalog import open_dataset
 from eegjax.data.recordings.binary_files import mne_files
 from tests.helpers import data_settings, write_events
 

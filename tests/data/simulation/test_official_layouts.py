@@ -3,19 +3,19 @@ import pytest
 import scipy.signal
 
 from eegjax import InputError
-from eegjax.data.simulation.synthesis import Head
-from eegjax.workflows.simulate import run as simulate
+from eegjax.api.workflows.simulate import run as simulate
+from eegjax.data.simulation.synthesis import HeadModel
 
 
 def test_the_background_falls_as_one_over_f():
-    hertz, power = scipy.signal.welch(Head([0], 64, 128, effect=0).trial([0], 60), 128)
+    hertz, power = scipy.signal.welch(HeadModel([0], 64, 128, effect=0).trial([0], 60), 128)
     inside = (hertz > 2) & (hertz < 60)
     slope = np.polyfit(np.log(hertz[inside]), np.log(power[:, inside]).mean(0), 1)[0]
     assert slope == pytest.approx(-1, abs=0.1)
 
 
 def test_without_an_effect_the_class_leaves_no_trace():
-    first, second = (Head([0], 8, 128, effect=0).trial([label], 2) for label in (0, 1))
+    first, second = (HeadModel([0], 8, 128, effect=0).trial([label], 2) for label in (0, 1))
     np.testing.assert_array_equal(first, second)
 
 

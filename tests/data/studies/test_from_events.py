@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from eegjax import InputError
-from eegjax.data import open_dataset
+from eegjax.data.catalog import open_dataset
 from eegjax.data.studies.finding import folders
 from eegjax.main import main
 from tests.helpers import data_settings, run, trials_at, write_events, write_fif

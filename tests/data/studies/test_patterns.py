@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 from eegjax import InputError
-from eegjax.data import open_dataset, proposals
+from eegjax.data.catalog import open_dataset
+from eegjax.data.studies.finding import proposals
 from eegjax.main import main
 from tests.helpers import data_settings, trials_at, write_events
 

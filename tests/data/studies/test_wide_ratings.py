@@ -1,81 +1,16 @@
 """Ratings as people keep them. A planted rating tells its person and its film."""
 
-import csv
 import shutil
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
-import xlwt
 
 from eegjax import InputError
-from eegjax.data import derive, open_dataset
+from eegjax.data.catalog import open_dataset
+from eegjax.data.studies.study_rows import derive
+from tests.data.writers import AROUSAL, BODY, FILMS, PEOPLE, SHEETS, write_sheet
 from tests.helpers import data_settings, trials_at, write_events
-
-FILMS, PEOPLE = ["sea", "sea storm", "field"], ["p1", "p2"]
-AROUSAL = [[11, 12, 13], [21, 22, 23]]
-BODY = [[person, *own] for person, own in zip(PEOPLE, AROUSAL, strict=True)]
-BOTH = [[person, *(n for a in own for n in (0, a))] for person, *own in BODY]
-SHEETS = {
-    "film_scale": [["participant", "sea_arousal", "seaStorm_arousal", "Field Arousal"], *BODY],
-    "no scale": [["Ratings of March"], [], ["ID", *FILMS], *BODY],
-    "films over scales": [
-        ["", "sea", "", "sea storm", "", "field", ""],
-        ["Subject No.", *["valence", "arousal"] * 3],
-        *BOTH,
-    ],
-    "scales over films": [
-        ["pp", "Arousal", "", "", "Valence", "", ""],
-        ["", *FILMS, *FILMS],
-        *([*row, 0, 0, 0] for row in BODY),
-    ],
-    "Qualtrics": [
-        ["Finished", "Q1", "Q2_1", "Q2_2", "Q2_3"],
-        ["Finished", "Your code", *(f"Rate your arousal - {film}" for film in FILMS)],
-        ['{"ImportId":"x"}'] * 5,
-        [0, "P1", "", "", ""],
-        *([1, person.upper(), *(f"{n} - quite" for n in own)] for person, *own in BODY),
-    ],
-    "a column per person": [["film", *PEOPLE], *zip(FILMS, *AROUSAL, strict=True)],
-    "a count of responses": [
-        ["id", "Participant number", *FILMS],
-        *([count, 3 - count, *AROUSAL[2 - count]] for count in (1, 2)),
-    ],
-    "films in the order shown": [
-        ["subject", *(f"{what}_{at}" for at in (1, 2, 3) for what in ("video", "arousal"))],
-        ["p1", "field", 13, "sea", 11, "sea storm", 12],
-        ["p2", "sea storm", "much (22)", "field", 23, "sea", 21],
-    ],
-    "a row per scale": [
-        ["subject", "scale", *FILMS],
-        *([person, "arousal", *own] for person, *own in BODY),
-        *([person, "valence", 0, 0, 0] for person in PEOPLE),
-    ],
-}
-
-
-def write_sheet(path, rows, merged=()):
-    """`merged` holds (top, bottom, left, right), counted from 0."""
-    if path.suffix == ".csv":
-        with path.open("w", newline="") as file:
-            csv.writer(file).writerows(rows)
-    elif path.suffix == ".xlsx":
-        book = openpyxl.Workbook()
-        for row in rows:
-            book.active.append(row)
-        for top, bottom, left, right in np.add(merged, 1).tolist():
-            book.active.merge_cells(None, top, left, bottom, right)
-        book.save(path)
-    else:
-        sheet = (book := xlwt.Workbook()).add_sheet("Sheet1", cell_overwrite_ok=True)
-        for span in merged:
-            sheet.merge(*span)
-        for at, row in enumerate(rows):
-            for column, cell in enumerate(row):
-                sheet.write(at, column, cell)
-        book.save(path)
-    return path
 
 
 @pytest.fixture

@@ -5,9 +5,9 @@ import sys
 import numpy as np
 import pytest
 
+from eegjax.api.workflows.simulate import run as simulate
 from eegjax.data.catalog import open_dataset, recognise
 from eegjax.features.extraction import extract
-from eegjax.workflows.simulate import run as simulate
 from tests.helpers import data_settings
 
 pytestmark = pytest.mark.skipif(

@@ -6,9 +6,10 @@ import pytest
 from sklearn.linear_model import Ridge
 
 from eegjax.kernels import arrays
-from eegjax.learners.auto import discriminant, label_model, regressions
-from eegjax.learners.auto.problem import Problem, Recipe
+from eegjax.learners.auto import discriminant
+from eegjax.learners.auto.problem import DiscriminantOptions, Problem
 from eegjax.learners.auto.rows import given_labels
+from eegjax.learners.auto.solver import label_model, regressions
 from tests.helpers import fit, learner_for, training_set_for
 from tests.references import softmax
 
@@ -49,7 +50,7 @@ def test_the_model_takes_over_where_no_line_separates_the_classes():
 
 
 def solved(x, *training_sets):
-    return list(discriminant.fit(x[:, None], training_sets, Recipe(standardise=True)))
+    return list(discriminant.fit(x[:, None], training_sets, DiscriminantOptions(standardise=True)))
 
 
 def test_a_round_of_the_label_model_equals_an_enumeration(monkeypatch):
@@ -71,7 +72,7 @@ def test_a_round_of_the_label_model_equals_an_enumeration(monkeypatch):
             for t in (0, 1, 3):
                 confusion[truth[t]] += chance * named[t] / named[t].sum()
     labels = jax.device_put(given_labels(given, np.arange(4)))
-    equal = label_model.Habits.unknown(3)
+    equal = label_model.ConfusionPrior.unknown(3)
     state = label_model.initial_state(labels, 2, equal)._replace(confusion=earlier)
     found = label_model.update(state, outputs, labels, equal)
     np.testing.assert_allclose(found.belief, belief / belief[0].sum(), atol=1e-5)
@@ -83,7 +84,7 @@ def test_the_closed_form_equals_refitting_without_each_trial(features):
     rng, trial = np.random.default_rng(0), np.repeat(np.arange(8), [3, 2, 4, 3, 1, 3, 2, 3])
     x, session = rng.normal(size=(21, 1, features)).astype("f"), trial // 4
     given = training_set_for(trial % 2, trial=trial, group=session)
-    fold = Problem(x, given, Recipe()).fold
+    fold = Problem(x, given, DiscriminantOptions()).fold
     (x,), rows = fold.views, fold.rows
     y = regressions.centred(rng.normal(size=(10, 2))[rows.trial], rows)
     found = regressions.LeaveOut.of(x, rows, x @ x.T if features > 21 else x.T @ x, 2.0)

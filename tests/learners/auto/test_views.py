@@ -6,14 +6,15 @@ import jax
 import numpy as np
 import pytest
 
-from eegjax.features import Viewed
+from eegjax.features.windows import Viewed
 from eegjax.kernels import arrays
-from eegjax.learners.auto import discriminant, on_device, view_weights
-from eegjax.learners.auto.problem import Problem, Recipe
+from eegjax.learners.auto import discriminant
+from eegjax.learners.auto.problem import DiscriminantOptions, Problem
+from eegjax.learners.auto.solver import on_device, view_weights
 from tests.helpers import training_set_for
 from tests.references import softmax
 
-RECIPE = Recipe(shapes=((2, 10), (1, 20), (4, 5)), evened=(True, False, True))
+RECIPE = DiscriminantOptions(shapes=((2, 10), (1, 20), (4, 5)), evened=(True, False, True))
 PATTERN = np.random.default_rng(9).normal(size=(3, 20))
 
 

@@ -6,9 +6,9 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 from eegjax.data.datasets import deap
-from eegjax.features.describing import electrode_grid
 from eegjax.learners.classical import trees
 from eegjax.learners.classical.gcforest import GcForest
+from eegjax.ops import electrode_grid
 from tests.helpers import blobs, fit, training_set_for
 
 

@@ -10,7 +10,7 @@ from eegjax.data import channels
 from eegjax.data.names import in_order
 from eegjax.data.recordings.bare import variables
 from eegjax.data.recordings.bare.variables import Variables, is_numeric
-from eegjax.data.tables import column_name
+from eegjax.data.tables.sheets import column_name
 from eegjax.support import InputError, listing
 
 TIMES = re.compile(r"t|times?|time_?(stamps?|points|vec(tor)?|axis)")

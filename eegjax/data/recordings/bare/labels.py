@@ -10,7 +10,9 @@ from eegjax.data.recordings.bare import variables
 from eegjax.data.recordings.bare.choice import LABELS
 from eegjax.data.recordings.bare.signal import Others, Signal
 from eegjax.data.recordings.events import Event
-from eegjax.data.tables import column_name, renamed, text
+from eegjax.data.tables import text
+from eegjax.data.tables.sheets import column_name
+from eegjax.data.tables.table_rows import renamed
 
 _ONSETS = re.compile(r"pos|trial|latency|(event|onset|trial)_?samples?")
 _OWNER = ("subject", "session")

@@ -12,10 +12,10 @@ from eegjax.data.recordings import marks, time_stamps, units
 from eegjax.data.recordings.bare import fieldtrip, labels, naming, variables
 from eegjax.data.recordings.bare.choice import LABELS
 from eegjax.data.recordings.bare.signal import Signal, signal_in
-from eegjax.data.recordings.binary_files import open_eeglab
+from eegjax.data.recordings.binary_files.epochs import open_eeglab
 from eegjax.data.recordings.kept import Kept
 from eegjax.data.recordings.recording_file import RecordingFile
-from eegjax.data.tables import column_name
+from eegjax.data.tables.sheets import column_name
 from eegjax.support import InputError, listing
 
 

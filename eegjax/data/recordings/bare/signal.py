@@ -12,7 +12,7 @@ from eegjax.data import channels
 from eegjax.data.recordings.bare import axes, choice, naming, variables
 from eegjax.data.recordings.bare.choice import LABELS, TIMES, leaf
 from eegjax.data.recordings.bare.variables import Variables, is_numeric
-from eegjax.data.tables import column_name
+from eegjax.data.tables.sheets import column_name
 from eegjax.support import InputError, listing
 
 _RATE = re.compile(r"fs|sr|s_?rate|s_?freq|f_?s?sample|samp(le|ling)?_?(rate|freq(uency)?)(_?hz)?")

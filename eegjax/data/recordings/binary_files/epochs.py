@@ -18,7 +18,7 @@ from eegjax.data.recordings import companions, marks, units
 from eegjax.data.recordings.binary_files import mne_files
 from eegjax.data.recordings.events import Event
 from eegjax.data.recordings.recording_file import RecordingFile
-from eegjax.data.tables import column_name
+from eegjax.data.tables.sheets import column_name
 from eegjax.support import InputError
 
 

@@ -18,7 +18,7 @@ from eegjax.data.recordings.kept import Kept
 from eegjax.data.recordings.recording_file import RecordingFile
 from eegjax.data.recordings.text_files.columns import Columns, read_columns
 from eegjax.data.recordings.text_files.headsets import ColumnRoles, roles_of
-from eegjax.data.tables import MISSING
+from eegjax.data.tables.text import MISSING
 from eegjax.support import InputError, machine
 
 _SECONDS = {"ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6}

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from eegjax.config import DataSettings
 from eegjax.data.names import in_order, natural_key
-from eegjax.data.recordings import is_binary_recording
-from eegjax.data.tables import Row
+from eegjax.data.recordings.formats import is_binary_recording
+from eegjax.data.tables.table_rows import Row
 from eegjax.support import InputError, choices, listing
 
 _PLACES = ("sub-*/eeg", "sub-*/ses-*/eeg")

@@ -9,8 +9,10 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path, PurePosixPath
 
 from eegjax.data.names import in_order, natural_key, tidy
-from eegjax.data.recordings import companions, is_array_file, is_binary_recording
-from eegjax.data.tables import Row, text
+from eegjax.data.recordings import companions
+from eegjax.data.recordings.formats import is_array_file, is_binary_recording
+from eegjax.data.tables import text
+from eegjax.data.tables.table_rows import Row
 
 _IGNORED = {"derivatives", "sourcedata", "__macosx", "__pycache__"}
 _FEWEST_LINES = 500  # a text file with fewer is a table or a log, and no recording

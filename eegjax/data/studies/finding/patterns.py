@@ -8,7 +8,8 @@ from pathlib import Path
 
 from eegjax.data.names import in_order, natural_key
 from eegjax.data.studies.finding import folders
-from eegjax.data.tables import Row, Sheet, column_name
+from eegjax.data.tables.sheets import Sheet, column_name
+from eegjax.data.tables.table_rows import Row
 from eegjax.support import InputError, listing
 
 _PART = re.compile(r"\{([^{}:]*)(:d)?\}|(\*\*/)|(\*+)|([^{}*]+)|(.)")

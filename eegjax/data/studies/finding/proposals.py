@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from eegjax.data import limits
 from eegjax.data.names import in_order
-from eegjax.data.recordings import is_array_file, is_binary_recording
+from eegjax.data.recordings.formats import is_array_file, is_binary_recording
 from eegjax.data.studies.finding import folders
 from eegjax.data.tables import text
 

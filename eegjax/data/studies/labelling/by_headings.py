@@ -14,7 +14,10 @@ from eegjax.data.names import in_order
 from eegjax.data.studies.labelling import sources
 from eegjax.data.studies.labelling.keys import PLAIN_WORDS, Fact, Heads, Mention, facts_of
 from eegjax.data.studies.labelling.pairing import differing_words
-from eegjax.data.tables import Answer, Row, role_of, text, wide_rows, with_target
+from eegjax.data.tables import text, wide_rows
+from eegjax.data.tables.rating_rows import role_of
+from eegjax.data.tables.table_rows import Row, with_target
+from eegjax.data.tables.wide_rows import Answer
 from eegjax.support import Fault, InputError, by_cause, listing
 
 _MOST_FACTS_AT_ONCE, _MOST_FACTS = 3, 12

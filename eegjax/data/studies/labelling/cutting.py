@@ -3,7 +3,8 @@
 import numpy as np
 
 from eegjax.config import DataSettings
-from eegjax.data.tables import Row, ratings
+from eegjax.data.tables import ratings
+from eegjax.data.tables.table_rows import Row
 
 _FAR_OFF = 15  # interquartile ranges
 

@@ -11,10 +11,10 @@ import numpy as np
 from eegjax.config import DataSettings
 from eegjax.data import channels
 from eegjax.data.names import in_order
-from eegjax.data.recordings import RecordingFile
+from eegjax.data.recordings.recording_file import RecordingFile
 from eegjax.data.studies.labelling import sources
 from eegjax.data.studies.labelling.pairing import shown_in, stimulus_key
-from eegjax.data.tables import Row
+from eegjax.data.tables.table_rows import Row
 from eegjax.data.trials import Moment
 from eegjax.support import InputError, listing
 

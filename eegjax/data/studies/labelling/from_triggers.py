@@ -8,8 +8,10 @@ import re
 from collections.abc import Mapping, Sequence
 
 from eegjax.config import OWN_NAME, DataSettings
-from eegjax.data.recordings import Event, RecordingFile
-from eegjax.data.tables import Row, column_name, with_target
+from eegjax.data.recordings.events import Event
+from eegjax.data.recordings.recording_file import RecordingFile
+from eegjax.data.tables.sheets import column_name
+from eegjax.data.tables.table_rows import Row, with_target
 from eegjax.support import InputError, choices
 
 

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from eegjax.config import DataSettings
 from eegjax.data.names import in_order, natural_key
-from eegjax.data.recordings import is_array_file
+from eegjax.data.recordings.formats import is_array_file
 from eegjax.data.studies.labelling import by_headings, sources
 from eegjax.data.studies.labelling.pairing import differing_words, paired, shown_in, stimulus_key
-from eegjax.data.tables import Row
+from eegjax.data.tables.table_rows import Row
 from eegjax.support import InputError, listing
 
 

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from eegjax.config import DataSettings
 from eegjax.data import words
-from eegjax.data.tables import Row, column_name
+from eegjax.data.tables.sheets import column_name
+from eegjax.data.tables.table_rows import Row
 
 _STIMULUS_WORDS = {"stimulus", "stim", "film", "video", "movie", "clip", "song", "image", "picture"}
 _OTHER_WORDS = {"session": {"ses", "day", "visit"}, "stimulus": _STIMULUS_WORDS}

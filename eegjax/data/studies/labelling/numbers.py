@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from eegjax.config import DataSettings
-from eegjax.data.tables import Row, column_name, text
+from eegjax.data.tables import text
+from eegjax.data.tables.sheets import column_name
+from eegjax.data.tables.table_rows import Row
 
 _CONDITIONS = ("task", "condition", "label", "event")
 _FEWEST_STEPS = 4  # different numbers, before they look like a scale

@@ -9,7 +9,7 @@ from pathlib import PureWindowsPath
 
 from eegjax.data.names import in_order, natural_key
 from eegjax.data.studies.labelling.sources import same
-from eegjax.data.tables import Row
+from eegjax.data.tables.table_rows import Row
 from eegjax.support import InputError, listing
 
 

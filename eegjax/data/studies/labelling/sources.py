@@ -10,9 +10,13 @@ import numpy as np
 
 from eegjax.config import DataSettings
 from eegjax.data.names import in_order, natural_key
-from eegjax.data.recordings import is_array_file, variables
+from eegjax.data.recordings.bare import variables
+from eegjax.data.recordings.formats import is_array_file
 from eegjax.data.studies.finding import folders
-from eegjax.data.tables import Row, Sheet, column_name, read_ratings, sheets, text, workbooks
+from eegjax.data.tables import sheets, text, workbooks
+from eegjax.data.tables.rating_rows import read_ratings
+from eegjax.data.tables.sheets import Sheet, column_name
+from eegjax.data.tables.table_rows import Row
 from eegjax.support import InputError, listing
 
 _PREFIX = re.compile(

@@ -1,0 +1,21 @@
+from . import ops
+from .api.classifier import Classifier
+from .api.functions import judge, load, run
+from .api.loaded_model import load_model
+from .api.regressor import Regressor
+from .config import get_config
+from .methods import Method
+from .support import InputError
+
+__all__ = [
+    "Classifier",
+    "InputError",
+    "Method",
+    "Regressor",
+    "get_config",
+    "judge",
+    "load",
+    "load_model",
+    "ops",
+    "run",
+]

@@ -1,0 +1,108 @@
+"""`eegjax audit`: rank the trials by how likely their label is wrong."""
+
+import contextlib
+import logging
+import shutil
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from eegjax.api.opening import by_target, opened, recognised, refuse_to_overwrite, suited
+from eegjax.api.workflows.train import train_all
+from eegjax.config import Settings
+from eegjax.data.catalog import open_dataset
+from eegjax.data.studies import ratings_alone
+from eegjax.evaluation.experiment import Experiment
+from eegjax.report.pages import audit_report, rating_audit_report
+from eegjax.runs.execution.cross_validation import CrossValidation
+from eegjax.runs.storage import results
+from eegjax.runs.storage.spreadsheet import write_csv
+from eegjax.runs.storage.workdir import Workdir, locked
+from eegjax.support import InputError
+from eegjax.verdict.audit import rating_audit
+from eegjax.verdict.audit.peers import PAIR
+from eegjax.verdict.audit.ranking import Audit, audit_settings, rank
+
+Evidence = dict[str, rating_audit.Evidence]
+
+
+def _validation(settings: Settings, root: Path) -> CrossValidation:
+    try:
+        settings, dataset = opened(settings)
+    except InputError as error:
+        if not ratings_alone.is_one(settings.data):
+            raise
+        hint = "To audit ratings without recordings, add --data.target_kind=rating."
+        raise InputError(f"{error}\n{hint}") from error
+    folder = root.absolute() / f".audit-{Experiment(settings, dataset).identity}"
+    return CrossValidation(settings, dataset, Workdir(folder))
+
+
+def _held_out(
+    validation: CrossValidation, workers: int | None
+) -> tuple[Experiment, dict[str, Any], Iterator[pd.DataFrame]]:
+    validation.claim()
+    train_all(validation, workers, shown=True)
+    scored = results.gather(validation.workdir.root)
+    assert scored is not None
+    return validation, scored.summary, results.tables(validation.workdir.root, "predictions")
+
+
+def _with_target(settings: Settings, name: str) -> Settings:
+    return settings.replace(data=settings.data.replace(target=name))
+
+
+def _partner(settings: Settings, asked: Sequence[str]) -> Evidence:
+    """Arousal beside valence or the other way round, if the data has it, to find a swap."""
+    lacking = [name for name in PAIR if name not in map(str.casefold, asked)]
+    if len(lacking) == 1:
+        own = _with_target(settings, lacking[0])
+        with contextlib.suppress(InputError):
+            if ratings_alone.is_one(own.data):
+                return {lacking[0]: rating_audit.of_table(own)}
+            experiment = Experiment(*suited(own, open_dataset(own.data)))
+            return {lacking[0]: rating_audit.of_study(experiment)}
+    return {}
+
+
+def run(
+    settings: Settings, root: Path, workers: int | None = 1
+) -> Audit | rating_audit.RatingAudit:
+    """Cross-validates, ranks the trials, and writes audit.csv and audit.html in `root`.
+
+    Labels get corrected between calls, so each call replaces the last one's ranking.
+    """
+    settings, asked, validations = audit_settings(recognised(settings)), Evidence(), {}
+    data = settings.data
+    if data.rated and ratings_alone.is_one(data):
+        names = ratings_alone.targets_in(data)
+        asked = {name: rating_audit.of_table(_with_target(settings, name)) for name in names}
+        for note in dict.fromkeys(note for own in asked.values() for note in own.notes):
+            logging.warning("%s", note)
+    else:
+        each = by_target(settings) or {data.target_name: settings}
+        validations = {name: _validation(own, root) for name, own in each.items()}
+    refuse_to_overwrite(data.path, root / "audit.csv")
+    with locked(root):
+        held_out = {name: _held_out(own, workers) for name, own in validations.items()}
+        found: Any
+        if data.rated:
+            asked |= {name: rating_audit.of_study(*own) for name, own in held_out.items()}
+            found = rating_audit.rank(asked, _partner(settings, list(asked)))
+        else:
+            found = rank(*held_out[data.target_name])
+        write_csv(root / "audit.csv", [found.trials])
+        (rating_audit_report if data.rated else audit_report).write_report(found, root)
+        in_use = {own.workdir.root for own in validations.values()}
+        for earlier in set(root.absolute().glob(".audit-*")) - in_use:
+            shutil.rmtree(earlier, ignore_errors=True)
+    return found
+
+
+def described(found: Audit | rating_audit.RatingAudit, root: Path) -> str:
+    """What `eegjax audit` prints."""
+    if isinstance(found, Audit):
+        return audit_report.closing_lines(found, root)
+    return rating_audit_report.closing_lines(found, root)

@@ -1,0 +1,45 @@
+"""`eegjax fetch`: download an open study, and say how to train on it."""
+
+import shlex
+from collections.abc import Callable
+from pathlib import Path
+
+from eegjax.data.open_studies.studies import OPEN_STUDIES
+from eegjax.data.open_studies.transfer import fetch_file, files_of
+from eegjax.runs.storage.spreadsheet import write_csv
+from eegjax.runs.storage.workdir import locked
+from eegjax.support import InputError, choices, progress
+
+
+def listed() -> str:
+    lines = [f"{name:12}{own.megabytes:4} MB  {own.content}" for name, own in OPEN_STUDIES.items()]
+    return "\n".join([*lines, "Fetch one with `eegjax fetch NAME`."])
+
+
+def run(name: str, folder: Path, say: Callable[[str], None]) -> str:
+    """Fetches what `folder` lacks of the study, and returns the next command."""
+    if name not in OPEN_STUDIES:
+        raise InputError(f"There is no open study {name!r}. {choices(name, OPEN_STUDIES)}")
+    if folder.is_file():
+        raise InputError(f"{folder} is a file. --out names a folder.")
+    study, wanted = OPEN_STUDIES[name], files_of(name)
+    say(f"{name}: {study.content} ({study.megabytes} MB). {study.unconfirmed}".strip())
+    say(f"Licence: {study.licence}\nCite: {study.citation}")
+    with locked(folder):
+        with progress.stage("Fetching", len(wanted), shown=True) as advance:
+            shown = 0.0
+
+            def reach(share: float) -> None:
+                nonlocal shown
+                advance(done + share - shown)
+                shown = done + share
+
+            for done, file in enumerate(wanted):  # noqa: B007
+                fetch_file(file, folder, reach)
+                reach(1)
+        if study.table and not (folder / "trials.csv").exists():  # it may have been edited
+            write_csv(folder / "trials.csv", [study.table(folder)])
+    words = [own.format(folder.as_posix()) for own in study.flags.split()]
+    return (
+        f"{len(wanted)} file(s) in {folder} are checked. Next:\n  eegjax train {shlex.join(words)}"
+    )

@@ -1,0 +1,243 @@
+"""`eegjax fit`: train one model on all the data, or adapt a saved one to new data, and save it."""
+
+import collections
+import dataclasses
+import logging
+import shutil
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from eegjax.api.applying import EVERYONE, FINDING_TRIALS, READING, check_suits, refuse_fixed
+from eegjax.api.opening import announced, by_target, opened, recognised
+from eegjax.config import DataSettings, LabelsSettings, Settings, as_begun, differences, to_settings
+from eegjax.data.catalog import open_dataset
+from eegjax.evaluation.experiment import ALL_SUBJECTS, Experiment, classes_in
+from eegjax.evaluation.fitting import Fitter
+from eegjax.evaluation.folds import alignment_notes
+from eegjax.evaluation.new_subjects import expected_score
+from eegjax.evaluation.scores.columns import label_names
+from eegjax.features import alignment, cache
+from eegjax.features.checking import levels
+from eegjax.features.windows import Windows, trial_means
+from eegjax.learners.base import Weights
+from eegjax.learners.cohort import Cohort
+from eegjax.runs.storage import saved_model
+from eegjax.runs.storage.results import library_versions
+from eegjax.runs.storage.saved_model import Card, SavedModel
+from eegjax.runs.storage.workdir import ELSEWHERE, locked
+from eegjax.support import InputError, digest, listing, progress
+
+_WINDOWS_IN_A_REFERENCE = 2048
+_LABELLING = (
+    "path",
+    "name",
+    "target",
+    "ratings",
+    "stimulus",
+    "rename",
+    "rating_codes",
+    "rating_questions",
+    "threshold",
+    "threshold_is_high",
+    "threshold_margin",
+)
+
+
+def _already_there(
+    settings: Settings, fingerprint: str, root: Path, parent: str
+) -> SavedModel | None:
+    """Returns the model saved in `root`, if any. One of another config or data is an error."""
+    if not (root / saved_model.CARD).exists():
+        return None
+    model = saved_model.load(root)
+    stored = model.card.config
+    if differing := differences(stored, as_begun(stored, settings)):
+        found = f"another config: {'; '.join(differing)}"
+    elif (model.card.data_fingerprint, model.card.adapted_from) != (fingerprint, parent):
+        found = "other data"
+    else:
+        return model
+    raise InputError(f"{root} holds a model of {found}. {ELSEWHERE}")
+
+
+def _trained_on(windows: Windows, classes: tuple[str, ...]) -> str:
+    names = collections.Counter(label_names(windows.candidates, classes).tolist())
+    counts = listing((f"{name or 'unlabelled'}: {names[name]}" for name in sorted(names)), 20)
+    counts = counts if windows.ratings is None else f"rated: {windows.labelled.sum()}"
+    sessions = windows.numbered("subject", "session").max() + 1
+    return (
+        f"{len(windows.name)} trial(s) ({counts}) of {len(set(windows.subject))} subject(s) in"
+        f" {sessions} session(s), as {len(windows.x):,} windows"
+    )
+
+
+def _usual_reference(windows: Windows, data: DataSettings) -> Weights:
+    """With `data.align`, new data brings its own reference. This one is for when it cannot."""
+    sample = windows.inputs[:: -(-len(windows.x) // _WINDOWS_IN_A_REFERENCE)]
+    return alignment.recentred(sample, np.arange(len(sample)), data.features == "covariance")[1]
+
+
+def fitted_model(
+    experiment: Experiment,
+    scratch: Path | None,
+    advance: Callable[[float], None],
+    parent: SavedModel | None,
+) -> tuple[SavedModel, np.ndarray]:
+    """The model of one target, and its [trial, ...] beliefs about the labels.
+
+    Only a model that is to be saved has a `scratch` for its checkpoints, and is scored.
+    """
+    dataset, settings = experiment.dataset, experiment.settings
+    windows = cache.windows_of(dataset, dataset.subjects, settings.data)
+    for note in (*windows.notes, *alignment_notes(experiment, windows)):
+        logging.warning("%s", note)
+    if parent and parent.scale and windows.ratings is not None:
+        low, high, _ = parent.scale
+        if beyond := ((windows.ratings < low) | (windows.ratings > high)).any(-1).sum():
+            logging.warning(
+                "%d rating(s) lie outside the model's scale, %g to %g, and count as its nearer end."
+                " To allow for them, fit the first model with data.rating_scale.",
+                beyond,
+                low,
+                high,
+            )
+    if classes_in(windows.candidates) < 2:
+        kinds = "different ratings" if dataset.scale else "classes"
+        raise InputError(f"These trials have fewer than two {kinds}, so nothing can be learnt.")
+    training_set = experiment.training_set(
+        ALL_SUBJECTS, windows, np.arange(len(windows.x)), settings.seed, "all"
+    )._replace(checkpoint_dir=scratch, calibration=None)
+    if parent:
+        training_set = training_set._replace(cohort=Cohort.of(parent.weights["cohort"]))
+    ((aligned, _, fitted, references),) = Fitter(experiment).fit(windows, [training_set], advance)
+    extras = {"reference": references[0]} if references else {}
+    if settings.data.align != "none":
+        extras = {"usual_reference": _usual_reference(windows, settings.data)}
+    if parent:  # a few trials say too little about the bands to pass on
+        extras["cohort"] = parent.weights["cohort"] | {"slopes": fitted.weights["cohort"]["slopes"]}
+    quick = "cohort" in fitted.weights and scratch and not parent  # others would take far longer
+    config = settings.replace(preset="none", data=settings.data.replace(path=None, ratings=None))
+    card = Card(
+        classes=dataset.classes,
+        channels=dataset.ch_names,
+        sfreq=experiment.sfreq,
+        levels=levels.usual_range(aligned.x, settings.data.features == "raw"),
+        simulated=windows.simulated or bool(parent and parent.card.simulated),
+        stored_features=dataset.stored_features,
+        data_fingerprint=experiment.fingerprint,
+        versions=library_versions(),
+        config=config.model_dump(mode="json"),
+        trained_on=_trained_on(windows, dataset.classes),
+        expected=expected_score(experiment, windows) if quick else "",
+        scales={settings.data.target_name: dataset.scale} if dataset.scale else {},
+    )
+    return SavedModel(card, fitted.weights | extras), trial_means(
+        training_set.trial, fitted.belief
+    )[1]
+
+
+def _saved(
+    experiments: Sequence[Experiment], root: Path, parent: SavedModel | None = None
+) -> SavedModel:
+    """Trains and saves one model of all the targets. A saved one is never replaced."""
+    origin, settings = digest(_identity(parent.card)) if parent else "", experiments[0].settings
+    fingerprint, parents = experiments[0].fingerprint, parent.per_target() if parent else None
+    if experiments[1:]:
+        fingerprint = digest([own.fingerprint for own in experiments])
+        target = ",".join(own.settings.data.target or "" for own in experiments)
+        settings = settings.replace(data=settings.data.replace(target=target))
+    with (
+        locked(root),
+        progress.stage("Fitting", len(experiments), shown=True) as advance,
+        cache.shared(),
+    ):
+        if model := _already_there(settings, fingerprint, root, origin):
+            advance(len(experiments))
+            return model
+        scratches = [root.absolute() / f".fit-{own.identity}" for own in experiments]
+        model = saved_model.joined(
+            [
+                fitted_model(own, scratch, advance, parents[at] if parents else None)[0]
+                for at, (own, scratch) in enumerate(zip(experiments, scratches, strict=True))
+            ]
+        )
+        card = model.card.model_copy(
+            update={"data_fingerprint": fingerprint, "adapted_from": origin}
+        )
+        saved_model.save(root, model := SavedModel(card, model.weights))
+        for scratch in scratches:
+            shutil.rmtree(scratch, ignore_errors=True)
+    return model
+
+
+def _identity(card: Card) -> dict[str, Any]:
+    """Adapted models hold a digest of this, so it must stay as it is for a model of classes."""
+    return card.model_dump(exclude=None if card.scales else {"scales"})
+
+
+def run(settings: Settings, root: Path) -> SavedModel:
+    """Trains a model and saves it in `root`, or returns the same one if it is already there."""
+    stored = saved_model.load(root).card.config if (root / saved_model.CARD).exists() else None
+    settings = recognised(as_begun(stored, settings) if stored else settings)
+    each = by_target(settings).values() or [settings]
+    return _saved([Experiment(*opened(own, stored=stored)) for own in each], root)
+
+
+def _for_adapting(settings: Settings, parent: SavedModel) -> Experiment:
+    card, dataset = parent.card, announced(open_dataset(settings.data))
+    check_suits(parent, dataset, str(settings.data.path))
+    if not parent.scale and (unknown := sorted(set(dataset.classes) - set(card.classes))):
+        raise InputError(
+            f"The model has no class {listing(unknown)}. It tells {listing(card.classes)}."
+        )
+    if not dataset.stored_features:
+        settings = settings.replace(data=settings.data.replace(resample=card.sfreq))
+    return Experiment(
+        settings, dataclasses.replace(dataset, classes=card.classes, scale=parent.scale)
+    )
+
+
+def adapt(source: Path, overrides: Mapping[str, Any], root: Path) -> SavedModel:
+    """Fits a new person's trials with the model in `source` as their cohort, and saves that."""
+    parent = saved_model.load(source)
+    card, source = parent.card, source.parent if source.is_file() else source
+    if "cohort" not in parent.per_target()[0].weights:
+        raise InputError(
+            f"The model in {source} cannot be adapted. Fit one with the auto config and this"
+            " release: `eegjax fit PATH`."
+        )
+    if root.exists() and root.samefile(source):
+        raise InputError(
+            f"{root} holds the original model, which is kept. Choose another --workdir."
+        )
+    refuse_fixed(overrides, (*READING, *FINDING_TRIALS, *_LABELLING), "Adaptation")
+    fresh = {"data.name": "recordings", "data.channels": card.channels} | EVERYONE
+    settings = recognised(to_settings(card.config, fresh | dict(overrides)))
+    settings = settings.replace(labels=LabelsSettings())
+    each, parents = list(by_target(settings).values()) or [settings], parent.per_target()
+    names = [own.data.target for own in each]
+    if len(each) != len(parents) or ({*names} == {*card.scales} and names != list(card.scales)):
+        raise InputError(
+            f"The model tells {listing(card.scales)}. Name as many targets, in that order."
+        )
+    return _saved(list(map(_for_adapting, each, parents)), root, parent)
+
+
+def described(model: SavedModel, root: Path) -> str:
+    """What `eegjax fit` prints."""
+    card = model.card
+    verb = "adapted to" if card.adapted_from else "trained on"
+    scales = [f"{name} ({own.low:g} to {own.high:g})" for name, own in card.scales.items()]
+    estimate = "For the score on a new person, run `eegjax train` with split.protocol=subject."
+    lines = [
+        f"{root} holds a model{' of SIMULATED data' * card.simulated} that tells"
+        f" {listing(scales or card.classes)} from {len(card.channels)} channel(s) at"
+        f" {card.sfreq:g} Hz.",
+        f"It was {verb} {card.trained_on}." * bool(card.trained_on),
+        card.expected or estimate * (not card.adapted_from),
+        "Apply it with `eegjax predict`.",
+    ]
+    return "\n".join(filter(None, lines))

@@ -1,0 +1,38 @@
+"""The tables that say what a learner did to a fold's training labels."""
+
+import numpy as np
+import pandas as pd
+
+from eegjax.config import LabelsSettings
+from eegjax.evaluation.scores import relabelling
+from eegjax.evaluation.scores.columns import class_columns, label_names, likeliest, trial_columns
+from eegjax.features.windows import Windows, trial_means
+from eegjax.learners.base import TrainingSet
+
+
+def label_tables(
+    windows: Windows,
+    training_set: TrainingSet,
+    belief: np.ndarray,
+    faults: LabelsSettings,
+    classes: tuple[str, ...],
+) -> dict[str, pd.DataFrame]:
+    """The counts of changed labels, and a row per window if each has a label of its own."""
+    belief, training_set = belief[training_set.untested], training_set.select(training_set.untested)
+    trial, given, tables = training_set.trial, training_set.candidates, {}
+    if faults.unit == "trial":
+        given = trial_means(trial, given)[1] > 0
+        trial, belief = trial_means(trial, belief)
+    else:
+        injected = faults.noise or faults.ambiguity or faults.wheel or faults.hidden
+        columns = {
+            **trial_columns(windows, trial),
+            "window": windows.number[training_set.indices],
+            "given": label_names(given, classes),
+            "final": likeliest(belief, classes),
+            **({"true": label_names(windows.candidates[trial], classes)} if injected else {}),
+            **class_columns("confidence", belief, classes),
+        }
+        tables["window_labels"] = pd.DataFrame(columns)
+    counts = relabelling.count(windows.candidates[trial], given, relabelling.favoured(belief))
+    return tables | {"relabelling": pd.DataFrame([counts])}

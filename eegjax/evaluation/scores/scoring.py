@@ -1,0 +1,141 @@
+"""Scoring a fitted model on a fold's test windows."""
+
+import dataclasses
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from eegjax.evaluation.protocols import control
+from eegjax.evaluation.scores import metrics
+from eegjax.evaluation.scores.columns import class_columns, label_names, likeliest, trial_columns
+from eegjax.features.windows import Windows, trial_means
+from eegjax.learners.base import Fitted, TrainingSet
+from eegjax.support import InputError
+
+SHORT_NAMES = {"macro_precision": "precision", "balanced_accuracy": "recall", "macro_f1": "f1"}
+_VALUES_AT_ONCE = 1 << 22
+
+
+Tables = dict[str, pd.DataFrame]
+
+
+def by_subject(
+    windows: Windows, test: np.ndarray, probs: np.ndarray, majority: int = 0
+) -> list[dict[str, Any]]:
+    """Returns a row of scores for each subject among the test windows."""
+    trial, rows = windows.trial[test], []
+    whose = windows.numbered("subject")[trial]
+    for own in (whose == number for number in pd.unique(whose)):
+        subject = str(windows.subject[trial[own.argmax()]])
+        trials, means = trial_means(trial[own], probs[own])
+        by_trial = metrics.scores(windows.candidates[trials], means, majority)
+        scores = metrics.scores(windows.candidates[trial[own]], probs[own], majority)
+        scores["trial_accuracy"] = by_trial.get("accuracy", np.nan)
+        rows.append({"subject": subject, "n_test": int(own.sum())} | scores)
+    return rows
+
+
+@dataclasses.dataclass(frozen=True)
+class ClassScorer:
+    """Sets a learner's outputs for the `test` windows against their clean labels."""
+
+    windows: Windows
+    test: np.ndarray
+    classes: tuple[str, ...]
+
+    def scored(self, probs: np.ndarray, told: TrainingSet) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """A row of scores per subject, and a row of predictions per window."""
+        windows, trial = self.windows, self.windows.trial[self.test]
+        majority = int(told.uniform[told.labelled].sum(0).argmax())
+        predictions = {
+            **trial_columns(windows, trial),
+            "window": windows.number[self.test],
+            "label": label_names(windows.candidates[trial], self.classes),
+            "predicted": np.array(self.classes)[probs.argmax(-1)],
+            **class_columns("p", probs, self.classes),
+        }
+        results = by_subject(windows, self.test, probs, majority)
+        return pd.DataFrame(results), pd.DataFrame(predictions)
+
+    def variant(self, probs: np.ndarray) -> pd.DataFrame:
+        """The scores of another predictor that a learner offers beside its own."""
+        rows, columns = by_subject(self.windows, self.test, probs), ["subject", "accuracy"]
+        return pd.DataFrame(rows, columns=[*columns, *SHORT_NAMES]).rename(columns=SHORT_NAMES)
+
+    def confidences(self, told: TrainingSet, fitted: Fitted) -> pd.DataFrame:
+        """A row per training trial, with its given label and the learner's mean belief."""
+        trials, belief = trial_means(told.trial, fitted.belief)
+        columns = {
+            **trial_columns(self.windows, trials),
+            "label": label_names(trial_means(told.trial, told.candidates)[1] > 0, self.classes),
+            "settled": likeliest(belief, self.classes),
+            **class_columns("confidence", belief, self.classes),
+        }
+        return pd.DataFrame(columns)
+
+    def repair(self, told: TrainingSet, fitted: Fitted) -> dict[str, Any]:
+        clean, own = self.windows.candidates[told.trial], told.untested
+        return metrics.label_repair(clean[own], told.candidates[own], fitted.believed[:, own])
+
+
+def _predicted(
+    predict: Callable[[Any], np.ndarray], windows: Windows, test: np.ndarray
+) -> np.ndarray:
+    """Windows with views may exceed the memory, so those are read a few whole trials at a time."""
+    parts = 1 if windows.views is None else -(-len(test) * windows.x[0].size // _VALUES_AT_ONCE)
+    starts = np.flatnonzero(np.diff(windows.trial[test], prepend=-1))
+    cuts = [own[0] for own in np.array_split(starts, min(parts, len(starts)))[1:]]
+    return np.concatenate([predict(windows.inputs[own]) for own in np.split(test, cuts)])
+
+
+def _inserted(table: pd.DataFrame, before: str, columns: dict[str, Any]) -> pd.DataFrame:
+    at, old = list(table).index(before), list(table.items())
+    return pd.DataFrame(dict(old[:at]) | columns | dict(old[at:]))
+
+
+def fold_tables(
+    scorer: Any,
+    told: TrainingSet,
+    fitted: Fitted,
+    outcome: control.Outcome,
+    identity: dict[str, int],
+) -> Tables:
+    """Scores a fitted model with a `ClassScorer` or a `RatingScorer`, and returns all its tables.
+
+    Only here do its outputs meet the clean labels. `identity` holds the fold number and the seed.
+    """
+    windows, test = scorer.windows, scorer.test
+    fitted.predict(windows.inputs[test[:1]])  # so that compiling is not timed
+    began = time.perf_counter()
+    outputs = _predicted(fitted.predict, windows, test)
+    timings = {
+        "train_time_s": fitted.seconds,
+        "test_time_ms": 1e3 * (time.perf_counter() - began) / len(test),
+    }
+    if not np.isfinite(outputs).all():
+        raise InputError(f"The predictions of {told.name} turned NaN. Lower train.learning_rate.")
+    results, predictions = scorer.scored(outputs, told)
+    history = {"epoch": np.arange(1, len(fitted.loss) + 1), "loss": fitted.loss}
+    extras = {"history": pd.DataFrame(history | scorer.repair(told, fitted)), **fitted.tables}
+    if fitted.variants:
+        variants = [
+            scorer.variant(_predicted(predict, windows, test)).assign(variant=name)
+            for name, predict in fitted.variants.items()
+        ]
+        named = [own[["subject", "variant", *own.columns[1:-1]]] for own in variants]
+        extras["variants"] = pd.concat([*named, extras.get("variants")])
+    whose = {"subject": "|".join(results["subject"]), **identity}
+    return {
+        **{
+            name: pd.DataFrame(whose | dict(table.reset_index(drop=True).items()))
+            for name, table in extras.items()
+        },
+        "results": results.assign(**identity, n_train=int(told.untested.sum()), **timings),
+        "predictions": _inserted(predictions, "label", identity),
+        "confidences": _inserted(scorer.confidences(told, fitted), "label", identity),
+        "control": pd.DataFrame(outcome._asdict()),
+        "model": pd.DataFrame({"parameters": [fitted.parameters or 0]}),
+    }

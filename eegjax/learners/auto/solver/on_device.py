@@ -1,0 +1,64 @@
+"""The solver for a GPU or TPU: jitted, with the folds as a vmapped axis."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+
+from eegjax.learners.auto.solver.calibration import Probes
+from eegjax.learners.auto.solver.closed_form import Solution, SolverInput, solve
+from eegjax.learners.auto.solver.regressions import RidgeGrid, Rows
+from eegjax.learners.base import padded, round_size
+
+_LEAST_SIZE = 8
+
+
+def _padded_alike(parts: Sequence[tuple], fills: Sequence[object]) -> list[Any]:
+    """Pads each fold's arrays, which share their first axis, to one size for all folds."""
+    size = max(round_size(max(len(own[0]) for own in parts)), _LEAST_SIZE)
+    return [
+        tuple(a if a is None else padded(a, size, fill) for a, fill in zip(own, fills, strict=True))
+        for own in parts
+    ]
+
+
+def stacked(folds: Sequence[SolverInput]) -> SolverInput:
+    """The folds on a first axis. Padding is marked as not valid, or has no weight."""
+    views = _padded_alike([own.views for own in folds], [0] * len(folds[0].views))
+    rows = _padded_alike([own.rows[:3] for own in folds], (0, 0, False))
+    fills = (True, *[0] * (len(folds[0].labels) - 2))
+    labels = _padded_alike([own.labels[:-1] for own in folds], fills)
+    trials = _padded_alike([own.labels[-1:] for own in folds], (False,))
+    probes = _padded_alike([own.probes for own in folds], (0, 0, 0))
+    sets, members = map(round_size, np.max([own.rows.held_out.shape for own in folds], 0).tolist())
+    alike = []
+    for at, fold in enumerate(folds):
+        own, past_the_end = fold.rows.held_out, len(rows[at][0])
+        held_out = np.full((max(sets, _LEAST_SIZE), members), past_the_end)
+        held_out[: len(own), : own.shape[1]] = np.where(
+            own < len(fold.rows.trial), own, past_the_end
+        )
+        alike.append(
+            SolverInput(
+                views[at],
+                Rows(*[*rows[at], held_out]),
+                type(fold.labels)(*labels[at], *trials[at]),
+                Probes(*probes[at]),
+                fold.cohort,
+            )
+        )
+    return jax.tree.map(lambda *parts: np.stack(parts), *alike)
+
+
+@functools.partial(jax.jit, static_argnames=("grid", "doubt"))
+def solve_stacked(folds: SolverInput, grid: RidgeGrid, doubt: bool = True) -> Solution:
+    """`solve` for `stacked` folds, in full float32 on any device."""
+    with jax.default_matmul_precision("highest"):
+        return jax.vmap(lambda fold: solve(fold, grid, doubt))(folds)
+
+
+def solve_folds(folds: Sequence[SolverInput], grid: RidgeGrid, doubt: bool) -> list[Solution]:
+    solutions = jax.device_get(solve_stacked(stacked(folds), grid, doubt))
+    return [jax.tree.map(lambda leaf, at=at: leaf[at], solutions) for at in range(len(folds))]

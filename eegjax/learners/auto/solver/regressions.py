@@ -1,0 +1,113 @@
+"""One view's ridge regressions, and what each predicts for rows that it was not fitted to.
+
+With rows X, centred targets Y, a penalty p and b times the cohort's slopes C, the slopes are
+
+    b C + (X'X + p I)^-1 X' (Y - b X C).
+
+Each pair of b and p is a predictor. Only Y changes later, so everything else is solved once.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from eegjax.kernels import arrays
+from eegjax.ops import ridge
+
+Array = arrays.Array
+
+
+class RidgeGrid(NamedTuple):
+    penalties: tuple[float, ...]  # for rows of length one
+    borrowing: tuple[float, ...]
+    rounds: int  # of the label model
+
+
+class Rows(NamedTuple):
+    """What a fold's views have in common. A row is a trial, or neighbouring windows of one."""
+
+    trial: Array  # [row]
+    group: Array  # [row]: the rows that were centred together
+    valid: Array  # [row]: False on padding
+    held_out: Array  # [set, member]: the rows that are left out together
+
+
+def means_by(which: Array, values: Array, valid: Array, count: int) -> Array:
+    """Averages the valid rows of [row, value] into `count` rows, as `which` assigns them."""
+    weight = valid[:, None].astype(np.float32)
+    totals, sizes = (arrays.segment_sum(part, which, count) for part in (values * weight, weight))
+    return totals / sizes.clip(1)
+
+
+def centred(values: Array, rows: Rows) -> Array:
+    """Subtracts from [row, class] the mean of each row's group, and zeroes the padding."""
+    means = means_by(rows.group, values, rows.valid, len(values))
+    return (values - means[rows.group]) * rows.valid[:, None]
+
+
+class LeaveOut(NamedTuple):
+    """A solved regression, ready to predict each held-out set s from the other rows.
+
+    With R the matrix that maps targets to residuals, that is ``Y_s - R_ss^-1 (R Y)_s``. Centred
+    rows sum to zero, so the others would give a held-out row away. Each group therefore gets an
+    intercept, unless it is held out whole.
+    """
+
+    solved: ridge.Factor
+    inverses: Array  # [set, member, member]: R_ss^-1, with the intercepts
+    intercepts: Array  # [set, member, member]: gives minus the mean target of the rest of the group
+
+    @classmethod
+    def of(cls, x: Array, rows: Rows, products: Array, penalty: float) -> "LeaveOut":
+        solved = ridge.factor(x, products, penalty)
+        group = arrays.rows_or_zeros(rows.group + 1, rows.held_out) - 1
+        same = (group[:, :, None] == group[:, None]) & (group >= 0)[:, None]
+        size = arrays.segment_sum(rows.valid.astype(np.float32), rows.group, len(x))[group]
+        outside = (size - same.sum(-1).astype(np.float32))[..., None]
+        same &= outside > 0
+        blocks = ridge.diagonal_blocks(solved, rows.held_out) - same / size.clip(1)[..., None]
+        return cls(solved, arrays.namespace(blocks).linalg.inv(blocks), same / outside.clip(1))
+
+    def outputs(self, rows: Rows, y: Array) -> Array:
+        """[row, class]: each row's held-out output for centred `y`, without the intercept."""
+        targets, errors = (
+            arrays.rows_or_zeros(part.astype(np.float32), rows.held_out)
+            for part in (y, ridge.residuals(self.solved, y))
+        )
+        found = targets - self.inverses @ errors + self.intercepts @ targets
+        flat = found.reshape(-1, y.shape[1])
+        return arrays.segment_sum(flat, rows.held_out.ravel(), len(y) + 1)[:-1]
+
+
+class Regressions(NamedTuple):
+    """All the predictors of one view, listed by borrowing and then by penalty."""
+
+    x: Array  # [row, feature]
+    fits: list[LeaveOut]  # [penalty]
+    borrowing: Array
+    lent: Array  # [feature, class]: the cohort's slopes
+    left_over: Array  # [penalty, row, class]: the part of X C that the other rows do not predict
+
+    @classmethod
+    def of(cls, x: Array, rows: Rows, lent: Array, grid: RidgeGrid) -> "Regressions":
+        products, of_cohort = ridge.gram(x), x @ lent
+        fits = [LeaveOut.of(x, rows, products, penalty) for penalty in grid.penalties]
+        left_over = arrays.namespace(x).stack(
+            [of_cohort - f.outputs(rows, of_cohort) for f in fits]
+        )
+        return cls(x, fits, np.array(grid.borrowing, np.float32), lent, left_over)
+
+    def held_out(self, rows: Rows, y: Array) -> Array:
+        """[predictor, row, class]."""
+        own = arrays.namespace(self.x).stack([fit.outputs(rows, y) for fit in self.fits])
+        found = own[None] + self.borrowing[:, None, None, None] * self.left_over[None]
+        return found.reshape(-1, *y.shape)
+
+    def slopes(self, y: Array, shares: Array) -> Array:
+        """[feature, class]: the sum of the predictors' slopes, each times its share."""
+        shares, of_cohort = shares.reshape(len(self.borrowing), -1), self.x @ self.lent
+        own, borrowed = shares.sum(0), self.borrowing @ shares
+        return borrowed.sum() * self.lent + sum(
+            ridge.slopes(fit.solved, self.x, own[at] * y - borrowed[at] * of_cohort)
+            for at, fit in enumerate(self.fits)
+        )

@@ -1,0 +1,221 @@
+"""Trains, scores and saves the folds of a run, one subject set at a time."""
+
+import contextlib
+import dataclasses
+import functools
+import itertools
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+from eegjax.config import registry
+from eegjax.evaluation.experiment import Experiment
+from eegjax.evaluation.fitting import Fitter, Trained
+from eegjax.evaluation.folds import (
+    Fold,
+    alignment_notes,
+    evaluate_fold,
+    folds_of,
+    length_notes,
+    obstacle,
+    overlap_notes,
+)
+from eegjax.features import alignment
+from eegjax.features.windows import Windows
+from eegjax.kernels import arrays
+from eegjax.learners.base import TrainingSet
+from eegjax.learners.own_code import OwnCode
+from eegjax.runs.storage import designs, fold_record
+from eegjax.runs.storage.results import library_versions
+from eegjax.runs.storage.workdir import FOLD_SLOTS, Plan, Workdir
+from eegjax.support import InputError, forks, machine
+from eegjax.verdict.training_labels import design_for
+
+_ALL_SLOTS = range(FOLD_SLOTS)
+_MOST_VALUES_SIDE_BY_SIDE = 1 << 24
+
+
+@dataclasses.dataclass(frozen=True)
+class CrossValidation(Experiment):
+    """An experiment together with the workdir in which its folds are saved."""
+
+    workdir: Workdir
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.settings.split.protocol == "published" and not self.dataset.published:
+            raise InputError(
+                "This data has no published split; seed, seed_iv and seed_v do. The capsule papers'"
+                " protocol on DEAP and DREAMER is split.protocol=window."
+            )
+
+    @functools.cached_property
+    def fitter(self) -> Fitter:
+        return Fitter(self)
+
+    @functools.cached_property
+    def _plain_fitter(self) -> Fitter:
+        return Fitter(self.without_method())
+
+    def claim(self) -> None:
+        """Starts this run in the workdir, or checks that the run already there is the same one."""
+        dataset = self.dataset
+        self.workdir.claim(
+            self.settings,
+            self.fingerprints,
+            blocks=self.subject_sets,  # format version 1 calls subject sets "blocks"
+            classes=dataset.classes,
+            scale=dataset.scale,
+            channels=dataset.ch_names,
+            notes=dataset.notes,
+            in_time_order=dataset.in_time_order,
+            versions=library_versions(),
+        )
+        for path in filter(Path.exists, map(self.workdir.design_path, self.subject_sets)):
+            designs.rename_stimuli(path, dataset.stimulus)
+
+    def check_data(self, subject_set: str) -> None:
+        """Raises InputError if the subject set's data has changed since the run began."""
+        used = [*self.subjects_of(subject_set), *self.fitter.lenders.others(subject_set)]
+        self.workdir.check_data({subject: self.fingerprint_of(subject) for subject in used})
+
+    def nothing_to_train(self) -> str | None:
+        """Returns a message that says why if every subject set was skipped, and otherwise None."""
+        plans = [plan for plan in map(self.workdir.plan, self.subject_sets) if plan]
+        skipped = plans and not any(plan.folds for plan in plans)
+        return f"Nothing could be trained. {plans[0].notes[-1]}" if skipped else None
+
+    def _plan(self, subject_set: str, windows: Windows, announce: bool) -> list[Fold]:
+        """Saves and returns the subject set's folds. A set that must be skipped has none."""
+        folds, notes = list(folds_of(self, subject_set, windows)), list(windows.notes)
+        notes += alignment_notes(self, windows) + overlap_notes(subject_set, windows, folds)
+        notes += length_notes(subject_set, windows)
+        if reason := obstacle(self, windows, folds):
+            folds = []
+            notes.append(f"Skipped {subject_set}: {reason}.")
+        for note in notes if announce else ():
+            logging.warning("%s", note)
+        if folds:
+            designs.save(
+                self.workdir.design_path(subject_set),
+                design_for(self.fitter.lenders, subject_set, windows),
+            )
+        identities = [(fold.seed, fold.number) for fold in folds]
+        self.workdir.save_plan(subject_set, Plan(identities, notes, windows.simulated))
+        return folds
+
+    def run_subject_set(
+        self, subject_set: str, advance: Callable[[float], None], fold_slots: range = _ALL_SLOTS
+    ) -> None:
+        """Trains the unfinished folds in `fold_slots`, reporting progress as shares of the set."""
+        if self.workdir.is_done(subject_set):
+            return
+        with self.workdir.holding(subject_set, fold_slots):
+            windows = self.load(subject_set)
+            folds = self._plan(subject_set, windows, announce=0 in fold_slots)
+            own = [
+                fold for position, fold in enumerate(folds) if position % FOLD_SLOTS in fold_slots
+            ]
+            if todo := [
+                f for f in own if not self.workdir.fold_path(subject_set, f.seed, f.number).exists()
+            ]:
+                self._train(subject_set, windows, todo, lambda done: advance(done / len(folds)))
+            elif not folds:
+                advance(len(fold_slots) / FOLD_SLOTS)
+
+    @property
+    def _closed_form(self) -> bool:
+        return registry.is_closed_form(self.settings.model.name, self.settings.method.name)
+
+    @property
+    def _in_numpy(self) -> bool:
+        return self._closed_form and self.own == OwnCode() and not arrays.on_accelerator()
+
+    def _suits_threads(self, waiting: Sequence[str]) -> bool:
+        """Whether subject sets are small enough to run side by side in this process."""
+        with contextlib.suppress(InputError):  # reported when it is that subject's turn
+            return len(waiting) > 1 and self.load(waiting[0]).x.size < _MOST_VALUES_SIDE_BY_SIDE
+        return False
+
+    def run_subject_sets(self, advance: Callable[[float], None]) -> list[str]:
+        """Trains all on this machine. One subject's fault holds up no other, and is returned."""
+        failures: dict[str, str] = {}
+
+        def hopeless() -> bool:
+            """If the first two failed, the config is the likely cause."""
+            return set(self.subject_sets[:2]) <= set(failures)
+
+        def attempt(subject_set: str, advance: Callable[[float], None] = advance) -> str | None:
+            if not hopeless():
+                try:
+                    self.run_subject_set(subject_set, advance)
+                except InputError as error:
+                    failures[subject_set] = str(error)
+            return failures.get(subject_set)
+
+        waiting = [own for own in self.subject_sets if not self.workdir.is_done(own)]
+        for wave in self.fitter.lenders.in_waves(waiting) if self._in_numpy else [waiting]:
+            if self._in_numpy and min(forks.available(), len(wave)) > 1:
+                left = [1 - self.workdir.share_done(own) for own in wave]
+                found = forks.mapped(lambda own: attempt(own, lambda _: None), wave)
+                for subject_set, share, failure in zip(wave, left, found, strict=True):
+                    failures |= {subject_set: failure} if failure else {}
+                    advance(share)
+                    if hopeless():
+                        found.close()
+                        break
+            else:
+                machine.in_threads(attempt, wave, self._in_numpy and self._suits_threads(wave))
+            if hopeless():
+                break
+        return [failures[own] for own in self.subject_sets if own in failures]
+
+    def _train(
+        self, subject_set: str, windows: Windows, todo: list[Fold], advance: Callable[[float], None]
+    ) -> None:
+        aligner = alignment.Aligner(windows, self.settings.data)
+        compare = self.settings.method.compare
+        # If each subject has a reference of its own, all folds read the same windows.
+        alike = self.settings.split.protocol == "subject" and self.settings.data.align != "none"
+
+        def training_set(fold: Fold, plain: bool = False) -> TrainingSet:
+            rows, test = fold.partition
+            own = self.training_set(subject_set, windows, rows, fold.seed, fold.number, test)
+            folder = self.workdir.checkpoint_dir(subject_set, fold.seed, fold.number, plain)
+            # Beside a network's training, the logarithms that an anchor saves are nothing.
+            anchor = fold.anchor[own.indices] if self._closed_form and not alike else None
+            return own._replace(checkpoint_dir=folder, anchor=anchor)
+
+        def fit(
+            folds: Sequence[Fold], advance: Callable[[float], None], plain: bool
+        ) -> Iterator[Trained]:
+            fitter, seeds = self._plain_fitter if plain else self.fitter, [f.seed for f in folds]
+            sets = [training_set(fold, plain) for fold in folds]
+            sets = fitter.with_cohorts(subject_set, windows, sets, seeds)
+            return fitter.fit(windows, sets, lambda done: advance(done / (1 + compare)), aligner)
+
+        def compared(folds: Sequence[Fold], advance: Callable[[float], None]) -> Iterator[Trained]:
+            # Two workers then compile a program each, and find the other in JAX's cache.
+            order = (True, False) if self.subject_sets.index(subject_set) % 2 else (False, True)
+            for pair in zip(*(fit(folds, advance, plain) for plain in order), strict=True):
+                yield pair[order.index(False)].beside("supervised", pair[order.index(True)])
+
+        def train(folds: Sequence[Fold], advance: Callable[[float], None] = lambda _: None) -> int:
+            models = compared(folds, advance) if compare else fit(folds, advance, plain=False)
+            for fold, trained in zip(folds, models, strict=True):
+                tables = evaluate_fold(self, subject_set, fold, trained)
+                fold_record.save(
+                    self.workdir.fold_path(subject_set, fold.seed, fold.number), tables
+                )
+                self.workdir.drop_checkpoints(subject_set, fold.seed, fold.number)
+            return len(folds)
+
+        if not self._in_numpy or forks.available() == 1:
+            train(todo, advance)
+            return
+        parts = [list(own) for _, own in itertools.groupby(todo, lambda fold: id(fold.anchor))]
+        if alike:
+            aligner.aligned(*training_set(todo[0]).references)  # before the copies part
+            parts = [[fold] for fold in todo]
+        for count in forks.mapped(train, parts):
+            advance(count)

@@ -1,0 +1,180 @@
+"""How long a run will take on this machine, and what would shorten it."""
+
+import contextlib
+import dataclasses
+import logging
+import time
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from eegjax.config import Settings, registry
+from eegjax.evaluation.experiment import Experiment
+from eegjax.evaluation.fitting import Fitter
+from eegjax.evaluation.folds import Fold, folds_of, obstacle
+from eegjax.features.windows import Windows
+from eegjax.runs.execution.cross_validation import CrossValidation
+from eegjax.support import InputError, machine
+
+LONG_S = 3600
+_WORTH_TIMING_S = LONG_S / 3  # by the rough guess, which is never shown
+_ROUGH_S_PER_WINDOW, _ROUGH_S_PER_RAW_VALUE = 1e-4, 3e-5  # the latter for 256 feature maps
+_TIMED_S, _FEWEST_BATCHES, _MOST_EPOCHS = 2, 3, 30
+_FITS_TO_TUNE = 4  # six fits to half the windows, and the final one
+_SETTLED_S = 60  # before this, start-up and compilation distort the rate of progress
+
+
+def in_words(seconds: float) -> str:
+    for unit, size in (("days", 86400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.0f} {unit}"
+    return f"{max(seconds, 2):.0f} seconds"
+
+
+def _entry(settings: Settings) -> registry.ModelEntry:
+    """A user's own model is taken for a small network."""
+    name = settings.model.name if settings.model.name in registry.MODELS else "mlp"
+    return registry.entry(name, settings.method.name)[1]
+
+
+def _is_network(settings: Settings) -> bool:
+    closed = registry.is_closed_form(settings.model.name, settings.method.name)
+    return not (closed or settings.method.name in registry.PIPELINES or _entry(settings).methods)
+
+
+def shortcuts(settings: Settings) -> str:
+    """A sentence on the fields that would shorten this run."""
+    stepwise = _is_network(settings) or settings.method.name in registry.PIPELINES
+    offers = {
+        "--split.only=0 (one fold)": len(settings.split.only) != 1,
+        "--data.subjects=NAME (one subject)": settings.split.protocol != "subject",
+        f"a lower --train.epochs (now {settings.train.epochs})": stepwise,
+        "a smaller --model.width": stepwise and _entry(settings).fills_cores,
+        "--train.tune=False": settings.train.tune,
+        "--method.compare=False": settings.method.compare,
+        "--repeats=1": settings.repeats > 1,
+        "fewer --active.rounds": settings.active.rounds,
+        f"a larger --data.step_s (now {settings.data.step_s:g})": True,
+    }
+    return f"To shorten it, try {', '.join(offer for offer, apt in offers.items() if apt)}."
+
+
+def _first_folds(experiment: Experiment) -> tuple[str, Windows, list[Fold]]:
+    """The first subject set that can be trained, with its windows and folds."""
+    for subject_set in experiment.subject_sets:
+        windows = experiment.load(subject_set)
+        folds = list(folds_of(experiment, subject_set, windows))
+        if not (reason := obstacle(experiment, windows, folds)):
+            return subject_set, windows, folds
+    raise InputError(f"Nothing can be trained. In {subject_set}, {reason}.")
+
+
+def _models_per_fold(settings: Settings) -> int:
+    return 1 + settings.method.compare + settings.active.rounds * (1 + settings.active.random_draws)
+
+
+def _passes(settings: Settings) -> int:
+    """How often a network meets each training window."""
+    fits = _FITS_TO_TUNE if settings.train.tune else 1
+    return (settings.train.epochs or 1) * fits * _models_per_fold(settings)
+
+
+def _rough_s_per_window(settings: Settings, values: int) -> float:
+    maps = (settings.model.width or 256) / 256
+    large = _entry(settings).fills_cores
+    return _ROUGH_S_PER_WINDOW + large * _ROUGH_S_PER_RAW_VALUE * values * maps**2
+
+
+def _timed_fit(experiment: Experiment, windows: Windows, fold: Fold, rows: np.ndarray) -> float:
+    training_set = experiment.training_set("the timed fold", windows, rows, fold.seed, fold.number)
+    (trained,) = Fitter(experiment).fit(windows, [training_set], lambda _: None)
+    return trained.fitted.seconds
+
+
+def measured(experiment: Experiment) -> float:
+    """The seconds of training in one process, if all subjects are like the first.
+
+    A network is timed on a few batches, and any other learner on one fold.
+    """
+    (_, windows, folds), settings = _first_folds(experiment), experiment.settings
+    train, count = folds[0].partition.train, len(folds) * len(experiment.subject_sets)
+    if not _is_network(settings):
+        return count * _models_per_fold(settings) * _timed_fit(experiment, windows, folds[0], train)
+    batch = settings.train.batch_size or 1
+    wanted = int(_TIMED_S / _rough_s_per_window(settings, windows.x[0].size))
+    size = min(max(wanted // batch, _FEWEST_BATCHES) * batch, len(train))
+    epochs = int(np.clip(wanted // size, 1, _MOST_EPOCHS))
+    rows = train[np.linspace(0, len(train) - 1, size).astype(int)]
+    brief = settings.train.replace(epochs=epochs, tune=False, pretrain="none")
+    experiment = dataclasses.replace(experiment, settings=settings.replace(train=brief))
+    seconds = _timed_fit(experiment, windows, folds[0], rows) / (size * epochs)
+    return count * _passes(settings) * len(train) * seconds
+
+
+def _rough(validations: Sequence[CrossValidation]) -> Iterator[tuple[float, float, Experiment]]:
+    """For each network's run: a guess at its whole time, and the share that is left to do."""
+    sizes: dict[object, tuple[int, int]] = {}
+    for own in validations:
+        settings, sets = own.settings, own.subject_sets
+        left = 1 - sum(map(own.workdir.share_done, sets)) / len(sets)
+        if not (left and _is_network(settings)):
+            continue
+        if (key := (settings.data, settings.split, settings.repeats)) not in sizes:
+            _, windows, folds = _first_folds(own)
+            sizes[key] = sum(len(f.partition.train) for f in folds) * len(sets), windows.x[0].size
+        trained, values = sizes[key]
+        yield trained * _passes(settings) * _rough_s_per_window(settings, values), left, own
+
+
+def _expected(validations: Sequence[CrossValidation], workers: int) -> tuple[float, Settings]:
+    """The seconds left, and the costliest run's settings. 0 if there is no cause to time it."""
+    with contextlib.suppress(InputError):  # training will say what is wrong
+        guesses = list(_rough(validations))
+        # Timing here would take the GPU's memory from the workers.
+        free = workers == 1 or not machine.has_accelerator_build()
+        if free and (total := sum(guess * left for guess, left, _ in guesses)) > _WORTH_TIMING_S:
+            guess, _, longest = max(guesses, key=lambda own: own[0] * own[1])
+            settings = longest.settings
+            side_by_side = 1 if _entry(settings).fills_cores else min(workers, machine.cores())
+            return total / guess * measured(longest) / side_by_side, settings
+    return 0, validations[0].settings
+
+
+@dataclasses.dataclass
+class TimeEstimate:
+    """Warns once of a long run: beforehand for networks, or else as soon as its pace shows it."""
+
+    settings: Settings
+    warned: bool = False
+
+    @classmethod
+    def before(cls, validations: Sequence[CrossValidation], workers: int) -> "TimeEstimate":
+        seconds, settings = _expected(validations, workers)
+        forecast = cls(settings)
+        forecast._consider(seconds)
+        return forecast
+
+    def _consider(self, seconds: float) -> None:
+        if seconds > LONG_S and not self.warned:
+            self.warned = True
+            logging.warning(
+                "This will take about %s here. You can stop it at any time, and the same command"
+                " resumes. %s",
+                in_words(seconds),
+                shortcuts(self.settings),
+            )
+
+    def watching(self, advance: Callable[[float], None], left: float) -> Callable[[float], None]:
+        """Wraps `advance`, whose steps will add up to `left`."""
+        began, done = time.monotonic(), 0.0
+
+        def watched(step: float) -> None:
+            nonlocal began, done
+            if not done and _is_network(self.settings):  # which first reports after a single step
+                began = time.monotonic()
+            done += step
+            if done and (gone := time.monotonic() - began) > _SETTLED_S:
+                self._consider(gone * (left - done) / done)
+            advance(step)
+
+        return watched

@@ -1,0 +1,106 @@
+"""The pieces of work that can run anywhere: in this process, in a worker or in a Slurm job."""
+
+import contextlib
+import functools
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from eegjax.config import Settings
+from eegjax.data.catalog import open_dataset
+from eegjax.learners.own_code import OwnCode
+from eegjax.runs.execution.cross_validation import CrossValidation
+from eegjax.runs.storage.workdir import FOLD_SLOTS, Workdir
+from eegjax.support import InputError, explain
+
+# Cells of a sweep mostly share their data, and opening it checks every file.
+opened = functools.lru_cache(maxsize=8)(open_dataset)
+
+
+class WorkItem(NamedTuple):
+    """Some fold slots of one subject set of one run, which any process can train."""
+
+    settings: Settings
+    root: Path
+    subject_set: str
+    fold_slots: range
+    weight: float  # the work left in this item, as a share of the whole subject set
+    own: OwnCode = OwnCode()
+
+
+Failure = tuple[WorkItem, str]
+
+
+class Cluster(NamedTuple):
+    """The resources to request for a Slurm job array."""
+
+    partition: str
+    minutes: int = 240
+    memory_gb: int | None = None
+    gpus: int = 0
+    cpus: int = 1
+    jobs: int = 100
+
+
+def unfinished(validations: Sequence[CrossValidation], wanted: int) -> list[WorkItem]:
+    """Returns a work item for each subject set that still has folds to train.
+
+    If that would give fewer than `wanted` items, each set's fold slots are split among several.
+    """
+    todo = [
+        (validation, subject_set, 1 - validation.workdir.share_done(subject_set))
+        for validation in validations
+        for subject_set in validation.subject_sets
+        if not validation.workdir.is_done(subject_set)
+    ]
+    parts = min(-(-wanted // max(len(todo), 1)), FOLD_SLOTS)
+    return [
+        WorkItem(
+            validation.settings,
+            validation.workdir.root,
+            subject_set,
+            range(part, FOLD_SLOTS, parts),
+            left / parts,
+            validation.own,
+        )
+        for validation, subject_set, left in todo
+        for part in range(parts)
+    ]
+
+
+@functools.lru_cache(maxsize=1)
+def _validation(settings: Settings, root: Path, own: OwnCode) -> CrossValidation:
+    """Kept from one work item to the next, since the subjects of a run share their cohort."""
+    return CrossValidation(settings, opened(settings.data), Workdir(root), own=own)
+
+
+def run_item(item: WorkItem, advance: Callable[[float], None]) -> str | None:
+    """Trains one work item, and returns None or an error message.
+
+    Errors are returned rather than raised, because one item's failure must not stop the others.
+    """
+    try:
+        validation = _validation(item.settings, item.root, item.own)
+        validation.check_data(item.subject_set)
+        validation.run_subject_set(item.subject_set, advance, item.fold_slots)
+    except Exception as error:
+        if not isinstance(error, InputError | OSError | MemoryError):
+            logging.exception("%s failed in %s.", item.subject_set, item.root)
+        return explain(error)
+    return None
+
+
+def run_here(items: Sequence[WorkItem], advance: Callable[[float], None]) -> list[Failure]:
+    """Trains the items one after another in this process, and returns those that failed."""
+    return [(item, error) for item in items if (error := run_item(item, advance))]
+
+
+@contextlib.contextmanager
+def fresh_data() -> Iterator[None]:
+    """Forgets the opened data sets on exit, since their files may change between commands."""
+    try:
+        yield
+    finally:
+        opened.cache_clear()
+        _validation.cache_clear()

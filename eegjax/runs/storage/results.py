@@ -1,0 +1,279 @@
+"""Gathering a run's finished folds into its results and summary."""
+
+import contextlib
+import dataclasses
+import importlib.metadata
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from eegjax.data.names import in_order
+from eegjax.data.tables import ratings
+from eegjax.evaluation import active_learning
+from eegjax.evaluation.protocols import control
+from eegjax.evaluation.scores import metrics, rating_metrics, rating_scoring, relabelling
+from eegjax.runs.storage import designs, fold_record
+from eegjax.runs.storage.records import FORMAT_VERSION
+from eegjax.runs.storage.spreadsheet import write_csv
+from eegjax.runs.storage.workdir import Workdir
+from eegjax.support import digest, files
+from eegjax.verdict.assessment import KEYS, index_of
+from eegjax.verdict.designs import Design
+from eegjax.verdict.summary import verdict
+
+SCORES = metrics.SCORES
+_LEADING = ("subject", "fold", "seed", "n_train", "n_test")
+_LIBRARIES = ("eegjax", "jax", "flax", "optax", "numpy", "scipy", "scikit-learn", "mne")
+_EXPORTED = (
+    "predictions",
+    "history",
+    "confidences",
+    "window_labels",
+    "variants",
+    "tuning",
+    "channels",
+    "learning_curve",
+    "bands",
+    "views",
+    "label_confusion",
+)
+
+
+@dataclasses.dataclass(frozen=True)
+class Run:
+    """The results of one experiment, as `eegjax.run` returns them."""
+
+    workdir: Path
+    summary: dict[str, Any]  # as in summary.json
+    results: pd.DataFrame  # as in results.csv
+    subjects: pd.DataFrame  # the scores of each subject
+
+
+def library_versions() -> dict[str, str]:
+    versions = {}
+    for name in _LIBRARIES:
+        try:
+            versions[name] = importlib.metadata.version(name)
+        except importlib.metadata.PackageNotFoundError:
+            versions[name] = "not installed"
+    return versions
+
+
+def _tables_of(workdir: Workdir, subject_set: str, name: str) -> Iterator[pd.DataFrame]:
+    for path in workdir.finished_folds(subject_set):
+        if (found := fold_record.load(path, name)) is not None:
+            yield found
+
+
+def read_once(root: Path) -> contextlib.AbstractContextManager[None]:
+    """Within this block, the folds that have finished are read only once."""
+    workdir = Workdir(root)
+    subject_sets = workdir.manifest()["blocks"]
+    return fold_record.read_once([p for own in subject_sets for p in workdir.finished_folds(own)])
+
+
+def tables(root: Path, name: str) -> Iterator[pd.DataFrame]:
+    """Yields the table called `name` of each finished fold that has one."""
+    workdir = Workdir(root)
+    found = (
+        part for own in workdir.manifest()["blocks"] for part in _tables_of(workdir, own, name)
+    )
+    if name == "variants" and (curve := table(root, "learning_curve")) is not None:
+        yield active_learning.with_best_draw(pd.concat(found), curve)
+    else:
+        yield from found
+
+
+def table(root: Path, name: str) -> pd.DataFrame | None:
+    """Joins the tables called `name` of all finished folds. Returns None if there are none."""
+    parts = list(tables(root, name))
+    return pd.concat(parts, ignore_index=True) if parts else None
+
+
+def _per_subject(
+    results: pd.DataFrame, predictions: pd.DataFrame, classes: list[str]
+) -> pd.DataFrame:
+    """Returns each subject's scores, averaged over folds and seeds. Trials are counted one by one.
+
+    Scores such as AUC are undefined on a fold that tests only one class. For a subject with such a
+    fold, they are computed from the predictions of all folds together.
+    """
+    means = results.drop(columns=["fold", "seed"]).groupby("subject").mean()
+    means, columns = means.loc[in_order(means.index)], [f"p_{name}" for name in classes]
+    scored = predictions[predictions["label"].isin(classes)]
+    trials = scored.groupby([*KEYS, "seed", "fold", "label"])[columns].mean()
+    right = np.array(classes)[trials.to_numpy().argmax(-1)] == trials.index.get_level_values(
+        "label"
+    )
+    means["trial_accuracy"] = pd.Series(right, trials.index, float).groupby("subject").mean()
+    pooled = scored[scored["subject"].isin(results["subject"][results["auc"].isna()])]
+    for subject, own in pooled.groupby("subject"):
+        truth = own["label"].to_numpy()[:, None] == np.array(classes)
+        scores = metrics.scores(truth, own[columns].to_numpy(), majority=0)
+        for name in metrics.ACROSS_CLASSES:
+            means.loc[subject, name] = scores[name]
+    return means
+
+
+def _per_rater(results: pd.DataFrame, predictions: pd.DataFrame) -> pd.DataFrame:
+    """As `_per_subject`. A fold has too few ratings to correlate, so each seed's are pooled."""
+    means = results.drop(columns=["fold", "seed"]).groupby("subject").mean()
+    trials = predictions.groupby(["seed", *KEYS])[
+        ["rating", "reach", "predicted", "lower", "upper"]
+    ].mean()
+    by_seed = [rating_scoring.by_subject(own) for _, own in trials.reset_index().groupby("seed")]
+    means[list(rating_metrics.SCORES)] = pd.concat(by_seed).groupby("subject").mean()
+    if "label_class" in predictions:
+        cut = predictions.assign(label=predictions["label_class"], p_low=1 - predictions["p_high"])
+        of_classes = _per_subject(results, cut, list(ratings.CLASSES))
+        means[list(SCORES)] = of_classes[list(SCORES)]
+    return means.loc[in_order(means.index)]
+
+
+def per_subject(
+    results: pd.DataFrame, predictions: pd.DataFrame, manifest: dict[str, Any]
+) -> pd.DataFrame:
+    if manifest.get("scale"):
+        return _per_rater(results, predictions)
+    return _per_subject(results, predictions, manifest["classes"])
+
+
+def scores_of(
+    subjects: pd.DataFrame, results: pd.DataFrame, manifest: dict[str, Any]
+) -> dict[str, Any]:
+    """The first part of a summary: the means over subjects, and what they are of."""
+    means, scale = subjects.mean(), manifest.get("scale")
+    names = (*SCORES, *rating_metrics.SCORES, "in_candidates", "train_time_s", "test_time_ms")
+    return {
+        "format_version": FORMAT_VERSION,
+        **{score: _number(means.get(score, np.nan)) for score in names},
+        "scale": scale and scale[:2],
+        "lag_s": float(results["lag_s"].median()) if "lag_s" in results else None,
+        "ambiguous_test_labels": not scale and bool(results["n_ambiguous"].any()),
+        "subjects": int(results["subject"].nunique()),
+        "classes": list(ratings.CLASSES) if scale else manifest["classes"],
+    }
+
+
+def _number(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def _design(workdir: Workdir, subject_set: str, manifest: dict[str, Any]) -> Design | None:
+    """Active learning asks for labels as it goes, so its folds' own records say what it had."""
+    if not (path := workdir.design_path(subject_set)).exists():
+        return None
+    design, config = designs.load(path), manifest["config"]
+    for told in (
+        _tables_of(workdir, subject_set, "confidences") if config["active"]["rounds"] else ()
+    ):
+        if design.lessons and told["seed"][0] == config["seed"]:
+            rows = index_of(design.trials).get_indexer(pd.MultiIndex.from_frame(told[KEYS]))
+            named = np.array(
+                [np.isin(manifest["classes"], own.split("|")) for own in told["label"]]
+            )
+            design.lessons.given[told["fold"][0], rows] = named / named.sum(-1, keepdims=True).clip(
+                1
+            )
+    return design
+
+
+def _control(workdir: Workdir, subject_sets: list[str], protocol: str) -> dict[str, Any]:
+    outcomes = [
+        [
+            control.Outcome(*(column.to_numpy() for _, column in found.items()))
+            for found in _tables_of(workdir, subject_set, "control")
+        ]
+        for subject_set in subject_sets
+    ]
+    leakage = control.verdict(outcomes)
+    return {
+        "control_accuracy": leakage.accuracy,
+        "control_chance": leakage.chance,
+        "control_limit": leakage.limit,
+        # With whole trials held out, only luck could make it fail.
+        "leaky": leakage.above and protocol == "window",
+    }
+
+
+def _transductive(root: Path, data: dict[str, Any]) -> bool:
+    """Whether test signals, without their labels, had a part in anything that was fitted."""
+    aligned = any(found["transductive"].any() for found in tables(root, "alignment"))
+    return aligned or data["ica"] or data["scaling"] == "minmax_with_test"
+
+
+def _view_weights(root: Path) -> dict[str, float] | None:
+    found = table(root, "views")
+    return None if found is None else found.groupby("view", sort=False)["weight"].mean().to_dict()
+
+
+def _what_the_method_did(root: Path, config: dict[str, Any]) -> dict[str, Any]:
+    """The labels that it changed, over the folds that counted them, and the score without it."""
+    method, summary = config["method"], dict.fromkeys(["relabelling", "supervised_accuracy"])
+    if method["name"] != "supervised" and (counts := table(root, "relabelling")) is not None:
+        totals = {name: round(counts[name].sum()) for name in relabelling.Relabelling._fields}
+        summary["relabelling"] = totals | {"folds": len(counts)}
+    if method.get("compare") and (variants := table(root, "variants")) is not None:
+        plain = variants[variants["variant"] == "supervised"]
+        summary["supervised_accuracy"] = _number(plain.groupby("subject")["accuracy"].mean().mean())
+    return summary
+
+
+def gather(root: Path) -> Run | None:
+    """Collects the folds finished so far into a `Run`. Returns None if none has finished."""
+    with read_once(root):
+        return _gathered(root)
+
+
+def _gathered(root: Path) -> Run | None:
+    workdir, parts = Workdir(root), list(tables(root, "results"))
+    if not parts:
+        return None
+    manifest, results = workdir.manifest(), pd.concat(parts, ignore_index=True)
+    scale, is_cut = manifest.get("scale"), manifest["config"]["data"]["threshold"] is not None
+    leading = [*_LEADING, *rating_metrics.SCORES * bool(scale), *SCORES * (is_cut or not scale)]
+    results = results.reindex(columns=list(dict.fromkeys([*leading, *results.columns])))
+    subject_sets = manifest["blocks"]
+    plans = [plan for plan in map(workdir.plan, subject_sets) if plan]
+    predictions = pd.concat(tables(root, "predictions"), ignore_index=True)
+    subjects, mended = per_subject(results, predictions, manifest), table(root, "label_model")
+    summary = {
+        **scores_of(subjects, results, manifest),
+        **_control(workdir, subject_sets, manifest["config"]["split"]["protocol"]),
+        **verdict(
+            predictions,
+            subjects,
+            [
+                _design(workdir, own, manifest)
+                for own in subject_sets
+                if workdir.finished_folds(own)
+            ],
+            manifest,
+        ),
+        "transductive": _transductive(root, manifest["config"]["data"]),
+        "estimated_noise": None if mended is None else float(mended["estimated_noise"].mean()),
+        **_what_the_method_did(root, manifest["config"]),
+        "views": _view_weights(root),
+        "simulated": any(plan.simulated for plan in plans),
+        "complete": all(workdir.share_done(subject_set) == 1 for subject_set in subject_sets),
+        "parameters": int(next(tables(root, "model"))["parameters"][0]) or None,
+        "channels": manifest["channels"],
+        "notes": [*manifest["notes"], *(note for plan in plans for note in plan.notes)],
+        "data_fingerprint": digest(manifest["fingerprints"]),
+        "versions": manifest["versions"],
+        "config": manifest["config"],
+    }
+    return Run(root, summary, results, subjects)
+
+
+def export(run: Run) -> None:
+    """Writes the run's CSV files and summary.json into its workdir."""
+    write_csv(run.workdir / "results.csv", [run.results])
+    for name in _EXPORTED:
+        if next(tables(run.workdir, name), None) is not None:
+            write_csv(run.workdir / f"{name}.csv", tables(run.workdir, name))
+    files.write_json(run.workdir / "summary.json", run.summary)

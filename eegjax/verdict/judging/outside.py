@@ -1,0 +1,165 @@
+"""Turns a study that eegjax did not train on into the designs that the verdict reads."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from eegjax.config import DataSettings
+from eegjax.data import scale
+from eegjax.data.scale import Scale
+from eegjax.data.studies import from_table
+from eegjax.data.tables.table_rows import Row
+from eegjax.data.trials import Dataset
+from eegjax.evaluation.protocols import rated
+from eegjax.evaluation.protocols.splits import Partition
+from eegjax.features.extraction import extract
+from eegjax.features.windows import Windows, concatenate
+from eegjax.support import InputError
+from eegjax.verdict import designs
+from eegjax.verdict.cues import Circumstances
+from eegjax.verdict.designs import Design, TrainingLabels
+
+
+class JudgedStudy(NamedTuple):
+    trials: Windows  # with one empty window each
+    classes: tuple[str, ...]
+    scale: Scale | None
+    in_time_order: bool
+    listed: np.ndarray | None  # the trials in the order of the user's table, if there is one
+    notes: tuple[str, ...]
+
+
+def with_signals(dataset: Dataset, data: DataSettings) -> JudgedStudy:
+    """The signals show copies of trials, and what the eyes and the muscles do."""
+    window_s = min([data.window_s, *dataset.durations])
+    plain = data.replace(views=None, window_s=window_s, step_s=window_s)
+    plain = plain if dataset.stored_features else plain.replace(features="raw")
+    trials = concatenate([extract(dataset, own, plain).bare() for own in dataset.subjects])
+    keys = zip(trials.subject, trials.session, trials.name, strict=True)
+    rows = [dataset.places.get(key, {}).get("row", 0) for key in keys]
+    listed = np.argsort(np.array(rows)) if len(rows) == len(dataset.places) else None
+    notes = (*dataset.notes, *trials.notes)
+    return JudgedStudy(trials, dataset.classes, dataset.scale, dataset.in_time_order, listed, notes)
+
+
+def from_rows(
+    rows: list[Row], in_time_order: bool, notes: list[str], data: DataSettings
+) -> JudgedStudy:
+    table, on, ratings = pd.DataFrame(rows), None, None
+    if data.rated:
+        on = Scale.of(ratings := scale.as_array(row.rated for row in rows), data.rating_scale)
+        classes, candidates = on.names, on.mask(ratings)
+    else:
+        classes = from_table.classes_of({own for row in rows for own in row.labels}, data)
+        candidates = np.array(
+            [[c in row.labels or not row.labels for c in classes] for row in rows]
+        )
+    onset = table["onset"].to_numpy(float)
+    trials = Windows(
+        x=np.empty((len(rows), 0, 0), np.float32),
+        trial=np.arange(len(rows)),
+        number=np.zeros(len(rows), int),
+        subject=np.array([row.subject for row in rows]),
+        session=np.array([row.session for row in rows]),
+        name=np.array([row.trial for row in rows]),
+        candidates=candidates,
+        recording=pd.factorize(table["file"])[0],
+        span=np.c_[onset, onset + [row.duration or 0 for row in rows]],
+        stimulus=np.array([row.stimulus for row in rows]),
+        landmarks=np.empty((0, 4), int),
+        simulated=False,
+        ratings=ratings,
+    )
+    return JudgedStudy(
+        trials, classes, on, in_time_order, np.argsort(table["number"].to_numpy()), (*notes,)
+    )
+
+
+def folds_in(rows: pd.DataFrame, trials: Windows) -> list[Partition]:
+    """From one seed's rows of predictions. Unless those list it, a fold learns all other labels.
+
+    Those include that of a test trial that has windows in another fold.
+    """
+    folds, everything = [], np.arange(len(trials.name))
+    spread = rows[rows["tested"]].groupby("at")["fold"].nunique()
+    for name, own in rows.groupby("fold", sort=False):
+        train, test = (np.unique(own["at"][own["tested"] == side]) for side in (False, True))
+        if rows["tested"].all():
+            train = np.union1d(np.setdiff1d(everything, test), spread.index[spread > 1])
+        train = train[trials.labelled[train]]
+        if not len(test) or not len(train):
+            lacks = "no labelled trial left to train on" if len(test) else "no test row"
+            raise InputError(
+                f"Fold {name} has {lacks}. The study must list the training trials too, and if"
+                " there is a column set, so must each fold."
+            )
+        folds.append(Partition(train, test))
+    return folds
+
+
+def protocol_of(study: JudgedStudy, folds: Sequence[Partition]) -> str:
+    """The strictest `split.protocol` that describes these folds."""
+    trials, known = study.trials, Circumstances(study.trials, study.in_time_order)
+
+    def apart(group: np.ndarray) -> bool:
+        return not any(np.isin(group[test], group[train]).any() for train, test in folds)
+
+    def unbroken(test: np.ndarray) -> bool:
+        places = pd.Series(known.moment[test]).groupby(known.subject[test])
+        return bool(
+            (places.max() - places.min() + 1 == places.size()).all() and places.size().min() > 1
+        )
+
+    held_out = {
+        "window": not apart(trials.trial),
+        "subject": apart(known.subject),
+        "session": apart(known.session),
+        "stimulus": known.stimulus.min() >= 0
+        and np.bincount(known.stimulus).max() > 1
+        and apart(known.stimulus),
+        "block": known.position.any() and all(unbroken(test) for _, test in folds),
+    }
+    return next((name for name, holds in held_out.items() if holds), "trial")
+
+
+def leaks(trials: Windows, folds: Sequence[Partition]) -> dict[str, int]:
+    """How many test trials were trained on in their own fold, or overlap a trial that was."""
+    twice, touching = np.zeros((2, len(trials.name)), bool)
+    for train, test in folds:
+        trained, tested = (np.isin(trials.trial, own) for own in (train, test))
+        twice |= trained & tested
+        touching |= trials.touching(trained & ~tested) & tested
+    return {"trained_on": int(twice.sum()), "overlapping": int(touching.sum())}
+
+
+def designs_for(
+    study: JudgedStudy,
+    folds: Sequence[Partition],
+    protocol: str,
+    borrows: bool,
+    as_listed: bool = False,
+) -> list[Design]:
+    """A design for each subject, unless whole subjects are held out.
+
+    If the model `borrows`, it had all the other subjects' labels, or those that are `as_listed` in
+    its fold.
+    """
+    trials = rated.halved(study.trials)
+    labels = designs.as_lessons(study.trials.candidates, bool(study.scale)).astype(np.float32)
+    found, whose = [], trials.numbered(*["subject"] * (protocol != "subject"))
+    for own in (whose == number for number in range(whose.max() + 1)):
+        if not (used := [fold for fold in folds if own[fold.test].any()]):
+            continue
+        others, place = ~own & borrows, np.cumsum(own) - 1
+        told = np.array([np.isin(trials.trial, fold.train) for fold in used])
+        lent = told[:, others] | (not as_listed and protocol != "stimulus")
+        cohort = dataclasses.replace(trials.of_trials(others), measures=None, artefacts=None)
+        lessons = TrainingLabels(
+            told[:, own, None] * labels[own], cohort, lent[..., None] * labels[others]
+        )
+        sides = [Partition(*(place[side[own[side]]] for side in fold)) for fold in used]
+        found.append(Design(trials.of_trials(own), sides, lessons))
+    return found

@@ -1,0 +1,16 @@
+"""Reads and runs the code blocks of the manual."""
+
+import re
+
+from tests.helpers import ROOT
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.S)
+
+
+def run_example(page, marker):
+    (code,) = [code for code in blocks(ROOT / "docs" / page, "python") if marker in code]
+    assert code.count("\n") < 30
+    exec(code, namespace := {"__name__": "__main__"})
+    return namespace
