@@ -47,6 +47,13 @@ def simulated_deap(tmp_path_factory):
     return folder
 
 
+@pytest.fixture(scope="module")
+def evoked_table(tmp_path_factory):
+    from tests.planted_effects import write
+
+    return write(tmp_path_factory.mktemp("evoked"), (1, 2, 3))
+
+
 @pytest.fixture(scope="session", autouse=True)
 def quick_compilation():
     """A toy run is nearly all compile time."""

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-import pytest
 
 import eegjax
 from eegjax.config import to_settings
@@ -33,11 +32,6 @@ def write(folder, seeds, name="trials.csv"):
         )
     pd.concat(tables).to_csv(folder / name, index=False)
     return folder / name
-
-
-@pytest.fixture(scope="module")
-def table(tmp_path_factory):
-    return write(tmp_path_factory.mktemp("evoked"), (1, 2, 3))
 
 
 def settings(table, **fields):

@@ -101,14 +101,12 @@ PIPELINES = {
     "cotrain": ModelEntry(
         "learners.cotraining.learner:CoTraining", "temporal+de", "temporal+de", epochs=60
     ),
-    "dlm": ModelEntry(
-        "learners.boltzmann.dlm:DLM", epochs=30, learning_rate=3e-3, per_channel=True
-    ),
+    "dlm": ModelEntry("learners.boltzmann:DLM", epochs=30, learning_rate=3e-3, per_channel=True),
     "semi_dlm": ModelEntry(
-        "learners.boltzmann.dlm:SemiDLM", epochs=30, learning_rate=3e-3, per_channel=True
+        "learners.boltzmann:SemiDLM", epochs=30, learning_rate=3e-3, per_channel=True
     ),
     "dbn_fisher_rbm": ModelEntry(
-        "learners.boltzmann.dlm:DBNFisherRBM", epochs=30, learning_rate=3e-3, per_channel=True
+        "learners.boltzmann:DBNFisherRBM", epochs=30, learning_rate=3e-3, per_channel=True
     ),
 }
 

@@ -12,7 +12,6 @@ import eegjax
 from eegjax import InputError
 from eegjax.main import main
 from tests.planted_effects import (
-    table,  # noqa: F401
     trained,
 )
 
@@ -95,11 +94,16 @@ def test_without_an_effect_few_studies_are_credited(by_film, held_out):
 
 
 @pytest.mark.slow
-def test_it_repeats_the_verdict_of_train_on_its_predictions(table, tmp_path):  # noqa: F811
-    own = trained(table, tmp_path / "own").summary
+def test_it_repeats_the_verdict_of_train_on_its_predictions(evoked_table, tmp_path):
+    own = trained(evoked_table, tmp_path / "own").summary
     assert (
         main(
-            ["judge", str(table), str(tmp_path / "own/predictions.csv"), f"--workdir={tmp_path}/j"]
+            [
+                "judge",
+                str(evoked_table),
+                str(tmp_path / "own/predictions.csv"),
+                f"--workdir={tmp_path}/j",
+            ]
         )
         == 0
     )
@@ -108,7 +112,7 @@ def test_it_repeats_the_verdict_of_train_on_its_predictions(table, tmp_path):  #
         assert found[name] == pytest.approx(own[name], rel=1e-3), name
     assert (found["confounds"], found["signals_checked"]) == (own["confounds"], True)
     assert "What the EEG adds" in (tmp_path / "j/report.html").read_text()
-    assert main(["judge", str(table), f"--workdir={tmp_path}/own"]) == 1
+    assert main(["judge", str(evoked_table), f"--workdir={tmp_path}/own"]) == 1
     assert json.loads((tmp_path / "own/summary.json").read_text()) == own
 
 

@@ -17,7 +17,6 @@ from eegjax.learners.own_code import OwnCode
 from tests.helpers import training_set_for
 from tests.planted_effects import (
     settings,
-    table,  # noqa: F401
     trained,
     trials_of,
 )
@@ -48,8 +47,8 @@ HIDDEN = {"labels__hidden": 0.5, "data__features": "covariance"}
     ],
     ids=lambda own: "-".join(map(str, own.values())),
 )
-def test_a_method_finds_the_evoked_effect(table, tmp_path, fields):  # noqa: F811
-    run = trained(table, tmp_path, **fields)
+def test_a_method_finds_the_evoked_effect(evoked_table, tmp_path, fields):
+    run = trained(evoked_table, tmp_path, **fields)
     assert run.summary["trial_accuracy"] > 0.75
     assert run.summary["views"]["evoked"] > 0.5
     alone = (
@@ -66,8 +65,8 @@ def test_a_lone_window_is_read_by_what_it_shares_with_the_views(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_saved_model_reads_a_newcomers_trials(table, tmp_path):  # noqa: F811
-    fit.run(settings(table, method__name="jo", labels__noise=0.2), tmp_path)
+def test_a_saved_model_reads_a_newcomers_trials(evoked_table, tmp_path):
+    fit.run(settings(evoked_table, method__name="jo", labels__noise=0.2), tmp_path)
     x, labels = trials_of(9)
     model = eegjax.load_model(tmp_path)
     assert np.mean(model.predict(x) == labels) > 0.85

@@ -19,11 +19,16 @@ from eegjax.report import terminal
 from eegjax.report.analysis import effects, evoked
 from eegjax.runs.storage import records
 from tests.helpers import write_fif
-from tests.planted_effects import settings, trained, trials_of, write
+from tests.planted_effects import (
+    settings,
+    trained,
+    trials_of,
+    write,
+)
 
 
-def test_an_evoked_effect_is_found_named_and_drawn(table, tmp_path):
-    run = trained(table, tmp_path, labels__noise=0.2, labels__hidden=0.3)
+def test_an_evoked_effect_is_found_named_and_drawn(evoked_table, tmp_path):
+    run = trained(evoked_table, tmp_path, labels__noise=0.2, labels__hidden=0.3)
     assert run.summary["trial_accuracy"] > 0.9
     assert run.summary["views"]["evoked"] > 0.8
     assert "relies most on the evoked waveform" in terminal.closing_table(run)
@@ -39,12 +44,12 @@ def test_an_evoked_effect_is_found_named_and_drawn(table, tmp_path):
     assert 0.88 < covered.mean() < 1
 
 
-def test_without_that_view_it_is_missed_and_none_is_named(table, tmp_path):
+def test_without_that_view_it_is_missed_and_none_is_named(evoked_table, tmp_path):
     slow = ((1, 4), (8, 14))  # which hold the wave's power
-    run = trained(table, tmp_path / "none", data__views="none", data__bands=slow)
+    run = trained(evoked_table, tmp_path / "none", data__views="none", data__bands=slow)
     assert run.summary["trial_accuracy"] < 0.65
     assert run.summary["views"] is None
-    run = trained(table, tmp_path / "power", data__views="power", data__bands=slow)
+    run = trained(evoked_table, tmp_path / "power", data__views="power", data__bands=slow)
     assert "No view was shown to carry an effect" in terminal.closing_table(run)
 
 
@@ -60,8 +65,8 @@ def test_without_that_view_it_is_missed_and_none_is_named(table, tmp_path):
     ],
     ids=str,
 )
-def test_it_is_found_under_other_options(table, tmp_path, fields):
-    assert trained(table, tmp_path, **fields).summary["trial_accuracy"] > 0.85
+def test_it_is_found_under_other_options(evoked_table, tmp_path, fields):
+    assert trained(evoked_table, tmp_path, **fields).summary["trial_accuracy"] > 0.85
 
 
 @pytest.mark.parametrize(
@@ -72,14 +77,14 @@ def test_it_is_found_under_other_options(table, tmp_path, fields):
         ({"data__features": "de"}, "data.features=covariance"),
     ],
 )
-def test_views_are_left_out_where_they_cannot_be_used(table, field, cause):
-    assert not settings(table, **field).data.views
+def test_views_are_left_out_where_they_cannot_be_used(evoked_table, field, cause):
+    assert not settings(evoked_table, **field).data.views
     with pytest.raises(eegjax.InputError, match=cause):
-        settings(table, data__views="evoked", **field)
+        settings(evoked_table, data__views="evoked", **field)
 
 
-def test_bands_of_ones_own_keep_the_other_frequencies_out(table, tmp_path):
-    assert trained(table, tmp_path, data__bands=((31, 45),)).summary["trial_accuracy"] < 0.65
+def test_bands_of_ones_own_keep_the_other_frequencies_out(evoked_table, tmp_path):
+    assert trained(evoked_table, tmp_path, data__bands=((31, 45),)).summary["trial_accuracy"] < 0.65
 
 
 def test_the_views_do_not_give_a_trials_length_away_and_a_note_warns_of_it(tmp_path):
@@ -98,15 +103,15 @@ def test_the_views_do_not_give_a_trials_length_away_and_a_note_warns_of_it(tmp_p
 
 
 @pytest.mark.slow
-def test_a_workdir_from_before_the_views_finishes_under_its_own_recipe(table, tmp_path):
-    trained(table, tmp_path, data__views="none", method__doubt=False)
+def test_a_workdir_from_before_the_views_finishes_under_its_own_recipe(evoked_table, tmp_path):
+    trained(evoked_table, tmp_path, data__views="none", method__doubt=False)
     expected = pd.read_csv(tmp_path / "predictions.csv")
     manifest = records.read(tmp_path / "run.json")
     del manifest["config"]["data"]["views"], manifest["config"]["method"]["doubt"]
     records.write(tmp_path / "run.json", manifest)
     for fold in (0, 1):
         next(tmp_path.glob(f"folds/*/seed0-fold{fold}.npz")).unlink()
-        assert trained(table, tmp_path).summary["views"] is None
+        assert trained(evoked_table, tmp_path).summary["views"] is None
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "predictions.csv"), expected, atol=1e-4)
 
 
@@ -135,9 +140,9 @@ def test_suggest_guesses_from_fits_that_did_not_see_the_trial(tmp_path):
 
 
 @pytest.fixture(scope="module")
-def model(table):
-    fit.run(settings(table), table.parent / "model")
-    return table.parent / "model"
+def model(evoked_table):
+    fit.run(settings(evoked_table), evoked_table.parent / "model")
+    return evoked_table.parent / "model"
 
 
 def predicted(model, path, *flags):
