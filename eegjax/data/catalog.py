@@ -54,15 +54,15 @@ def lacks_signals(data: DataSettings) -> bool:
     return open_dataset(data.replace(features="de")).stored_features
 
 
-def _is_a_labs_own(file: Path, name: str) -> bool:
+def _only_shares_the_name(file: Path, name: str) -> bool:
     """Whether a file is only named as DEAP's or SEED's are, like any lab's s01.mat."""
     if name not in ("deap", "seed"):
         return False
     if file.suffix.lower() != ".mat":
         return text.looks_like_numbers(file) and not file.read_bytes().endswith(pickle.STOP)
     try:
-        with downloads.reading(file) as opened:
-            shapes = [shape for _, shape, _ in scipy.io.whosmat(opened)]
+        with downloads.reading(file) as stream:
+            shapes = [shape for _, shape, _ in scipy.io.whosmat(stream)]
     except InputError as error:
         return "7.3" in str(error)
     if name == "seed":
@@ -77,10 +77,10 @@ def recognise(path: Path, data: DataSettings | None = None) -> str | None:
     for name, corpus in CORPORA.items():
         if _prepared_folders(path, name):
             return name
-        if name != "seed_iv" and (found := downloads.matching(path, corpus.pattern)):
-            if _is_a_labs_own(next(iter(found)), name):
+        if name != "seed_iv" and (files := downloads.matching(path, corpus.pattern)):
+            if _only_shares_the_name(next(iter(files)), name):
                 continue
-            trials = seed.trial_keys(next(iter(found))).values() if name == "seed" else ()
+            trials = seed.trial_keys(next(iter(files))).values() if name == "seed" else ()
             return "seed_iv" if len(seed.SEED_IV_LABELS[0]) in map(len, trials) else name
     return None
 

@@ -69,12 +69,12 @@ def is_class(name: str) -> bool:
 
 
 def odd_ones_out(names: Sequence[str]) -> list[int]:
-    """The positions of names that are no electrode's, nor one of a series such as E1, E2."""
+    """Returns the positions of names that are neither 10-05 nor in a series such as E1, E2."""
     stems = [re.sub(r"\d+", "", name) for name in names]
     return [
-        at
-        for at, name in enumerate(names)
-        if stems.count(stems[at]) == 1 and not on_scalp(canonical(name))
+        position
+        for position, name in enumerate(names)
+        if stems.count(stems[position]) == 1 and not on_scalp(canonical(name))
     ]
 
 
@@ -84,24 +84,26 @@ def holds_codes(values: np.ndarray) -> bool:
     if len(values) < 20 or (distinct := len(np.unique(values))) == 1:
         return False
     steps = np.diff(values)
-    usual = np.median(steps)
-    steady = np.isclose(steps, usual, rtol=0.01, atol=0).mean() > 0.9
-    return bool(steady and (usual != 0 or distinct <= _MOST_CODES))
+    median_step = np.median(steps)
+    steady = np.isclose(steps, median_step, rtol=0.01, atol=0).mean() > 0.9
+    return bool(steady and (median_step != 0 or distinct <= _MOST_CODES))
 
 
-def positions(names: Sequence[str], wanted: Sequence[str], where: object) -> list[int]:
-    """Returns the index in `names` of each wanted channel. Errors name `where` as the source."""
-    found = collections.defaultdict(list)
+def positions(names: Sequence[str], requested: Sequence[str], where: object) -> list[int]:
+    """Returns the index in `names` of each requested channel. Errors name the source `where`."""
+    by_name = collections.defaultdict(list)
     for position, name in enumerate(names):
-        found[canonical(name)].append(position)
-    keys = [canonical(name) for name in wanted]
-    if missing := [key for key in keys if key not in found]:
+        by_name[canonical(name)].append(position)
+    keys = [canonical(name) for name in requested]
+    if missing := [key for key in keys if key not in by_name]:
         raise InputError(
-            f"{where} lacks the channel {listing(missing)}. It has: {listing(found, most=70)}."
+            f"{where} lacks the channel {listing(missing)}. It has: {listing(by_name, most=70)}."
         )
-    if twice := [names[position] for key in keys if len(found[key]) > 1 for position in found[key]]:
+    if duplicates := [
+        names[position] for key in keys if len(by_name[key]) > 1 for position in by_name[key]
+    ]:
         raise InputError(
-            f"{where}: the channels {listing(dict.fromkeys(twice))} name the same electrode."
+            f"{where}: the channels {listing(dict.fromkeys(duplicates))} name the same electrode."
             " Name the other channels with data.channels."
         )
-    return [found[key][0] for key in keys]
+    return [by_name[key][0] for key in keys]

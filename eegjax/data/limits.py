@@ -15,11 +15,11 @@ RECORDING_VALUES = 10**9  # channels × samples
 WINDOW_VALUES = 2 * 10**9  # in all the windows that are held at once; 8 GB
 
 
-def check_file(path: Path, most: int, kind: str) -> None:
-    """Raises an InputError if the file has more than `most` bytes. `kind` names it in words."""
-    if (size := path.stat().st_size) > most:
+def check_file(path: Path, max_bytes: int, kind: str) -> None:
+    """Raises an InputError if the file exceeds `max_bytes`. `kind` names it in words."""
+    if (size := path.stat().st_size) > max_bytes:
         raise InputError(
-            f"{path} has {size / 1e6:,.0f} MB, and {kind} may have {most / 1e6:,.0f} MB."
+            f"{path} has {size / 1e6:,.0f} MB, and {kind} may have {max_bytes / 1e6:,.0f} MB."
             " Leave it out, or pass its contents to eegjax.load in Python."
         )
 

@@ -30,21 +30,21 @@ def in_order(names: Iterable[str]) -> list[str]:
     return sorted(set(names), key=lambda name: (natural_key(name), name))
 
 
-def chosen_subjects(available: Iterable[str], wanted: Sequence[str]) -> list[str]:
-    """Returns the subjects that `wanted` (`data.subjects`) names, or all if it is empty.
+def chosen_subjects(available: Iterable[str], requested: Sequence[str]) -> list[str]:
+    """Returns the subjects that `requested` (`data.subjects`) names, or all if it is empty.
 
     They come in natural order. A bare number such as 3 also finds s03.
     """
     subjects, chosen = in_order(available), set()
-    for name in wanted:
-        found = [subject for subject in subjects if natural_key(subject) == natural_key(name)]
-        if not found and name.isdecimal():
+    for name in requested:
+        matches = [subject for subject in subjects if natural_key(subject) == natural_key(name)]
+        if not matches and name.isdecimal():
             pattern = rf"\D*0*{int(name)}\D*"
-            found = [subject for subject in subjects if re.fullmatch(pattern, subject)]
-        if len(found) != 1:
+            matches = [subject for subject in subjects if re.fullmatch(pattern, subject)]
+        if len(matches) != 1:
             raise InputError(
-                f"data.subjects names {name!r}, which matches {listing(found) or 'no subject'}."
+                f"data.subjects names {name!r}, which matches {listing(matches) or 'no subject'}."
                 f" The data has: {listing(subjects, most=40)}."
             )
-        chosen.add(found[0])
-    return [subject for subject in subjects if subject in chosen or not wanted]
+        chosen.add(matches[0])
+    return [subject for subject in subjects if subject in chosen or not requested]

@@ -13,27 +13,27 @@ from eegjax.support import InputError, listing
 _CLIPPED_SHARE = 0.01
 _LONGEST_BRIDGE_S = 0.5
 _MOST_PLACEHOLDERS = 4
-_PLACEHOLDER_STEPS = 20  # no real sample lies so many usual steps from the one before
+_PLACEHOLDER_STEPS = 20  # no real sample lies so many median steps from the one before
 
 
 def filled_in(recording: Recording, ch_names: Sequence[str]) -> Recording:
-    """Bridges NaN with straight lines so that filters can run, and records where it did.
+    """Interpolates NaN linearly so that filters can run, and records the spans as `missing`.
 
-    A longer gap is a break, which no filter crosses.
+    A gap longer than `_LONGEST_BRIDGE_S` also becomes a pair of joins, which no filter crosses.
     """
-    known = np.isfinite(recording.signal)
-    if known.all():
+    finite = np.isfinite(recording.signal)
+    if finite.all():
         return recording
-    if empty := [name for name, own in zip(ch_names, known, strict=True) if not own.any()]:
+    if empty := [name for name, ok in zip(ch_names, finite, strict=True) if not ok.any()]:
         raise InputError(
             f"{recording.name}: {listing(empty)} holds only NaN, or is all marked bad. Leave it"
             " out with data.channels."
         )
-    at = np.arange(known.shape[1])
+    time = np.arange(finite.shape[1])
     signal = [
-        np.interp(at, at[ok], row[ok]) for row, ok in zip(recording.signal, known, strict=True)
+        np.interp(time, time[ok], row[ok]) for row, ok in zip(recording.signal, finite, strict=True)
     ]
-    edges = np.flatnonzero(np.diff(~known.all(0), prepend=False, append=False)) / recording.sfreq
+    edges = np.flatnonzero(np.diff(~finite.all(0), prepend=False, append=False)) / recording.sfreq
     missing = tuple(zip(edges[::2], edges[1::2], strict=True))
     breaks = [edge for span in missing if span[1] - span[0] > _LONGEST_BRIDGE_S for edge in span]
     joins = tuple(sorted({*recording.joins, *breaks}))
@@ -41,38 +41,41 @@ def filled_in(recording: Recording, ch_names: Sequence[str]) -> Recording:
 
 
 def placeholders(signal: np.ndarray) -> int:
-    """How many samples of zeros a logger wrote ahead of a [channel, time] signal with offsets."""
+    """Counts the zero samples that a logger wrote ahead of a [channel, time] signal.
+
+    They count only if a jump to the channels' DC offsets follows.
+    """
     start = np.nan_to_num(signal[:, :200].astype(float))
     count = int(start.any(0).argmax()) if start.size else 0
     if not 0 < count <= _MOST_PLACEHOLDERS or start.shape[1] < count + 10:
         return 0
-    usual_step = np.median(np.abs(np.diff(start[:, count:])))
-    return count * bool(np.median(np.abs(start[:, count])) > _PLACEHOLDER_STEPS * usual_step > 0)
+    median_step = np.median(np.abs(np.diff(start[:, count:])))
+    return count * bool(np.median(np.abs(start[:, count])) > _PLACEHOLDER_STEPS * median_step > 0)
 
 
 def _faults(samples: np.ndarray) -> list[str]:
-    known = samples if (finite := np.isfinite(samples)).all() else samples[finite]
-    faults = ["missing samples (NaN, gaps or marked bad)"] * (len(known) < len(samples))
-    repeats = np.count_nonzero(known[1:] == known[:-1]) / max(len(known) - 1, 1)
+    valid = samples if (finite := np.isfinite(samples)).all() else samples[finite]
+    faults = ["missing samples (NaN, gaps or marked bad)"] * (len(valid) < len(samples))
+    repeats = np.count_nonzero(valid[1:] == valid[:-1]) / max(len(valid) - 1, 1)
     if repeats > 0.9:
         faults.append("a flat signal")
     elif repeats > _CLIPPED_SHARE:
-        at_rail = (known == known.min()) | (known == known.max())
+        at_rail = (valid == valid.min()) | (valid == valid.max())
         faults += ["clipping"] * bool(
-            np.mean(at_rail[1:] & (known[1:] == known[:-1])) > _CLIPPED_SHARE
+            np.mean(at_rail[1:] & (valid[1:] == valid[:-1])) > _CLIPPED_SHARE
         )
     return faults
 
 
 def warnings_for(recordings: Iterable[Recording], ch_names: Sequence[str]) -> list[str]:
     """Returns one warning per kind of fault found, naming the channels and files that have it."""
-    found = collections.defaultdict(list)
+    places_by_fault = collections.defaultdict(list)
     for recording in recordings:
         for name, samples in zip(ch_names, recording.signal, strict=True):
             for fault in _faults(samples):
-                found[fault].append((name, PurePath(recording.name).name))
+                places_by_fault[fault].append((name, PurePath(recording.name).name))
     return [
         f"Found {fault} on {listing(dict.fromkeys(name for name, _ in places))}"
         f" in {listing(dict.fromkeys(file for _, file in places), 3)}."
-        for fault, places in found.items()
+        for fault, places in places_by_fault.items()
     ]

@@ -56,15 +56,15 @@ class Segment(NamedTuple):
 
 
 class Moment(NamedTuple):
-    """What is known of a piece of a trial whose rating runs through it."""
+    """A piece of a trial that was rated continuously, as with a dial."""
 
-    whole: str  # the name of that trial
-    number: int  # its place there, from 0
+    whole: str  # the name of the whole trial
+    number: int  # the piece's index in it, from 0
     course: tuple[float, ...]  # the mean rating after each of `data.lags_s`, or NaN
 
     @property
     def rating(self) -> float | None:
-        """After the first lag, which stands in until one is chosen."""
+        """The rating at the first lag, which is used until a lag is chosen."""
         return None if np.isnan(self.course[0]) else self.course[0]
 
 
@@ -78,7 +78,7 @@ class Trial:
     signal: Segment | np.ndarray  # an array holds a data set's own [window, channel, band] features
     baseline: Segment | None = None
     simulated: bool = False
-    epoched: bool = False  # cut out beforehand, so that only its samples tell whom it overlaps
+    epoched: bool = False  # cut out beforehand, so that only its samples can reveal overlap
     rating: Rating | None = None  # in place of `labels`, where the target is a number
     moment: Moment | None = None
 
@@ -92,7 +92,7 @@ class Source(NamedTuple):
 
     files: tuple[Path, ...] = ()
     details: str = ""  # what is not in the files, such as a trial table's rows
-    without_labels: str | None = None  # the details that features depend on, unless all of them
+    without_labels: str | None = None  # the details that features depend on; None means all
 
 
 @dataclasses.dataclass(frozen=True)
@@ -113,7 +113,7 @@ class Dataset:
     # Takes (subject, session, trial), and names the film or piece that was shown, or gives "".
     stimulus: Callable[[str, str, str], str] = lambda *_: ""
     in_time_order: bool = True  # whether trials of separate recordings are listed as they happened
-    durations: tuple[float, ...] = ()  # of all the trials in seconds, where they are a lab's own
+    durations: tuple[float, ...] = ()  # of all the trials in seconds, for a lab's own recordings
     # The same trials on other channels of the files, such as EOG.
     with_channels: "Callable[[tuple[str, ...]], Dataset] | None" = None
     scale: Scale | None = None  # where the target is a number. Its levels are then the `classes`.
@@ -129,7 +129,7 @@ class Dataset:
         return digest(subject, contents, details, self.classes, self.ch_names, self.sfreq)
 
     def signal_fingerprint(self, subject: str) -> str:
-        """Likewise, but the same for any labels of the same trials."""
+        """Returns a digest like `fingerprint` that does not change with the trials' labels."""
         files, details, without_labels = self.sources[subject]
         contents = [file_digest(path) for path in files]
         return digest(subject, contents, without_labels or details, self.ch_names, self.sfreq)

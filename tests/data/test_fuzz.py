@@ -47,16 +47,16 @@ pytestmark = pytest.mark.filterwarnings("ignore")
 
 def mangled(content, rng):
     for _ in range(rng.choice([1, 1, 2, 5])):
-        at, kind = int(len(content) * rng.random() ** 2), rng.randrange(6)
+        position, kind = int(len(content) * rng.random() ** 2), rng.randrange(6)
         if kind < 3 and (words := list(re.finditer(rb"[\w.:-]+", content))):
             word = words[int(len(words) * rng.random() ** 2)]
             content = content[: word.start()] + rng.choice(TOKENS) + content[word.end() :]
         elif kind == 3:
-            content = content[:at] + rng.randbytes(1) + content[at + 1 :]
+            content = content[:position] + rng.randbytes(1) + content[position + 1 :]
         elif kind == 4:
-            content = content[:at] + content[at + rng.choice([1, 20, 10**6]) :]
+            content = content[:position] + content[position + rng.choice([1, 20, 10**6]) :]
         else:
-            content = content[:at] + content[rng.randrange(at + 1) :]
+            content = content[:position] + content[rng.randrange(position + 1) :]
     return content
 
 
@@ -71,8 +71,10 @@ def survive(path, read, mangle=mangled):
             pass
         except Exception as error:
             where = pytest.ExceptionInfo.from_exception(error).traceback
-            ours = [entry for entry in where if "eegjax" in entry.path.parts][-1]
-            crashes[f"{ours.path.name}:{ours.lineno + 1}"] = f"seed {seed}: {error!r:.100}"
+            our_frame = [entry for entry in where if "eegjax" in entry.path.parts][-1]
+            crashes[f"{our_frame.path.name}:{our_frame.lineno + 1}"] = (
+                f"seed {seed}: {error!r:.100}"
+            )
     assert not crashes, "\n".join(map(str, crashes.items()))
 
 

@@ -15,15 +15,15 @@ from tests.helpers import write_events
 
 FILMS, PEOPLE = ["sea", "sea storm", "field"], ["p1", "p2"]
 AROUSAL = [[11, 12, 13], [21, 22, 23]]
-BODY = [[person, *own] for person, own in zip(PEOPLE, AROUSAL, strict=True)]
-BOTH = [[person, *(n for a in own for n in (0, a))] for person, *own in BODY]
+BODY = [[person, *ratings] for person, ratings in zip(PEOPLE, AROUSAL, strict=True)]
+TWO_SCALES = [[person, *(n for a in ratings for n in (0, a))] for person, *ratings in BODY]
 SHEETS = {
     "film_scale": [["participant", "sea_arousal", "seaStorm_arousal", "Field Arousal"], *BODY],
     "no scale": [["Ratings of March"], [], ["ID", *FILMS], *BODY],
     "films over scales": [
         ["", "sea", "", "sea storm", "", "field", ""],
         ["Subject No.", *["valence", "arousal"] * 3],
-        *BOTH,
+        *TWO_SCALES,
     ],
     "scales over films": [
         ["pp", "Arousal", "", "", "Valence", "", ""],
@@ -35,7 +35,7 @@ SHEETS = {
         ["Finished", "Your code", *(f"Rate your arousal - {film}" for film in FILMS)],
         ['{"ImportId":"x"}'] * 5,
         [0, "P1", "", "", ""],
-        *([1, person.upper(), *(f"{n} - quite" for n in own)] for person, *own in BODY),
+        *([1, person.upper(), *(f"{n} - quite" for n in ratings)] for person, *ratings in BODY),
     ],
     "a column per person": [["film", *PEOPLE], *zip(FILMS, *AROUSAL, strict=True)],
     "a count of responses": [
@@ -43,13 +43,13 @@ SHEETS = {
         *([count, 3 - count, *AROUSAL[2 - count]] for count in (1, 2)),
     ],
     "films in the order shown": [
-        ["subject", *(f"{what}_{at}" for at in (1, 2, 3) for what in ("video", "arousal"))],
+        ["subject", *(f"{what}_{number}" for number in (1, 2, 3) for what in ("video", "arousal"))],
         ["p1", "field", 13, "sea", 11, "sea storm", 12],
         ["p2", "sea storm", "much (22)", "field", 23, "sea", 21],
     ],
     "a row per scale": [
         ["subject", "scale", *FILMS],
-        *([person, "arousal", *own] for person, *own in BODY),
+        *([person, "arousal", *ratings] for person, *ratings in BODY),
         *([person, "valence", 0, 0, 0] for person in PEOPLE),
     ],
 }
@@ -71,9 +71,9 @@ def write_sheet(path, rows, merged=()):
         sheet = (book := xlwt.Workbook()).add_sheet("Sheet1", cell_overwrite_ok=True)
         for span in merged:
             sheet.merge(*span)
-        for at, row in enumerate(rows):
+        for index, row in enumerate(rows):
             for column, cell in enumerate(row):
-                sheet.write(at, column, cell)
+                sheet.write(index, column, cell)
         book.save(path)
     return path
 
@@ -83,9 +83,9 @@ def write_erp_study(folder, effect):
     for seed, subject in enumerate(("p1", "p2")):
         rng = np.random.default_rng(seed)
         signal, kinds = rng.normal(0, 10, (3, 128 * 62)), rng.integers(1, 3, 120)
-        for at in np.flatnonzero(kinds == 2):
-            signal[0, 64 * at + 42 : 64 * at + 62] += effect * np.sin(np.arange(20))
-        events = [(at / 2, 0, str(kind)) for at, kind in enumerate(kinds)]
+        for trial in np.flatnonzero(kinds == 2):
+            signal[0, 64 * trial + 42 : 64 * trial + 62] += effect * np.sin(np.arange(20))
+        events = [(trial / 2, 0, str(kind)) for trial, kind in enumerate(kinds)]
         write_events(folder / f"{subject}_raw.fif", events, signal=signal)
     return folder
 

@@ -18,29 +18,29 @@ _SLACK_S = 1.0
 
 
 def _entities(stem: str) -> set[tuple[str, str]]:
-    """In any letter case, and with run-01 as run-1."""
+    """Returns a file name's BIDS (key, value) entities, case-folded and with run-01 as run-1."""
     pairs = (part.casefold().partition("-") for part in stem.split("_") if part)
     return {(key, value.lstrip("0") if key == "run" else value) for key, _, value in pairs}
 
 
 def _sidecar(path: Path, kind: str) -> Path | None:
-    """The nearest table that applies: by the standard, one with no entity that the recording lacks.
+    """Finds the nearest table that applies by BIDS inheritance: its entities are a subset.
 
     mne-bids also accepts those of another run or acquisition, so the rule is applied here.
     """
     if not (name := _NAME.fullmatch(path.name)):
         return None
-    if own := companions.beside(path, f"{name[1]}_{kind}.tsv"):
-        return own
+    if adjacent := companions.beside(path, f"{name[1]}_{kind}.tsv"):
+        return adjacent
     ending, entities = f"{kind}.tsv", _entities(re.sub(r"_split-\d+", "", name[1]))
     for folder in path.absolute().parents:
-        named = {
-            own: _entities(own.name[: -len(ending)])
-            for own in sorted(folder.iterdir())
-            if re.fullmatch(rf"(.*_)?{ending}", own.name, re.IGNORECASE)
+        entities_of = {
+            table: _entities(table.name[: -len(ending)])
+            for table in sorted(folder.iterdir())
+            if re.fullmatch(rf"(.*_)?{ending}", table.name, re.IGNORECASE)
         }
-        if fitting := [own for own in named if named[own] <= entities]:
-            return max(fitting, key=lambda own: len(named[own]))
+        if applicable := [table for table in entities_of if entities_of[table] <= entities]:
+            return max(applicable, key=lambda table: len(entities_of[table]))
         if not re.fullmatch(r"eeg|(sub|ses)-.*", folder.name, re.IGNORECASE):
             break  # that was the data set's root
     return None
@@ -48,17 +48,19 @@ def _sidecar(path: Path, kind: str) -> Path | None:
 
 def _with_channels(file: RecordingFile, path: Path, data: DataSettings) -> RecordingFile:
     rows = read_sheet(path, {"name"}, data.encoding).records().values()
-    listed = {channels.canonical(row.get("name", "")): row for row in rows}
-    other = {
-        n for n, row in listed.items() if row.get("type", "").upper() not in ("EEG", "", "N/A")
+    rows_by_channel = {channels.canonical(row.get("name", "")): row for row in rows}
+    not_eeg = {
+        name
+        for name, row in rows_by_channel.items()
+        if row.get("type", "").upper() not in ("EEG", "", "N/A")
     }
-    bad = {name for name, row in listed.items() if row.get("status", "").lower() == "bad"}
+    bad = {name for name, row in rows_by_channel.items() if row.get("status", "").lower() == "bad"}
     marked = [*file.bad_channels, *(name for name in file.eeg_names if name in bad)]
     flags = zip(map(channels.canonical, file.ch_names), file.is_eeg, strict=True)
     return dataclasses.replace(
         file,
-        is_eeg=tuple(eeg and name not in bad | other for name, eeg in flags),
-        bad_channels=tuple(name for name in marked if name not in other),
+        is_eeg=tuple(eeg and name not in bad | not_eeg for name, eeg in flags),
+        bad_channels=tuple(name for name in marked if name not in not_eeg),
     )
 
 
@@ -66,7 +68,7 @@ def _events(file: RecordingFile, path: Path, data: DataSettings) -> tuple[list[E
     rows, notes = read_events(path, data, file.sfreq)
     # A numeric trial_type is the code itself, and `value` then only numbers the types.
     coded = any(re.fullmatch(r"(.*/)?S? *\d+", row.cells.get("trial_type", "")) for row in rows)
-    found = [
+    events = [
         Event(
             onset,
             duration,
@@ -76,30 +78,32 @@ def _events(file: RecordingFile, path: Path, data: DataSettings) -> tuple[list[E
         )
         for onset, duration, cells in rows
     ]
-    if (last := max((own.onset for own in found), default=0)) > file.seconds + _SLACK_S:
-        fitting = [
+    if (last := max((event.onset for event in events), default=0)) > file.seconds + _SLACK_S:
+        fitting_units = [
             unit
             for unit, per_second in (("samples", file.sfreq), ("ms", 1000))
             if last / per_second <= file.seconds + _SLACK_S and data.event_unit == "s"
         ]
         advice = (
-            f"If they are in {fitting[0]}, set data.event_unit={fitting[0]}." if fitting else ""
+            f"If they are in {fitting_units[0]}, set data.event_unit={fitting_units[0]}."
+            if fitting_units
+            else ""
         )
         raise InputError(
             f"{path}: the onsets reach {last:g} s, past the end of the recording"
             f" ({file.seconds:g} s). {advice or 'Is it the right recording, and whole?'}"
         )
-    return found, notes
+    return events, notes
 
 
-def applied(file: RecordingFile, path: Path, data: DataSettings) -> RecordingFile:
-    """A recording with its sidecars' bad channels, and with their events in place of its own."""
-    if listed := _sidecar(path, "channels"):
-        file = _with_channels(file, listed, data)
-    if not (listed := _sidecar(path, "events")):
+def with_sidecars(file: RecordingFile, path: Path, data: DataSettings) -> RecordingFile:
+    """Adds the sidecars' bad channels to a recording, and replaces its events by theirs."""
+    if sidecar := _sidecar(path, "channels"):
+        file = _with_channels(file, sidecar, data)
+    if not (sidecar := _sidecar(path, "events")):
         return file
     try:
-        found, notes = _events(file, listed, data)
+        events, notes = _events(file, sidecar, data)
     except InputError as error:  # no reason to stop if a trial table gives the onsets
         message = str(error)
 
@@ -107,5 +111,5 @@ def applied(file: RecordingFile, path: Path, data: DataSettings) -> RecordingFil
             raise InputError(message)
 
         return dataclasses.replace(file, events=refuse, notes=(*file.notes, message))
-    file = dataclasses.replace(file, events=found.copy, notes=(*file.notes, *notes))
-    return marks.marked(file, found, data.event_names)
+    file = dataclasses.replace(file, events=events.copy, notes=(*file.notes, *notes))
+    return marks.with_marks(file, events, data.event_names)

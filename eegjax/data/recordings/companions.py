@@ -20,26 +20,35 @@ _PLACEHOLDERS = (b"version https://git-lfs", b"/annex/objects/", b"../.git/annex
 
 
 def folded(name: str) -> str:
+    """Normalises a file name so that case and Unicode form do not count in comparisons."""
     return unicodedata.normalize("NFC", name).casefold()
 
 
 def beside(path: Path, name: str) -> Path | None:
-    """The file called `name` in the folder of `path`."""
+    """Returns the file called `name`, in any letter case, in the folder of `path`, or None."""
     if (exact := path.parent / name).is_file():
         return exact
     return next(
-        (own for own in sorted(path.parent.iterdir()) if folded(own.name) == folded(name)), None
+        (
+            sibling
+            for sibling in sorted(path.parent.iterdir())
+            if folded(sibling.name) == folded(name)
+        ),
+        None,
     )
 
 
 def header_of(path: Path) -> Path:
     """The file to open, if `path` is another part of the same recording."""
-    found = (beside(path, path.stem + suffix) for suffix in _HEADERS.get(path.suffix.lower(), ()))
-    return next(filter(None, found), path)
+    headers = (beside(path, path.stem + suffix) for suffix in _HEADERS.get(path.suffix.lower(), ()))
+    return next(filter(None, headers), path)
 
 
 def first_part(path: Path) -> Path:
-    """The FIF file that continues in `path`, or else `path`. Its name is only a hint."""
+    """Returns the first part of the split FIF recording that `path` is in, or else `path`.
+
+    A name such as x-1.fif is only a hint, so the first part must also list `path`.
+    """
     import mne
 
     name = _LATER_PART.sub(lambda part: "" if part["mne"] else "1".zfill(len(part[0])), path.name)
@@ -50,20 +59,20 @@ def first_part(path: Path) -> Path:
             parts = mne.io.read_raw_fif(first, on_split_missing="ignore").filenames
     except InputError:  # epochs, whose parts MNE does not list
         return first if re.search(r"epo(-\d+)?\.fif", path.name.lower()) else path
-    return first if path.resolve() in [Path(own).resolve() for own in parts] else path
+    return first if path.resolve() in [Path(filename).resolve() for filename in parts] else path
 
 
 def event_files(path: Path) -> list[Path]:
     """MNE's events file for `path`: x-eve.fif, x_raw-eve.fif and the like for x_raw.fif."""
     stem = Path(path.name.removesuffix(".gz")).stem
     stems = dict.fromkeys([stem, re.sub(r"[-_](raw|eeg)$", "", stem, flags=re.IGNORECASE)])
-    found = (beside(path, f"{own}{mark}eve.fif") for own in stems for mark in "-_")
-    return [own for own in found if own][:1]
+    candidates = (beside(path, f"{base}{separator}eve.fif") for base in stems for separator in "-_")
+    return [file for file in candidates if file][:1]
 
 
 def inside(folder: Path) -> tuple[Path, ...]:
     """The files of a recording that is a folder."""
-    return tuple(sorted(own for own in folder.rglob("[!.]*") if own.is_file()))
+    return tuple(sorted(file for file in folder.rglob("[!.]*") if file.is_file()))
 
 
 def check_downloaded(path: Path) -> None:

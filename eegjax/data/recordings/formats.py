@@ -57,17 +57,20 @@ def is_array_file(path: Path) -> bool:
 
 
 def is_binary_recording(path: Path) -> bool:
-    """Whether it is in a device's format. Of a recording in parts, only the first counts."""
+    """Whether a file is in a device's format. Of a split recording, only the first part is."""
     if _suffix(path) not in READERS:
         return _is_for_mne(path)
     if _suffix(path) in text.SUFFIXES or is_array_file(path):
         return False
-    other = _OTHER_FIF.search(path.name.lower().removesuffix(".gz"))
-    return not other and companions.first_part(path) == path
+    not_a_recording = _OTHER_FIF.search(path.name.lower().removesuffix(".gz"))
+    return not not_a_recording and companions.first_part(path) == path
 
 
 def open_recording(path: Path, data: DataSettings, whole: bool = True) -> RecordingFile:
-    """Unless `whole`, a later part of a split recording is read from its own start."""
+    """Opens a recording in any format, and applies its BIDS sidecars.
+
+    A later part of a split recording opens the whole one or, unless `whole`, starts at that part.
+    """
     header = companions.header_of(companions.first_part(path) if whole else path)
     companions.check_downloaded(header)
     if not (reader := READERS.get(_suffix(header))):
@@ -77,4 +80,4 @@ def open_recording(path: Path, data: DataSettings, whole: bool = True) -> Record
     if header != path:
         note = f"{path.name}: it is part of {header.name}, which was opened instead."
         file = dataclasses.replace(file, notes=(*file.notes, note))
-    return bids_sidecars.applied(file, header, data).under(data)
+    return bids_sidecars.with_sidecars(file, header, data).under(data)

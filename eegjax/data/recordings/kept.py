@@ -1,4 +1,4 @@
-"""Keeps what opening a file has parsed, so that loading it need not, as far as memory allows."""
+"""Caches what was parsed to open a file, within a memory budget, for loading its samples."""
 
 import weakref
 from collections.abc import Callable
@@ -16,17 +16,17 @@ def _stamp(path: Path) -> tuple[int, ...]:
 
 
 class Kept(Generic[Content]):
-    """Gives `content`, or parses the file `again` if there was no room or it has changed."""
+    """A callable that returns `content`, or calls `parse` if it did not fit or the file changed."""
 
     def __init__(
-        self, path: Path, content: Content, size: int, again: Callable[[], Content]
+        self, path: Path, content: Content, size: int, parse: Callable[[], Content]
     ) -> None:
-        self.path, self.again, self.size = path, again, size
+        self.path, self.parse, self.size = path, parse, size
         self._content: dict[tuple[int, ...], Content] = {}
-        if size + sum(own.size for own in _holders) <= _MOST_BYTES:
+        if size + sum(holder.size for holder in _holders) <= _MOST_BYTES:
             self._content[_stamp(path)] = content
             _holders.add(self)
 
     def __call__(self) -> Content:
-        found = self._content.get(_stamp(self.path))
-        return self.again() if found is None else found
+        content = self._content.get(_stamp(self.path))
+        return self.parse() if content is None else content

@@ -18,16 +18,21 @@ def is_mark(event: Event) -> bool:
     return bool(_JOIN.match(event.name) or _BAD.match(event.name))
 
 
-def marked(file: RecordingFile, events: Iterable[Event], wanted: Iterable[str]) -> RecordingFile:
-    """Adds the marks among `events`. A name among the `wanted` ones, such as "bad", is a trial."""
-    trials = {name.casefold() for name in wanted}
-    marks = [own for own in events if is_mark(own) and own.name.casefold() not in trials]
-    marks = [own for own in marks if own.onset < file.seconds]
-    bad = [own for own in marks if own.duration > 0 and not _JOIN.match(own.name)]
-    joins = [own.onset for own in marks if own not in bad and own.onset * file.sfreq > 1.5]
+def with_marks(
+    file: RecordingFile, events: Iterable[Event], trial_names: Iterable[str]
+) -> RecordingFile:
+    """Adds the bad stretches and joins among `events` to the file.
+
+    An event in `trial_names` is a trial and no mark, even if it is called "bad".
+    """
+    trials = {name.casefold() for name in trial_names}
+    marks = [event for event in events if is_mark(event) and event.name.casefold() not in trials]
+    marks = [mark for mark in marks if mark.onset < file.seconds]
+    bad = [mark for mark in marks if mark.duration > 0 and not _JOIN.match(mark.name)]
+    joins = [mark.onset for mark in marks if mark not in bad and mark.onset * file.sfreq > 1.5]
     note = (
         f"{PurePath(file.name).name}: stretches that are marked bad are left out: {len(bad)}, named"
-        f" {listing(dict.fromkeys(own.name for own in bad), 3)}."
+        f" {listing(dict.fromkeys(mark.name for mark in bad), 3)}."
     )
     return dataclasses.replace(
         file,

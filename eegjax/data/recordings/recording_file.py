@@ -52,27 +52,30 @@ class RecordingFile:
         return self.samples / self.sfreq
 
     def under(self, data: DataSettings) -> "RecordingFile":
-        """With `data.bad_channels=drop`, a bad channel is simply no EEG."""
+        """Applies `data.bad_channels`: with `drop`, bad channels are not interpolated."""
         return dataclasses.replace(self, bad_channels=()) if data.bad_channels == "drop" else self
 
     def to_mend(self, ch_names: Sequence[str]) -> list[str]:
-        """Those of `ch_names` that are marked bad, if there are good ones to estimate them from."""
-        return [own for own in ch_names if own in self.bad_channels and any(self.is_eeg)]
+        """Returns the bad channels among `ch_names`, if there are good ones to interpolate from."""
+        return [name for name in ch_names if name in self.bad_channels and any(self.is_eeg)]
 
-    def _load_mended(self, ch_names: Sequence[str]) -> np.ndarray:
-        wanted = channels.positions(self.ch_names, ch_names, self.name)
+    def _load_interpolated(self, ch_names: Sequence[str]) -> np.ndarray:
+        requested = channels.positions(self.ch_names, ch_names, self.name)
         if not (bad := self.to_mend(ch_names)):
-            return self.load(wanted)
+            return self.load(requested)
         good = np.flatnonzero(self.is_eeg).tolist()
-        loaded = self.load(needed := sorted({*wanted, *good})).astype(float, copy=False)
-        signal, sources = (loaded[np.searchsorted(needed, own)] for own in (wanted, good))
+        loaded = self.load(needed := sorted({*requested, *good})).astype(float, copy=False)
+        signal, sources = (
+            loaded[np.searchsorted(needed, positions)] for positions in (requested, good)
+        )
         weights = interpolation.weights(tuple(bad), tuple(self.eeg_names))
-        signal[[list(ch_names).index(own) for own in bad]] = weights @ sources
+        signal[[list(ch_names).index(name) for name in bad]] = weights @ sources
         return signal
 
     def read(self, ch_names: Sequence[str]) -> Recording:
+        """Loads the channels, with bad ones interpolated and bad stretches set to NaN."""
         limits.check_signal(len(ch_names), self.samples, self.name)
-        signal = self._load_mended(ch_names)
+        signal = self._load_interpolated(ch_names)
         signal = signal.astype(float) if self.bad else signal
         for mark in self.bad:
             if not mark.channels or {*map(channels.canonical, mark.channels)} & {*ch_names}:
@@ -82,7 +85,7 @@ class RecordingFile:
 
     @property
     def corrections(self) -> str:
-        """Whatever decides the samples beside `files`. It is empty for a plain recording."""
-        spans = [(float(own.onset), float(own.duration), own.channels) for own in self.bad]
+        """Describes the corrections to the samples, for a fingerprint. Empty if there are none."""
+        spans = [(float(mark.onset), float(mark.duration), mark.channels) for mark in self.bad]
         marks = [*spans, *map(float, self.joins), *self.bad_channels]
         return self.amended + repr(marks) * bool(marks)

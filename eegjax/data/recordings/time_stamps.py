@@ -17,7 +17,7 @@ class Timing(NamedTuple):
     sfreq: float
     missing: np.ndarray  # [sample - 1]: how many samples were lost after each
     restarts: tuple[int, ...] = ()  # the samples whose time jumps back
-    witness: str = "time stamps"  # what shows the gaps
+    evidence: str = "time stamps"  # what shows the gaps
 
 
 def typical_step(times: np.ndarray) -> float:
@@ -44,16 +44,16 @@ def _of_stamps(times: np.ndarray) -> Timing:
     """
     step, steps = typical_step(times), np.diff(times)
     jitter = float(np.percentile(np.abs(steps - step), 98))
-    least = max(0.75 * step, 2 * jitter)
+    min_gap = max(0.75 * step, 2 * jitter)
     lag = times - step * np.arange(len(times))
     span = _SPAN if jitter > step / 2 else 1
     before = scipy.ndimage.minimum_filter1d(lag, span, mode="nearest", origin=(span - 1) // 2)
     after = scipy.ndimage.minimum_filter1d(lag, span, mode="nearest", origin=-(span // 2))
     lasting = after[1:] - before[:-1]
-    gaps = (steps - step > least) & (lasting > least)
+    gaps = (steps - step > min_gap) & (lasting > min_gap)
     # Too few stamps follow the last ones to tell a short gap from a late burst.
-    gaps[max(len(gaps) - span + 1, 0) :] &= steps[max(len(gaps) - span + 1, 0) :] > 5 * least
-    backwards = np.flatnonzero(steps < -max(least, 0.5))
+    gaps[max(len(gaps) - span + 1, 0) :] &= steps[max(len(gaps) - span + 1, 0) :] > 5 * min_gap
+    backwards = np.flatnonzero(steps < -max(min_gap, 0.5))
     # Fit one slope to all the unbroken stretches, centring each so that gaps do not bias the rate.
     stretch, row = np.concatenate([[0], np.cumsum(gaps)]), np.arange(len(times))
     row = row - (np.bincount(stretch, row) / np.bincount(stretch))[stretch]
@@ -66,7 +66,7 @@ def _of_stamps(times: np.ndarray) -> Timing:
 
 
 def _skipped_counts(counter: np.ndarray) -> tuple[np.ndarray, int] | None:
-    """The samples lost after each row, and the samples in a turn (0 if the counter never wraps).
+    """Returns the samples lost after each row, and the counter's period (0 if it never wraps).
 
     It may count in twos, or once for a packet of several rows. None if it is no counter.
     """
@@ -77,16 +77,16 @@ def _skipped_counts(counter: np.ndarray) -> tuple[np.ndarray, int] | None:
     rows = int(np.median(np.diff(moves)))
     if np.mean(steps[moves] == step) < 0.5:
         return None
-    turn = 0.0
-    if (steps < 0).any():  # from the usual ends, since a device may send an odd count at the start
+    period = 0.0
+    if (steps < 0).any():  # use the frequent wrap points, since a first count may be spurious
         ends = (counter[:-1][steps < 0], counter[1:][steps < 0])
-        top, bottom = (np.unique(own, return_counts=True) for own in ends)
-        turn = (
+        top, bottom = (np.unique(end, return_counts=True) for end in ends)
+        period = (
             top[0][top[1] >= top[1].max() / 2][-1] - bottom[0][bottom[1] >= bottom[1].max() / 2][0]
         )
-        turn += step
-        steps = np.where(steps < 0, steps % turn, steps)
-    return np.rint(steps / step - 1).clip(0) * rows, round(turn / step) * rows
+        period += step
+        steps = np.where(steps < 0, steps % period, steps)
+    return np.rint(steps / step - 1).clip(0) * rows, round(period / step) * rows
 
 
 def _at_the_stated_rate(times: np.ndarray, stated: float) -> np.ndarray | None:
@@ -100,38 +100,38 @@ def _at_the_stated_rate(times: np.ndarray, stated: float) -> np.ndarray | None:
 def timing(
     times: np.ndarray | None, stated: float | None = None, counter: np.ndarray | None = None
 ) -> Timing | None:
-    """Sets a file's rows against its stamps in seconds, its stated rate and its sample counter.
+    """Estimates the rate and the gaps from stamps in seconds, a stated rate and a counter.
 
-    A counter sees the single lost samples that jitter hides, and the stamps see the whole turns
-    that it misses. Returns None if neither is usable. The rate is 0 if nothing reveals it.
+    A counter reveals the single lost samples that jitter hides, and the stamps reveal the whole
+    periods that it misses. Returns None if neither is usable. The rate is 0 if it is unknown.
     """
-    found = None if times is None else _of_stamps(times)
-    if found and times is not None and stated:
+    stamped = None if times is None else _of_stamps(times)
+    if stamped and times is not None and stated:
         exact = _at_the_stated_rate(times, stated)
-        found = found if exact is None or not exact.any() else Timing(stated, exact)
+        stamped = stamped if exact is None or not exact.any() else Timing(stated, exact)
     counted = None if counter is None else _skipped_counts(counter)
-    if not counted or not counted[0].any() or (found and found.restarts):
-        return found
-    missing, turn = counted
-    if not found or times is None:
+    if not counted or not counted[0].any() or (stamped and stamped.restarts):
+        return stamped
+    missing, period = counted
+    if not stamped or times is None:
         return Timing(stated or 0, missing, (), "sample counter")
-    late = (found.missing - missing).clip(0)
-    missing = missing + (turn * np.rint(late / turn) if turn else late)
+    late = (stamped.missing - missing).clip(0)
+    missing = missing + (period * np.rint(late / period) if period else late)
     rate = (len(missing) + missing.sum()) / (times[-1] - times[0])
-    if stated and abs(rate / stated - 1) > abs(found.sfreq / stated - 1) + 0.01:
-        return found  # the clock says that those samples never were
+    if stated and abs(rate / stated - 1) > abs(stamped.sfreq / stated - 1) + 0.01:
+        return stamped  # the clock contradicts the counter's losses
     return Timing(_nominal(rate, 0.01), missing, (), "sample counter")
 
 
-def or_in_order(found: Timing | None, rows: int, stated: float | None) -> Timing:
-    """Without a clock that runs on, the rows follow one another at the stated rate."""
-    if found and not found.restarts:
-        return found
-    return Timing(stated or 0, np.zeros(rows - 1), found.restarts if found else ())
+def or_consecutive(estimate: Timing | None, rows: int, stated: float | None) -> Timing:
+    """Returns `estimate` or, if it is None or restarts, gapless rows at the stated rate."""
+    if estimate and not estimate.restarts:
+        return estimate
+    return Timing(stated or 0, np.zeros(rows - 1), estimate.restarts if estimate else ())
 
 
 def in_seconds(times: np.ndarray, stated: float | None, where: str) -> np.ndarray:
-    """Rising stamps whose unit is not named."""
+    """Converts rising time stamps of unknown unit to seconds."""
     if 1e12 < times[0] < 1e13:  # milliseconds since 1970
         return times / 1e3
     if (step := typical_step(times)) < 1 / LOWEST_RATE:
@@ -145,22 +145,28 @@ def in_seconds(times: np.ndarray, stated: float | None, where: str) -> np.ndarra
 
 
 def places(missing: np.ndarray) -> np.ndarray:
-    """Each row's sample number, once the gaps keep their length."""
+    """Returns each row's sample number, given how many samples are `missing` after each row."""
     return np.r_[0, np.cumsum(missing + 1)].astype(int)
 
 
-def notes_on(name: str, found: Timing, stated: float | None, tolerance: float = 0.02) -> list[str]:
+def notes_on(
+    name: str, estimate: Timing, stated: float | None, tolerance: float = 0.02
+) -> list[str]:
     """Says where the stamps and counters disagree with the rate or with the number of rows."""
     notes = []
-    if stated and abs(found.sfreq / stated - 1) > tolerance:
-        notes.append(f"{name}: the time stamps show {found.sfreq:g} Hz, not the stated {stated:g}.")
-    if found.restarts:
-        notes.append(f"{name}: its time jumps back {len(found.restarts)} time(s); each is a join.")
-    if len(gaps := np.flatnonzero(found.missing)):
-        lost = found.missing.sum()
+    if stated and abs(estimate.sfreq / stated - 1) > tolerance:
         notes.append(
-            f"{name}: {len(gaps)} gap(s) in the {found.witness},"
-            f" {lost / found.sfreq:.3g} s in all ({lost:.0f} samples), the first at"
-            f" {(gaps[0] + 1) / found.sfreq:.4g} s."
+            f"{name}: the time stamps show {estimate.sfreq:g} Hz, not the stated {stated:g}."
+        )
+    if estimate.restarts:
+        notes.append(
+            f"{name}: its time jumps back {len(estimate.restarts)} time(s); each is a join."
+        )
+    if len(gaps := np.flatnonzero(estimate.missing)):
+        lost = estimate.missing.sum()
+        notes.append(
+            f"{name}: {len(gaps)} gap(s) in the {estimate.evidence},"
+            f" {lost / estimate.sfreq:.3g} s in all ({lost:.0f} samples), the first at"
+            f" {(gaps[0] + 1) / estimate.sfreq:.4g} s."
         )
     return notes

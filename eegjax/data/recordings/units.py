@@ -16,7 +16,7 @@ _TYPICAL, _PLAUSIBLE, _POSSIBLE = 15.0, (0.1, 1e3), (1e-3, 1e5)
 SAMPLE_S = 20
 
 
-def named(text: str | None) -> float | None:
+def microvolts_in(text: str | None) -> float | None:
     """The microvolts in a unit such as "uV", "microV" or "Volts". None if it is no such unit."""
     for unit, prefix in _SPELLINGS.items():
         if re.fullmatch(rf"({prefix})[ _-]?v(olts?)?", (text or "").strip().lower()):
@@ -25,19 +25,19 @@ def named(text: str | None) -> float | None:
 
 
 def amplitude(sample: np.ndarray, sfreq: float) -> float:
-    """The usual standard deviation over a second of [channel, time]. NaN if all of it is flat."""
+    """The median standard deviation over a second of [channel, time]. NaN if all is flat."""
     size = int(np.clip(sfreq, 1, sample.shape[1]))
     spread = sample[:, : sample.shape[1] // size * size].reshape(len(sample), -1, size)
     spread = (spread - spread[..., :1]).std(-1)
     return float(np.median(spread[spread > 0])) if (spread > 0).any() else np.nan
 
 
-def _judged(spread: float, stated: float | None, given: str | None) -> tuple[float, str]:
-    """The microvolts per stored number, and a note. `spread` is in stored numbers."""
+def _infer_unit(spread: float, stated: float | None, user_unit: str | None) -> tuple[float, str]:
+    """Returns the µV per stored number, and a note. `spread` is the stored numbers' amplitude."""
     if stated and not (spread * stated < _PLAUSIBLE[0] or spread * stated > _PLAUSIBLE[1]):
         return stated, ""
-    if given:
-        return MICROVOLTS[given.lower()], ""
+    if user_unit:
+        return MICROVOLTS[user_unit.lower()], ""
     if stated and _POSSIBLE[0] < spread * stated < _POSSIBLE[1]:
         size = "large" if spread * stated > _TYPICAL else "small"
         return (
@@ -53,29 +53,29 @@ def _judged(spread: float, stated: float | None, given: str | None) -> tuple[flo
     return MICROVOLTS[likeliest.lower()], f"{fault}, so it was read as {likeliest} (see data.unit)."
 
 
-def checked(
+def with_checked_units(
     file: RecordingFile,
     sample: np.ndarray,
     applied: Sequence[float],
     stated: Sequence[float | None],
-    given: str | None,
+    user_unit: str | None,
 ) -> RecordingFile:
     """Rescales the channels whose unit is off, judging those with the same unit together.
 
     Args:
-        file: as its reader loads it.
-        sample: some seconds of every channel, loaded likewise.
+        file: the recording, in the unit that its reader assumed.
+        sample: some seconds of every channel, [channel, time], as the reader loads it.
         applied: per channel, the microvolts per stored number that the reader assumed.
         stated: the same, as the file states it; None where it does not.
-        given: `data.unit`.
+        user_unit: `data.unit`.
     """
     factors, notes = np.ones(len(sample)), []
     kinds = list(zip(applied, stated, strict=True))
     for kind in dict.fromkeys(kinds):
-        alike = np.array([own == kind for own in kinds])
+        alike = np.array([channel_kind == kind for channel_kind in kinds])
         if (alike & file.is_eeg).any():
             spread = amplitude(sample[alike & file.is_eeg], file.sfreq) / kind[0]
-            unit, note = _judged(spread, kind[1], given)
+            unit, note = _infer_unit(spread, kind[1], user_unit)
             factors[alike] = unit / kind[0]
             notes += [f"{PurePath(file.name).name}: {note}"] * bool(note)
     if np.allclose(factors, 1):
@@ -89,15 +89,15 @@ def checked(
 
 
 def of_bare_numbers(
-    spreads: Sequence[float], given: str | None, name: str
+    spreads: Sequence[float], user_unit: str | None, name: str
 ) -> tuple[float, list[str]]:
-    """The microvolts in a number whose unit is not named, and notes. `given` is `data.unit`.
+    """Returns the µV per number of unnamed unit, and notes. `user_unit` is `data.unit`.
 
     No EEG varies by under a thousandth of a microvolt, so channels with such `spreads` are volts.
     """
-    if given:
-        return MICROVOLTS[given.lower()], []
-    typical = np.median([own for own in spreads if own > 0] or [_TYPICAL])
+    if user_unit:
+        return MICROVOLTS[user_unit.lower()], []
+    typical = np.median([spread for spread in spreads if spread > 0] or [_TYPICAL])
     if typical < 1e-3:
         return 1e6, [f"{name}: the values are tiny and were read as volts (see data.unit)."]
     size = "small" if typical < 1 else "large"

@@ -27,7 +27,7 @@ def table_for(file):
 
 
 @pytest.mark.parametrize(
-    ("folder", "windows", "note"),
+    ("folder", "count", "note"),
     [
         ("clean", 32, None),
         ("edf_paused", 24, "1 pause(s), 2 s in all"),
@@ -44,21 +44,21 @@ def table_for(file):
         ("table_minutes_seconds", 32, None),
     ],
 )
-def test_the_samples(real_data, folder, windows, note):
+def test_the_awkward_sample_files(real_data, folder, count, note):
     path = real_data / "awkward" / folder / ("p1.set" if "eeglab" in folder else "trials.csv")
-    dataset, found = read(path)
+    dataset, windows = read(path)
     assert (len(dataset.ch_names), dataset.sfreq) == ((8, 250) if "flow" in folder else (3, 128))
-    assert len(found.x) == windows
-    np.testing.assert_allclose(amplitudes(found), [10, 20, 30, 40][: len(found.name)], atol=0.3)
-    assert found.candidates.argmax(-1).tolist() == [0, 1, 0, 1][: len(found.name)]
-    notes = " ".join(dataset.notes + found.notes)
+    assert len(windows.x) == count
+    np.testing.assert_allclose(amplitudes(windows), [10, 20, 30, 40][: len(windows.name)], atol=0.3)
+    assert windows.candidates.argmax(-1).tolist() == [0, 1, 0, 1][: len(windows.name)]
+    notes = " ".join(dataset.notes + windows.notes)
     assert note in notes if note else not notes
 
 
 def test_events_after_a_pause_keep_their_time(tmp_path):
     signals = [
-        edfio.EdfSignal(own, 128, label=n, physical_dimension="uV")
-        for n, own in zip(NAMES, SIGNAL, strict=True)
+        edfio.EdfSignal(samples, 128, label=n, physical_dimension="uV")
+        for n, samples in zip(NAMES, SIGNAL, strict=True)
     ]
     notes = [edfio.EdfAnnotation(onset, 4, "go") for onset in (1, 35.5)]
     content = edfio.Edf(signals, annotations=notes).to_bytes()
@@ -77,14 +77,14 @@ def test_events_after_a_pause_keep_their_time(tmp_path):
     [("p.set", (14.5, 9, "boundary")), ("p_raw.fif", (14.5, 0, "EDGE boundary"))],
 )
 def test_no_window_or_filter_spans_a_join(tmp_path, file, mark, fields):
-    found = []
+    extracted = []
     for step in (0, 5000):
         signal = SIGNAL + step * (np.arange(5120) >= 14.5 * 128)
         table = table_for(write_events(tmp_path / file, [mark], signal=signal))
         data = data_settings(path=table, features="de", **fields)
-        found.append(extract(open_dataset(data), "p", data))
-    assert found[0].number[found[0].trial == 1].tolist() == [0, 1, 2, 4, 5, 6, 7]
-    np.testing.assert_allclose(found[0].x[..., 1], found[1].x[..., 1], atol=0.01)
+        extracted.append(extract(open_dataset(data), "p", data))
+    assert extracted[0].number[extracted[0].trial == 1].tolist() == [0, 1, 2, 4, 5, 6, 7]
+    np.testing.assert_allclose(extracted[0].x[..., 1], extracted[1].x[..., 1], atol=0.01)
 
 
 def test_brainvisions_new_segments_and_bad_intervals(tmp_path):
@@ -133,7 +133,7 @@ def test_a_misspelt_brainvision_unit(tmp_path):
 def test_codes_and_counts_are_no_signal_under_any_name(tmp_path):
     row = np.arange(5120)
     columns = [*SIGNAL, 0 * row, row // 1280, row % 256, row % 700 == 0]
-    table = pd.DataFrame({f"col{at}": 1 * own for at, own in enumerate(columns)})
+    table = pd.DataFrame({f"col{index}": 1 * column for index, column in enumerate(columns)})
     table.to_csv(tmp_path / "p.csv", index=False)
     names = open_recording(tmp_path / "p.csv", data_settings(sfreq=128)).eeg_names
     assert names == ["COL0", "COL1", "COL2", "COL3"]  # a flat channel is reported, and kept
@@ -162,7 +162,7 @@ def test_a_fif_files_events_count_from_its_first_sample(tmp_path):
     assert windows.span[:, 0].tolist() == [1, 11, 21]
 
 
-def test_an_empty_table_is_called_that(tmp_path):
+def test_an_empty_table_is_reported_as_empty(tmp_path):
     for content in ("", "file,subject,label\n"):
         (tmp_path / "t.csv").write_text(content)
         with pytest.raises(InputError, match="is an empty table"):

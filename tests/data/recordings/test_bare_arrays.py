@@ -28,9 +28,9 @@ LABELS = np.array([0, 1, 1, 0, 2, 2])
 
 
 def cells(*values):
-    found = np.empty(len(values), object)
-    found[:] = list(values)
-    return found
+    array = np.empty(len(values), object)
+    array[:] = list(values)
+    return array
 
 
 def read(path, **fields):
@@ -45,14 +45,14 @@ KINDS = ["a.mat", "a73.mat", "a.npz", "a.h5"]
 @pytest.mark.parametrize("name", KINDS)
 def test_the_signal_is_found_among_other_variables(tmp_path, name, turned):
     names = cells(*NAMES) if ".mat" in name else NAMES
-    others = {
+    extra_variables = {
         "Fs": 100,
         "ch_names": names,
         "age": 31,
         "ecg": SIGNAL[:2],
         "t": np.arange(1200) / 100,
     }
-    file, signal = read(save(tmp_path / name, x=SIGNAL.T if turned else SIGNAL, **others))
+    file, signal = read(save(tmp_path / name, x=SIGNAL.T if turned else SIGNAL, **extra_variables))
     assert (file.eeg_names, file.sfreq, file.notes) == (NAMES, 100, ())
     np.testing.assert_array_equal(signal, SIGNAL)
 
@@ -89,21 +89,21 @@ def test_lines_may_start_with_their_channels_name(tmp_path):
 
 
 def test_a_clock_and_a_marker_in_an_array_are_no_channels(tmp_path):
-    kept, marker = np.r_[:500, 550:1200], np.zeros(1200)
+    received, marker = np.r_[:500, 550:1200], np.zeros(1200)
     marker[[100, 700]] = 4, 5
-    np.save(tmp_path / "a.npy", np.c_[np.arange(1200) / 100, SIGNAL.T * 1e-6, marker][kept])
+    np.save(tmp_path / "a.npy", np.c_[np.arange(1200) / 100, SIGNAL.T * 1e-6, marker][received])
     file, signal = read(tmp_path / "a.npy")
     assert (file.eeg_names, file.sfreq) == (["CH1", "CH2", "CH3"], 100)
-    assert [(own.onset, own.name) for own in file.events()] == [(1, "4"), (7, "5")]
-    np.testing.assert_allclose(signal[:, kept], SIGNAL[:, kept])
+    assert [(event.onset, event.name) for event in file.events()] == [(1, "4"), (7, "5")]
+    np.testing.assert_allclose(signal[:, received], SIGNAL[:, received])
     assert np.isnan(signal[:, 500:550]).all()
 
 
 def test_nested_structs_attributes_and_onsets(tmp_path):
     content = {"cnt": SIGNAL.T, "nfo": {"fs": 100, "clab": cells(*NAMES)}}
     path = save(tmp_path / "a.mat", **content, mrk={"pos": [101, 501], "y": [-1, 1]})
-    found = trials_at(path, events=(("-1", "left"), ("1", "right")), event_duration_s=2)
-    assert (found.onset.tolist(), found.labels.tolist()) == ([1, 5], [("left",), ("right",)])
+    trials = trials_at(path, events=(("-1", "left"), ("1", "right")), event_duration_s=2)
+    assert (trials.onset.tolist(), trials.labels.tolist()) == ([1, 5], [("left",), ("right",)])
     with h5py.File(tmp_path / "a.h5", "w") as file:
         file.create_dataset("run/eeg", data=SIGNAL).attrs["sampling_rate"] = 250
         file["elsewhere"] = h5py.ExternalLink("missing.h5", "/x")
@@ -124,12 +124,12 @@ def test_nested_structs_attributes_and_onsets(tmp_path):
         ({"y": LABELS}, {}, r"holds no signal. It has: y \(6\)"),
     ],
 )
-def test_what_is_ambiguous_names_the_flag(tmp_path, content, fields, message):
+def test_the_error_for_an_ambiguous_file_names_the_flag(tmp_path, content, fields, message):
     with pytest.raises(InputError, match=message):
         read(save(tmp_path / "a.mat", **content), **{"sfreq": 100} | fields)
 
 
-def test_the_flags_settle_it(tmp_path):
+def test_flags_resolve_an_ambiguous_variable_and_axes(tmp_path):
     square = SIGNAL.reshape(60, 60)
     path = save(tmp_path / "a.mat", raw=SIGNAL, clean=square)
     signal = read(path, sfreq=100, variable="clean", axes=("time", "channel"))[1]
@@ -139,8 +139,8 @@ def test_the_flags_settle_it(tmp_path):
 def assert_epochs(path, labels, **fields):
     dataset = open_dataset(data_settings(path=path, **{"sfreq": 100} | fields))
     trials = [trial for subject in dataset.subjects for trial in dataset.read(subject)]
-    np.testing.assert_allclose([own.signal.samples() for own in trials], EPOCHS, rtol=1e-6)
-    assert ["".join(own.labels) for own in trials] == list(labels)
+    np.testing.assert_allclose([trial.signal.samples() for trial in trials], EPOCHS, rtol=1e-6)
+    assert ["".join(trial.labels) for trial in trials] == list(labels)
     return dataset
 
 
@@ -165,7 +165,7 @@ def test_other_ways_to_keep_epochs_and_their_labels(tmp_path):
     assert_epochs(
         save(tmp_path / "b.mat", eeg=cells(*EPOCHS), felt=ratings), "912873", target="felt_2"
     )
-    series = {f"eeg{number + 7}": own for number, own in enumerate(EPOCHS)}
+    series = {f"eeg{number + 7}": epoch for number, epoch in enumerate(EPOCHS)}
     assert_epochs(save(tmp_path / "c.mat", **series, label=LABELS), "011022", variable="eeg*")
     named = save(
         tmp_path / "d.npz", X=EPOCHS, labels=["bad", "good"] * 3, subject=[1, 1, 1, 2, 2, 2]
@@ -194,9 +194,9 @@ def test_each_array_of_several_brings_its_own_labels_and_subject(tmp_path):
     halves = {"X_a": EPOCHS[:3], "y_a": LABELS[:3], "X_b": EPOCHS[3:], "y_b": LABELS[3:]}
     assert_epochs(save(tmp_path / "a.npz", **halves), "011022", variable="X_*")
     groups = {
-        f"sub0{n}/{own[0]}": halves[f"{own[0]}_{half}"]
+        f"sub0{n}/{variable[0]}": halves[f"{variable[0]}_{half}"]
         for n, half in ((1, "a"), (2, "b"))
-        for own in "Xy"
+        for variable in "Xy"
     }
     dataset = assert_epochs(save(tmp_path / "b.h5", **groups), "011022", variable="*.X")
     assert dataset.subjects == ("sub01", "sub02")
@@ -216,16 +216,16 @@ def test_values_of_epochs_that_are_not_used_are_named(tmp_path):
 
 def test_runs_with_events_of_their_own(tmp_path):
     runs = [
-        {"X": own.T, "trial": [101, 301], "y": [n, 3], "fs": 100}
-        for n, own in enumerate(np.split(SIGNAL, 2, -1))
+        {"X": half.T, "trial": [101, 301], "y": [n, 3], "fs": 100}
+        for n, half in enumerate(np.split(SIGNAL, 2, -1))
     ]
-    found = trials_at(
+    trials = trials_at(
         save(tmp_path / "a.mat", data=cells(*runs)),
         variable="data.*.X",
         events="*",
         event_duration_s=1,
     )
-    assert (found.onset.tolist(), found.labels.sum()) == ([1, 3, 7, 9], tuple("0313"))
+    assert (trials.onset.tolist(), trials.labels.sum()) == ([1, 3, 7, 9], tuple("0313"))
 
 
 @pytest.mark.parametrize("name", ["a.csv", "a.npz"])
@@ -250,14 +250,14 @@ def test_a_table_must_account_for_every_epoch(tmp_path):
 
 @pytest.mark.parametrize("name", ["a.mat", "a73.mat"])
 def test_fieldtrip(tmp_path, name):
-    def structure(trials, **more):
-        times = cells(*(np.arange(own.shape[1]) / 100 - 0.5 for own in trials))
+    def structure(trials, **extra_fields):
+        times = cells(*(np.arange(trial.shape[1]) / 100 - 0.5 for trial in trials))
         return {
             "trial": cells(*trials),
             "time": times,
             "label": cells(*NAMES),
             "fsample": 100.0,
-            **more,
+            **extra_fields,
         }
 
     file, signal = read(save(tmp_path / "raw" / name, data=structure([SIGNAL])))
@@ -269,7 +269,7 @@ def test_fieldtrip(tmp_path, name):
         )
         dataset = open_dataset(data_settings(path=path))
         trials = dataset.read(dataset.subjects[0])
-        assert [own.labels[0] for own in trials] == list("011022")
+        assert [trial.labels[0] for trial in trials] == list("011022")
         np.testing.assert_allclose(trials[5].baseline.samples(), last[:, :50])
         np.testing.assert_allclose(trials[5].signal.samples(), last[:, 50:])
 
@@ -315,8 +315,8 @@ def test_the_declared_size_is_limited_and_a_truncated_file_is_named(tmp_path, mo
 )
 def test_files_of_channel_names(tmp_path, content):
     (tmp_path / "names.txt").write_text(content, encoding="utf-8")
-    found = naming.given(data_settings(path=tmp_path, channel_names="names.txt"))
-    assert [name.strip(".") for name in found] == NAMES
+    names = naming.given(data_settings(path=tmp_path, channel_names="names.txt"))
+    assert [name.strip(".") for name in names] == NAMES
 
 
 @pytest.mark.parametrize("name", KINDS)

@@ -37,7 +37,7 @@ def test_biosemis_device_state_and_idle_lines_are_no_part_of_a_code():
     ],
 )
 def test_what_users_type_finds_its_events(name, yes, no):
-    assert [own for own in yes + no if Event(0, 0, name).answers_to(own)] == yes
+    assert [pattern for pattern in yes + no if Event(0, 0, name).answers_to(pattern)] == yes
 
 
 @pytest.mark.parametrize(

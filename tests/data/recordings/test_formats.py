@@ -86,13 +86,13 @@ def test_neuroscan_cnt(tmp_path):
     header, counts = bytearray(900 + 2 * 75), SIGNAL.astype("<i2")
     header[225:243] = b"01/02/20\0\0" + b"10:00:00"
     end = len(header) + counts.nbytes
-    for kind, at, value in (("H", 370, 2), ("H", 376, 250), ("i", 864, 1000), ("i", 886, end)):
-        struct.pack_into(f"<{kind}", header, at, value)
-    for at, name in ((900, b"Fp1"), (975, b"Cz")):
-        header[at : at + len(name)] = name
-        struct.pack_into("<ff", header, at + 19, at / 100, 3.0)
-        struct.pack_into("<f", header, at + 59, 204.8)
-        struct.pack_into("<f", header, at + 71, 1.0)
+    for kind, offset, value in (("H", 370, 2), ("H", 376, 250), ("i", 864, 1000), ("i", 886, end)):
+        struct.pack_into(f"<{kind}", header, offset, value)
+    for offset, name in ((900, b"Fp1"), (975, b"Cz")):
+        header[offset : offset + len(name)] = name
+        struct.pack_into("<ff", header, offset + 19, offset / 100, 3.0)
+        struct.pack_into("<f", header, offset + 59, 204.8)
+        struct.pack_into("<f", header, offset + 71, 1.0)
     (tmp_path / "a.cnt").write_bytes(header + counts.T.tobytes() + struct.pack("<Bll", 1, 0, 0))
     file, signal = read(tmp_path / "a.cnt")
     assert (file.eeg_names, file.sfreq) == (["Fp1", "Cz"], 250)
@@ -124,8 +124,8 @@ def mind_monitor():
     rows = [
         f"{t:%Y-%m-%d %H:%M:%S.%f},0.3,{a},{b},1" for t, a, b in zip(stamps, *SIGNAL, strict=True)
     ]
-    for at in (0, 500):
-        rows.insert(at, rows[at].split(",")[0] + ",,,,,/muse/elements/blink")
+    for index in (0, 500):
+        rows.insert(index, rows[index].split(",")[0] + ",,,,,/muse/elements/blink")
     return "\n".join(["TimeStamp,Delta_TP9,RAW_TP9,RAW_AF7,HeadBandOn,Elements", *rows])
 
 
@@ -228,7 +228,7 @@ def test_inspect_shows_counts_and_warnings(tmp_path, capsys):
     signal[0], signal[1], signal[2, 9] = 3, np.repeat(signal[1, ::4], 4).clip(-12, 12), np.nan
     write_fif(tmp_path / "eeg/r0.fif", signal, names=("Fz", "Cz", "Pz", "Oz", "ECG"))
     assert main(["inspect", str(table)]) == 0
-    shown = " ".join(capsys.readouterr().out.split())
+    output = " ".join(capsys.readouterr().out.split())
     for expected in (
         "Subjects: 1 (a)",
         "Trials: 5",
@@ -238,4 +238,4 @@ def test_inspect_shows_counts_and_warnings(tmp_path, capsys):
         "clipping on Cz in",
         "(NaN, gaps or marked bad) on Pz in",
     ):
-        assert expected in shown
+        assert expected in output

@@ -21,15 +21,20 @@ NAMES = ["Fz", "Cz", "Pz"]
 SIGNAL = np.random.default_rng(0).normal(0, 10, (3, 2000)).astype(np.float32)
 
 
-def write_xdf(folder, more=b""):
+def write_xdf(folder, extra_chunks=b""):
     """Half a second of EEG is lost, and the markers run on another computer's clock."""
-    kept = np.r_[:700, 750:2000]
+    received = np.r_[:700, 750:2000]
     desc = "".join(f"<channel><label>{n}</label><unit>millivolts</unit></channel>" for n in NAMES)
     eeg = xdf_stream(
-        1, "EEG", 100, 100 + kept / 100, SIGNAL.T[kept] / 1000, desc=f"<channels>{desc}</channels>"
+        1,
+        "EEG",
+        100,
+        100 + received / 100,
+        SIGNAL.T[received] / 1000,
+        desc=f"<channels>{desc}</channels>",
     )
     markers = xdf_stream(2, "Markers", 0, [102, 112], ["calm", "tense"], offset=-500)
-    (folder / "p.xdf").write_bytes(b"XDF:" + chunk(1, b"<info/>") + markers + eeg + more)
+    (folder / "p.xdf").write_bytes(b"XDF:" + chunk(1, b"<info/>") + markers + eeg + extra_chunks)
     return folder / "p.xdf"
 
 
@@ -141,9 +146,11 @@ def test_one_of_two_eeg_streams_must_be_named(tmp_path):
 def test_the_xdf_samples(real_data):
     small = open_recording(real_data / "devices/xdf/minimal.xdf", data_settings())
     assert small.read(small.eeg_names).signal[:, 1].tolist() == [12, 22, 32]
-    assert next(own.onset for own in small.events() if own.name == "Hello") == pytest.approx(0.2)
+    assert next(event.onset for event in small.events() if event.name == "Hello") == pytest.approx(
+        0.2
+    )
     broken = open_recording(real_data / "devices/xdf/clock_resets.xdf", data_settings())
-    known = np.isfinite(broken.read(broken.eeg_names).signal[0])
-    assert (known.sum(), len(broken.events())) == (27815, 175)
-    assert np.diff(np.flatnonzero(known)).max() / broken.sfreq == pytest.approx(273.6, abs=0.5)
-    assert known[[round(own.onset * broken.sfreq) for own in broken.events()]].mean() > 0.95
+    finite = np.isfinite(broken.read(broken.eeg_names).signal[0])
+    assert (finite.sum(), len(broken.events())) == (27815, 175)
+    assert np.diff(np.flatnonzero(finite)).max() / broken.sfreq == pytest.approx(273.6, abs=0.5)
+    assert finite[[round(event.onset * broken.sfreq) for event in broken.events()]].mean() > 0.95

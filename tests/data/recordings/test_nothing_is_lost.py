@@ -1,4 +1,4 @@
-"""Readers set what they read against all else that a file says, and blame no sound file."""
+"""Readers cross-check the samples against a file's metadata, and refuse no valid file."""
 
 import logging
 import struct
@@ -38,17 +38,17 @@ def opened(path, **fields):
     ],
 )
 def test_the_samples_with_triggers(real_data, path, note):
-    dataset, found = read(real_data / "awkward" / path, events=("1", "2"), event_duration_s=8)
-    assert (found.span[:, 0].tolist(), set(found.session)) == ([1, 11, 21, 31], {"1"})
-    assert found.candidates.argmax(-1).tolist() == [0, 0, 1, 1]
-    np.testing.assert_allclose(amplitudes(found), [10, 20, 30, 40], atol=0.3)
+    dataset, windows = read(real_data / "awkward" / path, events=("1", "2"), event_duration_s=8)
+    assert (windows.span[:, 0].tolist(), set(windows.session)) == ([1, 11, 21, 31], {"1"})
+    assert windows.candidates.argmax(-1).tolist() == [0, 0, 1, 1]
+    np.testing.assert_allclose(amplitudes(windows), [10, 20, 30, 40], atol=0.3)
     assert note in " ".join(dataset.notes) if note else not dataset.notes
 
 
-def test_the_other_samples(real_data):
+def test_the_samples_without_a_header_or_with_lost_packets(real_data):
     folder = real_data / "awkward"
-    found = read(folder / "text_no_header/trials.csv", sfreq=128)[1]
-    np.testing.assert_allclose(amplitudes(found), [10, 20, 30, 40], atol=0.3)
+    windows = read(folder / "text_no_header/trials.csv", sfreq=128)[1]
+    np.testing.assert_allclose(amplitudes(windows), [10, 20, 30, 40], atol=0.3)
     file, signal, notes = opened(folder / "openbci_lost_packets/OpenBCI-RAW-p1.txt")
     assert file.seconds == pytest.approx(40, abs=0.02)
     assert f"({np.isnan(signal[0]).sum()} samples)" in notes
@@ -69,7 +69,7 @@ def test_the_other_samples(real_data):
     ],
 )
 def test_other_lines_of_a_trigger_channel(values, expected):
-    assert [own.name for own in of_triggers(np.repeat(values, 3), 1)] == expected
+    assert [event.name for event in of_triggers(np.repeat(values, 3), 1)] == expected
 
 
 def test_a_sum_that_is_mapped_keeps_its_label():
@@ -81,20 +81,22 @@ def test_a_sum_that_is_mapped_keeps_its_label():
 @pytest.mark.parametrize("step", [1, 2])
 def test_counters_and_clocks_put_samples_in_their_place(tmp_path, clock, step):
     rng = np.random.default_rng(0)
-    kept = np.flatnonzero(np.r_[1, rng.random(1998) > 0.1, 1])
-    kept = kept if clock == "none" else kept[(kept < 700) | (kept > 1000)]  # over a whole turn
+    received = np.flatnonzero(np.r_[1, rng.random(1998) > 0.1, 1])
+    received = (
+        received if clock == "none" else received[(received < 700) | (received > 1000)]
+    )  # over a whole turn
     table = pd.DataFrame(
-        {"Counter": kept * step % 256, "Fz": SIGNAL[0, kept], "Cz": SIGNAL[1, kept]}
+        {"Counter": received * step % 256, "Fz": SIGNAL[0, received], "Cz": SIGNAL[1, received]}
     )
     if clock != "none":
         table["time"] = (
-            kept // 12 * 12 + rng.random(len(kept)) / 10 if clock == "bursts" else kept
+            received // 12 * 12 + rng.random(len(received)) / 10 if clock == "bursts" else received
         ) / 250
     table.drop(columns=["Counter"] * (clock == "only")).to_csv(tmp_path / "a.csv", index=False)
     file, signal, notes = opened(tmp_path / "a.csv", sfreq=250)
     assert (file.sfreq, file.samples) == (250, 2000)
-    np.testing.assert_allclose(signal[:, kept], SIGNAL[:, kept])
-    assert f"({2000 - len(kept)} samples)" in notes
+    np.testing.assert_allclose(signal[:, received], SIGNAL[:, received])
+    assert f"({2000 - len(received)} samples)" in notes
 
 
 @pytest.mark.parametrize("stamp", [0, 1.7e9 - 0.004])
@@ -130,7 +132,7 @@ def test_an_older_emotiv_export(tmp_path):
     np.savetxt(tmp_path / "a.csv", rows, "%.4f", ", ", header=first, comments="")
     file, signal, notes = opened(tmp_path / "a.csv")
     assert (file.eeg_names, file.sfreq, notes) == (["AF3", "F7"], 128, "")
-    assert [own[:3:2] for own in file.events()] == [(2, "7")]
+    assert [event[:3:2] for event in file.events()] == [(2, "7")]
     np.testing.assert_allclose(signal, SIGNAL + 4200, atol=1e-3)
 
 
@@ -140,12 +142,12 @@ def test_a_cnt_files_count_of_samples_may_be_wrong(tmp_path, width, stated):
     header, counts = bytearray(900 + 2 * 75), SIGNAL.astype(width)
     header[225:243] = b"01/02/20\0\0" + b"10:00:00"
     end = len(header) + counts.nbytes
-    for kind, at, value in (("H", 370, 2), ("H", 376, 250), ("i", 864, stated), ("i", 886, end)):
-        struct.pack_into(f"<{kind}", header, at, value)
-    for at, name in ((900, b"Fp1"), (975, b"Cz")):
-        header[at : at + len(name)] = name
-        for offset, value in ((19, at / 100), (23, 3.0), (59, 204.8), (71, 1.0)):
-            struct.pack_into("<f", header, at + offset, value)
+    for kind, start, value in (("H", 370, 2), ("H", 376, 250), ("i", 864, stated), ("i", 886, end)):
+        struct.pack_into(f"<{kind}", header, start, value)
+    for start, name in ((900, b"Fp1"), (975, b"Cz")):
+        header[start : start + len(name)] = name
+        for offset, value in ((19, start / 100), (23, 3.0), (59, 204.8), (71, 1.0)):
+            struct.pack_into("<f", header, start + offset, value)
     (tmp_path / "a.cnt").write_bytes(header + counts.T.tobytes() + struct.pack("<Bll", 1, 0, 0))
     _, signal, notes = opened(tmp_path / "a.cnt")
     np.testing.assert_allclose(signal, counts, rtol=1e-5)
@@ -171,7 +173,7 @@ def test_brainvision_text(tmp_path, order):
     assert tmp_path / "a.dat" in file.files
 
 
-def test_an_xdf_footer_is_believed(tmp_path):
+def test_an_xdf_footer_reveals_lost_samples(tmp_path):
     eeg = xdf_stream(1, "EEG", 100, 100 + np.arange(2000) / 100, SIGNAL.T.astype("<f4"))
     footer = chunk(6, struct.pack("<I", 1) + b"<info><sample_count>2600</sample_count></info>")
     (tmp_path / "a.xdf").write_bytes(b"XDF:" + chunk(1, b"<info/>") + eeg + footer)
@@ -185,7 +187,7 @@ def test_a_split_recording_is_one_under_any_name(tmp_path, naming):
     (tmp_path / "lab").mkdir()
     parts = raw.save(tmp_path / "lab/p1_eeg.fif", split_size="4MB", split_naming=naming)
     assert len(parts) > 1
-    (tmp_path / "t.csv").write_text("file,subject\n" + "".join(f"{own},p\n" for own in parts))
+    (tmp_path / "t.csv").write_text("file,subject\n" + "".join(f"{part},p\n" for part in parts))
     for path in (tmp_path / "lab", parts[-1], tmp_path / "t.csv"):
         assert trials_at(path, events=("a", "b")).onset.tolist() == [9, 3900]
 
@@ -199,7 +201,7 @@ def test_whatever_a_library_says_becomes_a_note_without_its_advice(tmp_path, mon
         return read_raw(*arguments)
 
     monkeypatch.setattr(mne.io, "read_raw", talkative)
-    assert {own.partition("says: ")[2] for own in opened(path)[0].notes} == {
+    assert {note.partition("says: ")[2] for note in opened(path)[0].notes} == {
         "Skipped 3 blocks.",
         "Repaired a block",
     }
@@ -213,7 +215,7 @@ def test_a_wrong_call_is_not_blamed_on_the_file(tmp_path, monkeypatch):
         trials_at(tmp_path / "t.csv")
 
 
-def test_an_exception_of_our_own_is_not_blamed_on_the_file(tmp_path, monkeypatch):
+def test_a_bug_in_the_reader_is_not_blamed_on_the_file(tmp_path, monkeypatch):
     monkeypatch.setattr("eegjax.data.recordings.binary_files.edf._header", lambda path: None)
     with pytest.raises(AttributeError):
         opened(write_events(tmp_path / "a.edf", []))

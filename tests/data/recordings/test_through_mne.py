@@ -102,6 +102,6 @@ class WithoutPrivateAttributes:
 def test_files_are_read_without_mne_s_private_attributes(tmp_path, name):
     path = write_events(tmp_path / name, [(1, 0, "go")], sfreq=250, signal=SIGNAL)
     raw = WithoutPrivateAttributes(mne.io.read_raw(path, verbose="error"))
-    file = mne_files.opened(path, lambda: raw, data_settings(path=path))
+    file = mne_files.open_with(path, lambda: raw, data_settings(path=path))
     np.testing.assert_allclose(file.load([0, 1, 2]), SIGNAL, atol=0.01)
-    assert [own.onset for own in file.events()] == [1]
+    assert [event.onset for event in file.events()] == [1]

@@ -17,7 +17,7 @@ _Order = tuple[str, ...]
 
 
 class Lengths(NamedTuple):
-    """What else is known of the axes. 0 is unknown."""
+    """The axis lengths that other variables or settings imply. 0 means unknown."""
 
     epoch: int = 0
     channel: int = 0
@@ -25,7 +25,7 @@ class Lengths(NamedTuple):
 
 
 def _roughness(array: np.ndarray, axis: int) -> float:
-    """The usual step between neighbours. EEG changes less in a sample than between epochs."""
+    """The median absolute step along an axis, which in EEG is smallest along time."""
     corner = array[tuple(slice(64) for _ in array.shape)].astype(float)
     with np.errstate(all="ignore"):
         steps = np.abs(np.diff(corner, axis=axis))
@@ -33,8 +33,10 @@ def _roughness(array: np.ndarray, axis: int) -> float:
     return float(np.median(steps)) if steps.size else 0.0
 
 
-def _likely(shape: tuple[int, ...], known: Lengths, array: np.ndarray | None) -> list[_Order]:
-    """The orders that are left when each piece of evidence has ruled out what it can."""
+def _likely_orders(
+    shape: tuple[int, ...], lengths: Lengths, array: np.ndarray | None
+) -> list[_Order]:
+    """Filters the possible axis orders by each heuristic in turn, unless it would leave none."""
     orders = list(itertools.permutations(_ROLES[-len(shape) :]))
 
     def size(order: _Order, role: str) -> int:
@@ -43,28 +45,31 @@ def _likely(shape: tuple[int, ...], known: Lengths, array: np.ndarray | None) ->
     def smooth(order: _Order) -> bool:
         if array is None or "epoch" not in order:
             return True
-        own, *others = (_roughness(array, each.index("time")) for each in (order, *orders))
-        return own <= _ROUGHER * min(others)
+        roughness, *all_roughness = (
+            _roughness(array, candidate.index("time")) for candidate in (order, *orders)
+        )
+        return roughness <= _ROUGHER * min(all_roughness)
 
-    orders = [own for own in orders if size(own, "channel") <= limits.CHANNELS]
+    orders = [order for order in orders if size(order, "channel") <= limits.CHANNELS]
     for fits in (
-        lambda own: size(own, "channel") == known.channel,
-        lambda own: size(own, "epoch") == known.epoch,
-        lambda own: size(own, "time") == known.time,
-        lambda own: (
-            known.channel and 0 < size(own, "channel") - known.channel <= _MOST_SERVICE_COLUMNS
+        lambda order: size(order, "channel") == lengths.channel,
+        lambda order: size(order, "epoch") == lengths.epoch,
+        lambda order: size(order, "time") == lengths.time,
+        lambda order: (
+            lengths.channel
+            and 0 < size(order, "channel") - lengths.channel <= _MOST_SERVICE_COLUMNS
         ),
-        lambda own: size(own, "time") >= _CLEARLY_LONGER * size(own, "channel"),
+        lambda order: size(order, "time") >= _CLEARLY_LONGER * size(order, "channel"),
         smooth,
-        lambda own: "epoch" in own and size(own, "time") >= 2 * sorted(shape)[-2],
+        lambda order: "epoch" in order and size(order, "time") >= 2 * sorted(shape)[-2],
     ):
-        orders = [own for own in orders if fits(own)] or orders
+        orders = [order for order in orders if fits(order)] or orders
     return orders
 
 
 def order_of(
     shape: tuple[int, ...],
-    known: Lengths,
+    lengths: Lengths,
     data: DataSettings,
     where: str,
     array: np.ndarray | None = None,
@@ -73,12 +78,12 @@ def order_of(
     sizes = " × ".join(map(str, shape))
     if data.axes:
         # A file with one epoch has no axis for it.
-        given: _Order = tuple(own for own in data.axes if own != "epoch" or len(shape) > 2)
-        if len(given) != len(shape):
-            raise InputError(f"{where} is {sizes}, but data.axes names {len(given)} axes.")
-        orders = [given] if shape[given.index("channel")] <= limits.CHANNELS else []
+        stated: _Order = tuple(role for role in data.axes if role != "epoch" or len(shape) > 2)
+        if len(stated) != len(shape):
+            raise InputError(f"{where} is {sizes}, but data.axes names {len(stated)} axes.")
+        orders = [stated] if shape[stated.index("channel")] <= limits.CHANNELS else []
     else:
-        orders = _likely(shape, known, array)
+        orders = _likely_orders(shape, lengths, array)
     if len(orders) == 1:
         return orders[0], ""
     if not orders:
@@ -86,9 +91,9 @@ def order_of(
             f"{where} is {sizes}, and a recording may have {limits.CHANNELS} channels. Check"
             " data.variable and data.axes."
         )
-    if _ROLES in orders and all(own[-1] == "time" for own in orders):
+    if _ROLES in orders and all(order[-1] == "time" for order in orders):
         return _ROLES, f"its {sizes} values are taken as epoch × channel × time (see data.axes)."
-    flags = " or ".join(f"--data.axes={','.join(own)}" for own in orders)
+    flags = " or ".join(f"--data.axes={','.join(order)}" for order in orders)
     raise InputError(f"{where} is {sizes}, which does not tell its axes apart. Pass {flags}.")
 
 

@@ -45,87 +45,101 @@ def _size(value: np.ndarray | list[np.ndarray] | None) -> int:
     return value.size
 
 
-def _asked_for(found: Variables, wanted: str, path: Path) -> dict[str, dict[str, str]]:
+def _requested_signals(arrays: Variables, requested: str, path: Path) -> dict[str, dict[str, str]]:
     """The variables that `data.variable` names, in full, by their ending or as a struct."""
-    parts = re.split(r"(\*|\{\w+\})", wanted.strip("/ ").replace("/", "."))
-    columns = [column_name(own[1:-1]) for own in parts[1::2]]
+    parts = re.split(r"(\*|\{\w+\})", requested.strip("/ ").replace("/", "."))
+    columns = [column_name(wildcard[1:-1]) for wildcard in parts[1::2]]
     if len(columns) > _MOST_WILDCARDS:
         raise InputError(f"data.variable may have {_MOST_WILDCARDS} wildcards or names in braces.")
-    expression = "".join("(.*?)" if at % 2 else re.escape(own) for at, own in enumerate(parts))
+    expression = "".join(
+        "(.*?)" if index % 2 else re.escape(part) for index, part in enumerate(parts)
+    )
     for pattern in (expression, rf".*\.{expression}", rf"{expression}\..*"):
-        fitting = {own: re.fullmatch(pattern, own, re.IGNORECASE) for own in in_order(found)}
+        matches = {name: re.fullmatch(pattern, name, re.IGNORECASE) for name in in_order(arrays)}
         usable = {
             name: {key: value for key, value in zip(columns, match.groups(), strict=True) if key}
-            for name, match in fitting.items()
-            if match and _size(found[name]) and not (columns and _ndim(found[name]) < 2)
+            for name, match in matches.items()
+            if match and _size(arrays[name]) and not (columns and _ndim(arrays[name]) < 2)
         }
         if len(usable) > 1 and not columns:
-            return {_unasked({own: found[own] for own in usable}, path): {}}
+            return {_detect_signal({name: arrays[name] for name in usable}, path): {}}
         if usable:
             return usable
     raise InputError(
-        f"{path} has no signal named {wanted!r} (data.variable). It has:"
-        f" {variables.described(found)}."
+        f"{path} has no signal named {requested!r} (data.variable). It has:"
+        f" {variables.described(arrays)}."
     )
 
 
-def _candidates(found: Variables) -> dict[str, int]:
+def _candidates(arrays: Variables) -> dict[str, int]:
     """The sizes of the variables that could be the EEG, the largest first."""
     sizes = {
         name: _size(value)
-        for name, value in found.items()
-        if not any(own.fullmatch(leaf(name)) for own in (_NO_SIGNAL, TIMES))
+        for name, value in arrays.items()
+        if not any(pattern.fullmatch(leaf(name)) for pattern in (_NO_SIGNAL, TIMES))
         and not (leaf(name) in LABELS and _ndim(value) < 2)
     }
-    return {name: sizes[name] for name in sorted(sizes, key=lambda own: -sizes[own]) if sizes[name]}
+    return {
+        name: sizes[name] for name in sorted(sizes, key=lambda name: -sizes[name]) if sizes[name]
+    }
 
 
-def _unasked(found: Variables, path: Path) -> str:
-    if not (sizes := _candidates(found)):
+def _detect_signal(arrays: Variables, path: Path) -> str:
+    """Returns the name of the clearly largest candidate, or raises an InputError."""
+    if not (sizes := _candidates(arrays)):
         raise NoSignalError(
-            f"{path} holds no signal. It has: {variables.described(found)}. Leave it out with"
+            f"{path} holds no signal. It has: {variables.described(arrays)}. Leave it out with"
             " data.exclude, or pass arrays that you trust to eegjax.load in Python."
         )
-    first, *others = sizes
-    rivals = [own for own in others if sizes[own] * _CLEARLY_LARGER > sizes[first]]
-    rivals = [own for own in rivals if _ndim(found[own]) > 1 or _ndim(found[first]) == 1]
-    if not rivals:
-        return first
-    series = {re.sub(r"\d+", "*", own) for own in (first, *rivals)}
-    each = min(series) if len(series) == 1 else "*"
+    largest, *smaller = sizes
+    comparable = [name for name in smaller if sizes[name] * _CLEARLY_LARGER > sizes[largest]]
+    comparable = [
+        name for name in comparable if _ndim(arrays[name]) > 1 or _ndim(arrays[largest]) == 1
+    ]
+    if not comparable:
+        return largest
+    series = {re.sub(r"\d+", "*", name) for name in (largest, *comparable)}
+    wildcard = min(series) if len(series) == 1 else "*"
     raise InputError(
-        f"{path} has several arrays that could be the EEG: {variables.described(found)}. Name one,"
-        f" as in --data.variable={first}, or read them all with --data.variable='{each}', in"
+        f"{path} has several arrays that could be the EEG: {variables.described(arrays)}. Name one,"
+        f" as in --data.variable={largest}, or read them all with --data.variable='{wildcard}', in"
         " which {label} or {subject} may stand for *."
     )
 
 
-def with_electrodes_stacked(found: Variables) -> Variables:
+def with_electrodes_stacked(arrays: Variables) -> Variables:
     """Joins vectors that are named after electrodes into one matrix with its names."""
     vectors = {
-        name: own
-        for name, own in found.items()
-        if isinstance(own, np.ndarray) and own.ndim == 1 and is_numeric(own)
+        name: array
+        for name, array in arrays.items()
+        if isinstance(array, np.ndarray) and array.ndim == 1 and is_numeric(array)
         if channels.on_scalp(channels.canonical(name.rpartition(".")[2]))
     }
-    if len(vectors) < 2 or len({len(own) for own in vectors.values()}) > 1:
-        return found
+    if len(vectors) < 2 or len({len(vector) for vector in vectors.values()}) > 1:
+        return arrays
     names = np.array([name.rpartition(".")[2] for name in vectors])
-    rest = {name: own for name, own in found.items() if name not in vectors}
-    return rest | {"electrodes": np.stack(list(vectors.values())), "ch_names": names}
+    remaining = {name: array for name, array in arrays.items() if name not in vectors}
+    return remaining | {"electrodes": np.stack(list(vectors.values())), "ch_names": names}
 
 
 def chosen_in(
-    found: Variables, path: Path, data: DataSettings
+    arrays: Variables, path: Path, data: DataSettings
 ) -> tuple[dict[str, dict[str, str]], list[str]]:
-    """The signal's variables, each with what its name says in braces, and remarks on the rest."""
+    """Returns the signal's variables, and remarks on the others.
+
+    Each variable's name maps to what the braces of `data.variable`, such as {label}, captured.
+    """
     chosen = (
-        _asked_for(found, data.variable, path) if data.variable else {_unasked(found, path): {}}
+        _requested_signals(arrays, data.variable, path)
+        if data.variable
+        else {_detect_signal(arrays, path): {}}
     )
-    unread = [own for own in _candidates(found) if own not in chosen and _ndim(found[own]) > 1]
+    unread = [
+        name for name in _candidates(arrays) if name not in chosen and _ndim(arrays[name]) > 1
+    ]
     remarks = []
     if unread and not data.variable:
         remarks.append(f"read {listing(chosen)}, and not {listing(unread, 3)} (see data.variable).")
-    if pickled := [name for name, value in found.items() if value is None]:
+    if pickled := [name for name, value in arrays.items() if value is None]:
         remarks.append(f"{listing(pickled)} holds Python objects, which are never unpickled.")
     return chosen, remarks

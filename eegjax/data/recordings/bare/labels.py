@@ -19,42 +19,58 @@ _OWNER = ("subject", "session")
 _Cells = dict[str, str]
 
 
-def _rows(others: Others, count: int, data: DataSettings, spread: bool = False) -> list[_Cells]:
-    """The cells of `count` events, from the vectors of that length, and scalars if `spread`."""
+def _rows(
+    others: Others, count: int, data: DataSettings, repeat_scalars: bool = False
+) -> list[_Cells]:
+    """Returns the cells of `count` events, from vectors of that length and optionally scalars."""
     columns: dict[str, list[str]] = {}
     for key, values in others.items():
         role = coded_columns.role(key, data)
         name = role if role in (*_OWNER, "stimulus") else column_name(renamed(key, data))
-        values = np.repeat(values, count) if spread and values.ndim == 0 else values
+        values = np.repeat(values, count) if repeat_scalars and values.ndim == 0 else values
         columns |= variables.as_columns(name, values, count)
-    return [{key: text.filled(own[at]) for key, own in columns.items()} for at in range(count)]
+    return [
+        {key: text.filled(column[row]) for key, column in columns.items()} for row in range(count)
+    ]
 
 
-def _named(events: list[Event], data: DataSettings) -> list[Event]:
+def _with_labels(events: list[Event], data: DataSettings) -> list[Event]:
     """Gives each event its label as its name, and its subject and session where those vary."""
-    varies = [len({own.cells.get(role) for own in events}) > 1 for role in _OWNER]
-    found = []
+    varies = [len({event.cells.get(role) for event in events}) > 1 for role in _OWNER]
+    named_events = []
     for event in events:
-        named = (
-            event.cells[own]
-            for own in (column_name(data.target or ""), *LABELS)
-            if own in event.cells
+        labels = (
+            event.cells[key]
+            for key in (column_name(data.target or ""), *LABELS)
+            if key in event.cells
         )
         subject, session = (event.cells.get(r, "") * v for r, v in zip(_OWNER, varies, strict=True))
-        found.append(event._replace(name=next(named, "") or "n/a", owner=(subject, session)))
-    return found
+        named_events.append(
+            event._replace(name=next(labels, "") or "n/a", owner=(subject, session))
+        )
+    return named_events
 
 
 def epochs_of(signal: Signal, sfreq: float, data: DataSettings) -> list[Event]:
-    edges = (np.cumsum([0, *(own.shape[1] for own in signal.pieces)]) / sfreq).tolist()
+    edges = (np.cumsum([0, *(piece.shape[1] for piece in signal.pieces)]) / sfreq).tolist()
     before = 0.0 if signal.times is None else float(np.sum(signal.times < -1e-9) / sfreq)
     before *= bool(before < np.diff(edges).min())
-    own = [row for part in signal.parts for row in _rows(part.own, len(part.pieces), data, True)]
-    rows = zip(edges[:-1], edges[1:], _rows(signal.others, len(own), data), own, strict=True)
-    return _named(
+    part_rows = [
+        row for part in signal.parts for row in _rows(part.attached, len(part.pieces), data, True)
+    ]
+    rows = zip(
+        edges[:-1], edges[1:], _rows(signal.others, len(part_rows), data), part_rows, strict=True
+    )
+    return _with_labels(
         [
-            Event(start + before, end - start - before, "", cells=shared | alone, baseline_s=before)
-            for start, end, shared, alone in rows
+            Event(
+                start + before,
+                end - start - before,
+                "",
+                cells=shared_cells | part_cells,
+                baseline_s=before,
+            )
+            for start, end, shared_cells, part_cells in rows
         ],
         data,
     )
@@ -63,37 +79,39 @@ def epochs_of(signal: Signal, sfreq: float, data: DataSettings) -> list[Event]:
 def listed_events(
     signal: Signal, sfreq: float, first_sample: int, data: DataSettings
 ) -> list[Event]:
-    """From vectors of the samples at which events come, in each run of a continuous signal."""
-    found, start = [], 0
+    """Returns the events whose sample numbers a variable lists, for each continuous run."""
+    events, start = [], 0
     for part in signal.parts:
-        others = part.own if signal.parts[1:] else signal.others | part.own
+        others = part.attached if signal.parts[1:] else signal.others | part.attached
         for name, values in others.items() if len(part.pieces) == 1 else ():
             if _ONSETS.fullmatch(name) and values.ndim == 1 and variables.is_numeric(values):
-                at = values.astype(float) - first_sample
+                samples = values.astype(float) - first_sample
                 if (
-                    len(at) < part.pieces[0].shape[1]
-                    and (np.diff(at) >= 0).all()
-                    and np.isfinite(at).all()
+                    len(samples) < part.pieces[0].shape[1]
+                    and (np.diff(samples) >= 0).all()
+                    and np.isfinite(samples).all()
                 ):
-                    rows = _rows(others, len(at), data, spread=bool(signal.parts[1:]))
-                    onsets = ((start + at) / sfreq).tolist()
-                    found += [
+                    rows = _rows(others, len(samples), data, repeat_scalars=bool(signal.parts[1:]))
+                    onsets = ((start + samples) / sfreq).tolist()
+                    events += [
                         Event(t, 0.0, "", cells=row) for t, row in zip(onsets, rows, strict=True)
                     ]
-        start += sum(own.shape[1] for own in part.pieces)
-    return _named(found, data)
+        start += sum(piece.shape[1] for piece in part.pieces)
+    return _with_labels(events, data)
 
 
 def coded_events(
     signal: Signal, names: list[str], places: np.ndarray, sfreq: float, data: DataSettings
 ) -> tuple[list[Event], list[float]]:
-    """From the codes that run beside a continuous signal, as channels or as other variables."""
-    beside = {"label" if key == "y" else key: own for key, own in signal.others.items()}
+    """Returns the events and joins in channels or variables that hold a code per sample."""
+    side_variables = {"label" if key == "y" else key: array for key, array in signal.others.items()}
     columns = []
-    for at, name in enumerate([*names, *beside]):
+    for position, name in enumerate([*names, *side_variables]):
         if coded_columns.role(name, data):
             values = (
-                beside[name] if at >= len(names) else np.concatenate([p[at] for p in signal.pieces])
+                side_variables[name]
+                if position >= len(names)
+                else np.concatenate([piece[position] for piece in signal.pieces])
             )
             if values.shape == places.shape:
                 distinct, which = np.unique(values, return_inverse=True)

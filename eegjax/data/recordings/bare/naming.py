@@ -21,40 +21,50 @@ _FILE_LIKE = re.compile(r"[/\\]|\.(txt|csv|tsv|xlsx?|locs?|ced|mat|np[yz])$", re
 _FEWEST_SAMPLES, _HIGHEST_CODE = 20, 0xFFFF
 
 
-def _electrodes(names: Sequence[str]) -> int:
+def _count_electrodes(names: Sequence[str]) -> int:
     return sum(channels.on_scalp(channels.canonical(name)) for name in names)
 
 
 def _from_grid(grid: list[list[str]]) -> list[str]:
-    """From one row, or from the column of a table that holds the names, as in a .locs file."""
+    """Reads channel names from a single row, or from a table's column, as in a .locs file."""
     rows = [[tidy(cell).strip("[]{}()'\" ") for cell in row] for row in grid]
     rows = [row for row in rows if any(row) and not row[0].startswith(("#", "%"))]
     if len(rows) == 1:
         names = rows[0]
     else:
         width = max(map(len, rows), default=0)
-        columns = [[row[at] if at < len(row) else "" for row in rows] for at in range(width)]
-        worded = [own for own in columns if any(re.search(r"^[^\W\d]", c) for c in own[1:])]
-        names = max(worded or columns[:1], key=_electrodes, default=[])
+        columns = [
+            [row[position] if position < len(row) else "" for row in rows]
+            for position in range(width)
+        ]
+        text_columns = [
+            column for column in columns if any(re.search(r"^[^\W\d]", c) for c in column[1:])
+        ]
+        names = max(text_columns or columns[:1], key=_count_electrodes, default=[])
     names = [name for name in names if name]
     return names[bool(names and _HEADING.fullmatch(sheets.column_name(names[0]))) :]
 
 
 def _from_file(path: Path, encoding: str | None) -> list[str]:
     if path.suffix.lower() in variables.SUFFIXES:
-        found = [own for own in variables.read(path)[0].values() if isinstance(own, np.ndarray)]
-        texts = [variables.as_cells(own.ravel()) for own in found if own.dtype.kind == "U"]
-        return max(texts, key=_electrodes, default=[])
+        arrays = [
+            array for array in variables.read(path)[0].values() if isinstance(array, np.ndarray)
+        ]
+        texts = [variables.as_cells(array.ravel()) for array in arrays if array.dtype.kind == "U"]
+        return max(texts, key=_count_electrodes, default=[])
     grids = [grid.cells for grid in sheets.grids_of(path, encoding)[0]]
-    if not sheets.is_workbook(path):  # a name may hold a space, so spaces part names only at need
+    if not sheets.is_workbook(path):  # a name may hold a space, so spaces are the last delimiter
         grids += [[line.split() for line in text.read_text(path, encoding)[0].split("\n")]]
-    lists = [own for own in map(_from_grid, grids) if not re.search("[,;\t|]", "".join(own))]
-    lists = [own for own in lists if all(name.count(" ") < 3 for name in own)] or lists
-    return max(lists, key=lambda own: (_electrodes(own), len(own)), default=[])
+    lists = [names for names in map(_from_grid, grids) if not re.search("[,;\t|]", "".join(names))]
+    lists = [names for names in lists if all(name.count(" ") < 3 for name in names)] or lists
+    return max(lists, key=lambda names: (_count_electrodes(names), len(names)), default=[])
 
 
 def given(data: DataSettings) -> tuple[str, ...]:
-    """The names of `data.channel_names`. A file of them is sought here and by the study."""
+    """Returns `data.channel_names`, or the names in the file that it points to.
+
+    The file is sought in the working directory, in the study's folder and in its parent.
+    """
     if len(data.channel_names) != 1:
         return data.channel_names
     (written,), study = data.channel_names, Path(data.path or ".").expanduser()
@@ -71,8 +81,8 @@ def given(data: DataSettings) -> tuple[str, ...]:
     return data.channel_names
 
 
-def _service(values: np.ndarray) -> str:
-    """What a column holds if it is no signal, and otherwise ""."""
+def _service_role(values: np.ndarray) -> str:
+    """Classifies a column as CLOCK, COUNTER, MARKER or CLASS, or as "" if it is a signal."""
     values = values[np.isfinite(values)].astype(float)
     if len(values) < _FEWEST_SAMPLES or np.ptp(values) == 0:
         return ""
@@ -95,37 +105,41 @@ def _service(values: np.ndarray) -> str:
 def names_for(
     columns: Sequence[np.ndarray | str], names: Sequence[str], where: object
 ) -> list[str]:
-    """A name for each column. One that holds no numbers comes as the name that it is to have.
+    """Returns a name for each column. A non-numeric column is passed in as its name.
 
     Clocks, counters and markers are sought only at the two ends, so that a faulty electrode in
     one file does not shift the numbers of the others. `names` may cover all or only the channels.
     """
     if len(names) == len(columns):
         return list(names)
-    found = [own if isinstance(own, str) else "" for own in columns]
+    column_names = [column if isinstance(column, str) else "" for column in columns]
     for end in (range(len(columns)), reversed(range(len(columns)))):
-        for at in end:
-            found[at] = own if isinstance(own := columns[at], str) else _service(own)
-            if not found[at]:
+        for position in end:
+            column_names[position] = (
+                column if isinstance(column := columns[position], str) else _service_role(column)
+            )
+            if not column_names[position]:
                 break
-    if all(found):
-        found = [own if isinstance(own, str) else "" for own in columns]
-    signals = [at for at, name in enumerate(found) if not name]
+    if all(column_names):
+        column_names = [column if isinstance(column, str) else "" for column in columns]
+    signals = [position for position, name in enumerate(column_names) if not name]
     while len(signals) > len(names) > 0 and not np.nan_to_num(columns[signals[-1]]).any():
-        found[signals.pop()] = MARKER  # in which nothing happened
+        column_names[signals.pop()] = MARKER  # in which nothing happened
     if names and len(names) != len(signals):
         raise InputError(
             f"{where} has {len(signals)} channels, but data.channel_names gives {len(names)}"
             f" ({listing(names, 4)}). Give a name for each, or check data.axes."
         )
-    for number, at in enumerate(signals):
-        found[at] = names[number] if names else f"CH{number + 1}"
-    return found
+    for number, position in enumerate(signals):
+        column_names[position] = names[number] if names else f"CH{number + 1}"
+    return column_names
 
 
 def renamed(file: RecordingFile, data: DataSettings) -> RecordingFile:
     """Gives `data.channel_names` to a recording whose device only numbered its channels."""
-    numbered = [at for at, name in enumerate(file.ch_names) if re.fullmatch(r"CH\d+", name)]
+    numbered = [
+        position for position, name in enumerate(file.ch_names) if re.fullmatch(r"CH\d+", name)
+    ]
     if file.bare or not data.channel_names or len(numbered) < max(sum(file.is_eeg), 1):
         return file
     if len(names := given(data)) != len(numbered):
@@ -134,8 +148,8 @@ def renamed(file: RecordingFile, data: DataSettings) -> RecordingFile:
             " Give a name for each."
         )
     spelled, flags = list(file.ch_names), list(file.is_eeg)
-    for at, name, eeg in zip(numbered, names, channels.looks_like_eeg(names), strict=True):
-        spelled[at], flags[at] = name, flags[at] and eeg
+    for position, name, eeg in zip(numbered, names, channels.looks_like_eeg(names), strict=True):
+        spelled[position], flags[position] = name, flags[position] and eeg
     return dataclasses.replace(
         file, ch_names=tuple(spelled), is_eeg=tuple(flags), amended=f"{file.amended} {names}"
     )

@@ -19,8 +19,8 @@ from eegjax.data.tables.sheets import column_name
 from eegjax.support import InputError, listing
 
 
-def _signal(found: variables.Variables, path: Path, data: DataSettings) -> Signal:
-    return signal_in(fieldtrip.standardised(found, path), path, data)
+def _signal(arrays: variables.Variables, path: Path, data: DataSettings) -> Signal:
+    return signal_in(fieldtrip.standardised(arrays, path), path, data)
 
 
 def _time_axis(
@@ -29,103 +29,103 @@ def _time_axis(
     """The rate and the lost samples, from what the file states and from its clock and counter."""
     first, stated = signal.pieces[0], signal.sfreq or data.sfreq
     times, counter = (
-        first[names.index(own)].astype(float) if own in names else None
-        for own in (naming.CLOCK, naming.COUNTER)
+        first[names.index(name)].astype(float) if name in names else None
+        for name in (naming.CLOCK, naming.COUNTER)
     )
     times = signal.times.astype(float) if times is None and signal.times is not None else times
     if times is not None and np.isfinite(times).all() and time_stamps.typical_step(times) > 0:
         times = time_stamps.in_seconds(times, stated, f"{path}: its time")
     else:
         times = None
-    found = time_stamps.or_in_order(
+    timing = time_stamps.or_consecutive(
         time_stamps.timing(times, stated, counter), first.shape[1], stated
     )
-    if not found.sfreq:
+    if not timing.sfreq:
         raise InputError(f"{path} does not say its sampling rate. {time_stamps.STATE_RATE}")
-    notes = time_stamps.notes_on(path.name, found, stated)
+    notes = time_stamps.notes_on(path.name, timing, stated)
     if signal.sfreq and data.sfreq and abs(signal.sfreq / data.sfreq - 1) > 1e-3:
         notes.append(f"{path.name}: it states {signal.sfreq:g} Hz, which goes before data.sfreq.")
     if (
         not time_stamps.LOWEST_RATE
-        <= (sfreq := signal.sfreq or found.sfreq)
+        <= (sfreq := signal.sfreq or timing.sfreq)
         <= time_stamps.HIGHEST_RATE
     ):
         raise InputError(f"{path} is sampled at {sfreq:g} Hz, which is no EEG. Check data.sfreq.")
-    return found._replace(sfreq=sfreq), notes
+    return timing._replace(sfreq=sfreq), notes
 
 
 def _with_events(
     file: RecordingFile, signal: Signal, places: np.ndarray, data: DataSettings
 ) -> RecordingFile:
-    """Several pieces are epochs, unless they list events of their own and so are runs."""
+    """Adds events and joins. Several pieces are epochs or, if they list their events, runs."""
     name, sfreq = Path(file.name).name, file.sfreq
-    found = labels.listed_events(signal, sfreq, int(name.lower().endswith(".mat")), data)
-    edges = np.cumsum([own.shape[1] for own in signal.pieces[:-1]]) / sfreq
+    events = labels.listed_events(signal, sfreq, int(name.lower().endswith(".mat")), data)
+    edges = np.cumsum([piece.shape[1] for piece in signal.pieces[:-1]]) / sfreq
     file = dataclasses.replace(file, joins=(*file.joins, *edges.tolist()))
-    if found or not len(edges):
-        coded, meetings = labels.coded_events(signal, list(file.ch_names), places, sfreq, data)
-        file = dataclasses.replace(
-            file, events=(found + coded).copy, joins=(*file.joins, *meetings)
-        )
-        return marks.marked(file, found + coded, data.event_names)
-    found = labels.epochs_of(signal, sfreq, data)
-    used = [own for own in (column_name(data.target or ""), *LABELS) if own in found[0].cells][:1]
+    if events or not len(edges):
+        coded, joins = labels.coded_events(signal, list(file.ch_names), places, sfreq, data)
+        file = dataclasses.replace(file, events=(events + coded).copy, joins=(*file.joins, *joins))
+        return marks.with_marks(file, events + coded, data.event_names)
+    events = labels.epochs_of(signal, sfreq, data)
+    used = [key for key in (column_name(data.target or ""), *LABELS) if key in events[0].cells][:1]
     unused = [
         key
-        for key in found[0].cells
+        for key in events[0].cells
         if key not in (*used, "subject", "session", "stimulus")
         and key.rpartition("_")[0] not in used
-        and len({own.cells.get(key) for own in found}) > 1
+        and len({event.cells.get(key) for event in events}) > 1
     ]
     note = (
         f"{name}: its epochs also have {listing(unused)}. data.target names the labels, and"
         " data.rename=NAME=subject the subjects."
     )
     notes = file.notes + (note,) * bool(unused)
-    return dataclasses.replace(file, events=found.copy, epoched=True, notes=notes)
+    return dataclasses.replace(file, events=events.copy, epoched=True, notes=notes)
 
 
 def open_array(path: Path, data: DataSettings) -> RecordingFile:
-    found, said = variables.read(path)
-    if {"EEG.nbchan", "EEG.srate", "EEG.data"} <= found.keys() and not (data.variable or data.axes):
+    arrays, read_notes = variables.read(path)
+    if {"EEG.nbchan", "EEG.srate", "EEG.data"} <= arrays.keys() and not (
+        data.variable or data.axes
+    ):
         with contextlib.suppress(InputError):  # else it has too little of EEGLAB's structure
             return open_eeglab(path, data)
-    signal = _signal(found, path, data)
-    first, whole = signal.pieces[0], len(signal.pieces) == 1
+    signal = _signal(arrays, path, data)
+    first, continuous = signal.pieces[0], len(signal.pieces) == 1
     names = naming.names_for(
-        list(first if whole else np.concatenate(signal.pieces[:8], -1)), signal.names, path
+        list(first if continuous else np.concatenate(signal.pieces[:8], -1)), signal.names, path
     )
-    timing, notes = _time_axis(signal, names if whole else [], path, data)
-    samples = sum(own.shape[1] for own in signal.pieces) + whole * timing.missing.sum()
+    timing, notes = _time_axis(signal, names if continuous else [], path, data)
+    samples = sum(piece.shape[1] for piece in signal.pieces) + continuous * timing.missing.sum()
     limits.check_signal(len(names), samples, path)
-    places = time_stamps.places(timing.missing) if whole else np.arange(int(samples))
+    places = time_stamps.places(timing.missing) if continuous else np.arange(int(samples))
     is_eeg = channels.looks_like_eeg(names)
     with np.errstate(all="ignore"):
         spreads = [
-            own[np.isfinite(own)].std(dtype=float)
-            for own in first[is_eeg]
-            if np.isfinite(own).any()
+            channel[np.isfinite(channel)].std(dtype=float)
+            for channel in first[is_eeg]
+            if np.isfinite(channel).any()
         ]
-    unit, on_unit = units.of_bare_numbers(spreads, data.unit, path.name)
-    blank = whole * quality.placeholders(first[is_eeg])
+    unit, unit_notes = units.of_bare_numbers(spreads, data.unit, path.name)
+    blank = continuous * quality.placeholders(first[is_eeg])
     notes += [f"{path.name}: the zeros ahead of the signal count as missing."] * bool(blank)
-    gaps = places if whole and timing.missing.any() else None
+    gaps = places if continuous and timing.missing.any() else None
     pieces = Kept(
         path,
         signal.pieces,
-        sum(own.nbytes for own in signal.pieces),
+        sum(piece.nbytes for piece in signal.pieces),
         lambda: _signal(variables.read(path)[0], path, data).pieces,
     )
 
     def load(positions: list[int]) -> np.ndarray:
-        values = np.concatenate([own[positions] for own in pieces()], -1, dtype=float)
+        values = np.concatenate([piece[positions] for piece in pieces()], -1, dtype=float)
         values *= unit
         values[:, :blank] = np.nan
         if gaps is None:
             return values
-        spread = np.full((len(values), gaps[-1] + 1), np.nan)
-        spread[:, gaps] = values
-        return spread
+        with_gaps = np.full((len(values), gaps[-1] + 1), np.nan)
+        with_gaps[:, gaps] = values
+        return with_gaps
 
     file = RecordingFile(
         str(path),
@@ -135,8 +135,8 @@ def open_array(path: Path, data: DataSettings) -> RecordingFile:
         int(samples),
         load,
         (path,),
-        (*said, *signal.notes, *notes, *on_unit),
-        joins=tuple(at / timing.sfreq for at in timing.restarts),
+        (*read_notes, *signal.notes, *notes, *unit_notes),
+        joins=tuple(sample / timing.sfreq for sample in timing.restarts),
         amended=repr(names),
         bare=True,
     )

@@ -25,7 +25,7 @@ class Part(NamedTuple):
     """One array of the signal."""
 
     pieces: list[np.ndarray]  # [channel, time] each: its epochs, or all of it
-    own: Others  # the variables that belong to it alone
+    attached: Others  # the variables that belong to it alone
 
 
 class Signal(NamedTuple):
@@ -41,7 +41,7 @@ class Signal(NamedTuple):
         return [piece for part in self.parts for piece in part.pieces]
 
 
-def _beside(found: Variables, chosen: list[str]) -> Others:
+def _other_variables(arrays: Variables, chosen: list[str]) -> Others:
     """The other variables. Of two with one name, the one nearer to the signal is kept."""
 
     def nearness(name: str) -> tuple[int, int]:
@@ -49,16 +49,16 @@ def _beside(found: Variables, chosen: list[str]) -> Others:
         return [*shared, False].index(False), -name.count(".")
 
     others = {}
-    for name in sorted(found.keys() - set(chosen), key=lambda own: (nearness(own), own)):
+    for name in sorted(arrays.keys() - set(chosen), key=lambda name: (nearness(name), name)):
         stem = name.removesuffix(".1")  # FieldTrip keeps a vector of times for each trial
-        if isinstance(value := found[name], np.ndarray) and not leaf(stem).isdecimal():
+        if isinstance(value := arrays[name], np.ndarray) and not leaf(stem).isdecimal():
             of_channels = re.search(r"(chanlocs|channels?)\.(labels?|names?)$", stem)
             others["ch_names" if of_channels else leaf(stem)] = value
     return others
 
 
-def _own_names(others: Others, sizes: set[int]) -> tuple[str, ...]:
-    """Takes the channels' names out of `others`."""
+def _pop_channel_names(others: Others, sizes: set[int]) -> tuple[str, ...]:
+    """Removes the variable of channel names from `others`, and returns its names."""
     for key, value in others.items():
         if value.dtype.kind == "U" and value.ndim <= 1:
             names = variables.as_cells(value) if value.ndim else re.split(r"\s*[,;]\s*", str(value))
@@ -70,7 +70,7 @@ def _own_names(others: Others, sizes: set[int]) -> tuple[str, ...]:
     return ()
 
 
-def _belonging_to(name: str, groups: Counter[str], rest: Others) -> Others:
+def _belonging_to(name: str, groups: Counter[str], remaining: Others) -> Others:
     """One array's own variables: its attributes, the rest of its group, or y_test for X_test.
 
     A cell of a cell array is named like data.X.2, and has the second cell of every other. `groups`
@@ -83,18 +83,21 @@ def _belonging_to(name: str, groups: Counter[str], rest: Others) -> Others:
         [f".{last}"] * last.isdecimal(),
     )
     endings += re.findall(r"_.+|\d+$", last)[:1] * (not endings)
-    own = {}
-    for other, value in rest.items():
-        if other.endswith(tuple(endings)):
-            own[leaf(other.removesuffix(endings[0]))] = value
-        elif other.startswith(tuple(starts)):
-            own[leaf(other)] = value
-    return own
+    attached = {}
+    for key, value in remaining.items():
+        if key.endswith(tuple(endings)):
+            attached[leaf(key.removesuffix(endings[0]))] = value
+        elif key.startswith(tuple(starts)):
+            attached[leaf(key)] = value
+    return attached
 
 
 def _stated_rate(others: list[Others], where: str) -> float | None:
     stated = [
-        v.ravel() for own in others for k, v in own.items() if _RATE.fullmatch(k) and is_numeric(v)
+        array.ravel()
+        for group in others
+        for key, array in group.items()
+        if _RATE.fullmatch(key) and is_numeric(array)
     ]
     rates = np.unique(np.concatenate([[], *stated]))
     if len(rates) > 1 and len(others) > 1:
@@ -103,47 +106,50 @@ def _stated_rate(others: list[Others], where: str) -> float | None:
 
 
 def _vector(others: Others, names: list[str]) -> np.ndarray | None:
-    return next((others[own] for own in names if own in others and others[own].ndim == 1), None)
+    return next((others[name] for name in names if name in others and others[name].ndim == 1), None)
 
 
-def signal_in(found: Variables, path: Path, data: DataSettings) -> Signal:
-    """Raises an InputError that lists the variables unless it is clear which are the signal."""
-    found = choice.with_electrodes_stacked(found)
-    chosen, remarks = choice.chosen_in(found, path, data)
+def signal_in(content: Variables, path: Path, data: DataSettings) -> Signal:
+    """Finds the signal among a file's variables. If unclear, raises an error that lists them."""
+    content = choice.with_electrodes_stacked(content)
+    chosen, remarks = choice.chosen_in(content, path, data)
     arrays: dict[str, tuple[np.ndarray, dict[str, str]]] = {}
-    for name, said in chosen.items():
-        said = {"subject": tag[0]} | said if (tag := _SUBJECT_TAG.search(name)) else said
-        if isinstance(value := found[name], list):
-            arrays |= {f"{name}.{at}": (own, said) for at, own in enumerate(value, 1)}
+    for name, captured in chosen.items():
+        captured = (
+            {"subject": tag[0]} | captured if (tag := _SUBJECT_TAG.search(name)) else captured
+        )
+        if isinstance(value := content[name], list):
+            arrays |= {f"{name}.{number}": (cell, captured) for number, cell in enumerate(value, 1)}
         elif value is not None:
-            arrays[name] = np.atleast_2d(value), said
-    where, others = f"{path}: {listing(chosen, 2)}", _beside(found, list(chosen))
-    if max(own.ndim for own, _ in arrays.values()) > 3:
+            arrays[name] = np.atleast_2d(value), captured
+    where, others = f"{path}: {listing(chosen, 2)}", _other_variables(content, list(chosen))
+    if max(array.ndim for array, _ in arrays.values()) > 3:
         raise InputError(
             f"{where} has more than three axes, so it is no signal or epochs. The file has:"
-            f" {variables.described(found)}. Name another with data.variable, or pass"
+            f" {variables.described(content)}. Name another with data.variable, or pass"
             " its epochs to eegjax.load in Python."
         )
-    names = _own_names(others, {*next(iter(arrays.values()))[0].shape}) or naming.given(data)
+    sizes = {*next(iter(arrays.values()))[0].shape}
+    names = _pop_channel_names(others, sizes) or naming.given(data)
     times = _vector(
-        others, [own for own in others if TIMES.fullmatch(own) and is_numeric(others[own])]
+        others, [key for key in others if TIMES.fullmatch(key) and is_numeric(others[key])]
     )
-    rest = {k: v for k, v in found.items() if isinstance(v, np.ndarray) and k not in arrays}
-    parts, count, groups = [], len(names), Counter(own.rpartition(".")[0] for own in arrays)
-    for name, (array, said) in arrays.items():
-        own = _belonging_to(name, groups, rest) if len(arrays) > 1 else {}
-        own |= {key: np.array(value) for key, value in said.items()}
-        labels = _vector(others | own, [column_name(data.target or ""), *LABELS])
+    remaining = {k: v for k, v in content.items() if isinstance(v, np.ndarray) and k not in arrays}
+    parts, count, groups = [], len(names), Counter(name.rpartition(".")[0] for name in arrays)
+    for name, (array, captured) in arrays.items():
+        attached = _belonging_to(name, groups, remaining) if len(arrays) > 1 else {}
+        attached |= {key: np.array(value) for key, value in captured.items()}
+        labels = _vector(others | attached, [column_name(data.target or ""), *LABELS])
         epochs, samples = (0 if vector is None else len(vector) for vector in (labels, times))
         order, remark = axes.order_of(
             array.shape, axes.Lengths(epochs, count, samples), data, where, array
         )
         array = axes.arranged(array, order)
-        parts.append(Part(list(array) if array.ndim == 3 else [array], own))
+        parts.append(Part(list(array) if array.ndim == 3 else [array], attached))
         count, remarks = array.shape[-2], [*remarks, remark]
-    if len(counts := sorted({len(own.pieces[0]) for own in parts})) > 1:
+    if len(counts := sorted({len(part.pieces[0]) for part in parts})) > 1:
         raise InputError(f"{where} has {listing(counts)} channels in turn. Check data.variable.")
     fits = times is not None and len(times) == parts[0].pieces[0].shape[1]
-    rate = _stated_rate([others, *(own.own for own in parts if own.own)], where)
+    rate = _stated_rate([others, *(part.attached for part in parts if part.attached)], where)
     notes = [f"{path.name}: {remark}" for remark in dict.fromkeys(remarks) if remark]
     return Signal(parts, names, rate, times if fits else None, others, notes)

@@ -25,7 +25,7 @@ def is_numeric(value: Any) -> bool:
 
 
 def _check_size(path: Path, shapes: Iterable[tuple[int, ...]]) -> None:
-    """Goes by the declared shapes, since a small compressed file can hold huge arrays."""
+    """Checks the declared shapes, since a small compressed file can hold huge arrays."""
     if (values := sum(map(math.prod, shapes))) > limits.RECORDING_VALUES:
         raise InputError(
             f"{path} declares {values:,} values, and an array file may have"
@@ -43,9 +43,9 @@ def _flattened(name: str, value: Any, depth: int = 0) -> Iterator[tuple[str, Any
     elif isinstance(value, np.ndarray) and value.dtype.names:
         members = ((field, value[field]) for field in value.dtype.names)
     elif isinstance(value, list | tuple):
-        if value and all(is_numeric(own) and own.ndim == 2 for own in value):
+        if value and all(is_numeric(element) and element.ndim == 2 for element in value):
             yield name, list(value) if value[1:] else value[0]
-        elif all(isinstance(own, str | bytes | int | float | np.number) for own in value):
+        elif all(isinstance(element, str | bytes | int | float | np.number) for element in value):
             yield from _flattened(name, np.array(value), depth)
         else:
             members = enumerate(value, 1)
@@ -78,7 +78,7 @@ def _npy(path: Path) -> dict[str, Any]:
 def _npz(path: Path) -> dict[str, Any]:
     with zipfile.ZipFile(path) as archive:
         headers = {}
-        for name in (own for own in archive.namelist() if own.endswith(".npy")):
+        for name in (member for member in archive.namelist() if member.endswith(".npy")):
             with archive.open(name) as file:
                 headers[name] = _npy_header(file)
     _check_size(path, [(*shape, -(-dtype.itemsize // 8)) for shape, dtype in headers.values()])
@@ -90,7 +90,7 @@ def _npz(path: Path) -> dict[str, Any]:
 
 
 def _hdf5(path: Path) -> dict[str, Any]:
-    """Attributes count as variables. Links to other files are not followed."""
+    """Reads data sets and attributes as variables. Links to other files are not followed."""
     import h5py
 
     with h5py.File(path, "r") as file:
@@ -102,11 +102,13 @@ def _hdf5(path: Path) -> dict[str, Any]:
             if isinstance(node, h5py.Dataset) and node.shape is not None
             if not (node.is_virtual or node.external)
         }
-        _check_size(path, [own.shape for own in arrays.values()])
-        found = {name: node[()] for name, node in arrays.items()}
+        _check_size(path, [node.shape for node in arrays.values()])
+        content = {name: node[()] for name, node in arrays.items()}
         for name, node in nodes.items():
-            found |= {f"{name}/{key}".lstrip("/"): own for key, own in node.attrs.items()}
-    return {name.replace("/", "."): value for name, value in found.items()}
+            content |= {
+                f"{name}/{key}".lstrip("/"): attribute for key, attribute in node.attrs.items()
+            }
+    return {name.replace("/", "."): value for name, value in content.items()}
 
 
 def _matlab(path: Path) -> dict[str, Any]:
@@ -119,7 +121,7 @@ def _matlab(path: Path) -> dict[str, Any]:
     with h5py.File(path, "r") as file:
         nodes: dict[str, Any] = {}
         file.visititems(nodes.__setitem__)
-        _check_size(path, [getattr(own, "shape", None) or () for own in nodes.values()])
+        _check_size(path, [getattr(node, "shape", None) or () for node in nodes.values()])
     return pymatreader.read_mat(path, ignore_fields=["previous"])
 
 
@@ -135,17 +137,19 @@ def read(path: Path) -> tuple[Variables, list[str]]:
         )
     kinds = {b"\x93NUMPY": _npy, b"PK": _npz, b"\x89HDF": _hdf5, b"MATLAB": _matlab}
     by_name = {".npy": _npy, ".npz": _npz, ".mat": _matlab}.get(path.suffix.lower(), _hdf5)
-    reader = next((own for mark, own in kinds.items() if start.startswith(mark)), by_name)
+    reader = next(
+        (candidate for magic, candidate in kinds.items() if start.startswith(magic)), by_name
+    )
     with reading(path) as notes:
-        found = reader(path)
-    return dict(_flattened("", found)), notes
+        content = reader(path)
+    return dict(_flattened("", content)), notes
 
 
-def described(found: Variables) -> str:
+def described(arrays: Variables) -> str:
     """Lists variables with their shapes, the largest first."""
 
     def size(name: str) -> int:
-        value = found[name]
+        value = arrays[name]
         return sum(map(np.size, value)) if isinstance(value, list) else int(np.size(value))  # type: ignore[arg-type]
 
     def shape(value: Any) -> str:
@@ -155,15 +159,18 @@ def described(found: Variables) -> str:
             return f"{len(value)} cells such as {shape(value[0])}"
         return " × ".join(map(str, value.shape or (1,))) + " texts" * (not is_numeric(value))
 
-    names = sorted(found, key=size, reverse=True)
-    return listing(f"{name} ({shape(found[name])})" for name in names) or "no variable"
+    names = sorted(arrays, key=size, reverse=True)
+    return listing(f"{name} ({shape(arrays[name])})" for name in names) or "no variable"
 
 
 def as_cells(values: np.ndarray) -> list[str]:
-    """Numbers or texts as a table would hold them."""
+    """Formats a vector of numbers or texts as table cells."""
     if not is_numeric(values):
-        return [tidy(own) for own in values.tolist()]
-    return [f"{own:.7g}" if own % 1 else f"{own:.0f}" for own in values.astype(float).tolist()]
+        return [tidy(cell) for cell in values.tolist()]
+    return [
+        f"{number:.7g}" if number % 1 else f"{number:.0f}"
+        for number in values.astype(float).tolist()
+    ]
 
 
 def as_columns(name: str, values: np.ndarray, rows: int | None = None) -> dict[str, list[str]]:
@@ -179,7 +186,7 @@ def as_columns(name: str, values: np.ndarray, rows: int | None = None) -> dict[s
         return {name: as_cells(values)}
     if values.shape[1] > limits.CLASSES:
         return {}
-    columns = {f"{name}_{at}": as_cells(own) for at, own in enumerate(values.T, 1)}
+    columns = {f"{name}_{number}": as_cells(column) for number, column in enumerate(values.T, 1)}
     if is_numeric(values) and np.isin(values, (0, 1)).all() and (values.sum(1) == 1).all():
         columns[name] = as_cells(values.argmax(1))
     return columns

@@ -18,7 +18,7 @@ from eegjax.data.recordings.recording_file import RecordingFile
 from eegjax.support import InputError
 
 
-def _part(header: Path, field: str, usual: str, notes: list[str]) -> Path | None:
+def _part(header: Path, field: str, default_suffix: str, notes: list[str]) -> Path | None:
     """The file that is named like the header, or else the one that the header names.
 
     In a renamed copy the header names a file that is gone, or worse, another person's.
@@ -29,10 +29,16 @@ def _part(header: Path, field: str, usual: str, notes: list[str]) -> Path | None
     except UnicodeError:
         text = line[1].decode("latin-1") if line else ""
     stated = PureWindowsPath(text.strip().replace("$b", header.stem))
-    found = companions.beside(header, header.stem + (stated.suffix or usual))
-    if found and stated.name and companions.folded(found.name) != companions.folded(stated.name):
-        notes.append(f"{header.name}: read {found.name}, although the header names {stated.name}.")
-    return found or (companions.beside(header, stated.name) if stated.name else None)
+    same_stem = companions.beside(header, header.stem + (stated.suffix or default_suffix))
+    if (
+        same_stem
+        and stated.name
+        and companions.folded(same_stem.name) != companions.folded(stated.name)
+    ):
+        notes.append(
+            f"{header.name}: read {same_stem.name}, although the header names {stated.name}."
+        )
+    return same_stem or (companions.beside(header, stated.name) if stated.name else None)
 
 
 def _stated(header: Path, field: str) -> str:
@@ -41,7 +47,7 @@ def _stated(header: Path, field: str) -> str:
 
 
 def _count(header: Path, field: str) -> int:
-    return int(own) if re.fullmatch("[0-9]{1,12}", own := _stated(header, field)) else 0
+    return int(digits) if re.fullmatch("[0-9]{1,12}", digits := _stated(header, field)) else 0
 
 
 def _as_binary(header: Path, samples: Path) -> Path:
@@ -52,9 +58,9 @@ def _as_binary(header: Path, samples: Path) -> Path:
     skipped = _count(header, "SkipColumns")
     try:
         rows = [
-            re.split(r"[\s;,]+", own.replace(mark, ".").strip())[skipped:]
-            for own in lines
-            if own.strip()
+            re.split(r"[\s;,]+", line.replace(mark, ".").strip())[skipped:]
+            for line in lines
+            if line.strip()
         ]
         values = np.array(rows, "<f4")
     except ValueError:
@@ -96,7 +102,7 @@ def open_brainvision(path: Path, data: DataSettings) -> RecordingFile:
         raw.filenames = [samples.absolute()]
         return raw
 
-    file = mne_files.opened(path, read, data, notes)
+    file = mne_files.open_with(path, read, data, notes)
     stated = _count(path, "DataPoints")
     note = f"{path.name}: its header promises {stated:,} samples, and it has {file.samples:,}."
     return dataclasses.replace(file, notes=file.notes + (note,) * (stated not in (0, file.samples)))

@@ -19,25 +19,29 @@ _CLEARLY_SMOOTHER = 1.5
 
 
 def _roughness(raw: Any) -> float:
-    """Read at the wrong width, neighbouring samples come from different channels or halves."""
+    """Var(diff(x)) / Var(x), which is high at the wrong sample width because channels mix."""
     sample = raw.get_data(stop=min(_SAMPLES_COMPARED, raw.n_times))
     spread = sample.var(-1)
     return float(np.mean(np.diff(sample).var(-1)[spread > 0] / spread[spread > 0]))
 
 
 def _open_ant(path: Path, data: DataSettings) -> RecordingFile:
-    """ANT's library crashes the whole process on a file that lacks its closing details."""
+    """Opens an ANT file, unless it lacks the trailer: ANT's library would crash the process."""
     with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
         if content.rfind(b"[StartDate]") < 0:
             raise InputError(
                 f"{path} lacks the start date that ANT's reader needs. If it is truncated, copy it"
                 " again; otherwise export it from the recorder as BrainVision."
             )
-    return mne_files.opened(path, functools.partial(mne.io.read_raw_ant, path), data)
+    return mne_files.open_with(path, functools.partial(mne.io.read_raw_ant, path), data)
 
 
 def open_cnt(path: Path, data: DataSettings) -> RecordingFile:
-    """Neuroscan states no sample width. MNE infers it from a count that may be wrong or halved."""
+    """Opens an ANT or a Neuroscan file.
+
+    Neuroscan states no sample width, and MNE infers it from a count that may be wrong or halved. So
+    both widths are tried, and a clearly smoother signal overrules the header.
+    """
     with path.open("rb") as file:
         if file.read(4) in (b"RIFF", b"RF64"):
             return _open_ant(path, data)
@@ -57,12 +61,12 @@ def open_cnt(path: Path, data: DataSettings) -> RecordingFile:
     if not roughness and not stated:
         raise failure
     width = min(roughness, key=roughness.__getitem__, default="auto")
-    agreeing = [own for own in lengths if lengths[own] == stated]
+    agreeing = [candidate for candidate in lengths if lengths[candidate] == stated]
     if stated and not (agreeing and roughness[width] < roughness[agreeing[0]] / _CLEARLY_SMOOTHER):
-        return mne_files.opened(path, functools.partial(mne.io.read_raw_cnt, path), data)
+        return mne_files.open_with(path, functools.partial(mne.io.read_raw_cnt, path), data)
     note = (
         f"{path.name}: its header's count of samples is wrong, so it was read as"
         f" {lengths[width]:,} samples of {width[3:]} bits, which gives the smoother signal."
     )
     read = functools.partial(mne.io.read_raw_cnt, path, data_format=width, recompute_n_samples=True)
-    return mne_files.opened(path, read, data, [note])
+    return mne_files.open_with(path, read, data, [note])

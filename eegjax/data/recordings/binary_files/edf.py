@@ -1,4 +1,4 @@
-"""EDF and BDF: what MNE does not do, which is pauses, mixed rates, units and old text."""
+"""EDF and BDF files, with what MNE does not handle: pauses, mixed rates, units and Latin-1."""
 
 import dataclasses
 import re
@@ -41,16 +41,16 @@ def _header(path: Path) -> _Header:
     with path.open("rb") as file:
         start = file.read(256)
         size, records, count = (
-            _number(own.decode("latin-1"), path)
-            for own in (start[184:192], start[236:244], start[252:])
+            _number(field.decode("latin-1"), path)
+            for field in (start[184:192], start[236:244], start[252:])
         )
-        rest = file.read(256 * max(count, 0)).decode("latin-1")
+        signal_headers = file.read(256 * max(count, 0)).decode("latin-1")
 
     def fields(offset: int, width: int) -> list[str]:
         starts = range(offset * count, (offset + width) * count, width)
-        return [rest[at : at + width].strip("\0 ") for at in starts]
+        return [signal_headers[byte : byte + width].strip("\0 ") for byte in starts]
 
-    sizes = np.array([_number(own, path) for own in fields(216, 8)]) * (
+    sizes = np.array([_number(field, path) for field in fields(216, 8)]) * (
         3 if start[0] == 0xFF else 2
     )
     return _Header(size, records, start[195:197] == b"+D", fields(0, 16), fields(96, 8), sizes)
@@ -76,12 +76,12 @@ def _read(path: Path, **options: Any) -> tuple[Any, str]:
         return mne.io.read_raw(path, encoding="latin1", **options), "latin1"
 
 
-def _faster_than_the_eeg(header: _Header, wanted: tuple[str, ...]) -> list[str]:
-    """The unused channels to whose rate MNE would raise all the others."""
+def _faster_than_the_eeg(header: _Header, requested: tuple[str, ...]) -> list[str]:
+    """Returns the unused channels whose higher rate would make MNE upsample the EEG."""
     used = channels.looks_like_eeg(header.names)
-    if wanted:
+    if requested:
         used = [
-            channels.canonical(name) in map(channels.canonical, wanted) for name in header.names
+            channels.canonical(name) in map(channels.canonical, requested) for name in header.names
         ]
     top = max(header.record_bytes[used], default=np.inf)
     sizes = zip(header.names, header.record_bytes, strict=True)
@@ -90,7 +90,7 @@ def _faster_than_the_eeg(header: _Header, wanted: tuple[str, ...]) -> list[str]:
 
 def _record_starts(path: Path, header: _Header) -> np.ndarray:
     """Each record's time in seconds, which EDF+ writes as its first annotation."""
-    signal = next(at for at, name in enumerate(header.names) if name in _ANNOTATIONS)
+    signal = next(position for position, name in enumerate(header.names) if name in _ANNOTATIONS)
     offset, step = int(header.record_bytes[:signal].sum()), int(header.record_bytes.sum())
     starts = []
     with path.open("rb") as file:
@@ -105,13 +105,13 @@ def _record_starts(path: Path, header: _Header) -> np.ndarray:
 def _in_true_time(values: np.ndarray, starts: np.ndarray, sfreq: float) -> np.ndarray:
     """Moves each record of [channel, time] to its time, and leaves NaN in the pauses."""
     first, size = np.rint(starts * sfreq).astype(int), values.shape[1] // len(starts)
-    found = np.full((len(values), first[-1] + size), np.nan)
-    found[:, (first[:, None] + np.arange(size)).ravel()] = values
-    return found
+    signal = np.full((len(values), first[-1] + size), np.nan)
+    signal[:, (first[:, None] + np.arange(size)).ravel()] = values
+    return signal
 
 
 def _with_pauses(
-    file: RecordingFile, whole: Any, starts: np.ndarray, encoding: str, data: DataSettings
+    file: RecordingFile, full_raw: Any, starts: np.ndarray, encoding: str, data: DataSettings
 ) -> RecordingFile:
     path, record_s = Path(file.name), file.seconds / len(starts)
     pauses = np.diff(starts) - record_s
@@ -122,10 +122,10 @@ def _with_pauses(
     samples = round(starts[-1] * file.sfreq) + file.samples // len(starts)
     limits.check_signal(sum(file.is_eeg), samples, f"{path}, with its pauses,")
     with reading(path):  # a Raw drops the annotations past its own, shorter, end
-        notes = mne_files.annotated(mne.read_annotations(path, encoding=encoding))
+        annotations = mne_files.annotation_events(mne.read_annotations(path, encoding=encoding))
 
     def stretched(values: np.ndarray) -> np.ndarray:
-        return _in_true_time(values, starts, whole.info["sfreq"])
+        return _in_true_time(values, starts, full_raw.info["sfreq"])
 
     edges = np.r_[starts[:-1][paused] + record_s, starts[1:][paused]]
     note = (
@@ -136,30 +136,30 @@ def _with_pauses(
         file,
         samples=samples,
         load=lambda positions: _in_true_time(file.load(positions), starts, file.sfreq),
-        events=lambda: notes + mne_files.triggers_in(whole, file.name, stretched),
+        events=lambda: annotations + mne_files.triggers_in(full_raw, file.name, stretched),
         bad=(),
         joins=tuple(edges.tolist()),
         notes=(*file.notes, note),
     )
-    return marks.marked(longer, notes, data.event_names)
+    return marks.with_marks(longer, annotations, data.event_names)
 
 
 def open_edf(path: Path, data: DataSettings) -> RecordingFile:
-    with reading(path) as said:
+    with reading(path) as read_notes:
         header = _header(path)
         _check_length(path, header)
-        whole, encoding = _read(path)
+        full_raw, encoding = _read(path)
     with reading(path):
         faster = _faster_than_the_eeg(header, data.channels)
-        raw = _read(path, exclude=faster)[0] if faster else whole
+        raw = _read(path, exclude=faster)[0] if faster else full_raw
         paused = header.paused and not {*header.names}.isdisjoint(_ANNOTATIONS)
         starts = _record_starts(path, header) if paused else None
     stated = [
-        units.named(unit)
+        units.microvolts_in(unit)
         for name, unit in zip(header.names, header.units, strict=True)
         if name not in (*faster, *_ANNOTATIONS)
     ]
-    file = mne_files.inspected(
+    file = mne_files.with_sample_checks(
         mne_files.from_raw(raw, str(path), data.event_names), raw, stated, data
     )
     file = dataclasses.replace(
@@ -167,7 +167,7 @@ def open_edf(path: Path, data: DataSettings) -> RecordingFile:
         ch_names=(*file.ch_names, *faster),
         is_eeg=file.is_eeg + (False,) * len(faster),
         files=(path,),
-        notes=(*file.notes, *(own for own in said if not (paused and "outside" in own))),
-        events=mne_files.from_raw(whole, str(path)).events,
+        notes=(*file.notes, *(note for note in read_notes if not (paused and "outside" in note))),
+        events=mne_files.from_raw(full_raw, str(path)).events,
     )
-    return file if starts is None else _with_pauses(file, whole, starts, encoding, data)
+    return file if starts is None else _with_pauses(file, full_raw, starts, encoding, data)

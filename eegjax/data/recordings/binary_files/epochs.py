@@ -23,9 +23,9 @@ from eegjax.support import InputError
 
 
 def _end_to_end(
-    path: Path, read: Callable[[], Any], stored: float, data: DataSettings
+    path: Path, read: Callable[[], Any], stored_unit: float, data: DataSettings
 ) -> RecordingFile:
-    """`stored` is the microvolts in one of the format's numbers."""
+    """Opens epochs as one signal with joins. `stored_unit` is the format's unit in µV."""
     limits.check_file(path, limits.WHOLE_FILE_BYTES, "a file of epochs")
 
     def joined(epochs: Any) -> np.ndarray:
@@ -35,7 +35,7 @@ def _end_to_end(
         with reading(path):  # read again, so that a study's epochs are not all held in memory
             return joined(read())[positions]
 
-    with reading(path) as said:
+    with reading(path) as read_notes:
         signal = joined(epochs := read())
     sfreq, names = float(epochs.info["sfreq"]), {code: n for n, code in epochs.event_id.items()}
     length, before = len(epochs.times) / sfreq, max(-float(epochs.tmin), 0.0)
@@ -43,10 +43,12 @@ def _end_to_end(
     rows = [] if table is None else table.astype(object).fillna("").to_dict("records")
     cells = [{column_name(str(key)): str(value) for key, value in row.items()} for row in rows]
     events = [
-        Event(at * length + before, length - before, str(names[code]), baseline_s=before)
-        for at, code in enumerate(epochs.events[:, 2].tolist())
+        Event(index * length + before, length - before, str(names[code]), baseline_s=before)
+        for index, code in enumerate(epochs.events[:, 2].tolist())
     ]
-    events = [own._replace(cells=cells[at]) if cells else own for at, own in enumerate(events)]
+    events = [
+        event._replace(cells=cells[index]) if cells else event for index, event in enumerate(events)
+    ]
     file = RecordingFile(
         str(path),
         tuple(epochs.ch_names),
@@ -55,14 +57,16 @@ def _end_to_end(
         signal.shape[1],
         load,
         (path,),
-        tuple(said),
+        tuple(read_notes),
         events=events.copy,
-        joins=tuple(at * length for at in range(1, len(events))),
+        joins=tuple(index * length for index in range(1, len(events))),
         epoched=True,
         bad_channels=mne_files.bad_channels(epochs.info),
     )
-    scale = [stored] * len(signal)
-    return units.checked(file, signal[:, : round(units.SAMPLE_S * sfreq)], scale, scale, data.unit)
+    scale = [stored_unit] * len(signal)
+    return units.with_checked_units(
+        file, signal[:, : round(units.SAMPLE_S * sfreq)], scale, scale, data.unit
+    )
 
 
 def open_fif(path: Path, data: DataSettings) -> RecordingFile:
@@ -85,8 +89,8 @@ def _eeglab_fields(path: Path, with_data: bool) -> dict[str, Any]:
     """A .set file holds its fields either at the top or in a struct named EEG."""
     import pymatreader
 
-    found = pymatreader.read_mat(path, ["EEG", "trials", "reject", *["data"] * with_data])
-    return found.get("EEG", found)
+    fields = pymatreader.read_mat(path, ["EEG", "trials", "reject", *["data"] * with_data])
+    return fields.get("EEG", fields)
 
 
 def _eeglab(reader: Callable[..., Any], path: Path, samples: Path | None) -> Any:
@@ -100,10 +104,10 @@ def _eeglab(reader: Callable[..., Any], path: Path, samples: Path | None) -> Any
             shutil.copyfile(samples, header.with_suffix(".fdt"))
         elif samples:
             header.with_suffix(".fdt").touch()
-        found = reader(header) if samples or epoched else reader(header, preload=True)
+        recording = reader(header) if samples or epoched else reader(header, preload=True)
     if not epoched:
-        found.filenames = [(samples or path).absolute()]
-    return found
+        recording.filenames = [(samples or path).absolute()]
+    return recording
 
 
 def open_eeglab(path: Path, data: DataSettings) -> RecordingFile:
@@ -123,7 +127,7 @@ def open_eeglab(path: Path, data: DataSettings) -> RecordingFile:
             notes.append(f"{path.name}: read {samples.name}, although the file names {stated}.")
     if not epoched:
         read = functools.partial(_eeglab, mne.io.read_raw_eeglab, path, samples)
-        return mne_files.opened(path, read, data, notes)
+        return mne_files.open_with(path, read, data, notes)
     file = _end_to_end(
         path, functools.partial(_eeglab, mne.read_epochs_eeglab, path, samples), 1.0, data
     )
@@ -133,4 +137,4 @@ def open_eeglab(path: Path, data: DataSettings) -> RecordingFile:
     file = dataclasses.replace(
         file, files=(path, *filter(None, [samples])), notes=(*file.notes, *notes)
     )
-    return marks.marked(file, [Event(at * length, length, "BAD") for at in rejected], ())
+    return marks.with_marks(file, [Event(index * length, length, "BAD") for index in rejected], ())

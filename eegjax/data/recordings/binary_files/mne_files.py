@@ -44,15 +44,15 @@ def bad_channels(info: Any) -> tuple[str, ...]:
     return tuple(channels.canonical(name) for name, eeg in flags if eeg and name in info["bads"])
 
 
-def annotated(annotations: Any, first_s: float = 0.0) -> list[Event]:
+def annotation_events(annotations: Any, first_s: float = 0.0) -> list[Event]:
     return [
         Event(
-            float(own["onset"] - first_s),
-            float(own["duration"]),
-            str(own["description"]),
-            channels=tuple(own.get("ch_names", ())),
+            float(annotation["onset"] - first_s),
+            float(annotation["duration"]),
+            str(annotation["description"]),
+            channels=tuple(annotation.get("ch_names", ())),
         )
-        for own in annotations
+        for annotation in annotations
     ]
 
 
@@ -63,7 +63,7 @@ def _named_units(raw: Any) -> list[float | None]:
     ways, the amplitudes still show a unit that is far off.
     """
     names = getattr(raw, "_orig_units", None) or {}
-    return [units.named(names.get(name)) for name in raw.ch_names]
+    return [units.microvolts_in(names.get(name)) for name in raw.ch_names]
 
 
 def assumed_units(raw: Any) -> list[float]:
@@ -84,62 +84,69 @@ def triggers_in(
 ) -> list[Event]:
     """The events in the trigger channels. `stretch` puts a channel on the true time axis."""
     kinds = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
-    lines = [own for own in kinds if kinds[own] == "stim" or channels.is_marker(own)]
+    lines = [
+        channel for channel in kinds if kinds[channel] == "stim" or channels.is_marker(channel)
+    ]
     # Some readers add a channel for each kind of annotation.
-    lines = [own for own in lines if own not in raw.annotations.description]
-    found = []
-    for line in [own for own in _SUMS_OF_LINES if own in lines][:1] or lines:
-        at = raw.ch_names.index(line)
+    lines = [channel for channel in lines if channel not in raw.annotations.description]
+    triggers = []
+    for line in [channel for channel in _SUMS_OF_LINES if channel in lines][:1] or lines:
+        position = raw.ch_names.index(line)
         with reading(name):
-            values = raw.get_data(picks=[at])
-        values *= 1 if kinds[line] == "stim" else VOLTS_TO_MICROVOLTS / assumed_units(raw)[at]
+            values = raw.get_data(picks=[position])
+        values *= 1 if kinds[line] == "stim" else VOLTS_TO_MICROVOLTS / assumed_units(raw)[position]
         status = line.casefold() == "status"
-        found += events.of_triggers(stretch(values)[0], float(raw.info["sfreq"]), status)
-    return found
+        triggers += events.of_triggers(stretch(values)[0], float(raw.info["sfreq"]), status)
+    return triggers
 
 
 def _listed_beside(path: Path, raw: Any) -> list[Event]:
     """The events of an MNE events file, which count from the amplifier's first sample."""
-    found, sfreq = [], float(raw.info["sfreq"])
-    for listed in companions.event_files(path):
-        with reading(listed):
-            rows = mne.read_events(listed).tolist()
-        found += [Event((at - int(raw.first_samp)) / sfreq, 0.0, str(code)) for at, _, code in rows]
-    return found
+    file_events, sfreq = [], float(raw.info["sfreq"])
+    for events_file in companions.event_files(path):
+        with reading(events_file):
+            rows = mne.read_events(events_file).tolist()
+        file_events += [
+            Event((sample - int(raw.first_samp)) / sfreq, 0.0, str(code))
+            for sample, _, code in rows
+        ]
+    return file_events
 
 
-def from_raw(raw: Any, name: str, wanted: Sequence[str] = ()) -> RecordingFile:
-    """Wraps an MNE `Raw` object. Annotations that are `wanted` as trials are no marks."""
+def from_raw(raw: Any, name: str, trial_names: Sequence[str] = ()) -> RecordingFile:
+    """Wraps an MNE `Raw` object. Annotations in `trial_names` never count as marks."""
 
     def load(positions: list[int]) -> np.ndarray:
         with reading(name):
             return raw.get_data(picks=positions) * VOLTS_TO_MICROVOLTS
 
     sfreq, flags = float(raw.info["sfreq"]), eeg_flags(raw.info)
-    notes = annotated(raw.annotations, raw.first_time)
+    annotations = annotation_events(raw.annotations, raw.first_time)
     file = RecordingFile(name, tuple(raw.ch_names), flags, sfreq, int(raw.n_times), load)
     file = dataclasses.replace(
         file,
-        events=lambda: notes + triggers_in(raw, name),
+        events=lambda: annotations + triggers_in(raw, name),
         simulated=raw.info["description"] == SIMULATED,
         bad_channels=bad_channels(raw.info),
     )
-    return marks.marked(file, notes, wanted)
+    return marks.with_marks(file, annotations, trial_names)
 
 
-def inspected(
+def with_sample_checks(
     file: RecordingFile, raw: Any, stated: Sequence[float | None], data: DataSettings
 ) -> RecordingFile:
-    """Looks at the samples, for channels that are no signal and for a unit that is off."""
+    """Uses the samples to rule out channels that hold codes, and to correct a wrong unit."""
     middle, half = int(raw.n_times) // 2, round(units.SAMPLE_S * file.sfreq / 2)
     with reading(file.name):
         raw.get_data(start=raw.n_times - 1)  # fails now if the samples are cut short
         sample = raw.get_data(start=max(middle - half, 0), stop=min(middle + half, raw.n_times))
     flags = list(file.is_eeg)
-    for at in channels.odd_ones_out(file.ch_names):
-        flags[at] = flags[at] and not channels.holds_codes(file.load([at])[0])
+    for position in channels.odd_ones_out(file.ch_names):
+        flags[position] = flags[position] and not channels.holds_codes(file.load([position])[0])
     file = dataclasses.replace(file, is_eeg=tuple(flags))
-    return units.checked(file, sample * VOLTS_TO_MICROVOLTS, assumed_units(raw), stated, data.unit)
+    return units.with_checked_units(
+        file, sample * VOLTS_TO_MICROVOLTS, assumed_units(raw), stated, data.unit
+    )
 
 
 def _samples(path: Path, read: Callable[[], Any], positions: list[int]) -> np.ndarray:
@@ -147,34 +154,34 @@ def _samples(path: Path, read: Callable[[], Any], positions: list[int]) -> np.nd
         return read().get_data(picks=positions) * VOLTS_TO_MICROVOLTS
 
 
-def opened(
+def open_with(
     path: Path, read: Callable[[], Any], data: DataSettings, notes: Sequence[str] = ()
 ) -> RecordingFile:
     """Opens a file with the MNE reader that `read` calls."""
-    with reading(path) as said:
+    with reading(path) as read_notes:
         raw = read()
     if path.suffix.lower() == ".gdf":
-        known = set(raw.annotations.description) - set(data.event_names)
-        raw.annotations.rename({code: _GDF_MARKS[code] for code in known & set(_GDF_MARKS)})
+        codes = set(raw.annotations.description) - set(data.event_names)
+        raw.annotations.rename({code: _GDF_MARKS[code] for code in codes & set(_GDF_MARKS)})
     file = from_raw(raw, str(path), data.event_names)
-    others = {Path(name).resolve() for name in raw.filenames if name} - {path.resolve()}
-    files = companions.inside(path) if path.is_dir() else (path, *sorted(others))
-    own_events = file.events
+    other_files = {Path(name).resolve() for name in raw.filenames if name} - {path.resolve()}
+    files = companions.inside(path) if path.is_dir() else (path, *sorted(other_files))
+    embedded_events = file.events
     file = dataclasses.replace(
         file,
         files=files,
-        notes=(*file.notes, *notes, *said),
-        events=lambda: own_events() + _listed_beside(path, raw),
+        notes=(*file.notes, *notes, *read_notes),
+        events=lambda: embedded_events() + _listed_beside(path, raw),
     )
     if raw.preload:  # read again on request, so that a study's recordings are not all held
-        again = functools.partial(_samples, path, read)
-        file = dataclasses.replace(file, load=again, events=file.events().copy)
+        reload = functools.partial(_samples, path, read)
+        file = dataclasses.replace(file, load=reload, events=file.events().copy)
     stated: list[float | None] = list(assumed_units(raw))
     if path.suffix.lower() in (".vhdr", ".ahdr"):
         stated = _named_units(raw)
-    return inspected(file, raw, stated, data)
+    return with_sample_checks(file, raw, stated, data)
 
 
 def open_file(path: Path, data: DataSettings) -> RecordingFile:
     options = {"ch_type": "eeg"} if path.suffix.lower() == ".data" else {}  # Nicolet's has none
-    return opened(path, functools.partial(mne.io.read_raw, path, **options), data)
+    return open_with(path, functools.partial(mne.io.read_raw, path, **options), data)

@@ -24,7 +24,7 @@ _BOUNDARY = bytes.fromhex("0112050043a546dccbf5410fb30ed5467383cbe4")
 
 
 def _chunk_ends(path: Path) -> list[int]:
-    """Walks the file's chunks, since pyxdf reads a truncated file as a shorter one."""
+    """Returns each chunk's end offset. Refuses a truncated file, which pyxdf would accept."""
     size, ends = path.stat().st_size, []
     with path.open("rb") as file:
         if file.read(4) != b"XDF:":
@@ -41,25 +41,25 @@ def _chunk_ends(path: Path) -> list[int]:
 
 
 def _streams(path: Path) -> tuple[list[_Stream], list[str]]:
-    """All streams on one clock, and notes. pyxdf's evening of the stamps would hide short gaps.
+    """Loads all streams on one clock, with notes. Dejittering is off, since it hides gaps.
 
     After a damaged chunk pyxdf skips to the next boundary, which may never come. So a damaged
     file is read from a copy that has a boundary after every chunk.
     """
     import pyxdf
 
-    with reading(path) as said:
-        found = pyxdf.load_xdf(path, dejitter_timestamps=False)[0]
-    if any("scanning forward" in note for note in said):
+    with reading(path) as notes:
+        streams = pyxdf.load_xdf(path, dejitter_timestamps=False)[0]
+    if any("scanning forward" in note for note in notes):
         with tempfile.TemporaryDirectory() as folder:
             with path.open("rb") as source, (copy := Path(folder, path.name)).open("wb") as target:
                 for end in _chunk_ends(path):
                     target.write(source.read(end - source.tell()) + _BOUNDARY)
-            with reading(path) as said:
-                found = pyxdf.load_xdf(copy, dejitter_timestamps=False)[0]
-        said = [own for own in said if "scanning forward" not in own]
-        said.append(f"{path.name}: it has damaged chunks, whose samples or markers are lost.")
-    return [stream for stream in found if len(stream["time_stamps"])], said
+            with reading(path) as notes:
+                streams = pyxdf.load_xdf(copy, dejitter_timestamps=False)[0]
+        notes = [note for note in notes if "scanning forward" not in note]
+        notes.append(f"{path.name}: it has damaged chunks, whose samples or markers are lost.")
+    return [stream for stream in streams if len(stream["time_stamps"])], notes
 
 
 def _field(node: Any, *keys: str) -> Any:
@@ -72,11 +72,13 @@ def _field(node: Any, *keys: str) -> Any:
 def _channel_fields(stream: _Stream, key: str) -> list[str]:
     listed = (_field(stream["info"], "desc", "channels") or {}).get("channel", [])
     count = stream["time_series"].shape[1]
-    return [tidy(_field(own, key)) for own in listed] if len(listed) == count else [""] * count
+    return (
+        [tidy(_field(channel, key)) for channel in listed] if len(listed) == count else [""] * count
+    )
 
 
 def _is_sampled(stream: _Stream) -> bool:
-    """A stream of markers may declare any rate, so its stamps decide."""
+    """Whether a stream is regularly sampled. Marker streams declare any rate, so stamps decide."""
     rate, stamps = _field(stream["info"], "nominal_srate"), stream["time_stamps"]
     if not isinstance(stream["time_series"], np.ndarray) or float(rate or 0) <= 0:
         return False
@@ -90,7 +92,7 @@ def _holds_markers(stream: _Stream) -> bool:
     return any(channels.is_marker(_field(stream["info"], key)) for key in ("type", "name"))
 
 
-def _against_the_footers(streams: list[_Stream], path: Path) -> list[str]:
+def _footer_notes(streams: list[_Stream], path: Path) -> list[str]:
     notes = []
     for stream in streams:
         stated, read = (
@@ -106,16 +108,16 @@ def _against_the_footers(streams: list[_Stream], path: Path) -> list[str]:
 
 
 def _eeg_stream(streams: list[_Stream], path: Path, name: str | None) -> int:
-    sampled = {at: own["info"] for at, own in enumerate(streams) if _is_sampled(own)}
-    key, wanted = ("name", name.casefold()) if name else ("type", "eeg")
-    found = [at for at, info in sampled.items() if _field(info, key).casefold() == wanted]
-    if len(found := found or ([] if name else list(sampled))) != 1:
+    sampled = {index: stream["info"] for index, stream in enumerate(streams) if _is_sampled(stream)}
+    key, expected = ("name", name.casefold()) if name else ("type", "eeg")
+    matches = [index for index, info in sampled.items() if _field(info, key).casefold() == expected]
+    if len(matches := matches or ([] if name else list(sampled))) != 1:
         names = listing(_field(info, "name") for info in sampled.values()) or "none"
         raise InputError(
-            f"{path} has {len(found)} streams that could be the EEG. Name one with data.stream."
+            f"{path} has {len(matches)} streams that could be the EEG. Name one with data.stream."
             f" Its sampled streams are: {names}."
         )
-    return found[0]
+    return matches[0]
 
 
 def _markers(stream: _Stream) -> list[tuple[float, str]]:
@@ -128,35 +130,37 @@ def _markers(stream: _Stream) -> list[tuple[float, str]]:
         ]
     if not _holds_markers(stream):
         return []
-    return [(stamps[int(own.onset)], own.name) for own in events.of_triggers(values[:, 0], 1)]
+    return [(stamps[int(event.onset)], event.name) for event in events.of_triggers(values[:, 0], 1)]
 
 
 def _time_axis(stream: _Stream, path: Path) -> tuple[float, np.ndarray, list[str]]:
-    """The rate, each sample's place once the gaps keep their length, and notes."""
+    """Returns the rate, each row's sample number with the gaps counted, and notes."""
     stamps, stated = stream["time_stamps"], float(_field(stream["info"], "nominal_srate"))
     if len(stamps) < 2 or time_stamps.typical_step(stamps) <= 0:
         raise InputError(f"{path}: the EEG stream has no two samples with rising time stamps.")
-    found = time_stamps.timing(stamps, stated)
-    assert found is not None
-    if found.restarts:
+    timing = time_stamps.timing(stamps, stated)
+    assert timing is not None
+    if timing.restarts:
         raise InputError(
-            f"{path}: the EEG stream's time jumps back at sample {found.restarts[0]:,}."
+            f"{path}: the EEG stream's time jumps back at sample {timing.restarts[0]:,}."
         )
-    notes = time_stamps.notes_on(path.name, found, stated, tolerance=_DRIFT)
-    sfreq = stated if abs(found.sfreq / stated - 1) <= _DRIFT else found.sfreq
-    return sfreq, time_stamps.places(found.missing), notes
+    notes = time_stamps.notes_on(path.name, timing, stated, tolerance=_DRIFT)
+    sfreq = stated if abs(timing.sfreq / stated - 1) <= _DRIFT else timing.sfreq
+    return sfreq, time_stamps.places(timing.missing), notes
 
 
 def open_xdf(path: Path, data: DataSettings) -> RecordingFile:
     limits.check_file(path, limits.WHOLE_FILE_BYTES, "an XDF file")
     _chunk_ends(path)
-    streams, said = _streams(path)
+    streams, read_notes = _streams(path)
     stream = streams[chosen := _eeg_stream(streams, path, data.stream)]
     sfreq, places, notes = _time_axis(stream, path)
-    if said:
-        said[-1] += f" The EEG that was read ends at {(places[-1] + 1) / sfreq:.4g} s."
-    notes = [*said, *_against_the_footers(streams, path), *notes]
-    names = [name or f"CH{at}" for at, name in enumerate(_channel_fields(stream, "label"), 1)]
+    if read_notes:
+        read_notes[-1] += f" The EEG that was read ends at {(places[-1] + 1) / sfreq:.4g} s."
+    notes = [*read_notes, *_footer_notes(streams, path), *notes]
+    names = [
+        name or f"CH{number}" for number, name in enumerate(_channel_fields(stream, "label"), 1)
+    ]
     limits.check_signal(len(names), places[-1], f"{path}, with its gaps,")
 
     def on_axis(values: np.ndarray) -> np.ndarray:
@@ -167,15 +171,15 @@ def open_xdf(path: Path, data: DataSettings) -> RecordingFile:
     # An amplifier's clock drifts against the computer's, so markers go by the stamps near them.
     stamps = stream["time_stamps"]
     lag = scipy.ndimage.median_filter(stamps - places / sfreq, _SMOOTHED_OVER, mode="nearest")
-    found = [
+    markers = [
         Event(float(stamp - np.interp(stamp, lag + places / sfreq, lag)), 0.0, name)
-        for other in streams
-        if other is not stream
-        for stamp, name in _markers(other)
+        for marker_stream in streams
+        if marker_stream is not stream
+        for stamp, name in _markers(marker_stream)
     ]
-    for at, name in enumerate(names):
+    for position, name in enumerate(names):
         if channels.is_marker(name):
-            found += events.of_triggers(on_axis(stream["time_series"][:, [at]])[0], sfreq)
+            markers += events.of_triggers(on_axis(stream["time_series"][:, [position]])[0], sfreq)
     kinds = [kind.casefold() in ("", "eeg") for kind in _channel_fields(stream, "type")]
     file = RecordingFile(
         str(path),
@@ -186,9 +190,9 @@ def open_xdf(path: Path, data: DataSettings) -> RecordingFile:
         lambda positions: on_axis(_streams(path)[0][chosen]["time_series"][:, positions]),
         (path,),
         tuple(notes),
-        found.copy,
+        markers.copy,
     )
     sample = stream["time_series"][: round(units.SAMPLE_S * sfreq)].T.astype(float)
-    stated = [units.named(unit) for unit in _channel_fields(stream, "unit")]
-    file = units.checked(file, sample, [1.0] * len(names), stated, data.unit)
-    return marks.marked(file, found, data.event_names)
+    stated = [units.microvolts_in(unit) for unit in _channel_fields(stream, "unit")]
+    file = units.with_checked_units(file, sample, [1.0] * len(names), stated, data.unit)
+    return marks.with_marks(file, markers, data.event_names)

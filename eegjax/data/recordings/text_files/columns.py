@@ -94,7 +94,7 @@ def _content(path: Path, encoding: str | None) -> tuple[str, list[str]]:
     if not sheets.is_workbook(path):
         return text.read_text(path, encoding)
     buffer = io.StringIO()
-    largest = max((own.cells for own in workbooks.grids(path)), key=len)
+    largest = max((grid.cells for grid in workbooks.grids(path)), key=len)
     csv.writer(buffer, delimiter="\t", lineterminator="\n").writerows(largest)
     return buffer.getvalue(), []
 
@@ -126,10 +126,13 @@ def _numbers_its_columns(row: list[str]) -> bool:
 
 
 def _with_time_in_rows(content: str, delimiter: str, path: Path, data: DataSettings) -> str | None:
-    """The text turned over, if it has a line for each channel. Names may lead those lines."""
+    """Transposes text that has a line per channel, perhaps led by its name. Else returns None."""
     most = limits.CHANNELS + _LINES_SEARCHED
-    found = re.finditer(r"(?m)^(?![%#](?![A-Z/0]+[!?A]))[^\n]*\w[^\n]*", content)  # no comments
-    if len(lines := [own[0].strip(" ") for own in itertools.islice(found, most)]) in (0, most):
+    matches = re.finditer(r"(?m)^(?![%#](?![A-Z/0]+[!?A]))[^\n]*\w[^\n]*", content)  # no comments
+    if len(lines := [match[0].strip(" ") for match in itertools.islice(matches, most)]) in (
+        0,
+        most,
+    ):
         return None
     rows = [_split(line, delimiter, whole=True) for line in lines]
     width = max(map(_filled, rows))
@@ -139,22 +142,22 @@ def _with_time_in_rows(content: str, delimiter: str, path: Path, data: DataSetti
     if width < _FEWEST_SAMPLES or not rows or not _is_sample(rows[0]):  # or it has a header
         return None
     rows = [row for row in rows[_numbers_its_columns(rows[0]) :] if _is_sample(row)] or rows
-    known = axes.Lengths(channel=len(naming.given(data)))
-    if axes.order_of((len(rows), width), known, data, str(path))[0][0] == "time":
+    lengths = axes.Lengths(channel=len(naming.given(data)))
+    if axes.order_of((len(rows), width), lengths, data, str(path))[0][0] == "time":
         return None
     if (shortest := min(map(len, rows))) < width - 1:
         raise InputError(
             f"{path} has a line for each channel, but of {shortest} to {width} samples. Is it"
             " truncated? Copy it again."
         )
-    buffer, turned = io.StringIO(), itertools.zip_longest(*rows, fillvalue="")
-    csv.writer(buffer, delimiter=delimiter, lineterminator="\n").writerows(turned)
+    buffer, transposed = io.StringIO(), itertools.zip_longest(*rows, fillvalue="")
+    csv.writer(buffer, delimiter=delimiter, lineterminator="\n").writerows(transposed)
     return buffer.getvalue()
 
 
 def _first_lines(content: str) -> list[str]:
-    found = itertools.islice(re.finditer(".*\n?", content), _LINES_SEARCHED)
-    return [own[0].rstrip("\n") for own in found]
+    matches = itertools.islice(re.finditer(".*\n?", content), _LINES_SEARCHED)
+    return [match[0].rstrip("\n") for match in matches]
 
 
 def read_columns(path: Path, data: DataSettings) -> Columns:
@@ -162,10 +165,10 @@ def read_columns(path: Path, data: DataSettings) -> Columns:
     limits.check_file(path, limits.TEXT_RECORDING_BYTES, "a text recording")
     content, notes = _content(path, data.encoding)
     delimiter = _delimiter(lines := _first_lines(content))
-    if turned := _with_time_in_rows(content, delimiter, path, data):
-        lines = _first_lines(content := turned)
+    if transposed := _with_time_in_rows(content, delimiter, path, data):
+        lines = _first_lines(content := transposed)
     rows = [[] if line.startswith("%") else _split(line, delimiter) for line in lines]
-    samples = [at for at, row in enumerate(rows) if _is_sample(row)]
+    samples = [index for index, row in enumerate(rows) if _is_sample(row)]
     numbered = (
         samples[1:] and _numbers_its_columns(rows[samples[0]]) and not any(rows[: samples[0]])
     )
@@ -174,9 +177,9 @@ def read_columns(path: Path, data: DataSettings) -> Columns:
         raise InputError(f"{path} is an empty table.")
     if not samples:
         raise InputError(f"{path} has no rows of numbers. Is it an EEG recording?")
-    usual = np.median([_filled(rows[at]) for at in samples])
-    first = next(at for at in samples if _filled(rows[at]) > usual / 2)
-    above = [row for row in rows[:first] if _filled(row) > usual / 2]
+    median_filled = np.median([_filled(rows[index]) for index in samples])
+    first = next(index for index in samples if _filled(rows[index]) > median_filled / 2)
+    above = [row for row in rows[:first] if _filled(row) > median_filled / 2]
     units = above.pop() if len(above) > 1 and all(map(_UNIT_CELL.fullmatch, above[-1])) else []
     header = above[-1] if above and not numbered else []
     if listed := re.search(r"\blabels:([^,;\t\n]+)", "\n".join(lines[:first])):  # older EmotivPRO

@@ -63,7 +63,7 @@ def _openbci_names(columns: Columns) -> list[str]:
 
 
 def _brainflow_names(columns: Columns) -> list[str]:
-    """A sample counter comes first, and the time stamp and the marker come last. Else no names."""
+    """Names BrainFlow's columns (counter first, time stamp and marker last), or returns []."""
     width = len(columns.cells.dropna(axis=1, how="all").columns)
     stamped = width > 2 and columns.is_numeric(width - 2)
     stamped = (
@@ -89,10 +89,10 @@ def _brainflow_names(columns: Columns) -> list[str]:
 
 
 def _bare_names(columns: Columns, data: DataSettings) -> list[str]:
-    def content(at: int) -> np.ndarray | str:
-        if columns.is_numeric(at):
-            return columns.numbers(at)
-        is_clock = columns.cells[at].dropna()[:100].astype(str).str.contains(r"\d:\d").any()
+    def content(position: int) -> np.ndarray | str:
+        if columns.is_numeric(position):
+            return columns.numbers(position)
+        is_clock = columns.cells[position].dropna()[:100].astype(str).str.contains(r"\d:\d").any()
         return naming.CLOCK if is_clock else naming.CLASS
 
     width = max(columns.cells.dropna(axis=1, how="all").columns, default=-1) + 1
@@ -100,14 +100,14 @@ def _bare_names(columns: Columns, data: DataSettings) -> list[str]:
 
 
 def _without_codes(columns: Columns, names: list[str], is_eeg: list[bool]) -> list[bool]:
-    """Whatever a column is called, classes, flags and counts in it are no signal."""
+    """Clears the EEG flag of columns off the 10-05 system that hold classes, flags or counts."""
     return [
         eeg
         and (
             channels.on_scalp(channels.canonical(name))
-            or not channels.holds_codes(columns.numbers(at))
+            or not channels.holds_codes(columns.numbers(position))
         )
-        for at, (name, eeg) in enumerate(zip(names, is_eeg, strict=True))
+        for position, (name, eeg) in enumerate(zip(names, is_eeg, strict=True))
     ]
 
 
@@ -125,7 +125,9 @@ def roles_of(columns: Columns, data: DataSettings) -> ColumnRoles:
     elif any(name.upper() == "EEG.COUNTER" for name in names):
         prefix = r"EEG\.[A-Z]{1,2}(\d+|Z)$"
 
-    times = [(at, match) for at, name in enumerate(names) if (match := _TIME.fullmatch(name))]
+    times = [
+        (position, match) for position, name in enumerate(names) if (match := _TIME.fullmatch(name))
+    ]
     time, time_unit = (times[0][0], times[0][1]["unit"]) if times else (None, None)
     suffixed = [_UNIT.fullmatch(name) for name in names]
     units = [re.sub("[µμ]", "u", match["unit"].lower()) if match else None for match in suffixed]
@@ -138,7 +140,7 @@ def roles_of(columns: Columns, data: DataSettings) -> ColumnRoles:
         is_eeg = is_eeg if bare else _without_codes(columns, names, is_eeg)
     stated = _STATED_RATE.search(columns.preamble)
     sfreq = float(stated[1]) if stated else None
-    counters = (at for at, name in enumerate(names) if _COUNTER.fullmatch(name))
+    counters = (position for position, name in enumerate(names) if _COUNTER.fullmatch(name))
     counter = next(filter(columns.is_numeric, counters), None)
     time_unit = time_unit and time_unit.lower()
     return ColumnRoles(names, is_eeg, units, time, time_unit, sfreq, advice, counter, bare)

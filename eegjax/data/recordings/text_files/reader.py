@@ -52,11 +52,11 @@ def _seconds(columns: Columns, roles: ColumnRoles, stated: float | None) -> np.n
         return None
     numeric = columns.is_numeric(roles.time)
     times = columns.numbers(roles.time) if numeric else _clock_seconds(columns, roles.time)
-    known = np.flatnonzero(np.isfinite(times))
-    if len(known) < max(2, len(times) / 2):
+    stamped = np.flatnonzero(np.isfinite(times))
+    if len(stamped) < max(2, len(times) / 2):
         return None
-    if len(known) < len(times):
-        line = scipy.interpolate.make_interp_spline(known, times[known], k=1)
+    if len(stamped) < len(times):
+        line = scipy.interpolate.make_interp_spline(stamped, times[stamped], k=1)
         times = line(np.arange(len(times)))
     if time_stamps.typical_step(times) <= 0:
         return None
@@ -70,7 +70,9 @@ def _seconds(columns: Columns, roles: ColumnRoles, stated: float | None) -> np.n
 def _without_placeholders(columns: Columns, roles: ColumnRoles) -> Columns:
     """Drops the rows of zeros that some loggers write first. Their time stamp may be zero too."""
     start = dataclasses.replace(columns, cells=columns.cells[:200])
-    signal = np.array([start.numbers(at) for at, eeg in enumerate(roles.is_eeg) if eeg], ndmin=2)
+    signal = np.array(
+        [start.numbers(position) for position, eeg in enumerate(roles.is_eeg) if eeg], ndmin=2
+    )
     count = quality.placeholders(signal)
     if signal.size and not signal[:, 0].any() and roles.time is not None and not count:
         stamps = start.numbers(roles.time) if start.is_numeric(roles.time) else np.ones(2)
@@ -83,23 +85,23 @@ def _without_placeholders(columns: Columns, roles: ColumnRoles) -> Columns:
 def _timing(columns: Columns, roles: ColumnRoles, data: DataSettings) -> time_stamps.Timing:
     path, stated = columns.path, roles.sfreq or data.sfreq
     counter = None if roles.counter is None else columns.numbers(roles.counter)
-    found = time_stamps.timing(_seconds(columns, roles, stated), stated, counter)
-    if found and found.restarts and not data.sfreq:
+    timing = time_stamps.timing(_seconds(columns, roles, stated), stated, counter)
+    if timing and timing.restarts and not data.sfreq:
         raise InputError(
-            f"{path}, line {columns.cells.index[found.restarts[0]]}: the time jumps back. To read"
+            f"{path}, line {columns.cells.index[timing.restarts[0]]}: the time jumps back. To read"
             " the rows in their order with a join there, state the rate with data.sfreq."
         )
-    found = time_stamps.or_in_order(found, len(columns.cells), stated)
-    if not found.sfreq:
+    timing = time_stamps.or_consecutive(timing, len(columns.cells), stated)
+    if not timing.sfreq:
         raise InputError(
             f"{path} has no usable time column, so its rate is unknown. {time_stamps.STATE_RATE}"
         )
-    if (sfreq := roles.sfreq or found.sfreq) < time_stamps.LOWEST_RATE:
+    if (sfreq := roles.sfreq or timing.sfreq) < time_stamps.LOWEST_RATE:
         raise InputError(
             f"{path} has about {sfreq:.2g} row(s) a second, which is a summary and no EEG signal."
             f"{roles.advice}"
         )
-    return found
+    return timing
 
 
 def _parse(path: Path, data: DataSettings) -> _Parsed:
@@ -107,9 +109,9 @@ def _parse(path: Path, data: DataSettings) -> _Parsed:
     roles = roles_of(columns, data)
     columns = _without_placeholders(columns, roles)
     markers = [
-        (name, columns.cells[at])
-        for at, name in enumerate(roles.names)
-        if coded_columns.role(name, data) and not roles.is_eeg[at]
+        (name, columns.cells[position])
+        for position, name in enumerate(roles.names)
+        if coded_columns.role(name, data) and not roles.is_eeg[position]
     ]
     # Rows with only an event or a motion sample carry no EEG and take no time.
     empty = columns.cells[np.flatnonzero(roles.is_eeg)].isna().all(axis=1)
@@ -123,19 +125,19 @@ def _parse(path: Path, data: DataSettings) -> _Parsed:
     )
     notes = columns.notes + time_stamps.notes_on(path.name, timing, roles.sfreq or data.sfreq)
     sfreq = roles.sfreq or timing.sfreq
-    joins = tuple(at / sfreq for at in timing.restarts)
+    joins = tuple(sample / sfreq for sample in timing.restarts)
     return _Parsed(columns, roles, sfreq, time_stamps.places(timing.missing), notes, markers, joins)
 
 
 def _events(parsed: _Parsed, data: DataSettings) -> tuple[list[Event], list[float]]:
-    """A marker on a row without EEG goes to the next sample."""
+    """Returns the events and joins. A marker on a row without EEG goes to the next sample."""
     columns, samples = [], parsed.sample_numbers
     for name, column in parsed.markers:
         rows = parsed.columns.cells.index.searchsorted(column.index)
         samples = parsed.sample_numbers[rows.clip(max=len(parsed.sample_numbers) - 1)]
         codes, spellings = pd.factorize(column)
-        texts = [re.sub(r"^(-?\d+)[.,]0*$", r"\1", tidy(str(own))) for own in spellings]
-        cells = np.array([*("" if own.lower() in MISSING else own for own in texts), ""])
+        texts = [re.sub(r"^(-?\d+)[.,]0*$", r"\1", tidy(str(spelling))) for spelling in spellings]
+        cells = np.array([*("" if text.lower() in MISSING else text for text in texts), ""])
         columns.append((name, cells[codes]))
     return coded_columns.events_of(columns, samples, parsed.sfreq, data)
 
@@ -144,22 +146,26 @@ def open_text(path: Path, data: DataSettings) -> RecordingFile:
     """Opens a text recording. Samples that were lost in gaps of the time stamps load as NaN."""
     parsed = _parse(path, data)
     roles = parsed.roles
-    unmarked = [at for at, is_eeg in enumerate(roles.is_eeg) if is_eeg and not roles.units[at]]
-    spreads = [pd.Series(parsed.columns.numbers(at)).std() for at in unmarked]
-    usual, on_unit = units.of_bare_numbers(spreads, data.unit, path.name)
+    unitless = [
+        position
+        for position, is_eeg in enumerate(roles.is_eeg)
+        if is_eeg and not roles.units[position]
+    ]
+    spreads = [pd.Series(parsed.columns.numbers(position)).std() for position in unitless]
+    default_unit, unit_notes = units.of_bare_numbers(spreads, data.unit, path.name)
     size = int(parsed.columns.cells.memory_usage(deep=True).sum())
-    kept = Kept(path, parsed, size, lambda: _parse(path, data))
+    cached = Kept(path, parsed, size, lambda: _parse(path, data))
 
     def load(positions: list[int]) -> np.ndarray:
-        columns, _, _, sample_numbers, *_ = kept()
+        columns, _, _, sample_numbers, *_ = cached()
         signal = np.full((len(positions), sample_numbers[-1] + 1), np.nan)
-        for row, at in enumerate(positions):
-            unit = units.MICROVOLTS.get(roles.units[at] or "", usual)
-            signal[row, sample_numbers] = columns.numbers(at) * unit
+        for row, position in enumerate(positions):
+            unit = units.MICROVOLTS.get(roles.units[position] or "", default_unit)
+            signal[row, sample_numbers] = columns.numbers(position) * unit
         return signal
 
     names, is_eeg = tuple(parsed.roles.names), tuple(parsed.roles.is_eeg)
-    samples, (found, meetings) = int(parsed.sample_numbers[-1]) + 1, _events(parsed, data)
+    samples, (events, coded_joins) = int(parsed.sample_numbers[-1]) + 1, _events(parsed, data)
     file = RecordingFile(
         str(path),
         names,
@@ -168,10 +174,10 @@ def open_text(path: Path, data: DataSettings) -> RecordingFile:
         samples,
         load,
         (path,),
-        (*parsed.notes, *on_unit),
-        found.copy,
-        joins=tuple(sorted({*parsed.joins, *meetings})),
+        (*parsed.notes, *unit_notes),
+        events.copy,
+        joins=tuple(sorted({*parsed.joins, *coded_joins})),
         amended=repr(names) * roles.bare,
         bare=roles.bare,
     )
-    return marks.marked(file, found, data.event_names)
+    return marks.with_marks(file, events, data.event_names)
