@@ -10,7 +10,7 @@ import numpy as np
 
 from eegjax.config import DataSettings
 from eegjax.data.datasets import downloads, dreamer
-from eegjax.data.datasets.corpus import SIGNALS, Clip, Corpus, Holdings, pick_content
+from eegjax.data.datasets.corpus import SIGNALS, Clip, Corpus, CorpusReader, pick_content
 from eegjax.data.scale import Scale
 from eegjax.data.tables import ratings
 from eegjax.support import InputError, listing
@@ -39,9 +39,9 @@ def _rated(cell: np.ndarray) -> np.ndarray:
     """A trial's ratings in the order of `TARGETS`, with NaN for those that are missing."""
     if cell.size < len(TARGETS):
         return np.full(len(TARGETS), np.nan)
-    found = cell.ravel()[COLUMNS].astype(float)
-    found[found == 0] = np.nan
-    return found
+    scores = cell.ravel()[COLUMNS].astype(float)
+    scores[scores == 0] = np.nan
+    return scores
 
 
 def _clips(path: Path) -> Iterator[Clip]:
@@ -79,12 +79,14 @@ def _videos(path: Path) -> list[str]:
     return [f"video {str(cell.ravel()[0]).strip()}" if cell.size else "" for cell in cells]
 
 
-def _find(data: DataSettings) -> Holdings:
-    found = downloads.find(data.path, _PATTERN, "Data_Preprocessed_P01.mat", _HOW_TO_GET)
-    files = downloads.one_each({path: f"P{int(match[1]):02}" for path, match in found.items()})
+def _find(data: DataSettings) -> CorpusReader:
+    matches = downloads.find(data.path, _PATTERN, "Data_Preprocessed_P01.mat", _HOW_TO_GET)
+    files = downloads.one_per_subject(
+        {path: f"P{int(match[1]):02}" for path, match in matches.items()}
+    )
     videos = functools.cache(lambda subject: _videos(files[subject][0]))
     content = pick_content(data, [SIGNALS], "AMIGOS")
-    return Holdings(content, files, lambda subject: _clips(files[subject][0]), videos)
+    return CorpusReader(content, files, lambda subject: _clips(files[subject][0]), videos)
 
 
 CORPUS = Corpus(

@@ -31,7 +31,7 @@ class Clip(NamedTuple):
     baseline: np.ndarray | None = None
 
 
-class Holdings(NamedTuple):
+class CorpusReader(NamedTuple):
     """The files of a data set that were found on disk, and a function that reads one subject."""
 
     content: str  # SIGNALS, or the name of a stored feature
@@ -40,7 +40,7 @@ class Holdings(NamedTuple):
     stimuli: Callable[[str], Sequence[str]] | None = None  # by trial, if each file names its own
 
 
-class RatingsApart(NamedTuple):
+class RatingFiles(NamedTuple):
     """Ratings in files of their own, which only `data.target_kind=rating` reads."""
 
     targets: tuple[str, ...]
@@ -56,19 +56,19 @@ class Corpus:
     ch_names: tuple[str, ...]
     sfreq: float
     pattern: str  # a regular expression that its file names match
-    find: Callable[[DataSettings], Holdings]
+    find: Callable[[DataSettings], CorpusReader]
     contents: tuple[str, ...] = (SIGNALS,)
     classes: tuple[str, ...] = ratings.CLASSES
     targets: tuple[str, ...] = ()  # the names of the ratings, if trials are rated
     scale: Scale | None = None  # of those ratings; its middle is the default threshold
-    ratings_apart: RatingsApart | None = None
+    rating_files: RatingFiles | None = None
     peripheral: tuple[str, ...] = ()  # channels that are used only on request
     published: PublishedSplit | None = None
     stimulus: str = "film {trial}"  # a pattern, which may also hold {session}
     titles: tuple[str, ...] = ()  # of the stimuli, by trial
     # Other ways to name the classes, by `data.target`; the first is the default.
     groupings: Mapping[str, tuple[str, ...]] = dataclasses.field(default_factory=dict)
-    tasks: tuple[str, ...] = ()  # a name for each session, by `data.task`; likewise
+    tasks: tuple[str, ...] = ()  # each session's name for `data.task`; the first is the default
     in_time_order: bool = True  # False where the files list trials by film, and not as shown
 
 
@@ -78,13 +78,13 @@ def pick_content(data: DataSettings, available: Iterable[str], where: object) ->
     Differential entropy ("de") is computed from signals if there are any, else read as de_LDS.
     """
     available = list(available)
-    wanted = [data.features] if data.features in STORED_FEATURES else [SIGNALS]
-    wanted += ["de_LDS"] * (data.features == "de")
-    for content in wanted:
+    preferred = [data.features] if data.features in STORED_FEATURES else [SIGNALS]
+    preferred += ["de_LDS"] * (data.features == "de")
+    for content in preferred:
         if content in available:
             return content
     raise InputError(
-        f"data.features={data.features!r} needs {wanted[0]}, but {where} holds only"
+        f"data.features={data.features!r} needs {preferred[0]}, but {where} holds only"
         f" {listing(available)}. Choose other features, or a model that reads features."
     )
 
@@ -102,28 +102,26 @@ def _sessions(corpus: Corpus, data: DataSettings) -> list[int]:
     return [number for number, name in enumerate(corpus.tasks, 1) if name in chosen]
 
 
-def _with_ratings(corpus: Corpus, holdings: Holdings, data: DataSettings) -> Holdings:
-    """Puts each clip's ratings in the place of its class."""
-    assert corpus.ratings_apart
-    _, find, read = corpus.ratings_apart
-    paths = find(data, chosen_subjects(holdings.files, data.subjects))
+def _with_ratings(corpus: Corpus, reader: CorpusReader, data: DataSettings) -> CorpusReader:
+    """Returns a reader whose clips are labelled with their ratings instead of their class."""
+    assert corpus.rating_files
+    _, find, read = corpus.rating_files
+    paths = find(data, chosen_subjects(reader.files, data.subjects))
 
     def clips(subject: str) -> list[Clip]:
         rated = read(paths[subject])
-        return [own._replace(label=rated[own.trial - 1]) for own in holdings.read(subject)]
+        return [clip._replace(label=rated[clip.trial - 1]) for clip in reader.read(subject)]
 
-    files = {subject: (*holdings.files[subject], path) for subject, path in paths.items()}
-    return holdings._replace(files=files, read=clips)
+    files = {subject: (*reader.files[subject], path) for subject, path in paths.items()}
+    return reader._replace(files=files, read=clips)
 
 
 def _labels(corpus: Corpus, data: DataSettings) -> Callable[[list[Clip]], list[dict[str, Any]]]:
     """Returns the function that gives a subject's clips their `labels`, and any `rating`."""
-    targets = (
-        corpus.ratings_apart.targets if data.rated and corpus.ratings_apart else corpus.targets
-    )
+    targets = corpus.rating_files.targets if data.rated and corpus.rating_files else corpus.targets
     if not targets or not corpus.scale:
         if (data.target and not corpus.groupings) or data.reads_numbers:
-            hint = " Its self-reports need data.target_kind=rating." * bool(corpus.ratings_apart)
+            hint = " Its self-reports need data.target_kind=rating." * bool(corpus.rating_files)
             raise InputError(
                 f"{corpus.title} has no ratings; unset data.target, data.target_kind and"
                 f" data.threshold.{hint}"
@@ -132,27 +130,32 @@ def _labels(corpus: Corpus, data: DataSettings) -> Callable[[list[Clip]], list[d
         return lambda clips: [{"labels": (names[int(clip.label)],)} for clip in clips]
     column, middle = targets.index(ratings.target_of(data, targets)), corpus.scale.value(0.5)
 
-    def of_clips(clips: list[Clip]) -> list[dict[str, Any]]:
-        given = [float(np.asarray(clip.label)[column]) for clip in clips]
-        known = [None if np.isnan(own) else own for own in given]
+    def label_clips(clips: list[Clip]) -> list[dict[str, Any]]:
+        scores = [float(np.asarray(clip.label)[column]) for clip in clips]
+        clip_ratings = [None if np.isnan(score) else score for score in scores]
         if data.rated:
-            return [{"labels": (), "rating": None if own is None else (own, own)} for own in known]
-        return [{"labels": own} for own in ratings.cut(known, data, middle)]
+            return [
+                {"labels": (), "rating": None if rating is None else (rating, rating)}
+                for rating in clip_ratings
+            ]
+        return [{"labels": labels} for labels in ratings.cut(clip_ratings, data, middle)]
 
-    return of_clips
+    return label_clips
 
 
-def as_dataset(corpus: Corpus, found: Holdings, data: DataSettings) -> Dataset:
-    """Builds a data set from the files `found`, with the chosen subjects, channels and labels."""
+def as_dataset(corpus: Corpus, base_reader: CorpusReader, data: DataSettings) -> Dataset:
+    """Builds a `Dataset` of the subjects, channels and labels that `data` chooses."""
     labels, sessions = _labels(corpus, data), _sessions(corpus, data)
-    holdings = _with_ratings(corpus, found, data) if data.rated and corpus.ratings_apart else found
+    reader = base_reader
+    if data.rated and corpus.rating_files:
+        reader = _with_ratings(corpus, base_reader, data)
     scale = corpus.scale if data.rated else None
     if scale and data.rating_scale not in (None, scale[:2]):
         raise InputError(f"{corpus.title} has a scale of its own. Unset data.rating_scale.")
     eeg = [name for name in corpus.ch_names if name not in corpus.peripheral]
     rows = channels.positions(corpus.ch_names, data.channels or eeg, corpus.title)
-    subjects = chosen_subjects(holdings.files, data.subjects)
-    for path in {path for subject in subjects for path in holdings.files[subject]}:
+    subjects = chosen_subjects(reader.files, data.subjects)
+    for path in {path for subject in subjects for path in reader.files[subject]}:
         downloads.check_whole(path)
 
     def trial(subject: str, clip: Clip, label: dict[str, Any]) -> Trial:
@@ -161,42 +164,40 @@ def as_dataset(corpus: Corpus, found: Holdings, data: DataSettings) -> Dataset:
         def segment(samples: np.ndarray) -> Segment:
             return Segment(Recording(name, samples[rows], corpus.sfreq))
 
-        stored = holdings.content != SIGNALS
+        stored = reader.content != SIGNALS
         if stored and not np.isfinite(clip.signal).all():
             raise InputError(f"The stored features of {name} hold NaN; download them again.")
         signal = clip.signal[rows].swapaxes(0, 1) if stored else segment(clip.signal)
         baseline = None if clip.baseline is None else segment(clip.baseline)
-        facts: dict[str, Any] = {"signal": signal, "baseline": baseline, **label}
-        return Trial(str(clip.session), str(clip.trial), simulated=clip.simulated, **facts)
+        fields: dict[str, Any] = {"signal": signal, "baseline": baseline, **label}
+        return Trial(str(clip.session), str(clip.trial), simulated=clip.simulated, **fields)
 
     def read(subject: str) -> list[Trial]:
-        clips = [own for own in holdings.read(subject) if own.session in sessions or not sessions]
-        return [trial(subject, *own) for own in zip(clips, labels(clips), strict=True)]
+        clips = [clip for clip in reader.read(subject) if clip.session in sessions or not sessions]
+        return [trial(subject, *pair) for pair in zip(clips, labels(clips), strict=True)]
 
     def stimulus(subject: str, session: str, trial: str) -> str:
-        if holdings.stimuli:
-            return "".join(holdings.stimuli(subject)[int(trial) - 1 : int(trial)])
+        if reader.stimuli:
+            return "".join(reader.stimuli(subject)[int(trial) - 1 : int(trial)])
         title = f": {corpus.titles[int(trial) - 1]}" if corpus.titles else ""
         return corpus.stimulus.format(session=session, trial=trial) + title
 
     note = (
-        f"Using {corpus.title}'s own {holdings.content} features, with their own windows and bands."
+        f"Using {corpus.title}'s own {reader.content} features, with their own windows and bands."
     )
     ch_names = tuple(corpus.ch_names[row] for row in rows)
     return Dataset(
         classes=scale.names if scale else tuple(dict.fromkeys(_class_names(corpus, data))),
         ch_names=ch_names,
         sfreq=corpus.sfreq,
-        sources={
-            subject: Source(holdings.files[subject], holdings.content) for subject in subjects
-        },
+        sources={subject: Source(reader.files[subject], reader.content) for subject in subjects},
         read=read,
-        notes=(note,) * (holdings.content != SIGNALS),
+        notes=(note,) * (reader.content != SIGNALS),
         dropped=tuple(name for name in corpus.ch_names if name not in ch_names),
         published=corpus.published,
         stimulus=stimulus,
         in_time_order=corpus.in_time_order,
-        stored_features=holdings.content != SIGNALS,
-        with_channels=lambda names: as_dataset(corpus, found, data.replace(channels=names)),
+        stored_features=reader.content != SIGNALS,
+        with_channels=lambda names: as_dataset(corpus, base_reader, data.replace(channels=names)),
         scale=scale,
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from eegjax.config import DataSettings
 from eegjax.data.datasets import downloads, safe_pickle
-from eegjax.data.datasets.corpus import SIGNALS, Clip, Corpus, Holdings, pick_content
+from eegjax.data.datasets.corpus import SIGNALS, Clip, Corpus, CorpusReader, pick_content
 from eegjax.data.scale import Scale
 from eegjax.data.tables import ratings
 
@@ -43,16 +43,16 @@ def _clips(path: Path) -> Iterator[Clip]:
         )
 
 
-def _find(data: DataSettings) -> Holdings:
-    found = collections.defaultdict(list)
+def _find(data: DataSettings) -> CorpusReader:
+    by_subject = collections.defaultdict(list)
     for path, match in downloads.find(data.path, _PATTERN, "s01.dat", _HOW_TO_GET).items():
-        found[f"s{int(match[1]):02}"].append(path)
+        by_subject[f"s{int(match[1]):02}"].append(path)
     files = {}
-    for subject, paths in found.items():
+    for subject, paths in by_subject.items():
         pickles = [path for path in paths if path.suffix.lower() == ".dat"]
         files[subject] = (downloads.only_one(pickles or paths, subject),)
     content = pick_content(data, [SIGNALS], "DEAP")
-    return Holdings(content, files, lambda subject: _clips(files[subject][0]))
+    return CorpusReader(content, files, lambda subject: _clips(files[subject][0]))
 
 
 CORPUS = Corpus(

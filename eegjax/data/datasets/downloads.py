@@ -18,13 +18,13 @@ from eegjax.support import InputError, errors, listing
 
 # The simulator stores this key in every file, so that a copy is still known as simulated.
 SIMULATED_KEY = "eegjax_simulated"
-_DEEPEST = 4
+_MAX_DEPTH = 4
 
 
 def _walk(root: Path) -> list[Path]:
     files = []
     for folder, subfolders, names in os.walk(root, followlinks=True):
-        deep = len(Path(folder).relative_to(root).parts) >= _DEEPEST
+        deep = len(Path(folder).relative_to(root).parts) >= _MAX_DEPTH
         subfolders[:] = [] if deep else [s for s in subfolders if not s.startswith((".", "__"))]
         files += [Path(folder, name) for name in names]
     return sorted(files)
@@ -39,8 +39,8 @@ def matching(root: Path, pattern: str) -> dict[Path, re.Match[str]]:
 def find(path: str | None, pattern: str, example: str, how_to_get: str) -> dict[Path, re.Match]:
     """Like `matching`, but if no file matches it raises an error that says how to get the data."""
     root = Path(path).expanduser() if path else None
-    if root and (found := matching(root, pattern)):
-        return found
+    if root and (matches := matching(root, pattern)):
+        return matches
     if root is None:
         problem = "data.path is not set"
     else:
@@ -60,12 +60,14 @@ def only_one(paths: list[Path], what: str) -> Path:
     return paths[0]
 
 
-def one_each(subject_of: Mapping[Path, str]) -> dict[str, tuple[Path, ...]]:
+def one_per_subject(subject_of: Mapping[Path, str]) -> dict[str, tuple[Path, ...]]:
     """Each subject's file, in a download that has one per subject."""
     paths = defaultdict(list)
     for path, subject in subject_of.items():
         paths[subject].append(path)
-    return {subject: (only_one(own, subject),) for subject, own in paths.items()}
+    return {
+        subject: (only_one(subject_paths, subject),) for subject, subject_paths in paths.items()
+    }
 
 
 @contextlib.contextmanager
@@ -97,7 +99,7 @@ def member(content: Any, key: Any, shape: tuple[int | None, ...], where: object)
         raise InputError(f"{where} has no entry {key!r}. Use the unchanged official file.")
     array = np.asarray(content[key])
     fits = array.ndim == len(shape) and all(
-        want in (None, size) for want, size in zip(shape, array.shape, strict=True)
+        required in (None, size) for required, size in zip(shape, array.shape, strict=True)
     )
     if not fits or array.dtype.kind not in "iuf":
         expected = ", ".join("any" if size is None else str(size) for size in shape)

@@ -9,7 +9,7 @@ import numpy as np
 
 from eegjax.config import DataSettings
 from eegjax.data.datasets import downloads, mat_cells
-from eegjax.data.datasets.corpus import SIGNALS, Clip, Corpus, Holdings, pick_content
+from eegjax.data.datasets.corpus import SIGNALS, Clip, Corpus, CorpusReader, pick_content
 from eegjax.data.scale import Scale
 from eegjax.data.tables import ratings
 from eegjax.support import InputError
@@ -47,9 +47,9 @@ def _clips(person: Any, where: str) -> Iterator[Clip]:
         yield Clip(1, index + 1, signal, rated[index], downloads.SIMULATED_KEY in person, baseline)
 
 
-def _find(data: DataSettings) -> Holdings:
-    found = downloads.find(data.path, _PATTERN, "DREAMER.mat", _HOW_TO_GET)
-    path: Path = downloads.only_one(list(found), "DREAMER.mat")
+def _find(data: DataSettings) -> CorpusReader:
+    matches = downloads.find(data.path, _PATTERN, "DREAMER.mat", _HOW_TO_GET)
+    path: Path = downloads.only_one(list(matches), "DREAMER.mat")
     downloads.check_whole(path)
     with downloads.reading(path) as file:
         subjects = next(mat_cells.cells(file, "DREAMER", "Data"))
@@ -62,7 +62,7 @@ def _find(data: DataSettings) -> Holdings:
         return _clips(person, f"{path}, subject {subject}")
 
     files = {str(number): (path,) for number in range(1, subjects + 1)}
-    return Holdings(pick_content(data, [SIGNALS], "DREAMER"), files, read)
+    return CorpusReader(pick_content(data, [SIGNALS], "DREAMER"), files, read)
 
 
 CORPUS = Corpus(

@@ -8,7 +8,14 @@ import numpy as np
 
 from eegjax.config import DataSettings
 from eegjax.data.datasets import downloads, safe_pickle
-from eegjax.data.datasets.corpus import SIGNALS, Clip, Corpus, Holdings, RatingsApart, pick_content
+from eegjax.data.datasets.corpus import (
+    SIGNALS,
+    Clip,
+    Corpus,
+    CorpusReader,
+    RatingFiles,
+    pick_content,
+)
 from eegjax.data.scale import Scale
 from eegjax.support import InputError, listing
 
@@ -21,7 +28,7 @@ CHANNELS = (
     *MASTOIDS,
 )
 CLASSES = tuple("anger disgust fear sadness neutral amusement inspiration joy tenderness".split())
-LABELS = tuple(at for at, name in enumerate(CLASSES) for _ in range(3 + (name == "neutral")))
+LABELS = tuple(label for label, name in enumerate(CLASSES) for _ in range(3 + (name == "neutral")))
 # The self-reports in the order stored, from 0 to 7.
 REPORTS = (
     *"joy tenderness inspiration amusement anger disgust fear sadness".split(),
@@ -44,21 +51,21 @@ def _clips(path: Path) -> Iterator[Clip]:
         yield Clip(1, index + 1, signal, label, content.endswith(SIMULATED_ENDING))
 
 
-def _find(data: DataSettings) -> Holdings:
-    found = downloads.find(data.path, _PATTERN, "sub000.pkl", _HOW_TO_GET)
-    files = downloads.one_each({path: f"sub{match[1]}" for path, match in found.items()})
+def _find(data: DataSettings) -> CorpusReader:
+    matches = downloads.find(data.path, _PATTERN, "sub000.pkl", _HOW_TO_GET)
+    files = downloads.one_per_subject({path: f"sub{match[1]}" for path, match in matches.items()})
     content = pick_content(data, [SIGNALS], "FACED")
-    return Holdings(content, files, lambda subject: _clips(files[subject][0]))
+    return CorpusReader(content, files, lambda subject: _clips(files[subject][0]))
 
 
 def _find_reports(data: DataSettings, subjects: Sequence[str]) -> dict[str, Path]:
-    """They lie beside Processed_data, so `data.path` may be that folder or the one above it."""
+    """Returns each subject's file of ratings. `data.path` may be Processed_data or its parent."""
     root = Path(data.ratings or data.path or "").expanduser().absolute()
     root = root.parent if root.name.casefold() == "processed_data" else root
-    found = {
-        own: own.parent.name.lower() for own in downloads.matching(root, r"after_remarks\.mat")
+    subject_of = {
+        path: path.parent.name.lower() for path in downloads.matching(root, r"after_remarks\.mat")
     }
-    paths = downloads.one_each(found)
+    paths = downloads.one_per_subject(subject_of)
     if lacking := [subject for subject in subjects if subject not in paths]:
         raise InputError(
             f"{root} has no After_remarks.mat, with the ratings, for {listing(lacking, 5)}."
@@ -69,12 +76,12 @@ def _find_reports(data: DataSettings, subjects: Sequence[str]) -> dict[str, Path
 
 
 def _reports(path: Path) -> np.ndarray:
-    """[clip, target]. The file lists the clips as they were shown."""
+    """Returns ratings [clip, target] by clip number; the file has them in presentation order."""
     entries = np.asarray(downloads.load_mat(path).get("After_remark")).ravel()
     if not {"score", "vid"} <= set(entries.dtype.names or ()):
         raise InputError(f"{path} has no After_remark with score and vid. Use the official file.")
-    found = np.full((len(LABELS), len(REPORTS)), np.nan)
-    for entry in (own for own in entries if own["score"].size):
+    scores = np.full((len(LABELS), len(REPORTS)), np.nan)
+    for entry in (entry for entry in entries if entry["score"].size):
         cells = {name: entry[name].ravel() for name in ("score", "vid")}
         score = downloads.member(cells, "score", (len(REPORTS),), path)
         (clip,) = downloads.member(cells, "vid", (1,), path)
@@ -84,8 +91,8 @@ def _reports(path: Path) -> np.ndarray:
             or (score > _SCALE.high).any()
         ):
             raise InputError(f"{path}: clip {clip:g} is unknown, or is rated outside 0 to 7.")
-        found[int(clip) - 1] = score
-    return found[:, [REPORTS.index(name) for name in _TARGETS]]
+        scores[int(clip) - 1] = score
+    return scores[:, [REPORTS.index(name) for name in _TARGETS]]
 
 
 CORPUS = Corpus(
@@ -97,7 +104,7 @@ CORPUS = Corpus(
     classes=CLASSES,
     groupings={"emotion": CLASSES, "valence": ("negative",) * 4 + ("neutral",) + ("positive",) * 4},
     scale=_SCALE,
-    ratings_apart=RatingsApart(_TARGETS, _find_reports, _reports),
+    rating_files=RatingFiles(_TARGETS, _find_reports, _reports),
     peripheral=MASTOIDS,
     titles=tuple(CLASSES[label] for label in LABELS),
     in_time_order=False,

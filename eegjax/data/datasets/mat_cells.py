@@ -24,8 +24,8 @@ class _Elements:
         content = bytearray() if self.inflater else self.file.read(size)
         while self.inflater and len(content) < size and not self.inflater.eof:
             packed = self.inflater.unconsumed_tail or self.file.read(_CHUNK)
-            content += (more := self.inflater.decompress(packed, size - len(content)))
-            if not packed and not more:
+            content += (inflated := self.inflater.decompress(packed, size - len(content)))
+            if not packed and not inflated:
                 break
         if len(content) < size:
             raise EOFError("it ends too early")
@@ -65,10 +65,10 @@ def _variable(file: BinaryIO, order: str, name: str) -> _Elements:
 
 def _as_file(header: bytes, order: str, cell: bytes) -> io.BytesIO:
     """A MATLAB file whose one variable, x, is the cell's content."""
-    name_at = 24 + (dims := struct.unpack(f"{order}I", cell[20:24])[0]) + -dims % 8
+    name_offset = 24 + (dims := struct.unpack(f"{order}I", cell[20:24])[0]) + -dims % 8
     name = struct.pack(f"{order}I", 1 << 16 | 1) + b"x\0\0\0"
     tag = struct.pack(f"{order}II", _MATRIX, len(cell))
-    return io.BytesIO(b"".join([header, tag, cell[:name_at], name, cell[name_at + 8 :]]))
+    return io.BytesIO(b"".join([header, tag, cell[:name_offset], name, cell[name_offset + 8 :]]))
 
 
 def cells(file: BinaryIO, variable: str, field: str) -> Generator[Any, None, None]:

@@ -17,7 +17,7 @@ from eegjax.data.datasets.corpus import (
     STORED_FEATURES,
     Clip,
     Corpus,
-    Holdings,
+    CorpusReader,
     pick_content,
 )
 from eegjax.data.trials import PublishedSplit
@@ -48,7 +48,9 @@ _FILMS = {
     "Flirting Scholar": (9,),
     "Just Another Pandora's Box": (10, 14),
 }
-_SEED_FILMS = tuple(film for at in range(1, 16) for film, trials in _FILMS.items() if at in trials)
+_SEED_FILMS = tuple(
+    film for trial in range(1, 16) for film, trials in _FILMS.items() if trial in trials
+)
 NEW_FILMS_EACH_SESSION = "session {session}, film {trial}"
 _PATTERN = r"(\d+)_(\d{8})\.mat"
 _KEY = re.compile(rf"(?:.*_eeg|({'|'.join(STORED_FEATURES)}))(\d+)", re.IGNORECASE)
@@ -65,20 +67,20 @@ def trial_keys(path: Path) -> dict[str, dict[int, str]]:
     return keys
 
 
-def _files_with(data: DataSettings, found: Sequence[Path]) -> tuple[str, list[Path]]:
+def _files_with(data: DataSettings, paths: Sequence[Path]) -> tuple[str, list[Path]]:
     """Chooses the content to read, and returns it with the files that hold it.
 
     Each folder is judged by one of its files, since downloads name their folders differently.
     """
-    samples = {path.parent: path for path in found}
+    samples = {path.parent: path for path in paths}
     for path in samples.values():
         downloads.check_whole(path)
-    held = {folder: trial_keys(path) for folder, path in samples.items()}
-    available = sorted({content for keys in held.values() for content in keys})
+    keys_by_folder = {folder: trial_keys(path) for folder, path in samples.items()}
+    available = sorted({content for keys in keys_by_folder.values() for content in keys})
     content = pick_content(data, available or ["other files"], data.path)
-    folders = [folder for folder in held if content in held[folder]]
+    folders = [folder for folder in keys_by_folder if content in keys_by_folder[folder]]
     by_window = [f for f in folders if f.name.lower().endswith(f"_{data.window_s:g}s")]
-    return content, [path for path in found if path.parent in (by_window or folders)]
+    return content, [path for path in paths if path.parent in (by_window or folders)]
 
 
 def _sessions(paths: list[Path], subject: str, by_folder: bool) -> dict[int, Path]:
@@ -95,7 +97,7 @@ def _sessions(paths: list[Path], subject: str, by_folder: bool) -> dict[int, Pat
             )
     return {
         rank: downloads.only_one(
-            [path for path, own in zip(paths, ranks, strict=True) if own == rank],
+            [path for path, path_rank in zip(paths, ranks, strict=True) if path_rank == rank],
             f"session {rank} of subject {subject}",
         )
         for rank in sorted(ranks)
@@ -127,14 +129,17 @@ def _seed_classes(label_file: Path | None) -> list[int]:
     return [int(label) + 1 for label in labels]
 
 
-def _find(data: DataSettings, is_seed_iv: bool) -> Holdings:
+def _find(data: DataSettings, is_seed_iv: bool) -> CorpusReader:
     """Finds the files of SEED or, if `is_seed_iv`, of SEED-IV."""
-    found = downloads.find(data.path, _PATTERN, "1_20131027.mat", HOW_TO_GET)
-    content, paths = _files_with(data, list(found))
+    matches = downloads.find(data.path, _PATTERN, "1_20131027.mat", HOW_TO_GET)
+    content, paths = _files_with(data, list(matches))
     by_subject = collections.defaultdict(list)
     for path in paths:
-        by_subject[str(int(found[path][1]))].append(path)
-    sessions = {subject: _sessions(own, subject, is_seed_iv) for subject, own in by_subject.items()}
+        by_subject[str(int(matches[path][1]))].append(path)
+    sessions = {
+        subject: _sessions(subject_paths, subject, is_seed_iv)
+        for subject, subject_paths in by_subject.items()
+    }
     label_files = [] if is_seed_iv else list(downloads.matching(paths[0].parent, r"label\.mat"))[:1]
     classes = _seed_classes(next(iter(label_files), None))
 
@@ -144,15 +149,17 @@ def _find(data: DataSettings, is_seed_iv: bool) -> Holdings:
                 path, session, content, SEED_IV_LABELS[session - 1] if is_seed_iv else classes
             )
 
-    files = {subject: (*own.values(), *label_files) for subject, own in sessions.items()}
-    return Holdings(content, files, read)
+    files = {
+        subject: (*by_session.values(), *label_files) for subject, by_session in sessions.items()
+    }
+    return CorpusReader(content, files, read)
 
 
 def _first_trials_train(count: int) -> PublishedSplit:
     """Returns a split with one fold per session, in which the first `count` trials train."""
     return lambda session, trial: [
-        ((session == own) & (trial <= count), (session == own) & (trial > count))
-        for own in np.unique(session)
+        ((session == number) & (trial <= count), (session == number) & (trial > count))
+        for number in np.unique(session)
     ]
 
 

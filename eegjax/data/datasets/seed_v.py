@@ -9,7 +9,7 @@ import numpy as np
 
 from eegjax.config import DataSettings
 from eegjax.data.datasets import downloads, safe_pickle, seed
-from eegjax.data.datasets.corpus import Clip, Corpus, Holdings, pick_content
+from eegjax.data.datasets.corpus import Clip, Corpus, CorpusReader, pick_content
 from eegjax.support import InputError
 
 CLASSES = ("disgust", "fear", "sad", "neutral", "happy")
@@ -37,17 +37,17 @@ def _clips(path: Path) -> Iterator[Clip]:
         yield Clip(key // TRIALS + 1, key % TRIALS + 1, signal, int(label[0]), simulated)
 
 
-def _find(data: DataSettings) -> Holdings:
-    found = collections.defaultdict(list)
+def _find(data: DataSettings) -> CorpusReader:
+    by_subject = collections.defaultdict(list)
     for path, match in downloads.find(data.path, _PATTERN, "1_123.npz", seed.HOW_TO_GET).items():
-        found[str(int(match[1]))].append(path)
+        by_subject[str(int(match[1]))].append(path)
     files = {}
-    for subject, paths in found.items():
+    for subject, paths in by_subject.items():
         # The download keeps eye-movement features under the same file names.
         eeg = [path for path in paths if "eye" not in path.parent.name.lower()]
         files[subject] = (downloads.only_one(eeg or paths, f"subject {subject}"),)
     content = pick_content(data, [_CONTENT], "SEED-V")
-    return Holdings(content, files, lambda subject: _clips(files[subject][0]))
+    return CorpusReader(content, files, lambda subject: _clips(files[subject][0]))
 
 
 def _five_trials_of_each_session(_: np.ndarray, trial: np.ndarray) -> list:

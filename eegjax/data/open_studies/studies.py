@@ -27,7 +27,7 @@ class OpenStudy(NamedTuple):
     citation: str
     flags: str  # for `eegjax train`; {0} stands for the folder
     table: Callable[[Path], pd.DataFrame] | None = None  # None if the recordings have triggers
-    unconfirmed: str = ""
+    unconfirmed: str = ""  # a caveat that `eegjax fetch` prints
 
 
 def _arithmetic(folder: Path) -> pd.DataFrame:
@@ -40,7 +40,7 @@ def _arithmetic(folder: Path) -> pd.DataFrame:
 
 
 def _ssvep(folder: Path) -> pd.DataFrame:
-    """A trial starts a second after its cue, once the eyes have found the light."""
+    """Builds the trial table. Trials start 1 s after the cue, once the eyes are on the light."""
     rows = []
     for subject in sorted(folder.glob("subject??")):
         for session, path in enumerate(sorted(subject.glob("*_raw.fif")), 1):
@@ -54,26 +54,26 @@ def _ssvep(folder: Path) -> pd.DataFrame:
 
 
 def _unpacked(folder: Path) -> Path:
-    """The folder of the authors' filtered signals. Python has no reader of RAR archives."""
+    """Unpacks Data.rar with an external tool (Python has none); returns the signals' folder."""
     scratch = folder / ".unpacking"
     for tool, *flags in () if any(folder.glob("[!.]*/**/scales.xls")) else _UNPACKERS:
         if shutil.which(tool):
             scratch.mkdir(exist_ok=True)
             command = [tool, *flags, str(folder.absolute() / "Data.rar")]
-            done = subprocess.run(
+            process = subprocess.run(
                 command, cwd=scratch, capture_output=True, stdin=subprocess.DEVNULL
             )
-            if not done.returncode:
+            if not process.returncode:
                 scratch.replace(folder / "unpacked")
                 break
             shutil.rmtree(scratch)
-    found = next(folder.glob("[!.]*/**/filtered_data"), None)
-    if found is None or not any(folder.glob("[!.]*/**/scales.xls")):
+    signals = next(folder.glob("[!.]*/**/filtered_data"), None)
+    if signals is None or not any(folder.glob("[!.]*/**/scales.xls")):
         raise InputError(
             f"{folder / 'Data.rar'} could not be unpacked. Install bsdtar or unrar, or unpack it"
             f" into {folder / 'unpacked'} yourself, and run the same command again."
         )
-    return found
+    return signals
 
 
 def _stress(folder: Path) -> pd.DataFrame:

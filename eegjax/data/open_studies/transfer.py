@@ -1,4 +1,4 @@
-"""Downloads that go on where they stopped. pooch checks each file before it gets its name."""
+"""Resumable downloads. pooch verifies a file's checksum before it gets its final name."""
 
 import csv
 import itertools
@@ -17,7 +17,7 @@ from eegjax.support import InputError
 
 MIRROR = "EEGJAX_MIRROR"
 _TIMEOUT_S, _CHUNK, _ATTEMPTS = 60, 1 << 16, 3
-_WITH_THE_FILE = (200, 203, 206)  # from the publisher, from a proxy, or in part
+_CONTENT_STATUSES = (200, 203, 206)  # from the publisher, from a proxy, or in part
 
 
 class File(NamedTuple):
@@ -28,40 +28,49 @@ class File(NamedTuple):
 
 
 class _NoFile(requests.RequestException):
-    """An answer that counts as a success, but does not hold the file."""
+    """A response with a success status that does not hold the file."""
 
 
 def files_of(study: str) -> list[File]:
+    """Returns the study's files in files.csv, at the address of $EEGJAX_MIRROR if that is set."""
     with Path(__file__).with_name("files.csv").open(encoding="utf-8") as listed:
-        found = [File(**row) for row in csv.DictReader(listed) if row["study"] == study]
+        study_files = [File(**row) for row in csv.DictReader(listed) if row["study"] == study]
     if mirror := os.environ.get(MIRROR, "").rstrip("/"):
-        return [f._replace(address=f"{mirror}/{study}/{urllib.parse.quote(f.name)}") for f in found]
-    return found
+        return [
+            f._replace(address=f"{mirror}/{study}/{urllib.parse.quote(f.name)}")
+            for f in study_files
+        ]
+    return study_files
 
 
-def _go_on(address: str, partial: Path, reach: Callable[[float], None]) -> None:
-    """Asks for what `partial` lacks, and tells `reach` the share of the file that is there."""
-    done = partial.stat().st_size if partial.exists() else 0
-    headers = {"Accept-Encoding": "identity"} | ({"Range": f"bytes={done}-"} if done else {})
+def _resume(address: str, partial: Path, on_progress: Callable[[float], None]) -> None:
+    """Downloads the rest of `partial` by a range request, reporting the fraction received."""
+    received = partial.stat().st_size if partial.exists() else 0
+    headers = {"Accept-Encoding": "identity"} | (
+        {"Range": f"bytes={received}-"} if received else {}
+    )
     with requests.get(address, headers=headers, stream=True, timeout=_TIMEOUT_S) as response:
-        if done and response.status_code == requests.codes.range_not_satisfiable:
+        if received and response.status_code == requests.codes.range_not_satisfiable:
             return
         response.raise_for_status()
         chunks = response.iter_content(_CHUNK)
         # A busy publisher, or its check for robots, answers 202 or sends nothing.
-        if response.status_code not in _WITH_THE_FILE or not (first := next(chunks, b"")):
+        if response.status_code not in _CONTENT_STATUSES or not (first := next(chunks, b"")):
             raise _NoFile(response=response)
-        if not re.match(rf"bytes {done}-", response.headers.get("Content-Range", "")):
-            done = 0  # this server sends whole files only
-        size = done + int(response.headers.get("Content-Length", 0))
-        with partial.open("ab" if done else "wb") as written:
+        if not re.match(rf"bytes {received}-", response.headers.get("Content-Range", "")):
+            received = 0  # this server sends whole files only
+        size = received + int(response.headers.get("Content-Length", 0))
+        with partial.open("ab" if received else "wb") as written:
             for chunk in itertools.chain([first], chunks):
-                done += written.write(chunk)
-                reach(done / size if size >= done else 0)
+                received += written.write(chunk)
+                on_progress(received / size if size >= received else 0)
 
 
-def fetch_file(file: File, folder: Path, reach: Callable[[float], None]) -> None:
-    """Leaves a sound file alone, and never replaces one that differs."""
+def fetch_file(file: File, folder: Path, on_progress: Callable[[float], None]) -> None:
+    """Downloads `file` into `folder`, calling `on_progress` with the fraction received.
+
+    An existing file is never replaced: a wrong checksum raises an InputError.
+    """
     path, (algorithm, expected) = folder / file.name, file.checksum.split(":")
     if path.exists():
         if pooch.file_hash(str(path), algorithm) != expected:
@@ -70,12 +79,12 @@ def fetch_file(file: File, folder: Path, reach: Callable[[float], None]) -> None
     partial = path.with_name(f".{path.name}.part")
 
     def download(address: str, target: str, _: Any) -> None:
-        for left in reversed(range(_ATTEMPTS)):
+        for retries_left in reversed(range(_ATTEMPTS)):
             try:
-                _go_on(address, partial, reach)
+                _resume(address, partial, on_progress)
                 break
             except (requests.ConnectionError, requests.exceptions.ChunkedEncodingError):
-                if not left:
+                if not retries_left:
                     raise
         partial.replace(target)
 
@@ -84,8 +93,10 @@ def fetch_file(file: File, folder: Path, reach: Callable[[float], None]) -> None
     try:
         pooch.retrieve(file.address, file.checksum, path.name, path.parent, downloader=download)
     except requests.RequestException as error:
-        answer = error.response
-        cause = "it did not answer" if answer is None else f"{answer.status_code} {answer.reason}"
+        response = error.response
+        cause = (
+            "it did not answer" if response is None else f"{response.status_code} {response.reason}"
+        )
         if isinstance(error, _NoFile):
             cause = f"it did not answer with the file ({cause})"
         raise InputError(

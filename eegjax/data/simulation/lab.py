@@ -33,15 +33,15 @@ def _stretches(
         _CHANGE * effect
     )
 
-    def marked(signal: np.ndarray, code: int) -> np.ndarray:
+    def with_trigger(signal: np.ndarray, code: int) -> np.ndarray:
         return np.vstack([1e-6 * signal, code * (np.arange(signal.shape[1]) < 4)])
 
-    yield marked(head.stretch(0 * change, _PAUSE_S), 0)
+    yield with_trigger(head.stretch(0 * change, _PAUSE_S), 0)
     for number, is_pleasant in enumerate(pleasant):
         signal = head.stretch(is_pleasant * change, _TRIAL_S)
         signal[CHANNELS.index(_LOOSE_CHANNEL)] *= 6 if loose and number in _LOOSE_TRIALS else 1
-        yield marked(signal, _FILM_STARTS)
-        yield marked(head.stretch(0 * change, _PAUSE_S), _RATING_STARTS)
+        yield with_trigger(signal, _FILM_STARTS)
+        yield with_trigger(head.stretch(0 * change, _PAUSE_S), _RATING_STARTS)
 
 
 def _save_recording(path: Path, stretches: Iterator[np.ndarray]) -> None:
@@ -55,6 +55,7 @@ def _save_recording(path: Path, stretches: Iterator[np.ndarray]) -> None:
 
 
 def write(request: Request) -> None:
+    """Writes a FIF recording per subject, ratings.csv, and answer_key.csv with the faults."""
     sheets = []
     for number, head in request.heads(len(CHANNELS), _SFREQ):
         subject, pleasant = f"p{number:02}", balanced_classes(head.rng, _TRIALS, 2)
@@ -63,12 +64,14 @@ def write(request: Request) -> None:
         fault = head.rng.permutation(
             np.repeat(["wrong", "missing", ""], [_WRONG, _MISSING, _TRIALS - _WRONG - _MISSING])
         )
-        felt = head.rng.integers(1, 5, _TRIALS) + 5 * pleasant
-        written = np.where(fault == "wrong", 10 - felt, felt).astype(str)
+        true_valence = head.rng.integers(1, 5, _TRIALS) + 5 * pleasant
+        written = np.where(fault == "wrong", 10 - true_valence, true_valence).astype(str)
         columns = {"subject": subject, "trial": np.arange(1, _TRIALS + 1)}
         valence = np.where(fault == "missing", "", written)
         sheets.append(
-            pd.DataFrame({**columns, "valence": valence, "true_valence": felt, "fault": fault})
+            pd.DataFrame(
+                {**columns, "valence": valence, "true_valence": true_valence, "fault": fault}
+            )
         )
     sheet = pd.concat(sheets)
     for name, table in (

@@ -52,9 +52,12 @@ def _write_deap(request: Request) -> None:
 def _dreamer_person(request: Request, head: HeadModel) -> dict[str, Any]:
     high = np.stack([balanced_classes(head.rng, dreamer.TRIALS, 2) for _ in dreamer.TARGETS], 1)
     rated = head.rng.integers(1, 3, high.shape) + 3.0 * high
-    rest = request.seconds(_DREAMER_BASELINE_S)
+    baseline_s = request.seconds(_DREAMER_BASELINE_S)
     trials = [
-        np.split(head.trial(row, request.seconds(real), rest).T + 4000, [round(rest * head.sfreq)])
+        np.split(
+            head.trial(row, request.seconds(real), baseline_s).T + 4000,
+            [round(baseline_s * head.sfreq)],
+        )
         for row, real in zip(high, _DREAMER_SECONDS, strict=True)
     ]
     baseline, stimuli = (_cells(part, (-1, 1)) for part in zip(*trials, strict=True))
@@ -146,9 +149,9 @@ def _write_faced(request: Request) -> None:
             partial.write_bytes(pickle.dumps(signals, protocol=4) + faced.SIMULATED_ENDING)
         scores = head.rng.uniform(0, 2, (len(faced.LABELS), len(faced.REPORTS)))
         scores[:, faced.REPORTS.index("valence")] += 5 * np.array(faced.LABELS) / max(faced.LABELS)
-        shown = enumerate(head.rng.permutation(len(scores)), 1)
+        playlist = enumerate(head.rng.permutation(len(scores)), 1)
         fields = [(name, object) for name in ("score", "trial", "vid")]
-        entries = np.array([[(scores[clip], place, clip + 1)] for place, clip in shown], fields)
+        entries = np.array([[(scores[clip], place, clip + 1)] for place, clip in playlist], fields)
         path = request.out / f"Data/sub{number - 1:03}/After_remarks.mat"
         _save_mat(path, {"After_remark": entries} | _MARK)
 

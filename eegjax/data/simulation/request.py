@@ -1,4 +1,4 @@
-"""What `eegjax simulate` asks of a layout."""
+"""The options of `eegjax simulate`, as passed to the writer of a layout."""
 
 from collections.abc import Iterator
 from pathlib import Path

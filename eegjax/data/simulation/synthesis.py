@@ -33,7 +33,7 @@ def balanced_classes(rng: np.random.Generator, trials: int, classes: int) -> np.
 
 
 class HeadModel:
-    """One simulated subject."""
+    """The EEG generator of one simulated subject, with that subject's band gains."""
 
     def __init__(self, entropy: Sequence[int], channels: int, sfreq: float, effect: float) -> None:
         self.rng = np.random.default_rng(entropy)
@@ -51,7 +51,7 @@ class HeadModel:
         return np.fft.irfft(white * background * np.exp(by_band), samples).astype(np.float32)
 
     def stretch(self, change: np.ndarray, seconds: float) -> np.ndarray:
-        """[channel, time] in µV, with `change` [channel, band] added to the log amplitudes."""
+        """Returns [channel, time] in µV, with `change` [channel, band] added to log amplitudes."""
         spread = self.rng.normal(0, _TRIAL_SPREAD, self.gains.shape)
         return self._noise(self.gains + spread + change, seconds)
 
@@ -60,21 +60,21 @@ class HeadModel:
 
         `classes` has one class for each factor (see `planted_channels`).
         """
-        rest = self.gains + self.rng.normal(0, _TRIAL_SPREAD, self.gains.shape)
-        response = rest.copy()
+        resting_gains = self.gains + self.rng.normal(0, _TRIAL_SPREAD, self.gains.shape)
+        response = resting_gains.copy()
         for factor, label in enumerate(classes):
             # The first four classes raise one band each, and the next four lower it.
             change = self.strength * (-1) ** (label // _BANDS)
-            response[planted_channels(len(rest), factor), (label + 1) % _BANDS] += change
-        baseline = [self._noise(rest, baseline_s)] if baseline_s else []
+            response[planted_channels(len(resting_gains), factor), (label + 1) % _BANDS] += change
+        baseline = [self._noise(resting_gains, baseline_s)] if baseline_s else []
         return np.concatenate([*baseline, self._noise(response, seconds)], -1)
 
 
-def _graded(head: HeadModel, feelings: np.ndarray, seconds: float) -> np.ndarray:
-    """A trial whose alpha power grows with each of the standard normal `feelings`."""
+def _rated_trial(head: HeadModel, latent_ratings: np.ndarray, seconds: float) -> np.ndarray:
+    """Returns a trial [channel, time] whose alpha power grows with the N(0, 1) latent ratings."""
     change = np.zeros_like(head.gains)
-    for factor, feeling in enumerate(feelings):
-        change[planted_channels(len(change), factor), 1] = head.strength * feeling / 2
+    for factor, latent in enumerate(latent_ratings):
+        change[planted_channels(len(change), factor), 1] = head.strength * latent / 2
     return np.hstack([head.stretch(0 * change, deap.BASELINE_S), head.stretch(change, seconds)])
 
 
@@ -86,12 +86,14 @@ def open_dataset(data: DataSettings) -> Dataset:
     rows = channels.positions(names, data.channels or names, "The simulation")
     column = deap.TARGETS.index(ratings.target_of(data, deap.TARGETS)) if scale else 0
 
-    def made(head: HeadModel, label: int) -> tuple[np.ndarray, tuple[str, ...], Rating | None]:
+    def simulate_trial(
+        head: HeadModel, label: int
+    ) -> tuple[np.ndarray, tuple[str, ...], Rating | None]:
         if not scale:
             return head.trial([label], sizes.seconds, deap.BASELINE_S), (classes[label],), None
-        feelings, errors = head.rng.standard_normal((2, len(deap.TARGETS)))
-        given = float(np.clip(5 + 2 * feelings[column] + errors[column] / 2, 1, 9).round(2))
-        return _graded(head, feelings, sizes.seconds), (), (given, given)
+        latent_ratings, errors = head.rng.standard_normal((2, len(deap.TARGETS)))
+        rating = float(np.clip(5 + 2 * latent_ratings[column] + errors[column] / 2, 1, 9).round(2))
+        return _rated_trial(head, latent_ratings, sizes.seconds), (), (rating, rating)
 
     def read(subject: str) -> list[Trial]:
         head = HeadModel(
@@ -102,7 +104,7 @@ def open_dataset(data: DataSettings) -> Dataset:
             for number, label in enumerate(
                 balanced_classes(head.rng, sizes.trials, sizes.classes), 1
             ):
-                samples, labels, rating = made(head, label)
+                samples, labels, rating = simulate_trial(head, label)
                 samples = samples[rows]
                 if sizes.white:
                     samples = head.rng.standard_normal(samples.shape, np.float32)

@@ -16,28 +16,33 @@ class EventRow(NamedTuple):
 
 
 def read_events(path: Path, data: DataSettings, sfreq: float) -> tuple[list[EventRow], list[str]]:
-    """The events that have an onset, and notes. Ratings get a decimal point."""
+    """Returns the events that have an onset, and notes for the user.
+
+    Numeric ratings are rewritten with a decimal point. `sfreq` converts times given in samples.
+    """
     sheet, target = read_sheet(path, {"onset"}, data.encoding), column_name(data.target or "label")
-    clocks, records = times.time_columns(sheet.columns, path), sheet.records()
-    names = {role: clocks[role].name for role in ("onset", "duration") if role in clocks}
-    sheet.check_shape(path, (*names.values(), "trial_type", "value", target))
+    time_columns, records = times.time_columns(sheet.columns, path), sheet.records()
+    column_of = {
+        role: time_columns[role].name for role in ("onset", "duration") if role in time_columns
+    }
+    sheet.check_shape(path, (*column_of.values(), "trial_type", "value", target))
     numeric = [
-        *names.values(),
+        *column_of.values(),
         *[target] * (data.reads_numbers and target in sheet.columns),
     ]
     mark = text.decimal_mark(
         (row.get(c, "") for row in records.values() for c in numeric), sheet.delimiter
     )
-    found = []
+    events = []
     for number, row in records.items():
         if sheet.overflows(number):
             raise InputError(f"{path}, row {number} has more cells than the header.")
         cells = {column: text.filled(row.get(column, "")) for column in sheet.columns}
         seconds = dict.fromkeys(("onset", "duration"), 0.0)
         try:
-            for role, column in names.items():
+            for role, column in column_of.items():
                 if cells[column]:
-                    unit = clocks[role].unit or data.event_unit
+                    unit = time_columns[role].unit or data.event_unit
                     seconds[role] = times.to_seconds(row[column], unit, mark, sfreq)
             if (column := target) in numeric and cells[column].lower() not in ("", "none"):
                 cell = row[column]
@@ -48,6 +53,6 @@ def read_events(path: Path, data: DataSettings, sfreq: float) -> tuple[list[Even
                 f"{path}, row {number}: {column} {row[column]!r} is {error}."
             ) from None
         if cells["onset"]:
-            found.append(EventRow(seconds["onset"], max(seconds["duration"], 0), cells))
+            events.append(EventRow(seconds["onset"], max(seconds["duration"], 0), cells))
     note = f"{path.name}: events without an onset are left out."
-    return found, sheet.notes + [note] * (len(found) < len(records))
+    return events, sheet.notes + [note] * (len(events) < len(records))

@@ -30,19 +30,21 @@ def read_published(sweep: Sweep) -> list[dict[str, str]]:
     axes = {axis: [cell.levels[axis] for cell in sweep.cells] for axis in first.levels}
     sheet = sheets.read_sheet(path, {sheets.column_name(scores[0])}, first.settings.data.encoding)
     numeric = [*scores, *(f"{score}_sd" for score in scores)]
-    known = {sheets.column_name(name): name for name in (*axes, "variant", "subject", *numeric)}
+    name_of = {sheets.column_name(name): name for name in (*axes, "variant", "subject", *numeric)}
     # A misspelt axis would be ignored and so match every level. An unknown column is therefore
     # an error if it resembles an expected name that the table lacks.
-    for column in set(sheet.columns) - known.keys():
-        if meant := difflib.get_close_matches(column, known.keys() - set(sheet.columns), 1):
-            raise InputError(f"{path} has the column {column!r}. Did you mean {known[meant[0]]!r}?")
+    for column in set(sheet.columns) - name_of.keys():
+        if similar := difflib.get_close_matches(column, name_of.keys() - set(sheet.columns), 1):
+            raise InputError(
+                f"{path} has the column {column!r}. Did you mean {name_of[similar[0]]!r}?"
+            )
     mark = text.decimal_mark((cell for row in sheet.rows.values() for cell in row), sheet.delimiter)
     rows = []
     for number, cells in sheet.rows.items():
         row = {
-            known[name]: tidy(cell)
+            name_of[name]: tidy(cell)
             for name, cell in zip(sheet.columns, cells, strict=False)
-            if name in known
+            if name in name_of
         }
         for name, cell in row.items():
             if name in axes:

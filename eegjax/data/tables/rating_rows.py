@@ -24,32 +24,37 @@ _COLUMNS = {
 
 
 def role_of(column: str) -> str | None:
-    """Whether a column names the subject, the session, the trial or the stimulus."""
-    fits = (
-        role for role, own in _COLUMNS.items() if re.fullmatch("|".join(own), column.strip("_"))
+    """Returns "subject", "session", "trial" or "stimulus" for a column name, or else None."""
+    roles = (
+        role
+        for role, patterns in _COLUMNS.items()
+        if re.fullmatch("|".join(patterns), column.strip("_"))
     )
-    return next(fits, None)
+    return next(roles, None)
 
 
 def _columns_of(sheet: Sheet, data: DataSettings, target: str) -> dict[str, str]:
-    found = {}
+    column_of = {}
     for role, patterns in _COLUMNS.items():
         preferred = (
             [re.escape(column_name(data.stimulus))] if role == "stimulus" and data.stimulus else []
         )
-        fitting = [
+        matching = [
             column
             for pattern in (*preferred, role, *patterns)
             for column in sheet.columns
             if column != target and re.fullmatch(pattern, column.strip("_"))
         ]
-        if fitting:
-            found[role] = fitting[0]
-    return found
+        if matching:
+            column_of[role] = matching[0]
+    return column_of
 
 
 def _bare_values(path: Path, target: str, encoding: str | None) -> Sheet | None:
-    """A text file with a value on each line and no header, which its first value shows."""
+    """Reads a text file with one value per line and no header, or returns None.
+
+    The first line is taken for a value if it is a number or occurs again.
+    """
     if is_workbook(path):
         return None
     content, notes = text.read_text(path, encoding)
@@ -57,7 +62,7 @@ def _bare_values(path: Path, target: str, encoding: str | None) -> Sheet | None:
     headless = re.fullmatch(r"[\d.eE+-]+", values[0]) or values[0] in values[1:]
     if not headless or re.search("[,;\t]", content):
         return None
-    return Sheet([target], {number: [own] for number, own in enumerate(values, 1)}, None, notes)
+    return Sheet([target], {number: [value] for number, value in enumerate(values, 1)}, None, notes)
 
 
 def _sheet(path: Path, target: str, encoding: str | None) -> Sheet:
@@ -66,21 +71,21 @@ def _sheet(path: Path, target: str, encoding: str | None) -> Sheet:
     except InputError as error:
         if "has no column" not in str(error):
             raise
-        if found := _bare_values(path, target, encoding):
-            return found
+        if sheet := _bare_values(path, target, encoding):
+            return sheet
         raise InputError(f"{error} Name the column to use with data.target.") from error
 
 
 def read_ratings(
     path: Path, data: DataSettings, sheet: Sheet | None = None
 ) -> tuple[list[Row], list[str]]:
-    """A row per rating, with "" for any name that the file or its `sheet` has no column for.
+    """Returns a row per rating in the file (or in `sheet`, if given), and notes for the user.
 
-    Under `data.continuous`, each has its time as its onset.
+    Identifiers without a column are "". With `data.continuous`, a row's onset is its timestamp.
     """
     target = column_name(data.target or "label")
     sheet = sheet or _sheet(path, target, data.encoding)
-    sheet = sheet._replace(columns=[column_name(renamed(own, data)) for own in sheet.columns])
+    sheet = sheet._replace(columns=[column_name(renamed(column, data)) for column in sheet.columns])
     if sheet.columns == [target] and sheet.delimiter:  # a lone column's commas are decimal marks
         sheet = sheet._replace(
             rows={n: [sheet.delimiter.join(row)] for n, row in sheet.rows.items()}, delimiter=None
@@ -88,9 +93,11 @@ def read_ratings(
     columns, records = _columns_of(sheet, data, target), sheet.records()
     sheet.check_shape(path, (target, *columns.values()))
     mark = text.decimal_mark((row.get(target, "") for row in records.values()), sheet.delimiter)
-    found, clock = [], times.clock_of(sheet.columns, path) if data.continuous else None
-    if clock:
-        stamps = (row.get(own, "") for row in records.values() for own in (target, clock.name))
+    rows, time_column = [], times.timestamp_column(sheet.columns, path) if data.continuous else None
+    if time_column:
+        stamps = (
+            row.get(name, "") for row in records.values() for name in (target, time_column.name)
+        )
         mark = text.decimal_mark(stamps, sheet.delimiter)
     for number, cells in records.items():
         if sheet.overflows(number):
@@ -118,11 +125,11 @@ def read_ratings(
         )
         try:
             row = with_target(row, cells.get(column := target, ""), data, mark)
-            if clock:
-                stamp = cells.get(column := clock.name, "")
-                row = row._replace(onset=times.to_seconds(stamp, clock.unit or "s", mark, 1))
+            if time_column:
+                stamp = cells.get(column := time_column.name, "")
+                row = row._replace(onset=times.to_seconds(stamp, time_column.unit or "s", mark, 1))
         except ValueError as error:
             cell = cells.get(column, "")
             raise InputError(f"{path}, row {number}: {column} {cell!r} is {error}.") from None
-        found.append(row)
-    return found, sheet.notes
+        rows.append(row)
+    return rows, sheet.notes

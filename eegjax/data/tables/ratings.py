@@ -15,25 +15,26 @@ def _cut(rating: float, threshold: float, threshold_is_high: bool) -> str:
 
 
 def cut(
-    ratings: Sequence[float | None], data: DataSettings, usual: float = 0.0
+    ratings: Sequence[float | None], data: DataSettings, default_threshold: float = 0.0
 ) -> list[tuple[str, ...]]:
-    """The label of each of one subject's ratings. `usual` stands in for `data.threshold`.
+    """Binarises one subject's ratings at `data.threshold`, and returns the candidates of each.
 
-    A rating within `data.threshold_margin` of the threshold is both classes, and None is neither.
+    A rating within `data.threshold_margin` of the threshold gets both classes, and None gets
+    neither. `default_threshold` applies if `data.threshold` is unset.
     """
-    given, is_high = [own for own in ratings if own is not None], data.threshold_is_high
+    present, is_high = [rating for rating in ratings if rating is not None], data.threshold_is_high
     if data.threshold == MEDIAN:
-        threshold = float(np.median(given or [0]))
-        if len({_cut(own, threshold, is_high) for own in given}) < 2:  # most are at one end
+        threshold = float(np.median(present or [0]))
+        if len({_cut(rating, threshold, is_high) for rating in present}) < 2:  # most are at one end
             is_high = not is_high
     else:
-        threshold = usual if data.threshold is None else float(data.threshold)
+        threshold = default_threshold if data.threshold is None else float(data.threshold)
 
     def label(rating: float) -> tuple[str, ...]:
         near = data.threshold_margin and abs(rating - threshold) <= data.threshold_margin + 1e-9
         return tuple(sorted(CLASSES)) if near else (_cut(rating, threshold, is_high),)
 
-    return [() if own is None else label(own) for own in ratings]
+    return [() if rating is None else label(rating) for rating in ratings]
 
 
 def target_of(data: DataSettings, targets: Sequence[str]) -> str:

@@ -35,11 +35,11 @@ class Sheet(NamedTuple):
 
     def overflows(self, number: int) -> bool:
         """Whether a row of a text file has cells beyond the header's last name."""
-        named = max(at for at, column in enumerate(self.columns) if column) + 1
-        return bool(self.delimiter and tidy("".join(self.rows[number][named:])))
+        width = max(index for index, column in enumerate(self.columns) if column) + 1
+        return bool(self.delimiter and tidy("".join(self.rows[number][width:])))
 
     def check_shape(self, path: Path | str, used: Iterable[str | None]) -> None:
-        """Refuses what would put a value in the wrong column."""
+        """Raises an InputError if a `used` column occurs twice, or if there are too many rows."""
         for column in used:
             if column and self.columns.count(column) > 1:
                 raise InputError(f"{path} has two columns named {column}. Remove or rename one.")
@@ -57,9 +57,9 @@ def column_name(header: str) -> str:
 
 
 def is_workbook(path: Path) -> bool:
-    """By its first bytes, since exports that are called .xls are often text."""
+    """Whether a file is an Excel workbook, by its first bytes: .xls exports are often text."""
     with path.open("rb") as file:
-        return file.read(4) in (workbooks.NEW, workbooks.OLD)
+        return file.read(4) in (workbooks.XLSX_MAGIC, workbooks.XLS_MAGIC)
 
 
 def _text_grids(content: str, path: Path) -> Iterator[Grid]:
@@ -75,7 +75,7 @@ def _text_grids(content: str, path: Path) -> Iterator[Grid]:
 
 
 def grids_of(path: Path, encoding: str | None) -> tuple[Iterable[Grid], list[str]]:
-    """The ways to read a small table as cells, and notes."""
+    """Returns a grid per sheet of a workbook or per delimiter of a text file, and notes."""
     limits.check_file(path, limits.TABLE_BYTES, "a table")
     if is_workbook(path):
         return workbooks.grids(path, typed=True), []
@@ -87,26 +87,28 @@ def grids_of(path: Path, encoding: str | None) -> tuple[Iterable[Grid], list[str
 
 def survey_rows(below: list[list[str]]) -> int:
     """How many of the rows `below` a header still belong to it, as in a Qualtrics export."""
-    marked = (at for at, row in enumerate(below[:2], 1) if any("ImportId" in cell for cell in row))
+    marked = (
+        number for number, row in enumerate(below[:2], 1) if any("ImportId" in cell for cell in row)
+    )
     return next(marked, 0)
 
 
-def _words(row: list[str]) -> int:
+def _count_identifiers(row: list[str]) -> int:
     return sum(cell.isidentifier() for cell in row)
 
 
-def _other_sheets(
-    grids: Iterable[Grid], read: list[list[str]], columns: list[str], path: Path
+def _unread_sheets_note(
+    grids: Iterable[Grid], read_cells: list[list[str]], columns: list[str], path: Path
 ) -> list[str]:
     """A note on a workbook's other sheets that have the same header."""
-    alike = [
-        own.title
-        for own in (grids if isinstance(grids, list) else ())
-        if own.cells is not read
-        and any([*map(column_name, row)] == columns for row in own.cells[:_TITLE_ROWS])
+    titles = [
+        grid.title
+        for grid in (grids if isinstance(grids, list) else ())
+        if grid.cells is not read_cells
+        and any([*map(column_name, row)] == columns for row in grid.cells[:_TITLE_ROWS])
     ]
-    return [f"{path.name}: only its first table is read, and not {listing(alike, 5)}."] * bool(
-        alike
+    return [f"{path.name}: only its first table is read, and not {listing(titles, 5)}."] * bool(
+        titles
     )
 
 
@@ -115,7 +117,7 @@ def read_sheet(
 ) -> Sheet:
     """Reads a table, taking as its header the first row that names all `required` columns.
 
-    A column also counts under its `role`.
+    `role` maps a column's name to an alias, which may also meet the requirement.
     """
     grids, notes = grids_of(path, encoding)
     closest: set[str] = set()
@@ -127,19 +129,19 @@ def read_sheet(
                 first = index + 1 + survey_rows(grid[index + 1 : index + 3])
                 body = enumerate(grid[first:], first + 1)
                 rows = {n: row for n, row in body if tidy("".join(row)) and row != header}
-                notes += _other_sheets(grids, grid, columns, path)
+                notes += _unread_sheets_note(grids, grid, columns, path)
                 return Sheet(columns, rows, delimiter, notes, tuple(header))
             headers.append([column for column in columns if column])
             closest = max(closest, required & set(columns), key=len)
     raise InputError(
         f"{path} has no column {', '.join(sorted(required - closest))}. It needs a"
         f" header row with at least: {', '.join(sorted(required))}."
-        f" It has: {listing(max(headers, key=_words, default=[]), 20) or 'no cell'}."
+        f" It has: {listing(max(headers, key=_count_identifiers, default=[]), 20) or 'no cell'}."
     )
 
 
 def of_frame(frame: Any) -> Sheet:
-    """A pandas DataFrame as the file that it would be saved as, with any named index."""
+    """Converts a pandas DataFrame to a `Sheet` of text. A named index becomes a column."""
     frame = frame.reset_index(drop=not any(frame.index.names))
     headers = tuple(map(str, frame.columns))
     cells = frame.astype(object).where(frame.notna(), "").astype(str).to_numpy().tolist()

@@ -33,8 +33,8 @@ class Row(NamedTuple):
     stimulus: str = ""
     rating: float | None = None  # the middle of any range
     cues: tuple[str, ...] = ()  # the events that lead up to it, one of which may name its stimulus
-    cells: tuple[tuple[str, str], ...] = ()  # its other columns, by which ratings may find it
-    reach: float = 0.0  # from the rating to either end of its range
+    cells: tuple[tuple[str, str], ...] = ()  # (column, cell) of the rest, for joining ratings
+    reach: float = 0.0  # half the width of the rating's range
     moment: Moment | None = None
 
     @property
@@ -50,7 +50,7 @@ class Table(NamedTuple):
     rows: list[Row]
     problems: list[tuple[int, str]]  # row number, what is wrong
     notes: list[str]
-    columns: frozenset[str]  # those that it has, with times under the names of their roles
+    columns: frozenset[str]  # includes the role (onset, duration …) of each time column
 
 
 def parse_labels(cell: str) -> tuple[str, ...]:
@@ -59,7 +59,7 @@ def parse_labels(cell: str) -> tuple[str, ...]:
 
 
 def renamed(cell: str, data: DataSettings) -> str:
-    """What `data.rename` makes of a whole cell."""
+    """Returns the cell's replacement in `data.rename`, or else the cell. Only whole cells match."""
     key = natural_key(text.plain(cell)) if data.rename else ()
     return next((new for old, new in data.rename if natural_key(text.plain(old)) == key), cell)
 
@@ -74,9 +74,9 @@ def with_target(row: Row, cell: str, data: DataSettings, mark: str | None) -> Ro
     if not data.rated:
         return row._replace(labels=(), rating=text.to_rating(cell, mark))
     low, high = text.to_range(cell, mark)
-    least, most = data.rating_scale or (low, high)
-    if low < least or high > most:
-        raise ValueError(f"outside data.rating_scale, which is {least:g} to {most:g}")
+    scale_low, scale_high = data.rating_scale or (low, high)
+    if low < scale_low or high > scale_high:
+        raise ValueError(f"outside data.rating_scale, which is {scale_low:g} to {scale_high:g}")
     return row._replace(labels=(), rating=(low + high) / 2, reach=(high - low) / 2)
 
 
@@ -85,102 +85,113 @@ class _RowReader:
         self,
         sheet: Sheet,
         data: DataSettings,
-        clocks: dict[str, times.TimeColumn],
+        time_columns: dict[str, times.TimeColumn],
         rate_of: Callable[[str], float],
     ) -> None:
-        self.sheet, self.data, self.clocks, self.rate_of = sheet, data, clocks, rate_of
+        self.sheet, self.data, self.time_columns, self.rate_of = sheet, data, time_columns, rate_of
         self.problems: list[tuple[int, str]] = []
         self.records, self.target = sheet.records(), column_name(data.target or "label")
-        numeric = [own.name for own in clocks.values()] + [self.target] * data.reads_numbers
+        time_names = [column.name for column in time_columns.values()]
+        numeric = time_names + [self.target] * data.reads_numbers
         cells = (row.get(name, "") for row in self.records.values() for name in numeric)
         self.mark = text.decimal_mark(cells, sheet.delimiter)
-        onset = clocks.get("onset", times.TimeColumn("onset", None)).name
+        onset = time_columns.get("onset", times.TimeColumn("onset", None)).name
         self.has_sessions, self.has_onsets = (
             any(row.get(column) for row in self.records.values()) for column in ("session", onset)
         )
-        placing = {"", "file", *_NAMES, *(own.name for own in clocks.values())}
-        self.others = [own for own in dict.fromkeys(sheet.columns) if own not in placing]
+        reserved = {"", "file", *_NAMES, *time_names}
+        self.other_columns = [name for name in dict.fromkeys(sheet.columns) if name not in reserved]
         self.spellings: dict[tuple, str] = {}
         self.trial_counts: collections.Counter[tuple] = collections.Counter()
 
-    def time(self, at: int, file: str, role: str) -> float | None:
-        name, unit = self.clocks.get(role, ("", None))
-        if not name or not text.filled(cell := self.records[at].get(name, "")):
+    def time(self, number: int, file: str, role: str) -> float | None:
+        name, unit = self.time_columns.get(role, ("", None))
+        if not name or not text.filled(cell := self.records[number].get(name, "")):
             return None
         try:
             sfreq = self.rate_of(file) if unit == times.SAMPLES else 1
             value = times.to_seconds(cell, unit or "s", self.mark, sfreq)
         except InputError as error:
-            self.problems.append((at, str(error).rstrip(".")))
+            self.problems.append((number, str(error).rstrip(".")))
             return None
         except ValueError as error:
-            self.problems.append((at, f"{name} {cell!r} is {error}"))
+            self.problems.append((number, f"{name} {cell!r} is {error}"))
             return None
         if value < 0 or (value == 0 and "duration" in role):
-            self.problems.append((at, f"{name} is {cell}, which is no time in seconds"))
+            self.problems.append((number, f"{name} is {cell}, which is no time in seconds"))
         return value
 
-    def span(self, at: int, file: str, prefix: str) -> tuple[float | None, float | None]:
-        """The onset and the duration, which an end may stand in for."""
+    def span(self, number: int, file: str, prefix: str) -> tuple[float | None, float | None]:
+        """Returns the onset and the duration, which is end minus onset if only the end is given."""
         onset, duration, end = (
-            self.time(at, file, prefix + role) for role in ("onset", "duration", "end")
+            self.time(number, file, prefix + role) for role in ("onset", "duration", "end")
         )
         if end is None or duration is not None:
             return onset, duration
         if end <= (onset or 0):
-            self.problems.append((at, f"{self.clocks[prefix + 'end'].name} is not after the onset"))
+            self.problems.append(
+                (number, f"{self.time_columns[prefix + 'end'].name} is not after the onset")
+            )
         return onset, round(end - (onset or 0), 9)
 
-    def name(self, at: int, column: str) -> str:
+    def name(self, number: int, column: str) -> str:
         """Returns the name as it was first spelt in this column, so that S01 and s1 are one.
 
         Otherwise one subject's trials could stand on both sides of a split.
         """
-        name = text.plain(self.records[at].get(column, ""))
+        name = text.plain(self.records[number].get(column, ""))
         return self.spellings.setdefault((column, natural_key(name)), name)
 
-    def row(self, at: int, labelled: bool) -> Row | None:
-        """Returns row number `at`, or None after adding its faults to `problems`."""
-        known, cells = len(self.problems), self.records[at]
-        if self.sheet.overflows(at):
-            self.problems.append((at, "has more cells than the header; is a comma not quoted?"))
+    def row(self, number: int, labelled: bool) -> Row | None:
+        """Returns the row with this `number`, or None after adding its faults to `problems`."""
+        problems_before, cells = len(self.problems), self.records[number]
+        if self.sheet.overflows(number):
+            self.problems.append((number, "has more cells than the header; is a comma not quoted?"))
             return None
-        as_written = dict(zip(self.sheet.columns, self.sheet.rows[at], strict=False))
+        as_written = dict(zip(self.sheet.columns, self.sheet.rows[number], strict=False))
         file = as_written.get("file", "").strip().strip("\u200b\ufeff")
-        subject, session, trial = (self.name(at, column) for column in _NAMES)
+        subject, session, trial = (self.name(number, column) for column in _NAMES)
         self.problems += [
-            (at, f"{k} is empty") for k, v in (("file", file), ("subject", subject)) if not v
+            (number, f"{k} is empty") for k, v in (("file", file), ("subject", subject)) if not v
         ]
         if not session and self.has_sessions:
-            self.problems.append((at, "session is empty"))
+            self.problems.append((number, "session is empty"))
         self.trial_counts[subject, session] += 1
-        (onset, duration), (rest_onset, rest_s) = (
-            self.span(at, file, own) for own in ("", "baseline_")
+        (onset, duration), (baseline_onset, baseline_s) = (
+            self.span(number, file, prefix) for prefix in ("", "baseline_")
         )
         row = Row(
-            at,
+            number,
             file,
             subject,
             session or "1",
             trial or str(self.trial_counts[subject, session]),
             onset=onset or 0.0,
             duration=duration,
-            baseline=(rest_onset or 0.0, rest_s) if rest_s else None,
-            stimulus=text.filled(self.name(at, column_name(self.data.stimulus or "stimulus"))),
-            cells=tuple((own, text.filled(cells.get(own, ""))) for own in self.others),
+            baseline=(baseline_onset or 0.0, baseline_s) if baseline_s else None,
+            stimulus=text.filled(self.name(number, column_name(self.data.stimulus or "stimulus"))),
+            cells=tuple(
+                (column, text.filled(cells.get(column, ""))) for column in self.other_columns
+            ),
         )
         try:
             row = with_target(row, cells.get(self.target, "") * labelled, self.data, self.mark)
         except ValueError as error:
-            self.problems.append((at, f"{self.target} {cells[self.target]!r} is {error}"))
-        if len(self.problems) == known and rest_onset is not None and rest_s is None:
-            self.problems.append((at, "has a baseline_onset but no baseline_duration"))
-        if len(self.problems) == known and onset is None and duration and self.has_onsets:
-            self.problems.append((at, "has a duration but no onset; write 0 for the file's start"))
-        return row if len(self.problems) == known else None
+            self.problems.append((number, f"{self.target} {cells[self.target]!r} is {error}"))
+        if len(self.problems) > problems_before:
+            return None
+        if baseline_onset is not None and baseline_s is None:
+            problem = "has a baseline_onset but no baseline_duration"
+        elif onset is None and duration and self.has_onsets:
+            problem = "has a duration but no onset; write 0 for the file's start"
+        else:
+            return row
+        self.problems.append((number, problem))
+        return None
 
 
 def missing_target(path: Path, data: DataSettings, columns: frozenset[str]) -> InputError:
+    """Returns the error for a study whose `columns` lack `data.target`."""
     target = column_name(data.target or "label")
     others = sorted(columns - {"", "file", *_NAMES, *times.ROLES})
     lacking = (
@@ -193,14 +204,16 @@ def missing_target(path: Path, data: DataSettings, columns: frozenset[str]) -> I
 
 
 def _ignored_times(
-    sheet: Sheet, path: Path, clocks: dict[str, times.TimeColumn], target: str
+    sheet: Sheet, path: Path, time_columns: dict[str, times.TimeColumn], target: str
 ) -> list[str]:
-    """Names the unused columns that look like times. Unnoticed, one could mean "the whole file"."""
-    used = {"file", *_NAMES, target, *(own.name for own in clocks.values())}
+    """Returns a note on unused columns that look like times, and refuses likely misspellings.
+
+    A misspelt onset or duration would otherwise silently make a trial of the whole file.
+    """
+    used = {"file", *_NAMES, target, *(column.name for column in time_columns.values())}
     others = [column for column in sheet.columns if column and column not in used]
-    lacking = ["onset"] * ("onset" not in clocks) + ["duration"] * {"duration", "end"}.isdisjoint(
-        clocks
-    )
+    lacking = ["onset"] * ("onset" not in time_columns)
+    lacking += ["duration"] * {"duration", "end"}.isdisjoint(time_columns)
     for role in lacking:
         similarity = functools.partial(difflib.SequenceMatcher, None, b=role)
         if near := [c for c in others if similarity(c).ratio() > 0.7 or c.startswith(role)]:
@@ -218,19 +231,20 @@ def _ignored_times(
 def read_rows(
     sheet: Sheet, path: Path, data: DataSettings, labelled: bool, rate_of: Callable[[str], float]
 ) -> Table:
-    """The trials of a table with the columns file and subject, with labels only if `labelled`.
+    """Reads a table that has the columns file and subject. Labels are read only if `labelled`.
 
     `rate_of` gives the sampling rate of a file that the table names, for times in samples.
     """
     target = column_name(data.target or "label")
-    clocks = times.time_columns(sheet.columns, path)
-    sheet.check_shape(
-        path, ("file", *_NAMES, *(own.name for own in clocks.values()), target * labelled)
-    )
-    notes = _ignored_times(sheet, path, clocks, target)
+    time_columns = times.time_columns(sheet.columns, path)
+    time_names = [column.name for column in time_columns.values()]
+    sheet.check_shape(path, ("file", *_NAMES, *time_names, target * labelled))
+    notes = _ignored_times(sheet, path, time_columns, target)
     if not sheet.rows:
         raise InputError(f"{path} is an empty table: it has 0 trials below its header.")
-    reader = _RowReader(sheet, data, clocks, rate_of)
+    reader = _RowReader(sheet, data, time_columns, rate_of)
     rows = [row for number in sheet.rows if (row := reader.row(number, labelled))]
-    columns = {*sheet.columns, *clocks} - {"onset"} | ({"onset"} if reader.has_onsets else set())
+    columns = {*sheet.columns, *time_columns} - {"onset"} | (
+        {"onset"} if reader.has_onsets else set()
+    )
     return Table(rows, reader.problems, sheet.notes + notes, frozenset(columns))

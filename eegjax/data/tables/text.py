@@ -13,23 +13,23 @@ from eegjax.support import InputError
 SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".xlsx", ".xls")
 DELIMITERS = (",", ";", "\t", "|")
 MISSING = frozenset({"", "-", "?", "na", "n/a", "#n/a", "nan", "null", "<na>"})
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_NAME_ENCODING = (
+_ENCODING_HINT = (
     "Save it as UTF-8, or name its code page with data.encoding (cp1250, cp1251, gbk …)."
 )
 # 1,234 and 1.234 are decimals or thousands, depending on who wrote them.
-_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_AMBIGUOUS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 def _marked_encoding(content: bytes) -> str | None:
     """Returns the encoding that a byte order mark or UTF-16's zero bytes reveal, if any."""
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if content.startswith(mark):
             return encoding
     start = content[:1000]
@@ -65,20 +65,20 @@ def read_text(path: Path, encoding: str | None) -> tuple[str, list[str]]:
         except UnicodeError:
             continue
     else:
-        raise InputError(f"{path} is not text in {attempt}. {_NAME_ENCODING}")
+        raise InputError(f"{path} is not text in {attempt}. {_ENCODING_HINT}")
     notes = []
     if attempt == "cp1252" and not encoding:
         if mixed := re.search(rb"[\xc2\xc3][\x80-\xbf]", content):
             line = content.count(b"\n", 0, mixed.start()) + 1
-            raise InputError(f"{path} mixes UTF-8 (line {line}) with other bytes. {_NAME_ENCODING}")
+            raise InputError(f"{path} mixes UTF-8 (line {line}) with other bytes. {_ENCODING_HINT}")
         # Western languages seldom put three accented letters in a row; other scripts always do.
         if garbled := re.search(r"[^\x00-\x7f\s]{3,}", text):
             line = text.count("\n", 0, garbled.start()) + 1
             raise InputError(
                 f"{path}, line {line}: {garbled[0][:20]!r} is neither UTF-8 nor Western European"
-                f" text. {_NAME_ENCODING}"
+                f" text. {_ENCODING_HINT}"
             )
-        notes.append(f"{path.name} was read as cp1252. If names look wrong: {_NAME_ENCODING}")
+        notes.append(f"{path.name} was read as cp1252. If names look wrong: {_ENCODING_HINT}")
     text = re.sub(r"\r+\n?", "\n", text) if "\r" in text else text
     return text.strip("\ufeff").rstrip("\x1a\x00"), notes
 
@@ -106,7 +106,7 @@ def filled(cell: str) -> str:
 def decimal_mark(cells: Iterable[str], delimiter: str | None) -> str | None:
     """Returns "." or "," as the table's numbers or delimiter imply, or None if neither does."""
     numbers = [c for c in map(_compact, set(cells)) if re.fullmatch(r"[+-]?[\d.,]+", c)]
-    seen = {m[-1] for n in numbers if (m := re.findall("[.,]", n)) and not _EITHER.fullmatch(n)}
+    seen = {m[-1] for n in numbers if (m := re.findall("[.,]", n)) and not _AMBIGUOUS.fullmatch(n)}
     if len(seen) == 1:
         return seen.pop()
     commas_only = not seen and not any("." in number for number in numbers)
@@ -120,7 +120,7 @@ def to_number(cell: str, mark: str | None) -> float:
     """
     text = _compact(cell)
     marks = re.findall("[.,]", text)
-    if _EITHER.fullmatch(text):
+    if _AMBIGUOUS.fullmatch(text):
         if mark is None and marks == [","]:
             raise ValueError(
                 f"ambiguous: write {text.replace(',', '.')} or {text.replace(',', '')}"
@@ -138,16 +138,16 @@ def to_number(cell: str, mark: str | None) -> float:
 
 
 def to_range(cell: str, mark: str | None) -> tuple[float, float]:
-    """The ends of a range such as 4-6, "-2 to 1" or 4|5. A lone rating is both ends."""
+    """Returns the ends of a range such as 4-6, "-2 to 1" or 4|5. A lone rating is both ends."""
     number = r"([+-]?\d+(?:[.,]\d+)?)"
-    spelt = unicodedata.normalize("NFKC", tidy(cell)).replace("−", "-").lstrip("'")
-    ends = re.fullmatch(rf"{number} *(?:[-‐–—]|\.{{2,3}}|to) *{number}", spelt, re.IGNORECASE)
-    values = [to_rating(own, mark) for own in (ends.groups() if ends else cell.split("|"))]
+    normalised = unicodedata.normalize("NFKC", tidy(cell)).replace("−", "-").lstrip("'")
+    ends = re.fullmatch(rf"{number} *(?:[-‐–—]|\.{{2,3}}|to) *{number}", normalised, re.IGNORECASE)
+    values = [to_rating(end, mark) for end in (ends.groups() if ends else cell.split("|"))]
     return min(values), max(values)
 
 
 def to_rating(cell: str, mark: str | None) -> float:
-    """Like `to_number`, but a survey's words may stand by it: "7 - very much", "a lot (7)"."""
+    """Like `to_number`, but allows a survey's wording: "7 - very much", "a lot (7)"."""
     worded = re.fullmatch(r"([-−]?\d+)(?: *[-–=:(]| ) *[^\W\d_][^\d]*", tidy(cell))
     worded = worded or re.fullmatch(r"[^\d(]+\(([-−]?\d+)\)", tidy(cell))
     return to_number(worded[1] if worded else unicodedata.normalize("NFKC", cell), mark)

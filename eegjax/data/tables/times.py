@@ -37,38 +37,38 @@ class TimeColumn(NamedTuple):
 
 
 def time_columns(columns: list[str], path: Path) -> dict[str, TimeColumn]:
-    """The column for each of `ROLES` that has one. One that is named as its role comes first."""
-    found: dict[str, TimeColumn] = {}
+    """Maps each of `ROLES` to its column, if any. An exact name is preferred to a synonym."""
+    by_role: dict[str, TimeColumn] = {}
     for role, pattern in _ROLES.items():
-        if role.endswith("end") and role.replace("end", "duration") in found:
+        if role.endswith("end") and role.replace("end", "duration") in by_role:
             continue  # beside a duration, a column called offset or end may hold anything
-        fitting = [
+        matching = [
             TimeColumn(name, unit)
             for name in dict.fromkeys(columns)
-            for unit, spelt in [
+            for unit, suffix in [
                 (None, _CLOCK_UNIT),
                 *((u, rf"_?(in_)?[(\[/]?({s})[)\]]?") for u, s in _UNITS.items()),
             ]
-            if re.fullmatch(pattern + spelt, name)
+            if re.fullmatch(pattern + suffix, name)
         ]
-        fitting = [own for own in fitting if own.name == role] or fitting
-        if len(fitting) > 1:
+        matching = [column for column in matching if column.name == role] or matching
+        if len(matching) > 1:
             raise InputError(
-                f"{path} has both {fitting[0].name} and {fitting[1].name}. Name the one to use"
+                f"{path} has both {matching[0].name} and {matching[1].name}. Name the one to use"
                 f" {role}."
             )
-        if fitting:
-            found[role] = fitting[0]
-    return found
+        if matching:
+            by_role[role] = matching[0]
+    return by_role
 
 
-def clock_of(columns: list[str], path: Path) -> TimeColumn:
+def timestamp_column(columns: list[str], path: Path) -> TimeColumn:
     """The column that says when each row of a log was written."""
     for stem in ("time", "t", "time_?stamp", "onset", ""):
         for unit in _SECONDS:
-            spelt = rf"_?(in_)?[(\[/]?({_UNITS[unit]})[)\]]?"
-            pattern = stem + (f"({spelt}|{_CLOCK_UNIT})" if stem and unit == "s" else spelt)
-            if name := next((own for own in columns if re.fullmatch(pattern, own)), None):
+            suffix = rf"_?(in_)?[(\[/]?({_UNITS[unit]})[)\]]?"
+            pattern = stem + (f"({suffix}|{_CLOCK_UNIT})" if stem and unit == "s" else suffix)
+            if name := next((column for column in columns if re.fullmatch(pattern, column)), None):
                 return TimeColumn(name, unit)
     raise InputError(f"{path} has no column time (in seconds) or time_ms, for data.continuous.")
 
@@ -83,10 +83,6 @@ def to_seconds(cell: str, unit: str, mark: str | None, sfreq: float) -> float:
         hours, minutes, seconds = clock.groups("0")
         return 3600 * int(hours) + 60 * int(minutes) + float(seconds.replace(",", "."))
     number = text.to_number(cell, mark)
-    return (
-        number / sfreq
-        if unit == SAMPLES
-        else round(number * _SECONDS[unit], 9)
-        if unit != "s"
-        else number
-    )
+    if unit == SAMPLES:
+        return number / sfreq
+    return number if unit == "s" else round(number * _SECONDS[unit], 9)

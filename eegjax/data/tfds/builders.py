@@ -68,10 +68,10 @@ class _Builder(tfds.core.GeneratorBasedBuilder, skip_registration=True):  # type
     def _generate_examples(self, folder: str) -> Iterator[tuple[int, dict[str, Any]]]:
         content = self.builder_config.name
         features: Any = "raw" if content == SIGNALS else content
-        holdings = CORPORA[self.data_name].find(DataSettings(path=folder, features=features))
+        reader = CORPORA[self.data_name].find(DataSettings(path=folder, features=features))
         counts: collections.Counter[str] = collections.Counter()
-        for subject in in_order(holdings.files):
-            for clip in holdings.read(subject):
+        for subject in in_order(reader.files):
+            for clip in reader.read(subject):
                 record = {
                     "subject": subject,
                     "session": clip.session,
@@ -87,8 +87,8 @@ class _Builder(tfds.core.GeneratorBasedBuilder, skip_registration=True):  # type
                 yield counts.total(), record
                 counts[subject] += 1
         self.info.metadata["trials_per_subject"] = list(counts.items())
-        if holdings.stimuli:
-            self.info.metadata["stimuli"] = {own: holdings.stimuli(own) for own in counts}
+        if reader.stimuli:
+            self.info.metadata["stimuli"] = {subject: reader.stimuli(subject) for subject in counts}
 
 
 class EegjaxDeap(_Builder):

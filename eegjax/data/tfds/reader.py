@@ -5,13 +5,13 @@ from pathlib import Path
 
 from eegjax.config import DataSettings
 from eegjax.data.datasets import downloads
-from eegjax.data.datasets.corpus import Clip, Holdings, pick_content
+from eegjax.data.datasets.corpus import Clip, CorpusReader, pick_content
 from eegjax.data.tfds.builders import tfds
 from eegjax.support import InputError
 
 
-def find_prepared(folders: list[Path], data: DataSettings) -> Holdings:
-    """Picks the prepared folder with the content that `data` needs, and returns its holdings."""
+def find_prepared(folders: list[Path], data: DataSettings) -> CorpusReader:
+    """Picks the prepared folder with the content that `data` needs, and returns its reader."""
     builders = {folder: tfds.builder_from_directory(folder) for folder in folders}
     contents = {folder: builder.builder_config.name for folder, builder in builders.items()}
     content = pick_content(data, contents.values(), data.path)
@@ -43,4 +43,4 @@ def find_prepared(folders: list[Path], data: DataSettings) -> Holdings:
 
     stimuli = builder.info.metadata.get("stimuli")
     shards = tuple(downloads.matching(folder, r"[^.].*\.array_record.*"))
-    return Holdings(content, dict.fromkeys(rows, shards), read, stimuli and stimuli.get)
+    return CorpusReader(content, dict.fromkeys(rows, shards), read, stimuli and stimuli.get)

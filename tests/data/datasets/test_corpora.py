@@ -131,11 +131,13 @@ def test_seed_signals_come_in_numeric_order_each_with_its_label(seed):
 
 
 def test_seed_features_and_published_split(seed):
-    dataset, found = windows("seed", seed, features="psd_LDS")
-    np.testing.assert_array_equal(found.x[:, 0, 0], -found.name[found.trial].astype(int))
-    folds = published_split(found, dataset.published)
+    dataset, extracted = windows("seed", seed, features="psd_LDS")
+    np.testing.assert_array_equal(
+        extracted.x[:, 0, 0], -extracted.name[extracted.trial].astype(int)
+    )
+    folds = published_split(extracted, dataset.published)
     assert [(len(train), len(test)) for train, test in folds] == [(2010, 1384)] * 2
-    assert set(found.session[found.trial[np.concatenate(folds[1])]]) == {"2"}
+    assert set(extracted.session[extracted.trial[np.concatenate(folds[1])]]) == {"2"}
     assert windows("seed", seed, features="de_LDS", window_s=4)[1].x.shape == (1684, 62, 5)
     with pytest.raises(InputError, match="needs signals, but"):
         opened("seed", seed / "SEED_EEG/ExtractedFeatures_1s", features="raw")
@@ -166,12 +168,13 @@ def test_seed_v(tmp_path, wrap):
             data=wrap(pickle.dumps(data)),
             label=wrap(pickle.dumps(label)),
         )
-    dataset, found = windows("seed_v", tmp_path)
+    dataset, extracted = windows("seed_v", tmp_path)
     assert dataset.classes == ("disgust", "fear", "sad", "neutral", "happy")
-    assert found.candidates.argmax(-1).tolist() == labels
-    assert found.x[3 * 17, 2].tolist() == [17_010, 17_011, 17_012, 17_013, 17_014]
+    assert extracted.candidates.argmax(-1).tolist() == labels
+    assert extracted.x[3 * 17, 2].tolist() == [17_010, 17_011, 17_012, 17_013, 17_014]
     tested = [
-        sorted(set(found.trial[test])) for _, test in published_split(found, dataset.published)
+        sorted(set(extracted.trial[test]))
+        for _, test in published_split(extracted, dataset.published)
     ]
     assert tested[1] == [*range(5, 10), *range(20, 25), *range(35, 40)]
 

@@ -26,12 +26,11 @@ def test_faced(tmp_path):
     assert (len(dataset.ch_names), dataset.dropped, dataset.sfreq) == (30, ("A2", "A1"), 250)
     assert trials[16].signal.samples()[dataset.ch_names.index("Cz"), 0] == 1611
     assert [
-        trials[at].labels[0] for at in (2, 3, 11, 12, 15, 16, 27)
+        trials[index].labels[0] for index in (2, 3, 11, 12, 15, 16, 27)
     ] == "anger disgust sadness neutral neutral amusement tenderness".split()
     coarse = open_dataset(data_settings(name="faced", path=tmp_path, target="valence"))
-    assert [coarse.classes.index(own.labels[0]) for own in coarse.read("sub007")] == [0] * 12 + [
-        1
-    ] * 4 + [2] * 12
+    labels = [coarse.classes.index(trial.labels[0]) for trial in coarse.read("sub007")]
+    assert labels == [0] * 12 + [1] * 4 + [2] * 12
     (tmp_path / "sub007.pkl").write_bytes(pickle.dumps(signals)[:-1000])
     with pytest.raises(InputError, match="truncated"):
         open_dataset(data_settings(name="faced", path=tmp_path))
@@ -42,23 +41,23 @@ def test_amigos(tmp_path, caplog):
         key: np.empty((1, 20), object)
         for key in ("joined_data", "labels_selfassessment", "VideoIDs")
     }
-    for at in range(20):
+    for index in range(20):
         signal = np.arange(900.0)[:, None] + 1000 * np.arange(17)
-        rated = [[2.5, 8, 5, 5, 5, *[0] * 7]] if at != 2 else np.zeros((0, 0))
+        rated = [[2.5, 8, 5, 5, 5, *[0] * 7]] if index != 2 else np.zeros((0, 0))
         values = (
-            {1: signal * np.nan, 19: np.zeros((0, 0))}.get(at, signal),
+            {1: signal * np.nan, 19: np.zeros((0, 0))}.get(index, signal),
             np.array(rated),
-            str(138 - at),
+            str(138 - index),
         )
-        for own, value in zip(cells.values(), values, strict=True):
-            own[0, at] = value
+        for array, value in zip(cells.values(), values, strict=True):
+            array[0, index] = value
     scipy.io.savemat(tmp_path / "Data_Preprocessed_P08.mat", cells)
 
     def opened(**fields):
         return open_dataset(data_settings(name=recognise(tmp_path), path=tmp_path, **fields))
 
     trials = opened().read("P08")
-    assert [(own.name, own.labels) for own in trials[:2]] == [("1", ("high",)), ("3", ())]
+    assert [(trial.name, trial.labels) for trial in trials[:2]] == [("1", ("high",)), ("3", ())]
     assert (len(trials), len(opened().ch_names)) == (15, 14)
     assert "trial 2 has no EEG" in caplog.text
     assert (trials[0].baseline.samples().shape, trials[0].signal.samples()[2, 0]) == (
@@ -67,7 +66,7 @@ def test_amigos(tmp_path, caplog):
     )
     assert opened().stimulus("P08", "1", "3") == "video 136"
     long = opened(target="arousal", task="long").read("P08")
-    assert [(own.name, own.labels) for own in long] == [
+    assert [(trial.name, trial.labels) for trial in long] == [
         (name, ("low",)) for name in ("17", "18", "19")
     ]
 
@@ -90,13 +89,14 @@ def test_the_simulators_effect_is_learnt_directly_and_through_tfds(tmp_path, nam
         download_config=download
     )
     direct, prepared = (
-        open_dataset(data_settings(name=name, path=tmp_path / own)) for own in ("data", "tfds")
+        open_dataset(data_settings(name=name, path=tmp_path / folder))
+        for folder in ("data", "tfds")
     )
     (subject,) = prepared.subjects
     assert prepared.stimulus(subject, "1", "4") == direct.stimulus(subject, "1", "4")
-    for ours, theirs in zip(direct.read(subject), prepared.read(subject), strict=True):
-        assert ours.labels == theirs.labels
-        np.testing.assert_array_equal(ours.signal.samples(), theirs.signal.samples())
+    for expected, actual in zip(direct.read(subject), prepared.read(subject), strict=True):
+        assert expected.labels == actual.labels
+        np.testing.assert_array_equal(expected.signal.samples(), actual.signal.samples())
 
 
 @pytest.mark.slow

@@ -17,8 +17,8 @@ def test_arrays_and_containers_come_back(protocol):
     ]
     loaded = safe_pickle.loads(pickle.dumps({"a": arrays, 1: ("x", b"\xff")}, protocol), "f")
     assert loaded[1] == ("x", b"\xff")
-    for ours, original in zip(loaded["a"], arrays, strict=True):
-        np.testing.assert_array_equal(np.asarray(ours), original)
+    for restored, original in zip(loaded["a"], arrays, strict=True):
+        np.testing.assert_array_equal(np.asarray(restored), original)
 
 
 def test_a_pickle_cannot_run_code(tmp_path):

@@ -46,11 +46,11 @@ def test_a_prepared_folder_equals_the_download(tmp_path, monkeypatch, name, conf
     assert len(source) == subjects * {"deap": 40, "dreamer": 18, "seed_iv": 72}.get(name, 45)
     assert (source[1]["session"], source[1]["trial"]) == (1, 2)
     assert recognise(prepared) == name
-    found = []
+    extracted = []
     for path in (download, prepared):
         data = data_settings(name=name, path=path, features="de" if config == "signals" else config)
         dataset = open_dataset(data)
-        found.append(extract(dataset, dataset.subjects[-1], data))
+        extracted.append(extract(dataset, dataset.subjects[-1], data))
     for field in ("x", "trial", "subject", "session", "name", "candidates", "simulated"):
-        np.testing.assert_array_equal(*(getattr(windows, field) for windows in found))
+        np.testing.assert_array_equal(*(getattr(windows, field) for windows in extracted))
     assert "tensorflow" not in sys.modules
