@@ -19,7 +19,7 @@ from eegjax.features.windows import Viewed, Windows, windows_in
 from eegjax.support import forks, progress
 
 _FEWEST_IN_AN_ANCHOR, _LEAST_SHARE = 16, 0.3  # of a group's reference windows
-_FEW_GROUPS, _FEW_VALUES = 3, 1 << 22  # which are not worth a process
+_FEW_GROUPS, _FEW_VALUES = 3, 1 << 22  # up to these, child processes do not pay
 Reference = dict[str, np.ndarray]  # a saved model may hold one, so its keys are part of that format
 
 
@@ -30,10 +30,7 @@ def _mapped(x: np.ndarray, reference: Reference) -> np.ndarray:
 
 
 def relative_to(reference: Reference, x: np.ndarray | Viewed) -> Any:
-    """The features of the windows `x`, measured from the reference.
-
-    Views are dropped if the reference has none.
-    """
+    """Maps the windows `x` by a fitted reference. Views are dropped if the reference has none."""
     windows = (_mapped(windows_in(x), reference) - reference["centre"]) / reference["scale"]
     if isinstance(x, Viewed) and "views" in reference:
         return Viewed(windows, x.trials - reference["views"], x.trial)
@@ -45,17 +42,17 @@ def _in_tangent_space(x: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, Refe
     return to_tangent(x, whitener), {"whitener": whitener}
 
 
-def _centred(x: np.ndarray, rows: np.ndarray, mapped_by: Reference) -> tuple[np.ndarray, Reference]:
-    """Covariances are also scaled, so that the features of `rows` have a variance of one in all."""
+def _centred(x: np.ndarray, rows: np.ndarray, mapping: Reference) -> tuple[np.ndarray, Reference]:
+    """Centres `x` on the mean of `rows`. Tangent features are also scaled to a variance of one."""
     shares = np.bincount(rows, minlength=len(x)).astype(x.dtype) / len(rows)
     x = x - (centre := np.tensordot(shares, x, 1))
-    spread = np.sqrt(shares @ np.einsum("wij,wij->w", x, x) / x[0].size) if mapped_by else 1
+    spread = np.sqrt(shares @ np.einsum("wij,wij->w", x, x) / x[0].size) if mapping else 1
     scale = np.asarray(spread if spread > 1e-6 else 1, np.float32)
-    return np.divide(x, scale, out=x), mapped_by | {"centre": centre, "scale": scale}
+    return np.divide(x, scale, out=x), mapping | {"centre": centre, "scale": scale}
 
 
 def _centre_of_views(views: np.ndarray, trial: np.ndarray) -> np.ndarray:
-    """Each trial counts as often as `trial` names it."""
+    """The mean of `views` [trial, value], weighted by how often `trial` names each trial."""
     trials, counts = np.unique(trial, return_counts=True)
     return np.average(views[trials], 0, counts).astype(np.float32)
 
@@ -63,11 +60,11 @@ def _centre_of_views(views: np.ndarray, trial: np.ndarray) -> np.ndarray:
 def recentred(x: np.ndarray | Viewed, rows: np.ndarray, covariances: bool) -> tuple[Any, Reference]:
     """Fits a reference to the windows `rows`, and returns all of `x` relative to it."""
     if isinstance(x, Viewed):
-        windows, of_windows = recentred(x.windows, rows, covariances)
+        windows, reference = recentred(x.windows, rows, covariances)
         centre = _centre_of_views(x.trials, x.trial[rows])
-        return Viewed(windows, x.trials - centre, x.trial), of_windows | {"views": centre}
-    x, mapped_by = _in_tangent_space(x, rows) if covariances else (x, {})
-    return _centred(x, rows, mapped_by)
+        return Viewed(windows, x.trials - centre, x.trial), reference | {"views": centre}
+    x, mapping = _in_tangent_space(x, rows) if covariances else (x, {})
+    return _centred(x, rows, mapping)
 
 
 def groups_of(windows: Windows, align: str) -> np.ndarray:
@@ -111,29 +108,33 @@ class Aligner:
         return self.needed and bool(self.reference_windows(train)[test].any())
 
     def _sources(self, train: np.ndarray, anchor: np.ndarray | None) -> np.ndarray:
-        """[2, window]: those that give a group's centre, and those that give its whitener."""
+        """Masks [2, window] of the windows that the centres, and the whiteners, are fitted to."""
         groups, used = self._groups, self.reference_windows(train)
         if anchor is None or self.data.features != "covariance":
             return np.stack([used, used])
         anchored = used & np.isin(np.arange(len(used)), anchor)
-        least = np.maximum(_LEAST_SHARE * np.bincount(groups, used), _FEWEST_IN_AN_ANCHOR)
-        enough = np.bincount(groups, anchored) >= least
+        needed = np.maximum(_LEAST_SHARE * np.bincount(groups, used), _FEWEST_IN_AN_ANCHOR)
+        enough = np.bincount(groups, anchored) >= needed
         return np.stack([used, np.where(enough[groups], anchored, used)])
 
     def key(self, train: np.ndarray, anchor: np.ndarray | None = None) -> bytes:
-        """Equal for folds that get the same windows."""
+        """A cache key, which is equal for folds that get the same aligned windows."""
         return np.packbits(self._sources(train, anchor)).tobytes() if self.needed else b""
 
-    def _of_group(self, own: np.ndarray, sources: np.ndarray) -> tuple[np.ndarray, Reference]:
-        rows, whitening = (np.flatnonzero(marked[own]) for marked in sources)
-        x = self.windows.x[own[0] : own[-1] + 1] if np.ptp(own) < len(own) else self.windows.x[own]
+    def _of_group(self, group: np.ndarray, sources: np.ndarray) -> tuple[np.ndarray, Reference]:
+        rows, whitening = (np.flatnonzero(mask[group]) for mask in sources)
+        x = (
+            self.windows.x[group[0] : group[-1] + 1]
+            if np.ptp(group) < len(group)
+            else self.windows.x[group]
+        )
         if self.data.features != "covariance" or len(rows) == len(whitening):
             return recentred(x, rows, self.data.features == "covariance")
-        if self._mapped.get(own[0], [None])[0] != whitening.tobytes():
-            self._mapped.pop(own[0], None)
-            self._mapped[own[0]] = whitening.tobytes(), *_in_tangent_space(x, whitening)
-        _, x, mapped_by = self._mapped[own[0]]
-        return _centred(x, rows, mapped_by)
+        if self._mapped.get(group[0], [None])[0] != whitening.tobytes():
+            self._mapped.pop(group[0], None)
+            self._mapped[group[0]] = whitening.tobytes(), *_in_tangent_space(x, whitening)
+        _, x, mapping = self._mapped[group[0]]
+        return _centred(x, rows, mapping)
 
     def aligned(
         self, train: np.ndarray, anchor: np.ndarray | None = None
@@ -148,16 +149,18 @@ class Aligner:
         order = np.argsort(self._groups, kind="stable")
         members = np.split(order, np.bincount(self._groups).cumsum()[:-1])
         x, views = scratch.empty(windows.x.shape), copy.copy(windows.views)
-        many = len(members) > _FEW_GROUPS and x.size > _FEW_VALUES and np.array_equal(*sources)
-        found = forks.mapped(lambda own: self._of_group(own, sources), members, many)
+        parallel = len(members) > _FEW_GROUPS and x.size > _FEW_VALUES and np.array_equal(*sources)
+        aligned_groups = forks.mapped(
+            lambda group: self._of_group(group, sources), members, parallel
+        )
         with progress.stage("Aligning", len(members)) as advance:
-            for own, (part, reference) in zip(members, found, strict=True):
-                x[own] = part
+            for group, (group_x, reference) in zip(members, aligned_groups, strict=True):
+                x[group] = group_x
                 if views is not None:
                     reference["views"] = _centre_of_views(
-                        views, windows.trial[own[sources[0, own]]]
+                        views, windows.trial[group[sources[0, group]]]
                     )
-                    views[np.unique(windows.trial[own])] -= reference["views"]
+                    views[np.unique(windows.trial[group])] -= reference["views"]
                 references.append(reference)
                 advance(1)
         self._latest[key] = dataclasses.replace(windows, x=x, views=views), references

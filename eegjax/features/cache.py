@@ -27,7 +27,7 @@ MOST_BYTES = 10 * 10**9
 _ONE_AT_A_TIME = threading.Lock()
 _IN_MEMORY: list[dict[str, Windows]] = []
 _LABELS = ("candidates", "ratings", "courses")
-# Whatever these do to the trials themselves shows in the fingerprint of the signals.
+# These settings stay out of the features' key. Any effect on the trials shows in their fingerprint.
 _ABOUT_LABELS = {
     *("target", "target_kind", "rating_scale", "lags_s", "rating_codes", "rating_questions"),
     *("threshold", "threshold_is_high", "threshold_margin", "rename", "stimulus"),
@@ -70,21 +70,22 @@ def _write(key: str, arrays: dict[str, Any]) -> None:
 def remembered(
     compute: Callable[[], dict[str, Any]], inputs: Sequence[Any], settings: object
 ) -> dict[str, Any]:
-    """The arrays that `compute` makes of the arrays `inputs`, from the cache if it has them."""
+    """Returns ``compute()``, cached on disk under the arrays `inputs`, `settings` and the code."""
     contents = [
-        (own.shape, hashlib.sha256(own.tobytes()).hexdigest()) for own in map(np.asarray, inputs)
+        (array.shape, hashlib.sha256(array.tobytes()).hexdigest())
+        for array in map(np.asarray, inputs)
     ]
     key = digest(contents, settings, code_version("**/*.py"))
     if (arrays := _read(key)) is None:
         arrays = compute()
-        with contextlib.suppress(OSError):  # the windows have already warned of that
+        with contextlib.suppress(OSError):  # `_subject_windows` has already warned
             _write(key, arrays)
     return arrays
 
 
 @contextlib.contextmanager
 def shared() -> Iterator[None]:
-    """Within this block, data that came from memory has its features kept too, in memory."""
+    """Within this block, the windows of data that has no files are cached too, in memory."""
     _IN_MEMORY.append({})
     try:
         yield
@@ -101,14 +102,14 @@ def _stored_windows(key: str) -> Windows | None:
 
 
 def _labels(windows: Windows, dataset: Dataset, subject: str) -> dict[str, Any]:
-    trials = {(own.session, own.name): own for own in dataset.read(subject)}
+    trials = {(trial.session, trial.name): trial for trial in dataset.read(subject)}
     return labels_of(
         dataset, [trials[key] for key in zip(windows.session, windows.name, strict=True)]
     )
 
 
 def _relabelled(windows: Windows, dataset: Dataset, subject: str, labels: dict) -> Windows:
-    """No fingerprint has the stimuli, so they are taken afresh."""
+    """Replaces the labels of cached windows, and their stimuli, which no cache key covers."""
     names = zip(windows.session, windows.name, strict=True)
     stimuli = np.array([dataset.stimulus(subject, *name) for name in names])
     changes: dict[str, Any] = dict.fromkeys(_LABELS) | labels
@@ -116,26 +117,31 @@ def _relabelled(windows: Windows, dataset: Dataset, subject: str, labels: dict) 
 
 
 def _subject_windows(dataset: Dataset, subject: str, data: DataSettings) -> Windows:
-    """Features and labels are kept apart, so that another target or a mended label costs little."""
+    """Caches features and labels apart, so that another target or a corrected label is cheap."""
     settings = data.model_dump(mode="json", exclude={"path", "ratings", "subjects", "align"})
-    for_signals = {name: own for name, own in settings.items() if name not in _ABOUT_LABELS}
+    for_signals = {name: setting for name, setting in settings.items() if name not in _ABOUT_LABELS}
     key = digest(dataset.signal_fingerprint(subject), for_signals, code_version())
     if not dataset.sources[subject].files and data.name != "simulated":
-        kept = _IN_MEMORY[-1] if _IN_MEMORY else {}
-        if key in kept:
-            return _relabelled(kept[key], dataset, subject, _labels(kept[key], dataset, subject))
-        return kept.setdefault(key, extract(dataset, subject, data))
-    labels_key, new = digest(key, dataset.fingerprint(subject), settings), {}
+        in_memory = _IN_MEMORY[-1] if _IN_MEMORY else {}
+        if key in in_memory:
+            return _relabelled(
+                in_memory[key], dataset, subject, _labels(in_memory[key], dataset, subject)
+            )
+        return in_memory.setdefault(key, extract(dataset, subject, data))
+    labels_key, to_write = digest(key, dataset.fingerprint(subject), settings), {}
     if windows := _stored_windows(key):
         if not (labels := _read(labels_key)):
-            labels = new[labels_key] = _labels(windows, dataset, subject)
+            labels = to_write[labels_key] = _labels(windows, dataset, subject)
         windows = _relabelled(windows, dataset, subject, labels)
     else:
         windows = extract(dataset, subject, data)
         arrays = windows.as_arrays()
-        new = {key: arrays, labels_key: {name: arrays[name] for name in _LABELS if name in arrays}}
+        to_write = {
+            key: arrays,
+            labels_key: {name: arrays[name] for name in _LABELS if name in arrays},
+        }
     try:
-        for name, arrays in new.items():
+        for name, arrays in to_write.items():
             _write(name, arrays)
     except OSError as error:
         logging.warning("Features are not cached (%s). EEGJAX_CACHE names another folder.", error)
@@ -145,14 +151,14 @@ def _subject_windows(dataset: Dataset, subject: str, data: DataSettings) -> Wind
 def windows_of(dataset: Dataset, subjects: Sequence[str], data: DataSettings) -> Windows:
     """Returns the windows of all the subjects, from the cache where it has them.
 
-    Those with views are only ever read a part at a time, so they may exceed the memory.
+    Windows with views are only ever read a part at a time, so they may exceed the memory.
     """
 
     def of_subject(subject: str) -> Windows:
         with _ONE_AT_A_TIME:
             return _subject_windows(dataset, subject, data)
 
-    def each_x(advance: Callable[[float], None]) -> Iterator[np.ndarray]:
+    def subject_arrays(advance: Callable[[float], None]) -> Iterator[np.ndarray]:
         values = 0
         for part in forks.mapped(of_subject, subjects):
             parts.append(dataclasses.replace(part, x=np.empty(0)))
@@ -165,5 +171,5 @@ def windows_of(dataset: Dataset, subjects: Sequence[str], data: DataSettings) ->
         return of_subject(subjects[0])
     parts: list[Windows] = []
     with progress.stage("Features", len(subjects)) as advance:
-        x = scratch.concatenated(each_x(advance))
+        x = scratch.concatenated(subject_arrays(advance))
     return concatenate(parts, x)

@@ -28,12 +28,12 @@ def _check_request(
     """Raises an InputError if the settings do not suit these trials or need too much memory."""
     segments = [trial.signal for trial in trials if isinstance(trial.signal, Segment)]
     if not segments:
-        asked = [f for f in preprocess.FIELDS if getattr(data, f)] + ["baseline"] * (
+        requested = [f for f in preprocess.FIELDS if getattr(data, f)] + ["baseline"] * (
             data.baseline != "none"
         )
-        if asked:
+        if requested:
             raise InputError(
-                f"data.{asked[0]} needs signals, but these are stored features. Unset it."
+                f"data.{requested[0]} needs signals, but these are stored features. Unset it."
             )
         return
     if data.features in STORED_FEATURES:
@@ -58,16 +58,16 @@ def labels_of(dataset: Dataset, trials: list[Trial]) -> dict[str, Any]:
         masks = [[c in t.labels or not t.labels for c in dataset.classes] for t in trials]
         return {"candidates": np.array(masks)}
     ratings = scale.as_array(trial.rating for trial in trials)
-    found = {"candidates": dataset.scale.mask(ratings), "ratings": ratings}
+    labels = {"candidates": dataset.scale.mask(ratings), "ratings": ratings}
     courses = [trial.moment.course for trial in trials if trial.moment]
-    return found | ({"courses": np.array(courses)} if courses else {})
+    return labels | ({"courses": np.array(courses)} if courses else {})
 
 
 def design_of(
     dataset: Dataset, subject: str, trials: list[Trial], landmarks: bool = True
 ) -> Windows:
-    """What is known of a subject's trials apart from their features, with an empty window each."""
-    segments = [own.signal for own in trials if landmarks and isinstance(own.signal, Segment)]
+    """A subject's trials with their labels and metadata, and one empty window each."""
+    segments = [trial.signal for trial in trials if landmarks and isinstance(trial.signal, Segment)]
     recording, span = places_of(trials)
     moments = [trial.moment for trial in trials if trial.moment]
     return Windows(
@@ -78,8 +78,8 @@ def design_of(
         session=np.array([trial.session for trial in trials]),
         name=np.array([trial.name for trial in trials]),
         **labels_of(dataset, trials),
-        whole=np.array([own.whole for own in moments]) if moments else None,
-        moment=np.array([own.number for own in moments]) if moments else None,
+        whole=np.array([moment.whole for moment in moments]) if moments else None,
+        moment=np.array([moment.number for moment in moments]) if moments else None,
         recording=recording,
         span=span,
         stimulus=np.array([dataset.stimulus(subject, t.session, t.name) for t in trials]),
@@ -89,28 +89,35 @@ def design_of(
 
 
 def _measures(pairs: list[tuple[Trial, Trial]]) -> np.ndarray | None:
-    """From each trial as recorded and as cleaned. None for stored features."""
-    signals: list[Any] = [[trial.signal for trial in own] for own in zip(*pairs, strict=True)]
+    """The `measures` of (recorded, cleaned) pairs of trials, or None for stored features."""
+    signals: list[Any] = [
+        [trial.signal for trial in version] for version in zip(*pairs, strict=True)
+    ]
     return measures.of_trials(*signals) if isinstance(signals[0][0], Segment) else None
 
 
 def _artefacts(
     dataset: Dataset, subject: str, cleaned: list[Trial], data: DataSettings
 ) -> np.ndarray | None:
-    """None for stored features. EOG and EMG channels cannot show what cleaning has left."""
+    """The `artefacts` of the trials, or None for stored features.
+
+    After artefact removal, EOG and EMG channels are ignored, since they cannot show what is left.
+    """
     if not isinstance(cleaned[0].signal, Segment):
         return None
-    own: dict[tuple[str, str], Any] = {}
-    names = () if data.ica or data.remove_artefacts else artefacts.own_channels(dataset.dropped)
+    eog_emg: dict[tuple[str, str], Any] = {}
+    names = (
+        () if data.ica or data.remove_artefacts else artefacts.auxiliary_channels(dataset.dropped)
+    )
     if names and dataset.with_channels:
         with contextlib.suppress(InputError):  # some file lacks them, so the scalp must do
-            own = {
+            eog_emg = {
                 (t.session, t.name): t.signal
                 for t in dataset.with_channels(tuple(names)).read(subject)
             }
     scalp: list[Any] = [trial.signal for trial in cleaned]
-    beside = [own.get((trial.session, trial.name)) for trial in cleaned]
-    return artefacts.of_trials(scalp, dataset.ch_names, beside, names)
+    auxiliary = [eog_emg.get((trial.session, trial.name)) for trial in cleaned]
+    return artefacts.of_trials(scalp, dataset.ch_names, auxiliary, names)
 
 
 def extract(
@@ -122,41 +129,47 @@ def extract(
 ) -> Windows:
     """Reads and preprocesses one subject's trials, and cuts them into windows of model input.
 
-    Only a report needs their landmarks, measures, artefacts and waveforms. A saved model brings
-    the `block` of its views.
+    `for_report` adds landmarks, measures, artefacts and waveforms. `block` is the number of windows
+    that a view reads at once, which a saved model fixes.
     """
     trials, sfreq = dataset.read(subject), data.resample or dataset.sfreq
     _check_request(trials, subject, data, dataset.ch_names, sfreq)
     cleaned, notes = preprocess.preprocess(trials, dataset.ch_names, sfreq, data)
     block = block or block_of(cleaned, data)
-    made = list(zip(trials, inputs_of(cleaned, data, dataset.ch_names, block), strict=True))
-    if lost := sum(inputs.lost for _, inputs in made):
+    trial_inputs = list(zip(trials, inputs_of(cleaned, data, dataset.ch_names, block), strict=True))
+    if lost := sum(inputs.lost for _, inputs in trial_inputs):
         notes.append(f"Left out {lost} window(s) with missing samples, a bad mark or a join.")
-    if empty := [trial.name for trial, inputs in made if not len(inputs.x)]:
+    if empty := [trial.name for trial, inputs in trial_inputs if not len(inputs.x)]:
         share = f"{len(empty)} of {len(trials)}"
         notes.append(f"Left out trial {listing(empty)}, without a whole window: {share}.")
     pairs = [
-        (own, clean) for (own, inputs), clean in zip(made, cleaned, strict=True) if len(inputs.x)
+        (trial, clean)
+        for (trial, inputs), clean in zip(trial_inputs, cleaned, strict=True)
+        if len(inputs.x)
     ]
-    made = [(trial, inputs) for trial, inputs in made if len(inputs.x)]
-    if not made:
+    trial_inputs = [(trial, inputs) for trial, inputs in trial_inputs if len(inputs.x)]
+    if not trial_inputs:
         raise InputError(
             f"No trial of subject {subject} holds a window of {data.window_s:g} s without missing"
             " samples. Lower data.window_s."
         )
-    cleaned = [own for _, own in pairs]
+    cleaned = [clean for _, clean in pairs]
     extras: dict[str, Any] = {}
     if for_report:
         extras["measures"] = _measures(pairs)
         extras["artefacts"] = _artefacts(dataset, subject, cleaned, data)
-        if made[0][1].waveform is not None:
-            extras["waveforms"] = np.array([inputs.waveform for _, inputs in made], np.float32)
+        if trial_inputs[0][1].waveform is not None:
+            extras["waveforms"] = np.array(
+                [inputs.waveform for _, inputs in trial_inputs], np.float32
+            )
     return dataclasses.replace(
-        design_of(dataset, subject, [trial for trial, _ in made], for_report),
+        design_of(dataset, subject, [trial for trial, _ in trial_inputs], for_report),
         **extras,
-        views=np.array([inputs.views for _, inputs in made]) if data.views else None,
-        x=np.concatenate([inputs.x for _, inputs in made]),
-        trial=np.repeat(np.arange(len(made)), [len(inputs.x) for _, inputs in made]),
-        number=np.concatenate([inputs.number for _, inputs in made]),
+        views=np.array([inputs.views for _, inputs in trial_inputs]) if data.views else None,
+        x=np.concatenate([inputs.x for _, inputs in trial_inputs]),
+        trial=np.repeat(
+            np.arange(len(trial_inputs)), [len(inputs.x) for _, inputs in trial_inputs]
+        ),
+        number=np.concatenate([inputs.number for _, inputs in trial_inputs]),
         notes=tuple(f"Subject {subject}: {note}" for note in notes),
     )

@@ -30,19 +30,21 @@ def _check_below_nyquist(recording: Recording, data: DataSettings) -> None:
             )
 
 
-def _filtered_piece(signal: np.ndarray, own: float, sfreq: float, data: DataSettings) -> np.ndarray:
+def _filtered_piece(
+    signal: np.ndarray, old_sfreq: float, sfreq: float, data: DataSettings
+) -> np.ndarray:
     if data.notch:
-        harmonics = np.arange(data.notch, 0.49 * own - 1, data.notch)
+        harmonics = np.arange(data.notch, 0.49 * old_sfreq - 1, data.notch)
         signal = mne.filter.notch_filter(
-            signal.astype(float), own, harmonics if len(harmonics) else data.notch
+            signal.astype(float), old_sfreq, harmonics if len(harmonics) else data.notch
         )
     if data.bandpass:
         signal = signal.astype(float)
         if data.bandpass[0]:  # a high-pass lets a little of a large offset through
             signal -= signal.mean(-1, keepdims=True)
-        signal = mne.filter.filter_data(signal, own, *data.bandpass)
-    if own != sfreq:
-        ratio = Fraction(sfreq / own).limit_denominator(10_000)
+        signal = mne.filter.filter_data(signal, old_sfreq, *data.bandpass)
+    if old_sfreq != sfreq:
+        ratio = Fraction(sfreq / old_sfreq).limit_denominator(10_000)
         signal = mne.filter.resample(
             signal.astype(float), ratio.numerator, ratio.denominator, method="polyphase"
         )
@@ -50,17 +52,17 @@ def _filtered_piece(signal: np.ndarray, own: float, sfreq: float, data: DataSett
 
 
 def _filtered(recording: Recording, data: DataSettings, sfreq: float) -> Recording:
-    """Filters and resamples each unbroken piece of the recording on its own."""
+    """Filters and resamples each unbroken piece of the recording separately."""
     _check_below_nyquist(recording, data)
-    signal, own = recording.signal, recording.sfreq
+    signal, old_sfreq = recording.signal, recording.sfreq
     if not recording.joins:
-        signal = _filtered_piece(signal, own, sfreq, data)
-    elif data.notch or data.bandpass or own != sfreq:
-        signal = np.zeros((len(signal), round(signal.shape[1] * sfreq / own)))
+        signal = _filtered_piece(signal, old_sfreq, sfreq, data)
+    elif data.notch or data.bandpass or old_sfreq != sfreq:
+        signal = np.zeros((len(signal), round(signal.shape[1] * sfreq / old_sfreq)))
         for piece in recording.pieces():
-            start, stop = (round(edge * sfreq / own) for edge in (piece.start, piece.stop))
+            start, stop = (round(edge * sfreq / old_sfreq) for edge in (piece.start, piece.stop))
             if min(stop - start, piece.stop - piece.start) >= _FEWEST_SAMPLES:
-                part = _filtered_piece(recording.signal[:, piece], own, sfreq, data)
+                part = _filtered_piece(recording.signal[:, piece], old_sfreq, sfreq, data)
                 signal[:, start:stop] = np.pad(part, ((0, 0), (0, 2)), "edge")[:, : stop - start]
     if data.average_reference:
         signal = signal - signal.mean(0, keepdims=True)
@@ -81,16 +83,18 @@ def _without_eyes(session: list[Recording], ch_names: Sequence[str]) -> tuple[li
     info = mne.create_info(list(ch_names), session[0].sfreq, "eeg")
     centred = [part.signal - part.signal.mean(-1, keepdims=True) for part in session]
     raw = mne.io.RawArray(np.concatenate(centred, -1) * 1e-6, info)
-    steady = raw.copy().filter(1.0, None)  # slow drift would claim components
-    strengths = np.linalg.eigvalsh(np.cov(steady.get_data()))
-    rank = int(np.sum(strengths > 1e-9 * strengths[-1]))
+    high_passed = raw.copy().filter(1.0, None)  # slow drift would claim components
+    eigenvalues = np.linalg.eigvalsh(np.cov(high_passed.get_data()))
+    rank = int(np.sum(eigenvalues > 1e-9 * eigenvalues[-1]))
     if rank < 2:
         raise InputError(
             f"data.ica cannot unmix {session[0].name}: its channels are flat or equal."
         )
     ica = mne.preprocessing.ICA(min(rank, _MOST_COMPONENTS), random_state=0)
-    ica.fit(steady, decim=max(1, int(raw.n_times) // _ICA_SAMPLES))
-    eyes, _ = ica.find_bads_eog(steady, proxies, threshold=_EYE_CORRELATION, measure="correlation")
+    ica.fit(high_passed, decim=max(1, int(raw.n_times) // _ICA_SAMPLES))
+    eyes, _ = ica.find_bads_eog(
+        high_passed, proxies, threshold=_EYE_CORRELATION, measure="correlation"
+    )
     cleaned = ica.apply(raw, exclude=eyes).get_data() * 1e6
     parts = np.split(cleaned, np.cumsum([part.shape[1] for part in centred])[:-1], -1)
     return [dataclasses.replace(r, signal=s) for r, s in zip(session, parts, strict=True)], len(
@@ -115,16 +119,18 @@ def preprocess(
         cleaned = {r: _filtered(quality.filled_in(r, ch_names), data, sfreq) for r in originals}
         done: set[Recording] = set()
         for session in dict.fromkeys(trial.session for trial in trials) if data.ica else ():
-            own = [
+            recordings = [
                 r for r in recordings_of(t for t in trials if t.session == session) if r not in done
             ]
-            if own:
-                unmixed, removed = _without_eyes([cleaned[r] for r in own], ch_names)
-                cleaned.update(zip(own, unmixed, strict=True))
-                done.update(own)
+            if recordings:
+                unmixed, removed = _without_eyes([cleaned[r] for r in recordings], ch_names)
+                cleaned.update(zip(recordings, unmixed, strict=True))
+                done.update(recordings)
                 notes.append(f"ICA removed {removed} eye component(s) in session {session}.")
     if data.remove_artefacts:
-        cleaned = {key: artefacts.removed(own, ch_names) for key, own in cleaned.items()}
+        cleaned = {
+            key: artefacts.removed(recording, ch_names) for key, recording in cleaned.items()
+        }
     return [
         dataclasses.replace(
             trial,

@@ -1,4 +1,4 @@
-"""Large arrays live in unnamed files, so that the system can take back their memory."""
+"""Large arrays are mapped from temporary files, so that the system can page them out."""
 
 import errno
 import math
@@ -17,7 +17,7 @@ _MOST_BYTES_IN_MEMORY = 1 << 28
 
 
 def _file(size: int) -> IO[bytes]:
-    """In the cache, since the usual folder for temporary files may itself lie in memory."""
+    """Opens a temporary file in the cache, since the system's temporary folder may be in RAM."""
     try:
         folder = files.cache_folder("scratch")
     except OSError:
@@ -29,7 +29,7 @@ def _file(size: int) -> IO[bytes]:
 
 
 def empty(shape: tuple[int, ...]) -> np.ndarray:
-    """Of float32."""
+    """`np.empty` of float32, mapped from a file if it is large."""
     if (size := 4 * math.prod(shape)) <= _MOST_BYTES_IN_MEMORY:
         return np.empty(shape, np.float32)
     with _file(size) as file:
@@ -39,15 +39,15 @@ def empty(shape: tuple[int, ...]) -> np.ndarray:
 
 
 def concatenated(parts: Iterable[np.ndarray]) -> np.ndarray:
-    """Holds only a few of the `parts` at a time."""
+    """`np.concatenate`, through a file if the result is large, with few `parts` held at a time."""
     remaining, held = iter(parts), []
     for part in remaining:
         held.append(part)
-        if len(held) > 1 and sum(own.nbytes for own in held) > _MOST_BYTES_IN_MEMORY:
+        if len(held) > 1 and sum(array.nbytes for array in held) > _MOST_BYTES_IN_MEMORY:
             break
     else:
         return np.concatenate(held) if held[1:] else held[0]
-    with _file(sum(own.nbytes for own in held)) as file:
+    with _file(sum(array.nbytes for array in held)) as file:
         while held:
             file.write(np.ascontiguousarray(held.pop(0)).data)
         for part in remaining:

@@ -15,7 +15,7 @@ from eegjax.support import machine
 _REFERENCE_SHRINKAGE, _WINDOW_SHRINKAGE = 1e-3, 0.23
 _FLOOR = 1e-4  # of the reference's power; only a window without signal meets it
 _VALUES_IN_CACHE, _VALUES_ON_A_DEVICE = 1 << 15, 1 << 22  # per call
-_MOST_IN_A_MEAN = 512  # windows, spread evenly over those given
+_MOST_IN_A_MEAN = 512  # windows, evenly spaced
 
 
 def _side(entries: int) -> int:
@@ -30,17 +30,17 @@ def _entry_of_each_cell(entries: int) -> np.ndarray:
     return table
 
 
-def _unfolded(stored: arrays.Array) -> arrays.Array:
+def _as_matrices(stored: arrays.Array) -> arrays.Array:
     return stored.take(_entry_of_each_cell(stored.shape[-1]), -1)
 
 
 def whitener(stored: arrays.Array, valid: arrays.Array) -> arrays.Array:
-    mean = covariances.robust_mean(_unfolded(stored), valid)
+    mean = covariances.robust_mean(_as_matrices(stored), valid)
     return covariances.inverse_root(covariances.shrink(mean, _REFERENCE_SHRINKAGE))
 
 
 def tangent(stored: arrays.Array, whitener: arrays.Array) -> arrays.Array:
-    return covariances.tangent(_unfolded(stored), whitener[None], _WINDOW_SHRINKAGE, _FLOOR)
+    return covariances.tangent(_as_matrices(stored), whitener[None], _WINDOW_SHRINKAGE, _FLOOR)
 
 
 @functools.cache
@@ -50,34 +50,34 @@ def _jitted(function: Callable[..., arrays.Array]) -> Callable[..., arrays.Array
     return jax.jit(function)
 
 
-def _filled(stored: np.ndarray, size: int) -> np.ndarray:
+def _padded(stored: np.ndarray, size: int) -> np.ndarray:
     return np.pad(stored, ((0, size - len(stored)), (0, 0), (0, 0)))
 
 
 def whitener_of(stored: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """The inverse root of each matrix's mean over the `rows` of [window, matrix, entry]."""
+    """Whiteners [matrix, n, n] for the mean over the `rows` of `stored` [window, matrix, entry]."""
     sample = stored[rows[:: -(-len(rows) // _MOST_IN_A_MEAN)]]
     if not arrays.on_accelerator():
         return whitener(sample, np.ones(len(sample), bool))
     valid = np.arange(_MOST_IN_A_MEAN) < len(sample)
-    return np.asarray(_jitted(whitener)(_filled(sample, len(valid)), valid))
+    return np.asarray(_jitted(whitener)(_padded(sample, len(valid)), valid))
 
 
 def to_tangent(stored: np.ndarray, whitener: np.ndarray) -> np.ndarray:
-    """Maps [window, matrix, entry]. A device gets calls of one size, which it compiles once."""
+    """Maps covariances [window, matrix, entry] to tangent features of the same shape."""
     if arrays.on_accelerator():
         size = (
             1 if len(stored) == 1 else int(np.clip(_VALUES_ON_A_DEVICE // stored[0].size, 1, 256))
         )
-        parts = [  # all are sent off before the first is waited for
-            _jitted(tangent)(_filled(stored[at : at + size], size), whitener)
-            for at in range(0, len(stored), size)
+        parts = [  # equal sizes compile once, and all are dispatched before the first is awaited
+            _jitted(tangent)(_padded(stored[start : start + size], size), whitener)
+            for start in range(0, len(stored), size)
         ]
         return np.concatenate(parts)[: len(stored)]
-    size, found = max(_VALUES_IN_CACHE // stored[0].size, 1), np.empty_like(stored)
+    size, features = max(_VALUES_IN_CACHE // stored[0].size, 1), np.empty_like(stored)
 
     def fill(start: int) -> None:
-        found[start : start + size] = tangent(stored[start : start + size], whitener)
+        features[start : start + size] = tangent(stored[start : start + size], whitener)
 
     machine.in_threads(fill, range(0, len(stored), size))
-    return found
+    return features

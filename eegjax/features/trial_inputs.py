@@ -25,8 +25,8 @@ class Inputs(NamedTuple):
     x: np.ndarray  # [window, channel, time or feature]
     number: np.ndarray  # [window]: its place in the trial
     lost: int = 0  # windows left out for missing samples
-    views: np.ndarray | None = None  # [value]: those of `data.views`, for the whole trial
-    waveform: np.ndarray | None = None  # [channel, moment], if one of those is the evoked one
+    views: np.ndarray | None = None  # [value]: the features of `data.views`, for the whole trial
+    waveform: np.ndarray | None = None  # [channel, moment], if the views include "evoked"
 
 
 @functools.lru_cache(maxsize=256)
@@ -50,10 +50,10 @@ def _whole_windows(
     if not segment.recording.missing:
         return first, unbroken
     begins = (round(segment.onset * sfreq) + first) / sfreq
-    holes = np.reshape(segment.recording.missing, (-1, 2))
-    started = np.searchsorted(holes[:, 0], begins + window_s - 0.25 / sfreq)
-    filled = started != np.searchsorted(holes[:, 1], begins + 0.25 / sfreq)
-    return first, unbroken & ~filled
+    gaps = np.reshape(segment.recording.missing, (-1, 2))
+    started = np.searchsorted(gaps[:, 0], begins + window_s - 0.25 / sfreq)
+    has_gap = started != np.searchsorted(gaps[:, 1], begins + 0.25 / sfreq)
+    return first, unbroken & ~has_gap
 
 
 def _baseline(trial: Trial, name: str, data: DataSettings) -> tuple[Segment, np.ndarray]:
@@ -75,34 +75,34 @@ class _Cut(NamedTuple):
     segment: Segment
     first: np.ndarray
     whole: np.ndarray
-    rest: tuple[Segment, np.ndarray] | None
+    baseline: tuple[Segment, np.ndarray] | None
 
     @classmethod
     def of(cls, trial: Trial, segment: Segment, data: DataSettings) -> "_Cut":
         first, whole = _whole_windows(segment, data.window_s, data.step_s or data.window_s)
         needed = data.baseline != "none" and whole.any()
-        rest = _baseline(trial, segment.recording.name, data) if needed else None
-        return cls(segment, first, whole, rest)
+        baseline = _baseline(trial, segment.recording.name, data) if needed else None
+        return cls(segment, first, whole, baseline)
 
     def shape(self) -> Hashable:
-        rest = self.rest and (_lengths(self.rest[0]), self.rest[1].tobytes())
-        return stacks.shape_of(self.segment), _lengths(self.segment), self.whole.tobytes(), rest
+        baseline = self.baseline and (_lengths(self.baseline[0]), self.baseline[1].tobytes())
+        return stacks.shape_of(self.segment), _lengths(self.segment), self.whole.tobytes(), baseline
 
 
 def _by_channel(source: covariance.CovarianceSource, data: DataSettings) -> np.ndarray:
-    """[window, trial, channel, feature]. The trials pass through a kind as further channels."""
-    trials, rest, waveform = source
+    """Computes features [window, trial, channel, feature], treating trials as further channels."""
+    trials, baseline, waveform = source
     count, channels = trials.pieces[0].shape[:2]
 
     def describe(kind: FeatureKind, rows: slice) -> np.ndarray:
-        def cut(own: Stack) -> np.ndarray:
-            return own.windows_of(lambda x: kind.of_trial(x.reshape(-1, x.shape[-1])[rows]))
+        def cut(stack: Stack) -> np.ndarray:
+            return stack.windows_of(lambda x: kind.of_trial(x.reshape(-1, x.shape[-1])[rows]))
 
-        if rest is None:
+        if baseline is None:
             return kind.of_windows(cut(trials))
         if waveform:
-            return kind.of_windows(cut(trials) - cut(rest).mean(0))
-        return kind.of_windows(cut(trials)) - kind.of_windows(cut(rest)).mean(0)
+            return kind.of_windows(cut(trials) - cut(baseline).mean(0))
+        return kind.of_windows(cut(trials)) - kind.of_windows(cut(baseline)).mean(0)
 
     samples = sum(piece.shape[-1] for piece in trials.pieces)
     chunk = max(1, _CHUNK_VALUES // max(samples, len(trials.first) * trials.size))
@@ -115,14 +115,16 @@ def _by_channel(source: covariance.CovarianceSource, data: DataSettings) -> np.n
 def _from_signals(
     cuts: list[_Cut], data: DataSettings, ch_names: Sequence[str], block: int | None
 ) -> list[Inputs]:
-    """For trials of one shape. Only a trial's own samples enter its band filters."""
-    _, first, whole, rest = cuts[0]
+    """The inputs of trials of one shape. Only a trial's own samples enter its band filters."""
+    _, first, whole, baseline = cuts[0]
     if not whole.any():
         return [Inputs(np.empty((0, 0, 0)), np.empty(0, int), len(whole))] * len(cuts)
-    trials = Stack.of([own.segment for own in cuts], first[whole], data.window_s)
-    at_rest = rest and Stack.of([own.rest[0] for own in cuts if own.rest], rest[1], data.window_s)
-    source = covariance.CovarianceSource(trials, at_rest, data.baseline == "waveform")
-    bands, of_views, waveforms = views.bands(data, trials.sfreq), None, None
+    trials = Stack.of([cut.segment for cut in cuts], first[whole], data.window_s)
+    baselines = baseline and Stack.of(
+        [cut.baseline[0] for cut in cuts if cut.baseline], baseline[1], data.window_s
+    )
+    source = covariance.CovarianceSource(trials, baselines, data.baseline == "waveform")
+    bands, trial_views, waveforms = views.bands(data, trials.sfreq), None, None
     if data.features == "covariance":
         x, matrices = covariance.of_windows(source, data, ch_names, bands if data.views else ())
     else:
@@ -132,24 +134,28 @@ def _from_signals(
             waveforms = views.waveform(trials.pieces[0], trials.sfreq, data.window_s)
         onset = None if waveforms is None else waveforms * whole[0]
         signal = views.TrialSignal(onset, bands, np.stack(matrices, 2), views.pooling((*ch_names,)))
-        of_views = views.of_trial(signal, data.views, block or len(x))
+        trial_views = views.of_trial(signal, data.views, block or len(x))
     number, lost = np.flatnonzero(whole), int(np.sum(~whole))
     return [
         Inputs(
-            x[:, at],
+            x[:, trial],
             number,
             lost,
-            *(own if own is None else own[at] for own in (of_views, waveforms)),
+            *(array if array is None else array[trial] for array in (trial_views, waveforms)),
         )
-        for at in range(len(cuts))
+        for trial in range(len(cuts))
     ]
 
 
 def block_of(trials: Sequence[Trial], data: DataSettings) -> int | None:
-    """The number of windows that the views of these trials are to read at once."""
-    segments = [own.signal for own in trials if data.views and isinstance(own.signal, Segment)]
+    """The number of windows that a view reads at once in these trials, or None without views."""
+    segments = [
+        trial.signal for trial in trials if data.views and isinstance(trial.signal, Segment)
+    ]
     step_s = data.step_s or data.window_s
-    counts = np.array([_whole_windows(own, data.window_s, step_s)[1].sum() for own in segments])
+    counts = np.array(
+        [_whole_windows(segment, data.window_s, step_s)[1].sum() for segment in segments]
+    )
     return views.block_for(counts[counts > 0]) if counts.any() else None
 
 
@@ -160,15 +166,20 @@ def inputs_of(
     block: int | None = None,
 ) -> list[Inputs]:
     """Each trial's inputs, computed from its signal or taken from its stored features."""
-    stored = [own.signal for own in trials if not isinstance(own.signal, Segment)]
-    cuts = [_Cut.of(own, own.signal, data) for own in trials if isinstance(own.signal, Segment)]
-    found = [Inputs(own.astype(np.float32), np.arange(len(own))) for own in stored]
-    found += stacks.in_stacks(
-        lambda own: _from_signals(own, data, ch_names, block),
+    stored = [trial.signal for trial in trials if not isinstance(trial.signal, Segment)]
+    cuts = [
+        _Cut.of(trial, trial.signal, data) for trial in trials if isinstance(trial.signal, Segment)
+    ]
+    inputs = [Inputs(features.astype(np.float32), np.arange(len(features))) for features in stored]
+    inputs += stacks.in_stacks(
+        lambda alike: _from_signals(alike, data, ch_names, block),
         cuts,
         _Cut.shape,
-        lambda own: own.segment.samples().size,
+        lambda cut: cut.segment.samples().size,
     )
     if data.scaling != "across_channels":
-        return found
-    return [own._replace(x=scaling.across_channels(own.x)) if len(own.x) else own for own in found]
+        return inputs
+    return [
+        trial._replace(x=scaling.across_channels(trial.x)) if len(trial.x) else trial
+        for trial in inputs
+    ]

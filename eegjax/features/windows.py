@@ -26,8 +26,8 @@ class Viewed:
         return len(self.windows)
 
     def __getitem__(self, rows: Any) -> "Viewed":
-        kept, trial = np.unique(self.trial[rows], return_inverse=True)
-        return Viewed(self.windows[rows], self.trials[kept], trial)
+        trial_rows, trial = np.unique(self.trial[rows], return_inverse=True)
+        return Viewed(self.windows[rows], self.trials[trial_rows], trial)
 
 
 def windows_in(x: np.ndarray | Viewed) -> np.ndarray:
@@ -51,14 +51,14 @@ class Windows:
     landmarks: np.ndarray  # [landmark, 4], as `landmarks.py` describes
     simulated: bool
     notes: tuple[str, ...] = ()
-    views: np.ndarray | None = None  # [trial, value]: those of `data.views`
-    measures: np.ndarray | None = None  # [trial, ...], as `measures.py` describes, if there are any
-    artefacts: np.ndarray | None = None  # [trial, ...], as `artefacts.py` describes, likewise
+    views: np.ndarray | None = None  # [trial, value]: the features of `data.views`
+    measures: np.ndarray | None = None  # [trial, ...], as `measures.py` describes
+    artefacts: np.ndarray | None = None  # [trial, ...], as `artefacts.py` describes
     waveforms: np.ndarray | None = None  # [trial, channel, moment], to draw an evoked effect
     ratings: np.ndarray | None = None  # [trial, 2]: exactly as given, where the target is a number
     # Where ratings run through trials, each "trial" here is a moment of one, and these describe it.
     whole: np.ndarray | None = None  # [trial], text: the name of the whole trial
-    moment: np.ndarray | None = None  # [trial]: its place in that, from 0
+    moment: np.ndarray | None = None  # [trial]: its place in the whole trial, from 0
     courses: np.ndarray | None = None  # [trial, lag]: its rating after each of `data.lags_s`
 
     @property
@@ -72,11 +72,11 @@ class Windows:
         return np.logical_not(self.candidates.all(-1))
 
     def as_arrays(self) -> dict[str, Any]:
-        """What `numpy.savez` is to store."""
-        return {name: own for name, own in vars(self).items() if own is not None}
+        """The fields that are not None, for `numpy.savez`."""
+        return {name: array for name, array in vars(self).items() if array is not None}
 
     def bare(self) -> "Windows":
-        """The same trials with one empty window each, which is all that a design consists of."""
+        """The same trials without features or views, and with one empty window each."""
         count = len(self.name)
         empty = np.empty((count, 0, 0), np.float32)
         return dataclasses.replace(
@@ -90,23 +90,27 @@ class Windows:
         landmarks[:, 0] = renumbered[landmarks[:, 0]]
         parts = {name: getattr(self, name)[rows] for name in _PER_WINDOW}
         parts |= {name: getattr(self, name)[kept] for name in _PER_TRIAL}
-        parts |= {n: None if (own := getattr(self, n)) is None else own[kept] for n in _OPTIONAL}
+        parts |= {
+            n: None if (array := getattr(self, n)) is None else array[kept] for n in _OPTIONAL
+        }
         return dataclasses.replace(
             self, trial=renumbered[self.trial[rows]], landmarks=landmarks, **parts
         )
 
     def touching(self, chosen: np.ndarray) -> np.ndarray:
         """A mask of the trials outside the mask `chosen` that share a sample with one inside it."""
-        found, recording = np.zeros(len(chosen), bool), self.numbered("subject", "recording")
+        overlaps, recording = np.zeros(len(chosen), bool), self.numbered("subject", "recording")
         for number in np.unique(recording[chosen]):
-            own = recording == number
-            starts, ends = np.sort(self.span[own & chosen], 0).T
-            begun = np.searchsorted(starts, self.span[own, 1] - _SAME_MOMENT_S)
-            found[own] = begun > np.searchsorted(ends, self.span[own, 0] + _SAME_MOMENT_S)
-        return found & ~chosen
+            in_recording = recording == number
+            starts, ends = np.sort(self.span[in_recording & chosen], 0).T
+            begun = np.searchsorted(starts, self.span[in_recording, 1] - _SAME_MOMENT_S)
+            overlaps[in_recording] = begun > np.searchsorted(
+                ends, self.span[in_recording, 0] + _SAME_MOMENT_S
+            )
+        return overlaps & ~chosen
 
     def numbered(self, *fields: str) -> np.ndarray:
-        """[trial]: numbers that are equal where these `fields` are, in order of appearance."""
+        """Group numbers [trial], in order of appearance, for the trials that agree in `fields`."""
         numbers: dict[tuple, int] = {}
         columns = [getattr(self, field).tolist() for field in fields] or [[0] * len(self.name)]
         keys = zip(*columns, strict=True)
@@ -116,19 +120,19 @@ class Windows:
 def concatenate(parts: Sequence[Windows], x: np.ndarray | None = None) -> Windows:
     """Joins several sets of windows, renumbering `trial` to match the joined per-trial arrays.
 
-    `x` is their windows, if those have been joined already.
+    Pass `x` if the parts' `x` have been joined already.
     """
     if len(parts) == 1:
         return parts[0] if x is None else dataclasses.replace(parts[0], x=x)
     firsts = np.cumsum([0] + [len(part.name) for part in parts])
     optional = {name: [getattr(part, name) for part in parts] for name in _OPTIONAL}
-    whole: dict[str, Any] = {
-        name: np.concatenate(own)
-        for name, own in optional.items()
-        if all(a is not None for a in own)
+    complete: dict[str, Any] = {
+        name: np.concatenate(arrays)
+        for name, arrays in optional.items()
+        if all(a is not None for a in arrays)
     }
     return Windows(
-        **whole,
+        **complete,
         trial=np.concatenate([p.trial + first for p, first in zip(parts, firsts, strict=False)]),
         landmarks=np.concatenate(
             [
@@ -165,7 +169,7 @@ def trial_means(trial: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.n
 
 
 def spread_over_trials(trial: np.ndarray, most: int) -> np.ndarray:
-    """Picks up to `most` windows of each trial, evenly spaced."""
+    """The indices of up to `most` evenly spaced windows of each trial."""
     counts = np.bincount(trial)
     places = np.cumsum(counts)[:, None] - counts[:, None] * (np.arange(most) + 0.5) / most
     return np.argsort(trial, kind="stable")[np.unique(places.astype(int))]
@@ -176,19 +180,19 @@ def thinned(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Averages neighbouring windows, so that no trial has more than `most` rows.
 
-    Returns the rows, and the number of the row that each window went into. A trial's first window
-    stays a row of its own where there is room, as a sample of how single windows behave. If only
-    the windows `among` are meant, those are not copied first.
+    Returns the rows, and the number of the row that each window went into. Where there is room, a
+    trial's first window is not averaged, as a sample of how single windows behave. `among` selects
+    the windows of `x` that `trial` describes, without copying them.
     """
-    _, own, counts = np.unique(trial, return_inverse=True, return_counts=True)
+    _, trial_index, counts = np.unique(trial, return_inverse=True, return_counts=True)
     if counts.max() <= most:
         return x if among is None else x[among], np.arange(len(trial))
-    place, total = np.empty_like(own), counts[own]
-    place[np.argsort(own, kind="stable")] = np.arange(len(own)) - np.repeat(
+    place, total = np.empty_like(trial_index), counts[trial_index]
+    place[np.argsort(trial_index, kind="stable")] = np.arange(len(trial_index)) - np.repeat(
         counts.cumsum() - counts, counts
     )
-    spread = np.where(place > 0, 1 + (place - 1) * (most - 1) // np.maximum(total - 1, 1), 0)
-    row = np.unique(own * most + np.minimum(spread, most - 1), return_inverse=True)[1]
+    slot = np.where(place > 0, 1 + (place - 1) * (most - 1) // np.maximum(total - 1, 1), 0)
+    row = np.unique(trial_index * most + np.minimum(slot, most - 1), return_inverse=True)[1]
     shares = (1 / np.bincount(row)[row]).astype(x.dtype)
     columns = np.arange(len(x)) if among is None else among
     averaging = scipy.sparse.csr_array((shares, (row, columns)), (row.max() + 1, len(x)))

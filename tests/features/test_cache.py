@@ -20,12 +20,12 @@ def builds(tmp_path, monkeypatch):
     def load(**fields):
         calls.clear()
         data = data_settings(path=table, **fields)
-        found, clean = (
+        cached, clean = (
             cache.windows_of(open_dataset(data), ["a"], data),
             extract(open_dataset(data), "a", data),
         )
         for name, value in vars(clean).items():
-            np.testing.assert_array_equal(getattr(found, name), value)
+            np.testing.assert_array_equal(getattr(cached, name), value)
         return bool(calls)
 
     return load
@@ -54,7 +54,7 @@ def test_a_killed_write_a_damaged_entry_or_an_empty_folder_rebuilds(builds, tmp_
         builds()
     assert builds()
     labels, entry = sorted(
-        (tmp_path / "cache/features").iterdir(), key=lambda own: own.stat().st_size
+        (tmp_path / "cache/features").iterdir(), key=lambda path: path.stat().st_size
     )
     labels.write_bytes(b"PK half")
     assert not builds()
@@ -70,7 +70,7 @@ def test_an_unusable_cache_only_warns(builds, tmp_path, caplog):
     assert "not cached" in caplog.text
 
 
-def test_a_subject_is_let_go_before_the_next_is_loaded(tmp_path, monkeypatch):
+def test_a_subject_is_freed_before_the_next_is_loaded(tmp_path, monkeypatch):
     alive = []
 
     def watched(*arguments):

@@ -50,9 +50,9 @@ def test_the_unit_does_not_matter(factor):
     ids=["flat", "duplicated", "bridged", "average", "low rank", "dropout", "few samples"],
 )
 def test_features_stay_finite_and_of_unit_size(signal, fields):
-    found = features(signal, **fields)
-    assert np.abs(found).max() < 30
-    assert found.std() == pytest.approx(1, abs=1e-3)
+    x = features(signal, **fields)
+    assert np.abs(x).max() < 30
+    assert x.std() == pytest.approx(1, abs=1e-3)
 
 
 def test_no_signal_at_all_gives_zeros():
@@ -67,9 +67,11 @@ def test_the_bank_stops_at_half_the_rate():
 
 def test_on_a_dense_cap_every_channel_is_in_a_region_and_a_patch():
     data = data_settings(features="covariance", bands="bank")
-    found = {own.name: own.mixing for own in covariance.montages(data, seed.CHANNELS, 128)}
-    assert ((found.pop("regions") > 0).sum(0) == 1).all()
-    assert np.vstack(list(found.values())).any(0).all()
+    mixings = {
+        montage.name: montage.mixing for montage in covariance.montages(data, seed.CHANNELS, 128)
+    }
+    assert ((mixings.pop("regions") > 0).sum(0) == 1).all()
+    assert np.vstack(list(mixings.values())).any(0).all()
     signal = np.zeros((62, 512))
     signal[seed.CHANNELS.index("O2")] = np.sin(2 * np.pi * 21 * np.arange(512) / 128)
     power = stored(signal, seed.CHANNELS, bands="bank").sum((0, 2))
@@ -89,12 +91,12 @@ def test_a_reference_comes_from_training_windows_wherever_there_are_any(name):
         assert aligner.is_transductive(train, np.array([3, 7]))
         return aligner.aligned(train)[0].x
 
-    found, changed = (
+    original, changed = (
         aligned(x),
         aligned(x * np.where(np.arange(12) == 4, 9, 1)[:, None, None].astype("f")),
     )
-    np.testing.assert_allclose([found[:3].mean(0), found[6:].mean(0)], 0, atol=1e-5)
-    np.testing.assert_array_equal(np.delete(found, 4, 0), np.delete(changed, 4, 0))
+    np.testing.assert_allclose([original[:3].mean(0), original[6:].mean(0)], 0, atol=1e-5)
+    np.testing.assert_array_equal(np.delete(original, 4, 0), np.delete(changed, 4, 0))
 
 
 def test_recentring_undoes_a_sessions_gains():

@@ -42,10 +42,10 @@ def test_the_papers_preprocessing_by_hand():
     seconds = NOISE.reshape(3, 8, 128).swapaxes(0, 1)
     removed = seconds[3:] - seconds[:3].mean(0)
     expected = (removed - removed.mean(1, keepdims=True)) / removed.std(1, keepdims=True)
-    found = inputs(
+    actual = inputs(
         NOISE, baseline_s=3, features="raw", baseline="waveform", scaling="across_channels"
     )
-    np.testing.assert_allclose(found, expected, atol=1e-5)
+    np.testing.assert_allclose(actual, expected, atol=1e-5)
 
 
 def test_feature_baseline_subtracts_the_baselines_mean_entropy():
@@ -55,8 +55,8 @@ def test_feature_baseline_subtracts_the_baselines_mean_entropy():
 
 def test_windows_start_at_whole_steps_without_drift():
     ramp = np.arange(1280.0)[None]
-    found = inputs(ramp, features="raw", scaling="none", step_s=0.1)
-    np.testing.assert_array_equal(found[:, 0, 0], np.rint(np.arange(91) * 12.8))
+    x = inputs(ramp, features="raw", scaling="none", step_s=0.1)
+    np.testing.assert_array_equal(x[:, 0, 0], np.rint(np.arange(91) * 12.8))
 
 
 def test_impossible_requests_are_explained():
@@ -103,8 +103,8 @@ def test_temporal_features_match_scipy_and_antropy():
         mobility,
         complexity,
     ]
-    found = inputs(x, 501, features="temporal")[0]
-    np.testing.assert_allclose(found, np.transpose(expected), rtol=1e-5)
+    actual = inputs(x, 501, features="temporal")[0]
+    np.testing.assert_allclose(actual, np.transpose(expected), rtol=1e-5)
     assert np.isfinite(inputs(np.full((1, 128), 0.1), features="temporal")).all()
 
 

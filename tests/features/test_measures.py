@@ -10,7 +10,7 @@ from eegjax.features.checking import measures
 def test_the_spectrum_is_welch_s(sfreq):
     signal = np.random.default_rng(0).normal(3000, 10, (2, 5 * sfreq))
     segment = Segment(Recording("", signal, sfreq))
-    found = measures.spectra(measures.of_trials([segment], [segment])[0])
+    spectra = measures.spectra(measures.of_trials([segment], [segment])[0])
     expected = 10 * np.log10(welch(signal, sfreq, nperseg=sfreq)[1])
-    np.testing.assert_allclose(found[:, :30], expected[:, 2:32], atol=1e-3)
-    assert np.isnan(found[:, -1]).all() == (sfreq < 90)
+    np.testing.assert_allclose(spectra[:, :30], expected[:, 2:32], atol=1e-3)
+    assert np.isnan(spectra[:, -1]).all() == (sfreq < 90)

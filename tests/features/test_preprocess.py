@@ -26,20 +26,20 @@ def tone(hertz, time=TIME):
     [({"bandpass": (4, 30)}, 4000 + tone(0.5) + tone(60)), ({"notch": 50}, tone(50) + tone(100))],
 )
 def test_filters_remove_their_part_and_keep_the_rest(fields, unwanted):
-    found = cleaned(tone(10) + unwanted, **fields)[0].signal.samples()
-    np.testing.assert_allclose(found[:, 2000:-2000], tone(10)[:, 2000:-2000], atol=0.03)
+    filtered = cleaned(tone(10) + unwanted, **fields)[0].signal.samples()
+    np.testing.assert_allclose(filtered[:, 2000:-2000], tone(10)[:, 2000:-2000], atol=0.03)
 
 
 def test_resampling_keeps_time_and_drops_what_would_alias():
-    found = cleaned(tone(10) + tone(90), resample=128)[0].signal.samples()
+    resampled = cleaned(tone(10) + tone(90), resample=128)[0].signal.samples()
     expected = tone(10, np.arange(128 * 40) / 128)
-    np.testing.assert_allclose(found[:, 500:-500], expected[:, 500:-500], atol=0.02)
+    np.testing.assert_allclose(resampled[:, 500:-500], expected[:, 500:-500], atol=0.02)
 
 
 def test_the_average_reference_removes_what_all_channels_share():
-    own = np.concatenate([tone(10), -tone(10)])
-    found = cleaned(own + 5 * tone(3), average_reference=True)[0].signal.samples()
-    np.testing.assert_allclose(found, own, atol=1e-9)
+    local = np.concatenate([tone(10), -tone(10)])
+    referenced = cleaned(local + 5 * tone(3), average_reference=True)[0].signal.samples()
+    np.testing.assert_allclose(referenced, local, atol=1e-9)
 
 
 def test_ica_removes_planted_blinks():

@@ -17,9 +17,9 @@ _SMOOTHING_S, _APART_S = 0.008, 0.3
 _MOMENTS_S = (np.arange(32) - 15.5) / 40
 
 
-def _slope(signal: np.ndarray, sfreq: float, which: int) -> np.ndarray:
+def _slope(signal: np.ndarray, sfreq: float, seed: int) -> np.ndarray:
     # Uneven weights, since a plain mean is zero after an average reference.
-    weights = np.random.default_rng(which).normal(size=signal.shape[1])
+    weights = np.random.default_rng(seed).normal(size=signal.shape[1])
     mix = np.nan_to_num(weights @ signal)
     return scipy.ndimage.gaussian_filter1d(mix, max(_SMOOTHING_S * sfreq, 0.5), order=1)
 
@@ -30,15 +30,22 @@ def _bits(slope: np.ndarray, trial: np.ndarray, samples: np.ndarray) -> np.ndarr
 
 
 def _of_stack(segments: list[Segment]) -> list[np.ndarray]:
-    signal, sfreq = np.stack([own.samples() for own in segments]), segments[0].recording.sfreq
-    first, second = (_slope(signal, sfreq, which) for which in (0, 1))
+    signal, sfreq = (
+        np.stack([segment.samples() for segment in segments]),
+        segments[0].recording.sfreq,
+    )
+    first, second = (_slope(signal, sfreq, seed) for seed in (0, 1))
     steepest = scipy.ndimage.maximum_filter1d(first, max(round(_APART_S * sfreq), 3))
     margin = int(_MOMENTS_S[-1] * sfreq) + 1
-    trial, at = np.nonzero((first == steepest)[:, margin:-margin])
-    rise, fall = (first[trial, margin + at] - first[trial, margin + at + by] for by in (-1, 1))
-    trial, at, rise, fall = (own[(rise > 0) & (fall > 0)] for own in (trial, at, rise, fall))
+    trial, peak = np.nonzero((first == steepest)[:, margin:-margin])
+    rise, fall = (
+        first[trial, margin + peak] - first[trial, margin + peak + offset] for offset in (-1, 1)
+    )
+    trial, peak, rise, fall = (
+        array[(rise > 0) & (fall > 0)] for array in (trial, peak, rise, fall)
+    )
     # The top of a parabola through three samples is the same moment at any sampling rate.
-    exact = margin + at + 0.5 * (rise - fall) / (rise + fall)
+    exact = margin + peak + 0.5 * (rise - fall) / (rise + fall)
     around = exact[:, None] + _MOMENTS_S * sfreq
     columns = 1000 * exact / sfreq, _bits(first, trial, around), _bits(second, trial, around)
     rows = np.stack(columns, 1).astype(np.int64)
@@ -47,6 +54,8 @@ def _of_stack(segments: list[Segment]) -> list[np.ndarray]:
 
 def landmarks_of(segments: Sequence[Segment]) -> np.ndarray:
     """Returns rows of (trial, millisecond in the trial, signature, a second mix's signature)."""
-    found = stacks.in_stacks(_of_stack, segments, stacks.shape_of, lambda own: own.samples().size)
-    trial = np.repeat(np.arange(len(found)), np.array([len(own) for own in found], int))
-    return np.c_[trial, np.concatenate([np.empty((0, 3), np.int64), *found])]
+    per_trial = stacks.in_stacks(
+        _of_stack, segments, stacks.shape_of, lambda segment: segment.samples().size
+    )
+    trial = np.repeat(np.arange(len(per_trial)), np.array([len(rows) for rows in per_trial], int))
+    return np.c_[trial, np.concatenate([np.empty((0, 3), np.int64), *per_trial])]

@@ -19,7 +19,7 @@ def usual_range(x: np.ndarray, raw: bool) -> list[tuple[float, float]]:
     return list(zip((centre - reach).tolist(), (centre + reach).tolist(), strict=True))
 
 
-def outside(x: np.ndarray, raw: bool, usual: list[tuple[float, float]]) -> np.ndarray:
-    """Returns, for each channel, whether its median level lies outside the `usual` range."""
-    typical, (low, high) = np.median(_levels(x, raw), 0), np.transpose(usual)
+def outside(x: np.ndarray, raw: bool, ranges: list[tuple[float, float]]) -> np.ndarray:
+    """Returns, for each channel, whether its median level lies outside its `usual_range`."""
+    typical, (low, high) = np.median(_levels(x, raw), 0), np.transpose(ranges)
     return (typical < low) | (typical > high)

@@ -1,6 +1,6 @@
 """Each trial's spectrum and amplitudes, from which reports show effects and bad recordings.
 
-They are one array, [trial, channel, measure]: the spectrum in dB at `HERTZ`, and then the usual
+They are one array, [trial, channel, measure]: the spectrum in dB at `HERTZ`, and then the median
 and the largest amplitude. Workdirs store it, so that layout must not change.
 """
 
@@ -26,7 +26,7 @@ def _spectrum(signal: np.ndarray, sfreq: float) -> np.ndarray:
     hertz = hertz[: np.searchsorted(hertz, HERTZ[-1]) + 1]
     power = spectral.mean_power(signal, taper, slice(len(hertz))) * 2 / (sfreq * np.sum(taper**2))
     return power @ np.array(
-        [np.interp(HERTZ, hertz, own, right=np.nan) for own in np.eye(len(hertz))]
+        [np.interp(HERTZ, hertz, basis, right=np.nan) for basis in np.eye(len(hertz))]
     )
 
 
@@ -47,9 +47,12 @@ def _amplitudes(signal: np.ndarray, sfreq: float) -> np.ndarray:
 
 
 def of_trials(recorded: Sequence[Segment], cleaned: Sequence[Segment]) -> np.ndarray:
-    """The amplitudes are those before cleaning, since a new reference would hide a flat channel."""
-    decibels = 10 * np.log10(stacks.per_trial(lambda own: _spectrum(*own), cleaned) + 1e-30)
-    spreads = stacks.per_trial(lambda own: _amplitudes(*own), recorded)
+    """The measures [trial, channel, measure], with spectra after cleaning and amplitudes before.
+
+    Re-referencing would hide a flat channel from the amplitudes.
+    """
+    decibels = 10 * np.log10(stacks.per_trial(lambda stack: _spectrum(*stack), cleaned) + 1e-30)
+    spreads = stacks.per_trial(lambda stack: _amplitudes(*stack), recorded)
     return np.concatenate([decibels, spreads], -1, dtype=np.float32)
 
 
@@ -62,32 +65,38 @@ def amplitudes(measures: np.ndarray) -> np.ndarray:
 
 
 def faults(measures: np.ndarray, session: np.ndarray) -> dict[str, np.ndarray]:
-    """For each kind of fault, the [trial, channel] that have it. `session` numbers the trials."""
-    usual, worst = measures[..., -2], measures[..., -1]
-    usual_there, worst_there = (
-        pd.DataFrame(own).groupby(session).transform("median").to_numpy() for own in (usual, worst)
+    """A mask [trial, channel] for each kind of fault. `session` [trial] numbers the sessions."""
+    typical, largest = measures[..., -2], measures[..., -1]
+    session_typical, session_largest = (
+        pd.DataFrame(amplitude).groupby(session).transform("median").to_numpy()
+        for amplitude in (typical, largest)
     )
-    noisy = usual > _NOISY * usual_there
+    noisy = typical > _NOISY * session_typical
     return {
-        "flat": usual < _FLAT * usual_there,
+        "flat": typical < _FLAT * session_typical,
         "noisy": noisy,
-        "artefact": (worst > _ARTEFACT * worst_there) & ~noisy,
+        "artefact": (largest > _ARTEFACT * session_largest) & ~noisy,
     }
 
 
 def lasting_faults(measures: np.ndarray, session: np.ndarray) -> dict[str, np.ndarray]:
     """Like `faults`, for channels that are unlike the others throughout a session."""
-    there = pd.DataFrame(amplitudes(measures)).groupby(session).transform("median").to_numpy()
-    others = np.median(there, -1, keepdims=True)
-    return {"flat": there <= _FLAT * others, "noisy": (there > _NOISY * others) & (others > 0)}
+    in_session = pd.DataFrame(amplitudes(measures)).groupby(session).transform("median").to_numpy()
+    across_channels = np.median(in_session, -1, keepdims=True)
+    return {
+        "flat": in_session <= _FLAT * across_channels,
+        "noisy": (in_session > _NOISY * across_channels) & (across_channels > 0),
+    }
 
 
-def described(found: dict[str, np.ndarray], ch_names: Sequence[str]) -> list[str]:
-    """Puts `faults` into words, as in "flat: Fz; noisy: O1". A sound trial gets ""."""
+def described(masks: dict[str, np.ndarray], ch_names: Sequence[str]) -> list[str]:
+    """Puts `faults` into words, as in "flat: Fz; noisy: O1". A clean trial gets ""."""
     names = np.array(ch_names)
     return [
         "; ".join(
-            f"{kind}: {listing(names[own[at]], 3)}" for kind, own in found.items() if own[at].any()
+            f"{kind}: {listing(names[mask[trial]], 3)}"
+            for kind, mask in masks.items()
+            if mask[trial].any()
         )
-        for at in range(len(found["flat"]))
+        for trial in range(len(masks["flat"]))
     ]

@@ -26,7 +26,7 @@ def _lag(earlier: np.ndarray, later: np.ndarray) -> int | None:
         if (size := min(steps.shape[1] - lag, next_steps.shape[1]))
         and np.abs(steps[:, lag : lag + size] - next_steps[:, :size]).max() < limit
     ]
-    return lags[0] if len(lags) == 1 else None  # several are a pure rhythm
+    return lags[0] if len(lags) == 1 else None  # several matches mean a periodic signal
 
 
 def _without_rounding(span: np.ndarray, sfreq: float) -> np.ndarray:
@@ -38,22 +38,22 @@ def _without_rounding(span: np.ndarray, sfreq: float) -> np.ndarray:
 
 
 def places_of(trials: Sequence[Trial]) -> tuple[np.ndarray, np.ndarray]:
-    """[trial]: the number of its recording, and [trial, 2]: its start and end there in seconds.
+    """Returns each trial's recording number [trial], and its start and end [trial, 2] in seconds.
 
     An epoch that shares signal with the one before it is moved to where it was cut from.
     """
-    numbers = {own: number for number, own in enumerate(recordings_of(trials))}
+    numbers = {source: number for number, source in enumerate(recordings_of(trials))}
     recording, span = np.arange(len(trials)), np.zeros((len(trials), 2))
-    before, rates = None, {}
-    for at, trial in enumerate(trials):
+    previous, rates = None, {}
+    for row, trial in enumerate(trials):
         if not isinstance(segment := trial.signal, Segment):
             continue
         samples, sfreq = segment.samples(), segment.recording.sfreq
-        recording[at], start = numbers[segment.recording], segment.onset
-        if trial.epoched and before is not None and (lag := _lag(before, samples)):
-            recording[at], start = recording[at - 1], span[at - 1, 0] + lag / sfreq
-        span[at], rates[recording[at]] = (start, start + samples.shape[1] / sfreq), sfreq
-        before = samples if trial.epoched else None
+        recording[row], start = numbers[segment.recording], segment.onset
+        if trial.epoched and previous is not None and (lag := _lag(previous, samples)):
+            recording[row], start = recording[row - 1], span[row - 1, 0] + lag / sfreq
+        span[row], rates[recording[row]] = (start, start + samples.shape[1] / sfreq), sfreq
+        previous = samples if trial.epoched else None
     for number, sfreq in rates.items():
         span[recording == number] = _without_rounding(span[recording == number], sfreq)
     return recording, span

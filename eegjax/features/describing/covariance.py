@@ -34,7 +34,7 @@ class Montage(NamedTuple):
         return len(self.mixing) * (len(self.mixing) + 1) // 2
 
     def triangles(self, matrices: np.ndarray) -> np.ndarray:
-        """Its stored entries, from the [..., channel, channel] covariances of all channels."""
+        """The montage's [..., entry], from the covariances [..., channel, channel]."""
         if np.count_nonzero(self.mixing) == len(self.mixing):
             return _triangles(matrices, self.mixing.argmax(-1))
         mixing = self.mixing.astype(np.float32)
@@ -58,11 +58,11 @@ def _neighbours_together(ch_names: Sequence[str]) -> np.ndarray:
     """
     places = np.array([electrode_grid.cell(name) or (-1, -1) for name in ch_names])
 
-    def halved(own: np.ndarray, axis: int) -> np.ndarray:
-        if len(own) < 2:
-            return own
-        own = own[np.argsort(places[own, axis], kind="stable")]
-        return np.concatenate([halved(half, 1 - axis) for half in np.array_split(own, 2)])
+    def halved(channels: np.ndarray, axis: int) -> np.ndarray:
+        if len(channels) < 2:
+            return channels
+        channels = channels[np.argsort(places[channels, axis], kind="stable")]
+        return np.concatenate([halved(half, 1 - axis) for half in np.array_split(channels, 2)])
 
     return halved(np.arange(len(places)), 1)
 
@@ -70,7 +70,7 @@ def _neighbours_together(ch_names: Sequence[str]) -> np.ndarray:
 def regions(ch_names: Sequence[str], count: int) -> np.ndarray:
     """[region, channel]: the weights that average neighbouring channels."""
     ordered = np.eye(len(ch_names))[_neighbours_together(ch_names)]
-    return np.array([own.mean(0) for own in np.array_split(ordered, count)])
+    return np.array([members.mean(0) for members in np.array_split(ordered, count)])
 
 
 @functools.lru_cache(maxsize=8)
@@ -102,24 +102,24 @@ def matrix_names(data: DataSettings, ch_names: Sequence[str], sfreq: float) -> l
     ]
 
 
-def _filtered(bands: tuple[Band, ...], own: Stack) -> np.ndarray:
-    """[window, band, trial, channel, time]."""
-    x = own.windows_of(lambda x: spectral.filtered(spectral.band_signals, x, own.sfreq, bands))
+def _filtered(bands: tuple[Band, ...], stack: Stack) -> np.ndarray:
+    """Band-passed windows [window, band, trial, channel, time]."""
+    x = stack.windows_of(lambda x: spectral.filtered(spectral.band_signals, x, stack.sfreq, bands))
     return np.moveaxis(x, -2, 1)
 
 
-def _as_coordinates(bands: tuple[Band, ...], own: Stack) -> np.ndarray:
-    return own.by_piece(
-        lambda x, first: narrow_bands.coordinates(x, first, own.size, own.sfreq, bands)
+def _as_coordinates(bands: tuple[Band, ...], stack: Stack) -> np.ndarray:
+    return stack.by_piece(
+        lambda x, first: narrow_bands.coordinates(x, first, stack.size, stack.sfreq, bands)
     )
 
 
 class CovarianceSource(NamedTuple):
-    """The windows of a stack of trials, and any at rest that `data.baseline` takes off them."""
+    """The windows of a stack of trials, and of their baselines if `data.baseline` subtracts any."""
 
     trials: Stack
-    rest: Stack | None = None
-    waveform: bool = False  # whether the rest's samples are taken off, and not its covariance
+    baseline: Stack | None = None
+    waveform: bool = False  # whether the baseline's samples are subtracted, not its covariance
 
     def _products(self, band_passed: Callable[[Stack], np.ndarray]) -> np.ndarray:
         def products(x: np.ndarray) -> np.ndarray:
@@ -127,66 +127,71 @@ class CovarianceSource(NamedTuple):
             return x @ np.divide(x.mT, self.trials.size, order="C")
 
         x = band_passed(self.trials)
-        if self.rest is None:
+        if self.baseline is None:
             return products(x)
-        at_rest = band_passed(self.rest)
+        baseline = band_passed(self.baseline)
         if self.waveform:
-            return products(x - at_rest.mean(0))
-        return products(x) - products(at_rest).mean(0)
+            return products(x - baseline.mean(0))
+        return products(x) - products(baseline).mean(0)
 
     def mixed(self, mixing: np.ndarray) -> "CovarianceSource":
-        trials, rest = (
-            own and own._replace(pieces=[mixing @ x for x in own.pieces])
-            for own in (self.trials, self.rest)
+        trials, baseline = (
+            stack and stack._replace(pieces=[mixing @ x for x in stack.pieces])
+            for stack in (self.trials, self.baseline)
         )
         assert trials
-        return CovarianceSource(trials, rest, self.waveform)
+        return CovarianceSource(trials, baseline, self.waveform)
 
     def by_band(self, bands: Sequence[Band]) -> dict[Band, np.ndarray]:
-        """A [window, trial, channel, channel] for each band."""
+        """The covariances [window, trial, channel, channel] in each band."""
         pieces, sfreq, first, size = self.trials
         narrow = tuple(band for band in bands if narrow_bands.suits(band, size / sfreq))
-        rest = tuple(band for band in bands if band not in narrow)
-        values = max(sum(own.size for own in pieces), pieces[0][..., 0].size * len(first) * size)
+        wide = tuple(band for band in bands if band not in narrow)
+        values = max(
+            sum(piece.size for piece in pieces), pieces[0][..., 0].size * len(first) * size
+        )
         step = max(_VALUES_AT_ONCE // values, 1)
-        groups = [(_filtered, rest[at : at + step]) for at in range(0, len(rest), step)]
-        found: dict[Band, np.ndarray] = {}
-        for band_passed, own in groups + [(_as_coordinates, narrow)] * bool(narrow):
-            matrices = self._products(functools.partial(band_passed, own))
-            found.update(zip(own, matrices.swapaxes(0, 1), strict=True))
-        return found
+        groups = [(_filtered, wide[start : start + step]) for start in range(0, len(wide), step)]
+        covariances: dict[Band, np.ndarray] = {}
+        for band_passed, group in groups + [(_as_coordinates, narrow)] * bool(narrow):
+            matrices = self._products(functools.partial(band_passed, group))
+            covariances.update(zip(group, matrices.swapaxes(0, 1), strict=True))
+        return covariances
 
 
 def of_windows(
-    source: CovarianceSource, data: DataSettings, ch_names: Sequence[str], also: Sequence[Band] = ()
+    source: CovarianceSource,
+    data: DataSettings,
+    ch_names: Sequence[str],
+    extra_bands: Sequence[Band] = (),
 ) -> tuple[np.ndarray, list[np.ndarray]]:
-    """The stored [window, trial, matrix, entry], and the matrices of all channels `also` wanted.
+    """Returns the stored [window, trial, matrix, entry], and `by_band`'s for each of `extra_bands`.
 
     A wide band is filtered once for all montages and views.
     """
-    wanted, parts = montages(data, tuple(ch_names), source.trials.sfreq), []
+    all_montages, parts = montages(data, tuple(ch_names), source.trials.sfreq), []
     shared = [
         b
-        for own in wanted
-        for b in own.bands
-        if not own.name or b[1] - b[0] > narrow_bands.WIDEST_HZ
+        for montage in all_montages
+        for b in montage.bands
+        if not montage.name or b[1] - b[0] > narrow_bands.WIDEST_HZ
     ]
-    of_all = source.by_band(list(dict.fromkeys([*also, *shared])))
-    for montage in wanted:
-        if own := [band for band in montage.bands if band not in of_all]:  # these come first
+    unmixed = source.by_band(list(dict.fromkeys([*extra_bands, *shared])))
+    for montage in all_montages:
+        if remaining := [band for band in montage.bands if band not in unmixed]:  # these come first
             mixed, signals = (
-                source.mixed(montage.mixing).by_band(own),
+                source.mixed(montage.mixing).by_band(remaining),
                 np.arange(len(montage.mixing)),
             )
-            parts.append(np.stack([_triangles(mixed[band], signals) for band in own], 1))
-        rest = [of_all[band] for band in montage.bands[len(own) :]]
-        parts += [montage.triangles(np.stack(rest, 1))] if rest else []
-    return np.concatenate(parts, 1).swapaxes(1, 2), [of_all[band] for band in also]
+            parts.append(np.stack([_triangles(mixed[band], signals) for band in remaining], 1))
+        computed = [unmixed[band] for band in montage.bands[len(remaining) :]]
+        parts += [montage.triangles(np.stack(computed, 1))] if computed else []
+    return np.concatenate(parts, 1).swapaxes(1, 2), [unmixed[band] for band in extra_bands]
 
 
 def of_raw_windows(
     x: np.ndarray, data: DataSettings, ch_names: Sequence[str], sfreq: float
 ) -> np.ndarray:
     """The covariances of [window, channel, time], where each window is filtered on its own."""
-    alone = Stack([x], sfreq, np.zeros(1, int), x.shape[-1])
-    return np.ascontiguousarray(of_windows(CovarianceSource(alone), data, ch_names)[0][0])
+    stack = Stack([x], sfreq, np.zeros(1, int), x.shape[-1])
+    return np.ascontiguousarray(of_windows(CovarianceSource(stack), data, ch_names)[0][0])

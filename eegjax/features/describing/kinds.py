@@ -50,8 +50,8 @@ KINDS = {"raw": _raw, "de": _de, "temporal": _temporal}
 
 def values_per_window(data: DataSettings, ch_names: Sequence[str], sfreq: float) -> int:
     if data.features == "covariance":
-        wanted = covariance.montages(data, tuple(ch_names), sfreq)
-        return sum(len(own.bands) * own.entries for own in wanted)
+        montages = covariance.montages(data, tuple(ch_names), sfreq)
+        return sum(len(montage.bands) * montage.entries for montage in montages)
     return len(ch_names) * sum(kind.size for kind in kinds_of(data, sfreq))
 
 

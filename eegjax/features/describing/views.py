@@ -30,7 +30,7 @@ _LEAST_POWER = 1e-24  # only a flat channel meets it
 class TrialSignal:
     waveform: np.ndarray | None  # [..., channel, moment]; zeros if the first window is broken
     bands: tuple[Band, ...]
-    windows: np.ndarray  # [window, ..., band, channel, channel]: the covariances in those
+    windows: np.ndarray  # [window, ..., band, channel, channel]: the covariances in `bands`
     pooling: np.ndarray  # [signal, channel]: the channels, or on a dense cap their regions
 
     @functools.cached_property
@@ -65,14 +65,14 @@ def trial_covariances(trial: TrialSignal) -> np.ndarray:
 
 
 def rhythms(trial: TrialSignal) -> np.ndarray:
-    """The same for alpha and beta as one band, or for all bands if none lies there."""
+    """`trial_covariances` of alpha and beta as one band, or of all bands if none lies there."""
     inside = [_RHYTHMS[0] <= low and high <= _RHYTHMS[1] for low, high in trial.bands]
     chosen = trial.covariances[..., inside if any(inside) else slice(None), :, :]
     return covariances.to_vector(_logarithm(trial.pooled(chosen.sum(-3, keepdims=True))))
 
 
 def filtered_power(trial: TrialSignal) -> np.ndarray:
-    """The diagonal of that logarithm at full resolution: one spatial filter per channel.
+    """The diagonal of each band's log covariance, unpooled: one spatial filter per channel.
 
     Against a reference M, it changes as the power of ``M^(-1/2) x`` does. That filter takes out
     what a channel shares with the others, as a Laplacian would, and needs no positions or labels.
@@ -90,8 +90,8 @@ def _slow_part(samples: np.ndarray, sfreq: float, moments: int) -> np.ndarray:
     # The filter would pin each end to zero, and so spread one sample's noise over half a second.
     mirrored = np.pad(samples, ((0, 0), (margin := round(sfreq), margin)), "reflect")
     slow = spectral.band_signals(mirrored, sfreq, [(low, min(high, sfreq / 2))])[:, 0, margin:]
-    before, part = np.divmod(np.arange(moments) / EVOKED_RATE * sfreq, 1)
-    return slow[:, before.astype(int)] * (1 - part) + slow[:, before.astype(int) + 1] * part
+    before, fraction = np.divmod(np.arange(moments) / EVOKED_RATE * sfreq, 1)
+    return slow[:, before.astype(int)] * (1 - fraction) + slow[:, before.astype(int) + 1] * fraction
 
 
 def waveform(samples: np.ndarray, sfreq: float, window_s: float) -> np.ndarray:
@@ -110,17 +110,17 @@ def waveform(samples: np.ndarray, sfreq: float, window_s: float) -> np.ndarray:
 def evoked(trial: TrialSignal) -> np.ndarray:
     """The `waveform`, scaled to a power of one, so that a trial with a blink counts for less."""
     assert trial.waveform is not None
-    found = (trial.pooling @ trial.waveform).reshape(*trial.waveform.shape[:-2], 1, -1)
-    return found / np.sqrt(np.mean(found**2, -1, keepdims=True) + _LEAST_POWER)
+    pooled = (trial.pooling @ trial.waveform).reshape(*trial.waveform.shape[:-2], 1, -1)
+    return pooled / np.sqrt(np.mean(pooled**2, -1, keepdims=True) + _LEAST_POWER)
 
 
 class View(NamedTuple):
     of_trial: Callable[[TrialSignal], np.ndarray]
     title: str  # as a report names it
     locked: bool = False  # whether it needs the trial's true onset
-    evened: bool = True  # whether each feature gets the same variance, and so the same say
-    # The probability that it helps with ratings, before any is seen. Their effects are too weak to
-    # choose among equals, and what people rate is mostly a state that lasts.
+    evened: bool = True  # whether each feature is standardised separately
+    # The prior probability that the view helps with ratings. Their effects are too weak to select
+    # views under a flat prior, and what people rate is mostly a state that lasts.
     chance: float = 0.05
 
 
@@ -137,7 +137,7 @@ TITLES = {WINDOWS: "the covariances of single windows"} | {n: v.title for n, v i
 
 
 def bands(data: DataSettings, sfreq: float) -> tuple[Band, ...]:
-    """The given bands. The bank stands for the wide ones from 1 Hz up."""
+    """The bands that views read: `data.bands`, or `WIDE_BANDS` in place of the bank."""
     if data.bands != BANK:
         return data.bands
     return tuple(band for band in WIDE_BANDS if band[1] <= sfreq / 2)
@@ -151,42 +151,50 @@ def pooling(ch_names: tuple[str, ...]) -> np.ndarray:
 
 
 def block_for(counts: np.ndarray) -> int:
-    """How many windows a view reads at once, in trials of so many: nine in ten have that many."""
+    """How many windows a view reads at once: the 10th percentile of the trials' window `counts`."""
     return max(int(np.quantile(counts, 0.1, method="lower")), 1)
 
 
 def of_trial(trial: TrialSignal, names: Sequence[str], block: int) -> np.ndarray:
-    """The views `names`, flattened and laid end to end.
+    """Computes the views `names`, flattened and concatenated into [..., value].
 
-    A logarithm of few samples is biased, which would give a trial's length away. So a longer trial
-    gets the mean over its blocks of `block` windows.
+    The log covariance of few samples is biased, which would leak a trial's length. So a longer
+    trial gets the mean over its blocks of `block` windows.
     """
     count = len(trial.windows)
     starts = np.linspace(0, max(count - block, 0), -(-count // block)).round().astype(int)
-    blocks = [dataclasses.replace(trial, windows=trial.windows[at : at + block]) for at in starts]
-    found = [
-        np.mean([view.of_trial(own) for own in (blocks[:1] if view.locked else blocks)], 0)
+    blocks = [
+        dataclasses.replace(trial, windows=trial.windows[start : start + block]) for start in starts
+    ]
+    features = [
+        np.mean([view.of_trial(part) for part in (blocks[:1] if view.locked else blocks)], 0)
         for view in map(VIEWS.__getitem__, names)
     ]
-    return np.concatenate([own.reshape(*own.shape[:-2], -1) for own in found], -1, dtype=np.float32)
+    return np.concatenate(
+        [array.reshape(*array.shape[:-2], -1) for array in features], -1, dtype=np.float32
+    )
 
 
 @functools.lru_cache(maxsize=8)
 def shapes(data: DataSettings, ch_names: tuple[str, ...], sfreq: float) -> tuple[tuple, ...]:
-    """The bands and features of each of `data.views`, which a blank trial shows."""
-    count, within = len(ch_names), bands(data, sfreq)
+    """The (band, feature) shape of each of `data.views`, from running it on a blank trial."""
+    count, view_bands = len(ch_names), bands(data, sfreq)
     onset = waveform(np.zeros((count, 0)), sfreq, data.window_s)
-    blank = TrialSignal(onset, within, np.zeros((1, len(within), count, count)), pooling(ch_names))
+    blank = TrialSignal(
+        onset, view_bands, np.zeros((1, len(view_bands), count, count)), pooling(ch_names)
+    )
     return tuple(VIEWS[name].of_trial(blank).shape for name in data.views or ())
 
 
 def locked(data: DataSettings, ch_names: tuple[str, ...], sfreq: float) -> np.ndarray:
-    """[value]: whether it belongs to a view that needs the trial's true onset."""
-    sizes = [np.prod(own) for own in shapes(data, ch_names, sfreq)]
+    """A mask [value] of the features whose view is time-locked to the trial's onset."""
+    sizes = [np.prod(shape) for shape in shapes(data, ch_names, sfreq)]
     return np.repeat([VIEWS[name].locked for name in data.views or ()], sizes)
 
 
-def apart(joined: np.ndarray, of_views: Sequence[tuple]) -> list[np.ndarray]:
+def apart(joined: np.ndarray, view_shapes: Sequence[tuple]) -> list[np.ndarray]:
     """Cuts [..., value] into a [..., band, feature] for each of the `shapes`."""
-    parts = np.split(joined, np.cumsum([np.prod(own) for own in of_views])[:-1], -1)
-    return [p.reshape(*joined.shape[:-1], *own) for p, own in zip(parts, of_views, strict=True)]
+    parts = np.split(joined, np.cumsum([np.prod(shape) for shape in view_shapes])[:-1], -1)
+    return [
+        p.reshape(*joined.shape[:-1], *shape) for p, shape in zip(parts, view_shapes, strict=True)
+    ]

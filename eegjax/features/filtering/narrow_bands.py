@@ -35,18 +35,18 @@ def suits(band: Band, window_s: float) -> bool:
 def _kernel(
     band: Band, sfreq: float, size: int, margin: int, length: int
 ) -> tuple[slice, np.ndarray]:
-    """The band's place in the spectrum of the steps, as real pairs, and the map to coordinates."""
+    """The band's slice of the differenced signal's spectrum, and its map to coordinates."""
     gain = spectral.butterworth_gain(band, sfreq, scipy.fft.rfftfreq(length, 1 / sfreq))
     first, last = np.flatnonzero(gain > _LEAST_GAIN)[[0, -1]]
     bins = np.arange(first, last + 1)
-    turn = 2 * np.pi * bins / length
-    weight = gain[bins] * np.where(2 * bins == length, 1, 2) / length / np.expm1(1j * turn)
-    angle = (np.outer(turn, margin + np.arange(size)) + np.angle(weight)[:, None]) % (2 * np.pi)
+    omega = 2 * np.pi * bins / length
+    weight = gain[bins] * np.where(2 * bins == length, 1, 2) / length / np.expm1(1j * omega)
+    angle = (np.outer(omega, margin + np.arange(size)) + np.angle(weight)[:, None]) % (2 * np.pi)
     waves = np.stack([np.cos(angle := angle.astype(np.float32)), -np.sin(angle)], 1)
     waves = (np.abs(weight)[:, None, None] * waves).reshape(-1, size)
-    squares, directions = np.linalg.eigh(waves @ waves.T)
-    kept = squares > _LEAST_STRENGTH**2 * squares[-1]
-    kernel = directions[:, kept] * np.sqrt(squares[kept])
+    eigenvalues, directions = np.linalg.eigh(waves @ waves.T)
+    significant = eigenvalues > _LEAST_STRENGTH**2 * eigenvalues[-1]
+    kernel = directions[:, significant] * np.sqrt(eigenvalues[significant])
     return slice(2 * first, 2 * last + 2), np.ascontiguousarray(kernel, np.float32)
 
 
@@ -59,17 +59,17 @@ def coordinates(
     """
     margin = round(sfreq * _RINGING / min(high - low for low, high in bands))
     length = scipy.fft.next_fast_len(size + 2 * margin, real=True)
-    # The transform joins a frame's two ends. Drift would leave a jump there, but not in the steps.
+    # The transform joins a frame's two ends. Differencing keeps drift from leaving a jump there.
     steps = np.diff(spectral.mirrored(signal, margin, length + 1 - size - margin)).astype("f")
     kernels = [_kernel(band, sfreq, size, margin, length) for band in bands]
-    rows, width = signal[..., 0].size, max(own.shape[1] for _, own in kernels)
-    found = np.zeros((len(bands), len(first) * rows, width), np.float32)
-    for at in range(0, len(first), count := max(_VALUES_AT_ONCE // (rows * length), 1)):
-        frames = windows.cut(steps, first[at : at + count], length).reshape(-1, length)
+    rows, width = signal[..., 0].size, max(kernel.shape[1] for _, kernel in kernels)
+    by_band = np.zeros((len(bands), len(first) * rows, width), np.float32)
+    for start in range(0, len(first), count := max(_VALUES_AT_ONCE // (rows * length), 1)):
+        frames = windows.cut(steps, first[start : start + count], length).reshape(-1, length)
         spectra, place = (
             scipy.fft.rfft(frames).view(np.float32),
-            slice(at * rows, (at + count) * rows),
+            slice(start * rows, (start + count) * rows),
         )
-        for own, (bins, kernel) in zip(found, kernels, strict=True):
-            np.matmul(spectra[:, bins], kernel, out=own[place, : kernel.shape[1]])
-    return found.reshape(len(bands), len(first), *signal.shape[:-1], -1).swapaxes(0, 1)
+        for of_band, (bins, kernel) in zip(by_band, kernels, strict=True):
+            np.matmul(spectra[:, bins], kernel, out=of_band[place, : kernel.shape[1]])
+    return by_band.reshape(len(bands), len(first), *signal.shape[:-1], -1).swapaxes(0, 1)

@@ -38,13 +38,13 @@ def butterworth_gain(band: tuple[float, float], sfreq: float, hertz: np.ndarray)
 
 @functools.lru_cache(maxsize=32)
 def _gains(bands: tuple[tuple[float, float], ...], sfreq: float, size: int) -> np.ndarray:
-    """[band, 2 × frequency]: for the real and the imaginary part."""
+    """Gains [band, 2 × frequency], each repeated for the real and the imaginary part."""
     hertz = scipy.fft.rfftfreq(size, 1 / sfreq).repeat(2)
     return np.array([butterworth_gain(band, sfreq, hertz) for band in bands], np.float32)
 
 
 def mirrored(signal: np.ndarray, before: int, after: int) -> np.ndarray:
-    """Continues [..., time] through each end with the same slope, and takes off any offset."""
+    """Pads [..., time] by odd reflection, which keeps the slope at each end, without its offset."""
     signal = signal - signal[..., :1].astype(np.float64)
     widths = [*[(0, 0)] * (signal.ndim - 1), (before, after)]
     return np.pad(signal, widths, "reflect", reflect_type="odd")
@@ -83,19 +83,19 @@ def filtered(linear: Callable[..., np.ndarray], signal: np.ndarray, *fixed: Hash
     """
     rows, samples = signal.reshape(-1, signal.shape[-1]), signal.shape[-1]
     if samples > _MOST_SAMPLES_IN_A_MATRIX or len(rows) < _ROWS_PER_SAMPLE * samples:
-        found = linear(rows, *fixed)
+        outputs = linear(rows, *fixed)
     else:
-        level = (rows - rows[:, :1].astype(np.float64)).astype(np.float32)
-        found = np.tensordot(level, _as_matrix(linear, samples, *fixed), 1)
-    return found.reshape(*signal.shape[:-1], *found.shape[1:])
+        zeroed = (rows - rows[:, :1].astype(np.float64)).astype(np.float32)
+        outputs = np.tensordot(zeroed, _as_matrix(linear, samples, *fixed), 1)
+    return outputs.reshape(*signal.shape[:-1], *outputs.shape[1:])
 
 
 def mean_power(signal: np.ndarray, taper: np.ndarray, bins: slice | np.ndarray) -> np.ndarray:
-    """[..., bin]: the mean squared Fourier transform of tapered pieces that overlap by half."""
+    """Welch's power [..., bin], unscaled, from tapered pieces that overlap by half."""
     size = len(taper)
     first = np.arange(0, signal.shape[-1] - size + 1, size - size // 2)
-    level = (signal - signal[..., :1]).astype(np.float32)
-    pieces = windows.cut(level, first[:: -(-len(first) // _MOST_PIECES)], size)
+    zeroed = (signal - signal[..., :1]).astype(np.float32)
+    pieces = windows.cut(zeroed, first[:: -(-len(first) // _MOST_PIECES)], size)
     pieces -= pieces.mean(-1, keepdims=True)
     pieces *= taper.astype(np.float32)
     parts = np.ascontiguousarray(scipy.fft.rfft(pieces)[..., bins]).view(np.float32)

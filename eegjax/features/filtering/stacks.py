@@ -1,4 +1,4 @@
-"""Trials of one shape are stacked, since NumPy costs as much per call as a short trial does."""
+"""Stacks trials of one shape, since NumPy's overhead per call equals a short trial's work."""
 
 import collections
 from collections.abc import Callable, Hashable, Iterable, Sequence
@@ -24,7 +24,7 @@ class Stack(NamedTuple):
 
     @classmethod
     def of(cls, segments: Sequence[Segment], first: np.ndarray, window_s: float) -> "Stack":
-        pieces = [np.stack(own) for own in zip(*map(Segment.pieces, segments), strict=True)]
+        pieces = [np.stack(aligned) for aligned in zip(*map(Segment.pieces, segments), strict=True)]
         sfreq = segments[0].recording.sfreq
         return cls(pieces, sfreq, first, round(window_s * sfreq))
 
@@ -54,28 +54,31 @@ def in_stacks(
 ) -> list[Any]:
     """Maps over `items`, where `function` takes several of one kind and gives a result for each."""
     by_kind, stacks = collections.defaultdict(list), list[list[int]]()
-    for at, item in enumerate(items):
-        by_kind[kind_of(item)].append(at)
-    for own in by_kind.values():
-        size = max(_VALUES_IN_A_STACK // max(values_in(items[own[0]]), 1), 1)
-        stacks += [own[at : at + size] for at in range(0, len(own), size)]
-    results = machine.in_threads(lambda own: list(function([items[at] for at in own])), stacks)
-    found: dict[int, Any] = {}
-    for own, result in zip(stacks, results, strict=True):
-        found.update(zip(own, result, strict=True))
-    return [found[at] for at in range(len(items))]
+    for index, item in enumerate(items):
+        by_kind[kind_of(item)].append(index)
+    for indices in by_kind.values():
+        size = max(_VALUES_IN_A_STACK // max(values_in(items[indices[0]]), 1), 1)
+        stacks += [indices[start : start + size] for start in range(0, len(indices), size)]
+    results = machine.in_threads(
+        lambda stack: list(function([items[index] for index in stack])), stacks
+    )
+    by_index: dict[int, Any] = {}
+    for indices, result in zip(stacks, results, strict=True):
+        by_index.update(zip(indices, result, strict=True))
+    return [by_index[index] for index in range(len(items))]
 
 
 def per_trial(
     function: Callable[..., np.ndarray], *columns: Sequence[Segment | None]
 ) -> np.ndarray:
-    """[trial, ...]. For each column, `function` gets a [trial, channel, time] and its rate."""
+    """Maps to [trial, ...]. Per column, `function` gets ([trial, channel, time], sfreq) or None."""
 
     def of_stack(rows: list[tuple]) -> np.ndarray:
         return function(
             *(
-                own[0] and (np.stack([one.samples() for one in own]), own[0].recording.sfreq)
-                for own in zip(*rows, strict=True)
+                column[0]
+                and (np.stack([segment.samples() for segment in column]), column[0].recording.sfreq)
+                for column in zip(*rows, strict=True)
             )
         )
 
