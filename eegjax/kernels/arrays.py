@@ -2,7 +2,7 @@
 
 The closed forms of `auto` are a few large products and many tiny steps. On a CPU, XLA takes longer
 to compile them than NumPy takes to run them, so there they never start JAX. On a GPU or TPU the
-same functions are jitted and vmapped. Here are the few operations that the two spell differently.
+same functions are jitted and vmapped. This module has the operations that differ between them.
 """
 
 import functools
@@ -21,6 +21,7 @@ State = TypeVar("State")
 
 @functools.cache
 def on_accelerator() -> bool:
+    """Whether JAX runs on a GPU or TPU. It is not imported if only its CPU build is installed."""
     if not machine.has_accelerator_build():
         return False
     import jax
@@ -30,8 +31,8 @@ def on_accelerator() -> bool:
 
 def namespace(*arrays: Array) -> Any:
     """`jax.numpy` if any of the arrays is JAX's, and otherwise `numpy`."""
-    foreign = (own for own in arrays if not isinstance(own, np.ndarray | np.generic))
-    return next((own.__array_namespace__() for own in foreign), np)
+    foreign = (array for array in arrays if not isinstance(array, np.ndarray | np.generic))
+    return next((array.__array_namespace__() for array in foreign), np)
 
 
 def product(a: Array, b: Array) -> Array:
@@ -42,12 +43,12 @@ def product(a: Array, b: Array) -> Array:
 
 
 def repeated(step: Callable[[State], State], state: State, times: int, xp: Any) -> State:
-    """Applies `step` so many times. Under JAX that is a loop, which is compiled only once."""
+    """Applies `step` `times` times. If `xp` is JAX's namespace, the step is compiled only once."""
     if xp is np:
-        return functools.reduce(lambda own, _: step(own), range(times), state)
+        return functools.reduce(lambda carry, _: step(carry), range(times), state)
     import jax
 
-    return jax.lax.fori_loop(0, times, lambda _, own: step(own), state)
+    return jax.lax.fori_loop(0, times, lambda _, carry: step(carry), state)
 
 
 def segment_sum(values: Array, which: Array, count: int) -> Array:

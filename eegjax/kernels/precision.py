@@ -28,9 +28,9 @@ def exact_jit(function: Callable[..., Any], **arguments: Any) -> Any:
     """`jax.jit` for a function whose products must be in full float32 on any device."""
 
     @functools.wraps(function)
-    def exact(*given: Any, **named: Any) -> Any:
+    def exact(*args: Any, **kwargs: Any) -> Any:
         with products_in("float32"):
-            return function(*given, **named)
+            return function(*args, **kwargs)
 
     return jax.jit(exact, **arguments)
 
@@ -52,5 +52,5 @@ def matmul(a: jax.Array, b: jax.Array) -> jax.Array:
 
 def dot_general(a: jax.Array, b: jax.Array, dimensions: Any, **_: Any) -> jax.Array:
     """`jax.lax.dot_general` with operands rounded as in `matmul`, for use in Flax's layers."""
-    kind = jnp.result_type(a, b)
-    return jax.lax.dot_general(operand(a), operand(b), dimensions, preferred_element_type=kind)
+    dtype = jnp.result_type(a, b)
+    return jax.lax.dot_general(operand(a), operand(b), dimensions, preferred_element_type=dtype)

@@ -23,5 +23,5 @@ def spread(x: jax.Array, axis: int, size: int) -> jax.Array:
     return jnp.broadcast_to(jnp.expand_dims(x, axis), (*x.shape[:axis], size, *x.shape[axis:]))
 
 
-add_up.defvjp(lambda x, *at: (add_up(x, *at), None), lambda a, n, _, g: (spread(g, a, n),))
-spread.defvjp(lambda x, *at: (spread(x, *at), None), lambda a, n, _, g: (add_up(g, a, n),))
+add_up.defvjp(lambda x, *static: (add_up(x, *static), None), lambda a, n, _, g: (spread(g, a, n),))
+spread.defvjp(lambda x, *static: (spread(x, *static), None), lambda a, n, _, g: (add_up(g, a, n),))

@@ -35,14 +35,14 @@ def dense_of_columns(kernel: Array, x: Array) -> Array:
 
 def _dense_backward(inputs: tuple[Array, Array], g: Array) -> tuple[Array, Array]:
     kernel, x = inputs
-    of_x = matmul(kernel, optimization_barrier(g.T))
+    x_grad = matmul(kernel, optimization_barrier(g.T))
     # This puts the kernel's last use before its gradient, so that XLA updates it without a copy.
-    g = g + 0 * of_x[0, 0]
+    g = g + 0 * x_grad[0, 0]
     if len(g) > _SMALL_BATCH or is_coarse():
-        return matmul(x, g), of_x
+        return matmul(x, g), x_grad
     # Outer products fuse into the optimiser's update. A stored gradient would overflow the cache.
-    terms = (x[:, at, None] * row[None] for at, row in enumerate(computed_once(g)))
-    return functools.reduce(jnp.add, terms), of_x
+    terms = (x[:, sample, None] * row[None] for sample, row in enumerate(computed_once(g)))
+    return functools.reduce(jnp.add, terms), x_grad
 
 
 @jax.custom_vjp

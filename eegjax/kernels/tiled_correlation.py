@@ -53,8 +53,8 @@ def _products(data: jax.Array, weights: jax.Array) -> jax.Array:
 def _products_backward(inputs: tuple[jax.Array, jax.Array], g: jax.Array) -> tuple[jax.Array, ...]:
     data, weights = inputs
     # XLA's fast kernels take no transposed left operand, and it would fold a plain transpose in.
-    turned = jax.lax.optimization_barrier(g.mT)
-    return matmul(g, weights.mT), jax.lax.optimization_barrier(matmul(turned, data)).mT
+    transposed = jax.lax.optimization_barrier(g.mT)
+    return matmul(g, weights.mT), jax.lax.optimization_barrier(matmul(transposed, data)).mT
 
 
 _products.defvjp(lambda *inputs: (_products(*inputs), inputs), _products_backward)
@@ -68,7 +68,10 @@ def _tiles(row: jax.Array, before: int, count: int, width: int, size: int) -> ja
     shifts = -(-size // width)
     after = (count + shifts - 1) * width - before - len(row)
     blocks = jnp.pad(row, ((before, after), (0, 0), (0, 0))).reshape(-1, width, *row.shape[1:])
-    parts = [blocks[at : at + count, : size - at * width].swapaxes(0, 1) for at in range(shifts)]
+    parts = [
+        blocks[shift : shift + count, : size - shift * width].swapaxes(0, 1)
+        for shift in range(shifts)
+    ]
     return jnp.concatenate(parts)
 
 

@@ -16,7 +16,7 @@ Forward = Callable[[Variables, jax.Array, jax.Array], tuple[Output, Variables]]
 
 
 def uniform_over(candidates: jax.Array) -> jax.Array:
-    """Scales each row to sum to one, which spreads a mask evenly over its candidates."""
+    """Scales each row to sum to one. For a mask, that is Eq. 1 of Zhang and Etemad (2023)."""
     return candidates / jnp.sum(candidates, -1, keepdims=True)
 
 
@@ -34,7 +34,7 @@ class Labels(NamedTuple):
     valid: jax.Array  # [window]: False on padding
 
     def pooled(self, values: jax.Array) -> jax.Array:
-        """Each window's row of `values` replaced by the mean over its trial."""
+        """Replaces each row of `values` [window, class] by the mean over that window's trial."""
         weight = self.valid[:, None].astype(values.dtype)
         totals = jax.ops.segment_sum(values * weight, self.trial, len(weight))
         counts = jax.ops.segment_sum(weight, self.trial, len(weight))
@@ -64,7 +64,7 @@ class Batch(NamedTuple):
 
 
 def target_loss(output: Output, targets: jax.Array) -> jax.Array:
-    """The model's own loss per window: margin for capsules, otherwise cross-entropy."""
+    """The loss [batch] for `targets` [batch, class]: margin for capsules, else cross-entropy."""
     if output.lengths is None:
         return losses.cross_entropy(output.logits, targets)
     return losses.margin_loss(output.lengths, targets)
@@ -74,37 +74,95 @@ def target_loss(output: Output, targets: jax.Array) -> jax.Array:
 class Method:
     """A loss, and the label state that it carries from step to step.
 
-    Subclasses define `loss`, and override the rest only if they keep label state.
+    The trainer calls `init` once, differentiates `objective` at every step, and calls `after_epoch`
+    and `belief` at the end of every epoch. Subclasses define `loss`, and override the other hooks
+    only if they keep label state. Hooks run under `jax.jit` and `jax.vmap`, so they must be pure,
+    and keep the structure and shapes of the state.
+
+    Attributes:
+        uses_unlabelled: Whether training includes the windows for which every class is a candidate.
     """
 
     uses_unlabelled: ClassVar[bool] = False
 
     def init(self, labels: Labels, variables: Variables, example: Output) -> Any:
-        """The first label state: any pytree of arrays."""
+        """Builds the label state before the first step.
+
+        Args:
+            labels: The labels of all the fold's training windows.
+            variables: The model's initial Flax variables.
+            example: The model's output for a batch of one window, which shows its shapes.
+
+        Returns:
+            Any pytree of arrays, as a rule with a row per row of `labels`. By default it is empty.
+        """
         return ()
 
     def loss(self, state: Any, output: Output, batch: Batch) -> jax.Array:
-        """The loss of each window of the batch."""
+        """Computes the loss of each window. The default `objective` takes its mean without padding.
+
+        Args:
+            state: The label state. `batch.rows` selects this batch's rows of it.
+            output: The model's output in training mode, with logits [batch, class].
+            batch: The windows, with their candidates [batch, class].
+
+        Returns:
+            The losses, [batch].
+        """
         raise NotImplementedError
 
     def after_step(self, state: Any, output: Output, batch: Batch) -> Any:
-        """The label state after a step, from that step's outputs."""
+        """Updates the label state from one step's output.
+
+        Args:
+            state: The label state that `loss` saw.
+            output: The output that `loss` saw, from before the update and with no gradient.
+            batch: The step's windows.
+
+        Returns:
+            The next label state. By default it is unchanged.
+        """
         return state
 
     def after_epoch(self, state: Any, labels: Labels, clock: Clock) -> Any:
-        """The label state after an epoch, which may draw on all of the fold's labels."""
+        """Updates the label state after an epoch, with all of the fold's labels at hand.
+
+        Args:
+            state: The label state after the epoch's last step.
+            labels: The labels of all the fold's training windows.
+            clock: The epoch that has just ended, counted from 0, and the number of epochs.
+
+        Returns:
+            The next label state. By default it is unchanged.
+        """
         return state
 
     def belief(self, state: Any, labels: Labels) -> jax.Array:
-        """The probabilities [window, class] that the method now gives to each true class."""
+        """Estimates each training window's true class from the label state.
+
+        Args:
+            state: The label state.
+            labels: The labels of all the fold's training windows.
+
+        Returns:
+            Probabilities [window, class]. By default they are uniform over the candidates.
+        """
         return uniform_over(labels.candidates)
 
     def objective(
         self, forward: Forward, variables: Variables, state: Any, batch: Batch
     ) -> tuple[jax.Array, tuple[Variables, Any]]:
-        """Returns the batch's mean loss, with the updated variables and label state.
+        """Runs the model, `loss` and `after_step`. Override it to run the model more than once.
 
-        The trainer differentiates this. Override it to run the model more than once.
+        Args:
+            forward: The model in training mode, ``(variables, x, key) -> (output, variables)``.
+            variables: The model's Flax variables. The trainer differentiates by their "params".
+            state: The label state.
+            batch: The step's windows.
+
+        Returns:
+            ``(loss, (variables, state))``: the scalar mean loss, the variables with updated batch
+            statistics, and the next label state.
         """
         output, variables = forward(variables, batch.x, batch.key)
         loss = batch.mean(self.loss(state, output, batch))

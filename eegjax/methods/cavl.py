@@ -12,7 +12,14 @@ from eegjax.ops.partial import cavl_confidence
 
 @dataclasses.dataclass(frozen=True)
 class Cavl(ConfidenceMethod):
-    """Puts all confidence on the candidate with the highest class activation value."""
+    """Cross-entropy against one chosen candidate (Zhang and Etemad 2023, Eqs. 3 and 4).
+
+    After each step, the confidence becomes one-hot at the candidate whose logit z has the highest
+    class activation value ``z |1 - z|``. See `ConfidenceMethod` for the inherited fields.
+
+    Attributes:
+        warmup: The share of the epochs in which PRODEN's soft update is used instead.
+    """
 
     warmup: float = 0.0
 
@@ -23,5 +30,5 @@ class Cavl(ConfidenceMethod):
         committed = super().after_step(state, output, batch)
         if not (self.warmup and self.disambiguate):
             return committed
-        own = after_warmup(self.warmup, committed[batch.rows], output.logits, batch)
-        return state.at[batch.rows].set(own)
+        confidence = after_warmup(self.warmup, committed[batch.rows], output.logits, batch)
+        return state.at[batch.rows].set(confidence)

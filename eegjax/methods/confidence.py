@@ -21,17 +21,22 @@ def augmented(x: jax.Array, spread: float, key: jax.Array, mean: float = NOISE_M
 
 
 def after_warmup(share: float, committed: jax.Array, logits: jax.Array, batch: Batch) -> jax.Array:
-    """In the first `share` of the epochs, PRODEN's confidence stands in for the `committed` one."""
-    warm = batch.clock.epoch >= round(share * batch.clock.epochs)
-    return jnp.where(warm, committed, proden_confidence(logits, batch.candidates))
+    """The `committed` confidence, or PRODEN's during the first `share` of the epochs."""
+    warmed_up = batch.clock.epoch >= round(share * batch.clock.epochs)
+    return jnp.where(warmed_up, committed, proden_confidence(logits, batch.candidates))
 
 
 @dataclasses.dataclass(frozen=True)
 class ConfidenceMethod(Method):
-    """A method whose label state is a confidence [window, class], which subclasses `refine`.
+    """The base of partial-label methods that disambiguate (Zhang and Etemad 2023, Section III-B).
 
-    Without `disambiguate` the confidence never changes. With `pool` it is averaged over each trial
-    after every epoch.
+    The label state is a confidence w [window, class], which starts uniform over the candidates
+    (Eq. 1). The loss is ``-sum_j w_j log p_j`` (Eq. 3), where p are the model's probabilities.
+    Subclasses define `refine`, which updates w after each step.
+
+    Attributes:
+        disambiguate: Whether w is updated at all (the paper's LD).
+        pool: Whether w is averaged over each trial's windows after every epoch.
     """
 
     disambiguate: bool = True
@@ -41,7 +46,15 @@ class ConfidenceMethod(Method):
     uses_unlabelled: ClassVar[bool] = True
 
     def refine(self, logits: jax.Array, candidates: jax.Array) -> jax.Array:
-        """The new confidence of a batch's windows, from the logits of this step."""
+        """Computes the next confidence of a batch's windows.
+
+        Args:
+            logits: [batch, class], from this step and with no gradient.
+            candidates: [batch, class], boolean.
+
+        Returns:
+            The confidence, [batch, class].
+        """
         raise NotImplementedError
 
     def renormalised(self, confidence: jax.Array, candidates: jax.Array) -> jax.Array:

@@ -12,9 +12,20 @@ from eegjax.ops import partial
 
 @dataclasses.dataclass(frozen=True)
 class ConsistencyRegularisation(confidence.ConfidenceMethod):
-    """Penalises non-candidates, and pulls the predictions for all views towards the confidence."""
+    """Penalises non-candidates, and makes three views agree (Zhang and Etemad 2023, Eqs. 7 to 9).
 
-    as_published: bool = False  # lets the noisy views shift the batch statistics
+    The loss is ``-sum_notS log(1 - p) + eta sum_views KL(w || p_view)``, with candidates S and
+    ``eta = epoch / epochs``. The views are the window itself, and the window plus Gaussian noise of
+    standard deviation 0.2 and 0.8. After each step, the confidence w becomes the geometric mean of
+    their probabilities, renormalised over S. Without `disambiguate`, eta is 0. See
+    `ConfidenceMethod` for the inherited fields.
+
+    Attributes:
+        as_published: Whether the noisy views update the batch statistics, as in the authors' code.
+        noise_mean: The mean of the noise.
+    """
+
+    as_published: bool = False
     noise_mean: float = confidence.NOISE_MEAN
 
     def objective(

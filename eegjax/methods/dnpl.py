@@ -11,9 +11,10 @@ from eegjax.ops.partial import dnpl_loss, proden_confidence
 
 @dataclasses.dataclass(frozen=True)
 class Dnpl(Method):
-    """Maximises the total probability of the candidates.
+    """Maximises the total probability of the candidates (Zhang and Etemad 2023, Eq. 2).
 
-    The loss uses no label state. A confidence is kept only to show what the model settled on.
+    The loss is ``-log(sum_S p / |S|)``, where p are the model's probabilities and S the candidates.
+    The label state is p renormalised over S, [window, class]. Only `belief` reads it.
     """
 
     uses_unlabelled = True

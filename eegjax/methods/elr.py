@@ -12,10 +12,20 @@ from eegjax.ops.losses import cross_entropy, early_learning_penalty
 
 @dataclasses.dataclass(frozen=True)
 class EarlyLearningRegularisation(Method):
-    """Cross-entropy, plus a pull towards a running mean of each window's earlier predictions."""
+    """Early-learning regularisation (Liu et al., NeurIPS 2020), for noisy labels.
 
-    alpha: float = 3.0  # the paper's lambda
-    momentum: float = 0.7  # the paper's beta
+    The loss is cross-entropy plus ``alpha log(1 - p . t)``, where p are the model's probabilities.
+    The label state is their running mean t [window, class], which starts at zero and follows
+    ``t <- momentum t + (1 - momentum) p``.
+
+    Attributes:
+        alpha: The weight of the penalty (the paper's lambda).
+        momentum: The momentum of the running mean (the paper's beta).
+        pool: Whether t is averaged over each trial's windows after every epoch.
+    """
+
+    alpha: float = 3.0
+    momentum: float = 0.7
     pool: bool = False
 
     def init(self, labels: Labels, variables: Variables, example: Output) -> jax.Array:

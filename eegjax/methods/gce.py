@@ -12,6 +12,15 @@ from eegjax.ops.losses import generalised_cross_entropy
 
 @dataclasses.dataclass(frozen=True)
 class GeneralisedCrossEntropy(Method):
+    """Generalised cross-entropy (Zhang and Sabuncu 2018), for noisy labels.
+
+    The loss is ``sum_j t_j (1 - p_j^q) / q``, where p are the model's probabilities and t is
+    uniform over the candidates. There is no label state.
+
+    Attributes:
+        q: The exponent. The loss is cross-entropy as q nears 0, and linear in p at 1.
+    """
+
     q: float = 0.7
 
     def loss(self, state: Any, output: Output, batch: Batch) -> jax.Array:

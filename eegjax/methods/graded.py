@@ -1,4 +1,4 @@
-"""Training on ratings: the network gives one number, and a robust loss draws it into the rating."""
+"""Training on ratings: the network predicts one number, under a robust regression loss."""
 
 import dataclasses
 from typing import Any
@@ -13,7 +13,14 @@ from eegjax.ops.losses import rating_loss
 
 @dataclasses.dataclass(frozen=True)
 class Graded(Method):
-    """The candidates are a run of the `levels`, and the model's embedding is its number."""
+    """Regression on ratings that may be intervals, by Huber's loss (`ops.rating_loss`).
+
+    A rating runs from its lowest candidate level to its highest. The prediction is
+    ``output.embedding[:, 0]``. There is no label state.
+
+    Attributes:
+        levels: The rating that each class stands for, in the unit in which Huber's delta is 1.
+    """
 
     levels: tuple[float, ...]
 

@@ -16,8 +16,8 @@ from eegjax.ops.balancing import balanced, shrunk_shares
 from eegjax.ops.losses import entropy, prior_kl, safe_log
 
 HISTORY_EPOCHS = 10
-_SHARPNESS = 3.5  # of standardised log probabilities
-_LEAST_SHARE = 0.1  # of its prior, that a class keeps under hard labels
+_SHARPNESS = 3.5  # the inverse temperature for standardised log probabilities
+_LEAST_SHARE = 0.1  # under hard labels, a class keeps at least this much of its prior
 # The default (alpha, beta). The margin loss is much smaller than cross-entropy, so these are too.
 _CAPSULE_WEIGHTS = (0.01, 0.02)
 _CROSS_ENTROPY_WEIGHTS = (1.0, 0.5)
@@ -36,7 +36,7 @@ class PseudoLabels(struct.PyTreeNode):
 
 
 def prior_of(kind: str, targets: ArrayLike, labels: Labels) -> jax.Array:
-    """The share of the windows that each class should get, under this `method.prior`."""
+    """The class prior [class] for `method.prior` = `kind`, from `targets` [window, class]."""
     shares = base.masked_mean(jnp.asarray(targets), labels.valid)
     if kind == "shrunk":
         return shrunk_shares(shares, jnp.max(labels.trial * labels.valid) + 1)
@@ -47,29 +47,42 @@ def prior_of(kind: str, targets: ArrayLike, labels: Labels) -> jax.Array:
 def relabelled(
     probs: ArrayLike, labels: Labels, prior: ArrayLike, pool: bool, hard: bool
 ) -> jax.Array:
-    """New targets from the model's mean probabilities (Eq. 13).
+    """New targets [window, class] from the model's mean `probs` (Li et al. 2022, Eq. 13).
 
-    `pool` averages them over each trial first, and `hard` makes the targets one-hot.
+    `pool` averages them over each trial first. `hard` makes the targets one-hot, after rescaling
+    the probabilities toward the class `prior`.
     """
     probs = labels.pooled(jnp.asarray(probs)) if pool else jnp.asarray(probs)
     if not hard:
         return probs
-    # A model that still leans to one class would otherwise hand it every label.
-    leaning = base.masked_mean(probs, labels.valid).clip(1e-12)
-    targets = jax.nn.one_hot(jnp.argmax(probs * (prior / leaning)[None], -1), probs.shape[-1])
+    # Without the rescaling, a model that still favours one class would give it every label.
+    mean_probs = base.masked_mean(probs, labels.valid).clip(1e-12)
+    targets = jax.nn.one_hot(jnp.argmax(probs * (prior / mean_probs)[None], -1), probs.shape[-1])
     # Outputs that hardly differ leave the choice to the prior, and so to the commonest class.
-    starved = jnp.any(base.masked_mean(targets, labels.valid) < _LEAST_SHARE * jnp.asarray(prior))
-    even = balanced(safe_log(probs), prior, labels.valid).argmax(-1)
-    return jnp.where(starved, jax.nn.one_hot(even, probs.shape[-1]), targets)
+    collapsed = jnp.any(base.masked_mean(targets, labels.valid) < _LEAST_SHARE * jnp.asarray(prior))
+    balanced_classes = balanced(safe_log(probs), prior, labels.valid).argmax(-1)
+    return jnp.where(collapsed, jax.nn.one_hot(balanced_classes, probs.shape[-1]), targets)
 
 
 @dataclasses.dataclass(frozen=True)
 class JointOptimisation(Method):
-    """Replaces the labels by the model's recent predictions, after a warm-up.
+    """Alternates between updating the weights and the labels (Li et al. 2022, Eqs. 6 to 13).
 
-    `warmup` is a share of the epochs, or "held_out" to let held-out windows decide when and
-    whether to relabel. `alpha` weighs a penalty for straying from the class prior, and `beta` the
-    predictions' entropy.
+    The loss is ``fit + alpha KL(prior || batch mean of s) + beta entropy(s)`` (Eq. 7). Here s are
+    the model's probabilities, and `fit` is the margin loss of a capsule network or the
+    cross-entropy of any other model. After a warm-up, every epoch ends by replacing the targets
+    with the mean of s over the last ten epochs (Eq. 13). The label state is a `PseudoLabels`.
+
+    Attributes:
+        alpha: The weight of the prior term. None is 0.01 for capsules and otherwise 1.
+        beta: The weight of the entropy term. None is 0.02 for capsules and otherwise 0.5.
+        warmup: The share of the epochs before relabelling starts, or "held_out" to let held-out
+            windows decide when and whether it does (see `warmup.py`).
+        update: "soft" takes the mean of s as it is, "hard" makes it one-hot, and "sharp" balances
+            and sharpens it. None is "hard" for capsules and otherwise "soft".
+        prior: "labels" for the class shares of the given labels, "uniform" for equal shares, or
+            "shrunk" for the former shrunk toward the latter.
+        pool: Whether s is averaged over each trial's windows before relabelling.
     """
 
     alpha: float | None = None
@@ -112,16 +125,16 @@ class JointOptimisation(Method):
         return jax.nn.softmax(_SHARPNESS * balanced(safe_log(targets), state.prior, labels.valid))
 
     def after_epoch(self, state: PseudoLabels, labels: Labels, clock: Clock) -> PseudoLabels:
-        done = clock.epoch + 1
-        probs = state.history.sum(0) / jnp.minimum(done, HISTORY_EPOCHS)
+        epochs_done = clock.epoch + 1
+        probs = state.history.sum(0) / jnp.minimum(epochs_done, HISTORY_EPOCHS)
         if self.warmup == "held_out":
             latest, last = state.history[clock.epoch % HISTORY_EPOCHS], warmup.longest(clock)
-            due = (done == last) | (done < last) & warmup.memorises(latest, labels)
-            warm = jnp.asarray(state.started) | due & warmup.beats_labels(probs, labels)
-            state = state.replace(started=warm)
+            due = (epochs_done == last) | (epochs_done < last) & warmup.memorises(latest, labels)
+            relabelling = jnp.asarray(state.started) | due & warmup.beats_labels(probs, labels)
+            state = state.replace(started=relabelling)
         else:
-            warm = done >= round(self.warmup * clock.epochs)
-        targets = jnp.where(warm, self._targets(state, probs, labels), state.targets)
+            relabelling = epochs_done >= round(self.warmup * clock.epochs)
+        targets = jnp.where(relabelling, self._targets(state, probs, labels), state.targets)
         return state.replace(targets=targets)
 
     def belief(self, state: PseudoLabels, labels: Labels) -> jax.Array:

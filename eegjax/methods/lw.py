@@ -14,7 +14,17 @@ from eegjax.ops.partial import lw_loss, lw_weights
 
 @dataclasses.dataclass(frozen=True)
 class LeveragedWeighted(ConfidenceMethod):
-    """Weighs a loss on every class by its confidence, and that on non-candidates also by `beta`."""
+    """A weighted loss on candidates and non-candidates (Zhang and Etemad 2023, Eqs. 5 and 6).
+
+    The loss is ``sum_S w a + beta sum_notS w b``, as in `ops.lw_loss`. After each step, the weights
+    w [window, class] become the model's probabilities, renormalised inside and outside the
+    candidates S. Without `disambiguate` they are all 1. See `ConfidenceMethod` for the inherited
+    fields.
+
+    Attributes:
+        beta: The weight of the non-candidates' term.
+        kind: The losses a and b per class, "sigmoid" (Eq. 5) or "cross_entropy" (Eq. 6).
+    """
 
     beta: float = 2.0
     kind: str = "cross_entropy"

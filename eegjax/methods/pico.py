@@ -26,16 +26,31 @@ class Memory(NamedTuple):
     prototypes: jax.Array  # [class, dim]: a running mean of each class's embeddings
     key_encoder: Variables  # a slowly moving average of the model, which embeds the keys
     queue: jax.Array  # [entry, dim]: a ring buffer of recent keys
-    queue_classes: jax.Array  # [entry]: the class guessed for each key, or NO_CLASS while empty
+    queue_classes: jax.Array  # [entry]: the class predicted for each key, or NO_CLASS while empty
     enqueued: jax.Array  # the position in the queue at which the next key is written
 
 
 @dataclasses.dataclass(frozen=True)
 class Pico(ConfidenceMethod):
-    """Moves each window's confidence towards the candidate whose prototype is nearest."""
+    """Disambiguates by class prototypes of the embedding (Zhang and Etemad 2023, Eqs. 10 to 14).
+
+    The loss is cross-entropy against the confidence w, plus 0.5 times the supervised contrastive
+    loss (Eqs. 11 and 14), or InfoNCE without `disambiguate` (Eq. 10). Each step takes
+    ``w <- phi w + (1 - phi) one_hot(c)``, where c is the candidate with the nearest prototype
+    (Eq. 13), and phi falls from 0.95 to 0.8 over training. The label state is a `Memory`. See
+    `ConfidenceMethod` for the inherited fields.
+
+    Attributes:
+        contrastive: Whether the loss has the contrastive term. A model that returns bare logits
+            never has it.
+        as_published: Whether the key encoder gets the input without noise and phi is fixed at 0.99,
+            as in the code of Zhang and Etemad.
+        queue_size: How many recent keys are kept to contrast with.
+        warmup: The share of the epochs in which PRODEN's update of w is used instead.
+    """
 
     contrastive: bool = True
-    as_published: bool = False  # a clean key input, and a confidence momentum fixed at 0.99
+    as_published: bool = False
     queue_size: int = 1000
     warmup: float = 0.0
 
@@ -57,17 +72,19 @@ class Pico(ConfidenceMethod):
         state: Memory,
         batch: Batch,
         queries: jax.Array,
-        guess: jax.Array,
+        pseudo_labels: jax.Array,
     ) -> tuple[jax.Array, Memory]:
         """Returns each query's contrastive loss, and the state with a new key encoder and queue."""
         noise_key, dropout_key = jax.random.split(jax.random.fold_in(batch.key, 1))
-        moved = optax.incremental_update(params, state.key_encoder["params"], 1 - _KEY_MOMENTUM)
+        key_params = optax.incremental_update(
+            params, state.key_encoder["params"], 1 - _KEY_MOMENTUM
+        )
         x = batch.x if self.as_published else augmented(batch.x, WEAK_NOISE, noise_key)
-        output, key_encoder = forward({**state.key_encoder, "params": moved}, x, dropout_key)
+        output, key_encoder = forward({**state.key_encoder, "params": key_params}, x, dropout_key)
         keys = unit_length(output.embedding)
         if self.disambiguate:
             pool = jnp.concatenate([queries, keys, state.queue])
-            classes = jnp.concatenate([guess, guess, state.queue_classes])
+            classes = jnp.concatenate([pseudo_labels, pseudo_labels, state.queue_classes])
             loss = contrastive.supervised_contrastive_loss(pool, classes, len(queries))
         else:
             filled = state.queue_classes != NO_CLASS
@@ -77,7 +94,7 @@ class Pico(ConfidenceMethod):
         return loss, state._replace(
             key_encoder=key_encoder,
             queue=state.queue.at[slots].set(keys, mode="drop"),
-            queue_classes=state.queue_classes.at[slots].set(guess, mode="drop"),
+            queue_classes=state.queue_classes.at[slots].set(pseudo_labels, mode="drop"),
             enqueued=(state.enqueued + batch.valid.sum()) % self.queue_size,
         )
 
@@ -89,8 +106,8 @@ class Pico(ConfidenceMethod):
         assigned = best_candidate(output.logits, batch.candidates) * batch.valid[:, None]
         confidence = state.confidence[batch.rows]
         if self.disambiguate:
-            seen = jax.lax.stop_gradient(queries)
-            nearest = best_candidate(seen @ state.prototypes.T, batch.candidates)
+            fixed_queries = jax.lax.stop_gradient(queries)
+            nearest = best_candidate(fixed_queries @ state.prototypes.T, batch.candidates)
             progress = batch.clock.epoch / batch.clock.epochs
             momentum = 0.99 if self.as_published else 0.95 - 0.15 * progress
             confidence += (1 - momentum) * (nearest - confidence) * batch.valid[:, None]
@@ -99,14 +116,14 @@ class Pico(ConfidenceMethod):
                 confidence = after_warmup(self.warmup, confidence, logits, batch)
             state = state._replace(
                 confidence=state.confidence.at[batch.rows].set(confidence),
-                prototypes=contrastive.moved_prototypes(state.prototypes, seen, assigned),
+                prototypes=contrastive.moved_prototypes(state.prototypes, fixed_queries, assigned),
             )
         loss = cross_entropy(output.logits, confidence)
-        # Without a hidden layer, the contrast would bend the logits themselves.
+        # Without a hidden layer, the contrastive loss would act on the logits themselves.
         if self.contrastive and output.embedding is not output.logits:
-            guess = jnp.where(batch.valid, assigned.argmax(-1), NO_CLASS)
+            pseudo_labels = jnp.where(batch.valid, assigned.argmax(-1), NO_CLASS)
             params = jax.lax.stop_gradient(variables["params"])
-            contrast, state = self._contrast(forward, params, state, batch, queries, guess)
+            contrast, state = self._contrast(forward, params, state, batch, queries, pseudo_labels)
             loss += _CONTRASTIVE_WEIGHT * contrast
         return batch.mean(loss), (variables, state)
 

@@ -10,7 +10,11 @@ from eegjax.ops.partial import proden_confidence
 
 @dataclasses.dataclass(frozen=True)
 class Proden(ConfidenceMethod):
-    """Takes the model's probabilities, renormalised over the candidates, as the next targets."""
+    """Cross-entropy against the model's last prediction (Zhang and Etemad 2023, Eq. 3).
+
+    The loss is ``-sum_j w_j log p_j``. After each step, the confidence w becomes the model's
+    probabilities p, renormalised over the candidates. The fields are those of `ConfidenceMethod`.
+    """
 
     def refine(self, logits: jax.Array, candidates: jax.Array) -> jax.Array:
         return proden_confidence(logits, candidates)

@@ -11,5 +11,11 @@ from eegjax.models import Output
 
 @dataclasses.dataclass(frozen=True)
 class Supervised(Method):
+    """Trains on the labels as given, with targets that are uniform over the candidates.
+
+    The loss is the margin loss for a capsule network (Li et al. 2022, Eqs. 8 and 9), and
+    cross-entropy for any other model. There is no label state.
+    """
+
     def loss(self, state: Any, output: Output, batch: Batch) -> jax.Array:
         return target_loss(output, uniform_over(batch.candidates))

@@ -18,6 +18,20 @@ _FRAMES_AT_ONCE = 16
 
 
 class CNNRNN(nn.Module):
+    """A CNN over the electrode grid in parallel with an LSTM over time (Yang et al. 2018).
+
+    Each sample is a 9 × 9 frame, which passes three 4 × 4 convolutions with ELU. A 1 × 1
+    convolution mixes the maps of all frames into 13. The other branch is a dense layer, two LSTM
+    layers of 32 units and a dense layer. A linear output layer reads both branches.
+
+    Attributes:
+        classes: The number of classes.
+        ch_names: The channels' 10-10 names, which place them on the grid.
+        width: The convolutions have 1, 2 and 4 times this many maps, and the dense layers have 32
+            times as many units.
+        dropout: The share of the joined features that are dropped in training.
+    """
+
     classes: int
     ch_names: tuple[str, ...]
     width: int = 32
@@ -36,7 +50,7 @@ class CNNRNN(nn.Module):
         placement = electrode_grid.placement(self.ch_names)
 
         @jax.checkpoint
-        def share(group: tuple[jax.Array, jax.Array]) -> jax.Array:
+        def mixed_group(group: tuple[jax.Array, jax.Array]) -> jax.Array:
             maps = jnp.einsum("ijc,bct->btij", placement, group[0]).reshape(
                 -1, *placement.shape[:2], 1
             )
@@ -44,11 +58,20 @@ class CNNRNN(nn.Module):
                 maps = nn.elu(convolve(maps, kernel, "SAME") + bias[None, None, None])
             return maps.transpose(1, 2, 0, 3).reshape(electrode_grid.SIZE**2, batch, -1) @ group[1]
 
-        mixed = jax.lax.map(share, (jnp.moveaxis(x, 2, 0), mix)).sum(0) + mix_bias[None, None]
+        mixed = jax.lax.map(mixed_group, (jnp.moveaxis(x, 2, 0), mix)).sum(0) + mix_bias[None, None]
         return nn.elu(mixed).swapaxes(0, 1).reshape(batch, -1)
 
     @nn.compact
     def __call__(self, x: jax.Array, train: bool = False) -> Output:
+        """Classifies a batch of windows.
+
+        Args:
+            x: [batch, channel, time], raw windows.
+            train: Whether dropout is on.
+
+        Returns:
+            Logits [batch, class], and both branches [batch, 81 * 13 + 32 * width] as the embedding.
+        """
         sequence: Any = nn.elu(Dense(32 * self.width)(x.swapaxes(1, 2)))
         for _ in range(2):
             sequence = nn.RNN(nn.OptimizedLSTMCell(_LSTM_UNITS))(sequence)

@@ -34,7 +34,9 @@ class _Layer(nn.Module):
     def __call__(self, x: jax.Array, valid: jax.Array, train: bool) -> jax.Array:
         batch, rows = len(valid), (self.maps,)
         positions = x.shape[-1] // batch - _TAPS + 1
-        taps = jnp.concatenate([x[:, at * batch : (at + positions) * batch] for at in range(_TAPS)])
+        taps = jnp.concatenate(
+            [x[:, tap * batch : (tap + positions) * batch] for tap in range(_TAPS)]
+        )
         x = mix_rows(self.param("kernel", _uniform(len(taps)), (self.maps, len(taps))), taps)
         bias = self.param("bias", _uniform(len(taps)), rows)  # only shifts the running mean
         means = self.variable("batch_stats", "mean", jnp.zeros, rows)
@@ -54,6 +56,16 @@ class _Layer(nn.Module):
 
 
 class Conv1D(nn.Module):
+    """The backbone of the partial-label methods (Zhang and Etemad 2023, Table I).
+
+    The flattened window passes two unpadded convolutions of 3 taps, with 5 and 10 maps, each with
+    batch normalisation and leaky ReLU. A dense ReLU layer of 64 and a linear output layer follow.
+
+    Attributes:
+        classes: The number of classes.
+        dropout: The share of the dense layer's units that are dropped in training.
+    """
+
     classes: int
     dropout: float = 0.5
 
@@ -65,6 +77,16 @@ class Conv1D(nn.Module):
 
     @nn.compact
     def __call__(self, x: jax.Array, train: bool = False, mask: jax.Array | None = None) -> Output:
+        """Classifies a batch of windows.
+
+        Args:
+            x: [batch, ...], with five features or more per window.
+            train: Whether dropout is on, and the batch's statistics are used and recorded.
+            mask: [batch], False for padding, which is left out of those statistics.
+
+        Returns:
+            Logits [batch, class], and the dense layer [batch, 64] as the embedding.
+        """
         if x[0].size <= len(_MAPS) * (_TAPS - 1):
             raise InputError(f"conv1d needs five features or more, and has {x[0].size}.")
         valid = jnp.ones(len(x), x.dtype) if mask is None else mask.astype(x.dtype)

@@ -28,14 +28,38 @@ def _at_most(weights: jax.Array, norm: float) -> jax.Array:
 
 
 class EEGNet(nn.Module):
+    """A compact CNN of temporal, spatial and separable convolutions (Lawhern et al. 2018).
+
+    Each temporal filter feeds two spatial filters. Those, and then a separable convolution of 16
+    taps, are followed by batch normalisation, ELU, mean pooling (by 4 and by 8) and dropout. The
+    spatial filters have a norm of at most 1, and each class's output weights of at most 0.25.
+
+    Attributes:
+        classes: The number of classes.
+        sfreq: The sampling rate in Hz.
+        width: The number of temporal filters.
+        kernel: Their length in samples. None is half a second.
+        dropout: The share of units that are dropped in training, after each pooling.
+    """
+
     classes: int
     sfreq: float
     width: int = 8
-    kernel: int | None = None  # the temporal filters' length in samples; None is half a second
+    kernel: int | None = None
     dropout: float = 0.5
 
     @nn.compact
     def __call__(self, x: jax.Array, train: bool = False, mask: jax.Array | None = None) -> Output:
+        """Classifies a batch of windows.
+
+        Args:
+            x: [batch, channel, time], raw windows of 32 samples or more.
+            train: Whether dropout is on, and the batch's statistics are used and recorded.
+            mask: [batch], False for padding, which is left out of those statistics.
+
+        Returns:
+            Logits [batch, class], and the maps [batch, 2 * width * (time // 32)] as the embedding.
+        """
         batch, channels, samples = x.shape
         if samples < _POOLS[0] * _POOLS[1]:
             raise InputError(

@@ -9,17 +9,19 @@ from eegjax.models.capsule_layers import PRIMARY_DIM
 from eegjax.models.layers import batch_norm
 
 _HERTZ = (4, 45)
-_LENGTH, _POSITIONS = (
-    0.75,
-    3,
-)  # a filter's share of the window, and at how many places it is applied
+_LENGTH = 0.75  # of a filter, as a share of the window
+_POSITIONS = 3  # at which a filter is applied
 
 
 class FilterBank(nn.Module):
-    """[batch, channel, time] to the log power [batch, map] of `width` maps, eight for each band.
+    """Learned temporal and spatial filters, followed by the log power of their output.
 
-    Each band is a pair of filters in time, which start as a sine and a cosine, so that a rhythm's
-    phase does not matter.
+    Each band is a pair of temporal filters, which start as a sine and a cosine so that a rhythm's
+    phase does not matter, and eight spatial filters. The bands start evenly spaced from 4 to 45 Hz.
+
+    Attributes:
+        width: The number of maps, eight per band.
+        sfreq: The sampling rate in Hz. The highest band starts at 0.45 times that at most.
     """
 
     width: int
@@ -27,6 +29,16 @@ class FilterBank(nn.Module):
 
     @nn.compact
     def __call__(self, x: jax.Array, train: bool, mask: jax.Array | None) -> jax.Array:
+        """Filters a batch of windows.
+
+        Args:
+            x: [batch, channel, time], raw windows.
+            train: Whether the batch's statistics are used and recorded.
+            mask: [batch], False for padding, which is left out of those statistics.
+
+        Returns:
+            The batch-normalised log power, [batch, map].
+        """
         (batch, channels, samples), bands = x.shape, max(self.width // PRIMARY_DIM, 1)
         size = max(round(_LENGTH * samples), 1)
         hertz = np.linspace(_HERTZ[0], min(_HERTZ[1], 0.45 * self.sfreq), bands)

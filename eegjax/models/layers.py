@@ -13,7 +13,7 @@ Framework = Literal["keras", "torch"]
 
 
 def uniform_within(fan_in: int) -> nn.initializers.Initializer:
-    """Draws evenly from ±1/√fan_in."""
+    """An initialiser that is uniform within ±1/√fan_in."""
     bound = fan_in**-0.5
     return lambda key, shape, *_: jax.random.uniform(key, shape, minval=-bound, maxval=bound)
 
@@ -31,11 +31,11 @@ def convolution_params(
 
     They start from the default values of the framework `initializer`.
     """
-    for_kernel, for_bias = nn.initializers.glorot_uniform(), nn.initializers.zeros
+    kernel_init, bias_init = nn.initializers.glorot_uniform(), nn.initializers.zeros
     if initializer == "torch":
-        for_kernel = for_bias = uniform_within(size * size * inputs)
-    kernel = module.param(f"{name}_kernel", for_kernel, (size, size, inputs, outputs))
-    return kernel, module.param(f"{name}_bias", for_bias, (outputs,))
+        kernel_init = bias_init = uniform_within(size * size * inputs)
+    kernel = module.param(f"{name}_kernel", kernel_init, (size, size, inputs, outputs))
+    return kernel, module.param(f"{name}_bias", bias_init, (outputs,))
 
 
 def batch_norm(
@@ -43,5 +43,5 @@ def batch_norm(
 ) -> jax.Array:
     """Batch normalisation for each entry of `axis`, with padding left out of the statistics."""
     if mask is not None:
-        mask = mask.reshape([-1 if at == batch_axis else 1 for at in range(x.ndim)])
+        mask = mask.reshape([-1 if dim == batch_axis else 1 for dim in range(x.ndim)])
     return nn.BatchNorm(use_running_average=not train, axis=axis, momentum=0.9)(x, mask=mask)

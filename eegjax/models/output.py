@@ -6,8 +6,14 @@ import jax
 
 
 class Output(NamedTuple):
-    """A model may return bare logits instead; they then stand in for the embedding too."""
+    """A model's output. A model may return bare logits instead, which are then its embedding too.
 
-    logits: jax.Array  # [batch, class]; their softmax is the model's probabilities
-    embedding: jax.Array  # [batch, feature]: the last hidden layer
-    lengths: jax.Array | None = None  # [batch, class]: capsule models only
+    Attributes:
+        logits: [batch, class]. Their softmax is the model's probabilities.
+        embedding: [batch, feature], the last hidden layer.
+        lengths: [batch, class], the lengths of the class capsules. None for other models.
+    """
+
+    logits: jax.Array
+    embedding: jax.Array
+    lengths: jax.Array | None = None

@@ -1,4 +1,4 @@
-"""The co-training paper's 1-D CNN for temporal features. The sizes are our choice."""
+"""The co-training paper's 1-D CNN for temporal features."""
 
 import flax.linen as nn
 import jax
@@ -8,10 +8,21 @@ from eegjax.models.layers import Dense
 
 
 class ViewCNN(nn.Module):
+    """The 1-D CNN for co-training's temporal view (Yeo and Aung 2024, Section III-C-1).
+
+    Four convolutions with ReLU and max pooling have dropout of 0.1 after every second. Two dense
+    layers follow. The paper gives no sizes: here they are 3 taps, 16, 32, 32 and 64 maps, and 64
+    hidden units.
+
+    Attributes:
+        classes: The number of classes.
+    """
+
     classes: int
 
     @nn.compact
     def __call__(self, x: jax.Array, train: bool = False) -> jax.Array:
+        """Maps `x` [batch, ...], flattened, to logits [batch, class]. `train` turns dropout on."""
         maps = x.reshape(len(x), -1, 1)
         for layer, count in enumerate((16, 32, 32, 64)):
             # A width-3 convolution as one product, which XLA's CPU backend differentiates faster.

@@ -1,4 +1,4 @@
-"""Guessed labels that keep the classes' shares."""
+"""Pseudo-labels that keep to a class prior."""
 
 import jax
 import jax.numpy as jnp
@@ -26,9 +26,9 @@ def balanced(
     scores -= (weights @ scores)[None]
     scores /= jnp.sqrt(weights @ jnp.mean(scores**2, -1) + 1e-12)
 
-    def shifted(_: Array, own: Array) -> Array:
-        shares = weights @ jax.nn.softmax(_SHARPNESS * own)
-        return own + jnp.log((prior + 1e-6) / (shares + 1e-6))[None] / _SHARPNESS
+    def shifted(_: Array, scores: Array) -> Array:
+        shares = weights @ jax.nn.softmax(_SHARPNESS * scores)
+        return scores + jnp.log((prior + 1e-6) / (shares + 1e-6))[None] / _SHARPNESS
 
     return jax.lax.fori_loop(0, _ROUNDS, shifted, scores)
 
@@ -36,14 +36,14 @@ def balanced(
 def shrunk_shares(
     shares: Float[Array, " classes"], trials: Shaped[ArrayLike, ""]
 ) -> Float[Array, " classes"]:
-    """Draws the classes' shares of so many trials toward equal ones, in the way of James and Stein.
+    """James-Stein shrinkage of the class shares among so many `trials`, toward equal shares.
 
-    Of their deviation it keeps ``1 - (classes - 1) / χ²``, or nothing.
+    It keeps the fraction ``max(0, 1 - (classes - 1) / χ²)`` of their deviation.
 
     >>> shares = jnp.array([0.6, 0.4])
     >>> [round(float(shrunk_shares(shares, trials)[0]), 2) for trials in (20, 250)]
     [0.5, 0.59]
     """
-    off = shares - 1 / len(shares)
-    chi_square = trials * len(shares) * jnp.sum(off**2)
-    return shares - off * jnp.minimum((len(shares) - 1) / (chi_square + 1e-12), 1)
+    deviation = shares - 1 / len(shares)
+    chi_square = trials * len(shares) * jnp.sum(deviation**2)
+    return shares - deviation * jnp.minimum((len(shares) - 1) / (chi_square + 1e-12), 1)

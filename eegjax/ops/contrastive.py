@@ -1,4 +1,7 @@
-"""PiCO's contrastive losses and prototype update (Wang et al. 2022). Embeddings have length one."""
+"""PiCO's contrastive losses and prototype update (Wang et al. 2022).
+
+Embeddings have length one. Equation numbers are those of Zhang and Etemad (2023).
+"""
 
 import jax
 import jax.numpy as jnp
@@ -17,8 +20,10 @@ def unit_length(x: Float[Array, "*batch dim"]) -> Float[Array, "*batch dim"]:
 def supervised_contrastive_loss(
     pool: Float[Array, "pool dim"], classes: Int[Array, " pool"], anchors: int
 ) -> Float[Array, " anchors"]:
-    """For each of the first `anchors` entries, the mean of ``-log softmax`` of its similarity to
-    the other entries of its class. Entries of `NO_CLASS` take no part.
+    """The supervised contrastive loss (Eq. 11) of the first `anchors` entries of the pool.
+
+    For an anchor, it is the mean of ``-log softmax`` of its similarity to the other entries of its
+    class. Entries of `NO_CLASS` take no part.
     """
     others = ~jnp.eye(anchors, len(pool), dtype=bool) & (classes != NO_CLASS)[None]
     log_probs = jax.nn.log_softmax(
@@ -34,10 +39,10 @@ def info_nce_loss(
     queue: Float[Array, "queue dim"],
     filled: Bool[Array, " queue"],
 ) -> Float[Array, " batch"]:
-    """Cross-entropy of picking each query's own key from among the queue."""
-    own = jnp.sum(queries * keys, -1, keepdims=True) / TEMPERATURE
-    rest = jnp.where(filled[None], queries @ queue.T / TEMPERATURE, _IGNORED)
-    return -jax.nn.log_softmax(jnp.concatenate([own, rest], -1))[:, 0]
+    """InfoNCE (Eq. 10): the cross-entropy of telling each query's key from the `filled` queue."""
+    positive = jnp.sum(queries * keys, -1, keepdims=True) / TEMPERATURE
+    negatives = jnp.where(filled[None], queries @ queue.T / TEMPERATURE, _IGNORED)
+    return -jax.nn.log_softmax(jnp.concatenate([positive, negatives], -1))[:, 0]
 
 
 def moved_prototypes(
@@ -46,10 +51,10 @@ def moved_prototypes(
     assigned: Float[Array, "batch classes"],
     momentum: float = 0.99,
 ) -> Float[Array, "classes dim"]:
-    """``prototype <- m prototype + (1 - m) query`` for each query in turn, then normalised once.
+    """``prototype <- m prototype + (1 - m) query`` for each query in turn (Eq. 12).
 
-    `assigned` is one-hot, or zero for a query to skip. The loop has a closed form: a query's
-    share decays once for every later query of its class.
+    The prototypes are normalised once, at the end. `assigned` is one-hot, or zero for a query to
+    skip. The loop has a closed form: a query's share decays once per later query of its class.
     """
     counts = assigned.sum(0)
     shares = (1 - momentum) * assigned * momentum ** (counts[None] - assigned.cumsum(0))

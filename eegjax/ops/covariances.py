@@ -85,9 +85,9 @@ def shrunk_logarithm(matrices: Array, amount: float, floor: float) -> Array:
         powers.append(arrays.product(doubled, powers[-1]) - powers[-2])
     outer = powers.pop()
     terms = arrays.product(series, xp.stack(powers).reshape(len(powers), -1))
-    first, *rest = terms.reshape(-1, *x.shape)
-    later, last, doubled = rest.pop(), 0, 2 * outer
-    for term in reversed(rest):  # Clenshaw's recurrence
+    first, *higher_terms = terms.reshape(-1, *x.shape)
+    later, last, doubled = higher_terms.pop(), 0, 2 * outer
+    for term in reversed(higher_terms):  # Clenshaw's recurrence
         later, last = term + arrays.product(doubled, later) - last, later
     return first + arrays.product(outer, later) - last + xp.log(mean) * identity
 
@@ -99,7 +99,7 @@ def inverse_root(matrices: Array) -> Array:
 
 
 def robust_mean(matrices: Array, valid: Array) -> Array:
-    """The arithmetic mean of the `valid` ones of [count, ..., n, n], guarded against artefacts.
+    """The arithmetic mean of the `valid` matrices of [count, ..., n, n], robust to artefacts.
 
     A matrix whose trace is above four times the median is weighed as if it had just that trace.
 

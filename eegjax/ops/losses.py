@@ -1,4 +1,7 @@
-"""Losses for ordinary and noisy labels. Equation numbers are those of the JO-CapsNet paper."""
+"""Losses for ordinary and noisy labels, and for ratings.
+
+Equation numbers are those of the JO-CapsNet paper (Li et al. 2022).
+"""
 
 import jax
 import jax.numpy as jnp
@@ -13,9 +16,16 @@ def safe_log(probs: ArrayLike) -> Array:
 def margin_loss(
     lengths: Float[ArrayLike, "*#batch classes"], targets: Shaped[ArrayLike, "*#batch classes"]
 ) -> Float[Array, "*#batch"]:
-    """``sum_j t_j max(0, 0.9 - l_j)^2 + 0.5 (1 - t_j) max(0, l_j - 0.1)^2`` (Eqs. 8 and 9).
+    """The margin loss of a capsule network (Li et al. 2022, Eqs. 8 and 9).
 
-    `targets` are one-hot or soft.
+    ``sum_j t_j max(0, 0.9 - l_j)^2 + 0.5 (1 - t_j) max(0, l_j - 0.1)^2``
+
+    Args:
+        lengths: [..., class], the lengths l of the class capsules.
+        targets: [..., class], one-hot or soft targets t, which broadcast against `lengths`.
+
+    Returns:
+        The loss of each example, [...].
 
     >>> round(float(margin_loss(jnp.array([0.4, 0.3]), jnp.array([1.0, 0.0]))), 4)
     0.27
@@ -28,14 +38,23 @@ def margin_loss(
 def cross_entropy(
     logits: Float[ArrayLike, "*batch classes"], targets: Real[ArrayLike, "*batch classes"]
 ) -> Float[Array, "*batch"]:
-    """``-sum_j t_j log softmax(z)_j``."""
+    """The softmax cross-entropy ``-sum_j t_j log softmax(z)_j`` of each example."""
     return -jnp.sum(targets * jax.nn.log_softmax(logits), -1)
 
 
 def prior_kl(
     probs: Float[ArrayLike, "*batch classes"], prior: Float[ArrayLike, "... classes"]
 ) -> Float[Array, "*batch"]:
-    """``KL(prior || probs)`` for each row (Eq. 10). JO passes a batch's mean as `probs`.
+    """The divergence of predictions from a class prior (Li et al. 2022, Eq. 10).
+
+    ``KL(prior || probs) = sum_j prior_j log(prior_j / probs_j)``
+
+    Args:
+        probs: [..., class], probabilities. Joint optimisation passes a batch's mean (Eq. 11).
+        prior: [..., class], the class prior, which broadcasts against `probs`.
+
+    Returns:
+        The divergence of each row in nats, [...]. It stays finite where a probability is zero.
 
     >>> round(float(prior_kl(jnp.array([0.25, 0.75]), jnp.array([0.5, 0.5]))), 4)
     0.1438
@@ -45,7 +64,15 @@ def prior_kl(
 
 
 def entropy(probs: Float[ArrayLike, "*batch classes"]) -> Float[Array, "*batch"]:
-    """``-sum_j p_j log p_j`` in nats (Eq. 12).
+    """The entropy of class probabilities (Li et al. 2022, Eq. 12, without the mean over examples).
+
+    ``-sum_j p_j log p_j``
+
+    Args:
+        probs: [..., class], probabilities p, which may be zero.
+
+    Returns:
+        The entropy of each row in nats, [...].
 
     >>> round(float(entropy(jnp.array([0.5, 0.5, 0.0]))), 4)
     0.6931
@@ -70,10 +97,20 @@ def rating_loss(
     high: Real[ArrayLike, "*#batch"],
     delta: float = 1.0,
 ) -> Float[Array, "*#batch"]:
-    """Huber's loss (1964) of the distance d to a rating that lies from `low` to `high`.
+    """Huber's loss (1964) of the distance d from a prediction to a rating, which is an interval.
 
-    It is ``d^2 / 2`` up to `delta` and linear beyond, so a gross slip pulls no harder than a miss
-    of `delta`. A point has equal ends, and a missing rating infinite ones.
+    ``d^2 / 2`` for ``d <= delta``, and ``delta (d - delta / 2)`` beyond. The gradient is bounded,
+    so a gross slip weighs no more than an error of `delta`.
+
+    Args:
+        predicted: [...], the predicted ratings.
+        low: [...], the interval's lower end. It is ``-inf`` for a missing rating.
+        high: [...], its upper end. It equals `low` for an exact rating, and is ``inf`` for a
+            missing one.
+        delta: The distance at which the loss turns from quadratic to linear.
+
+    Returns:
+        The loss of each example, [...], which is zero inside the interval.
 
     >>> rating_loss(jnp.array([5.0, 6.5, 9.0]), 4, 6).tolist()
     [0.0, 0.125, 2.5]
@@ -87,5 +124,5 @@ def rating_loss(
 def early_learning_penalty(
     probs: Float[ArrayLike, "*batch classes"], earlier: Float[ArrayLike, "*batch classes"]
 ) -> Float[Array, "*batch"]:
-    """``log(1 - p . t)``, where t averages earlier predictions (Liu et al. 2020)."""
+    """ELR's ``log(1 - p . t)``, where t averages earlier predictions (Liu et al., NeurIPS 2020)."""
     return jnp.log1p(-jnp.sum(jnp.clip(probs, 1e-4, 1 - 1e-4) * earlier, -1))

@@ -1,6 +1,7 @@
-"""Losses and confidence updates for partial labels (equation numbers: Zhang and Etemad).
+"""Losses and confidence updates for partial labels.
 
 z are the logits, p = softmax(z), S is the set of candidates, and w is a confidence or weight.
+Equation numbers are those of Zhang and Etemad (2023).
 """
 
 import jax
@@ -16,7 +17,7 @@ Loss = Float[Array, "*batch"]
 
 
 def _only(values: ArrayLike, mask: ArrayLike) -> Array:
-    """Hides the rest from a softmax or argmax. Finite, so that an empty mask gives no NaN."""
+    """Masks `values` for a softmax or argmax. The fill is finite, so an empty mask gives no NaN."""
     values = jnp.asarray(values)
     return jnp.where(jnp.asarray(mask, bool), values, jnp.finfo(values.dtype).min / 2)
 
@@ -36,7 +37,16 @@ def best_candidate(scores: Logits, candidates: Candidates) -> PerClass:
 
 
 def dnpl_loss(logits: Logits, candidates: Candidates) -> Loss:
-    """``-log(sum_S p / |S|)`` (Eq. 2).
+    """The deep naive partial-label loss (Zhang and Etemad 2023, Eq. 2).
+
+    ``-log(sum_S p / |S|)``, where p = softmax(logits) and S is the set of candidates.
+
+    Args:
+        logits: [..., class].
+        candidates: [..., class], a mask with at least one true entry per example.
+
+    Returns:
+        The loss of each example, [...]. Its minimum is ``log |S|``.
 
     >>> round(float(dnpl_loss(jnp.zeros(4), jnp.array([True, True, False, False]))), 4)
     1.3863
@@ -46,7 +56,16 @@ def dnpl_loss(logits: Logits, candidates: Candidates) -> Loss:
 
 
 def proden_confidence(logits: Logits, candidates: Candidates) -> PerClass:
-    """p renormalised over S, and zero outside it.
+    """PRODEN's label disambiguation (Zhang and Etemad 2023, Section III-D).
+
+    ``w_j = p_j / sum_S p`` for j among the candidates S, where p = softmax(logits).
+
+    Args:
+        logits: [..., class].
+        candidates: [..., class], the mask of S.
+
+    Returns:
+        The confidence w, [..., class], which sums to one over S and is zero outside it.
 
     >>> proden_confidence(jnp.zeros(3), jnp.array([True, False, True])).tolist()
     [0.5, 0.0, 0.5]
@@ -55,7 +74,16 @@ def proden_confidence(logits: Logits, candidates: Candidates) -> PerClass:
 
 
 def cavl_confidence(logits: Logits, candidates: Candidates) -> PerClass:
-    """One-hot of the candidate with the highest class activation value ``z |1 - z|`` (Eq. 4).
+    """CAVL's label disambiguation (Zhang and Etemad 2023, Eq. 4, with logits for probabilities).
+
+    ``w = one_hot(argmax_S z |1 - z|)``: the candidate with the highest class activation value.
+
+    Args:
+        logits: [..., class], the logits z.
+        candidates: [..., class], the mask of the candidates S.
+
+    Returns:
+        The one-hot confidence w, [..., class]. A non-candidate is never chosen.
 
     >>> cavl_confidence(jnp.array([0.5, 1.0, 3.0]), jnp.array([True, True, False])).tolist()
     [1.0, 0.0, 0.0]
@@ -64,7 +92,18 @@ def cavl_confidence(logits: Logits, candidates: Candidates) -> PerClass:
 
 
 def lw_weights(logits: Logits, candidates: Candidates) -> PerClass:
-    """p renormalised inside S and, separately, outside it."""
+    """The class weights of the leveraged weighted loss (Zhang and Etemad 2023, Section III-F).
+
+    ``w_j = p_j / sum_S p`` for j among the candidates S, and ``p_j / sum_notS p`` for the others,
+    where p = softmax(logits). This follows the authors' code; the paper prints ``1 - p`` outside S.
+
+    Args:
+        logits: [..., class].
+        candidates: [..., class], the mask of S.
+
+    Returns:
+        The weights w, [..., class], which sum to one over S and to one over any other classes.
+    """
     outside = ~jnp.asarray(candidates, bool)
     return proden_confidence(logits, candidates) + proden_confidence(logits, outside)
 
@@ -72,10 +111,20 @@ def lw_weights(logits: Logits, candidates: Candidates) -> PerClass:
 def lw_loss(
     logits: Logits, candidates: Candidates, weights: Logits, beta: ArrayLike, kind: str
 ) -> Loss:
-    """The leveraged weighted loss ``sum_S w a + beta sum_notS w b`` (Eqs. 5 and 6).
+    """The leveraged weighted loss (Zhang and Etemad 2023, Eqs. 5 and 6).
 
-    For `kind` "sigmoid", a = sigmoid(-z) and b = sigmoid(z); for "cross_entropy", a = -log p and
-    b = -log(1 - p).
+    ``sum_S w a + beta sum_notS w b``, where S is the set of candidates.
+
+    Args:
+        logits: [..., class], the logits z, with p = softmax(z).
+        candidates: [..., class], the mask of S.
+        weights: [..., class], the weights w, as from `lw_weights`.
+        beta: The weight of the non-candidates' term. The paper tries 0, 1 and 2.
+        kind: "sigmoid" for ``a = sigmoid(-z)`` and ``b = sigmoid(z)`` (Eq. 5), or "cross_entropy"
+            for ``a = -log p`` and ``b = -log(1 - p)`` (Eq. 6).
+
+    Returns:
+        The loss of each example, [...].
     """
     if kind == "sigmoid":
         inside, outside = jax.nn.sigmoid(-jnp.asarray(logits)), jax.nn.sigmoid(logits)
@@ -87,7 +136,7 @@ def lw_loss(
 
 
 def non_candidate_loss(logits: Logits, candidates: Candidates) -> Loss:
-    """``-sum_notS log(1 - p)``: the supervised part of CR."""
+    """``-sum_notS log(1 - p)``: the supervised term of consistency regularisation (Eq. 9)."""
     return -jnp.sum(jnp.where(jnp.asarray(candidates, bool), 0, _log_complement(logits)), -1)
 
 

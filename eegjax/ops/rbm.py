@@ -41,6 +41,7 @@ def hidden_probs(rbm: RBM, x: Visible) -> Float[Array, "batch hidden"]:
 
 
 def visible_means(rbm: RBM, h: Float[Array, "batch hidden"]) -> Visible:
+    """``E[x | h]``: the Gaussian counterpart of Eq. 3's ``P(V | H)``."""
     return h @ rbm.weights.T + rbm.visible_bias[None]
 
 
@@ -49,22 +50,22 @@ def free_energy(rbm: RBM, x: Visible) -> PerSample:
     return _distance(rbm, x) - jax.nn.softplus(_drive(rbm, x)).sum(-1)
 
 
-def _gibbs_step(rbm: RBM, drive: Array, key: Array) -> tuple[Array, Array]:
+def _gibbs_step(rbm: RBM, hidden_logits: Array, key: Array) -> tuple[Array, Array]:
     hidden_key, visible_key = jax.random.split(key)
-    h = jax.random.bernoulli(hidden_key, jax.nn.sigmoid(drive)).astype(drive.dtype)
+    h = jax.random.bernoulli(hidden_key, jax.nn.sigmoid(hidden_logits)).astype(hidden_logits.dtype)
     means = visible_means(rbm, h)
     return h, jax.lax.stop_gradient(means + jax.random.normal(visible_key, means.shape))
 
 
 def contrastive_divergence(rbm: RBM, x: Visible, key: Array) -> PerSample:
-    """A loss whose gradient is the one-step estimate of Eq. 4."""
+    """The CD-1 loss, whose gradient estimates Eq. 4 from one Gibbs step."""
     return free_energy(rbm, x) - free_energy(rbm, _gibbs_step(rbm, _drive(rbm, x), key)[1])
 
 
 def class_logits(rbm: ClassRBM, x: Visible) -> Float[Array, "batch classes"]:
-    """Their softmax is ``P(y | x)`` (Eq. 12)."""
-    drive = _drive(rbm.features, x)[:, None] + rbm.class_weights[None]
-    return rbm.class_bias[None] + jax.nn.softplus(drive).sum(-1)
+    """The logits whose softmax is ``P(y | x)`` (Eq. 12)."""
+    hidden_logits = _drive(rbm.features, x)[:, None] + rbm.class_weights[None]
+    return rbm.class_bias[None] + jax.nn.softplus(hidden_logits).sum(-1)
 
 
 def class_free_energy(
@@ -90,10 +91,12 @@ def generative_loss(
     """
     start_key, gibbs_key, class_key = jax.random.split(key, 3)
     y = jax.random.categorical(start_key, jnp.where(candidates, class_logits(rbm, x), -jnp.inf))
-    h, dreamt = _gibbs_step(rbm.features, _drive(rbm.features, x) + rbm.class_weights[y], gibbs_key)
+    h, sampled_x = _gibbs_step(
+        rbm.features, _drive(rbm.features, x) + rbm.class_weights[y], gibbs_key
+    )
     y = jax.random.categorical(class_key, h @ rbm.class_weights.T + rbm.class_bias[None])
-    dreamt_class = jax.nn.one_hot(y, candidates.shape[-1], dtype=bool)
-    return class_free_energy(rbm, x, candidates) - class_free_energy(rbm, dreamt, dreamt_class)
+    sampled_class = jax.nn.one_hot(y, candidates.shape[-1], dtype=bool)
+    return class_free_energy(rbm, x, candidates) - class_free_energy(rbm, sampled_x, sampled_class)
 
 
 def consensus_penalty(weights: Float[Array, "visible hidden"], states: int) -> Float[Array, ""]:

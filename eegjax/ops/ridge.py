@@ -30,7 +30,7 @@ def gram(x: Array) -> Array:
 
 
 def factor(x: Array, products: Array, penalty: float) -> Factor:
-    """Solves the regression for any targets at once, given ``products = gram(x)``."""
+    """Factorises R for x [row, feature], given ``products = gram(x)``. It serves any targets."""
     identity = arrays.namespace(x).eye(len(products), dtype=x.dtype)
     root = arrays.inverse_cholesky(products + penalty * identity)
     return Factor(penalty**0.5 * root if len(x) <= x.shape[1] else x @ root, root)

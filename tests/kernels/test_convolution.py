@@ -26,25 +26,25 @@ def test_values_and_gradients_match_a_sum_over_taps(path, shape, size, strides, 
     shapes = (2, *shape), (size, size, 1, 3), (3,), (size, size, 3, 5)
     inputs = [rng.normal(size=s).astype(np.float32) for s in shapes]
 
-    def plain(x, first, bias, second):
+    def reference(x, first, bias, second):
         hidden = np.maximum(convolve(x[..., None], first, strides[0]) + bias, 0)
         return convolve(hidden, second, strides[1], mode == "SAME")
 
     exact = [array.astype(float) for array in inputs]
-    expected = plain(*exact)
+    expected = reference(*exact)
     cotangent = rng.normal(size=expected.shape)
 
     @jax.jit
-    def ours(*inputs):
+    def value_and_grads(*inputs):
         value, pull = jax.vjp(lambda *a: path(*a, strides, mode), *inputs)
         return value, pull(jnp.asarray(cotangent))
 
-    value, grads = ours(*inputs)
+    value, grads = value_and_grads(*inputs)
     assert_close(value, expected, 2e-5)
     for position, grad in enumerate(grads):
         direction = rng.normal(size=grad.shape)
         nudged = [*exact[:position], exact[position] + 1e-7 * direction, *exact[position + 1 :]]
-        slope = ((plain(*nudged) - expected) * cotangent).sum() / 1e-7
+        slope = ((reference(*nudged) - expected) * cotangent).sum() / 1e-7
         error = abs((np.asarray(grad) * direction).sum() - slope)
         assert error < 1e-4 * np.linalg.norm(grad)
 
@@ -61,14 +61,14 @@ def test_only_accelerators_use_xlas_convolution(platform, native):
 def test_a_single_convolution_with_an_even_kernel(mode):
     rng = np.random.default_rng(0)
     x, kernel = (rng.normal(size=s).astype(np.float32) for s in ((2, 9, 9, 3), (4, 4, 3, 5)))
-    found = jax.jit(convolution.convolve, static_argnums=2)(x, kernel, mode)
-    assert_close(found, convolve(x, kernel, same=mode == "SAME"), 2e-5)
+    actual = jax.jit(convolution.convolve, static_argnums=2)(x, kernel, mode)
+    assert_close(actual, convolve(x, kernel, same=mode == "SAME"), 2e-5)
 
 
 def test_bfloat16_products_lose_little_in_the_transform_domain():
     rng = np.random.default_rng(0)
     x, kernel = (rng.normal(size=s).astype(np.float32) for s in ((2, 12, 40, 8), (5, 5, 8, 4)))
     with products_in("bfloat16"):
-        found = jax.jit(convolution.convolve, static_argnums=2)(x, kernel, "VALID")
+        actual = jax.jit(convolution.convolve, static_argnums=2)(x, kernel, "VALID")
     exact = convolve(x, kernel)
-    assert 1e-3 < np.linalg.norm(found - exact) / np.linalg.norm(exact) < 2e-2
+    assert 1e-3 < np.linalg.norm(actual - exact) / np.linalg.norm(exact) < 2e-2

@@ -8,8 +8,8 @@ from eegjax.methods.joint_optimisation import JointOptimisation, relabelled
 from eegjax.models.output import Output
 from tests.helpers import blobs, fit, training_set_for
 
-GIVEN = np.eye(2, dtype=bool)[[0, 0, 0, 1]]
-LABELS = Labels(jnp.array(GIVEN), jnp.array([0, 0, 1, 1]), jnp.ones(4, bool))
+CANDIDATES = np.eye(2, dtype=bool)[[0, 0, 0, 1]]
+LABELS = Labels(jnp.array(CANDIDATES), jnp.array([0, 0, 1, 1]), jnp.ones(4, bool))
 
 
 def capsule_output(lengths):
@@ -24,13 +24,13 @@ def batch_at(epoch, epochs, valid=(True,) * 4):
 
 
 def targets_by_epoch(method, outputs):
-    state, seen = method.init(LABELS, {}, capsule_output(outputs[0])), []
+    state, history = method.init(LABELS, {}, capsule_output(outputs[0])), []
     for epoch, lengths in enumerate(outputs):
         batch = batch_at(epoch, len(outputs))
         state = method.after_step(state, capsule_output(lengths), batch)
         state = method.after_epoch(state, LABELS, batch.clock)
-        seen.append(np.asarray(state.targets))
-    return seen
+        history.append(np.asarray(state.targets))
+    return history
 
 
 @pytest.mark.parametrize(("prior", "expected_prior"), [("labels", [3, 1]), ("uniform", [1, 1])])
@@ -47,9 +47,9 @@ def test_loss_is_equation_7_without_the_padding(prior, expected_prior):
 
 def test_labels_become_the_mean_of_the_last_ten_epochs_after_the_warmup():
     outputs = np.random.default_rng(0).dirichlet([1, 1], (16, 4))
-    seen = targets_by_epoch(JointOptimisation(update="soft", warmup=0.25), outputs)
-    for epoch, targets in enumerate(seen):
-        expected = GIVEN if epoch < 3 else outputs[max(0, epoch - 9) : epoch + 1].mean(0)
+    history = targets_by_epoch(JointOptimisation(update="soft", warmup=0.25), outputs)
+    for epoch, targets in enumerate(history):
+        expected = CANDIDATES if epoch < 3 else outputs[max(0, epoch - 9) : epoch + 1].mean(0)
         np.testing.assert_allclose(targets, expected, atol=1e-6)
 
 
@@ -59,10 +59,10 @@ def test_pooling_gives_a_trial_one_label():
     np.testing.assert_allclose(targets[:, 0], [0.6, 0.6, 0.3, 0.3], atol=1e-6)
 
 
-def test_a_model_that_leans_to_one_class_does_not_collapse_the_labels():
+def test_a_model_that_favours_one_class_does_not_collapse_the_labels():
     outputs = np.array([[[0.1, 0.9], [0.1, 0.9], [0.1, 0.9], [0.01, 0.99]]])
     (targets,) = targets_by_epoch(JointOptimisation(), outputs)
-    np.testing.assert_array_equal(targets, GIVEN)
+    np.testing.assert_array_equal(targets, CANDIDATES)
 
 
 @pytest.mark.parametrize(
@@ -73,10 +73,10 @@ def test_a_model_that_leans_to_one_class_does_not_collapse_the_labels():
 @pytest.mark.slow
 def test_wrong_labels_are_corrected_and_stay_decided(model):
     x, y = blobs(600, classes=2, shape=(4, 6))
-    given = np.where(np.random.default_rng(1).random(600) < 0.3, 1 - y, y)
+    noisy = np.where(np.random.default_rng(1).random(600) < 0.3, 1 - y, y)
     (fitted,) = fit(
         x,
-        [training_set_for(given)],
+        [training_set_for(noisy)],
         method__name="jo",
         method__warmup=0.2,
         train__epochs=50,
@@ -91,8 +91,8 @@ def test_flat_outputs_do_not_give_every_label_to_the_commonest_class():
     truth = np.arange(10) >= 6
     labels = Labels(np.eye(2, dtype=bool)[1 * truth], np.arange(10), np.ones(10, bool))
     probs = np.where(labels.candidates, 0.55, 0.45)
-    found = relabelled(probs, labels, np.array([0.6, 0.4]), pool=False, hard=True)
-    np.testing.assert_array_equal(found, labels.candidates)
+    targets = relabelled(probs, labels, np.array([0.6, 0.4]), pool=False, hard=True)
+    np.testing.assert_array_equal(targets, labels.candidates)
 
 
 def test_sharp_labels_decide_the_clear_windows_and_leave_the_doubtful_mixed():
@@ -101,5 +101,5 @@ def test_sharp_labels_decide_the_clear_windows_and_leave_the_doubtful_mixed():
     method = JointOptimisation(update="sharp", prior="uniform", warmup=0)
     state = method.init(labels, {}, Output(np.zeros((1, 2)), np.zeros((1, 2))))
     state = state.replace(history=state.history.at[0].set(np.c_[first, 1 - first]))
-    found = method.after_epoch(state, labels, Clock(0, 1)).targets[:, 0]
-    np.testing.assert_allclose(found, [1, 1, 0.5, 0, 0], atol=0.01)
+    targets = method.after_epoch(state, labels, Clock(0, 1)).targets[:, 0]
+    np.testing.assert_allclose(targets, [1, 1, 0.5, 0, 0], atol=0.01)

@@ -132,7 +132,7 @@ def unit(v):
     return v / np.maximum(np.linalg.norm(v, axis=-1, keepdims=True), 1e-12)
 
 
-class PlainPico:
+class ReferencePico:
     """PiCO one sample at a time, for a linear model with an embedding."""
 
     def __init__(self, method, candidates, params):
@@ -140,24 +140,30 @@ class PlainPico:
         self.confidence = candidates / candidates.sum(-1, keepdims=True)
         self.prototypes, self.queue = np.zeros((3, 4)), []
 
-    def contrast(self, i, queries, keys, guesses):
+    def contrast(self, i, queries, keys, predicted):
         if not self.method.disambiguate:
             return -np.log(
                 softmax(np.array([keys[i], *(k for k, _ in self.queue)]) @ queries[i] / 0.07)[0]
             )
-        pool = [*zip(queries, guesses, strict=True), *zip(keys, guesses, strict=True), *self.queue]
+        pool = [
+            *zip(queries, predicted, strict=True),
+            *zip(keys, predicted, strict=True),
+            *self.queue,
+        ]
         del pool[i]
         probs = softmax(np.array([vector for vector, _ in pool]) @ queries[i] / 0.07)
         return -np.mean(
-            [np.log(p) for p, (_, c) in zip(probs, pool, strict=True) if c == guesses[i]]
+            [np.log(p) for p, (_, c) in zip(probs, pool, strict=True) if c == predicted[i]]
         )
 
     def step(self, params, x, key_x, rows, phi):
         probs, queries = softmax(x @ params[:, :3]), unit(x @ params[:, 3:])
-        guesses = [np.argmax(p * self.candidates[row]) for p, row in zip(probs, rows, strict=True)]
+        predicted = [
+            np.argmax(p * self.candidates[row]) for p, row in zip(probs, rows, strict=True)
+        ]
         scores = softmax(queries @ self.prototypes.T)
-        for guess, query in zip(guesses, queries, strict=True):
-            self.prototypes[guess] = 0.99 * self.prototypes[guess] + 0.01 * query
+        for label, query in zip(predicted, queries, strict=True):
+            self.prototypes[label] = 0.99 * self.prototypes[label] + 0.01 * query
         self.prototypes = unit(self.prototypes)
         self.key_params = 0.999 * self.key_params + 0.001 * params
         keys, losses = unit(key_x @ self.key_params[:, 3:]), []
@@ -165,9 +171,9 @@ class PlainPico:
             if self.method.disambiguate:
                 best = np.eye(3)[np.argmax(scores[i] * self.candidates[row])]
                 self.confidence[row] = phi * self.confidence[row] + (1 - phi) * best
-            contrast = self.contrast(i, queries, keys, guesses) if self.method.contrastive else 0
+            contrast = self.contrast(i, queries, keys, predicted) if self.method.contrastive else 0
             losses.append(-self.confidence[row] @ np.log(probs[i]) + 0.5 * contrast)
-        self.queue = [*self.queue, *zip(keys, guesses, strict=True)][-self.method.queue_size :]
+        self.queue = [*self.queue, *zip(keys, predicted, strict=True)][-self.method.queue_size :]
         return np.mean(losses)
 
 
@@ -193,7 +199,7 @@ def test_picos_steps_match_a_numpy_loop(contrastive, disambiguate, as_published)
 
     labels = Labels(jnp.array(candidates), jnp.arange(12), jnp.ones(12, bool))
     state = method.init(labels, {"params": jnp.array(params)}, Output(None, jnp.zeros((1, 4))))
-    plain = PlainPico(method, candidates, params)
+    reference = ReferencePico(method, candidates, params)
     for epoch, count in enumerate([5, 3, 5, 1, 4, 5]):
         rows, params = rng.permutation(12)[:5], params + rng.normal(size=params.shape)
         batch = Batch(
@@ -207,20 +213,24 @@ def test_picos_steps_match_a_numpy_loop(contrastive, disambiguate, as_published)
         loss, state, key_x = step(params, state, batch)
         assert np.allclose(key_x, x[rows]) == (as_published or not contrastive)
         phi = 0.99 if as_published else 0.95 - 0.15 * epoch / 6
-        expected = plain.step(params, x[rows[:count]], np.asarray(key_x[:count]), rows[:count], phi)
+        expected = reference.step(
+            params, x[rows[:count]], np.asarray(key_x[:count]), rows[:count], phi
+        )
         assert loss == pytest.approx(expected, rel=1e-4)
-        np.testing.assert_allclose(state.confidence, plain.confidence, atol=1e-5)
+        np.testing.assert_allclose(state.confidence, reference.confidence, atol=1e-5)
         if disambiguate:
-            np.testing.assert_allclose(state.prototypes, plain.prototypes, atol=1e-4)
+            np.testing.assert_allclose(state.prototypes, reference.prototypes, atol=1e-4)
 
 
 def test_pico_contrasts_only_a_model_that_has_an_embedding():
     x, y = blobs(60)
-    given = np.eye(3, dtype=bool)[y] | (np.random.default_rng(0).random((60, 3)) < 0.4)
+    candidates = np.eye(3, dtype=bool)[y] | (np.random.default_rng(0).random((60, 3)) < 0.4)
     fields = {"model.name": "linear", "method.name": "pico", "train.epochs": 3}
-    asked, without = (
-        fit(x, [training_set_for(given)], method__contrastive=own, **fields)[0].predict(x)
-        for own in (True, False)
+    with_contrast, without = (
+        fit(x, [training_set_for(candidates)], method__contrastive=contrastive, **fields)[
+            0
+        ].predict(x)
+        for contrastive in (True, False)
     )
-    np.testing.assert_allclose(asked, without, atol=1e-6)
-    assert np.mean(asked.argmax(-1) == y) > 0.9
+    np.testing.assert_allclose(with_contrast, without, atol=1e-6)
+    assert np.mean(with_contrast.argmax(-1) == y) > 0.9

@@ -18,8 +18,8 @@ def study(wrong, classes=2, seed=0):
     """The true classes, and labels of which the share `wrong` name another."""
     rng = np.random.default_rng(seed)
     truth = rng.integers(classes, size=WINDOWS)
-    given = (truth + (rng.random(WINDOWS) < wrong) * rng.integers(1, classes, WINDOWS)) % classes
-    return truth, Labels(np.eye(classes, dtype=bool)[given], np.arange(WINDOWS), truth >= 0)
+    noisy = (truth + (rng.random(WINDOWS) < wrong) * rng.integers(1, classes, WINDOWS)) % classes
+    return truth, Labels(np.eye(classes, dtype=bool)[noisy], np.arange(WINDOWS), truth >= 0)
 
 
 def network(truth, separation, seed=1):
@@ -51,14 +51,14 @@ def states_by_epoch(outputs, labels):
     ("wrong", "separation"), [(0.3, 3), (0.4, 2.5), (0.0, 2), (0.02, 2), (0.3, 0)]
 )
 def test_a_network_beats_the_labels_if_it_is_right_more_often(classes, wrong, separation):
-    """For networks whose surest half is right, as the check assumes, or that know nothing."""
+    """For networks that are right when confident, as the check assumes, or that know nothing."""
     truth, labels = study(wrong, classes)
     probs = network(truth, separation)
     assert warmup.beats_labels(probs, labels) == (np.mean(probs.argmax(-1) == truth) > 1 - wrong)
 
 
 def test_a_network_that_knows_nothing_rarely_passes_either_check():
-    checks = jax.jit(lambda *both: (warmup.beats_labels(*both), warmup.memorises(*both)))
+    checks = jax.jit(lambda *args: (warmup.beats_labels(*args), warmup.memorises(*args)))
     passed = []
     for seed in range(200):
         truth, labels = study(0.3, seed=seed)
@@ -73,7 +73,7 @@ def test_a_network_that_always_names_the_commonest_class_does_not_beat_the_label
 
 
 @pytest.mark.parametrize("period", [2, 4, 5, 10])
-def test_classes_that_take_turns_are_all_held_out(period):
+def test_periodic_classes_are_all_held_out(period):
     candidates = np.eye(period, dtype=bool)[np.arange(WINDOWS) % period]
     held_out = warmup.held_out_of(Labels(candidates, np.arange(WINDOWS), np.ones(WINDOWS, bool)))
     np.testing.assert_allclose(candidates[held_out].mean(0), 1 / period, atol=0.01)

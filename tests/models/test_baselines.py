@@ -154,9 +154,9 @@ def test_band_capsnet_routes_the_quadratic_forms_of_its_filters():
     arguments = capsules.squash(primary), np.concatenate([params["transforms"], resting], 1)
     for routing, iterations in ((True, 3), (False, 1)):
         model = band_capsnet.BandCapsNet(2, width=8, routing=routing)
-        found = model.apply(
+        lengths = model.apply(
             {"params": params}, jax.numpy.array(covariances.to_vector(logs))
         ).lengths
         np.testing.assert_allclose(
-            found, capsules.length(capsules.route(*arguments, iterations)), rtol=1e-3
+            lengths, capsules.length(capsules.route(*arguments, iterations)), rtol=1e-3
         )

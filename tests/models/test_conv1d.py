@@ -15,9 +15,9 @@ def test_a_training_pass_matches_numpy_with_padding_left_out_of_the_statistics()
     output, updated = model.apply(variables, x, True, np.arange(6) < 4, mutable=["batch_stats"])
     params, maps = jax.tree.map(np.asarray, variables["params"]), x[:4].reshape(4, 1, 20, 1)
     for layer in range(2):
-        own = params[f"layer{layer}"]
-        kernel = own["kernel"].T.reshape(1, 3, maps.shape[-1], -1)
-        maps = convolve(maps, kernel) + own["bias"]
+        weights = params[f"layer{layer}"]
+        kernel = weights["kernel"].T.reshape(1, 3, maps.shape[-1], -1)
+        maps = convolve(maps, kernel) + weights["bias"]
         assert_close(updated["batch_stats"][f"layer{layer}"]["mean"], 0.1 * maps.mean((0, 1, 2)))
         maps = (maps - maps.mean((0, 1, 2))) / np.sqrt(maps.var((0, 1, 2)) + 1e-5)
         maps = np.maximum(maps, 0.3 * maps)
@@ -28,7 +28,7 @@ def test_a_training_pass_matches_numpy_with_padding_left_out_of_the_statistics()
 
 
 @pytest.mark.parametrize(
-    ("fast", "plain", "shape"),
+    ("fast", "reference", "shape"),
     [
         (thin_products.dense_of_columns, lambda kernel, x: x.T @ kernel, (5, 3)),
         (lambda k, x: k @ thin_products.computed_once(x), lambda kernel, x: kernel @ x, (3, 5)),
@@ -37,11 +37,11 @@ def test_a_training_pass_matches_numpy_with_padding_left_out_of_the_statistics()
     ],
 )
 @pytest.mark.parametrize("batch", [7, 70])
-def test_the_written_gradients_equal_autodiffs(fast, plain, shape, batch):
+def test_the_written_gradients_equal_autodiffs(fast, reference, shape, batch):
     rng = np.random.default_rng(0)
     inputs = [rng.normal(size=s).astype(np.float32) for s in (shape, (5, batch))]
 
     def gradients(function):
         return jax.jit(jax.grad(lambda *a: jax.numpy.sin(function(*a)).sum(), (0, 1)))(*inputs)
 
-    jax.tree.map(assert_close, gradients(fast), gradients(plain))
+    jax.tree.map(assert_close, gradients(fast), gradients(reference))

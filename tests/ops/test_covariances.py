@@ -25,8 +25,8 @@ def test_the_logarithm_and_the_root_are_scipys():
 def test_shrinkage_and_the_map_are_pyriemanns():
     shrunk = Shrinkage(0.2).transform(MATRICES)
     np.testing.assert_allclose(covariances.shrink(MATRICES, 0.2), shrunk, atol=1e-6)
-    found = covariances.tangent(MATRICES, covariances.inverse_root(MATRICES[0]))
-    np.testing.assert_allclose(found, tangent_space(MATRICES, MATRICES[0]), atol=1e-5)
+    actual = covariances.tangent(MATRICES, covariances.inverse_root(MATRICES[0]))
+    np.testing.assert_allclose(actual, tangent_space(MATRICES, MATRICES[0]), atol=1e-5)
 
 
 def test_the_mean_is_pyriemanns_without_padding_and_resists_an_artefact():
@@ -44,5 +44,5 @@ def test_the_series_is_scipys_logarithm_at_any_rank(side, samples):
     signals = 30 * np.random.default_rng(0).normal(size=(side, samples))
     matrix = signals @ signals.T
     expected = scipy.linalg.logm(0.77 * matrix + 0.23 * np.trace(matrix) / side * np.eye(side))
-    found = jax.jit(lambda m: covariances.shrunk_logarithm(m, 0.23, 1e-4))(matrix.astype("f"))
-    np.testing.assert_allclose(found, expected, atol=1e-3)
+    actual = jax.jit(lambda m: covariances.shrunk_logarithm(m, 0.23, 1e-4))(matrix.astype("f"))
+    np.testing.assert_allclose(actual, expected, atol=1e-3)

@@ -24,8 +24,8 @@ LABELS = jax.numpy.asarray(Y)
 def minus_energy(model, x, with_class=True):
     """[sample, class, hidden state]"""
     (w, b, c), u, d = model
-    plain = -0.5 * ((x - b) ** 2).sum(-1)[:, None] + x @ w @ H.T + H @ c
-    return plain[:, None] + with_class * (u @ H.T + d[:, None])
+    without_class = -0.5 * ((x - b) ** 2).sum(-1)[:, None] + x @ w @ H.T + H @ c
+    return without_class[:, None] + with_class * (u @ H.T + d[:, None])
 
 
 def numeric_gradient(function):
@@ -33,21 +33,21 @@ def numeric_gradient(function):
     grads = [np.zeros_like(leaf) for leaf in leaves]
     for position, leaf in enumerate(leaves):
         for index in np.ndindex(leaf.shape):
-            nudged = [own.copy() for own in leaves]
+            nudged = [array.copy() for array in leaves]
             nudged[position][index] += 1e-6
             grads[position][index] = (function(tree.unflatten(nudged)) - function(TINY)) / 1e-6
     return grads
 
 
 def test_probabilities_and_free_energies():
-    joint, plain = minus_energy(TINY, X), minus_energy(TINY, X, with_class=False)[:, 0]
+    joint, without_class = minus_energy(TINY, X), minus_energy(TINY, X, with_class=False)[:, 0]
     expected = softmax(logsumexp(joint, -1), -1)
     np.testing.assert_allclose(jax.nn.softmax(rbm.class_logits(MODEL, INPUTS)), expected, atol=1e-5)
     np.testing.assert_allclose(
-        rbm.free_energy(MODEL.features, INPUTS), -logsumexp(plain, -1), atol=1e-5
+        rbm.free_energy(MODEL.features, INPUTS), -logsumexp(without_class, -1), atol=1e-5
     )
     np.testing.assert_allclose(
-        rbm.hidden_probs(MODEL.features, INPUTS), softmax(plain, -1) @ H, atol=1e-5
+        rbm.hidden_probs(MODEL.features, INPUTS), softmax(without_class, -1) @ H, atol=1e-5
     )
     np.testing.assert_allclose(
         rbm.class_free_energy(MODEL, INPUTS, LABELS), -logsumexp(joint[Y], -1), atol=1e-5
@@ -60,9 +60,9 @@ def test_the_discriminative_gradient():
     expected = numeric_gradient(
         lambda m: -np.log(softmax(logsumexp(minus_energy(m, X), -1), -1)[Y]).sum()
     )
-    found = jax.grad(lambda m: rbm.discriminative_loss(m, INPUTS, LABELS).sum())(MODEL)
-    for ours, enumerated in zip(jax.tree.leaves(found), expected, strict=True):
-        np.testing.assert_allclose(ours, enumerated, atol=1e-4)
+    actual = jax.grad(lambda m: rbm.discriminative_loss(m, INPUTS, LABELS).sum())(MODEL)
+    for grad, enumerated in zip(jax.tree.leaves(actual), expected, strict=True):
+        np.testing.assert_allclose(grad, enumerated, atol=1e-4)
 
 
 @pytest.mark.parametrize("labelled", [True, False])

@@ -15,6 +15,6 @@ def test_both_forms_equal_scikit_learn_with_and_without_a_set_of_rows(features):
     whole = Ridge(2, fit_intercept=False).fit(np.array(x), np.array(y))
     np.testing.assert_allclose(ridge.slopes(solved, x, y), whole.coef_.T, atol=1e-5)
     (block,) = ridge.diagonal_blocks(solved, jnp.array([[0, 1, 2, 12]]))
-    found = y[:3] - np.linalg.inv(block)[:3, :3] @ ridge.residuals(solved, y)[:3]
-    rest = Ridge(2, fit_intercept=False).fit(np.array(x[3:]), np.array(y[3:]))
-    np.testing.assert_allclose(found, rest.predict(np.array(x[:3])), atol=1e-4)
+    held_out = y[:3] - np.linalg.inv(block)[:3, :3] @ ridge.residuals(solved, y)[:3]
+    refitted = Ridge(2, fit_intercept=False).fit(np.array(x[3:]), np.array(y[3:]))
+    np.testing.assert_allclose(held_out, refitted.predict(np.array(x[:3])), atol=1e-4)
