@@ -27,37 +27,37 @@ def signal_for(rng, valence, arousal, effect=1.0):
 
 
 def write_study(folder, subjects=4, films=16, seconds=3, effect=1.0, own=1.2):
-    """Everyone sees the same films in another order. `own` is the spread of personal feeling."""
+    """Everyone sees the same films in another order. `own` is the SD of personal deviations."""
     rng, tables = np.random.default_rng(0), []
-    of_film = rng.uniform(2, 8, (films, 2))
+    film_means = rng.uniform(2, 8, (films, 2))
     for number in range(subjects):
         order = rng.permutation(films)
-        felt = (of_film[order] + rng.normal(0, own, (films, 2))).clip(1, 9).round(1)
+        latent = (film_means[order] + rng.normal(0, own, (films, 2))).clip(1, 9).round(1)
         write_fif(
-            folder / f"p{number}.fif", signal_for(rng, *felt.repeat(128 * seconds, 0).T, effect)
+            folder / f"p{number}.fif", signal_for(rng, *latent.repeat(128 * seconds, 0).T, effect)
         )
         columns = {
             "file": f"p{number}.fif",
             "subject": f"p{number}",
             "onset": seconds * np.arange(films),
         }
-        columns |= {"duration": seconds, "stimulus": [f"film{own}" for own in order]}
-        tables.append(pd.DataFrame(columns | {"valence": felt[:, 0], "arousal": felt[:, 1]}))
+        columns |= {"duration": seconds, "stimulus": [f"film{film}" for film in order]}
+        tables.append(pd.DataFrame(columns | {"valence": latent[:, 0], "arousal": latent[:, 1]}))
     pd.concat(tables).to_csv(folder / "trials.csv", index=False)
     return folder / "trials.csv"
 
 
 def write_dial_study(folder, subjects=2, trials=6, seconds=40, lag_s=2):
-    """The dial trails the feeling by `lag_s`. It is in a channel, and in dial.csv at 4 Hz."""
+    """The dial trails the latent rating by `lag_s`. It is in a channel, and in dial.csv at 4 Hz."""
     rng, rows, logs = np.random.default_rng(0), [], []
     for subject in (f"p{number}" for number in range(subjects)):
         steps = scipy.signal.lfilter([0.6], [1, -0.8], rng.normal(size=trials * seconds + 10))
-        felt = (5 + 2 * steps).clip(1, 9).round(2).repeat(128)
-        dial = np.roll(felt, 128 * lag_s)
-        signal = np.vstack([signal_for(rng, felt, 0 * felt + 5), dial * 1e6])
+        latent = (5 + 2 * steps).clip(1, 9).round(2).repeat(128)
+        dial = np.roll(latent, 128 * lag_s)
+        signal = np.vstack([signal_for(rng, latent, 0 * latent + 5), dial * 1e6])
         names = ("Fz", "Cz", "Pz", "joy")
         write_fif(folder / f"{subject}.fif", signal, names=names, types=["eeg"] * 3 + ["misc"])
-        rows += [(f"{subject}.fif", subject, at * seconds, seconds) for at in range(trials)]
+        rows += [(f"{subject}.fif", subject, trial * seconds, seconds) for trial in range(trials)]
         logs.append(
             pd.DataFrame(
                 {"subject": subject, "time": np.arange(len(dial))[::32] / 128, "joy": dial[::32]}

@@ -18,24 +18,30 @@ _MOST_LISTED, _MOST_SUGGESTED = 60, 8
 def _suggested(
     by_file: Sequence[Sequence[Event]], counts: Mapping[str, int], window_s: float
 ) -> tuple[list[str], float]:
-    """Some common events whose trials would not overlap, and the least time between two."""
+    """Frequent events whose trials would not overlap, and the shortest gap between two, in s."""
     chosen: list[str] = []
-    least = math.inf
-    for name in sorted(counts, key=lambda own: -counts[own])[:_MOST_LISTED]:
+    shortest_gap = math.inf
+    for name in sorted(counts, key=lambda name: -counts[name])[:_MOST_LISTED]:
         onsets = [
-            sorted({e.onset for e in own if e.name == name or e.name in chosen}) for own in by_file
+            sorted({e.onset for e in events if e.name == name or e.name in chosen})
+            for events in by_file
         ]
-        apart = min((b - a for own in onsets for a, b in itertools.pairwise(own)), default=math.inf)
-        together = sum(map(len, onsets)) < sum(counts[own] for own in (*chosen, name)) and chosen
-        if apart >= window_s and not together and len(chosen) < _MOST_SUGGESTED:
-            chosen, least = [*chosen, name], apart
-    return sorted(chosen or list(counts)[:2], key=natural_key), least
+        gap = min(
+            (b - a for times in onsets for a, b in itertools.pairwise(times)), default=math.inf
+        )
+        coincides = (
+            sum(map(len, onsets)) < sum(counts[candidate] for candidate in (*chosen, name))
+            and chosen
+        )
+        if gap >= window_s and not coincides and len(chosen) < _MOST_SUGGESTED:
+            chosen, shortest_gap = [*chosen, name], gap
+    return sorted(chosen or list(counts)[:2], key=natural_key), shortest_gap
 
 
 def unmapped_error(by_file: Sequence[Sequence[Event]], data: DataSettings) -> InputError:
     """Lists the events with their counts, and gives a command to start from."""
-    counts = counted([event for own in by_file for event in own])
-    names, apart = _suggested(by_file, counts, data.window_s)
+    counts = counted([event for events in by_file for event in events])
+    names, shortest_gap = _suggested(by_file, counts, data.window_s)
     pairs = ",".join(
         f"({name!r},{name!r})".replace("'", '"')
         if "'" not in name and '"' not in name
@@ -44,9 +50,14 @@ def unmapped_error(by_file: Sequence[Sequence[Event]], data: DataSettings) -> In
     )
     flags = [f"--data.events=({pairs},)"]
     if any(
-        event.duration < data.window_s for own in by_file for event in own if event.name in names
+        event.duration < data.window_s
+        for events in by_file
+        for event in events
+        if event.name in names
     ):
-        flags.append(f"--data.event_duration_s={max(math.floor(min(apart, 60)), data.window_s):g}")
+        flags.append(
+            f"--data.event_duration_s={max(math.floor(min(shortest_gap, 60)), data.window_s):g}"
+        )
     flags += [f"--data.pattern={data.pattern}"] * bool(data.pattern)
     flags += [f"--data.sfreq={data.sfreq:g}"] if data.sfreq else []
     flags += [f"--data.event_unit={data.event_unit}"] * (data.event_unit != "s")

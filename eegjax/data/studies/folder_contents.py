@@ -16,9 +16,9 @@ FILE_COLUMNS = {"file", "filename", "file_name"}  # one of these makes a table a
 
 
 def side_files(folder: Path, data: DataSettings) -> list[Path]:
-    """Those in a study's folder that the settings name as something else than a recording."""
-    named = [base / own for own in data.channel_names[:1] for base in (Path(), folder)]
-    return [*named, *(files_of(data.ratings, folder) if data.ratings else ())]
+    """The paths that the settings name as a channel list or as ratings, and so no recording."""
+    channel_lists = [base / file for file in data.channel_names[:1] for base in (Path(), folder)]
+    return [*channel_lists, *(files_of(data.ratings, folder) if data.ratings else ())]
 
 
 def _kind(name: str, opened: Files) -> str:
@@ -32,35 +32,36 @@ def _kind(name: str, opened: Files) -> str:
 
 
 def recordings_of(folder: Path, opened: Files, notes: list[str]) -> list[str]:
-    """Text and arrays may be logs or copies, so they give way to what is plainly a recording.
+    """The recordings' paths relative to `folder`. Appends a note on skipped files to `notes`.
 
-    Beside a device's files, only text with a header counts. Arrays count only where they are alone.
+    Text and array files may be logs or copies. So beside binary recordings, only text with channel
+    names counts, and arrays count only where there is neither.
     """
-    (binary, others), data = folders.recordings_in(folder), opened.data
-    in_use = {own.resolve() for own in side_files(folder, data)}
-    others = [
+    (binary, text_or_arrays), data = folders.recordings_in(folder), opened.data
+    in_use = {path.resolve() for path in side_files(folder, data)}
+    text_or_arrays = [
         name
-        for name in others
+        for name in text_or_arrays
         if (folder / name).resolve() not in in_use
         and not sheets.names_a_column(folder / name, FILE_COLUMNS, data.encoding)
     ]
-    arrays = [name for name in others if is_array_file(Path(name))]
-    texts = [name for name in others if name not in arrays]
+    arrays = [name for name in text_or_arrays if is_array_file(Path(name))]
+    texts = [name for name in text_or_arrays if name not in arrays]
     if binary:
-        found = binary + [name for name in texts if _kind(name, opened) == "named"]
+        recordings = binary + [name for name in texts if _kind(name, opened) == "named"]
     elif arrays and all(_kind(name, opened) != "named" for name in texts):
-        found = [name for name in arrays if _kind(name, opened) != "other"] or texts or arrays
+        recordings = [name for name in arrays if _kind(name, opened) != "other"] or texts or arrays
     else:
-        found = texts
-    if skipped := in_order(set(others) - set(found)):
+        recordings = texts
+    if skipped := in_order(set(text_or_arrays) - set(recordings)):
         notes.append(
             f"Not read as recordings: {listing(skipped, 5)}."
             + " data.pattern chooses recordings, and data.ratings labels."
             * bool({*arrays} & {*skipped})
         )
-    if not found:
+    if not recordings:
         raise InputError(
             f"{folder} holds no recording and no known data set. Or name a trial table, or say"
             " with data.pattern which files to read."
         )
-    return in_order(found)
+    return in_order(recordings)

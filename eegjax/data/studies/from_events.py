@@ -39,8 +39,8 @@ class _Placer:
     def _is_mark(self, event: Event) -> bool:
         return marks.is_mark(event) and not self.file.epoched
 
-    def _together(self, one: Event, other: Event) -> bool:
-        return abs(one.onset - other.onset) < self.slack
+    def _together(self, first: Event, second: Event) -> bool:
+        return abs(first.onset - second.onset) < self.slack
 
     def _fault(self, event: Event, problem: str) -> InputError:
         return InputError(
@@ -48,24 +48,24 @@ class _Placer:
         )
 
     def _unmapped(self, target: str) -> list[tuple[Event, str]]:
-        """Without data.events: every epoch, or every kind of event that has a value to learn."""
-        events = [own for own in self.events if not self._is_mark(own)]
-        valued = {own.name for own in events if own.cells.get(target)}
+        """Starts without `data.events`: all epochs, or each kind of event with a target value."""
+        events = [event for event in self.events if not self._is_mark(event)]
+        names_with_value = {event.name for event in events if event.cells.get(target)}
         return [
-            (own, OWN_NAME)
-            for own in events
+            (event, OWN_NAME)
+            for event in events
             if self.file.epoched
-            or own.name in valued
-            or (own.name == "n/a" and valued and own.duration >= self.data.window_s)
+            or event.name in names_with_value
+            or (event.name == "n/a" and names_with_value and event.duration >= self.data.window_s)
         ]
 
     def starts(self, target: str) -> list[tuple[Event, str]]:
         """The events that start a trial, each with the label that `data.events` gives it."""
         if not self.data.events:
-            found = self._unmapped(target)
-            self.counts[MAPPED] += len(found)
-            return found
-        found = []
+            starts = self._unmapped(target)
+            self.counts[MAPPED] += len(starts)
+            return starts
+        starts = []
         for event in self.events:
             pair = event.first_of(self.data.events)
             if not pair or (self._is_mark(event) and pair[0].casefold() != event.name.casefold()):
@@ -73,19 +73,19 @@ class _Placer:
             self.counts[MAPPED] += 1
             self.counts[OVERLAID] += event.overlaid not in ("", pair[0])
             # A trigger is often stored twice, as an annotation and in a channel.
-            if not (found and self._together(event, found[-1][0]) and found[-1][1] == pair[1]):
-                found.append((event, pair[1]))
+            if not (starts and self._together(event, starts[-1][0]) and starts[-1][1] == pair[1]):
+                starts.append((event, pair[1]))
                 continue
             self.counts[TWICE] += 1
-            if event.duration > found[-1][0].duration:
-                found[-1] = event, pair[1]
-        return found
+            if event.duration > starts[-1][0].duration:
+                starts[-1] = event, pair[1]
+        return starts
 
     def _end(self, event: Event, start: float, next_s: float) -> float:
         data, ends = self.data, []
         if data.event_end:
             later = self.between(event.onset + self.slack, next_s + self.slack)
-            ends += [own.onset for own in later if own.answers_to(data.event_end)][:1]
+            ends += [marker.onset for marker in later if marker.answers_to(data.event_end)][:1]
         ends += [start + data.event_duration_s] if data.event_duration_s else []
         if not ends and data.event_end:
             raise self._fault(
@@ -102,37 +102,37 @@ class _Placer:
         return min(ends, default=event.onset + event.duration)
 
     def trials(self, target: str) -> Iterator[tuple[Event, str, float, float]]:
-        """Each trial's event, label, onset and duration. Every other start is counted."""
+        """Yields each trial's event, label, onset and duration. Counts starts that give none."""
         starts = self.starts(target)
-        events = [None, *(own for own, _ in starts), None]
+        events = [None, *(event for event, _ in starts), None]
         for before, (event, label), after in zip(events, starts, events[2:], strict=False):
-            if any(other and self._together(event, other) for other in (before, after)):
+            if any(neighbour and self._together(event, neighbour) for neighbour in (before, after)):
                 self.counts[CLASH] += 1
                 continue
-            wanted = event.onset + self.data.event_offset_s
-            wanted_end = self._end(event, wanted, after.onset if after else math.inf)
-            start, end = max(wanted, 0.0), min(wanted_end, self.file.seconds)
+            planned_start = event.onset + self.data.event_offset_s
+            planned_end = self._end(event, planned_start, after.onset if after else math.inf)
+            start, end = max(planned_start, 0.0), min(planned_end, self.file.seconds)
             if end <= start:
-                self.counts[TOO_SOON if wanted_end <= wanted else OUTSIDE] += 1
+                self.counts[TOO_SOON if planned_end <= planned_start else OUTSIDE] += 1
                 continue
-            self.counts[SHORTENED] += (wanted_end - wanted) - (end - start) > self.slack
+            self.counts[SHORTENED] += (planned_end - planned_start) - (end - start) > self.slack
             yield event, label, round(start, 9), round(end - start, 9)
 
     def between(self, after: float, until: float) -> list[Event]:
         first, last = (
-            bisect.bisect_right(self.events, own, key=lambda event: event.onset)
-            for own in (after, until)
+            bisect.bisect_right(self.events, time_s, key=lambda event: event.onset)
+            for time_s in (after, until)
         )
         return self.events[first:last]
 
     def cues(self, event: Event, since: float) -> tuple[str, ...]:
-        """Its name, and those of the events from `since` up to it, the latest first."""
-        before = [own.name for own in self.between(since, event.onset + self.slack)]
+        """The names of `event` and of the events between `since` and it, the latest first."""
+        before = [earlier.name for earlier in self.between(since, event.onset + self.slack)]
         return tuple(dict.fromkeys([event.name, *reversed(before)]))
 
 
 def _labelled(row: Row, event: Event, label: str, data: DataSettings) -> Row:
-    """The label in `data.events`, or else the event's value, the file's, or the event's name."""
+    """Labels the row from `data.events`, the event's value, the file's, or the event's name."""
     target = column_name(data.target or "label")
     if (data.target or label == OWN_NAME) and target in event.cells:
         label = event.cells[target]
@@ -150,60 +150,66 @@ def _labelled(row: Row, event: Event, label: str, data: DataSettings) -> Row:
         ) from None
 
 
-def _account(placers: Mapping[str, _Placer], trials: int) -> list[str]:
-    """Sets the mapped events against the trials, with the reason for each that gave none."""
+def _outcome_notes(placers: Mapping[str, _Placer], trials: int) -> list[str]:
+    """Notes on how many mapped events became trials, and why the others did not."""
 
-    def said(reason: str) -> str:
-        count = sum(own.counts[reason] for own in placers.values())
-        files = (file for file, own in placers.items() if own.counts[reason])
+    def describe(reason: str) -> str:
+        count = sum(placer.counts[reason] for placer in placers.values())
+        files = (file for file, placer in placers.items() if placer.counts[reason])
         return f"{count} {reason} (in {listing(files, 3)})" * bool(count)
 
-    mapped = sum(own.counts[MAPPED] for own in placers.values())
-    lost = "; ".join(filter(None, map(said, (TWICE, CLASH, OUTSIDE, TOO_SOON))))
+    mapped = sum(placer.counts[MAPPED] for placer in placers.values())
+    lost = "; ".join(filter(None, map(describe, (TWICE, CLASH, OUTSIDE, TOO_SOON))))
     notes = [f"{trials} of {mapped} mapped events became trials: {lost}."] * (trials < mapped)
-    return notes + [f"{own}." for own in map(said, (SHORTENED, OVERLAID)) if own]
+    return notes + [f"{clause}." for clause in map(describe, (SHORTENED, OVERLAID)) if clause]
 
 
-def _row_for(whole: Row, event: Event, data: DataSettings) -> Row:
-    """What an event adds to its file's row."""
+def _row_for(file_row: Row, event: Event, data: DataSettings) -> Row:
+    """The file's row with the event's subject, session, baseline, stimulus and cells."""
     stimulus = [column_name(data.stimulus)] if data.stimulus else _STIMULUS_COLUMNS
     mapped = event.first_of(data.events)
     cells = {"event": event.name} | (
         {"label": mapped[1]} if mapped and mapped[1] != OWN_NAME else {}
     )
-    named = (cells if data.stimulus else {}) | dict(event.cells)
-    return whole._replace(
-        subject=event.owner[0] or whole.subject,
-        session=event.owner[1] or whole.session,
+    stimulus_cells = (cells if data.stimulus else {}) | dict(event.cells)
+    return file_row._replace(
+        subject=event.owner[0] or file_row.subject,
+        session=event.owner[1] or file_row.session,
         baseline=(event.onset - event.baseline_s, event.baseline_s)
         if event.baseline_s
-        else whole.baseline,
-        stimulus=next((named[own] for own in stimulus if own in named), whole.stimulus),
-        cells=tuple((cells | dict(whole.cells)).items()),
+        else file_row.baseline,
+        stimulus=next(
+            (stimulus_cells[column] for column in stimulus if column in stimulus_cells),
+            file_row.stimulus,
+        ),
+        cells=tuple((cells | dict(file_row.cells)).items()),
     )
 
 
 def _as_epochs(file: RecordingFile) -> RecordingFile:
-    """An array with one epoch has no axis to show that it is one."""
+    """Marks a bare array without events as one epoch, which its shape cannot show."""
     if file.epoched or not file.bare or file.events():
         return file
     return dataclasses.replace(file, epoched=True, events=[Event(0.0, file.seconds, "n/a")].copy)
 
 
 def trial_rows(
-    listed: Sequence[Row], opened: Mapping[str, RecordingFile], data: DataSettings, labelled: bool
+    file_rows: Sequence[Row],
+    opened: Mapping[str, RecordingFile],
+    data: DataSettings,
+    labelled: bool,
 ) -> tuple[list[Row], list[str]]:
     """Expands rows that stand for whole files into a row per trial. Also returns notes."""
-    files = {own.file: opened[own.file] for own in listed}
+    files = {row.file: opened[row.file] for row in file_rows}
     if any(file.epoched for file in files.values()):
         files = {name: _as_epochs(file) for name, file in files.items()}
     placers = {name: _Placer(file, file.events(), data) for name, file in files.items()}
     rows: list[Row] = []
     counts: collections.Counter[tuple] = collections.Counter()
-    for whole in listed:
-        placer, last_end = placers[whole.file], -math.inf
+    for file_row in file_rows:
+        placer, last_end = placers[file_row.file], -math.inf
         for event, label, onset, duration in placer.trials(column_name(data.target or "label")):
-            row = _row_for(whole, event, data)
+            row = _row_for(file_row, event, data)
             counts[row.subject, row.session] += 1
             row = row._replace(
                 number=len(rows) + 2,  # as in the table that `inspect --out` writes
@@ -214,18 +220,21 @@ def trial_rows(
             )
             rows.append(_labelled(row, event, label, data) if labelled else row)
             last_end = onset + duration - placer.slack
-    by_file, notes = [placer.events for placer in placers.values()], _account(placers, len(rows))
+    by_file = [placer.events for placer in placers.values()]
+    notes = _outcome_notes(placers, len(rows))
     if not rows and notes:
         raise InputError(f"{notes[0]} Check data.events, data.event_offset_s and data.event_end.")
-    if not rows and not counted([event for own in by_file for event in own]):
+    if not rows and not counted([event for events in by_file for event in events]):
         raise InputError(f"{data.path} has no events. Give the trials' onsets in a trial table.")
     if not rows:
         raise unmapped_error(by_file, data)
-    unseen = [
+    unmatched = [
         name
         for name in data.event_names
-        if not any(e.answers_to(name) for own in by_file for e in own)
+        if not any(e.answers_to(name) for events in by_file for e in events)
     ]
-    idle = in_order(set(placers) - {row.file for row in rows})
-    notes += [f"No event matches {listing(unseen)} of data.events."] * bool(unseen)
-    return rows, notes + [f"No trial starts in {listing(idle, 5)}."] * bool(idle)
+    without_trials = in_order(set(placers) - {row.file for row in rows})
+    notes += [f"No event matches {listing(unmatched)} of data.events."] * bool(unmatched)
+    return rows, notes + [f"No trial starts in {listing(without_trials, 5)}."] * bool(
+        without_trials
+    )

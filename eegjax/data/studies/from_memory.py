@@ -26,7 +26,7 @@ from eegjax.data.trials import Dataset, Segment, Source, Trial, recordings_of
 from eegjax.support import InputError, choices
 
 
-class GivenTrial(NamedTuple):
+class InputTrial(NamedTuple):
     """A trial that was passed in from Python, before channels and subjects are chosen."""
 
     file: RecordingFile
@@ -53,73 +53,73 @@ def _array_file(name: str, microvolts: Any, sfreq: float, names: Sequence[str]) 
     )
 
 
-def _from_raw(raw: Any, name: str) -> list[GivenTrial]:
+def _from_raw(raw: Any, name: str) -> list[InputTrial]:
     file = mne_files.from_raw(raw, name)
-    given_trials = [
-        GivenTrial(file, mark["description"], mark["onset"] - raw.first_time, mark["duration"])
+    input_trials = [
+        InputTrial(file, mark["description"], mark["onset"] - raw.first_time, mark["duration"])
         for mark in raw.annotations
         if mark["duration"] > 0 and not marks.is_mark(Event(0, 0, mark["description"]))
     ]
-    if not given_trials:
+    if not input_trials:
         raise InputError(
             f"{name} has no annotation with a duration. Mark trials so, or pass Epochs."
         )
-    return given_trials
+    return input_trials
 
 
-def _from_epochs(epochs: Any, name: str) -> list[GivenTrial]:
-    signals, before = epochs.get_data() * 1e6, max(-epochs.tmin, 0.0)
+def _from_epochs(epochs: Any, name: str) -> list[InputTrial]:
+    signals, baseline_s = epochs.get_data() * 1e6, max(-epochs.tmin, 0.0)
     events = {code: event for event, code in epochs.event_id.items()}
-    flags, given_trials = mne_files.eeg_flags(epochs.info), []
+    flags, input_trials = mne_files.eeg_flags(epochs.info), []
     bad = mne_files.bad_channels(epochs.info)
     for index, (signal, code) in enumerate(zip(signals, epochs.events[:, 2], strict=True)):
         file = _array_file(f"{name}, epoch {index}", signal, epochs.info["sfreq"], epochs.ch_names)
         file = dataclasses.replace(file, is_eeg=flags, bad_channels=bad)
-        given_trials.append(GivenTrial(file, events[code], before, None, before))
-    return given_trials
+        input_trials.append(InputTrial(file, events[code], baseline_s, None, baseline_s))
+    return input_trials
 
 
-def _with_metadata(given_trials: list[GivenTrial], table: pd.DataFrame | None) -> list[GivenTrial]:
+def _with_metadata(input_trials: list[InputTrial], table: pd.DataFrame | None) -> list[InputTrial]:
     if table is None:
-        return given_trials
-    given_trials = with_values(given_trials, "cells", table)
-    roles = {role_of(column_name(str(own))): str(own) for own in reversed(table.columns)}
-    roles |= {own: own for own in map(str, table.columns)}
+        return input_trials
+    input_trials = with_values(input_trials, "cells", table)
+    roles = {role_of(column_name(str(column))): str(column) for column in reversed(table.columns)}
+    roles |= {column: column for column in map(str, table.columns)}
     for field in {"subject", "session", "stimulus"} & {*roles}:
-        given_trials = with_values(given_trials, field, roles[field])
-    return given_trials
+        input_trials = with_values(input_trials, field, roles[field])
+    return input_trials
 
 
-def _from_moabb(dataset: Any) -> list[GivenTrial]:
-    """Its whole recordings, so that the order of the trials is known."""
+def _from_moabb(dataset: Any) -> list[InputTrial]:
+    """Reads a MOABB data set's raw recordings, since they keep the order of the trials."""
     return [
-        given._replace(subject=str(subject), session=str(session))
+        entry._replace(subject=str(subject), session=str(session))
         for subject, sessions in dataset.get_data().items()
         for session, runs in sessions.items()
         for run, raw in runs.items()
-        for given in _from_raw(raw, f"Subject {subject}, session {session}, run {run}")
+        for entry in _from_raw(raw, f"Subject {subject}, session {session}, run {run}")
     ]
 
 
-def whole(source: Any) -> list[GivenTrial]:
+def whole(source: Any) -> list[InputTrial]:
     """The epochs of an `Epochs`, or all of a `Raw` as one trial."""
     if isinstance(source, mne.BaseEpochs):
         return _from_epochs(source, "The signal")
-    return [GivenTrial(mne_files.from_raw(source, "The signal"), None)]
+    return [InputTrial(mne_files.from_raw(source, "The signal"), None)]
 
 
 def trials_in(
     source: Any, sfreq: float | None, ch_names: Sequence[str] | None, name: str = "The data"
-) -> list[GivenTrial]:
+) -> list[InputTrial]:
     """Lists the trials in a `Raw`, `Epochs` or array, or in a mapping from subjects to those.
 
     Arrays are [trial, channel, time] in µV, and only they use `sfreq` and `ch_names`.
     """
     if isinstance(source, Mapping):
         return [
-            given._replace(subject=str(subject))
-            for subject, own in source.items()
-            for given in trials_in(own, sfreq, ch_names, f"Subject {subject}")
+            entry._replace(subject=str(subject))
+            for subject, subject_source in source.items()
+            for entry in trials_in(subject_source, sfreq, ch_names, f"Subject {subject}")
         ]
     if isinstance(source, mne.io.BaseRaw):
         return _from_raw(source, name)
@@ -129,40 +129,40 @@ def trials_in(
         return _from_moabb(source)
     if isinstance(source, tuple) and len(source) == 3 and isinstance(source[2], pd.DataFrame):
         signals, labels, metadata = source  # as a paradigm of MOABB gives them
-        found = with_values(trials_in(signals, sfreq, ch_names, name), "label", labels)
-        return _with_metadata(found, metadata)
+        input_trials = with_values(trials_in(signals, sfreq, ch_names, name), "label", labels)
+        return _with_metadata(input_trials, metadata)
     if not (sfreq and sfreq > 0) or not len(source):
         raise InputError("Arrays need sfreq, in Hz, and the shape (trial, channel, time), in µV.")
     names = ch_names if ch_names is not None else [f"CH{i + 1}" for i in range(len(source[0]))]
     return [
-        GivenTrial(_array_file(f"{name}, trial {i}", x, sfreq, names), None)
+        InputTrial(_array_file(f"{name}, trial {i}", x, sfreq, names), None)
         for i, x in enumerate(source)
     ]
 
 
-def with_values(given_trials: list[GivenTrial], field: str, values: Any) -> list[GivenTrial]:
+def with_values(input_trials: list[InputTrial], field: str, values: Any) -> list[InputTrial]:
     """Returns the trials with `field` set to one of `values` each; None changes nothing."""
     if values is None:
-        return given_trials
+        return input_trials
     if isinstance(values, str):
-        if not all(values in given.cells for given in given_trials):
-            columns = given_trials[0].cells
+        if not all(values in entry.cells for entry in input_trials):
+            columns = input_trials[0].cells
             raise InputError(
                 f"The metadata have no column {values!r}."
                 f" {choices(values, columns) if columns else f'Give a {field} for each trial.'}"
             )
-        values = [given.cells[values] for given in given_trials]
+        values = [entry.cells[values] for entry in input_trials]
     if isinstance(values, Mapping | pd.DataFrame):
         values = pd.DataFrame(values).rename(columns=str).to_dict("records")
-    if len(values) != len(given_trials):
+    if len(values) != len(input_trials):
         plural = "stimuli" if field == "stimulus" else f"{field}s"
-        raise InputError(f"There are {len(given_trials)} trials but {len(values)} {plural}.")
+        raise InputError(f"There are {len(input_trials)} trials but {len(values)} {plural}.")
     if field == "stimulus":
-        values = ["" if pd.isna(own) else own for own in values]
+        values = ["" if pd.isna(stimulus) else stimulus for stimulus in values]
     changes: list[Any] = [
         {field: value if field in ("label", "cells") else str(value)} for value in values
     ]
-    return [given._replace(**change) for given, change in zip(given_trials, changes, strict=True)]
+    return [entry._replace(**change) for entry, change in zip(input_trials, changes, strict=True)]
 
 
 def _parts(label: Any) -> list[str]:
@@ -171,90 +171,98 @@ def _parts(label: Any) -> list[str]:
 
 
 def rating_of(label: Any, data: DataSettings, where: str) -> scale.Rating | None:
-    """From a number, its text, the ends of a range, or None."""
+    """Parses a number, its text or a range's ends as (low, high). None if it is missing."""
     try:
         return with_target(Row(0, "", "", "", ""), "|".join(_parts(label)), data, ".").rated
     except ValueError as error:
         raise InputError(f"{where}: the rating {label!r} is {error}.") from None
 
 
-def _label_of(given: GivenTrial, data: DataSettings) -> Any:
-    """`data.target` names a column of labels that came as a table, or of the metadata."""
-    if not isinstance(given.label, dict):
-        return given.cells.get(data.target or "", given.label)
-    if not data.target and len(given.label) == 1:
-        return next(iter(given.label.values()))
-    if data.target not in given.label:
-        raise InputError(f"data.target is {data.target!r}. {choices(data.target, given.label)}")
-    return given.label[data.target]
+def _label_of(entry: InputTrial, data: DataSettings) -> Any:
+    """A trial's label. `data.target` chooses a column of a table of labels, or of the metadata."""
+    if not isinstance(entry.label, dict):
+        return entry.cells.get(data.target or "", entry.label)
+    if not data.target and len(entry.label) == 1:
+        return next(iter(entry.label.values()))
+    if data.target not in entry.label:
+        raise InputError(f"data.target is {data.target!r}. {choices(data.target, entry.label)}")
+    return entry.label[data.target]
 
 
-def _placed(own: list[GivenTrial], data: DataSettings) -> Iterator[tuple[GivenTrial, Trial]]:
+def _labelled_trials(
+    input_trials: list[InputTrial], data: DataSettings
+) -> Iterator[tuple[InputTrial, Trial]]:
     """One subject's trials, or their moments, with their labels but still without signals."""
-    files = {given.file.name: given.file for given in own}
-    dial_of = functools.lru_cache(1)(lambda name: dials.of_channel(files[name], data))
-    for number, given in enumerate(own, 1):
-        trial = Trial(given.session, str(number), (), np.empty(0), simulated=given.file.simulated)
-        trial = dataclasses.replace(trial, epoched=given.duration is None)
+    files = {entry.file.name: entry.file for entry in input_trials}
+    dial_of = functools.lru_cache(1)(lambda name: dials.from_channel(files[name], data))
+    for number, entry in enumerate(input_trials, 1):
+        trial = Trial(entry.session, str(number), (), np.empty(0), simulated=entry.file.simulated)
+        trial = dataclasses.replace(trial, epoched=entry.duration is None)
         if data.continuous:
-            span = given.onset, given.duration or given.file.seconds - given.onset
+            span = entry.onset, entry.duration or entry.file.seconds - entry.onset
             for name, *piece, moment in dials.moments(
-                trial.name, *span, dial_of(given.file.name), data
+                trial.name, *span, dial_of(entry.file.name), data
             ):
                 rating = None if moment.rating is None else (moment.rating, moment.rating)
                 yield (
-                    given._replace(onset=piece[0], duration=piece[1]),
+                    entry._replace(onset=piece[0], duration=piece[1]),
                     dataclasses.replace(trial, name=name, rating=rating, moment=moment),
                 )
         elif data.rated:
-            rating = rating_of(_label_of(given, data), data, given.file.name)
-            yield given, dataclasses.replace(trial, rating=rating)
+            rating = rating_of(_label_of(entry, data), data, entry.file.name)
+            yield entry, dataclasses.replace(trial, rating=rating)
         else:
-            labels = parse_labels("|".join(_parts(_label_of(given, data))))
-            yield given, dataclasses.replace(trial, labels=labels)
+            labels = parse_labels("|".join(_parts(_label_of(entry, data))))
+            yield entry, dataclasses.replace(trial, labels=labels)
 
 
-def open_dataset(given_trials: list[GivenTrial], data: DataSettings) -> Dataset:
+def open_dataset(input_trials: list[InputTrial], data: DataSettings) -> Dataset:
     """Builds a data set from the trials that `trials_in` lists."""
     if data.continuous and data.ratings:
         raise InputError("data.ratings is for files. In memory, give the dial as a channel.")
-    given_trials = [given._replace(file=given.file.under(data)) for given in given_trials]
-    everyone = in_order(given.subject for given in given_trials)
+    input_trials = [entry._replace(file=entry.file.under(data)) for entry in input_trials]
+    everyone = in_order(entry.subject for entry in input_trials)
     subjects = chosen_subjects(everyone, data.subjects)
-    files = list({e.file.name: e.file for e in given_trials if e.subject in subjects}.values())
+    files = list({e.file.name: e.file for e in input_trials if e.subject in subjects}.values())
     ch_names, sfreq, notes = channels_for(files, data)
     placed = {
-        subject: list(_placed([own for own in given_trials if own.subject == subject], data))
+        subject: list(
+            _labelled_trials([entry for entry in input_trials if entry.subject == subject], data)
+        )
         for subject in everyone
     }
 
     def read(subject: str) -> list[Trial]:
-        used = {given.file.name: given.file for given, _ in placed[subject]}
+        used = {entry.file.name: entry.file for entry, _ in placed[subject]}
         loaded, trials = {name: file.read(ch_names) for name, file in used.items()}, []
-        for given, trial in placed[subject]:
-            signal = Segment(loaded[given.file.name], given.onset, given.duration)
-            baseline = Segment(signal.recording, 0, given.baseline_s) if given.baseline_s else None
+        for entry, trial in placed[subject]:
+            signal = Segment(loaded[entry.file.name], entry.onset, entry.duration)
+            baseline = Segment(signal.recording, 0, entry.baseline_s) if entry.baseline_s else None
             trials.append(dataclasses.replace(trial, signal=signal, baseline=baseline))
         return trials
 
     def source(subject: str) -> Source:
-        content, own = hashlib.sha256(), placed[subject]
+        content, subject_pairs = hashlib.sha256(), placed[subject]
         for recording in recordings_of(read(subject)):
             content.update(recording.signal.tobytes())
         # Workdirs store a digest of this text, so it must stay as it is for classes.
-        spans = [(trial.labels, given.file.sfreq, *given[2:7]) for given, trial in own]
-        rated = repr([(trial.rating, trial.moment) for _, trial in own]) * data.rated
+        spans = [(trial.labels, entry.file.sfreq, *entry[2:7]) for entry, trial in subject_pairs]
+        rated = repr([(trial.rating, trial.moment) for _, trial in subject_pairs]) * data.rated
         signals = content.hexdigest()
         return Source((), f"{signals} {spans}{rated}", f"{signals} {[s[1:] for s in spans]}")
 
-    pairs = [pair for own in placed.values() for pair in own]
+    pairs = [pair for subject_pairs in placed.values() for pair in subject_pairs]
     labels = [label for _, trial in pairs for label in trial.labels]
     ratings = scale.as_array(trial.rating for _, trial in pairs)
-    on = scale.Scale.of(ratings, data.rating_scale) if data.rated else None
-    notes += on.notes(ratings) if on else likely_typos(labels) + numbers.advice(labels, data)
+    rating_scale = scale.Scale.of(ratings, data.rating_scale) if data.rated else None
+    notes += (
+        rating_scale.notes(ratings)
+        if rating_scale
+        else likely_typos(labels) + numbers.advice(labels, data)
+    )
     stimuli = {(e.subject, trial.session, trial.name): e.stimulus for e, trial in pairs}
     return Dataset(
-        on.names if on else tuple(in_order(labels)),
+        rating_scale.names if rating_scale else tuple(in_order(labels)),
         ch_names,
         sfreq,
         {subject: source(subject) for subject in subjects},
@@ -264,7 +272,7 @@ def open_dataset(given_trials: list[GivenTrial], data: DataSettings) -> Dataset:
         stimulus=lambda *key: stimuli[key],
         durations=tuple(e.duration or e.file.seconds - e.onset for e, _ in pairs),
         with_channels=functools.cache(
-            lambda own: open_dataset(given_trials, data.replace(channels=own))
+            lambda names: open_dataset(input_trials, data.replace(channels=names))
         ),
-        scale=on,
+        scale=rating_scale,
     )

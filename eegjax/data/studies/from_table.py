@@ -22,6 +22,7 @@ from eegjax.support import InputError, listing
 
 
 def classes_of(labels: Iterable[str], data: DataSettings) -> tuple[str, ...]:
+    """The distinct labels in natural order, or low and high if `data.threshold` is set."""
     if data.threshold is not None:
         return ratings.CLASSES
     classes = in_order(labels)
@@ -40,12 +41,13 @@ def open_dataset(data: DataSettings, labelled: bool = True) -> Dataset:
 
 
 def as_dataset(study: Study, data: DataSettings, labelled: bool = True) -> Dataset:
+    """Wraps the rows from `derive` in a `Dataset`, which reads signals a subject at a time."""
     rows, opened = study.rows, study.opened
     subjects = in_order(row.subject for row in rows)
     by_subject: dict[str, list[Row]] = {subject: [] for subject in subjects}
     for row in sorted(rows, key=lambda r: (natural_key(r.session), natural_key(r.trial))):
         by_subject[row.subject].append(row)
-    in_use = [opened[row.file] for own in by_subject.values() for row in own]
+    in_use = [opened[row.file] for subject_rows in by_subject.values() for row in subject_rows]
     distinct = list({recording.name: recording for recording in in_use}.values())
     ch_names, sfreq, notes = channels_for(distinct, data)
 
@@ -74,15 +76,19 @@ def as_dataset(study: Study, data: DataSettings, labelled: bool = True) -> Datas
         return Source(
             tuple(p for file in used.values() for p in file.files),
             repr(details) + corrections + numbers,
-            repr([own[:4] + own[5:] for own in details]) + corrections,
+            repr([detail[:4] + detail[5:] for detail in details]) + corrections,
         )
 
     sources = {subject: source(subject) for subject in subjects}
-    given = scale.as_array(row.rated for row in rows)
-    on = scale.Scale.of(given, data.rating_scale) if data.rated and labelled else None
+    rating_ranges = scale.as_array(row.rated for row in rows)
+    rating_scale = (
+        scale.Scale.of(rating_ranges, data.rating_scale) if data.rated and labelled else None
+    )
     labels = study.labels.union(*(row.labels for row in rows))
     classes, notes = (
-        (on.names, notes + on.notes(given)) if on else (classes_of(labels, data), notes)
+        (rating_scale.names, notes + rating_scale.notes(rating_ranges))
+        if rating_scale
+        else (classes_of(labels, data), notes)
     )
     dropped = tuple(dict.fromkeys(name for file in distinct for name in file.unused(ch_names)))
     places: dict[tuple, dict[str, object]] = {
@@ -95,9 +101,9 @@ def as_dataset(study: Study, data: DataSettings, labelled: bool = True) -> Datas
         "stimulus": lambda *key: stimuli[key],
         "in_time_order": study.in_time_order,
         "with_channels": functools.cache(
-            lambda own: as_dataset(study, data.replace(channels=own), labelled)
+            lambda names: as_dataset(study, data.replace(channels=names), labelled)
         ),
-        "scale": on,
+        "scale": rating_scale,
         "durations": tuple(r.duration or opened[r.file].seconds - r.onset for r in rows),
     }
     return Dataset(
@@ -108,7 +114,7 @@ def as_dataset(study: Study, data: DataSettings, labelled: bool = True) -> Datas
 def as_table(study: Study, data: DataSettings, folder: Path) -> pd.DataFrame:
     """The study's trial table, for a file in `folder`. Ratings stand beside their labels."""
 
-    def written(file: str) -> str:
+    def path_in_table(file: str) -> str:
         path = Path(study.opened[file].name).absolute()
         try:
             relative = Path(
@@ -121,10 +127,10 @@ def as_table(study: Study, data: DataSettings, folder: Path) -> pd.DataFrame:
     if data.continuous:
         raise InputError("A trial table has no place for a dial. Leave out data.continuous.")
     table = pd.DataFrame(study.rows)
-    table["file"] = table["file"].map({file: written(file) for file in set(table["file"])})
+    table["file"] = table["file"].map({file: path_in_table(file) for file in set(table["file"])})
     table["label"] = table["labels"].map("|".join)
     table[["baseline_onset", "baseline_duration"]] = [
-        own or (None, None) for own in table["baseline"]
+        baseline or (None, None) for baseline in table["baseline"]
     ]
     target = column_name(data.target or "label")
     if data.rated:
@@ -132,11 +138,13 @@ def as_table(study: Study, data: DataSettings, folder: Path) -> pd.DataFrame:
     elif target != "label":
         table[target] = table["label" if data.threshold is None else "rating"]
     optional = [target, "stimulus", "baseline_onset", "baseline_duration"]
-    kept = ["file", "subject", "session", "trial", "onset", "duration", "label"]
-    kept += [own for own in optional if own not in kept and table[own].dropna().ne("").any()]
+    columns = ["file", "subject", "session", "trial", "onset", "duration", "label"]
+    columns += [
+        name for name in optional if name not in columns and table[name].dropna().ne("").any()
+    ]
     cells = pd.DataFrame([dict(row.cells) for row in study.rows] if data.pattern else [])
-    for name in cells.columns.difference(["event", *set(kept) - {"label"}], sort=False):
+    for name in cells.columns.difference(["event", *set(columns) - {"label"}], sort=False):
         if name != "label" or target != "label":
-            kept.append(column := "named_label" if name == "label" else name)
+            columns.append(column := "named_label" if name == "label" else name)
             table[column] = cells[name]
-    return table[kept].astype(object).where(table[kept].notna(), "")
+    return table[columns].astype(object).where(table[columns].notna(), "")

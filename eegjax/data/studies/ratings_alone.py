@@ -21,7 +21,7 @@ _SUMMARY = re.compile(r"(grand )?(total|sum|mean|average|avg|median|sd|std|stdev
 
 
 def is_one(data: DataSettings) -> bool:
-    """Whether `data.path` is a table that names no recordings, and is not to be read as one."""
+    """Whether `data.path` is a table of ratings alone: no trial table, and no text recording."""
     path = Path(data.path or "").expanduser()
     return (
         data.name == "recordings"
@@ -32,16 +32,19 @@ def is_one(data: DataSettings) -> bool:
     )
 
 
-def _of_wide(path: Path, data: DataSettings) -> tuple[list[Row], list[str]]:
-    """What is left of a heading without the target names the stimulus."""
+def _read_wide(path: Path, data: DataSettings) -> tuple[list[Row], list[str]]:
+    """Reads a table with a row per person. A heading, less the target's name, is the stimulus."""
     grids, _ = sheets.grids_of(path, data.encoding)
-    first = {row[0].strip() for grid in grids for row in grid.cells[1:] if row[1:]}
-    known = wide_rows.Known(first.__contains__, lambda *_: False)
-    answers, notes = wide_rows.read_answers(path, data, known)
+    first_column = {row[0].strip() for grid in grids for row in grid.cells[1:] if row[1:]}
+    recognisers = wide_rows.Known(first_column.__contains__, lambda *_: False)
+    answers, notes = wide_rows.read_answers(path, data, recognisers)
     rows = []
-    for answer in (own for own in answers if own.on_target and own.subject):
-        rest = (re.sub(re.escape(data.target or ""), "", own, flags=re.I) for own in answer.heads)
-        stimulus = " ".join(words.words(" ".join(rest)))
+    for answer in (answer for answer in answers if answer.on_target and answer.subject):
+        without_target = (
+            re.sub(re.escape(data.target or ""), "", heading, flags=re.I)
+            for heading in answer.heads
+        )
+        stimulus = " ".join(words.words(" ".join(without_target)))
         row = Row(
             int(answer.place.split()[-1]), str(path), answer.subject, "", "", stimulus=stimulus
         )
@@ -52,13 +55,13 @@ def _of_wide(path: Path, data: DataSettings) -> tuple[list[Row], list[str]]:
     return rows, notes
 
 
-def _named_alike(rows: list[Row]) -> Iterator[Row]:
-    """Each name as it was first spelt, and a number for each trial that has none."""
-    spelt: dict[tuple, str] = {}
+def _with_uniform_names(rows: list[Row]) -> Iterator[Row]:
+    """Gives each subject and stimulus its first spelling, and numbers the unnumbered trials."""
+    spellings: dict[tuple, str] = {}
     counts: collections.Counter[tuple] = collections.Counter()
     for row in rows:
-        subject = spelt.setdefault(("subject", natural_key(row.subject)), row.subject)
-        stimulus = spelt.setdefault(("stimulus", stimulus_key(row.stimulus)), row.stimulus)
+        subject = spellings.setdefault(("subject", natural_key(row.subject)), row.subject)
+        stimulus = spellings.setdefault(("stimulus", stimulus_key(row.stimulus)), row.stimulus)
         counts[key := (subject, row.session or "1")] += 1
         trial = row.trial or str(counts[key])
         yield row._replace(subject=subject, session=key[1], trial=trial, stimulus=stimulus)
@@ -70,41 +73,44 @@ def read(data: DataSettings) -> tuple[list[Row], list[str]]:
     try:
         rows, notes = read_ratings(path, data)
     except InputError as error:
-        if "has no column" not in str(error) or not (found := _of_wide(path, data))[0]:
+        if "has no column" not in str(error) or not (wide := _read_wide(path, data))[0]:
             raise
-        rows, notes = found
+        rows, notes = wide
     if summaries := dict.fromkeys(row.subject for row in rows if _SUMMARY.fullmatch(row.subject)):
         rows = [row for row in rows if row.subject not in summaries]
         notes.append(f"{path.name}: left out {listing(summaries)}, which is taken for no person.")
     if not rows or not all(row.subject for row in rows):
         raise InputError(f"{path} needs a subject column, and a row of ratings below its header.")
-    rows = list(_named_alike(rows))
+    rows = list(_with_uniform_names(rows))
     if not any(row.stimulus for row in rows):
         rows = [row._replace(stimulus=f"{row.session}.{row.trial}") for row in rows]
         notes.append(f"{path.name} names no stimulus, so everyone is taken to have had one order.")
     keys = collections.Counter((row.subject, row.session, row.trial) for row in rows)
-    if twice := next((row for row in reversed(rows) if keys[row[2:5]] > 1), None):
+    if repeat := next((row for row in reversed(rows) if keys[row[2:5]] > 1), None):
         raise InputError(
-            f"{path}, row {twice.number}: subject {twice.subject} has trial {twice.trial} twice."
-            " Add a session column, or remove the trial column."
+            f"{path}, row {repeat.number}: subject {repeat.subject} has trial {repeat.trial}"
+            " twice. Add a session column, or remove the trial column."
         )
     subjects = chosen_subjects({row.subject for row in rows}, data.subjects)
     return [row for row in rows if row.subject in subjects], notes
 
 
 def targets_in(data: DataSettings) -> tuple[str, ...]:
-    """Those of `data.target`, or else the usual scales that vary in the table."""
-    path, found = Path(data.path or "").expanduser(), []
+    """The scales that `data.target` names, or else the `USUAL_TARGETS` that vary in the table."""
+    path, targets = Path(data.path or "").expanduser(), []
     for name in () if data.targets else USUAL_TARGETS:
         with contextlib.suppress(InputError):
-            own = data.replace(target=name)
-            if sheets.names_a_column(path, {name}, data.encoding) or _of_wide(path, own)[0]:
-                found.append(name)
-    found = [
-        own
-        for own in found
-        if len({r.rated for r in read(data.replace(target=own))[0] if r.rated}) > 1
+            for_target = data.replace(target=name)
+            if (
+                sheets.names_a_column(path, {name}, data.encoding)
+                or _read_wide(path, for_target)[0]
+            ):
+                targets.append(name)
+    targets = [
+        target
+        for target in targets
+        if len({r.rated for r in read(data.replace(target=target))[0] if r.rated}) > 1
     ]
-    if not (data.targets or found):
+    if not (data.targets or targets):
         raise InputError(f"Name the ratings of {path} with data.target.")
-    return data.targets or tuple(found)
+    return data.targets or tuple(targets)

@@ -14,7 +14,7 @@ from eegjax.data.studies import event_lists, folder_contents, from_events, table
 from eegjax.data.studies.finding import bids, folders, patterns
 from eegjax.data.studies.folder_contents import FILE_COLUMNS
 from eegjax.data.studies.labelling import cutting, dials, from_triggers, numbers
-from eegjax.data.studies.labelling.joins import joined
+from eegjax.data.studies.labelling.joins import join_ratings
 from eegjax.data.studies.labelling.sources import files_of
 from eegjax.data.studies.table_files import Files
 from eegjax.data.tables import sheets, text
@@ -29,7 +29,7 @@ class Study(NamedTuple):
     rows: list[Row]
     opened: Files
     notes: list[str]
-    subjects: list[str]  # those not chosen too
+    subjects: list[str]  # including those not chosen
     labels: set[str]  # of all the subjects, where they can be known without their recordings
     in_time_order: bool
 
@@ -48,11 +48,12 @@ def _study_path(data: DataSettings) -> Path:
 
 
 def is_folder(path: Path) -> bool:
+    """Whether `path` is a directory that is not itself a recording, as EGI's .mff is."""
     return path.is_dir() and not is_binary_recording(path)
 
 
 def _is_recording(path: Path, opened: Files) -> bool:
-    """A text file is one only if it names no files and can be opened as a recording."""
+    """Tells a recording from a trial table. Text must have no file column and open as a signal."""
     if path.suffix.lower() not in text.SUFFIXES:
         header = companions.header_of(companions.first_part(path))
         return is_array_file(path) or is_binary_recording(header) or text.looks_like_numbers(path)
@@ -73,12 +74,12 @@ def _chosen(rows: list[Row], data: DataSettings, notes: list[str]) -> list[Row]:
         row.file for row in rows if data.exclude and folders.excluded(row.file, data.exclude)
     )
     if data.exclude:
-        named = listing(left_out, 5) or "none fits"
-        notes.append(f"data.exclude leaves out {len(left_out)} file(s): {named}.")
-    kept = [row for row in rows if row.subject in subjects and row.file not in left_out]
-    if rows and not kept:
+        file_list = listing(left_out, 5) or "none fits"
+        notes.append(f"data.exclude leaves out {len(left_out)} file(s): {file_list}.")
+    chosen = [row for row in rows if row.subject in subjects and row.file not in left_out]
+    if rows and not chosen:
         raise InputError("data.exclude leaves no recording. Name fewer.")
-    return kept
+    return chosen
 
 
 def _has_trial_events(rows: list[Row], opened: Files) -> bool:
@@ -108,24 +109,24 @@ def _from_files(path: Path, opened: Files, labelled: bool) -> Study:
     notes: list[str] = []
     in_bids = is_folder(path) and bids.is_bids(path)
     if in_bids:
-        everything, notes = bids.listed(path, data)
+        all_rows, notes = bids.file_rows(path, data)
     else:
         files = (
             folder_contents.recordings_of(path, opened, notes)
             if is_folder(path)
             else [companions.first_part(path).name]
         )
-        everything = folders.listed(files, opened.folder)
-    alone = len(everything) == 1 and not in_bids
-    several = alone and _holds_subjects(opened[everything[0].file])
-    rows = everything if several else _chosen(everything, data, notes)
+        all_rows = folders.file_rows(files, opened.folder)
+    single_file = len(all_rows) == 1 and not in_bids
+    multi_subject = single_file and _holds_subjects(opened[all_rows[0].file])
+    rows = all_rows if multi_subject else _chosen(all_rows, data, notes)
     opened.open_all(row.file for row in rows)
-    cut = _has_trial_events(rows, opened)
-    rows = rows if in_bids else folders.with_sessions(rows, one_by_default=not cut)
-    if cut:
-        rows, found = from_events.trial_rows(rows, opened, data, labelled)
-        notes += found
-        everything, rows = (rows, _chosen(rows, data, notes)) if several else (everything, rows)
+    by_events = _has_trial_events(rows, opened)
+    rows = rows if in_bids else folders.with_sessions(rows, one_by_default=not by_events)
+    if by_events:
+        rows, event_notes = from_events.trial_rows(rows, opened, data, labelled)
+        notes += event_notes
+        all_rows, rows = (rows, _chosen(rows, data, notes)) if multi_subject else (all_rows, rows)
     else:
         rows = _numbered(rows)
         notes += [
@@ -133,17 +134,17 @@ def _from_files(path: Path, opened: Files, labelled: bool) -> Study:
             " data.pattern or data.ratings, or fill in the table that"
             " `eegjax inspect PATH --out=trials.csv` writes."
         ] * labelled
-    return Study(rows, opened, notes, in_order(row.subject for row in everything), set(), cut)
+    return Study(rows, opened, notes, in_order(row.subject for row in all_rows), set(), by_events)
 
 
 def _whole_recordings(rows: list[Row], opened: Files) -> list[Row]:
     """Drops the rows of files that are later parts of another row's recording."""
-    parts = {own.resolve() for row in rows for own in opened[row.file].files[1:]}
+    parts = {path.resolve() for row in rows for path in opened[row.file].files[1:]}
     return [row for row in rows if Path(opened[row.file].name).resolve() not in parts]
 
 
 def _from_table(sheet: Sheet, path: Path, opened: Files, labelled: bool) -> Study:
-    data, named = opened.data, is_folder(path)
+    data, from_pattern = opened.data, is_folder(path)
     table = read_rows(sheet, path, data, labelled, lambda file: opened[file].sfreq)
     notes, everyone = table.notes, in_order(row.subject for row in table.rows)
     labels = {label for row in table.rows for label in row.labels}
@@ -152,26 +153,26 @@ def _from_table(sheet: Sheet, path: Path, opened: Files, labelled: bool) -> Stud
     needs_events = bool(data.events or (labelled and not has_target))
     if labelled and not has_target and "onset" in table.columns:
         raise missing_target(path, data, table.columns)
-    if named:
+    if from_pattern:
         opened.open_all(row.file for row in table.rows)
     table = table_files.checked(path, table, opened)
     rows, whole_files = table.rows, "onset" not in table.columns
     rows = _whole_recordings(rows, opened) if whole_files else rows
-    in_epochs = any(opened[r.file].epoched and (named or opened[r.file].bare) for r in rows)
-    cut = whole_files and (in_epochs or (needs_events and _has_trial_events(rows, opened)))
-    if cut:
-        one_session = in_epochs and has_target  # or each class would be aligned on itself
+    in_epochs = any(opened[r.file].epoched and (from_pattern or opened[r.file].bare) for r in rows)
+    by_events = whole_files and (in_epochs or (needs_events and _has_trial_events(rows, opened)))
+    if by_events:
+        one_session = in_epochs and has_target  # or alignment would treat each class apart
         rows = rows if "session" in table.columns else folders.with_sessions(rows, one_session)
-        rows, found = from_events.trial_rows(rows, opened, data, labelled)
-        notes = notes + found
+        rows, event_notes = from_events.trial_rows(rows, opened, data, labelled)
+        notes = notes + event_notes
     elif labelled and not has_target:
         raise missing_target(path, data, table.columns)
-    labels = set() if cut or data.exclude else labels
+    labels = set() if by_events or data.exclude else labels
     one_file_each = len({(row.subject, row.session, row.file) for row in rows}) == len(
         {row[2:4] for row in rows}
     )
     in_time_order = "trial" in table.columns or (
-        cut and (one_file_each or not (named and has_target))
+        by_events and (one_file_each or not (from_pattern and has_target))
     )
     return Study(rows, opened, notes, everyone, labels, in_time_order)
 
@@ -184,30 +185,30 @@ def _event_columns(study: Study) -> list[str]:
 
 
 def _ratings_files(path: Path, data: DataSettings) -> list[Path]:
-    """Those of `data.ratings`. In BIDS, the beh files are the default if they have the target."""
+    """The files that `data.ratings` names, or else the BIDS beh files that have the target."""
     if data.ratings:
         return files_of(data.ratings, path if is_folder(path) else path.parent)
-    found = sorted(path.glob(bids.RATINGS)) if data.target and is_folder(path) else []
+    beh_files = sorted(path.glob(bids.RATINGS)) if data.target and is_folder(path) else []
     return [
-        own
-        for own in found
-        if sheets.names_a_column(own, {column_name(data.target or "")}, data.encoding)
+        file
+        for file in beh_files
+        if sheets.names_a_column(file, {column_name(data.target or "")}, data.encoding)
     ]
 
 
 def derive(data: DataSettings, labelled: bool = True) -> Study:
-    """Finds the trials, and if `labelled`, their labels too."""
+    """Finds the trials at `data.path` and, if `labelled`, their labels. Returns a row for each."""
     path = _study_path(data)
-    rated = _ratings_files(path, data) if labelled else []
+    ratings_files = _ratings_files(path, data) if labelled else []
     opened = Files(path if is_folder(path) else path.parent, data)
-    own_labels = labelled and not (rated or data.rating_codes or data.continuous)
+    labels_in_source = labelled and not (ratings_files or data.rating_codes or data.continuous)
     if data.pattern and is_folder(path):
         sheet = patterns.as_sheet(path, data.pattern, folder_contents.side_files(path, data))
-        study = _from_table(sheet, path, opened, own_labels)
+        study = _from_table(sheet, path, opened, labels_in_source)
     elif is_folder(path) or _is_recording(path, opened):
-        study = _from_files(path, opened, own_labels)
+        study = _from_files(path, opened, labels_in_source)
         target = column_name(data.target or "")
-        if own_labels and target and target not in (columns := _event_columns(study)):
+        if labels_in_source and target and target not in (columns := _event_columns(study)):
             raise InputError(
                 f"data.target is {data.target!r}, but the events of {path} have no such column."
                 " Name the file that has it with data.ratings."
@@ -215,21 +216,23 @@ def derive(data: DataSettings, labelled: bool = True) -> Study:
             )
     else:
         sheet = read_sheet(path, {"file", "subject"}, data.encoding)
-        study = _from_table(sheet, path, opened, own_labels)
+        study = _from_table(sheet, path, opened, labels_in_source)
     rows, notes = study.rows, list[str]()
     if data.continuous:
-        rows, notes = dials.in_moments(rows, opened, rated if labelled else None, data)
+        rows, notes = dials.in_moments(rows, opened, ratings_files if labelled else None, data)
     elif labelled and data.rating_codes:
-        rows, notes = from_triggers.rated(rows, opened, data)
-    elif rated:
-        rows, notes = joined(rows, study.subjects, rated, data, study.in_time_order)
-    more: list[str] = []
-    if labelled and (data.reads_numbers or rated):
-        rows, more = numbers.with_conditions(rows, data)
+        rows, notes = from_triggers.with_ratings(rows, opened, data)
+    elif ratings_files:
+        rows, notes = join_ratings(rows, study.subjects, ratings_files, data, study.in_time_order)
+    label_notes: list[str] = []
+    if labelled and (data.reads_numbers or ratings_files):
+        rows, label_notes = numbers.with_conditions(rows, data)
     if labelled and not data.rated:
-        given = [own for row in rows for own in (*row.labels, row.rating) if own is not None]
-        more += numbers.advice(given, data)
+        answers = [
+            answer for row in rows for answer in (*row.labels, row.rating) if answer is not None
+        ]
+        label_notes += numbers.advice(answers, data)
         if data.threshold is not None:
-            more += cutting.off_the_scale(rows)
+            label_notes += cutting.off_the_scale(rows)
             rows = cutting.cut(rows, data)
-    return study._replace(rows=rows, notes=study.notes + notes + more)
+    return study._replace(rows=rows, notes=study.notes + notes + label_notes)

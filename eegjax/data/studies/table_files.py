@@ -17,7 +17,7 @@ _Problems = list[tuple[int, str]]
 
 
 def _is_there(path: Path) -> bool:
-    """A link that leads nowhere counts, so that opening it can say what it is."""
+    """Whether a file exists. A broken link counts, so that opening it can explain the fault."""
     return path.is_file() or path.is_symlink() or (path.is_dir() and is_binary_recording(path))
 
 
@@ -32,16 +32,16 @@ def _locate(folder: Path, written: str) -> Path:
     windows = PureWindowsPath(written)
     parts = windows.parts[1:] if windows.anchor else windows.parts
     for start in range(len(parts) if windows.anchor else 1):
-        found = [folder]
+        matches = [folder]
         for part in parts[start:]:
-            entries = [e for f in found if f.is_dir() for e in (*f.iterdir(), f / "..")]
-            found = [
+            entries = [e for f in matches if f.is_dir() for e in (*f.iterdir(), f / "..")]
+            matches = [
                 entry
                 for entry in entries
                 if companions.folded(entry.name) == companions.folded(part)
             ]
-        if len(found) == 1 and _is_there(found[0]):
-            return found[0]
+        if len(matches) == 1 and _is_there(matches[0]):
+            return matches[0]
     raise InputError(f"file {written!r} is missing (paths are relative to {folder})")
 
 
@@ -69,7 +69,7 @@ class Files(dict[str, RecordingFile]):
                     self[written]
                 except (InputError, OSError) as error:
                     names = str(self.folder / written), written
-                    subject = next((own for own in names if own in str(error)), "")
+                    subject = next((name for name in names if name in str(error)), "")
                     faults.append(Fault(place or written, str(error), subject))
                 advance(1)
         return faults
@@ -78,27 +78,29 @@ class Files(dict[str, RecordingFile]):
         """Raises an InputError that gives each cause of failure once."""
         if faults := self.faults_of(places := dict.fromkeys(files, "")):
             heading = f"{len(faults)} of the {len(places)} recordings cannot be read:"
-            ways_on = [_LEAVE_OUT] * (len(faults) < len(places))
-            lines = [heading, *by_cause(faults, "files"), *ways_on]
+            advice = [_LEAVE_OUT] * (len(faults) < len(places))
+            lines = [heading, *by_cause(faults, "files"), *advice]
             raise InputError("\n".join(lines) if len(places) > 1 else faults[0].text)
 
 
 def _timing_problems(rows: list[Row], recording: RecordingFile) -> _Problems:
     """Finds the rows of one recording that run past its end, or that repeat one another.
 
-    Trials may overlap, though not two people's, which no split would keep apart.
+    Trials may overlap, but not those of two subjects, since no split could keep them apart.
     """
     problems, length, slack = [], recording.seconds, 1 / recording.sfreq
     first: dict[tuple, int] = {}
     latest: tuple[float, Row] | None = None
     for row in sorted(rows, key=lambda row: (row.onset, row.number)):
         end = row.onset + row.duration if row.duration else max(length, row.onset)
-        for what, stop in (("trial", end), ("baseline", sum(row.baseline or ()))):
-            if stop > length + slack or (what == "trial" and row.onset >= length):
-                fault = f"the {what} runs to {stop:g} s, past the end of {row.file} ({length:g} s)"
+        for segment, stop in (("trial", end), ("baseline", sum(row.baseline or ()))):
+            if stop > length + slack or (segment == "trial" and row.onset >= length):
+                fault = (
+                    f"the {segment} runs to {stop:g} s, past the end of {row.file} ({length:g} s)"
+                )
                 problems.append((row.number, fault))
-        if (twin := first.setdefault((row.onset, row.duration), row.number)) != row.number:
-            problems.append((row.number, f"duplicates row {twin}"))
+        if (original := first.setdefault((row.onset, row.duration), row.number)) != row.number:
+            problems.append((row.number, f"duplicates row {original}"))
         elif latest and row.onset < latest[0] - slack / 2:
             if row.subject != latest[1].subject:
                 problems.append((row.number, f"overlaps row {latest[1].number} of another subject"))
@@ -115,25 +117,31 @@ def on_epochs(table: Table, opened: Files) -> Table:
     for row in table.rows:
         if "onset" not in table.columns and row.file in opened and opened[row.file].epoched:
             by_file[row.file].append(row)
-    numbers = {row: dict(row.cells).get("epoch", "") for own in by_file.values() for row in own}
+    numbers = {row: dict(row.cells).get("epoch", "") for rows in by_file.values() for row in rows}
     for file, rows in by_file.items():
         epochs = opened[file].events()
         if "epoch" in table.columns:
             first = int("0" not in numbers.values())
-            by_name = {str(number): own for number, own in enumerate(epochs, first)}
+            by_name = {str(number): epoch for number, epoch in enumerate(epochs, first)}
             chosen = [by_name.get(numbers[row]) for row in rows]
             fault = f"names no epoch from {first} to {len(epochs) - 1 + first}"
-            problems += [(r.number, fault) for r, own in zip(rows, chosen, strict=True) if not own]
+            problems += [
+                (r.number, fault) for r, epoch in zip(rows, chosen, strict=True) if not epoch
+            ]
         elif len(rows) in (1, len(epochs)):
             chosen = list(epochs) if rows[1:] else []
         else:
             fault = f"{file} has {len(epochs)} epochs and {len(rows)} rows; add an epoch column"
             chosen = list(epochs)
             problems.append((rows[0].number, fault))
-        for row, own in zip(rows, chosen, strict=False):
-            if own:
-                rest = (own.onset - own.baseline_s, own.baseline_s) if own.baseline_s else None
-                placed[row] = row._replace(onset=own.onset, duration=own.duration, baseline=rest)
+        for row, epoch in zip(rows, chosen, strict=False):
+            if epoch:
+                baseline = (
+                    (epoch.onset - epoch.baseline_s, epoch.baseline_s) if epoch.baseline_s else None
+                )
+                placed[row] = row._replace(
+                    onset=epoch.onset, duration=epoch.duration, baseline=baseline
+                )
     return table._replace(
         rows=[placed.get(row, row) for row in table.rows],
         problems=table.problems + problems,
@@ -167,8 +175,8 @@ def checked(path: Path, table: Table, opened: Files) -> Table:
     problems = sorted(table.problems + _conflicts(table.rows, opened))
     faults = [*unread, *(Fault(f"row {number}", fault) for number, fault in problems)]
     if faults:
-        faults.sort(key=lambda own: natural_key(own.place))
+        faults.sort(key=lambda fault: natural_key(fault.place))
         ending = f". {_LEAVE_OUT}" if 0 < len(unread) < len(first_rows) else ":"
-        lines = [f"{path} needs mending{ending}", *by_cause(faults, "rows"), *table.notes]
+        lines = [f"{path} needs fixing{ending}", *by_cause(faults, "rows"), *table.notes]
         raise InputError("\n".join(lines))
     return table

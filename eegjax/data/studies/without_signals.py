@@ -18,10 +18,10 @@ def _no_rate(_: str) -> NoReturn:
 
 
 def _with_files(sheet: Sheet) -> Sheet:
-    """Trials with onsets are taken to share their session's recording. Others have one each."""
+    """Adds a placeholder file column: a file per session if trials have onsets, else per trial."""
     if "file" in sheet.columns:
         return sheet
-    timed = any(own.startswith(("onset", "start")) for own in sheet.columns)
+    timed = any(column.startswith(("onset", "start")) for column in sheet.columns)
     rows = {
         number: ["session" if timed else str(number), *row] for number, row in sheet.rows.items()
     }
@@ -44,15 +44,15 @@ def read(sheet: Sheet, path: Path, data: DataSettings) -> tuple[list[Row], bool,
         if (first := seen.setdefault(row[2:5], row.number)) != row.number:
             problems.append((row.number, f"has the subject, session and trial of row {first}"))
     if problems:
-        lines = by_cause((Fault(f"row {number}", own) for number, own in problems), "rows")
+        lines = by_cause((Fault(f"row {number}", problem) for number, problem in problems), "rows")
         raise InputError("\n".join([f"{path} has faults:", *lines]))
     subjects = chosen_subjects(in_order(row.subject for row in table.rows), data.subjects)
     rows, notes = [row for row in table.rows if row.subject in subjects], table.notes
     if "file" not in sheet.columns:
         rows = [row._replace(file=f"{row.session} {row.file}") for row in rows]
     if data.reads_numbers:
-        rows, more = numbers.with_conditions(rows, data)
-        notes = notes + more
+        rows, condition_notes = numbers.with_conditions(rows, data)
+        notes = notes + condition_notes
     if data.threshold is not None and not data.rated:
         rows = cutting.cut(rows, data)
     notes = notes + likely_typos(label for row in rows for label in row.labels)

@@ -29,8 +29,10 @@ def write_person(folder, rng):
     time_s = np.arange(np.ceil(events["onset"].max() + 10) * sfreq) / sfreq
     signal = rng.normal(0, 10, (len(channels), len(time_s)))
     for film in films.itertuples():
-        shown = (film.onset <= time_s) & (time_s < film.onset + film.duration)
-        signal[3:6, shown] += (1 + film.Valence) * np.sin(2 * np.pi * 10 * time_s[shown])
+        during_film = (film.onset <= time_s) & (time_s < film.onset + film.duration)
+        signal[3:6, during_film] += (1 + film.Valence) * np.sin(
+            2 * np.pi * 10 * time_s[during_film]
+        )
     info = mne.create_info(list(channels["name"]), sfreq, "eeg")
     raw = mne.io.RawArray(signal * 1e-6, info, verbose="error")
     mne.export.export_raw(f"{stem}eeg.bdf", raw, verbose="error")

@@ -46,8 +46,8 @@ def test_the_ssvep_folder_and_its_bids_copy_give_the_tables_predictions(real_dat
         mne_bids.write_raw_bids(
             raw, place, events, names, format="BrainVision", allow_preload=True, verbose="error"
         )
-    found = predictions(tmp_path / "bids", tmp_path / "b", **SSVEP)
-    pd.testing.assert_frame_equal(found, expected, atol=2e-3)
+    actual = predictions(tmp_path / "bids", tmp_path / "b", **SSVEP)
+    pd.testing.assert_frame_equal(actual, expected, atol=2e-3)
 
 
 def test_the_gdf_sample_gives_its_twins_trials(real_data):
@@ -62,19 +62,19 @@ def test_the_gdf_sample_gives_its_twins_trials(real_data):
 
 def test_the_muse_samples_markers(real_data):
     path = real_data / "devices/muse/data_2017-09-14-21.20.04.csv"
-    found, rows = trials_at(path, events=("1", "2"), event_duration_s=2), pd.read_csv(path)
+    trials, rows = trials_at(path, events=("1", "2"), event_duration_s=2), pd.read_csv(path)
     marked = rows[rows.Marker0 > 0]
-    assert found.labels.tolist() == [(str(code),) for code in marked.Marker0]
-    np.testing.assert_allclose(found.onset, marked.index / 256)
+    assert trials.labels.tolist() == [(str(code),) for code in marked.Marker0]
+    np.testing.assert_allclose(trials.onset, marked.index / 256)
 
 
 def test_a_class_column_gives_trials_of_its_own_length(real_data):
     path = real_data / "awkward/csv_class_column/p1.csv"
     classes = pd.read_csv(path)["class"]
     starts = classes[classes.diff() != 0]
-    found = trials_at(path, events="*")
-    assert found.labels.tolist() == [(str(own),) for own in starts]
-    assert (found.onset.tolist(), found.duration.sum()) == ((starts.index / 128).tolist(), 40)
+    trials = trials_at(path, events="*")
+    assert trials.labels.tolist() == [(str(label),) for label in starts]
+    assert (trials.onset.tolist(), trials.duration.sum()) == ((starts.index / 128).tolist(), 40)
 
 
 @pytest.mark.parametrize(
@@ -87,8 +87,8 @@ def test_a_class_column_gives_trials_of_its_own_length(real_data):
     ],
 )
 def test_where_a_trial_starts_and_ends(tmp_path, fields, spans):
-    found = trials_at(write_events(tmp_path / "p.edf", CUES), **fields)
-    assert list(zip(found.onset, found.duration, strict=True)) == spans
+    trials = trials_at(write_events(tmp_path / "p.edf", CUES), **fields)
+    assert list(zip(trials.onset, trials.duration, strict=True)) == spans
 
 
 @pytest.mark.parametrize(
@@ -125,7 +125,7 @@ def test_without_a_mapping_the_events_are_listed_with_a_command_that_works(tmp_p
     ],
 )
 def test_subjects_and_sessions_come_from_names(tmp_path, files, subjects, sessions):
-    rows = folders.with_sessions(folders.listed(files.split(), tmp_path), one_by_default=False)
+    rows = folders.with_sessions(folders.file_rows(files.split(), tmp_path), one_by_default=False)
     assert [(row.subject, row.session) for row in rows] == list(
         zip(subjects.split(), sessions.split(), strict=True)
     )
@@ -150,7 +150,7 @@ def test_the_derived_table_can_be_used_and_is_never_overwritten(tmp_path, capsys
         "file,subject\nlab/p1/a.edf,p1\nlab/p1/b.edf,p1\nlab/p2/a.edf,p2"
     )
     typed = open_dataset(data_settings(path=out))
-    assert [(own.session, own.labels) for own in typed.read("p1")[3:5]] == [
+    assert [(trial.session, trial.labels) for trial in typed.read("p1")[3:5]] == [
         ("2", ("calm",)),
         ("2", ("fear", "sad")),
     ]
@@ -163,7 +163,7 @@ def test_the_derived_table_can_be_used_and_is_never_overwritten(tmp_path, capsys
 
 
 def test_a_saved_model_finds_a_new_folders_trials(tmp_path):
-    cues = [(4 * at, 3, "ab"[at % 2]) for at in range(10)]
+    cues = [(4 * index, 3, "ab"[index % 2]) for index in range(10)]
     write_events(tmp_path / "lab/p1.edf", cues)
     write_events(tmp_path / "new/p2.edf", cues[:3])
     flags = ["--config=recordings", "--config.model.name=svm", "--config.data.events=a,b"]
@@ -207,9 +207,9 @@ def test_bids_sessions_runs_inherited_events_and_bad_channels(bids):
     dataset = open_dataset(data_settings(path=bids, target="valence", threshold=5, task="film"))
     trials = dataset.read("01")
     assert (dataset.subjects, dataset.ch_names) == (("01",), ("Fz", "Cz", "Pz"))
-    assert [own.session + own.name for own in trials] == "a1 a2 a3 a4 a5 a6 b1 b2 b3".split()
+    assert [trial.session + trial.name for trial in trials] == "a1 a2 a3 a4 a5 a6 b1 b2 b3".split()
     assert "events without an onset are left out" in " ".join(dataset.notes)
-    assert [own.labels for own in trials] == [("high",), (), ("low",)] * 3
+    assert [trial.labels for trial in trials] == [("high",), (), ("low",)] * 3
     assert np.isnan(trials[1].signal.samples()[0]).reshape(4, -1).mean(-1).tolist() == [0, 1, 0, 0]
     with pytest.raises(InputError, match="Did you mean 'film'"):
         trials_at(bids, task="flim")
@@ -217,10 +217,10 @@ def test_bids_sessions_runs_inherited_events_and_bad_channels(bids):
         trials_at(bids, events="film", target="valance")
 
 
-@pytest.mark.parametrize("other", ["task-film_run-2", "task-film_acq-other", "task-rest"])
-def test_no_side_file_applies_that_has_an_entity_which_the_recording_lacks(tmp_path, other):
+@pytest.mark.parametrize("entities", ["task-film_run-2", "task-film_acq-other", "task-rest"])
+def test_no_side_file_applies_that_has_an_entity_which_the_recording_lacks(tmp_path, entities):
     write_events(tmp_path / "sub-01/eeg/sub-01_task-film_eeg.edf", [(3, 2, "own")])
-    for folder, name in (("sub-01/eeg", f"sub-01_{other}"), (".", other)):
+    for folder, name in (("sub-01/eeg", f"sub-01_{entities}"), (".", entities)):
         (tmp_path / folder / f"{name}_events.tsv").write_text(
             "onset\tduration\ttrial_type\n9\t2\tx\n"
         )
@@ -230,7 +230,7 @@ def test_no_side_file_applies_that_has_an_entity_which_the_recording_lacks(tmp_p
 def test_a_bad_channel_is_estimated_in_its_own_recording_only(tmp_path):
     names = "Fp1 Fp2 F7 F3 Fz F4 F8 T7 C3 Cz C4 T8 P7 P3 Pz P4 P8 O1 O2".split()
     places = mne.channels.make_standard_montage("spherical_1005").get_positions()["ch_pos"]
-    true = np.array([places[own] for own in names]) @ np.random.default_rng(0).normal(
+    true = np.array([places[name] for name in names]) @ np.random.default_rng(0).normal(
         0, 99, (3, 999)
     )
     for subject, gain in (("01", 50), ("02", 1)):
@@ -282,16 +282,18 @@ def test_dens(dens):
     in_order = trials_at(dens, subjects=("mit003", "mit004"), **fields)
     by_film = trials_at(dens, stimulus="label", **fields)
     pd.testing.assert_frame_equal(by_film[:22], in_order)
-    for subject, found in by_film.groupby("subject"):
+    for subject, trials in by_film.groupby("subject"):
         events, ratings = (
-            pd.read_csv(next(dens.glob(f"sub-{subject}/{own}/*.tsv")), sep="\t")
-            for own in ("eeg", "beh")
+            pd.read_csv(next(dens.glob(f"sub-{subject}/{folder}/*.tsv")), sep="\t")
+            for folder in ("eeg", "beh")
         )
-        starts, ends = (events.onset[events.trial_type == own] / 250 for own in ("stm", "vlnc"))
-        np.testing.assert_allclose([found.onset, found.onset + found.duration], [starts, ends])
+        starts, ends = (events.onset[events.trial_type == name] / 250 for name in ("stm", "vlnc"))
+        np.testing.assert_allclose([trials.onset, trials.onset + trials.duration], [starts, ends])
         seen = ratings[(ratings.stimuliName != "7.mp4") | (subject != "mit007")]
-        assert found.rating.tolist() == seen.valence.tolist()
-        assert found.labels.tolist() == [("high" if own >= 5 else "low",) for own in seen.valence]
+        assert trials.rating.tolist() == seen.valence.tolist()
+        assert trials.labels.tolist() == [
+            ("high" if valence >= 5 else "low",) for valence in seen.valence
+        ]
 
 
 def test_music(real_data, tmp_path):
@@ -310,10 +312,10 @@ def test_music(real_data, tmp_path):
     pd.DataFrame({"stimulus": range(301, 700), "label": np.arange(301, 700) % 2}).to_csv(
         tmp_path / "r.csv", index=False
     )
-    found = trials_at(root, events="788", ratings=tmp_path / "r.csv")
-    assert found.onset.tolist() == events.onset[events.trial_type == 788].tolist()
-    assert (set(found.duration), found.stimulus.tolist()) == ({20}, pieces.astype(str).tolist())
-    assert found.labels.tolist() == [(str(code % 2),) for code in pieces]
+    trials = trials_at(root, events="788", ratings=tmp_path / "r.csv")
+    assert trials.onset.tolist() == events.onset[events.trial_type == 788].tolist()
+    assert (set(trials.duration), trials.stimulus.tolist()) == ({20}, pieces.astype(str).tolist())
+    assert trials.labels.tolist() == [(str(code % 2),) for code in pieces]
     assert (
         trials_at(root, events="301..699").onset.tolist()
         == events.onset[events.trial_type.between(301, 699)].tolist()

@@ -22,19 +22,21 @@ def test_raw_epochs_arrays_and_a_table_give_the_same_predictions(tmp_path):
         eegjax.load({1: epochs}),
         eegjax.load(arrays, labels, sfreq=128, ch_names=raw.ch_names),
     ]
-    found = []
+    predictions = []
     for number, data in enumerate(sources):
         summary = eegjax.run(TINY, tmp_path / str(number), data=data, progress=False).summary
         assert not summary["simulated"]
-        found.append(pd.read_csv(tmp_path / f"{number}/predictions.csv"))
-    for other in found[1:]:
-        pd.testing.assert_frame_equal(found[0], other)
+        predictions.append(pd.read_csv(tmp_path / f"{number}/predictions.csv"))
+    for actual in predictions[1:]:
+        pd.testing.assert_frame_equal(predictions[0], actual)
 
 
 def test_labels_may_be_ambiguous_or_missing():
     x = np.random.default_rng(0).normal(size=(5, 2, 64))
-    shown = " ".join(str(eegjax.load(x, ["a", ["a", "b"], None, np.nan, "C"], sfreq=64)).split())
-    assert "Classes: a: 1, b: 0, c: 1 Ambiguous: 1 Unlabelled: 2" in shown
+    description = " ".join(
+        str(eegjax.load(x, ["a", ["a", "b"], None, np.nan, "C"], sfreq=64)).split()
+    )
+    assert "Classes: a: 1, b: 0, c: 1 Ambiguous: 1 Unlabelled: 2" in description
     with pytest.raises(eegjax.InputError, match="5 trials but 2 labels"):
         eegjax.load(x, ["a", "b"], sfreq=64)
     with pytest.raises(eegjax.InputError, match="need sfreq"):

@@ -182,18 +182,18 @@ def test_other_ways_to_give_a_trials_time(table, header, cells):
 
 
 @pytest.mark.parametrize(
-    ("value", "shown"),
+    ("value", "number_format"),
     [
         (datetime.time(0, 4), "h:mm"),
         (datetime.time(0, 0, 4), "mm:ss"),
         (datetime.timedelta(seconds=4), "[h]:mm:ss"),
     ],
 )
-def test_a_spreadsheets_time_is_read_as_it_is_shown(table, value, shown):
+def test_a_spreadsheets_time_is_read_as_it_is_shown(table, value, number_format):
     book, buffer = openpyxl.Workbook(), io.BytesIO()
     for row in (["file", "subject", "label", "onset"], ["eeg/a.fif", "s", "sad", value]):
         book.active.append(row)
-    book.active["D2"].number_format = shown
+    book.active["D2"].number_format = number_format
     book.save(buffer)
     assert table(buffer.getvalue(), "t.xlsx").read("s")[0].signal.onset == 4
 

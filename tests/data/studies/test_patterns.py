@@ -39,9 +39,9 @@ def write_folder(folder, template, subjects=(1, 2, 10), repetitions=(1, 2)):
 def test_names_become_columns(tmp_path, template):
     write_folder(tmp_path / "data", template)
     (tmp_path / "stray.npy").write_bytes(b"")
-    found = trials_at(tmp_path, pattern=template.swapcase().replace("/", "\\"), sfreq=128)
-    assert len(found) == 12
-    for row in found.itertuples():
+    trials = trials_at(tmp_path, pattern=template.swapcase().replace("/", "\\"), sfreq=128)
+    assert len(trials) == 12
+    for row in trials.itertuples():
         names = dict(row.cells) | {"subject": row.subject}
         assert row.file == "data/" + template.format(**names)
         assert row.labels == (names["label"].lower(),)
@@ -64,8 +64,10 @@ def test_inspect_proposes_a_pattern_and_a_command_that_works(tmp_path, capsys, t
     assert main(["inspect", str(folder)]) == 0
     command = capsys.readouterr().out.splitlines()[-1].replace("RATE", "128")
     assert main(shlex.split(command)[1:]) == 0
-    shown = capsys.readouterr().out
-    assert all(own in shown for own in ("3 (1, 2, 10)", "mental_maths: 6, rest: 6", "Fz, Cz, Pz"))
+    output = capsys.readouterr().out
+    assert all(
+        text in output for text in ("3 (1, 2, 10)", "mental_maths: 6, rest: 6", "Fz, Cz, Pz")
+    )
 
 
 def test_a_name_that_fits_in_two_ways_is_settled_by_the_others_or_refused(tmp_path):
@@ -80,8 +82,8 @@ def test_a_name_that_fits_in_two_ways_is_settled_by_the_others_or_refused(tmp_pa
 
 def test_trials_that_are_counted_within_a_task_do_not_clash(tmp_path):
     write_folder(tmp_path, PATTERN)
-    found = trials_at(tmp_path, pattern=PATTERN.replace("repetition", "trial"), sfreq=128)
-    assert found.groupby("subject").trial.nunique().tolist() == [4, 4, 4]
+    trials = trials_at(tmp_path, pattern=PATTERN.replace("repetition", "trial"), sfreq=128)
+    assert trials.groupby("subject").trial.nunique().tolist() == [4, 4, 4]
 
 
 def test_a_files_label_goes_to_its_events_and_its_epochs(tmp_path):
@@ -92,9 +94,9 @@ def test_a_files_label_goes_to_its_events_and_its_epochs(tmp_path):
         {"pattern": "{subject}_{label}.edf", "events": "go"},
         {"pattern": "{subject}_{label}.npy"},
     ):
-        found = trials_at(tmp_path, sfreq=128, **fields)
-        assert found.labels.tolist() == [("calm",)] * 2 + [("tense",)] * 2
-        assert set(found.session) == {"1"}
+        trials = trials_at(tmp_path, sfreq=128, **fields)
+        assert trials.labels.tolist() == [("calm",)] * 2 + [("tense",)] * 2
+        assert set(trials.session) == {"1"}
 
 
 @pytest.mark.parametrize(
@@ -113,7 +115,7 @@ def test_patterns_that_cannot_work(tmp_path, fields, message):
 @pytest.mark.parametrize("source", ["folder", "pattern", "table"])
 def test_one_cause_is_printed_once(tmp_path, source):
     folder = write_folder(tmp_path / "my lab", PATTERN)
-    files = sorted(own.name for own in folder.iterdir())
+    files = sorted(path.name for path in folder.iterdir())
     (folder / files[-1]).write_bytes(b"\x93NUMPY")
     pd.DataFrame({"file": files, "subject": "a", "label": "x"}).to_csv(folder / "t.csv")
     path, fields = (folder / "t.csv" if source == "table" else folder), {}

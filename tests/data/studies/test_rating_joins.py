@@ -4,8 +4,8 @@ from eegjax import InputError
 from eegjax.data.tables import ratings
 from tests.helpers import data_settings, trials_at, write_events
 
-CUES = [(5 * at, 3, name) for at, name in enumerate(["film/a", "film/b", "film/c"])]
-RIGHT = [1.5, 2, None, 7, 8, 9]
+CUES = [(5 * index, 3, name) for index, name in enumerate(["film/a", "film/b", "film/c"])]
+EXPECTED = [1.5, 2, None, 7, 8, 9]
 
 
 @pytest.fixture
@@ -18,8 +18,8 @@ def joined(tmp_path):
         for name, content in files.items():
             (tmp_path / f"ratings/{name}.csv").write_text(content.replace(" ", "\n"))
         fields = {"events": "?", "ratings": "ratings", "target": "valence", "threshold": 5}
-        found = trials_at(tmp_path, **fields).rating
-        return found.astype(object).where(found.notna(), None).tolist()
+        rating = trials_at(tmp_path, **fields).rating
+        return rating.astype(object).where(rating.notna(), None).tolist()
 
     return join
 
@@ -38,7 +38,7 @@ def joined(tmp_path):
     ],
 )
 def test_every_layout_gives_each_trial_its_own_rating(joined, files):
-    assert joined(**files) == RIGHT
+    assert joined(**files) == EXPECTED
 
 
 @pytest.mark.parametrize(
@@ -81,11 +81,13 @@ def test_counts_must_match_in_each_session(tmp_path):
     ],
 )
 def test_cutting(values, fields, expected):
-    found = ratings.cut(values, data_settings(**fields))
-    assert " ".join("|".join(own) or "-" for own in found) == expected
+    classes = ratings.cut(values, data_settings(**fields))
+    assert " ".join("|".join(labels) or "-" for labels in classes) == expected
 
 
 def test_each_subject_is_cut_at_its_own_median(tmp_path, joined):
     joined(all="subject,valence 1,1 1,2 1,3 2,7 2,8 2,9")
-    found = trials_at(tmp_path, events="?", ratings="ratings", target="valence", threshold="median")
-    assert found.labels.tolist() == [("low",), ("high",), ("high",)] * 2
+    trials = trials_at(
+        tmp_path, events="?", ratings="ratings", target="valence", threshold="median"
+    )
+    assert trials.labels.tolist() == [("low",), ("high",), ("high",)] * 2

@@ -54,13 +54,13 @@ def test_the_scale_however_it_is_typed(typed):
 
 
 def test_the_scale_is_found_and_a_stray_code_does_not_stretch_it():
-    given = np.array([*range(1, 8)] * 5 + [99.0])[:, None].repeat(2, 1)
-    scale = Scale.of(given)
+    ratings = np.array([*range(1, 8)] * 5 + [99.0])[:, None].repeat(2, 1)
+    scale = Scale.of(ratings)
     assert scale == (1, 7, 7)
-    assert "--data.rename=99=" in scale.notes(given)[0]
+    assert "--data.rename=99=" in scale.notes(ratings)[0]
     masks = scale.mask(np.array([[2, 2], [3, 5], [99, 99], [np.nan, np.nan]]))
-    assert [np.flatnonzero(own).tolist() for own in masks] == [[1], [2, 3, 4], [6], [*range(7)]]
-    assert Scale.of(given / 3).levels == 41
+    assert [np.flatnonzero(mask).tolist() for mask in masks] == [[1], [2, 3, 4], [6], [*range(7)]]
+    assert Scale.of(ratings / 3).levels == 41
     with pytest.raises(InputError, match="Every rating is 5"):
         Scale.of(np.full((9, 2), 5.0))
 
@@ -101,15 +101,15 @@ def test_bids_events_and_triggers(tmp_path):
     assert ratings_of(opened(tmp_path / "bids", target="joy")) == [(2.5, 2.5), (4, 6), None]
     marks = [(0, 0, "1"), (6, 0, "903"), (10, 0, "1"), (16, 0, "908")]
     path = write_events(tmp_path / "p1.edf", marks)
-    found = opened(path, events=("1",), event_duration_s=5, rating_codes=("901..909",))
-    assert ratings_of(found) == [(3, 3), (8, 8)]
+    dataset = opened(path, events=("1",), event_duration_s=5, rating_codes=("901..909",))
+    assert ratings_of(dataset) == [(3, 3), (8, 8)]
 
 
 def test_the_task_stands_in_for_a_stimulus_that_is_not_named(tmp_path):
     table = pd.read_csv(path := write_study(tmp_path, 1, films=4))
     table.rename(columns={"stimulus": "task"}).to_csv(path, index=False)
     dataset = opened(path, target="valence")
-    assert [dataset.stimulus("p0", "1", own) for own in "1234"] == table["stimulus"].tolist()
+    assert [dataset.stimulus("p0", "1", trial) for trial in "1234"] == table["stimulus"].tolist()
     assert "task is taken for its stimulus" in " ".join(dataset.notes)
 
 
@@ -148,10 +148,10 @@ def test_the_other_sets_agree_with_their_classes(tmp_path, name, top):
 def test_faced_reports_are_put_in_the_order_of_the_clips(tmp_path):
     LAYOUTS["faced"].write(Request(tmp_path, 1, 1.0, 1.0))
     entries = scipy.io.loadmat(tmp_path / "Data/sub000/After_remarks.mat")["After_remark"][:, 0]
-    by_clip = {own["vid"].item(): own["score"][0] for own in entries}
+    by_clip = {entry["vid"].item(): entry["score"][0] for entry in entries}
     for path, target, column in ((tmp_path, None, 9), (tmp_path / "Processed_data", "Arousal", 8)):
-        found = ratings_of(opened(path, name="faced", target=target))
-        assert [low for low, _ in found] == [by_clip[clip][column] for clip in range(1, 29)]
+        ratings = ratings_of(opened(path, name="faced", target=target))
+        assert [low for low, _ in ratings] == [by_clip[clip][column] for clip in range(1, 29)]
     shutil.rmtree(tmp_path / "Data")
     with pytest.raises(InputError, match=r"no After_remarks\.mat"):
         opened(tmp_path, name="faced")
@@ -173,9 +173,12 @@ def test_a_dial_is_the_same_in_a_channel_and_in_any_table(dial_study, tmp_path):
     log = pd.read_csv(dial_study.with_name("dial.csv"))
     starts = [trial * 14 + moment * 4 for trial in range(3) for moment in range(3)]
     expected = [
-        [own["joy"][own["time"].between(at + lag, at + lag + 3.9)].mean() for lag in (0, 1)]
-        for _, own in log.groupby("subject")
-        for at in starts
+        [
+            subject_log["joy"][subject_log["time"].between(start + lag, start + lag + 3.9)].mean()
+            for lag in (0, 1)
+        ]
+        for _, subject_log in log.groupby("subject")
+        for start in starts
     ]
     in_a_channel = opened(dial_study, **fields)
     assert in_a_channel.ch_names == ("Fz", "Cz", "Pz")
@@ -192,8 +195,8 @@ def test_a_dial_that_looks_like_eeg_is_no_input(tmp_path):
     signal = np.random.default_rng(0).normal(0, 9, (3, 1280))
     write_fif(tmp_path / "p1.fif", signal, names=("E1", "E2", "E3"))
     assert opened(tmp_path, target="e3", continuous=True).ch_names == ("E1", "E2")
-    given = eegjax.load([signal], sfreq=128, ch_names=["E1", "E2", "E3"])
-    dataset = given._open(data_settings(target="E3", target_kind="rating", continuous=True))
+    loaded = eegjax.load([signal], sfreq=128, ch_names=["E1", "E2", "E3"])
+    dataset = loaded._open(data_settings(target="E3", target_kind="rating", continuous=True))
     assert (dataset.ch_names, len(dataset.read("1"))) == (("E1", "E2"), 2)
 
 
@@ -258,7 +261,7 @@ def test_a_log_that_pauses_or_ends_gives_no_ratings_there(dial_study, tmp_path):
         dataset = opened(
             dial_study, target="joy", continuous=True, ratings=tmp_path / f"{name}.csv"
         )
-        assert [at for at, own in enumerate(ratings_of(dataset)) if not own] == [
+        assert [index for index, rating in enumerate(ratings_of(dataset)) if not rating] == [
             *unrated,
             *range(9, 18),
         ]

@@ -1,4 +1,4 @@
-"""Ratings as people keep them. A planted rating tells its person and its film."""
+"""Ratings in the layouts that labs use. Each planted rating encodes its person and its film."""
 
 import shutil
 
@@ -21,19 +21,22 @@ def rated(tmp_path):
         write_events(tmp_path / f"{person}.edf", [])
         films = np.roll(FILMS, number + 1)
         rows += [
-            (f"{person}.edf", person, 5 * at, 4, f"films/{own}.mp4") for at, own in enumerate(films)
+            (f"{person}.edf", person, 5 * index, 4, f"films/{film}.mp4")
+            for index, film in enumerate(films)
         ]
     columns = ["file", "subject", "onset", "duration", "stimulus"]
     pd.DataFrame(rows, columns=columns).to_csv(tmp_path / "t.csv", index=False)
 
     def join(sheet, name="r.csv", merged=(), **fields):
         path = sheet if not isinstance(sheet, list) else write_sheet(tmp_path / name, sheet, merged)
-        found = trials_at(
+        trials = trials_at(
             tmp_path / "t.csv", **{"ratings": path, "target": "arousal", "threshold": 5} | fields
         )
-        found = found.assign(film=[own[4][6:-4] for own in rows]).fillna({"rating": -1})
+        trials = trials.assign(film=[row[4][6:-4] for row in rows]).fillna({"rating": -1})
         return (
-            found.pivot(index="subject", columns="film", values="rating")[FILMS].to_numpy().tolist()
+            trials.pivot(index="subject", columns="film", values="rating")[FILMS]
+            .to_numpy()
+            .tolist()
         )
 
     return join
@@ -49,7 +52,11 @@ def test_layouts(rated, layout, ending):
 def test_merged_cells(rated, ending):
     spans = [(0, 1, 0, 0), (0, 0, 1, 3), (0, 0, 4, 6)]
     assert rated(SHEETS["scales over films"], f"r.{ending}", spans) == AROUSAL
-    long = [[person * (at == 0), FILMS[at], own[at]] for person, *own in BODY for at in range(3)]
+    long = [
+        [person * (index == 0), FILMS[index], ratings[index]]
+        for person, *ratings in BODY
+        for index in range(3)
+    ]
     spans = [(1, 3, 0, 0), (4, 6, 0, 0)]
     assert rated([["subject", "film", "arousal"], *long], f"r.{ending}", spans) == AROUSAL
 
@@ -65,15 +72,15 @@ def test_a_sheet_per_scale(rated, tmp_path):
 
 def test_a_sheet_per_person(rated, tmp_path):
     with pd.ExcelWriter(tmp_path / "r.xlsx") as book:
-        for person, *own in BODY:
-            pd.DataFrame({"film": FILMS, "arousal": own}).to_excel(
+        for person, *ratings in BODY:
+            pd.DataFrame({"film": FILMS, "arousal": ratings}).to_excel(
                 book, sheet_name=person, index=False
             )
     assert rated(tmp_path / "r.xlsx") == AROUSAL
 
 
 def test_a_sheet_without_headings(rated):
-    words = {f"column{at}": own for at, own in enumerate(["subject", *FILMS], 1)}
+    words = {f"column{number}": name for number, name in enumerate(["subject", *FILMS], 1)}
     assert rated([[1, *AROUSAL[0]], [2, *AROUSAL[1]]], rename=words) == AROUSAL
 
 
@@ -96,7 +103,9 @@ def test_different_words_are_shown_and_never_guessed(rated):
     assert rated(sheet, rename={"ocean": "sea", "Fields": ""}) == [[11, 12, -1], [21, 22, -1]]
     long = [["subject", "film", "arousal"]]
     long += [
-        [person, *pair] for person, *own in BODY for pair in zip(sheet[0][1:], own, strict=True)
+        [person, *pair]
+        for person, *ratings in BODY
+        for pair in zip(sheet[0][1:], ratings, strict=True)
     ]
     with pytest.raises(InputError, match="Only in the ratings: Fields, Ocean"):
         rated(long)
@@ -122,9 +131,9 @@ def test_what_would_be_a_guess_is_refused(rated, sheet, fields, message):
 def test_how_programs_write_numbers(rated):
     order = [[2, 0, 1], [1, 2, 0]]
     rows = [
-        [person, f"{at + 1}E+00", f"[{own[film]}]"]
-        for (person, *own), films in zip(BODY, order, strict=True)
-        for at, film in enumerate(films)
+        [person, f"{index + 1}E+00", f"[{ratings[film]}]"]
+        for (person, *ratings), films in zip(BODY, order, strict=True)
+        for index, film in enumerate(films)
     ]
     assert rated([["participant", "trial", "arousal"], *rows[::-1]]) == AROUSAL
 
@@ -133,7 +142,11 @@ def test_files_in_no_known_order_are_joined_by_name_and_never_in_order(tmp_path)
     for person in PEOPLE:
         for film in FILMS:
             write_events(tmp_path / f"{person}_{film}.edf", [], seconds=2)
-    long = [[person, film, own[at]] for person, *own in BODY for at, film in enumerate(FILMS)]
+    long = [
+        [person, film, ratings[index]]
+        for person, *ratings in BODY
+        for index, film in enumerate(FILMS)
+    ]
     fields = {
         "pattern": "{subject}_{task}.edf",
         "ratings": "r.csv",
@@ -141,9 +154,9 @@ def test_files_in_no_known_order_are_joined_by_name_and_never_in_order(tmp_path)
         "threshold": 5,
     }
     write_sheet(tmp_path / "r.csv", [["subject", "what", "arousal"], *long])
-    found = trials_at(tmp_path, **fields).set_index("file").rating
-    assert [found[f"{person}_{film}.edf"] for person, film, _ in long] == [own[2] for own in long]
-    write_sheet(tmp_path / "r.csv", [["subject", "arousal"], *(own[::2] for own in long)])
+    by_file = trials_at(tmp_path, **fields).set_index("file").rating
+    assert [by_file[f"{person}_{film}.edf"] for person, film, _ in long] == [row[2] for row in long]
+    write_sheet(tmp_path / "r.csv", [["subject", "arousal"], *(row[::2] for row in long)])
     with pytest.raises(InputError, match="nothing is joined by guess"):
         trials_at(tmp_path, **fields)
 
@@ -158,13 +171,13 @@ def test_a_mistyped_label_is_pointed_out_and_can_be_renamed(tmp_path, slip):
     table.to_csv(tmp_path / "t.csv", index=False)
     (note,) = open_dataset(data_settings(path=tmp_path / "t.csv")).notes
     assert f"{slip!r} is rare" in note
-    mended = open_dataset(data_settings(path=tmp_path / "t.csv", rename={slip: "rest"}))
-    assert (mended.classes, mended.notes) == (("rest", "task"), ())
+    corrected = open_dataset(data_settings(path=tmp_path / "t.csv", rename={slip: "rest"}))
+    assert (corrected.classes, corrected.notes) == (("rest", "task"), ())
 
 
 def test_ratings_as_trigger_codes(tmp_path):
     codes = "1 80 93 81 97 | 1 81 92 80 99 99 | 1 80 81 95 | 1 80 91 92".replace("| ", "").split()
-    path = write_events(tmp_path / "p.edf", [(at, 0, code) for at, code in enumerate(codes)])
+    path = write_events(tmp_path / "p.edf", [(onset, 0, code) for onset, code in enumerate(codes)])
     fields = {"events": "1", "event_duration_s": 1, "rating_codes": "91..99", "threshold": 5}
     asked = fields | {"rating_questions": {"80": "valence", "81": "arousal"}}
     for target, expected in (("valence", [3, 9, 0, 0]), ("arousal", [7, 2, 5, 0])):
@@ -186,14 +199,14 @@ def test_the_music_studys_first_trial(real_data, tmp_path):
     questions = {"800": "pleasant", "801": "energetic", "802..807": "other"}
     fields = {"events": "788", "event_duration_s": 12, "rating_codes": "901..909"}
     for target, first in (("pleasant", "4"), ("energetic", "9")):
-        found = trials_at(root, target=target, rating_questions=questions, **fields)
-        assert (len(found), found.labels[0]) == (10, (first,))
+        trials = trials_at(root, target=target, rating_questions=questions, **fields)
+        assert (len(trials), trials.labels[0]) == (10, (first,))
 
 
 def test_the_qualtrics_sample(real_data):
     path = real_data / "awkward/ratings_wide/trials.csv"
-    found = trials_at(path, ratings="survey.csv", target="arousal", threshold=5)
-    assert found.rating.tolist() == [2, 8, 3, 7]
+    trials = trials_at(path, ratings="survey.csv", target="arousal", threshold=5)
+    assert trials.rating.tolist() == [2, 8, 3, 7]
 
 
 @pytest.mark.slow
@@ -204,10 +217,10 @@ def test_the_stress_studys_sheet_gives_the_ratings_of_its_table(real_data):
     with pytest.raises(InputError, match=lists):
         trials_at(real_data / "stress", **fields)
     words = {"Maths": "Arithmetic", "Symmetry": "Mirror_image"}
-    found = trials_at(real_data / "stress", rename=words, **fields).set_index("file").rating
+    actual = trials_at(real_data / "stress", rename=words, **fields).set_index("file").rating
     expected = pd.read_csv(real_data / "stress/trials.csv", index_col="file").stress
-    assert (len(found), found.count()) == (288, 216)
-    np.testing.assert_array_equal(found[expected.index], expected)
+    assert (len(actual), actual.count()) == (288, 216)
+    np.testing.assert_array_equal(actual[expected.index], expected)
 
 
 @pytest.mark.parametrize(
@@ -220,11 +233,11 @@ def test_the_stress_studys_sheet_gives_the_ratings_of_its_table(real_data):
 )
 def test_the_film_that_found_a_rating_is_the_trials_stimulus(tmp_path, answers, fields):
     films = ["sea", "war", "cats", "rain"]
-    write_events(tmp_path / "p1.edf", [(5 * at, 0, str(at + 1)) for at in range(4)], 30)
+    write_events(tmp_path / "p1.edf", [(5 * index, 0, str(index + 1)) for index in range(4)], 30)
     write_sheet(
-        tmp_path / "sam.xlsx", [["subject", *(f"{own}_val" for own in films)], ["p1", *answers]]
+        tmp_path / "sam.xlsx", [["subject", *(f"{film}_val" for film in films)], ["p1", *answers]]
     )
-    events = tuple((str(at), own) for at, own in enumerate(films, 1))
+    events = tuple((str(code), film) for code, film in enumerate(films, 1))
     data = data_settings(
         path=tmp_path, events=events, event_duration_s=2, ratings="sam.xlsx", target="val", **fields
     )

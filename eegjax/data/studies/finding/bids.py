@@ -17,25 +17,29 @@ def is_bids(folder: Path) -> bool:
     return any(any(folder.glob(f"{place}/sub-*_eeg.*")) for place in _PLACES)
 
 
-def listed(folder: Path, data: DataSettings) -> tuple[list[Row], list[str]]:
+def file_rows(folder: Path, data: DataSettings) -> tuple[list[Row], list[str]]:
     """A row for each recording of the chosen tasks, and notes. Runs share their session."""
     import mne_bids
 
-    paths = [own for place in _PLACES for own in folder.glob(f"{place}/sub-*_eeg.*")]
-    paths = sorted(filter(is_binary_recording, paths), key=lambda own: natural_key(own.as_posix()))
+    paths = [path for place in _PLACES for path in folder.glob(f"{place}/sub-*_eeg.*")]
+    paths = sorted(
+        filter(is_binary_recording, paths), key=lambda path: natural_key(path.as_posix())
+    )
     if not paths:
         raise InputError(f"{folder} is a BIDS folder without signal files. Download them too.")
     try:
-        named = {
-            own: mne_bids.get_entities_from_fname(own.name, on_error="ignore") for own in paths
+        entities_by_path = {
+            path: mne_bids.get_entities_from_fname(path.name, on_error="ignore") for path in paths
         }
     except ValueError as error:
         raise InputError(f"{folder}: {error}") from error
-    tasks = in_order(own["task"] or "" for own in named.values())
+    tasks = in_order(entities["task"] or "" for entities in entities_by_path.values())
     chosen = []
     for pattern in data.task or ["*"]:
         if not (
-            fitting := [own for own in tasks if fnmatch.fnmatchcase(own.lower(), pattern.lower())]
+            fitting := [
+                task for task in tasks if fnmatch.fnmatchcase(task.lower(), pattern.lower())
+            ]
         ):
             raise InputError(f"data.task is {pattern!r}. {choices(pattern, tasks)}")
         chosen += fitting
@@ -43,12 +47,12 @@ def listed(folder: Path, data: DataSettings) -> tuple[list[Row], list[str]]:
         Row(
             number,
             path.relative_to(folder).as_posix(),
-            own["subject"],
-            own["session"] or "1",
+            entities["subject"],
+            entities["session"] or "1",
             str(number),
         )
-        for number, (path, own) in enumerate(named.items(), 1)
-        if (own["task"] or "") in chosen
+        for number, (path, entities) in enumerate(entities_by_path.items(), 1)
+        if (entities["task"] or "") in chosen
     ]
     note = f"All the tasks are used ({listing(tasks)}). Choose among them with data.task."
     return rows, [note] * (len(tasks) > 1 and not data.task)

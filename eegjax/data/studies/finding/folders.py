@@ -37,19 +37,19 @@ def files_under(folder: Path) -> Iterator[Path]:
     for root, folders, files in os.walk(folder, followlinks=True):
         if {"run.json", "model.json", "audit.html"} & set(files) and Path(root) != folder:
             folders[:], files = [], []  # a workdir
-        whole = [name for name in folders if name.lower().endswith((".mff", ".mefd"))]
+        egi_folders = [name for name in folders if name.lower().endswith((".mff", ".mefd"))]
         folders[:] = [
             name
             for name in folders
             if (name[0] != "." or " " in name)  # as in ".csv format", which nobody meant to hide
             and name.lower() not in _IGNORED
-            and name not in whole
+            and name not in egi_folders
             and not Path(root)
             .resolve()
             .is_relative_to(Path(root, name).resolve())  # a link back up
         ]
         yield from (
-            Path(root, name) for name in (*files, *whole) if not name.startswith((".", "~$"))
+            Path(root, name) for name in (*files, *egi_folders) if not name.startswith((".", "~$"))
         )
 
 
@@ -75,18 +75,18 @@ def _first_line(path: Path) -> bytes:
 def recordings_in(folder: Path) -> tuple[list[str], list[str]]:
     """The binary recordings, and the text and array files that could be some, within `folder`.
 
-    A short text file could be one if it has the header of a long one.
+    A short text file counts if it has the header of a long one.
     """
-    found = {path.relative_to(folder).as_posix(): path for path in files_under(folder)}
-    binary = in_order(name for name, path in found.items() if is_binary_recording(path))
-    texts = {name for name, path in found.items() if _is_long_text(path)}
-    headers = {_first_line(found[name]) for name in texts if ".xls" not in name[-5:].lower()}
+    paths = {path.relative_to(folder).as_posix(): path for path in files_under(folder)}
+    binary = in_order(name for name, path in paths.items() if is_binary_recording(path))
+    texts = {name for name, path in paths.items() if _is_long_text(path)}
+    headers = {_first_line(paths[name]) for name in texts if ".xls" not in name[-5:].lower()}
     texts |= {
         name
-        for name, path in found.items()
+        for name, path in paths.items()
         if path.suffix.lower() in text.SUFFIXES and path.is_file() and _first_line(path) in headers
     }
-    return binary, in_order({*texts, *(name for name in found if is_array_file(found[name]))})
+    return binary, in_order({*texts, *(name for name in paths if is_array_file(paths[name]))})
 
 
 def excluded(file: str, patterns: Sequence[str]) -> bool:
@@ -94,8 +94,8 @@ def excluded(file: str, patterns: Sequence[str]) -> bool:
     parts = companions.folded(file).replace("\\", "/").split("/")
     spans = itertools.combinations(range(len(parts) + 1), 2)
     names = ["/".join(parts[start:stop]) for start, stop in spans]
-    wanted = [companions.folded(own).replace("\\", "/").strip("/") for own in patterns]
-    return any(own in names or fnmatch.filter(names, own) for own in wanted)
+    normalised = [companions.folded(pattern).replace("\\", "/").strip("/") for pattern in patterns]
+    return any(pattern in names or fnmatch.filter(names, pattern) for pattern in normalised)
 
 
 def _tagged(name: str, tags: Sequence[re.Pattern]) -> str:
@@ -109,7 +109,7 @@ def subject_tag(name: str) -> str:
 def _first_difference(parts: Sequence[Sequence[str]]) -> list[str] | None:
     """Each name's part at the first place where the names differ."""
     columns = itertools.zip_longest(*parts, fillvalue="")
-    return next((list(own) for own in columns if len({*own}) > 1 and all(own)), None)
+    return next((list(column) for column in columns if len({*column}) > 1 and all(column)), None)
 
 
 def _stem(name: str) -> str:
@@ -119,30 +119,30 @@ def _stem(name: str) -> str:
 
 
 def subjects_of(files: Sequence[str], folder: str) -> list[str]:
-    """By a tag such as sub-01 or P7, or else the first folder or word in which the names differ."""
+    """Each file's subject: a tag such as sub-01 or P7, or else the first folder or word to vary."""
     for tag in _SUBJECT_TAGS:
         for names in (
             files,
             [f"{folder}/{name}" for name in files] * (tag is not _SUBJECT_TAGS[-1]),
         ):
-            if names and all(found := [_tagged(name, [tag]) for name in names]):
-                return [own.removeprefix("sub-") for own in found]
+            if names and all(tagged := [_tagged(name, [tag]) for name in names]):
+                return [subject.removeprefix("sub-") for subject in tagged]
     untagged = list(files)
     for tag in (*_SESSION_TAGS, _RUN_TAG):
         untagged = [tag.sub("", name) for name in untagged]
     folders = [PurePosixPath(name).parts[:-1] for name in untagged]
     words = [re.findall(r"[^\W_]+", _stem(name)) for name in untagged]
-    alone = "_".join(words[0]) or folder
-    return _first_difference(folders) or _first_difference(words) or [alone] * len(files)
+    only_subject = "_".join(words[0]) or folder
+    return _first_difference(folders) or _first_difference(words) or [only_subject] * len(files)
 
 
 def sessions_of(files: Sequence[str], one_by_default: bool) -> list[str]:
-    """For one subject's files: by a tag such as ses-2 or day2, or else one session per file.
+    """The session of each of a subject's files: a tag such as ses-2 or day2, or else one per file.
 
     Files that differ only in a run's number share a session.
     """
     if all(tagged := [_tagged(name, _SESSION_TAGS) for name in files]):
-        return [re.sub(r"(?i)^(ses-|session|sess?|day|visit)[-_ ]?", "", own) for own in tagged]
+        return [re.sub(r"(?i)^(ses-|session|sess?|day|visit)[-_ ]?", "", tag) for tag in tagged]
     keys = ["" if one_by_default else _RUN_TAG.sub("", name) for name in files]
     return [str(in_order(keys).index(key) + 1) for key in keys]
 
@@ -150,16 +150,21 @@ def sessions_of(files: Sequence[str], one_by_default: bool) -> list[str]:
 def with_sessions(rows: Sequence[Row], one_by_default: bool) -> list[Row]:
     """Gives each row, which stands for a whole file, the session that its file's name implies."""
     by_subject = collections.defaultdict(list)
-    found: dict[Row, Row] = {}
+    updated: dict[Row, Row] = {}
     for row in rows:
         by_subject[row.subject].append(row)
-    for own in by_subject.values():
-        sessions = sessions_of([row.file.replace("\\", "/") for row in own], one_by_default)
-        found |= {row: row._replace(session=name) for row, name in zip(own, sessions, strict=True)}
-    return [found[row] for row in rows]
+    for subject_rows in by_subject.values():
+        sessions = sessions_of(
+            [row.file.replace("\\", "/") for row in subject_rows], one_by_default
+        )
+        updated |= {
+            row: row._replace(session=name)
+            for row, name in zip(subject_rows, sessions, strict=True)
+        }
+    return [updated[row] for row in rows]
 
 
-def listed(files: Sequence[str], folder: Path) -> list[Row]:
+def file_rows(files: Sequence[str], folder: Path) -> list[Row]:
     """A row for each file, with its subject. S01 and s1 are one subject."""
     spellings: dict[tuple, str] = {}
     subjects = [tidy(name) for name in subjects_of(files, folder.resolve().name)]

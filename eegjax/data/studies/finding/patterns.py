@@ -44,81 +44,86 @@ def _compiled(pattern: str, greedy: bool) -> tuple[re.Pattern, list[str]]:
 
 
 def matches(pattern: str, files: Sequence[str]) -> dict[str, Names]:
-    """What each file that fits says for each name in braces.
+    """Maps each file that fits `pattern` to its value for each name in braces.
 
-    A_b_1 fits {label}_{subject} in two ways. The files that fit in one way only decide.
+    A_b_1 fits {label}_{subject} in two ways. The parse that shares more values with the
+    unambiguous files wins, and a tie is an error.
     """
-    ways: dict[str, list[Names]] = collections.defaultdict(list)
+    parses_by_file: dict[str, list[Names]] = collections.defaultdict(list)
     for expression, columns in (_compiled(pattern, greedy) for greedy in (False, True)):
         for file in files:
-            found = expression.search(unicodedata.normalize("NFC", file))
+            match = expression.search(unicodedata.normalize("NFC", file))
             if (
-                found
-                and (names := dict(zip(columns, found.groups(), strict=True))) not in ways[file]
+                match
+                and (names := dict(zip(columns, match.groups(), strict=True)))
+                not in parses_by_file[file]
             ):
-                ways[file].append(names)
-    sure = {pair for own in ways.values() if len(own) == 1 for pair in own[0].items()}
+                parses_by_file[file].append(names)
+    unambiguous = {
+        pair for parses in parses_by_file.values() if len(parses) == 1 for pair in parses[0].items()
+    }
     chosen = {}
-    for file, own in ways.items():
-        support = [len(sure & names.items()) for names in own]
+    for file, parses in parses_by_file.items():
+        support = [len(unambiguous & names.items()) for names in parses]
         if support[1:] == support[:1]:
-            readings = (listing(f"{k}={v}" for k, v in names.items()) for names in own)
+            readings = (listing(f"{k}={v}" for k, v in names.items()) for names in parses)
             raise InputError(
                 f"{file} fits data.pattern in two ways: {' or '.join(readings)}. Spell out more of"
                 " the name, or mark a number as in {subject:d}."
             )
-        chosen[file] = own[support.index(max(support))]
+        chosen[file] = parses[support.index(max(support))]
     return chosen
 
 
-def _with_subjects_and_sessions(found: dict[str, Names], folder: Path) -> None:
-    """Where the pattern names none, they are read from the names as in a folder without one."""
-    first = next(iter(found.values()))
+def _with_subjects_and_sessions(matched: dict[str, Names], folder: Path) -> None:
+    """Fills in, from the file names, the subject and session where the pattern lacks them."""
+    first = next(iter(matched.values()))
     if "subject" not in first:
-        tags = [folders.subject_tag(file) for file in found]
-        for names, tag in zip(found.values(), tags, strict=True):
+        tags = [folders.subject_tag(file) for file in matched]
+        for names, tag in zip(matched.values(), tags, strict=True):
             names["subject"] = tag.removeprefix("sub-") if all(tags) else folder.resolve().name
     if "session" not in first:
-        rows = [Row(0, file, names["subject"], "", "") for file, names in found.items()]
+        rows = [Row(0, file, names["subject"], "", "") for file, names in matched.items()]
         for row in folders.with_sessions(rows, one_by_default=True):
-            found[row.file]["session"] = row.session
+            matched[row.file]["session"] = row.session
 
 
-def as_sheet(folder: Path, pattern: str, known: Sequence[Path]) -> Sheet:
-    """A row for each file that fits. The others are counted, unless their use is `known`."""
-    paths = {own.relative_to(folder).as_posix(): own for own in folders.files_under(folder)}
-    in_use = {own.resolve() for own in known}
-    files = in_order(name for name, own in paths.items() if own.resolve() not in in_use)
-    if not (found := matches(pattern, files)):
+def as_sheet(folder: Path, pattern: str, side_files: Sequence[Path]) -> Sheet:
+    """A trial table with a row per file that fits. A note lists the rest, except `side_files`."""
+    paths = {path.relative_to(folder).as_posix(): path for path in folders.files_under(folder)}
+    in_use = {path.resolve() for path in side_files}
+    files = in_order(name for name, path in paths.items() if path.resolve() not in in_use)
+    if not (matched := matches(pattern, files)):
         raise InputError(
             f"None of the {len(files)} files in {folder} fits data.pattern={pattern!r}. They are"
             f" called: {listing(files, 3)}. Give another data.pattern; without any,"
             " `eegjax inspect` proposes one."
         )
-    found = {file: found[file] for file in files if file in found}
-    nameless = "subject" not in next(iter(found.values()))
-    _with_subjects_and_sessions(found, folder)
-    columns = list(next(iter(found.values())))
+    matched = {file: matched[file] for file in files if file in matched}
+    lacks_subject = "subject" not in next(iter(matched.values()))
+    _with_subjects_and_sessions(matched, folder)
+    columns = list(next(iter(matched.values())))
     rows = {
-        at: [file, *map(own.__getitem__, columns)]
-        for at, (file, own) in enumerate(found.items(), 2)
+        number: [file, *map(names.__getitem__, columns)]
+        for number, (file, names) in enumerate(matched.items(), 2)
     }
     trials = {
-        tuple(natural_key(own.get(c, "")) for c in ("subject", "session", "trial"))
-        for own in found.values()
+        tuple(natural_key(names.get(c, "")) for c in ("subject", "session", "trial"))
+        for names in matched.values()
     }
-    if len(trials) < len(
-        found
-    ):  # then its trials are counted within something else, such as a task
-        columns = ["trial_in_name" if own == "trial" else own for own in columns]
-    stems = {file.rpartition(".")[0] for file in found}  # the other parts of those recordings
-    others = [own for own in files if own not in found and own.rpartition(".")[0] not in stems]
-    others.sort(key=lambda own: Path(own).suffix != Path(next(iter(found))).suffix)
-    notes = [
-        f"{len(others)} file(s) do not fit data.pattern, and give no trial: {listing(others, 5)}."
+    if len(trials) < len(matched):  # trial numbers restart, as in each task
+        columns = ["trial_in_name" if column == "trial" else column for column in columns]
+    stems = {file.rpartition(".")[0] for file in matched}  # the other parts of those recordings
+    unmatched = [
+        file for file in files if file not in matched and file.rpartition(".")[0] not in stems
     ]
-    subjects = listing(in_order(own["subject"] for own in found.values()), 5)
-    said = [
+    unmatched.sort(key=lambda file: Path(file).suffix != Path(next(iter(matched))).suffix)
+    notes = [
+        f"{len(unmatched)} file(s) do not fit data.pattern, and give no trial:"
+        f" {listing(unmatched, 5)}."
+    ]
+    subjects = listing(in_order(names["subject"] for names in matched.values()), 5)
+    subject_notes = [
         f"data.pattern has no {{subject}}, so the subjects are taken to be: {subjects}."
-    ] * nameless
-    return Sheet(["file", *columns], rows, None, notes * bool(others) + said)
+    ] * lacks_subject
+    return Sheet(["file", *columns], rows, None, notes * bool(unmatched) + subject_notes)

@@ -13,24 +13,24 @@ from eegjax.data import channels
 from eegjax.data.names import in_order
 from eegjax.data.recordings.recording_file import RecordingFile
 from eegjax.data.studies.labelling import sources
-from eegjax.data.studies.labelling.pairing import shown_in, stimulus_key
+from eegjax.data.studies.labelling.pairing import stimuli_of, stimulus_key
 from eegjax.data.tables.table_rows import Row
 from eegjax.data.trials import Moment
 from eegjax.support import InputError, listing
 
 _STEP_S = 0.05  # at which a dial is read
 _FEWEST_STEPS, _STEADY, _PAUSE_STEPS, _PAUSE_S = 20, 0.95, 5, 2.0
-_LARGEST = 2e5  # MNE takes a channel without a unit for volts, which makes a million µV of each
+_LARGEST = 2e5  # MNE reads a unitless channel as volts, which scales its values by 1e6 in µV
 
 
 class Dial(NamedTuple):
-    """Each value holds until the next one's time. NaN is a gap."""
+    """A continuous rating as a step function: each value holds until the next. NaN is a gap."""
 
     seconds: np.ndarray  # rising, from the start of the recording
     values: np.ndarray
 
     def course(self, start: float, length: float, end: float, lags: Sequence[float]) -> np.ndarray:
-        """The mean over a stretch after each lag, or NaN if the dial lacks most of the stretch.
+        """[lag]: the mean over a stretch shifted by each lag, or NaN if most of it is a gap.
 
         The dial is not read past the `end` of its trial, since the next one may be held out.
         """
@@ -38,13 +38,13 @@ class Dial(NamedTuple):
         times = start + (np.arange(steps) + 0.5) * length / steps + np.c_[[0, *lags]]
         rows = np.searchsorted(self.seconds, times.clip(max=end - 1e-6), "right")
         held = np.where(rows > 0, self.values[rows - 1], np.nan)
-        if (known := np.isfinite(held))[0].mean() < 0.5:
+        if (valid := np.isfinite(held))[0].mean() < 0.5:
             return np.full(len(lags), np.nan)
-        means = np.where(known, held, 0).sum(-1) / known.sum(-1).clip(1)
-        return np.where(known.any(-1), means, held[0][known[0]][-1])[1:].round(9)
+        means = np.where(valid, held, 0).sum(-1) / valid.sum(-1).clip(1)
+        return np.where(valid.any(-1), means, held[0][valid[0]][-1])[1:].round(9)
 
 
-def of_channel(file: RecordingFile, data: DataSettings) -> Dial:
+def from_channel(file: RecordingFile, data: DataSettings) -> Dial:
     try:
         (values,) = file.load(channels.positions(file.ch_names, [data.target or ""], file.name))
     except InputError as error:
@@ -72,7 +72,7 @@ def moments(
 
 
 def _with_gaps(dial: Dial) -> Dial:
-    """A log with a steady rate has a gap wherever it pauses, and ends with its rows."""
+    """Inserts NaN where a log with a steady rate pauses, and after its last row."""
     steps = np.diff(dial.seconds)
     if len(steps) < _FEWEST_STEPS or np.mean(steps <= 1.5 * np.median(steps)) < _STEADY:
         return dial
@@ -82,7 +82,7 @@ def _with_gaps(dial: Dial) -> Dial:
     return Dial(seconds, np.insert(dial.values, paused + 1, np.nan))
 
 
-def _of_samples(samples: Sequence[Row], start: float, where: str) -> Dial | None:
+def _from_samples(samples: Sequence[Row], start: float, where: str) -> Dial | None:
     if not samples:
         return None
     seconds = np.array([row.onset for row in samples])
@@ -96,20 +96,23 @@ def _of_samples(samples: Sequence[Row], start: float, where: str) -> Dial | None
     return _with_gaps(Dial(start + seconds, values))
 
 
-def _of_tables(own: list[Row], samples: list[Row], data: DataSettings) -> list[Dial | None]:
-    """For one subject's trials. Times count from a named trial's onset, or from the recording's."""
-    subject, sessions = own[0].subject, in_order(row.session for row in own)
+def _from_tables(trials: list[Row], samples: list[Row], data: DataSettings) -> list[Dial | None]:
+    """A dial per trial of one subject. Times count from a named trial's onset, or the file's."""
+    subject, sessions = trials[0].subject, in_order(row.session for row in trials)
     stimuli = {stimulus_key(row.stimulus) for row in samples if row.stimulus}
-    shown = shown_in(own, stimuli) if stimuli else None
+    presented = stimuli_of(trials, stimuli) if stimuli else None
     by_trial = any(row.trial for row in samples)
-    session_of = functools.cache(lambda name: sources.same(name, sessions) or name)
+    session_of = functools.cache(lambda name: sources.match_name(name, sessions) or name)
     in_sessions = len(sessions) > 1 and any(row.session for row in samples)
-    if stimuli and not (shown or by_trial):
+    if stimuli and not (presented or by_trial):
         raise InputError(
             f"{samples[0].file} names stimuli, but the trials of subject {subject} do not. Name"
             " their column with data.stimulus."
         )
-    if not (shown or by_trial) and len({row.file for row in own}) > len(sessions) ** in_sessions:
+    if (
+        not (presented or by_trial)
+        and len({row.file for row in trials}) > len(sessions) ** in_sessions
+    ):
         raise InputError(
             f"Subject {subject} has several recordings, so the times of {data.ratings} could be of"
             " any. Add a session, trial or stimulus column."
@@ -118,21 +121,23 @@ def _of_tables(own: list[Row], samples: list[Row], data: DataSettings) -> list[D
         raise InputError(f"Subject {subject} has several sessions. Add them to {data.ratings}.")
     parts = collections.defaultdict(list)
     for row in samples:
-        name = row.trial if by_trial else row.stimulus * bool(shown)
+        name = row.trial if by_trial else row.stimulus * bool(presented)
         parts[session_of(row.session) * in_sessions, stimulus_key(name)].append(row)
-    names = [row.trial for row in own] if by_trial else shown or [""] * len(own)
-    keys = [(r.session * in_sessions, stimulus_key(n)) for r, n in zip(own, names, strict=True)]
-    if spare := [rows[0] for key, rows in parts.items() if by_trial and key not in keys]:
+    names = [row.trial for row in trials] if by_trial else presented or [""] * len(trials)
+    keys = [(r.session * in_sessions, stimulus_key(n)) for r, n in zip(trials, names, strict=True)]
+    if unmatched := [rows[0] for key, rows in parts.items() if by_trial and key not in keys]:
         raise InputError(
-            f"{spare[0].file}, row {spare[0].number}: subject {subject} has no trial"
-            f" {spare[0].trial}. Its trials are {listing(names)}."
+            f"{unmatched[0].file}, row {unmatched[0].number}: subject {subject} has no trial"
+            f" {unmatched[0].trial}. Its trials are {listing(names)}."
         )
-    read = functools.cache(lambda key, start: _of_samples(parts[key], start, f"subject {subject}"))
-    starts = [row.onset * bool(by_trial or shown) for row in own]
+    read = functools.cache(
+        lambda key, start: _from_samples(parts[key], start, f"subject {subject}")
+    )
+    starts = [row.onset * bool(by_trial or presented) for row in trials]
     return list(map(read, keys, starts))
 
 
-def _dials(
+def _dial_lookup(
     rows: list[Row],
     opened: Mapping[str, RecordingFile],
     tables: Sequence[Path],
@@ -140,19 +145,20 @@ def _dials(
     notes: list[str],
 ) -> Callable[[Row], Dial | None]:
     if not tables:
-        read = functools.lru_cache(1)(lambda file: of_channel(opened[file], data))
+        read = functools.lru_cache(1)(lambda file: from_channel(opened[file], data))
         return lambda row: read(row.file)
     subjects = in_order(row.subject for row in rows)
-    samples, found = sources.by_subject(tables, subjects, data, notes), dict[Row, Dial | None]()
+    samples = sources.by_subject(tables, subjects, data, notes)
+    dial_by_row = dict[Row, Dial | None]()
     if len(subjects) > 1 and not all(row.stimulus for row in samples.get("", [])):
         raise InputError(
             f"{tables[0]} needs a subject column, or a stimulus column if it holds for everyone."
         )
     for subject in subjects:
-        own = [row for row in rows if row.subject == subject]
-        dials = _of_tables(own, samples.get(subject, samples.get("", [])), data)
-        found |= zip(own, dials, strict=True)
-    return found.get
+        trials = [row for row in rows if row.subject == subject]
+        dials = _from_tables(trials, samples.get(subject, samples.get("", [])), data)
+        dial_by_row |= zip(trials, dials, strict=True)
+    return dial_by_row.get
 
 
 def in_moments(
@@ -161,15 +167,19 @@ def in_moments(
     tables: Sequence[Path] | None,
     data: DataSettings,
 ) -> tuple[list[Row], list[str]]:
-    """A row per moment, and notes. With no `tables`, the dial is a channel; with None, unread."""
+    """A row per moment, and notes. If `tables` is empty, the dial is a channel; if None, unread."""
     notes: list[str] = []
-    dial_of = (lambda _: None) if tables is None else _dials(rows, opened, tables, data, notes)
-    found = []
+    dial_of = (
+        (lambda _: None) if tables is None else _dial_lookup(rows, opened, tables, data, notes)
+    )
+    moment_rows = []
     for row in rows:
         duration = row.duration or opened[row.file].seconds - row.onset
-        for name, onset, length, own in moments(row.trial, row.onset, duration, dial_of(row), data):
+        for name, onset, length, moment in moments(
+            row.trial, row.onset, duration, dial_of(row), data
+        ):
             piece = row._replace(trial=name, onset=onset, duration=length)
-            found.append(piece._replace(rating=own.rating, moment=own))
-    if tables is not None and (unrated := sum(row.rating is None for row in found)):
-        notes.append(f"{unrated} of {len(found)} moments have no rating.")
-    return found, notes
+            moment_rows.append(piece._replace(rating=moment.rating, moment=moment))
+    if tables is not None and (unrated := sum(row.rating is None for row in moment_rows)):
+        notes.append(f"{unrated} of {len(moment_rows)} moments have no rating.")
+    return moment_rows, notes

@@ -24,12 +24,14 @@ def _value(event: Event, data: DataSettings) -> str | None:
         return codes if value == OWN_NAME else value
     if not re.fullmatch(r"-?\d{1,9}", value := "1" if value == OWN_NAME else value):
         raise InputError(f"data.rating_codes gives {codes} the value {value!r}. Give a number.")
-    sent = (int(own) for name in (event.name, *event.aliases) for own in re.findall(r"\d+", name))
-    code = next(own for own in sent if int(span[1]) <= own <= int(span[2]))
+    sent = (
+        int(digits) for name in (event.name, *event.aliases) for digits in re.findall(r"\d+", name)
+    )
+    code = next(number for number in sent if int(span[1]) <= number <= int(span[2]))
     return str(code - int(span[1]) + int(value))
 
 
-def _wanted_question(data: DataSettings) -> str | None:
+def _target_question(data: DataSettings) -> str | None:
     names = list(dict.fromkeys(_scale(pair) for pair in data.rating_questions))
     if not names or (len(names) == 1 and not data.target):
         return next(iter(names), None)
@@ -44,34 +46,36 @@ def _scale(pair: tuple[str, str]) -> str:
     return column_name(pair[0] if pair[1] == OWN_NAME else pair[1])
 
 
-def _answers(events: Sequence[Event], wanted: str | None, data: DataSettings) -> set[str]:
-    """An answer belongs to the last question that came before it or with it."""
-    asked, found = None, set()
-    for _, together in itertools.groupby(events, lambda own: own.onset):
-        group = list(together)
-        questions = [pair for own in group if (pair := own.first_of(data.rating_questions))]
+def _answers(events: Sequence[Event], question: str | None, data: DataSettings) -> set[str]:
+    """The answers to `question`. Each belongs to the last question at or before its onset."""
+    asked, answers = None, set()
+    for _, simultaneous in itertools.groupby(events, lambda event: event.onset):
+        group = list(simultaneous)
+        questions = [pair for event in group if (pair := event.first_of(data.rating_questions))]
         asked = _scale(questions[-1]) if questions else asked
-        if asked == wanted:
-            found |= {value for own in group if (value := _value(own, data)) is not None}
-    return found
+        if asked == question:
+            answers |= {value for event in group if (value := _value(event, data)) is not None}
+    return answers
 
 
-def rated(
+def with_ratings(
     rows: Sequence[Row], opened: Mapping[str, RecordingFile], data: DataSettings
 ) -> tuple[list[Row], list[str]]:
-    """The rows with their ratings, and notes. A trial with no one answer stays unlabelled."""
-    wanted, by_file = _wanted_question(data), collections.defaultdict(list)
+    """The rows with their ratings, and notes. A trial with none or several stays unlabelled."""
+    question, by_file = _target_question(data), collections.defaultdict(list)
     for row in rows:
         by_file[row.file].append(row)
     answers: dict[Row, set[str]] = {}
-    for file, own in by_file.items():
+    for file, file_rows in by_file.items():
         events = sorted(opened[file].events(), key=lambda event: event.onset)
-        own.sort(key=lambda row: row.onset)
-        starts = [row.onset - data.event_offset_s - 1e-6 for row in own] + [math.inf]
-        edges = [bisect.bisect_left(events, at, key=lambda event: event.onset) for at in starts]
-        for row, (first, last) in zip(own, itertools.pairwise(edges), strict=True):
-            answers[row] = _answers(events[first:last], wanted, data)
-    counts = collections.Counter(min(len(own), 2) for own in answers.values())
+        file_rows.sort(key=lambda row: row.onset)
+        starts = [row.onset - data.event_offset_s - 1e-6 for row in file_rows] + [math.inf]
+        edges = [
+            bisect.bisect_left(events, start, key=lambda event: event.onset) for start in starts
+        ]
+        for row, (first, last) in zip(file_rows, itertools.pairwise(edges), strict=True):
+            answers[row] = _answers(events[first:last], question, data)
+    counts = collections.Counter(min(len(values), 2) for values in answers.values())
     note = (
         f"Of {len(rows)} trials, {counts[1]} have a rating in their trigger codes, {counts[0]} have"
         f" none, and {counts[2]} have several that differ and stay unlabelled."
@@ -85,7 +89,9 @@ def rated(
         )
     try:
         cells = ["".join(answers[row]) * (len(answers[row]) == 1) for row in rows]
-        found = [with_target(row, cell, data, ".") for row, cell in zip(rows, cells, strict=True)]
+        rated_rows = [
+            with_target(row, cell, data, ".") for row, cell in zip(rows, cells, strict=True)
+        ]
     except ValueError as error:
         raise InputError(f"A rating is {error}. Give numbers in data.rating_codes.") from None
-    return found, [note] * (counts[1] < len(rows))
+    return rated_rows, [note] * (counts[1] < len(rows))

@@ -30,20 +30,23 @@ def files_of(pattern: str, study: Path) -> list[Path]:
         path = base / Path(pattern).expanduser()
         if path.is_file():
             return [path]
-        named = glob.glob(str(Path(pattern).expanduser()), root_dir=base, recursive=True)  # noqa: PTH207
-        matches = (base / own for own in named)
-        found = folders.files_under(path) if path.is_dir() else matches
+        globbed = glob.glob(str(Path(pattern).expanduser()), root_dir=base, recursive=True)  # noqa: PTH207
+        matches = (base / name for name in globbed)
+        files = folders.files_under(path) if path.is_dir() else matches
         kinds = text.SUFFIXES + variables.SUFFIXES * (not path.is_dir())
-        if tables := in_order(str(own) for own in found if own.suffix.lower() in kinds):
+        if tables := in_order(str(file) for file in files if file.suffix.lower() in kinds):
             return list(map(Path, tables))
     raise InputError(f"data.ratings is {pattern!r}, which names no table here or in {study}.")
 
 
-def same(name: str, known: Iterable[str]) -> str | None:
-    """The one of `known` that `name` stands for: sub-03, P3 and 3 may all be one."""
-    for key in (natural_key, lambda own: natural_key(_PREFIX.sub("", own))):
-        if len(found := [own for own in known if key(own) == key(name)]) == 1:
-            return found[0]
+def match_name(name: str, candidates: Iterable[str]) -> str | None:
+    """The single candidate that `name` stands for, or None. sub-03, P3 and 3 may all match."""
+    for key in (natural_key, lambda spelling: natural_key(_PREFIX.sub("", spelling))):
+        if (
+            len(matches := [candidate for candidate in candidates if key(candidate) == key(name)])
+            == 1
+        ):
+            return matches[0]
     return None
 
 
@@ -53,34 +56,36 @@ def subject_in(path: Path, subjects: Sequence[str]) -> str | None:
         tagged = folders.subject_tag(part)
         words = [tagged] if tagged else [part, *re.findall(r"[^\W_]+", part)[:1]]
         words += (
-            [] if tagged else [own for own in re.findall(r"[^\W_]+", part) if not own.isdecimal()]
+            []
+            if tagged
+            else [word for word in re.findall(r"[^\W_]+", part) if not word.isdecimal()]
         )
-        if found := next(filter(None, (same(word, subjects) for word in words)), tagged):
-            return found
+        if subject := next(filter(None, (match_name(word, subjects) for word in words)), tagged):
+            return subject
     return None
 
 
 def has_a_tab_per_subject(path: Path, subjects: Sequence[str]) -> bool:
-    titles = [own.title for own in workbooks.grids(path)] if sheets.is_workbook(path) else []
-    return sum(bool(same(title, subjects)) for title in titles) > 1
+    titles = [grid.title for grid in workbooks.grids(path)] if sheets.is_workbook(path) else []
+    return sum(bool(match_name(title, subjects)) for title in titles) > 1
 
 
 def _array_sheet(path: Path, data: DataSettings) -> Sheet:
     """The vectors of an array file as columns. A lone one is the target, whatever its name."""
-    found, notes = variables.read(path)
+    contents, notes = variables.read(path)
     target, columns = column_name(data.target or "label"), dict[str, list[str]]()
-    for name, values in found.items():
+    for name, values in contents.items():
         if isinstance(values, np.ndarray):
             columns |= variables.as_columns(column_name(name.rpartition(".")[2]), values)
-    lone = column_name(next(iter(found))) if len(found) == 1 else ""
+    lone = column_name(next(iter(contents))) if len(contents) == 1 else ""
     if target not in columns and lone in columns:
         columns = {target: columns[lone]}
     if target not in columns:
         raise InputError(
             f"{path} has no vector {target!r}. Name one with data.target. It has:"
-            f" {listing(columns) or variables.described(found)}."
+            f" {listing(columns) or variables.described(contents)}."
         )
-    columns = {name: own for name, own in columns.items() if len(own) == len(columns[target])}
+    columns = {name: cells for name, cells in columns.items() if len(cells) == len(columns[target])}
     rows = enumerate(map(list, zip(*columns.values(), strict=True)), 1)
     return Sheet(list(columns), dict(rows), None, notes)
 
@@ -88,20 +93,22 @@ def _array_sheet(path: Path, data: DataSettings) -> Sheet:
 def by_subject(
     paths: Sequence[Path], subjects: Sequence[str], data: DataSettings, notes: list[str]
 ) -> dict[str, list[Row]]:
-    """Ratings of nobody in particular go under ""."""
-    found = collections.defaultdict(list)
+    """Reads the ratings and groups them by subject. Those that name no subject go under ""."""
+    ratings = collections.defaultdict(list)
     for path in paths:
-        rows, own_notes = read_ratings(
+        rows, file_notes = read_ratings(
             path, data, _array_sheet(path, data) if is_array_file(path) else None
         )
-        notes += own_notes
-        named = subject_in(path, subjects) or ""
-        if not named and len(paths) > 1 and not all(row.subject for row in rows):
+        notes += file_notes
+        file_subject = subject_in(path, subjects) or ""
+        if not file_subject and len(paths) > 1 and not all(row.subject for row in rows):
             raise InputError(
                 f"Whose ratings are in {path}? Add a subject column, or name the file after one of"
                 f" {listing(subjects)}."
             )
-        meant = {name: same(name, subjects) or name for name in {row.subject for row in rows}}
+        subject_for = {
+            name: match_name(name, subjects) or name for name in {row.subject for row in rows}
+        }
         for row in rows:
-            found[meant[row.subject] if row.subject else named].append(row)
-    return found
+            ratings[subject_for[row.subject] if row.subject else file_subject].append(row)
+    return ratings
