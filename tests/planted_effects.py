@@ -35,8 +35,8 @@ def write(folder, seeds, name="trials.csv"):
 
 
 def settings(table, **fields):
-    more = {name.replace("__", "."): own for name, own in fields.items()}
-    return to_settings("auto", {"data.path": table} | FOLDS | more)
+    overrides = {name.replace("__", "."): setting for name, setting in fields.items()}
+    return to_settings("auto", {"data.path": table} | FOLDS | overrides)
 
 
 def trained(table, workdir, **fields):

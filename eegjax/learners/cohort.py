@@ -1,4 +1,4 @@
-"""What a linear discriminant of other subjects lends to one subject's. Saved models hold it."""
+"""The cohort prior: what a discriminant of other subjects passes on. Saved models hold it."""
 
 from typing import Any, NamedTuple
 
@@ -6,23 +6,29 @@ import numpy as np
 
 
 class BandScores(NamedTuple):
-    value: np.ndarray  # [band]
-    luck: float  # the standard deviation of a score where a band says nothing
+    score: np.ndarray  # [band]: how well it separates the classes
+    standard_error: float  # of a score, where a band says nothing
 
 
 class Cohort(NamedTuple):
     slopes: np.ndarray  # [feature, class], for standardised features, view after view
     band_scores: BandScores
-    confusion: np.ndarray  # [true class, named class]; for ratings, a row of the raters' habits
-    view_chances: np.ndarray  # [view]: the probability that it helps
+    confusion: np.ndarray  # [true class, named class]; for ratings, a `RaterPrior` as one row
+    view_inclusion: np.ndarray  # [view]: its inclusion probability in the model average
 
     def as_weights(self) -> dict[str, Any]:
-        scores, luck = self.band_scores
-        found = {"slopes": self.slopes, "bands": scores, "luck": luck, "confusion": self.confusion}
-        return found | {"view_chances": self.view_chances}
+        """The arrays, under the keys of the saved format."""
+        return {
+            "slopes": self.slopes,
+            "bands": self.band_scores.score,
+            "luck": self.band_scores.standard_error,
+            "confusion": self.confusion,
+            "view_chances": self.view_inclusion,
+        }
 
     @classmethod
     def of(cls, weights: dict[str, Any]) -> "Cohort":
+        """The inverse of `as_weights`."""
         scores = BandScores(weights["bands"], float(weights["luck"]))
-        chances = weights.get("view_chances", np.ones(1))  # earlier releases had one view
-        return cls(weights["slopes"], scores, weights["confusion"], chances)
+        inclusion = weights.get("view_chances", np.ones(1))  # earlier releases had one view
+        return cls(weights["slopes"], scores, weights["confusion"], inclusion)

@@ -18,87 +18,93 @@ _VALUES_AT_ONCE = 1 << 24  # in the folds that are solved together
 
 
 def head_for(weights: Weights, features: Features) -> Weights:
-    """Windows that come without their trials have weights of their own."""
+    """The weights for `features`: windows that come without their trials have their own."""
     return weights if isinstance(features, Viewed) else weights.get("alone", weights)
 
 
 def scores(weights: Weights, features: Features) -> np.ndarray:
-    """The logits of the windows, before the bias."""
-    found = (flat(windows_in(features)) - weights["centre"]) @ weights["slopes"]
+    """[window, class]: the logits, before the bias."""
+    logits = (flat(windows_in(features)) - weights["centre"]) @ weights["slopes"]
     if isinstance(features, Viewed):
-        found = found + scores(weights["of_trials"], features.trials)[features.trial]
-    return found
+        logits = logits + scores(weights["of_trials"], features.trials)[features.trial]
+    return logits
 
 
 def _solved(problems: Sequence[Problem], doubt: bool) -> Iterator[Discriminant]:
-    folds, grid = [own.fold for own in problems], problems[0].grid
+    folds, grid = [problem.fold for problem in problems], problems[0].grid
     if arrays.on_accelerator():
         from eegjax.learners.auto.solver import on_device
 
         solutions = on_device.solve_folds(folds, grid, doubt)
     else:
-        solutions = machine.in_threads(lambda own: closed_form.solve(own, grid, doubt), folds)
-    return map(Problem.read, problems, solutions)
+        solutions = machine.in_threads(lambda fold: closed_form.solve(fold, grid, doubt), folds)
+    return map(Problem.discriminant, problems, solutions)
 
 
-def _values(fold: closed_form.SolverInput) -> int:
-    """About how many the solver holds: each view, and two factors of it for each penalty."""
+def _size(fold: closed_form.SolverInput) -> int:
+    """About how many values the solver holds: each view, and two factors of it for each penalty."""
     return sum(len(x) * (x.shape[1] + 8 * min(x.shape)) for x in fold.views)
 
 
 def _in_batches(
-    features: Features, training_sets: Iterable[TrainingSet], recipe: DiscriminantOptions
+    features: Features, training_sets: Iterable[TrainingSet], options: DiscriminantOptions
 ) -> Iterator[Discriminant]:
-    """As many are solved at once as fit in memory."""
-    waiting: list[Problem] = []
+    """Solves as many training sets at once as fit in memory."""
+    batch: list[Problem] = []
     for training_set in training_sets:
-        problem = Problem(features, training_set, recipe)
-        full = (len(waiting) + 1) * _values(problem.fold) > _VALUES_AT_ONCE
-        if waiting and (full or problem.grid != waiting[0].grid):
-            yield from _solved(waiting, recipe.doubt)
-            waiting = []
-        waiting.append(problem)
-        if 2 * _values(problem.fold) > _VALUES_AT_ONCE:
-            yield from _solved(waiting, recipe.doubt)
-            waiting = []
-    yield from _solved(waiting, recipe.doubt) if waiting else ()
+        problem = Problem(features, training_set, options)
+        full = (len(batch) + 1) * _size(problem.fold) > _VALUES_AT_ONCE
+        if batch and (full or problem.grid != batch[0].grid):
+            yield from _solved(batch, options.doubt)
+            batch = []
+        batch.append(problem)
+        if 2 * _size(problem.fold) > _VALUES_AT_ONCE:
+            yield from _solved(batch, options.doubt)
+            batch = []
+    yield from _solved(batch, options.doubt) if batch else ()
 
 
 def fit(
-    features: Features, training_sets: Sequence[TrainingSet], recipe: DiscriminantOptions
+    features: Features, training_sets: Sequence[TrainingSet], options: DiscriminantOptions
 ) -> Iterator[Discriminant]:
     """Yields a discriminant per training set."""
-    dealt = [parts.parts_of(own, windows_in(features)[0].size) for own in training_sets]
-    each = (own.select(m) for own, masks in zip(training_sets, dealt, strict=True) for m in masks)
-    found = _in_batches(features, each, recipe)
-    for masks in dealt:
-        yield parts.joined(list(itertools.islice(found, len(masks))), masks, recipe.rated)
+    splits = [parts.parts_of(whole, windows_in(features)[0].size) for whole in training_sets]
+    subsets = (
+        whole.select(mask)
+        for whole, masks in zip(training_sets, splits, strict=True)
+        for mask in masks
+    )
+    fits = _in_batches(features, subsets, options)
+    for masks in splits:
+        yield parts.averaged(list(itertools.islice(fits, len(masks))), masks, options.rated)
 
 
-def _centred_as(known: Weights, weights: Weights) -> Weights:
-    inner = {
-        key: _centred_as(known[key], weights[key]) for key in {"alone", "of_trials"} & {*weights}
-    }
-    return weights | inner | {"centre": known["centre"]}
+def _with_centres_of(source: Weights, weights: Weights) -> Weights:
+    nested = {"alone", "of_trials"} & {*weights}
+    inner = {key: _with_centres_of(source[key], weights[key]) for key in nested}
+    return weights | inner | {"centre": source["centre"]}
 
 
-def calibrated(features: Features, given: TrainingSet, recipe: DiscriminantOptions) -> Discriminant:
+def fit_and_adapt(
+    features: Features, training_set: TrainingSet, options: DiscriminantOptions
+) -> Discriminant:
     """Fits the other subjects, and then the calibration trials with those as their cohort.
 
-    This is what `fit` and then `fit --from` do.
+    This is what `eegjax fit` and then `eegjax fit --from` do.
     """
-    assert given.calibration is not None
-    (known,) = fit(features, [given.select(~given.calibration)], recipe)
-    newcomer = given.select(given.calibration)._replace(
-        subject=None, group=None, cohort=known.as_cohort
+    calibration = training_set.calibration
+    assert calibration is not None
+    (others,) = fit(features, [training_set.select(~calibration)], options)
+    newcomer = training_set.select(calibration)._replace(
+        subject=None, group=None, cohort=others.as_cohort
     )
-    own = next(fit(features, [newcomer], recipe)) if newcomer.labelled.any() else None
-    columns = known.belief.shape[1]
-    belief, likelihood = np.full((2, len(given.trial), columns), 1 / columns)
-    for rows, part in ((~given.calibration, known), (given.calibration, own)):
+    adapted = next(fit(features, [newcomer], options)) if newcomer.labelled.any() else None
+    columns = others.posterior.shape[1]
+    posterior, likelihood = np.full((2, len(training_set.trial), columns), 1 / columns)
+    for rows, part in ((~calibration, others), (calibration, adapted)):
         if part:
-            belief[rows], likelihood[rows] = part.belief, part.likelihood
-    found = own or known
+            posterior[rows], likelihood[rows] = part.posterior, part.likelihood
+    final = adapted or others
     # Aligned features are centred already, and better than a few trials could do it.
-    weights = _centred_as(known.weights, found.weights)
-    return found._replace(weights=weights, belief=belief, likelihood=likelihood)
+    weights = _with_centres_of(others.weights, final.weights)
+    return final._replace(weights=weights, posterior=posterior, likelihood=likelihood)

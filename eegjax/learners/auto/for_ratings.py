@@ -1,8 +1,8 @@
 """`auto`, and any network, on ratings as numbers.
 
-Every predictor gives a feeling, which the rating model then reads as a `Forecast`. A network trains
-on each rating in its rater's own terms. Copies of it, each without one inner fold, show how far its
-outputs can be trusted.
+Every predictor gives a latent rating, which the rating model turns into a `RatingDistribution`. A
+network trains on ratings that are standardised by rater. It is an ensemble whose members each leave
+out one inner fold, which gives the held-out errors.
 """
 
 import dataclasses
@@ -24,115 +24,126 @@ from eegjax.learners.auto.solver.rating_model import GivenRatings, RaterPrior
 from eegjax.learners.base import Advance, Fitted, Learner, TrainingSet, Weights
 from eegjax.learners.rating_distribution import RatingDistribution
 
-FEELINGS = Scale(-4, 4, levels=65)  # in standard deviations
+FEELINGS = Scale(-4, 4, levels=65)  # of latent ratings, in standard deviations
 _BLENDS = np.array([[1, 0], [2, 1], [1, 2], [0, 1]])  # of the discriminant and the network
 
 
-def _given(own: TrainingSet) -> tuple[GivenRatings, RaterPrior, np.ndarray]:
-    """The ratings by trial, the cohort's habits, and each window's row among those trials."""
-    at = Numbered.of(own)
-    habits = RaterPrior.lent(own.cohort.confusion if own.cohort else None)
-    return given_ratings(own.candidates, at, own.support), habits, at.trial
+def _by_trial(training_set: TrainingSet) -> tuple[GivenRatings, RaterPrior, np.ndarray]:
+    """The ratings by trial, the cohort prior, and each window's row among those trials."""
+    numbered, cohort = Numbered.of(training_set), training_set.cohort
+    labels = given_ratings(training_set.candidates, numbered, training_set.support)
+    return labels, RaterPrior.lent(cohort.confusion if cohort else None), numbered.trial
 
 
-def _as_feelings(own: TrainingSet) -> TrainingSet:
-    labels, habits, trial = _given(own)
-    state = rating_model.initial_state(labels, 1, habits)
-    feelings = (labels.edges - state.offset[:, None]) / state.spread[:, None]
-    return own._replace(candidates=FEELINGS.mask(feelings)[trial])
+def _standardised(training_set: TrainingSet) -> TrainingSet:
+    """Replaces the ratings by z-scores within each rater, as masks of `FEELINGS`."""
+    labels, prior, trial = _by_trial(training_set)
+    state = rating_model.initial_state(labels, 1, prior)
+    z_edges = (labels.edges - state.offset[:, None]) / state.spread[:, None]
+    return training_set._replace(candidates=FEELINGS.mask(z_edges)[trial])
 
 
-def _read_out(outer: TrainingSet, outputs: np.ndarray, blends: np.ndarray) -> Weights:
-    """Weighs the `blends` of [window, predictor] held-out outputs, and says how to read the sum."""
-    (labels, habits, trial), known = _given(outer), outer.labelled
+def _fit_readout(outer: TrainingSet, outputs: np.ndarray, blends: np.ndarray) -> Weights:
+    """Averages the `blends` of [window, predictor] held-out outputs, and fits their `readout`."""
+    (labels, prior, trial), labelled = _by_trial(outer), outer.labelled
     means = trial_means(trial, outputs)[1]
     centre, spread = means[labels.labelled].mean(0), means[labels.labelled].std(0) + 1e-9
     blends = blends / spread
     blends /= ((means[labels.labelled] - centre) @ blends.T).std(0)[:, None] + 1e-9
-    state = rating_model.fitted(blends @ (means - centre).T * labels.labelled, labels, habits)
+    state = rating_model.fitted(blends @ (means - centre).T * labels.labelled, labels, prior)
     blend = state.trust @ blends
-    jitter = np.mean(((outputs - means[trial])[known] @ blend) ** 2)
-    reading = rating_model.reading(state, labels, habits, jitter)
-    return {"blend": blend, "centre": centre, "reading": reading}
+    jitter = np.mean(((outputs - means[trial])[labelled] @ blend) ** 2)
+    readout = rating_model.readout(state, labels, prior, jitter)
+    return {"blend": blend, "centre": centre, "reading": readout}
 
 
-def _forecasts(feelings: np.ndarray, reading: np.ndarray) -> np.ndarray:
-    offset, spread, error, window_error = reading
-    found = RatingDistribution(offset + spread * feelings, offset, error, window_error)
-    return np.stack(np.broadcast_arrays(*found), -1)
+def _predictive(latent: np.ndarray, readout: np.ndarray) -> np.ndarray:
+    """[window, field]: the `RatingDistribution` for each window's latent rating."""
+    offset, spread, error, window_error = readout
+    distribution = RatingDistribution(offset + spread * latent, offset, error, window_error)
+    return np.stack(np.broadcast_arrays(*distribution), -1)
 
 
-def _mean_feeling(model: Learner, weights: Weights, x: np.ndarray | Viewed) -> np.ndarray:
-    probs = [model.predict(own, windows_in(x)) for own in weights["members"]]
+def _ensemble_mean(model: Learner, weights: Weights, x: np.ndarray | Viewed) -> np.ndarray:
+    probs = [model.predict(member, windows_in(x)) for member in weights["members"]]
     return np.mean(probs, 0) @ FEELINGS.points
 
 
 @dataclasses.dataclass(frozen=True)
 class AutoRatings(Auto):
+    """`Auto` with the rating model in place of the label model."""
+
     @property
-    def recipe(self) -> DiscriminantOptions:
+    def options(self) -> DiscriminantOptions:
         of_trials = [views.VIEWS[name].chance for name in self.inputs.data.views or ()]
-        return super().recipe._replace(
-            rated=True, chances=(min(of_trials, default=0.5), *of_trials)
+        return super().options._replace(
+            rated=True, inclusion=(min(of_trials, default=0.5), *of_trials)
         )
 
-    def _together(self, outer: TrainingSet) -> np.ndarray:
-        return Numbered.of(outer).together
+    def _held_out_unit(self, outer: TrainingSet) -> np.ndarray:
+        return Numbered.of(outer).held_out_unit
 
-    def _mended(self, given: TrainingSet, found: Discriminant) -> TrainingSet:
-        own = _as_feelings(given)
-        without_slips = own.candidates | (found.likelihood < 0.5)
-        return own if without_slips.all() else own._replace(candidates=without_slips)
+    def _corrected(self, inner: TrainingSet, linear: Discriminant) -> TrainingSet:
+        inner = _standardised(inner)
+        without_slips = inner.candidates | (linear.likelihood < 0.5)
+        return inner if without_slips.all() else inner._replace(candidates=without_slips)
 
-    def _doubts(self, outer: TrainingSet, found: Discriminant) -> tuple[np.ndarray, Tables]:
-        return 1 - found.likelihood[:, 0], {}
+    def _label_noise(self, outer: TrainingSet, linear: Discriminant) -> tuple[np.ndarray, Tables]:
+        return 1 - linear.likelihood[:, 0], {}
 
-    def _beliefs(self, outer: TrainingSet, found: Discriminant) -> list[np.ndarray]:
-        return [1 - found.likelihood]
+    def _beliefs(self, outer: TrainingSet, linear: Discriminant) -> list[np.ndarray]:
+        return [1 - linear.likelihood]
 
-    def _joined(
-        self, outer: TrainingSet, found: Discriminant, team: list[Member], probs: list[np.ndarray]
+    def _stacking(
+        self,
+        outer: TrainingSet,
+        linear: Discriminant,
+        members: list[Member],
+        probs: list[np.ndarray],
     ) -> Weights:
         outputs = np.zeros((len(outer.trial), 2))
-        for member, own in zip(team, probs, strict=True):
-            outputs[member.held] = np.c_[member.linear, own @ FEELINGS.points]
-        return _read_out(outer, outputs, _BLENDS) if team else {}
+        for member, held_probs in zip(members, probs, strict=True):
+            outputs[member.held] = np.c_[member.linear_logits, held_probs @ FEELINGS.points]
+        return _fit_readout(outer, outputs, _BLENDS) if members else {}
 
     def predict(self, weights: Weights, x: np.ndarray) -> np.ndarray:
-        linear = discriminant.head_for(weights["discriminant"], x)
-        feelings = discriminant.scores(linear, self.inputs.for_prediction(linear, x))[:, 0]
+        head = discriminant.head_for(weights["discriminant"], x)
+        latent = discriminant.scores(head, self.inputs.for_prediction(head, x))[:, 0]
         if not (self.model and weights["members"]):
-            return _forecasts(feelings, linear["bias"])
-        both = np.c_[feelings, _mean_feeling(self.model, weights, x)]
-        return _forecasts((both - weights["centre"]) @ weights["blend"], weights["reading"])
+            return _predictive(latent, head["bias"])
+        outputs = np.c_[latent, _ensemble_mean(self.model, weights, x)]
+        return _predictive((outputs - weights["centre"]) @ weights["blend"], weights["reading"])
 
 
 @dataclasses.dataclass(frozen=True)
 class NetworkRatings:
-    """The copies alone, on the ratings as given."""
+    """The ensemble without a discriminant, trained on the ratings as given."""
 
     model: Learner
 
     def fit(
         self, x: np.ndarray, training_sets: Sequence[TrainingSet], advance: Advance
     ) -> Iterator[Fitted]:
-        teams = [list(inner_sets(own, Numbered.of(own).together)) for own in training_sets]
-        inner = [_as_feelings(kept) for team in teams for _, kept in team]
-        trained = self.model.fit(x, inner, lambda done: advance(done * len(teams) / len(inner)))
-        for outer, team in zip(training_sets, teams, strict=True):
-            models, outputs = list(itertools.islice(trained, len(team))), np.zeros(len(outer.trial))
-            for (held, _), model in zip(team, models, strict=True):
+        splits = [
+            list(inner_sets(outer, Numbered.of(outer).held_out_unit)) for outer in training_sets
+        ]
+        inner = [_standardised(train) for folds in splits for _, train in folds]
+        trained = self.model.fit(x, inner, lambda done: advance(done * len(splits) / len(inner)))
+        for outer, folds in zip(training_sets, splits, strict=True):
+            models = list(itertools.islice(trained, len(folds)))
+            outputs = np.zeros(len(outer.trial))
+            for (held, _), model in zip(folds, models, strict=True):
                 outputs[held] = model.predict(x[outer.indices[held]]) @ FEELINGS.points
-            weights = _read_out(outer, outputs[:, None], np.ones((1, 1)))
+            weights = _fit_readout(outer, outputs[:, None], np.ones((1, 1)))
             weights["members"] = [model.weights for model in models]
-            unjudged = np.full((len(outputs), 1), np.nan)
+            p_slip = np.full((len(outputs), 1), np.nan)  # not estimated
             yield dataclasses.replace(
-                Fitted.in_rounds(self, weights, [unjudged], time.perf_counter()),
+                Fitted.in_rounds(self, weights, [p_slip], time.perf_counter()),
                 loss=np.mean([model.loss for model in models], 0),
                 seconds=sum(model.seconds for model in models),
                 parameters=models[0].parameters,
             )
 
     def predict(self, weights: Weights, x: np.ndarray) -> np.ndarray:
-        feelings = _mean_feeling(self.model, weights, x) - weights["centre"]
-        return _forecasts(feelings * weights["blend"], weights["reading"])
+        centred = _ensemble_mean(self.model, weights, x) - weights["centre"]
+        return _predictive(centred * weights["blend"], weights["reading"])

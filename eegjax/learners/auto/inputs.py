@@ -35,12 +35,12 @@ class LinearInputs:
         return self.data.features not in ("raw", "covariance")
 
     @property
-    def _within_reach(self) -> DataSettings:
-        """A model of raw windows runs at any rate, so bands above its reach are cut off."""
+    def _below_nyquist(self) -> DataSettings:
+        """A model of raw windows runs at any rate, so the bands are cut off at half that rate."""
         if self.data.bands == BANK:
             return self.data
-        top = self.sfreq / 2
-        bands = tuple((low, min(high, top)) for low, high in self.data.bands if low < top)
+        nyquist = self.sfreq / 2
+        bands = tuple((low, min(high, nyquist)) for low, high in self.data.bands if low < nyquist)
         return self.data.replace(bands=bands or self.data.bands)
 
     @property
@@ -53,17 +53,17 @@ class LinearInputs:
 
     def band_names(self, count: int) -> list[str]:
         if not self.standardise:
-            return covariance.matrix_names(self._within_reach, self.ch_names, self.sfreq)
+            return covariance.matrix_names(self._below_nyquist, self.ch_names, self.sfreq)
         return list(map(band_name, bands_of(self.data, self.sfreq))) if count > 1 else []
 
     def covariances(self, x: np.ndarray) -> np.ndarray:
         def of_part(part: np.ndarray) -> np.ndarray:
-            return covariance.of_raw_windows(part, self._within_reach, self.ch_names, self.sfreq)
+            return covariance.of_raw_windows(part, self._below_nyquist, self.ch_names, self.sfreq)
 
         return in_chunks(of_part, x, _FILTERED_AT_ONCE)
 
     def by_band(self, x: np.ndarray | Viewed) -> Any:
-        """For windows of features. Those that do not come in `data.bands` count as one band."""
+        """[window, band, feature]. Features that do not come in `data.bands` count as one band."""
         if isinstance(x, Viewed):
             return dataclasses.replace(x, windows=self.by_band(x.windows))
         if self.data.features == "covariance":
@@ -74,6 +74,7 @@ class LinearInputs:
         return x.swapaxes(1, 2) if in_bands else flat(x)[:, None]
 
     def for_prediction(self, weights: Weights, x: np.ndarray) -> np.ndarray:
+        """The features of the windows `x` that a discriminant with these `weights` reads."""
         if "bias" not in weights:  # saved by a release that read band powers, in the order given
             return in_chunks(self._band_powers, x, _FILTERED_AT_ONCE) if self.raw else x
         if self.raw:
@@ -81,6 +82,6 @@ class LinearInputs:
         return self.by_band(x)
 
     def _band_powers(self, x: np.ndarray) -> np.ndarray:
-        bands = bands_of(self._within_reach, self.sfreq)
+        bands = bands_of(self._below_nyquist, self.sfreq)
         signals = spectral.band_signals(x.reshape(-1, x.shape[-1]), self.sfreq, bands)
         return spectral.differential_entropy(signals).reshape(len(x), -1)

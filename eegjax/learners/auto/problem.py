@@ -1,4 +1,4 @@
-"""Turns a training set into the solver's `Fold`, and its `Solution` into weights.
+"""Turns a training set into a `SolverInput`, and the solver's `Solution` into weights.
 
 The windows are [window, band, feature], where a band is whatever is weighed as one.
 """
@@ -21,18 +21,18 @@ from eegjax.learners.cohort import BandScores, Cohort
 # From nearly fitting every trial, for a strong effect, to nearly the class means, for a weak one.
 # After three rounds, trials mostly confirm each other's mistakes.
 _FOR_TRIALS = RidgeGrid(penalties=(0.05, 0.5, 5.0, 50.0), borrowing=(0.0, 0.5, 1.0, 2.0), rounds=3)
-# Without views. Windows are noisier than trials, and their beliefs take longer to settle.
+# Without views. Windows are noisier than trials, and their posteriors take longer to settle.
 _FOR_WINDOWS = RidgeGrid((1.0, 4.0, 16.0, 64.0), _FOR_TRIALS.borrowing, 8)
 # A handful of rows could hardly move the cohort's slopes under the highest of those penalties.
 _FOR_FEW_WINDOWS, _FEW_WINDOWS = RidgeGrid((1 / 16, 1 / 4), (0.0, 0.25, 0.5, 1.0), 8), 64
 _FOR_FEW_TRIALS, _FEW_TRIALS = RidgeGrid((0.05, 0.25, 2.0), _FOR_FEW_WINDOWS.borrowing, 3), 12
-# So few ratings cannot tell whether to borrow, and a wrong guess costs more than with classes.
+# So few ratings cannot tell whether to borrow, and a wrong choice costs more than with classes.
 _FOR_FEW_RATINGS = RidgeGrid((0.25, 2.0, 16.0), (1.0,), 3)
 # A cohort never rules a view out, since what works within a person need not carry over to others.
-# A handful of trials can favour a view by luck, so they need more evidence to overrule it.
-_LEAST_CHANCE, _LEAST_CHANCE_FOR_FEW = 0.05, 0.01
+# A handful of trials can favour a view by chance, so they need more evidence to overrule it.
+_LEAST_INCLUSION, _LEAST_INCLUSION_FOR_FEW = 0.05, 0.01
 _PROBES_PER_TRIAL = 4  # a trial's windows share one label, so more of them say little more
-_LEAST_VARIANCE = 0.05  # of a view's mean, so that evening out does not blow up a flat channel
+_LEAST_VARIANCE = 0.05  # of a view's mean, so that standardising does not blow up a flat channel
 _LONGEST_ROW = 2  # times the median row. Ordinary trials stay well within that.
 
 
@@ -42,14 +42,14 @@ class DiscriminantOptions(NamedTuple):
     evened: tuple[bool, ...] = ()  # whether each of those has its features scaled on their own
     doubt: bool = True
     rated: bool = False  # whether the candidates are the levels of a scale
-    chances: tuple[float, ...] = ()  # that each view helps, unless all are even
+    inclusion: tuple[float, ...] = ()  # each view's prior inclusion probability, unless all are 0.5
 
 
 class Discriminant(NamedTuple):
     weights: Weights  # as `discriminant.scores` reads them
     # [window, class]: the probabilities of its trial's true class, and in proportion to
-    # P(its trial's label | class). For ratings, one column each: the feeling, and P(no slip).
-    belief: np.ndarray
+    # P(its trial's label | class). For ratings, one column each: latent rating and P(no slip).
+    posterior: np.ndarray
     likelihood: np.ndarray
     prior: np.ndarray
     band_weights: np.ndarray  # [band], of the windows
@@ -71,23 +71,23 @@ def _centred(x: np.ndarray, group: np.ndarray) -> np.ndarray:
 
 
 def pulled_in(x: np.ndarray, group: np.ndarray) -> np.ndarray:
-    """Moves rows that lie far out toward their group's centre, so that they cannot steer a fit."""
-    members, shares = group == np.unique(group)[:, None], np.ones(len(x), np.float32)
-    for _ in range(2):  # the first centre is itself drawn toward them
-        weights = members * shares**2
+    """Winsorises [row, band, feature]: caps each row's distance from the centre of its `group`."""
+    members, shrink = group == np.unique(group)[:, None], np.ones(len(x), np.float32)
+    for _ in range(2):  # the first centre is itself drawn toward the outliers
+        weights = members * shrink**2
         centres = np.tensordot(weights / weights.sum(1, keepdims=True), x, 1)[members.argmax(0)]
         lengths = np.linalg.norm(flat(x - centres), axis=1) + 1e-20
-        shares = np.minimum(_LONGEST_ROW * np.median(lengths) / lengths, 1).clip(1e-6)
-    return centres + (x - centres) * shares[:, None, None]
+        shrink = np.minimum(_LONGEST_ROW * np.median(lengths) / lengths, 1).clip(1e-6)
+    return centres + (x - centres) * shrink[:, None, None]
 
 
-def _band_scores(x: np.ndarray, of_row: np.ndarray, labels: Any, at: Numbered) -> BandScores:
-    """Takes the rows `x` and the trial `of_row`, and judges the bands on the labelled trials."""
-    known, targets = labels.labelled, labels.shares[labels.labelled]
-    whose = at.subject[np.unique(at.trial, return_index=True)[1]]
-    means, row = thinned(x, of_row, 1)
-    by_trial = means[row[np.unique(of_row, return_index=True)[1]]]
-    return band_weights.scores(by_trial[known], targets, whose[known])
+def _band_scores(x: np.ndarray, trial: np.ndarray, labels: Any, numbered: Numbered) -> BandScores:
+    """Scores the bands on the labelled trials, training_set the rows `x` and each row's `trial`."""
+    labelled, targets = labels.labelled, labels.targets[labels.labelled]
+    subject = numbered.subject[np.unique(numbered.trial, return_index=True)[1]]
+    means, row = thinned(x, trial, 1)
+    by_trial = means[row[np.unique(trial, return_index=True)[1]]]
+    return band_weights.scores(by_trial[labelled], targets, subject[labelled])
 
 
 def _factors(x: np.ndarray, weights: np.ndarray, measured: bool) -> np.ndarray:
@@ -113,60 +113,60 @@ class Problem:
     """
 
     def __init__(
-        self, features: np.ndarray | Viewed, given: TrainingSet, recipe: DiscriminantOptions
+        self, features: np.ndarray | Viewed, training_set: TrainingSet, options: DiscriminantOptions
     ) -> None:
-        self.given, self.numbered = given, Numbered.of(given)
+        self.training_set, self.numbered = training_set, Numbered.of(training_set)
         self.by_trial, windows = isinstance(features, Viewed), windows_in(features)
-        most = 1 if self.by_trial else self.numbered.rows_per_trial(windows[0].size)
-        x, row = thinned(windows, self.numbered.trial, most, given.indices)
+        rows_per_trial = 1 if self.by_trial else self.numbered.rows_per_trial(windows[0].size)
+        x, row = thinned(windows, self.numbered.trial, rows_per_trial, training_set.indices)
         _, first, sizes = np.unique(row, return_index=True, return_counts=True)
         rows, means, of_trials = self.numbered.rows(first), x, []
         if isinstance(features, Viewed):
-            apart = views.apart(
-                features.trials[features.trial[given.indices[first]]], recipe.shapes
-            )
-            x, *of_trials = (pulled_in(own, rows.group) for own in (x, *apart))
-        self.centres = [np.average(flat(own), 0, sizes).astype("f") for own in (x, *of_trials)]
-        scaling = Scaling("standard" if recipe.standardise else "none")
-        self.scaler = scaling.fit(windows, given.indices)
-        x, *of_trials = (_centred(own, rows.group) for own in (self.scaler(x), *of_trials))
+            trials = features.trials[features.trial[training_set.indices[first]]]
+            by_view = views.apart(trials, options.shapes)
+            x, *of_trials = (pulled_in(view, rows.group) for view in (x, *by_view))
+        self.centres = [np.average(flat(view), 0, sizes).astype("f") for view in (x, *of_trials)]
+        scaling = Scaling("standard" if options.standardise else "none")
+        self.scaler = scaling.fit(windows, training_set.indices)
+        x, *of_trials = (_centred(view, rows.group) for view in (self.scaler(x), *of_trials))
 
-        # Only the windows have so many bands that weighing them gains more than it overfits.
-        self.chances = recipe.chances
-        self.rated, trial = recipe.rated, self.numbered.trial
+        self.inclusion = options.inclusion
+        self.rated, trial = options.rated, self.numbered.trial
         labels = (
-            given_ratings(given.candidates, self.numbered, given.support)
+            given_ratings(training_set.candidates, self.numbered, training_set.support)
             if self.rated
-            else given_labels(given.candidates, trial)
+            else given_labels(training_set.candidates, trial)
         )
+        # Only the windows have so many bands that weighing them gains more than it overfits.
         self.band_scores = _band_scores(x, rows.trial, labels, self.numbered)
-        lent_scores = given.cohort.band_scores if given.cohort else None
-        self.band_weights = band_weights.weights(self.band_scores, lent_scores)
+        cohort_scores = training_set.cohort.band_scores if training_set.cohort else None
+        self.band_weights = band_weights.weights(self.band_scores, cohort_scores)
         self.factors = [_factors(x, self.band_weights, self.by_trial)] + [
-            _even_factors(own) if even else _factors(own, np.ones(own.shape[1]), measured=True)
-            for own, even in zip(of_trials, recipe.evened if of_trials else (), strict=True)
+            _even_factors(view) if even else _factors(view, np.ones(view.shape[1]), measured=True)
+            for view, even in zip(of_trials, options.evened if of_trials else (), strict=True)
         ]
 
-        self.grid = _grid(self.by_trial, len(x), given.cohort is not None, self.rated)
+        self.grid = _grid(self.by_trial, len(x), training_set.cohort is not None, self.rated)
         probes = None
         if self.by_trial:
             probes = self._windows_as_probes(windows, means, row)
         elif self.rated:  # a rating is read off a whole trial, so each window is set against that
-            probes = self._windows_as_probes(windows, *thinned(windows, trial, 1, given.indices))
+            trial_means, trial_row = thinned(windows, trial, 1, training_set.indices)
+            probes = self._windows_as_probes(windows, trial_means, trial_row)
         self.fold = SolverInput(
             tuple(
-                flat(own) * factors
-                for own, factors in zip((x, *of_trials), self.factors, strict=True)
+                flat(view) * factors
+                for view, factors in zip((x, *of_trials), self.factors, strict=True)
             ),
             rows,
             labels,
             probes or self._rows_as_probes(rows.trial, sizes),
-            self._lent(),
+            self._solver_prior(),
         )
 
     def _windows_as_probes(self, windows: np.ndarray, x: np.ndarray, row: np.ndarray) -> Probes:
         picked = spread_over_trials(self.numbered.trial, _PROBES_PER_TRIAL)
-        offset = flat(windows[self.given.indices[picked]] - x[row[picked]])
+        offset = flat(windows[self.training_set.indices[picked]] - x[row[picked]])
         offset *= self.factors[0] / self.scaler.scale.ravel()
         return Probes(row[picked], np.ones(len(picked), np.float32), offset)
 
@@ -176,65 +176,63 @@ class Problem:
         weight = np.minimum(1, _PROBES_PER_TRIAL / np.bincount(trial[row])[trial[row]])
         return Probes(row, weight.astype(np.float32), None)
 
-    def _habits(self) -> Any:
-        cohort, classes = self.given.cohort, self.given.candidates.shape[1]
+    def _labelling_prior(self) -> Any:
+        cohort, classes = self.training_set.cohort, self.training_set.candidates.shape[1]
         if self.rated:
             return rating_model.RaterPrior.lent(cohort.confusion if cohort else None)
-        habits = label_model.ConfusionPrior.unknown(classes)
+        uniform = label_model.ConfusionPrior.unknown(classes)
         if cohort is None:
-            return habits
-        prior = label_model.prior_of(cohort.confusion.sum(1), habits.prior)
-        prior = prior if self.by_trial else habits.prior
-        return label_model.ConfusionPrior(cohort.confusion.astype("f"), prior.astype("f"))
+            return uniform
+        shares = label_model.class_prior(cohort.confusion.sum(1), uniform.class_shares)
+        shares = shares if self.by_trial else uniform.class_shares
+        return label_model.ConfusionPrior(cohort.confusion.astype("f"), shares.astype("f"))
 
-    def _lent(self) -> SolverPrior:
-        cohort, classes = self.given.cohort, 1 if self.rated else self.given.candidates.shape[1]
+    def _solver_prior(self) -> SolverPrior:
+        cohort = self.training_set.cohort
+        classes = 1 if self.rated else self.training_set.candidates.shape[1]
         factors, sizes = np.concatenate(self.factors), list(map(len, self.factors))
         slopes = np.zeros((len(factors), classes))
-        chances = np.array(self.chances[: len(sizes)] or [0.5] * len(sizes))
+        inclusion = np.array(self.inclusion[: len(sizes)] or [0.5] * len(sizes))
         if cohort is not None:
-            least = (
-                _LEAST_CHANCE_FOR_FEW
-                if self.grid in (_FOR_FEW_TRIALS, _FOR_FEW_RATINGS)
-                else _LEAST_CHANCE
-            )
-            slopes, chances = (
-                cohort.slopes / factors[:, None],
-                cohort.view_chances.clip(least, 1 - least),
-            )
+            few = self.grid in (_FOR_FEW_TRIALS, _FOR_FEW_RATINGS)
+            least = _LEAST_INCLUSION_FOR_FEW if few else _LEAST_INCLUSION
+            slopes = cohort.slopes / factors[:, None]
+            inclusion = cohort.view_inclusion.clip(least, 1 - least)
         by_view = np.split(slopes.astype(np.float32), np.cumsum(sizes)[:-1])
-        return SolverPrior(tuple(by_view), chances.astype(np.float32), self._habits())
+        return SolverPrior(tuple(by_view), inclusion.astype(np.float32), self._labelling_prior())
 
-    def _unweighed(self, slopes: tuple[np.ndarray, ...]) -> list[np.ndarray]:
+    def _unscaled(self, by_view: tuple[np.ndarray, ...]) -> list[np.ndarray]:
         """Takes the slopes of all views, or of the first ones, back to the features' own scale."""
-        return [own * self.factors[at][:, None] for at, own in enumerate(slopes)]
+        return [slopes * self.factors[view][:, None] for view, slopes in enumerate(by_view)]
 
-    def read(self, solution: Solution) -> Discriminant:
-        state, lent, trial = solution.labels, solution.to_lend, self.numbered.trial
-        of_windows, *of_trials = self._unweighed(solution.head.slopes)
+    def discriminant(self, solution: Solution) -> Discriminant:
+        """Maps the `solution` back to unscaled features, and from trials to windows."""
+        state, summary, trial = solution.labels, solution.summary, self.numbered.trial
+        of_windows, *of_trials = self._unscaled(solution.head.slopes)
         weights = {
             "centre": self.centres[0],
             "slopes": of_windows / self.scaler.scale.reshape(-1, 1),
             "bias": solution.head.bias,
         }
         if of_trials:
-            (alone,) = self._unweighed(solution.alone.slopes)
+            (alone,) = self._unscaled(solution.alone.slopes)
             weights["alone"] = weights | {"slopes": alone, "bias": solution.alone.bias}
             centre, slopes = np.concatenate(self.centres[1:]), np.concatenate(of_trials)
             weights["of_trials"] = {"centre": centre, "slopes": slopes}
-        slopes = np.concatenate(self._unweighed(lent.slopes))
+        cohort_slopes = np.concatenate(self._unscaled(summary.slopes))
         if isinstance(state, rating_model.RatingState):
-            likelihood, prior, habits = 1 - state.slip[:, None], np.ones(1), np.array([lent.habits])
+            likelihood, prior = 1 - state.slip[:, None], np.ones(1)
+            labelling = np.array([summary.labelling])
         else:
-            likelihood, prior, habits = state.likelihood, state.prior, lent.habits.confusion
+            likelihood, prior, labelling = state.likelihood, state.prior, summary.labelling
         return Discriminant(
             weights,
-            state.belief[trial],
+            state.posterior[trial],
             likelihood[trial],
             prior,
             self.band_weights,
             solution.view_shares,
             np.concatenate(self.factors),
             float(solution.borrowing),
-            Cohort(slopes, self.band_scores, habits, lent.chances),
+            Cohort(cohort_slopes, self.band_scores, labelling, summary.inclusion),
         )

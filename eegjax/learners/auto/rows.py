@@ -27,22 +27,22 @@ class Numbered(NamedTuple):
     subjects_with_labels: int = 0
 
     @classmethod
-    def of(cls, given: TrainingSet) -> "Numbered":
-        stretch = given.trial if given.stretch is None else given.stretch
-        names = given.trial, given.group, given.subject, stretch
-        nobody = np.zeros(len(given.trial), int)
+    def of(cls, training_set: TrainingSet) -> "Numbered":
+        stretch = training_set.trial if training_set.stretch is None else training_set.stretch
+        columns = training_set.trial, training_set.group, training_set.subject, stretch
+        zeros = np.zeros(len(training_set.trial), int)
         trial, group, subject, stretch = (
-            nobody if a is None else np.unique(a, return_inverse=True)[1] for a in names
+            zeros if ids is None else np.unique(ids, return_inverse=True)[1] for ids in columns
         )
-        return cls(trial, group, subject, stretch, len(np.unique(subject[given.labelled])))
+        return cls(trial, group, subject, stretch, len(np.unique(subject[training_set.labelled])))
 
     @property
     def across_subjects(self) -> bool:
         return self.subjects_with_labels >= _FEWEST_SUBJECTS_TO_HOLD_OUT
 
     @property
-    def together(self) -> np.ndarray:
-        """Whole subjects are held out if there are enough."""
+    def held_out_unit(self) -> np.ndarray:
+        """[window]: its subject if there are enough to hold out, and otherwise its stretch."""
         return self.subject if self.across_subjects else self.stretch
 
     def rows_per_trial(self, values_per_window: int) -> int:
@@ -53,45 +53,46 @@ class Numbered(NamedTuple):
         return int(np.clip(room // (self.trial.max() + 1), 1, _MOST_ROWS_PER_TRIAL))
 
     def rows(self, first: np.ndarray) -> Rows:
-        """Takes each row's `first` window."""
-        together = self.together[first]
-        counts = np.bincount(together)
+        """The solver's `Rows`, from the index of each row's `first` window."""
+        unit = self.held_out_unit[first]
+        counts = np.bincount(unit)
         held_out = np.full((len(counts), counts.max()), len(first))
-        held_out[np.arange(counts.max()) < counts[:, None]] = np.argsort(together, kind="stable")
+        held_out[np.arange(counts.max()) < counts[:, None]] = np.argsort(unit, kind="stable")
         return Rows(self.trial[first], self.group[first], np.ones(len(first), bool), held_out)
 
 
 def given_labels(candidates: np.ndarray, trial: np.ndarray) -> GivenLabels:
     """A trial's label counts once. If windows of a trial differ, every window's label counts."""
-    found, counts = np.unique(np.c_[trial, candidates], axis=0, return_counts=True)
-    trials, sets = trial.max() + 1, found[:, 1:].astype(bool)
-    times = np.where(len(found) > trials, counts, 1) * ~sets.all(-1)
-    return GivenLabels(sets, found[:, 0], times.astype(np.float32), np.ones(trials, bool))
+    distinct, counts = np.unique(np.c_[trial, candidates], axis=0, return_counts=True)
+    trials, masks = trial.max() + 1, distinct[:, 1:].astype(bool)
+    repeats = np.where(len(distinct) > trials, counts, 1) * ~masks.all(-1)
+    return GivenLabels(masks, distinct[:, 0], repeats.astype(np.float32), np.ones(trials, bool))
 
 
-def _independent_share(middles: np.ndarray, rater: np.ndarray, stretch: np.ndarray) -> np.ndarray:
-    """Neighbours in a stretch that correlate at r count as ``(1 - r) / (1 + r)`` each."""
-    off = pd.Series(middles) - pd.Series(middles).groupby(rater).transform("mean")
-    products = off * off.groupby(stretch).shift()
-    r = np.clip(products.mean() / (np.mean(off**2) + 1e-12), 0, 1) if products.count() else 0
+def _independent_share(ratings: np.ndarray, rater: np.ndarray, stretch: np.ndarray) -> np.ndarray:
+    """The effective sample size per rating, ``(1 - r) / (1 + r)`` at a lag-one correlation of r."""
+    centred = pd.Series(ratings) - pd.Series(ratings).groupby(rater).transform("mean")
+    products = centred * centred.groupby(stretch).shift()
+    r = np.clip(products.mean() / (np.mean(centred**2) + 1e-12), 0, 1) if products.count() else 0
     return np.maximum((1 - r) / (1 + r), 1 / np.bincount(stretch)[stretch])
 
 
 def given_ratings(
-    candidates: np.ndarray, at: Numbered, support: np.ndarray | None = None
+    candidates: np.ndarray, numbered: Numbered, support: np.ndarray | None = None
 ) -> GivenRatings:
-    """From masks of levels. A level reaches halfway to the next, and an end far beyond."""
-    first = np.unique(at.trial, return_index=True)[1]
-    masks, half, rater = candidates[first], 0.5 / (candidates.shape[1] - 1), at.subject[first]
-    spans, known = scale.spans(masks), ~masks.all(-1)
-    edges = spans + [-1, 1] * np.where(masks[:, [0, -1]], OPEN, half)
-    share = masks.mean(-1) * known / (1 if support is None else support[first])
-    weight = _independent_share(np.where(known, spans.mean(-1), np.nan), rater, at.stretch[first])
-    edges, share, weight = (own.astype(np.float32) for own in (edges, share, weight))
-    return GivenRatings(edges, share, rater, weight, np.ones(len(first), bool))
+    """Turns [window, level] masks into intervals. A level reaches halfway to the next one."""
+    first = np.unique(numbered.trial, return_index=True)[1]
+    masks, half, rater = candidates[first], 0.5 / (candidates.shape[1] - 1), numbered.subject[first]
+    spans, rated = scale.spans(masks), ~masks.all(-1)
+    edges = spans + [-1, 1] * np.where(masks[:, [0, -1]], OPEN, half)  # an end of the scale is open
+    slip_mass = masks.mean(-1) * rated / (1 if support is None else support[first])
+    midpoints = np.where(rated, spans.mean(-1), np.nan)
+    weight = _independent_share(midpoints, rater, numbered.stretch[first])
+    edges, slip_mass, weight = (array.astype(np.float32) for array in (edges, slip_mass, weight))
+    return GivenRatings(edges, slip_mass, rater, weight, np.ones(len(first), bool))
 
 
 def ratings_of_trials(candidates: np.ndarray, subject: np.ndarray) -> GivenRatings:
-    """For a row per trial, with its subject's name."""
+    """`given_ratings` for [trial, level] masks and the name of each trial's subject."""
     trial = np.arange(len(candidates))
     return given_ratings(candidates, Numbered(trial, trial, pd.factorize(subject)[0], trial))

@@ -30,10 +30,11 @@ class ClassicalModel(Protocol):
     def fit(self, examples: Examples, seed: int) -> tuple[Weights, np.ndarray | None]:
         """Returns the weights, and the examples' class probabilities or None.
 
-        It gives probabilities only if it has better ones than `predict` would, such as out-of-bag.
+        The probabilities are None unless they are better than `predict`'s, as out-of-bag ones are.
         """
 
-    def predict(self, weights: Weights, x: np.ndarray) -> np.ndarray: ...
+    def predict(self, weights: Weights, x: np.ndarray) -> np.ndarray:
+        """Returns the class probabilities [example, class]."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -66,9 +67,9 @@ class SVM:
         svm = SVC(gamma=gamma).fit(x, examples.y, examples.weight)
         # libsvm has a machine per pair of classes, and packs their coefficients tightly.
         first, second = np.triu_indices(len(svm.classes_), 1)
-        own = np.repeat(np.arange(len(svm.classes_)), svm.n_support_)[None]
-        duals = svm.dual_coef_[second - 1] * (own == first[:, None])
-        duals += svm.dual_coef_[first] * (own == second[:, None])
+        vector_class = np.repeat(np.arange(len(svm.classes_)), svm.n_support_)[None]
+        duals = svm.dual_coef_[second - 1] * (vector_class == first[:, None])
+        duals += svm.dual_coef_[first] * (vector_class == second[:, None])
         sign = -1 if len(first) == 1 else 1  # scikit-learn flips the signs for two classes
         return {
             "vectors": svm.support_vectors_.astype(np.float32),

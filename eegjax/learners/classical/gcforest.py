@@ -82,19 +82,20 @@ class GcForest:
         scanned, held_scanned = scanned.reshape(len(grow), -1), self._scan(scanners, x[held])
 
         layers: list[list[Weights]] = []
-        unseen, best = np.empty((len(x), 0, self.classes), np.float32), -1.0
+        out_of_sample, best = np.empty((len(x), 0, self.classes), np.float32), -1.0
         while True:
-            inputs = _joined(scanned, unseen[grow])
+            inputs = _joined(scanned, out_of_sample[grow])
             forests, votes = self._grow(
                 _PAIRS_PER_LAYER, _CASCADE_SPLIT, seeds, inputs, y[grow], weight[grow]
             )
-            held_votes = _votes(forests, _joined(held_scanned, unseen[held]))
+            held_votes = _votes(forests, _joined(held_scanned, out_of_sample[held]))
             accuracy = np.average(held_votes.mean(1).argmax(-1) == y[held], weights=weight[held])
             if accuracy <= best:
                 break
             layers.append(forests)
-            unseen, best = np.concatenate([votes, held_votes])[np.argsort([*grow, *held])], accuracy
-        return {"scanners": scanners, "layers": layers}, unseen.mean(1)
+            out_of_sample = np.concatenate([votes, held_votes])[np.argsort([*grow, *held])]
+            best = accuracy
+        return {"scanners": scanners, "layers": layers}, out_of_sample.mean(1)
 
     def predict(self, weights: Weights, x: np.ndarray) -> np.ndarray:
         scanned, votes = self._scan(weights["scanners"], x), np.empty((len(x), 0))

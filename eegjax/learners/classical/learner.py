@@ -23,7 +23,7 @@ class Refitting:
 def _fit_once(
     estimator: ClassicalModel, x: np.ndarray, targets: np.ndarray, trial: np.ndarray, seed: int
 ) -> tuple[Weights, np.ndarray | None]:
-    """Fits `estimator` to `targets` [window, class], and returns what `Estimator.fit` does.
+    """Fits `estimator` to `targets` [window, class], and returns what `ClassicalModel.fit` does.
 
     A soft target becomes one weighted example per class. If only one class occurs, the weights just
     hold a constant prediction.
@@ -31,8 +31,9 @@ def _fit_once(
     rows, y = np.nonzero(targets)
     if len(set(y)) == 1:
         return {"constant": targets[0]}, None
-    weights, own = estimator.fit(Examples(x[rows], y, targets[rows, y], trial[rows]), seed % 2**31)
-    return weights, None if own is None else own[np.unique(rows, return_index=True)[1]]
+    examples = Examples(x[rows], y, targets[rows, y], trial[rows])
+    weights, probs = estimator.fit(examples, seed % 2**31)
+    return weights, None if probs is None else probs[np.unique(rows, return_index=True)[1]]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,20 +51,17 @@ class ClassicalLearner(OneByOne):
         trial = np.unique(labelled.trial, return_inverse=True)[1]
         weights, outputs = _fit_once(self.estimator, inputs, targets, trial, labelled.seed)
         rounds, history = [targets], []
-        if jo := self.refitting:
-            from eegjax.methods import (
-                HISTORY_EPOCHS,
-                Labels,
-                prior_of,
-                relabelled,
-            )  # these start JAX
+        if refitting := self.refitting:
+            # Imported here, since it starts JAX.
+            from eegjax.methods import HISTORY_EPOCHS, Labels, prior_of, relabelled
 
             labels = Labels(labelled.candidates, trial, np.ones(len(trial), bool))  # type: ignore[arg-type]
-            prior = prior_of(jo.prior, targets, labels)
-            for _ in range(jo.rounds):
+            prior = prior_of(refitting.prior, targets, labels)
+            for _ in range(refitting.rounds):
                 history.append(self._of_scaled(weights, inputs) if outputs is None else outputs)
                 mean = np.mean(history[-HISTORY_EPOCHS:], 0)
-                targets = np.asarray(relabelled(mean, labels, prior, jo.pool, jo.update == "hard"))
+                hard = refitting.update == "hard"
+                targets = np.asarray(relabelled(mean, labels, prior, refitting.pool, hard))
                 weights, outputs = _fit_once(self.estimator, inputs, targets, trial, labelled.seed)
                 rounds.append(targets)
         beliefs = np.tile(training_set.uniform, (len(rounds), 1, 1))

@@ -14,7 +14,7 @@ _COMPONENTS = 16
 
 def _reduced(pcas: list[Weights], x: np.ndarray) -> np.ndarray:
     """Projects each channel on its own principal axes, giving [window, channel, component]."""
-    return np.stack([pca.project(own, x[:, at]) for at, own in enumerate(pcas)], 1)
+    return np.stack([pca.project(basis, x[:, channel]) for channel, basis in enumerate(pcas)], 1)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,7 +30,7 @@ class PcaSVM:
     def fit(self, examples: Examples, seed: int) -> tuple[Weights, None]:
         count, _, size = examples.x.shape
         components = min(_COMPONENTS, count, -(-size // 2))
-        pcas = [pca.fit(own, components) for own in examples.x.swapaxes(0, 1)]
+        pcas = [pca.fit(channel, components) for channel in examples.x.swapaxes(0, 1)]
         features = _reduced(pcas, examples.x)
         chosen = self._channels(features, examples)
         svm, _ = SVM(self.classes).fit(examples._replace(x=features[:, chosen]), seed)

@@ -29,8 +29,8 @@ HIDDEN = {"labels__hidden": 0.5, "data__features": "covariance"}
     [
         {"method__name": "jo", "labels__noise": 0.2},
         *(
-            pytest.param(own, marks=pytest.mark.slow)
-            for own in (
+            pytest.param(fields, marks=pytest.mark.slow)
+            for fields in (
                 {"method__name": "pico", "model__name": "mlp", "labels__ambiguity": 0.4},
                 {"method__name": "proden", "labels__ambiguity": 0.4, "labels__unit": "window"},
                 {
@@ -45,7 +45,7 @@ HIDDEN = {"labels__hidden": 0.5, "data__features": "covariance"}
             )
         ),
     ],
-    ids=lambda own: "-".join(map(str, own.values())),
+    ids=lambda fields: "-".join(map(str, fields.values())),
 )
 def test_a_method_finds_the_evoked_effect(evoked_table, tmp_path, fields):
     run = trained(evoked_table, tmp_path, **fields)
@@ -91,10 +91,10 @@ def test_ones_own_model_still_gets_windows():
     assert (named.data, named.train, named.method) == (before.data, before.train, before.method)
 
 
-def test_the_pipelines_keep_their_papers_features_unless_told():
+def test_the_pipelines_keep_their_papers_features_unless_others_are_set():
     assert to_settings("auto", {"method.name": "semi_dlm"}).data.features == "de"
-    told = to_settings("auto", {"method.name": "semi_dlm", "data.features": "covariance"})
-    assert to_settings(told.model_dump()) == told
+    explicit = to_settings("auto", {"method.name": "semi_dlm", "data.features": "covariance"})
+    assert to_settings(explicit.model_dump()) == explicit
     with pytest.raises(InputError, match="only under method"):
         to_settings(
             "auto", {"method.name": "jo", "model.name": "band_capsnet", "data.views": "trial"}
@@ -110,7 +110,7 @@ def test_the_halves_of_co_training_share_no_feature(bands):
     assert not halves.all(0).any()
     if bands == "bank":
         side = dict(zip(montage.bands, halves[1, ::10], strict=False))
-        assert [side[own] for own in ((4, 8), (9, 11), (8, 14), (19, 21), (31, 45))] == [
+        assert [side[band] for band in ((4, 8), (9, 11), (8, 14), (19, 21), (31, 45))] == [
             1,
             0,
             0,
@@ -119,14 +119,16 @@ def test_the_halves_of_co_training_share_no_feature(bands):
         ]
 
 
-def test_views_that_agree_only_by_luck_seldom_label_anything():
+def test_views_that_agree_only_by_chance_seldom_label_anything():
     rng, truth = np.random.default_rng(0), np.arange(60) % 2
-    given = training_set_for(truth, trial=np.arange(60))
-    given = given._replace(candidates=given.candidates[:, :2] | (np.arange(60) >= 10)[:, None])
+    training_set = training_set_for(truth, trial=np.arange(60))
+    training_set = training_set._replace(
+        candidates=training_set.candidates[:, :2] | (np.arange(60) >= 10)[:, None]
+    )
 
-    def guessed(signal):
+    def labels_any(signal):
         views = np.exp(signal * np.eye(2)[truth] + rng.normal(size=(2, 60, 2)))
-        return agreed(given, *views / views.sum(-1, keepdims=True))[10:].any()
+        return agreed(training_set, *views / views.sum(-1, keepdims=True))[10:].any()
 
-    assert np.mean([guessed(0) for _ in range(100)]) < 0.12
-    assert guessed(3)
+    assert np.mean([labels_any(0) for _ in range(100)]) < 0.12
+    assert labels_any(3)

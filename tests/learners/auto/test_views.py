@@ -14,89 +14,89 @@ from eegjax.learners.auto.solver import on_device, view_weights
 from tests.helpers import training_set_for
 from tests.references import softmax
 
-RECIPE = DiscriminantOptions(shapes=((2, 10), (1, 20), (4, 5)), evened=(True, False, True))
+OPTIONS = DiscriminantOptions(shapes=((2, 10), (1, 20), (4, 5)), evened=(True, False, True))
 PATTERN = np.random.default_rng(9).normal(size=(3, 20))
 
 
 def study(count, effects, seed=0, y=None):
-    """Three windows a trial and three more views. `effects` are those of the four."""
+    """Three windows a trial, and three views of the trial. `effects` has a size per view."""
     rng, trial = np.random.default_rng(seed), np.arange(count).repeat(3)
     y = np.arange(count) % 3 if y is None else y
-    first, *others = (own * PATTERN[y] + rng.normal(size=(count, 20)) for own in effects)
+    first, *others = (effect * PATTERN[y] + rng.normal(size=(count, 20)) for effect in effects)
     windows = (first[trial] + rng.normal(size=(len(trial), 20))).reshape(-1, 2, 10)
     return Viewed(windows.astype("f"), np.hstack(others).astype("f"), trial), y
 
 
 def fitted(x, y, **extra):
-    given = training_set_for(y[x.trial], trial=x.trial, **extra)
-    return next(discriminant.fit(x, [given], RECIPE))
+    training_set = training_set_for(y[x.trial], trial=x.trial, **extra)
+    return next(discriminant.fit(x, [training_set], OPTIONS))
 
 
-def probabilities(found, x):
-    head = discriminant.head_for(found.weights, x)
+def probabilities(linear, x):
+    head = discriminant.head_for(linear.weights, x)
     return softmax(discriminant.scores(head, x) + head["bias"])
 
 
-def accuracy(found, effects, y=None):
+def accuracy(linear, effects, y=None):
     x, y = study(900, effects, seed=77, y=y)
-    return np.mean(probabilities(found, x).argmax(-1) == y[x.trial])
+    return np.mean(probabilities(linear, x).argmax(-1) == y[x.trial])
 
 
-def test_the_weights_equal_an_enumeration_of_the_teams():
-    rng, chances = np.random.default_rng(0), np.array([0.5, 0.2, 0.7])
+def test_the_weights_equal_an_enumeration_of_the_subsets():
+    rng, inclusion = np.random.default_rng(0), np.array([0.5, 0.2, 0.7])
     targets, labelled = np.eye(2)[rng.integers(2, size=14)], np.arange(14) < 11
     outputs = rng.normal(size=(3, 1, 14, 2)) + 0.7 * targets
     expected, y = np.zeros(3), targets[:11] - targets[:11].mean(0)
-    for team in map(np.array, list(itertools.product((False, True), repeat=3))[1:]):
-        mean = outputs[team, 0, :11].mean(0)
+    for subset in map(np.array, list(itertools.product((False, True), repeat=3))[1:]):
+        mean = outputs[subset, 0, :11].mean(0)
         r = max(np.corrcoef((mean - mean.mean(0)).ravel(), y.ravel())[0, 1], 0)
-        before = np.where(team, chances, 1 - chances).prod()
-        expected += before * (1 - r**2) ** -5.5 * team / team.sum()
-    found = view_weights.weigh(outputs, targets, labelled, chances).shares[:, 0]
-    np.testing.assert_allclose(found, expected / expected.sum(), atol=1e-5)
+        prior = np.where(subset, inclusion, 1 - inclusion).prod()
+        expected += prior * (1 - r**2) ** -5.5 * subset / subset.sum()
+    actual = view_weights.weigh(outputs, targets, labelled, inclusion).shares[:, 0]
+    np.testing.assert_allclose(actual, expected / expected.sum(), atol=1e-5)
 
 
 @pytest.mark.parametrize("view", range(4))
 def test_useless_views_cost_next_to_nothing(view, monkeypatch):
     effects = 0.6 * np.eye(4)[view]
     x, y = study(90, effects)
-    found, (new, truth) = fitted(x, y), study(900, effects, seed=77)
-    assert found.view_shares[view] > 0.9
+    linear, (new, truth) = fitted(x, y), study(900, effects, seed=77)
+    assert linear.view_shares[view] > 0.9
 
-    def told(own):  # the view that has the effect, and no other
-        parts = [own.windows.reshape(-1, 20), *np.split(own.trials[own.trial], 3, 1)]
+    def useful_view(features):  # the view that has the effect, and no other
+        parts = [features.windows.reshape(-1, 20), *np.split(features.trials[features.trial], 3, 1)]
         return parts[view]
 
-    means = np.array([told(x)[y[x.trial] == c].mean(0) for c in range(3)])
-    nearest = np.linalg.norm(told(new)[:, None] - means, axis=-1).argmin(-1)
-    assert accuracy(found, effects) > np.mean(nearest == truth[new.trial]) - 0.05
-    monkeypatch.setattr(view_weights, "teams_of", lambda count: np.eye(count)[[view % count]])
-    assert accuracy(found, effects) > accuracy(fitted(x, y), effects) - 0.01
+    means = np.array([useful_view(x)[y[x.trial] == c].mean(0) for c in range(3)])
+    nearest = np.linalg.norm(useful_view(new)[:, None] - means, axis=-1).argmin(-1)
+    assert accuracy(linear, effects) > np.mean(nearest == truth[new.trial]) - 0.05
+    monkeypatch.setattr(view_weights, "subsets_of", lambda count: np.eye(count)[[view % count]])
+    assert accuracy(linear, effects) > accuracy(fitted(x, y), effects) - 0.01
 
 
 def test_two_weak_views_together_beat_either():
-    both = np.array([0, 0.35, 0, 0.35])
-    found = fitted(*study(150, both))
-    alone = [accuracy(fitted(*study(150, own)), own) for own in np.diag(both)[[1, 3]]]
-    assert accuracy(found, both) > max(alone) + 0.05
+    effects = np.array([0, 0.35, 0, 0.35])
+    linear = fitted(*study(150, effects))
+    alone = [accuracy(fitted(*study(150, effect)), effect) for effect in np.diag(effects)[[1, 3]]]
+    assert accuracy(linear, effects) > max(alone) + 0.05
 
 
 @pytest.mark.parametrize("view", [1, 3])
-def test_wrong_ambiguous_and_missing_labels_are_mended_through_any_view(view):
+def test_wrong_ambiguous_and_missing_labels_are_corrected_through_any_view(view):
     (x, y), rng = study(120, 0.9 * np.eye(4)[view]), np.random.default_rng(1)
     wrong = rng.permutation(120) < 30
-    given = np.eye(3, dtype=bool)[(y + wrong * rng.integers(1, 3, 120)) % 3]
-    given |= rng.random(given.shape) < 0.15
-    given[::5] = True
-    assert np.mean(fitted(x, given).belief.argmax(-1) == y[x.trial]) > 0.93
+    candidates = np.eye(3, dtype=bool)[(y + wrong * rng.integers(1, 3, 120)) % 3]
+    candidates |= rng.random(candidates.shape) < 0.15
+    candidates[::5] = True
+    assert np.mean(fitted(x, candidates).posterior.argmax(-1) == y[x.trial]) > 0.93
 
 
 def test_meaningless_labels_leave_the_probabilities_near_the_prior():
-    sure = [
+    confidence = [
         probabilities(fitted(*study(45, [0] * 4, seed)), study(99, [0] * 4, 77)[0]).max(-1).mean()
         for seed in range(20)
     ]
-    assert np.mean(sure) < 0.39
+    assert np.mean(confidence) < 0.39
 
 
 def test_a_few_huge_artefacts_do_not_steer_the_fit():
@@ -110,7 +110,7 @@ def test_a_few_huge_artefacts_do_not_steer_the_fit():
 def test_the_cohort_shows_which_view_to_trust_and_how_common_the_classes_are():
     effects, y = [0, 0, 0.6, 0], np.tile([0, 0, 0, 1, 0, 0, 1, 2, 0, 1], 90)
     cohort = fitted(*study(300, effects, 1, y[:300])).as_cohort
-    assert cohort.view_chances[2] > 0.9 > 0.2 > cohort.view_chances[[0, 1, 3]].max()
+    assert cohort.view_inclusion[2] > 0.9 > 0.2 > cohort.view_inclusion[[0, 1, 3]].max()
     gains = []
     for few in (study(10, effects, seed, y[:10]) for seed in range(2, 12)):
         helped = fitted(*few, cohort=cohort)
@@ -122,8 +122,8 @@ def test_the_cohort_shows_which_view_to_trust_and_how_common_the_classes_are():
 
 def test_a_window_without_its_trial_has_weights_of_its_own():
     effects = [0.6, 1.5, 0, 0]
-    found, (new, y) = fitted(*study(90, effects)), study(900, effects, 77)
-    probs = probabilities(found, new.windows)
+    linear, (new, y) = fitted(*study(90, effects)), study(900, effects, 77)
+    probs = probabilities(linear, new.windows)
     right = np.mean(probs.argmax(-1) == y[new.trial])
     assert right > 0.7
     assert probs.max(-1).mean() == pytest.approx(right, abs=0.07)
@@ -131,15 +131,15 @@ def test_a_window_without_its_trial_has_weights_of_its_own():
 
 def unequal_folds(design):
     x, y = study(60, [0.4, 0.5, 0, 0.3])
-    given = np.eye(3, dtype=bool)[np.where(np.arange(60) % 7 == 0, (y + 1) % 3, y)]
-    given[::9], given[1::11, 0] = True, True
+    candidates = np.eye(3, dtype=bool)[np.where(np.arange(60) % 7 == 0, (y + 1) % 3, y)]
+    candidates[::9], candidates[1::11, 0] = True, True
     cohort = fitted(*study(60, [0.4, 0.5, 0, 0.3], 1)).as_cohort
     sets = []
     for rows in (np.arange(123), np.arange(180)):
-        who = x.trial[rows] // 11
-        extra = {"cohort": cohort, "group": who // 3}
-        extra = {"subject": who, "group": who} if design == "held-out subjects" else extra
-        sets.append(training_set_for(given[x.trial], rows, trial=x.trial, **extra))
+        subject = x.trial[rows] // 11
+        extra = {"cohort": cohort, "group": subject // 3}
+        extra = {"subject": subject, "group": subject} if design == "held-out subjects" else extra
+        sets.append(training_set_for(candidates[x.trial], rows, trial=x.trial, **extra))
     return x, sets
 
 
@@ -147,17 +147,17 @@ def unequal_folds(design):
 @pytest.mark.parametrize("design", ["a cohort", "held-out subjects"])
 def test_the_jitted_folds_of_an_accelerator_equal_numpy_s(monkeypatch, design):
     x, sets = unequal_folds(design)
-    in_numpy = list(discriminant.fit(x, sets, RECIPE))
+    in_numpy = list(discriminant.fit(x, sets, OPTIONS))
     monkeypatch.setattr(arrays, "on_accelerator", lambda: True)
-    jitted = list(discriminant.fit(x, sets, RECIPE))
+    jitted = list(discriminant.fit(x, sets, OPTIONS))
     jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, 1e-3, 2e-3), jitted, in_numpy)
 
 
 @pytest.mark.parametrize("platform", ["cuda", "tpu"])
 def test_it_lowers_for_accelerators_in_full_precision(platform):
     x, sets = unequal_folds("a cohort")
-    problems = [Problem(x, own, RECIPE) for own in sets]
-    folds = on_device.stacked([own.fold for own in problems])
+    problems = [Problem(x, training_set, OPTIONS) for training_set in sets]
+    folds = on_device.stacked([problem.fold for problem in problems])
     lowered = on_device.solve_stacked.trace(folds, problems[0].grid).lower(
         lowering_platforms=(platform,)
     )

@@ -116,27 +116,27 @@ def test_a_workdir_from_before_the_views_finishes_under_its_own_recipe(evoked_ta
 
 
 def test_the_audit_finds_wrong_labels_and_a_swap(tmp_path):
-    rows, other = pd.read_csv(write(tmp_path, range(5))), {"up": "down", "down": "up"}
+    rows, opposite = pd.read_csv(write(tmp_path, range(5))), {"up": "down", "down": "up"}
     wrong = rows.index.isin([3, 20, 50, 90])
     changed = wrong | (rows["subject"] == 4)
-    rows["label"] = rows["label"].where(~changed, rows["label"].map(other))
+    rows["label"] = rows["label"].where(~changed, rows["label"].map(opposite))
     rows.to_csv(tmp_path / "trials.csv", index=False)
-    found = audit.run(settings(tmp_path / "trials.csv"), tmp_path / "w")
-    top = found.trials.nlargest(4, "suspicion")
+    findings = audit.run(settings(tmp_path / "trials.csv"), tmp_path / "w")
+    top = findings.trials.nlargest(4, "suspicion")
     assert {*zip(top["subject"].astype(int), top["onset"].astype(float), strict=True)} == {
         *zip(rows["subject"][wrong], rows["onset"][wrong], strict=True)
     }
-    (swap,) = found.mix_ups
+    (swap,) = findings.mix_ups
     assert swap.startswith("Subject 4: the classes down and up look swapped")
 
 
-def test_suggest_guesses_from_fits_that_did_not_see_the_trial(tmp_path):
+def test_suggest_predicts_from_fits_that_did_not_see_the_trial(tmp_path):
     rows = pd.read_csv(write(tmp_path, [1]))
     rows.assign(label=rows["label"][:26]).to_csv(tmp_path / "trials.csv", index=False)
     assert main(["suggest", str(tmp_path / "trials.csv"), f"--workdir={tmp_path}/w"]) == 0
-    found = pd.read_csv(tmp_path / "w/suggestions.csv").sort_values("onset")
-    assert np.mean(found["guess"].to_numpy() == rows["label"][26:].to_numpy()) >= 0.9
-    assert found["uncertainty"].median() > 0.005
+    suggestions = pd.read_csv(tmp_path / "w/suggestions.csv").sort_values("onset")
+    assert np.mean(suggestions["guess"].to_numpy() == rows["label"][26:].to_numpy()) >= 0.9
+    assert suggestions["uncertainty"].median() > 0.005
 
 
 @pytest.fixture(scope="module")
@@ -169,8 +169,8 @@ def test_an_adapted_model_keeps_its_views(model, tmp_path):
     few = write(tmp_path, [7], "few.csv")
     pd.read_csv(few).groupby("label").head(2).to_csv(few, index=False)
     fit.adapt(model, {"data.path": str(few)}, tmp_path / "own")
-    found = predicted(tmp_path / "own", write(tmp_path, [7]))
-    assert np.mean(found["predicted"] == trials_of(7)[1]) > 0.9
+    predictions = predicted(tmp_path / "own", write(tmp_path, [7]))
+    assert np.mean(predictions["predicted"] == trials_of(7)[1]) > 0.9
 
 
 @pytest.mark.parametrize("calibration", ["trials", "one long signal", "a Raw", "nothing"])
@@ -181,7 +181,7 @@ def test_live_trials_are_read_one_by_one(model, calibration, caplog):
     raw = mne.io.RawArray(long * 1e-6, mne.create_info(["Fz", "Cz", "Pz"], 128, "eeg"), verbose=0)
     if calibration != "nothing":
         loaded.calibrate({"trials": earlier, "one long signal": long, "a Raw": raw}[calibration])
-    assert np.mean([loaded.predict(own)[0] for own in x] == labels) > 0.9
+    assert np.mean([loaded.predict(trial)[0] for trial in x] == labels) > 0.9
     assert "relies on" not in caplog.text
     loaded.predict(x[0, :, :128])
     assert "relies on the evoked waveform" in caplog.text

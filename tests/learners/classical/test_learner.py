@@ -28,8 +28,8 @@ def test_the_svm_is_scikit_learns(classes):
 )
 def test_refitting_corrects_wrong_labels(model):
     x, y = blobs(300, classes=2)
-    given = np.where(np.random.default_rng(0).random(300) < 0.3, 1 - y, y)
-    (fitted,) = fit(x, [training_set_for(given)], method__name="jo", method__rounds=2, **model)
+    noisy = np.where(np.random.default_rng(0).random(300) < 0.3, 1 - y, y)
+    (fitted,) = fit(x, [training_set_for(noisy)], method__name="jo", method__rounds=2, **model)
     right = (fitted.believed == y).mean(1)
     assert right[0] < 0.75
     assert right[-1] > 0.9
@@ -55,5 +55,5 @@ def test_scanning_cuts_four_patches_from_each_frame():
 def test_trees_as_arrays_vote_like_scikit_learns():
     x, y = blobs(200, shape=(5,), separation=0.5)
     forest = RandomForestClassifier(7, max_depth=5, random_state=0).fit(x[:120], y[:120])
-    found = trees.vote(trees.as_arrays(forest.estimators_, forest.classes_, 3), x)
-    np.testing.assert_allclose(found, forest.predict_proba(x), atol=1e-6)
+    actual = trees.vote(trees.as_arrays(forest.estimators_, forest.classes_, 3), x)
+    np.testing.assert_allclose(actual, forest.predict_proba(x), atol=1e-6)

@@ -17,39 +17,43 @@ _LEAST_SIZE = 8
 
 def _padded_alike(parts: Sequence[tuple], fills: Sequence[object]) -> list[Any]:
     """Pads each fold's arrays, which share their first axis, to one size for all folds."""
-    size = max(round_size(max(len(own[0]) for own in parts)), _LEAST_SIZE)
+    size = max(round_size(max(len(part[0]) for part in parts)), _LEAST_SIZE)
     return [
-        tuple(a if a is None else padded(a, size, fill) for a, fill in zip(own, fills, strict=True))
-        for own in parts
+        tuple(
+            a if a is None else padded(a, size, fill) for a, fill in zip(part, fills, strict=True)
+        )
+        for part in parts
     ]
 
 
 def stacked(folds: Sequence[SolverInput]) -> SolverInput:
-    """The folds on a first axis. Padding is marked as not valid, or has no weight."""
-    views = _padded_alike([own.views for own in folds], [0] * len(folds[0].views))
-    rows = _padded_alike([own.rows[:3] for own in folds], (0, 0, False))
+    """Pads and stacks the folds. Padding is marked as not valid, or has no weight."""
+    views = _padded_alike([fold.views for fold in folds], [0] * len(folds[0].views))
+    rows = _padded_alike([fold.rows[:3] for fold in folds], (0, 0, False))
     fills = (True, *[0] * (len(folds[0].labels) - 2))
-    labels = _padded_alike([own.labels[:-1] for own in folds], fills)
-    trials = _padded_alike([own.labels[-1:] for own in folds], (False,))
-    probes = _padded_alike([own.probes for own in folds], (0, 0, 0))
-    sets, members = map(round_size, np.max([own.rows.held_out.shape for own in folds], 0).tolist())
-    alike = []
-    for at, fold in enumerate(folds):
-        own, past_the_end = fold.rows.held_out, len(rows[at][0])
+    labels = _padded_alike([fold.labels[:-1] for fold in folds], fills)
+    trials = _padded_alike([fold.labels[-1:] for fold in folds], (False,))
+    probes = _padded_alike([fold.probes for fold in folds], (0, 0, 0))
+    sets, members = map(
+        round_size, np.max([fold.rows.held_out.shape for fold in folds], 0).tolist()
+    )
+    padded_folds = []
+    for i, fold in enumerate(folds):
+        unpadded, past_the_end = fold.rows.held_out, len(rows[i][0])
         held_out = np.full((max(sets, _LEAST_SIZE), members), past_the_end)
-        held_out[: len(own), : own.shape[1]] = np.where(
-            own < len(fold.rows.trial), own, past_the_end
+        held_out[: len(unpadded), : unpadded.shape[1]] = np.where(
+            unpadded < len(fold.rows.trial), unpadded, past_the_end
         )
-        alike.append(
+        padded_folds.append(
             SolverInput(
-                views[at],
-                Rows(*[*rows[at], held_out]),
-                type(fold.labels)(*labels[at], *trials[at]),
-                Probes(*probes[at]),
+                views[i],
+                Rows(*[*rows[i], held_out]),
+                type(fold.labels)(*labels[i], *trials[i]),
+                Probes(*probes[i]),
                 fold.cohort,
             )
         )
-    return jax.tree.map(lambda *parts: np.stack(parts), *alike)
+    return jax.tree.map(lambda *leaves: np.stack(leaves), *padded_folds)
 
 
 @functools.partial(jax.jit, static_argnames=("grid", "doubt"))
@@ -61,4 +65,4 @@ def solve_stacked(folds: SolverInput, grid: RidgeGrid, doubt: bool = True) -> So
 
 def solve_folds(folds: Sequence[SolverInput], grid: RidgeGrid, doubt: bool) -> list[Solution]:
     solutions = jax.device_get(solve_stacked(stacked(folds), grid, doubt))
-    return [jax.tree.map(lambda leaf, at=at: leaf[at], solutions) for at in range(len(folds))]
+    return [jax.tree.map(lambda leaf, i=i: leaf[i], solutions) for i in range(len(folds))]

@@ -1,4 +1,4 @@
-"""One view's ridge regressions, and what each predicts for rows that it was not fitted to.
+"""One view's ridge regressions, and their leave-one-out predictions in closed form.
 
 With rows X, centred targets Y, a penalty p and b times the cohort's slopes C, the slopes are
 
@@ -19,8 +19,8 @@ Array = arrays.Array
 
 class RidgeGrid(NamedTuple):
     penalties: tuple[float, ...]  # for rows of length one
-    borrowing: tuple[float, ...]
-    rounds: int  # of the label model
+    borrowing: tuple[float, ...]  # multiples of the cohort's slopes
+    rounds: int  # of EM
 
 
 class Rows(NamedTuple):
@@ -32,10 +32,10 @@ class Rows(NamedTuple):
     held_out: Array  # [set, member]: the rows that are left out together
 
 
-def means_by(which: Array, values: Array, valid: Array, count: int) -> Array:
-    """Averages the valid rows of [row, value] into `count` rows, as `which` assigns them."""
+def means_by(segment: Array, values: Array, valid: Array, count: int) -> Array:
+    """Averages the valid rows of [row, value] into `count` rows, by their [row] `segment`."""
     weight = valid[:, None].astype(np.float32)
-    totals, sizes = (arrays.segment_sum(part, which, count) for part in (values * weight, weight))
+    totals, sizes = (arrays.segment_sum(part, segment, count) for part in (values * weight, weight))
     return totals / sizes.clip(1)
 
 
@@ -74,8 +74,8 @@ class LeaveOut(NamedTuple):
             arrays.rows_or_zeros(part.astype(np.float32), rows.held_out)
             for part in (y, ridge.residuals(self.solved, y))
         )
-        found = targets - self.inverses @ errors + self.intercepts @ targets
-        flat = found.reshape(-1, y.shape[1])
+        predictions = targets - self.inverses @ errors + self.intercepts @ targets
+        flat = predictions.reshape(-1, y.shape[1])
         return arrays.segment_sum(flat, rows.held_out.ravel(), len(y) + 1)[:-1]
 
 
@@ -85,29 +85,30 @@ class Regressions(NamedTuple):
     x: Array  # [row, feature]
     fits: list[LeaveOut]  # [penalty]
     borrowing: Array
-    lent: Array  # [feature, class]: the cohort's slopes
-    left_over: Array  # [penalty, row, class]: the part of X C that the other rows do not predict
+    cohort_slopes: Array  # [feature, class]: C
+    cohort_residuals: Array  # [penalty, row, class]: X C minus its leave-one-out prediction
 
     @classmethod
-    def of(cls, x: Array, rows: Rows, lent: Array, grid: RidgeGrid) -> "Regressions":
-        products, of_cohort = ridge.gram(x), x @ lent
+    def of(cls, x: Array, rows: Rows, cohort_slopes: Array, grid: RidgeGrid) -> "Regressions":
+        products, cohort_outputs = ridge.gram(x), x @ cohort_slopes
         fits = [LeaveOut.of(x, rows, products, penalty) for penalty in grid.penalties]
-        left_over = arrays.namespace(x).stack(
-            [of_cohort - f.outputs(rows, of_cohort) for f in fits]
+        cohort_residuals = arrays.namespace(x).stack(
+            [cohort_outputs - fit.outputs(rows, cohort_outputs) for fit in fits]
         )
-        return cls(x, fits, np.array(grid.borrowing, np.float32), lent, left_over)
+        return cls(x, fits, np.array(grid.borrowing, np.float32), cohort_slopes, cohort_residuals)
 
     def held_out(self, rows: Rows, y: Array) -> Array:
-        """[predictor, row, class]."""
-        own = arrays.namespace(self.x).stack([fit.outputs(rows, y) for fit in self.fits])
-        found = own[None] + self.borrowing[:, None, None, None] * self.left_over[None]
-        return found.reshape(-1, *y.shape)
+        """[predictor, row, class]: the leave-one-out predictions of centred `y`."""
+        ridge_only = arrays.namespace(self.x).stack([fit.outputs(rows, y) for fit in self.fits])
+        borrowed = self.borrowing[:, None, None, None] * self.cohort_residuals[None]
+        return (ridge_only[None] + borrowed).reshape(-1, *y.shape)
 
     def slopes(self, y: Array, shares: Array) -> Array:
         """[feature, class]: the sum of the predictors' slopes, each times its share."""
-        shares, of_cohort = shares.reshape(len(self.borrowing), -1), self.x @ self.lent
-        own, borrowed = shares.sum(0), self.borrowing @ shares
-        return borrowed.sum() * self.lent + sum(
-            ridge.slopes(fit.solved, self.x, own[at] * y - borrowed[at] * of_cohort)
-            for at, fit in enumerate(self.fits)
+        shares = shares.reshape(len(self.borrowing), -1)
+        cohort_outputs = self.x @ self.cohort_slopes
+        by_penalty, borrowed = shares.sum(0), self.borrowing @ shares
+        return borrowed.sum() * self.cohort_slopes + sum(
+            ridge.slopes(fit.solved, self.x, by_penalty[i] * y - borrowed[i] * cohort_outputs)
+            for i, fit in enumerate(self.fits)
         )
