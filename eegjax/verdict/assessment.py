@@ -1,4 +1,4 @@
-"""Sets a run's held-out outputs against its rival, against chance and against artefacts."""
+"""Tests a run's held-out class probabilities against the no-EEG baseline and against artefacts."""
 
 import dataclasses
 import functools
@@ -12,7 +12,7 @@ from eegjax.features.checking import artefacts
 from eegjax.features.windows import Windows, concatenate
 from eegjax.verdict import baseline, gain, significance
 from eegjax.verdict.checks import artefact_check
-from eegjax.verdict.cues import Circumstances
+from eegjax.verdict.covariates import Circumstances
 from eegjax.verdict.designs import Design
 from eegjax.verdict.samples import Samples
 
@@ -21,28 +21,30 @@ _BY_ORDER = ("order", "own order")
 _BY_DESIGN = (*_BY_ORDER, "stimulus", "own stimulus", "trial")
 _NEARLY_ALL = 0.98
 _FEWEST_TRIALS, _FEWEST_IN_A_FOLD = 8, 5
-# The rival has learnt something once it makes the labels this many nats likelier than the prior.
-_SOME_SKILL = 2
+# The log-likelihood gain over the prior, in nats, above which the covariates count as predictive.
+_LEAST_SKILL = 2
 _ARTEFACT_ALPHA, _LEAST_ARTEFACT_GAIN = 0.02, 0.03
 
 
 def index_of(trials: Windows) -> pd.MultiIndex:
+    """The (subject, session, trial) key of each trial."""
     return pd.MultiIndex.from_arrays([trials.subject, trials.session, trials.name], names=KEYS)
 
 
 @dataclasses.dataclass(frozen=True)
 class Assessment:
-    """Rows are the trials that have a single label and a prediction."""
+    """A run's outputs beside its designs. A row is a trial with one label and a prediction."""
 
-    designs: Sequence[Design]  # with their lessons
-    all_votes: baseline.Votes
+    designs: Sequence[Design]  # with their training labels
+    all_label_sums: baseline.Votes
     predicted: pd.DataFrame  # each tested trial's mean class probabilities, by `KEYS`
     protocol: str
     in_time_order: bool
 
     @functools.cached_property
     def known(self) -> Circumstances:
-        return Circumstances(concatenate([own.trials for own in self.designs]), self.in_time_order)
+        trials = concatenate([design.trials for design in self.designs])
+        return Circumstances(trials, self.in_time_order)
 
     @functools.cached_property
     def _all_probs(self) -> np.ndarray:
@@ -50,9 +52,9 @@ class Assessment:
 
     @functools.cached_property
     def votes(self) -> baseline.Votes:
-        rows = self.all_votes.row
+        rows = self.all_label_sums.row
         single = self.known.trials.candidates[rows].sum(-1) == 1
-        return self.all_votes.select(single & np.isfinite(self._all_probs[rows, 0]))
+        return self.all_label_sums.select(single & np.isfinite(self._all_probs[rows, 0]))
 
     @functools.cached_property
     def label(self) -> np.ndarray:
@@ -66,24 +68,26 @@ class Assessment:
     def probs(self) -> np.ndarray:
         return self._all_probs[self.votes.row]
 
-    def _as_evidence(self, probs: np.ndarray) -> np.ndarray:
-        """Folds that are dealt by label are all alike, so each is centred on its own."""
+    def _standardised(self, probs: np.ndarray) -> np.ndarray:
+        """Standardised logits. Stratified folds share their class mix, so each is centred alone."""
         subject, fold = self.samples.subject, self.votes.fold
         level = 0 * subject if self.protocol == "subject" else subject
         model = np.unique(level * (fold.max() + 1) + fold, return_inverse=True)[1]
         if np.median(np.bincount(model)) < _FEWEST_IN_A_FOLD:
-            return gain.as_evidence(probs, level, 0 * level)
-        return gain.as_evidence(probs, model if self.protocol == "trial" else level, model)
+            return gain.standardised_logits(probs, level, 0 * level)
+        return gain.standardised_logits(probs, model if self.protocol == "trial" else level, model)
 
     @functools.cached_property
     def outputs(self) -> np.ndarray:
-        return self._as_evidence(self.probs)
+        return self._standardised(self.probs)
 
-    def _lean(self, outputs: np.ndarray, cues: np.ndarray) -> gain.ClassScoreTest:
-        return gain.ClassScoreTest.of(outputs, cues, self.votes.prior, self.label, self.samples)
+    def _score_test(self, outputs: np.ndarray, covariates: np.ndarray) -> gain.ClassScoreTest:
+        return gain.ClassScoreTest.of(
+            outputs, covariates, self.votes.prior, self.label, self.samples
+        )
 
-    def _hits(self, cues: np.ndarray) -> np.ndarray:
-        logits = baseline.held_out(cues, self.votes.prior, self.label, self.votes.fold)
+    def _hits(self, covariates: np.ndarray) -> np.ndarray:
+        logits = baseline.held_out_logits(covariates, self.votes.prior, self.label, self.votes.fold)
         return baseline.hits(logits, self.label)
 
     def _score(self, hits: np.ndarray) -> float:
@@ -91,68 +95,71 @@ class Assessment:
 
     @functools.cached_property
     def fixed_by(self) -> str | None:
-        """The cue that settles nearly every label, and whose labels the learner had, if any."""
-        votes, trials = self.votes, self.known.trials
-        if votes.sums["trial"].any(-1).mean() > 0.5:
+        """The covariate, if any, that determines nearly every label from the training labels."""
+        label_sums, trials = self.votes, self.known.trials
+        if label_sums.sums["trial"].any(-1).mean() > 0.5:
             return "trial"
         single = trials.candidates * (trials.candidates.sum(-1, keepdims=True) == 1)
         for name in ("stimulus", "person", "session", "recording", "order"):
             group = self.known.groups[name]
-            counts = pd.DataFrame(single).groupby(group).transform("sum").to_numpy()[votes.row]
+            counts = pd.DataFrame(single).groupby(group).transform("sum").to_numpy()[label_sums.row]
             alike, repeated = np.count_nonzero(counts, -1) == 1, counts.sum(-1) > 1
-            settled = (group[votes.row] >= 0) & votes.sums[name].any(-1) & alike
-            right = votes.sums[name].argmax(-1) == self.label
+            settled = (group[label_sums.row] >= 0) & label_sums.sums[name].any(-1) & alike
+            right = label_sums.sums[name].argmax(-1) == self.label
             if np.mean(settled & (repeated | right)) >= _NEARLY_ALL:
                 return name
         return None
 
     def added(self) -> dict[str, Any]:
-        """The rival's accuracy per trial, and what the EEG adds to it."""
-        cues = self.votes.evidence()
-        alone = self._hits(cues)
-        found: dict[str, Any] = {"without_eeg": self._score(alone)}
-        reason = self.fixed_by or ("cues" if found["without_eeg"] >= _NEARLY_ALL else None)
-        if reason := reason or ("few" if len(alone) < _FEWEST_TRIALS else None):
-            return found | {"added_unknown": reason}
-        change = self._hits(np.concatenate([cues, self.outputs[..., None]], -1)) - alone
-        lean, added = self._lean(self.outputs, cues), self._score(change)
+        """The baseline's accuracy per trial, the gain from stacking the EEG, and its score test."""
+        covariates = self.votes.log_ratios()
+        baseline_hits = self._hits(covariates)
+        summary: dict[str, Any] = {"without_eeg": self._score(baseline_hits)}
+        reason = self.fixed_by or ("cues" if summary["without_eeg"] >= _NEARLY_ALL else None)
+        if reason := reason or ("few" if len(baseline_hits) < _FEWEST_TRIALS else None):
+            return summary | {"added_unknown": reason}
+        with_outputs = np.concatenate([covariates, self.outputs[..., None]], -1)
+        change = self._hits(with_outputs) - baseline_hits
+        test, added = self._score_test(self.outputs, covariates), self._score(change)
         margin = max(self.samples.margin(change), 1 / len(change))
-        highest, times = lean.reach() or (1, None)
-        return found | {
-            "with_eeg": found["without_eeg"] + added,
+        largest_gain, data_needed = test.bound_and_data_needed() or (1, None)
+        upper = max(added + margin, largest_gain * (test.p_value > 0.05))
+        return summary | {
+            "with_eeg": summary["without_eeg"] + added,
             "added": added,
             "added_interval": [
-                max(added - margin, -found["without_eeg"]),
-                min(max(added + margin, highest * (lean.p_value > 0.05)), 1 - found["without_eeg"]),
+                max(added - margin, -summary["without_eeg"]),
+                min(upper, 1 - summary["without_eeg"]),
             ],
-            "added_p_value": lean.p_value,
-            "data_needed": times,
+            "added_p_value": test.p_value,
+            "data_needed": data_needed,
         }
 
-    def p_beyond_cues(self) -> float:
-        """Against what the EEG may merely recognise: the trial, person, stimulus or time.
+    def p_beyond_covariates(self) -> float:
+        """Score test of the null that the EEG only recognises trial, person, stimulus or time.
 
-        It is 0 where those tell nothing. A place in the order leaves its mark only through what
-        people share, such as tiring, so an order that fixes the label is left to the design check.
+        The p-value is 0 where those do not predict the label. Order shows in the EEG only through
+        what people share, like fatigue, so an order that fixes the label is left to `confounds.py`.
         """
         if self.fixed_by not in (None, "order"):
             return 1.0
-        p_value, skill = self._beyond(self.votes.evidence(without=_BY_ORDER))
-        found = p_value if skill > _SOME_SKILL else 0.0
+        p_value, skill = self._beyond(self.votes.log_ratios(without=_BY_ORDER))
+        p_unordered = p_value if skill > _LEAST_SKILL else 0.0
         if self.fixed_by:
-            return found
-        p_value, with_order = self._beyond(self.votes.evidence())
-        return max(found, p_value) if with_order > max(skill, 0) + _SOME_SKILL else found
+            return p_unordered
+        p_value, with_order = self._beyond(self.votes.log_ratios())
+        order_helps = with_order > max(skill, 0) + _LEAST_SKILL
+        return max(p_unordered, p_value) if order_helps else p_unordered
 
-    def _beyond(self, cues: np.ndarray) -> tuple[float, float]:
-        """The score test beyond these cues, and by how many nats they beat the prior."""
-        lean = self._lean(self.outputs, cues)
-        logits, rows = lean.logits, np.arange(len(self.label))
-        likelihood = logits[rows, self.label] - np.log(np.exp(logits).sum(-1))
-        return lean.p_within_study, np.sum(likelihood - np.log(self.votes.prior)[self.label])
+    def _beyond(self, covariates: np.ndarray) -> tuple[float, float]:
+        """The score test's p-value given the covariates, and their log-likelihood gain in nats."""
+        test = self._score_test(self.outputs, covariates)
+        logits, rows = test.logits, np.arange(len(self.label))
+        log_likelihood = logits[rows, self.label] - np.log(np.exp(logits).sum(-1))
+        return test.p_within_study, np.sum(log_likelihood - np.log(self.votes.prior)[self.label])
 
     def interval(self, hits: np.ndarray, centre: float) -> list[float]:
-        """The 95% interval of a score whose [row] shares of hits these are."""
+        """The 95% interval of the accuracy `centre`, from each row's share of `hits`."""
         return significance.interval_over(hits, centre, self.samples)
 
     @property
@@ -160,28 +167,29 @@ class Assessment:
         return self.known.trials.artefacts is not None and len(self.label) >= _FEWEST_TRIALS
 
     def _artefact_p_value(self, x: np.ndarray, outputs: np.ndarray) -> float:
-        """Bonferroni's, over a regression's held-out `outputs` and each measure for each class.
+        """Score tests of the held-out `outputs` and of each measure in `x`, Bonferroni-corrected.
 
-        Artefacts also drift, and differ between recordings. That a film brings them on does count.
+        The null is that artefacts follow the label only through person, recording and drift. The
+        stimulus is not adjusted for, since artefacts that a film causes do count.
         """
-        cues, prior = self.votes.evidence(without=_BY_DESIGN), self.votes.prior
-        weights = baseline.weights_for(cues, prior, self.label)
-        lean = functools.partial(
+        covariates, prior = self.votes.log_ratios(without=_BY_DESIGN), self.votes.prior
+        weights = baseline.weights_for(covariates, prior, self.label)
+        score_test = functools.partial(
             gain.ClassScoreTest.of,
-            cues=cues,
+            covariates=covariates,
             prior=prior,
             label=self.label,
             samples=self.samples,
             weights=weights,
         )
         classes = np.eye(len(prior))[len(prior) == 2 :]  # of two, each is the other's mirror image
-        direct = [lean(np.outer(own, c)).p_either_way for own in x.T if own.any() for c in classes]
-        return min(
-            2 * lean(outputs).p_within_study, 2 * max(len(direct), 1) * min(direct, default=1), 1
-        )
+        contrasts = [np.outer(measure, c) for measure in x.T if measure.any() for c in classes]
+        direct = [score_test(contrast).p_two_sided for contrast in contrasts]
+        joint = score_test(outputs).p_within_study
+        return min(2 * joint, 2 * max(len(direct), 1) * min(direct, default=1), 1)
 
     def artefact(self, kind: str) -> dict[str, Any] | None:
-        """How well the eyes or the muscles alone do. None if they were not measured."""
+        """How well eye or muscle measures alone predict the label. None if they are missing."""
         trials, rows = self.known.trials, self.votes.row
         if trials.artefacts is None or not self.has_artefacts:
             return None
@@ -190,18 +198,19 @@ class Assessment:
             return None
         x = artefact_check.standardised(measures, trials, self.known.session)
         outputs = artefact_check.predicted(x, self.designs, trials)[rows]
-        nothing = np.zeros((*outputs.shape, 1))
+        no_covariates = np.zeros((*outputs.shape, 1))
         p_value = self._artefact_p_value(x[rows], outputs)
-        alone = self._score(baseline.hits(outputs + self.votes.prior, self.label))
+        accuracy = self._score(baseline.hits(outputs + self.votes.prior, self.label))
         # Against each class's share, or a rare class would hide any effect.
         right = baseline.hits(outputs / self.votes.prior, self.label)
         balanced = pd.Series(right).groupby(self.label).mean()
-        rest = artefact_check.without(x[rows], self.probs)
+        residuals = artefact_check.without(x[rows], self.probs)
+        residual_test = self._score_test(self._standardised(residuals.clip(0)), no_covariates)
         return {
-            "accuracy": alone,
+            "accuracy": accuracy,
             "p_value": p_value,
-            "without": self._score(baseline.hits(rest, self.label)),
-            "survives": self._lean(self._as_evidence(rest.clip(0)), nothing).p_within_study <= 0.05,
+            "without": self._score(baseline.hits(residuals, self.label)),
+            "survives": residual_test.p_within_study <= 0.05,
             "flagged": p_value <= _ARTEFACT_ALPHA
             and bool(balanced.mean() >= 1 / len(balanced) + _LEAST_ARTEFACT_GAIN),
             "from_own_channels": bool(np.isfinite(measures[:, artefacts.OWN_CHANNELS]).any()),

@@ -13,22 +13,21 @@ from eegjax.features.windows import Windows
 
 
 class TrainingLabels(NamedTuple):
-    """What the learner was told. Labels are shares of the classes, and zero if it saw none.
+    """The learner's labels in each fold, as shares of the classes, or zeros where it had none.
 
     A rating at the place p of its scale, from 0 to 1, is the shares 1 - p and p.
     """
 
     given: np.ndarray  # [fold, trial, class]
-    cohort: Windows  # the other subjects' trials that it borrowed from, which may be none
+    cohort: Windows  # the other subjects' trials behind the cohort prior, which may be none
     lent: np.ndarray  # [fold, trial of the cohort, class]
 
 
 class Design(NamedTuple):
     trials: Windows  # with one empty window each; ratings come with the classes of `rated.halved`
     folds: Sequence[Partition]  # of trials; with shuffled windows, a trial is on both sides
-    lessons: TrainingLabels | None = (
-        None  # None before training, and in workdirs that did not record it
-    )
+    # None before training, and in workdirs that did not record them
+    lessons: TrainingLabels | None = None
 
 
 def planned(split: SplitSettings, trials: Windows, seed: int) -> list[Design]:
@@ -40,9 +39,9 @@ def planned(split: SplitSettings, trials: Windows, seed: int) -> list[Design]:
         names = dict.fromkeys(trials.subject.tolist())
         parts = {name: trials.of_trials(trials.subject == name) for name in names}
     return [
-        Design(own, dealt(own, split, name, seed))
-        for name, own in parts.items()
-        if own.labelled.any()
+        Design(subject_set, dealt(subject_set, split, name, seed))
+        for name, subject_set in parts.items()
+        if subject_set.labelled.any()
     ]
 
 
@@ -52,7 +51,7 @@ def shares_of(candidates: np.ndarray) -> np.ndarray:
     return (shares * ~candidates.all(-1, keepdims=True)).astype(np.float32)
 
 
-def as_lessons(candidates: np.ndarray, as_numbers: bool) -> np.ndarray:
+def as_training_labels(candidates: np.ndarray, as_numbers: bool) -> np.ndarray:
     """Labels, or masks of a scale's levels, in the form that `TrainingLabels` hold."""
     if not as_numbers:
         return shares_of(candidates)
@@ -60,11 +59,11 @@ def as_lessons(candidates: np.ndarray, as_numbers: bool) -> np.ndarray:
     return np.c_[1 - place, place] * ~candidates.all(-1, keepdims=True)
 
 
-def with_clean_lessons(design: Design) -> Design:
-    """As for a learner that gets each training label as it is, and borrows nothing."""
+def with_clean_labels(design: Design) -> Design:
+    """Fills in the training labels of a run without injected faults and without a cohort."""
     trials, shares = design.trials, shares_of(design.trials.candidates)
-    given = np.zeros((len(design.folds), *shares.shape), np.float32)
-    for own, (train, _) in zip(given, design.folds, strict=True):
-        own[train] = shares[train]
-    nobody = trials.of_trials(np.zeros(len(shares), bool))
-    return design._replace(lessons=TrainingLabels(given, nobody, given[:, :0]))
+    labels = np.zeros((len(design.folds), *shares.shape), np.float32)
+    for fold_labels, (train, _) in zip(labels, design.folds, strict=True):
+        fold_labels[train] = shares[train]
+    no_cohort = trials.of_trials(np.zeros(len(shares), bool))
+    return design._replace(lessons=TrainingLabels(labels, no_cohort, labels[:, :0]))

@@ -1,8 +1,8 @@
-"""Sets a run's predicted ratings against its rival without EEG.
+"""Tests a run's predicted ratings against the no-EEG baseline.
 
-The rival has the cues of `rival.py`. Each gives the mean of the like trials' ratings, measured from
-their raters' own means, and a regression without negative weights mixes them. What the EEG adds is
-the gain in correlation within person. Its test is the score test for one more weight.
+Each covariate of `covariates.py` gives the mean of the like trials' ratings, centred per rater, and
+a non-negative ridge regression stacks them. What the EEG adds is the gain in correlation within
+person. The score test's null is that the EEG has weight 0, with errors clustered as in `Samples`.
 """
 
 import dataclasses
@@ -20,155 +20,159 @@ from eegjax.evaluation.scores import rating_metrics
 from eegjax.features.windows import concatenate
 from eegjax.verdict import baseline
 from eegjax.verdict.assessment import Assessment, index_of
-from eegjax.verdict.cues import Circumstances
+from eegjax.verdict.covariates import Circumstances
 from eegjax.verdict.designs import Design
 from eegjax.verdict.gain import ScoreTest
-from eegjax.verdict.samples import Samples, Spread, group_means
+from eegjax.verdict.samples import Samples, StandardError, group_means
 
-_IMAGINED_RATINGS = 1.0  # per vote, at the rater's mean, which steady a vote of few trials
+_PSEUDO_COUNT = 1.0  # at the rater's mean, to shrink the means of small groups
 _PENALTY = 2.0  # on the squared weights, times the variance of the ratings
 _NEARLY_ALL, _MOST_ROWS = 0.98, 0.9
-_SWEEPS = 20  # over people and stimuli in turn, which takes out the means of both
+_SWEEPS = 20  # of alternating projections, which remove the fixed effects of people and stimuli
 _FEWEST_TRIALS, _FEWEST_IN_A_FOLD = 8, 5
 
 
-def _voiced(shares: np.ndarray, subject: np.ndarray) -> np.ndarray:
-    """[trial, 3]: 1 for a rating, its place on the scale, and that less its rater's mean."""
-    given, place = shares.sum(-1), shares[:, 1]
-    usual = np.bincount(subject, place) / np.bincount(subject, given).clip(1e-9)
-    return np.c_[given, place, place - given * usual[subject]]
+def _rating_columns(shares: np.ndarray, subject: np.ndarray) -> np.ndarray:
+    """[trial, 3]: 1 if rated, the rating's place on the scale, and that minus its rater's mean."""
+    weight, place = shares.sum(-1), shares[:, 1]
+    rater_mean = np.bincount(subject, place) / np.bincount(subject, weight).clip(1e-9)
+    return np.c_[weight, place, place - weight * rater_mean[subject]]
 
 
 def _halved(design: Design) -> Design:
+    """The design with its training ratings split at each person's median."""
+
     def halves(shares: np.ndarray, subject: np.ndarray) -> np.ndarray:
-        given = shares.sum(-1) > 0
-        high = rated.is_high(np.where(given, shares[:, 1], np.nan), subject)
-        return (np.c_[~high, high] * given[:, None]).astype(np.float32)
+        labelled = shares.sum(-1) > 0
+        high = rated.is_high(np.where(labelled, shares[:, 1], np.nan), subject)
+        return (np.c_[~high, high] * labelled[:, None]).astype(np.float32)
 
     assert design.lessons
-    given, cohort, lent = design.lessons
-    given, lent = (
-        np.stack([halves(own, trials.subject) for own in by_fold])
-        for by_fold, trials in ((given, design.trials), (lent, cohort))
+    labels, cohort, cohort_labels = design.lessons
+    labels, cohort_labels = (
+        np.stack([halves(shares, trials.subject) for shares in by_fold])
+        for by_fold, trials in ((labels, design.trials), (cohort_labels, cohort))
     )
-    return design._replace(lessons=design.lessons._replace(given=given, lent=lent))
+    return design._replace(lessons=design.lessons._replace(given=labels, lent=cohort_labels))
 
 
-def _within(values: np.ndarray, person: np.ndarray) -> np.ndarray:
+def _demeaned(values: np.ndarray, person: np.ndarray) -> np.ndarray:
     return values - group_means(values.reshape(len(values), -1), person).reshape(values.shape)
 
 
 def _weights(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """None is negative, since folds that are balanced by rating reward voting the other way."""
-    steadying = np.sqrt(_PENALTY * np.mean(y**2) + 1e-12) * np.eye(x.shape[1])
-    return scipy.optimize.nnls(np.r_[x, steadying], np.r_[y, np.zeros(x.shape[1])])[0]
+    """Non-negative ridge weights, since stratified folds would reward predicting the opposite."""
+    ridge = np.sqrt(_PENALTY * np.mean(y**2) + 1e-12) * np.eye(x.shape[1])
+    return scipy.optimize.nnls(np.r_[x, ridge], np.r_[y, np.zeros(x.shape[1])])[0]
 
 
 class _CentredTest(ScoreTest):
-    """Takes the variance about the mean score. About zero, a few units could never be enough."""
+    """Centres the scores for the variance. Uncentred, a few clusters could never reject."""
 
     @property
-    def _within_study(self) -> list[Spread]:
+    def _within_study(self) -> list[StandardError]:
         spreads = self.samples.within_study(self.scores - self.scores.mean())
-        return [Spread(error * np.sqrt(1 + 1 / max(n, 1)), n) for error, n in spreads]
+        return [StandardError(error * np.sqrt(1 + 1 / max(n, 1)), n) for error, n in spreads]
 
 
 @dataclasses.dataclass(frozen=True)
 class RatingAssessment:
-    """Rows are the trials that have a rating and a prediction."""
+    """A run's outputs beside its designs. A row is a trial with a rating and a prediction."""
 
-    designs: Sequence[Design]  # with their lessons
+    designs: Sequence[Design]  # with their training labels
     predicted: pd.DataFrame  # each tested trial's rating, reach, predicted and usual, by `KEYS`
     scale: Scale
     protocol: str
     in_time_order: bool
 
     @functools.cached_property
-    def known(self) -> Circumstances:
-        return Circumstances(concatenate([own.trials for own in self.designs]), self.in_time_order)
+    def circumstances(self) -> Circumstances:
+        trials = concatenate([design.trials for design in self.designs])
+        return Circumstances(trials, self.in_time_order)
 
     @functools.cached_property
-    def votes(self) -> baseline.Votes:
-        votes = baseline.votes_of(self.designs, self.in_time_order, _voiced)
-        return votes.select(index_of(self.known.trials)[votes.row].isin(self.predicted.index))
+    def label_sums(self) -> baseline.Votes:
+        label_sums = baseline.votes_of(self.designs, self.in_time_order, _rating_columns)
+        keys = index_of(self.circumstances.trials)[label_sums.row]
+        return label_sums.select(keys.isin(self.predicted.index))
 
     @functools.cached_property
     def rows(self) -> pd.DataFrame:
-        return self.predicted.reindex(index_of(self.known.trials)[self.votes.row])
+        return self.predicted.reindex(index_of(self.circumstances.trials)[self.label_sums.row])
 
     @functools.cached_property
-    def given(self) -> np.ndarray:
+    def observed(self) -> np.ndarray:
         return self.scale.place(self.rows["rating"].to_numpy())
 
     @functools.cached_property
     def samples(self) -> Samples:
-        high = self.known.trials.candidates[self.votes.row].argmax(-1)
-        return Samples.of(self.known, self.votes.row, high, self.protocol)
+        high = self.circumstances.trials.candidates[self.label_sums.row].argmax(-1)
+        return Samples.of(self.circumstances, self.label_sums.row, high, self.protocol)
 
     @functools.cached_property
-    def cues(self) -> np.ndarray:
-        sums = np.stack(list(self.votes.sums.values()), -1)
-        # What fades with time must also count as a sum, or it would not fade in a long gap.
-        fading = sums[:, :, [name.startswith(("drift", "edges")) for name in self.votes.sums]]
-        means = sums[:, 2] / (sums[:, 0] + _IMAGINED_RATINGS)
-        return np.c_[means, fading[:, 2] / fading[:, 0].mean(0).clip(1)]
+    def covariates(self) -> np.ndarray:
+        sums = np.stack(list(self.label_sums.sums.values()), -1)
+        # Decaying covariates also enter as sums, since their means would not decay in a long gap.
+        decaying = sums[..., [name.startswith(("drift", "edges")) for name in self.label_sums.sums]]
+        means = sums[:, 2] / (sums[:, 0] + _PSEUDO_COUNT)
+        return np.c_[means, decaying[:, 2] / decaying[:, 0].mean(0).clip(1)]
 
     @functools.cached_property
-    def evidence(self) -> np.ndarray:
-        """What the EEG moved each prediction by, scaled as the ratings are.
+    def outputs(self) -> np.ndarray:
+        """[row]: each prediction minus the training mean, scaled as the ratings are.
 
-        The rest of a prediction is the mean of the training ratings, which points away from the
-        test ratings. How sure a model is differs from fold to fold, mostly by luck.
+        The training mean is anticorrelated with the test ratings, and a model's confidence differs
+        between folds mostly by chance.
         """
-        moved, subject = (
-            (self.rows["predicted"] - self.rows["usual"]).to_numpy(),
-            self.samples.subject,
-        )
-        model = np.unique(np.c_[subject, self.votes.fold], axis=0, return_inverse=True)[1].ravel()
+        moved = (self.rows["predicted"] - self.rows["usual"]).to_numpy()
+        subject, fold = self.samples.subject, self.label_sums.fold
+        model = np.unique(np.c_[subject, fold], axis=0, return_inverse=True)[1].ravel()
         model = model if np.median(np.bincount(model)) >= _FEWEST_IN_A_FOLD else subject
         spread = np.sqrt(group_means(moved[:, None] ** 2, model))[:, 0]
-        return moved / np.where(spread > 1e-9, spread, np.inf) * _within(self.given, subject).std()
+        standardised = moved / np.where(spread > 1e-9, spread, np.inf)
+        return standardised * _demeaned(self.observed, subject).std()
 
-    def _mixed(self, cues: np.ndarray) -> np.ndarray:
-        """Each rating's distance from its rater's mean, with weights fitted to other folds."""
-        found = np.zeros(len(cues))
-        for own in baseline.parts_of(self.votes.fold):
-            x, y = (_within(a[~own], self.samples.subject[~own]) for a in (cues, self.given))
-            found[own] = cues[own] @ _weights(x, y)
-        return found
+    def _stacked(self, covariates: np.ndarray) -> np.ndarray:
+        """[row]: the predicted distance from the rater's mean, with cross-fitted weights."""
+        stacked, subject = np.zeros(len(covariates)), self.samples.subject
+        for rows in baseline.cross_fitting_parts(self.label_sums.fold):
+            x, y = (_demeaned(a[~rows], subject[~rows]) for a in (covariates, self.observed))
+            stacked[rows] = covariates[rows] @ _weights(x, y)
+        return stacked
 
-    def guessed(self, mixed: np.ndarray) -> np.ndarray:
-        """Adds the level: the study's mean, drawn to the person's as far as that helps."""
-        told = np.concatenate([own.lessons.given.max(0) for own in self.designs if own.lessons])
-        usual, (count, total, _) = told[:, 1].sum() / told.sum(), self.votes.sums["person"].T
-        found, habit = usual + mixed, (total - count * usual) / (count + _IMAGINED_RATINGS)
-        rest = self.given - found
-        for own in baseline.parts_of(self.votes.fold):
-            found[own] += habit[own] * min(_weights(habit[~own, None], rest[~own])[0], 1)
-        return self.scale.value(found.clip(0, 1))
-
-    def _scores(self, mixed: np.ndarray) -> dict[str, float]:
-        """The correlation leaves out the level, which differs between folds only by luck."""
-        guessed, rating, subject = (
-            self.guessed(mixed),
-            self.rows["rating"].to_numpy(),
-            self.samples.subject,
+    def as_ratings(self, centred: np.ndarray) -> np.ndarray:
+        """[row] ratings: `centred` plus the study's mean and a shrunken offset for the rater."""
+        labels = np.concatenate(
+            [design.lessons.given.max(0) for design in self.designs if design.lessons]
         )
-        found = [
-            rating_metrics.scores(rating[own], guessed[own], self.rows["reach"].to_numpy()[own])
-            | {"correlation": rating_metrics.scores(self.given[own], mixed[own])["correlation"]}
-            for own in (subject == number for number in range(subject.max() + 1))
-        ]
-        return pd.DataFrame(found).mean().to_dict()
+        grand_mean = labels[:, 1].sum() / labels.sum()
+        count, total, _ = self.label_sums.sums["person"].T
+        places = grand_mean + centred
+        rater_offset = (total - count * grand_mean) / (count + _PSEUDO_COUNT)
+        residuals = self.observed - places
+        for rows in baseline.cross_fitting_parts(self.label_sums.fold):
+            shrinkage = min(_weights(rater_offset[~rows, None], residuals[~rows])[0], 1)
+            places[rows] += rater_offset[rows] * shrinkage
+        return self.scale.value(places.clip(0, 1))
+
+    def _scores(self, centred: np.ndarray) -> dict[str, float]:
+        """Means over subjects. The correlation omits the offset, which is noisy across folds."""
+        predicted, subject, by_subject = self.as_ratings(centred), self.samples.subject, []
+        rating, reach = self.rows["rating"].to_numpy(), self.rows["reach"].to_numpy()
+        for rows in (subject == number for number in range(subject.max() + 1)):
+            scores = rating_metrics.scores(rating[rows], predicted[rows], reach[rows])
+            correlation = rating_metrics.scores(self.observed[rows], centred[rows])["correlation"]
+            by_subject.append(scores | {"correlation": correlation})
+        return pd.DataFrame(by_subject).mean().to_dict()
 
     def _influence(self, predicted: np.ndarray) -> np.ndarray:
-        """[row]: values whose mean is each person's correlation, and whose spread is its error."""
+        """[row]: the influence function of each person's correlation, plus that correlation."""
         subject = self.samples.subject
-        both = _within(np.c_[self.given, predicted], subject)
-        spread = np.sqrt(group_means(both**2, subject))
-        both /= np.where(spread > 1e-9, spread, np.inf)
-        r = group_means(both.prod(-1, keepdims=True), subject)[:, 0]
-        return both.prod(-1) + r * (1 - (both**2).mean(-1))
+        z = _demeaned(np.c_[self.observed, predicted], subject)
+        spread = np.sqrt(group_means(z**2, subject))
+        z /= np.where(spread > 1e-9, spread, np.inf)
+        r = group_means(z.prod(-1, keepdims=True), subject)[:, 0]
+        return z.prod(-1) + r * (1 - (z**2).mean(-1))
 
     def interval(self, correlation: float) -> list[float]:
         """The 95% interval of the model's own mean correlation."""
@@ -179,82 +183,82 @@ class RatingAssessment:
     def _films(self) -> np.ndarray | None:
         """[row]: the stimulus, or its moment, if nearly each was rated more than once.
 
-        Its mean can then be taken out exactly, so that even two or three stimuli allow a test.
-        Stimuli that are held out are samples instead, and their means are what is to be predicted.
+        It is then a fixed effect, so that even two or three stimuli allow a test. Stimuli that are
+        held out are samples instead, and their means are what is to be predicted.
         """
-        groups = self.known.groups
-        named = groups.get("moment of the stimulus", groups["stimulus"])[self.votes.row]
-        _, film, counts = np.unique(named, return_inverse=True, return_counts=True)
-        repeated = np.mean((named >= 0) & (counts[film] > 1)) >= _MOST_ROWS
+        groups = self.circumstances.groups
+        stimulus = groups.get("moment of the stimulus", groups["stimulus"])[self.label_sums.row]
+        _, film, counts = np.unique(stimulus, return_inverse=True, return_counts=True)
+        repeated = np.mean((stimulus >= 0) & (counts[film] > 1)) >= _MOST_ROWS
         return film if repeated and self.protocol != "stimulus" else None
 
     @functools.cached_property
     def _tested_samples(self) -> Samples:
-        """With such stimuli, what goes together is each person's own taste for one."""
+        """With fixed effects of the stimuli, errors cluster by (person, stimulus) instead."""
         samples = self.samples
         if self._films is None or "stimuli" not in samples.units:
             return samples
-        units = {name: own for name, own in samples.units.items() if name != "stimuli"}
+        units = {name: unit for name, unit in samples.units.items() if name != "stimuli"}
         if samples.subject.any():
             cells = np.c_[samples.subject, samples.units["stimuli"]]
             units["tastes"] = np.unique(cells, axis=0, return_inverse=True)[1].ravel()
         return samples._replace(units=units)
 
-    def _test(self, beyond_cues: bool) -> tuple[ScoreTest, float]:
-        """The test of the EEG, and what its scores would sum to if the correlation were perfect."""
+    def _test(self, adjusted: bool) -> tuple[ScoreTest, float]:
+        """The score test, and what its scores would sum to at a partial correlation of 1."""
         samples = self._tested_samples
-        table = _within(np.c_[self.given, self.evidence, self.cues * beyond_cues], samples.subject)
-        if beyond_cues and (films := self._films) is not None:
+        table = np.c_[self.observed, self.outputs, self.covariates * adjusted]
+        table = _demeaned(table, samples.subject)
+        if adjusted and (films := self._films) is not None:
             for _ in range(_SWEEPS):
-                table = _within(_within(table, films), samples.subject)
-        both, x = table[:, :2], table[:, 2:]
-        x = x[:, _weights(x, both[:, 0]) > 0]
-        rests = both - x @ np.linalg.lstsq(x, both, 1e-6)[0]
-        return _CentredTest(rests.prod(-1), samples), float(np.linalg.norm(rests, axis=0).prod())
+                table = _demeaned(_demeaned(table, films), samples.subject)
+        pair, x = table[:, :2], table[:, 2:]
+        x = x[:, _weights(x, pair[:, 0]) > 0]
+        residuals = pair - x @ np.linalg.lstsq(x, pair, 1e-6)[0]
+        perfect = float(np.linalg.norm(residuals, axis=0).prod())
+        return _CentredTest(residuals.prod(-1), samples), perfect
 
     def against_chance(self) -> dict[str, float]:
-        """For these very people. `p_value` must also rule out what the EEG may merely recognise."""
-        chance = self._test(beyond_cues=False)[0].p_within_study
-        beyond = 1.0 if self._trained_on else self._test(beyond_cues=True)[0].p_within_study
+        """Tests for no correlation in these people. `p_value` also adjusts for the covariates."""
+        chance = self._test(adjusted=False)[0].p_within_study
+        beyond = 1.0 if self._trained_on else self._test(adjusted=True)[0].p_within_study
         return {"chance_p_value": chance, "p_value": max(chance, beyond)}
 
     @property
     def _trained_on(self) -> bool:
-        return bool(np.mean(self.votes.sums["trial"][:, 0] > 0) > 0.5)
+        return bool(np.mean(self.label_sums.sums["trial"][:, 0] > 0) > 0.5)
 
     @functools.cached_property
     def without_eeg(self) -> np.ndarray:
-        return self._no_worse_than_nothing(self._mixed(self.cues))
+        return self._or_constant(self._stacked(self.covariates))
 
-    def _no_worse_than_nothing(self, mixed: np.ndarray) -> np.ndarray:
-        """A guess that never varies scores 0, so a negative correlation is no score to beat."""
-        return mixed * (self._scores(mixed)["correlation"] > 0)
+    def _or_constant(self, centred: np.ndarray) -> np.ndarray:
+        """Falls back on a constant, which scores 0, if the correlation is not positive."""
+        return centred * (self._scores(centred)["correlation"] > 0)
 
     def added(self) -> dict[str, Any]:
-        alone = self._scores(self.without_eeg)
-        found: dict[str, Any] = {f"{name}_without_eeg": own for name, own in alone.items()}
-        found["without_eeg"] = r = found.pop("correlation_without_eeg")
+        """The baseline's scores, the gain in correlation from stacking the EEG, and its test."""
+        scores = self._scores(self.without_eeg)
+        summary: dict[str, Any] = {f"{name}_without_eeg": score for name, score in scores.items()}
+        summary["without_eeg"] = r = summary.pop("correlation_without_eeg")
         reasons = {"trial": self._trained_on, "cues": r >= _NEARLY_ALL}
-        reasons["few"] = len(self.given) < _FEWEST_TRIALS or np.isnan(r)
+        reasons["few"] = len(self.observed) < _FEWEST_TRIALS or np.isnan(r)
         if reason := next((name for name, holds in reasons.items() if holds), None):
-            return found | {"added_unknown": reason}
-        mixed = self._no_worse_than_nothing(self._mixed(np.c_[self.cues, self.evidence]))
-        both = self._scores(mixed)
-        found |= {f"{name}_with_eeg": own for name, own in both.items()}
-        found["with_eeg"] = found.pop("correlation_with_eeg")
-        added, (test, perfect) = found["with_eeg"] - r, self._test(beyond_cues=True)
-        margin = self.samples.margin(self._influence(mixed) - self._influence(self.without_eeg))
-        partial = min(test.highest / perfect, 1) if perfect > 1e-12 else 0
+            return summary | {"added_unknown": reason}
+        centred = self._or_constant(self._stacked(np.c_[self.covariates, self.outputs]))
+        summary |= {f"{name}_with_eeg": score for name, score in self._scores(centred).items()}
+        summary["with_eeg"] = summary.pop("correlation_with_eeg")
+        added, (test, perfect) = summary["with_eeg"] - r, self._test(adjusted=True)
+        margin = self.samples.margin(self._influence(centred) - self._influence(self.without_eeg))
+        partial = min(test.upper_bound / perfect, 1) if perfect > 1e-12 else 0
         highest = (np.hypot(r, np.sqrt(1 - r**2) * partial) - r) * (test.p_value > 0.05)
         bounds = [max(added - margin, -1 - r), min(max(added + margin, highest), 1 - r)]
-        return found | {"added": added, "added_interval": bounds, "added_p_value": test.p_value}
+        return summary | {"added": added, "added_interval": bounds, "added_p_value": test.p_value}
 
     def in_halves(self) -> Assessment:
-        """The run as two classes, each person's lower and higher half, for the checks on those."""
+        """The run with a median split per person, for the checks that need classes."""
         designs = list(map(_halved, self.designs))
-        high = scipy.special.ndtr(self.evidence / (self.evidence.std() + 1e-12))
-        probs, votes = (
-            pd.DataFrame(np.c_[1 - high, high], self.rows.index),
-            baseline.votes_of(designs, self.in_time_order),
-        )
-        return Assessment(designs, votes, probs, self.protocol, self.in_time_order)
+        high = scipy.special.ndtr(self.outputs / (self.outputs.std() + 1e-12))
+        probs = pd.DataFrame(np.c_[1 - high, high], self.rows.index)
+        label_sums = baseline.votes_of(designs, self.in_time_order)
+        return Assessment(designs, label_sums, probs, self.protocol, self.in_time_order)

@@ -13,13 +13,13 @@ from eegjax.features.checking import artefacts
 from eegjax.verdict import baseline, designs, significance
 from eegjax.verdict.assessment import KEYS, Assessment, index_of
 from eegjax.verdict.checks import confounds
-from eegjax.verdict.cues import Circumstances
+from eegjax.verdict.covariates import Circumstances
 from eegjax.verdict.designs import Design
 from eegjax.verdict.rating_assessment import RatingAssessment
 from eegjax.verdict.samples import VARIANCE_FACTOR
 
-# These are null where they cannot be told.
-_OPEN = (
+# These entries are null where they cannot be computed.
+_NULLABLE = (
     "p_value",
     "shuffled_p_value",
     "shuffled",
@@ -33,7 +33,7 @@ _OPEN = (
     "added_unknown",
     "data_needed",
 )
-_OPEN_FOR_RATINGS = (
+_NULLABLE_FOR_RATINGS = (
     "chance_p_value",
     "correlation_interval",
     "accuracy_without_eeg",
@@ -41,9 +41,9 @@ _OPEN_FOR_RATINGS = (
 )
 
 
-def _guesses(counts: pd.DataFrame, classes: Sequence[str]) -> significance.Guesses:
+def _by_trial(counts: pd.DataFrame, classes: Sequence[str]) -> significance.TrialPredictions:
     trials = counts.index.to_frame(index=False)
-    return significance.Guesses(
+    return significance.TrialPredictions(
         counts.to_numpy(),
         pd.Index(classes).get_indexer(trials["label"]),
         *(trials.groupby(KEYS[:depth]).ngroup().to_numpy() for depth in (1, 2)),
@@ -62,9 +62,11 @@ def _counts(predictions: pd.DataFrame, classes: Sequence[str]) -> pd.DataFrame:
 
 
 def _without_a_design(
-    guesses: significance.Guesses, scores: pd.DataFrame, protocol: str
+    by_trial: significance.TrialPredictions, scores: pd.DataFrame, protocol: str
 ) -> dict[str, Any]:
-    p_value, trials = significance.p_value(guesses, protocol), len(guesses.label) / VARIANCE_FACTOR
+    """The permutation test and the intervals that take trials for independent."""
+    p_value = significance.p_value(by_trial, protocol)
+    trials = len(by_trial.label) / VARIANCE_FACTOR
     return {
         "p_value": p_value,
         "shuffled_p_value": p_value,
@@ -75,30 +77,30 @@ def _without_a_design(
 
 
 def _with_its_design(
-    found: Assessment,
+    assessment: Assessment,
     counts: pd.DataFrame,
     classes: Sequence[str],
     scores: pd.DataFrame,
     p_value: float,
 ) -> dict[str, Any]:
-    """The test is the most cautious of those for each unit that the design makes exchangeable."""
+    """The tests and intervals under the design's clusters. The largest p-value is reported."""
     rows = counts.index.droplevel("label").get_indexer(
-        index_of(found.known.trials)[found.votes.row]
+        index_of(assessment.known.trials)[assessment.votes.row]
     )
-    guesses = _guesses(counts.iloc[rows], classes)
+    by_trial = _by_trial(counts.iloc[rows], classes)
     by_unit = {"trials": p_value} | {
-        name: significance.p_value_of_units(guesses, unit)
-        for name, unit in found.samples.units.items()
+        name: significance.p_value_of_units(by_trial, unit)
+        for name, unit in assessment.samples.units.items()
     }
     shuffled = max(reversed(by_unit), key=by_unit.__getitem__)
-    right = guesses.counts[np.arange(len(rows)), guesses.label] / guesses.counts.sum(-1)
+    right = by_trial.counts[np.arange(len(rows)), by_trial.label] / by_trial.counts.sum(-1)
     return {
-        "p_value": max(by_unit[shuffled], found.p_beyond_cues()),
+        "p_value": max(by_unit[shuffled], assessment.p_beyond_covariates()),
         "shuffled_p_value": by_unit[shuffled],
         "shuffled": shuffled,
-        "accuracy_interval": found.interval(right, scores["accuracy"].mean()),
-        "trial_accuracy_interval": found.interval(
-            baseline.hits(found.probs, found.label), scores["trial_accuracy"].mean()
+        "accuracy_interval": assessment.interval(right, scores["accuracy"].mean()),
+        "trial_accuracy_interval": assessment.interval(
+            baseline.hits(assessment.probs, assessment.label), scores["trial_accuracy"].mean()
         ),
     }
 
@@ -109,42 +111,50 @@ def tests(
     stored: Sequence[Design | None],
     manifest: dict[str, Any],
 ) -> tuple[dict[str, Any], Assessment | None]:
-    """The score against chance, and against the rival. The rival meets the first seed's outputs."""
+    """The summary's tests against chance and the no-EEG baseline, and their assessment if any.
+
+    The arguments are those of `verdict`. Only the first seed's outputs meet the baseline.
+    """
     config, classes = manifest["config"], manifest["classes"]
     protocol, in_time_order = config["split"]["protocol"], manifest.get("in_time_order", False)
-    taught = all(own and own.lessons for own in stored)
-    summary: dict[str, Any] = dict.fromkeys(_OPEN) | {"trials": 0}
-    summary["added_unknown"] = "few" if taught else "not recorded"
+    labels_recorded = all(design and design.lessons for design in stored)
+    summary: dict[str, Any] = dict.fromkeys(_NULLABLE) | {"trials": 0}
+    summary["added_unknown"] = "few" if labels_recorded else "not recorded"
     if not predictions["label"].isin(classes).any():
         return summary | {"added_unknown": "ambiguous"}, None
     counts = _counts(predictions, classes)
-    summary |= _without_a_design(_guesses(counts, classes), scores, protocol)
+    summary |= _without_a_design(_by_trial(counts, classes), scores, protocol)
     summary["trials"] = len(counts)
-    known = [own if own.lessons else designs.with_clean_lessons(own) for own in stored if own]
-    if len(known) < len(stored):
+    present = [design for design in stored if design]
+    if len(present) < len(stored):
         return summary, None
+    filled = [design if design.lessons else designs.with_clean_labels(design) for design in present]
     first = predictions[predictions["seed"] == config["seed"]]
     probs = first.groupby(KEYS)[[f"p_{name}" for name in classes]].mean()
-    found = Assessment(
-        known, baseline.votes_of(known, in_time_order), probs, protocol, in_time_order
+    assessment = Assessment(
+        filled, baseline.votes_of(filled, in_time_order), probs, protocol, in_time_order
     )
-    if len(found.label) < 2:
+    if len(assessment.label) < 2:
         return summary, None
-    summary |= _with_its_design(found, counts, classes, scores, summary["p_value"])
-    return summary | ({"added_unknown": None} | found.added() if taught else {}), found
+    summary |= _with_its_design(assessment, counts, classes, scores, summary["p_value"])
+    if labels_recorded:
+        summary |= {"added_unknown": None} | assessment.added()
+    return summary, assessment
 
 
-def _rivals_accuracy(found: RatingAssessment, classes: pd.Series, config: dict[str, Any]) -> float:
-    """Its guesses are cut as the ratings were."""
-    data, table = DataSettings(**config["data"]), found.rows
-    guessed = pd.Series(found.guessed(found.without_eeg), table.index)
-    named = guessed.groupby("subject").transform(
-        lambda own: [
-            label[0] for label in ratings.cut(own.tolist(), data.replace(threshold_margin=0))
+def _baseline_accuracy(
+    assessment: RatingAssessment, classes: pd.Series, config: dict[str, Any]
+) -> float:
+    """The no-EEG baseline's accuracy, with its predictions cut into classes as the ratings were."""
+    data, table = DataSettings(**config["data"]), assessment.rows
+    predicted = pd.Series(assessment.as_ratings(assessment.without_eeg), table.index)
+    predicted_class = predicted.groupby("subject").transform(
+        lambda of_subject: [
+            label[0] for label in ratings.cut(of_subject.tolist(), data.replace(threshold_margin=0))
         ]
     )
-    given = classes.reindex(table.index)
-    return (named == given)[given != ""].groupby("subject").mean().mean()
+    labels = classes.reindex(table.index)
+    return (predicted_class == labels)[labels != ""].groupby("subject").mean().mean()
 
 
 def rating_tests(
@@ -153,29 +163,30 @@ def rating_tests(
     stored: Sequence[Design | None],
     manifest: dict[str, Any],
 ) -> tuple[dict[str, Any], Assessment | None]:
-    """As `tests`. The assessment is of each person's lower and higher half."""
-    config, known = manifest["config"], [own for own in stored if own and own.lessons]
+    """`tests` for ratings. The returned assessment is of a median split per person."""
+    config = manifest["config"]
+    recorded = [design for design in stored if design and design.lessons]
     first = predictions[predictions["seed"] == config["seed"]].groupby(KEYS)
-    summary: dict[str, Any] = dict.fromkeys((*_OPEN, *_OPEN_FOR_RATINGS)) | {"trials": len(first)}
-    if len(known) < len(stored) or scores["correlation"].isna().all() or len(first) < 2:
-        return summary | {
-            "added_unknown": "few" if len(known) == len(stored) else "not recorded"
-        }, None
-    found = RatingAssessment(
-        known,
+    summary: dict[str, Any] = dict.fromkeys((*_NULLABLE, *_NULLABLE_FOR_RATINGS))
+    summary["trials"] = len(first)
+    if len(recorded) < len(stored) or scores["correlation"].isna().all() or len(first) < 2:
+        reason = "few" if len(recorded) == len(stored) else "not recorded"
+        return summary | {"added_unknown": reason}, None
+    assessment = RatingAssessment(
+        recorded,
         first[["rating", "reach", "predicted", "usual"]].mean(),
         Scale(*manifest["scale"]),
         config["split"]["protocol"],
         manifest["in_time_order"],
     )
-    summary |= found.against_chance() | found.added()
-    summary["correlation_interval"] = found.interval(scores["correlation"].mean())
+    summary |= assessment.against_chance() | assessment.added()
+    summary["correlation_interval"] = assessment.interval(scores["correlation"].mean())
     if "label_class" in predictions:
-        summary["accuracy_without_eeg"] = _rivals_accuracy(
-            found, first["label_class"].first(), config
+        summary["accuracy_without_eeg"] = _baseline_accuracy(
+            assessment, first["label_class"].first(), config
         )
-    summary = {name: None if own != own else own for name, own in summary.items()}  # NaN
-    return summary, found.in_halves()
+    summary |= {name: None for name, figure in summary.items() if figure != figure}  # NaN
+    return summary, assessment.in_halves()
 
 
 def verdict(
@@ -184,37 +195,44 @@ def verdict(
     stored: Sequence[Design | None],
     manifest: dict[str, Any],
 ) -> dict[str, Any]:
-    """From all folds' predictions, each subject's scores, and each subject set's stored design."""
+    """Returns the entries of summary.json on significance, baseline, confounds and artefacts.
+
+    It takes all folds' predictions, each subject's scores, and each subject set's stored design.
+    """
     classes = ratings.CLASSES if manifest.get("scale") else manifest["classes"]
-    summary, found = (rating_tests if manifest.get("scale") else tests)(
+    summary, assessment = (rating_tests if manifest.get("scale") else tests)(
         predictions, scores, stored, manifest
     )
-    config, known = manifest["config"], [own for own in stored if own]
+    config, recorded = manifest["config"], [design for design in stored if design]
     protocol, in_time_order = config["split"]["protocol"], manifest.get("in_time_order", False)
-    measurable = found and not config["data"].get("remove_artefacts")
+    measurable = assessment and not config["data"].get("remove_artefacts")
     measured = {
-        kind: found.artefact(kind) if found and measurable else None for kind in artefacts.KINDS
+        kind: assessment.artefact(kind) if assessment and measurable else None
+        for kind in artefacts.KINDS
     }
-    findings = confounds.check(known, protocol, in_time_order, found.all_votes if found else None)
+    label_sums = assessment.all_label_sums if assessment else None
+    findings = confounds.check(recorded, protocol, in_time_order, label_sums)
     findings += [
-        confounds.Finding(kind, own["accuracy"], without=own["without"], survives=own["survives"])
-        for kind, own in measured.items()
-        if own and own["flagged"]
+        confounds.Finding(
+            kind, artefact["accuracy"], without=artefact["without"], survives=artefact["survives"]
+        )
+        for kind, artefact in measured.items()
+        if artefact and artefact["flagged"]
     ]
-    shown = [name for own in known for name in own.trials.stimulus.tolist()]
-    named = [name for name in shown if name]
+    stimuli = [name for design in recorded for name in design.trials.stimulus.tolist()]
+    named = [name for name in stimuli if name]
     return summary | {
         "artefacts": measured,
-        "artefacts_measured": bool(found and found.has_artefacts),
-        "signals_checked": any(len(own.trials.landmarks) for own in known),
+        "artefacts_measured": bool(assessment and assessment.has_artefacts),
+        "signals_checked": any(len(design.trials.landmarks) for design in recorded),
         "stimuli": len({*named}),
-        "follows_stimuli": bool(found and "stimuli" in found.samples.units),
-        "unnamed_stimuli": len(shown) - len(named),
+        "follows_stimuli": bool(assessment and "stimuli" in assessment.samples.units),
+        "unnamed_stimuli": len(stimuli) - len(named),
         "repeated_stimuli": len({*named}) < len(named),
         "order_known": any(
-            Circumstances(own.trials, in_time_order).position.any() for own in known
+            Circumstances(design.trials, in_time_order).position.any() for design in recorded
         ),
         "confounds": [finding.kind for finding in findings],
-        "confound_details": [confounds.as_record(own, classes) for own in findings],
-        "design_checked": len(known) == len(stored),
+        "confound_details": [confounds.as_record(finding, classes) for finding in findings],
+        "design_checked": len(recorded) == len(stored),
     }

@@ -1,4 +1,4 @@
-"""Records what the learner is told in each fold, by the very calls that training makes."""
+"""Records the learner's training labels in each fold, by the very calls that training makes."""
 
 import dataclasses
 import functools
@@ -15,38 +15,36 @@ from eegjax.verdict import designs
 from eegjax.verdict.designs import Design, TrainingLabels
 
 
-def _by_trial(told: TrainingSet, trials: int, as_numbers: bool) -> np.ndarray:
+def _by_trial(training_set: TrainingSet, trials: int, as_numbers: bool) -> np.ndarray:
     """[trial, class]: the mean of its labelled windows' labels."""
-    shares = designs.as_lessons(told.candidates, as_numbers)
+    shares = designs.as_training_labels(training_set.candidates, as_numbers)
     sums = np.zeros((trials, shares.shape[1]), np.float32)
-    np.add.at(sums, told.trial, shares)
+    np.add.at(sums, training_set.trial, shares)
     return sums / sums.sum(-1, keepdims=True).clip(1)
 
 
-def design_for(lenders: CohortPriors, subject_set: str, windows: Windows) -> Design:
-    """The subject set in all the folds of the first seed, whichever of them are run."""
-    experiment, trials = lenders.experiment, windows.bare()
+def design_for(cohort_priors: CohortPriors, subject_set: str, windows: Windows) -> Design:
+    """The subject set's design, over all folds of the first seed, whichever of them are run."""
+    experiment, trials = cohort_priors.experiment, windows.bare()
     seed, split = experiment.settings.seed, experiment.settings.split
-    pooled = functools.partial(lenders.pooled, subject_set, seed)
-    others = (
-        found[0] if (found := pooled(())) else trials.of_trials(np.zeros(len(trials.name), bool))
-    )
-    folds, given, lent, on = [], [], [], experiment.dataset.scale
+    pooled = functools.partial(cohort_priors.pooled, subject_set, seed)
+    whole_cohort, no_trials = pooled(()), np.zeros(len(trials.name), bool)
+    others = whole_cohort[0] if whole_cohort else trials.of_trials(no_trials)
+    folds, fold_labels, cohort_labels, scale = [], [], [], experiment.dataset.scale
     lags = np.zeros(len(trials.name), int)
     for train, test in splits.dealt(
         windows, split, subject_set, seed, experiment.dataset.published
     ):
         labels = experiment.labels(subject_set, windows, train, seed)
-        told = TrainingSet(subject_set, train, labels, windows.trial[train], seed)
-        borrowed = pooled(lenders.unseen(windows, told))
+        training_set = TrainingSet(subject_set, train, labels, windows.trial[train], seed)
+        fold_cohort = pooled(cohort_priors.unseen(windows, training_set))
         folds.append(Partition(*(np.unique(windows.trial[side]) for side in (train, test))))
-        given.append(_by_trial(told, len(trials.name), bool(on)))
-        of_others = borrowed[1] if borrowed else told.select(train[:0])
-        lent.append(_by_trial(of_others, len(others.name), bool(on)))
+        fold_labels.append(_by_trial(training_set, len(trials.name), bool(scale)))
+        cohort_set = fold_cohort[1] if fold_cohort else training_set.select(train[:0])
+        cohort_labels.append(_by_trial(cohort_set, len(others.name), bool(scale)))
         if windows.courses is not None:
             lags[windows.trial[test]] = experiment.lag_for(subject_set, windows, train, seed)
-    trials = lag.applied(trials, lags, on) if on and windows.courses is not None else trials
+    trials = lag.applied(trials, lags, scale) if scale and windows.courses is not None else trials
     cohort = dataclasses.replace(rated.halved(others.bare()), courses=None)
-    return Design(
-        rated.halved(trials), folds, TrainingLabels(np.stack(given), cohort, np.stack(lent))
-    )
+    training_labels = TrainingLabels(np.stack(fold_labels), cohort, np.stack(cohort_labels))
+    return Design(rated.halved(trials), folds, training_labels)

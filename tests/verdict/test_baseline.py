@@ -1,4 +1,4 @@
-"""The rival's parts and the spread of a score, against loops, libraries and enumeration."""
+"""The no-EEG baseline and the standard errors, against loops, libraries and enumeration."""
 
 import itertools
 
@@ -8,30 +8,30 @@ import scipy
 from sklearn.linear_model import LogisticRegression
 
 from eegjax.verdict import baseline, gain, significance
-from eegjax.verdict.cues import Circumstances
+from eegjax.verdict.covariates import Circumstances
 from eegjax.verdict.samples import Samples
 from tests.helpers import windows_of
 
 RNG = np.random.default_rng(0)
 
 
-def test_cues_equal_plain_loops():
+def test_covariates_equal_plain_loops():
     person, film = np.arange(30) // 10, RNG.integers(0, 4, 30)
     values = np.eye(2)[RNG.integers(0, 2, 30)] * (RNG.random((30, 1)) < 0.7)
-    known, test = values.any(-1), np.flatnonzero(~values.any(-1))
+    labelled, test = values.any(-1), np.flatnonzero(~values.any(-1))
     trials = windows_of(np.ones((30, 2), bool), 1, person, stimulus=film.astype(str))
-    cues, at = Circumstances(trials, True).cues, np.arange(30)
+    covariates, index = Circumstances(trials, True).covariates, np.arange(30)
     likeness = {
         "person": lambda t: person == person[t],
         "stimulus": lambda t: film == film[t],
         "own stimulus": lambda t: (film == film[t]) & (person == person[t]),
-        "order": lambda t: at % 10 == t % 10,
-        "half": lambda t: at % 10 // 5 == t % 10 // 5,
-        "drift 0.6": lambda t: 0.6 ** np.abs(at - t) * (person == person[t]),
+        "order": lambda t: index % 10 == t % 10,
+        "half": lambda t: index % 10 // 5 == t % 10 // 5,
+        "drift 0.6": lambda t: 0.6 ** np.abs(index - t) * (person == person[t]),
     }
     for name, like in likeness.items():
         np.testing.assert_allclose(
-            cues[name](values, known, test), [like(t) @ values for t in test]
+            covariates[name](values, labelled, test), [like(t) @ values for t in test]
         )
 
 
@@ -42,10 +42,10 @@ def two_classes(count, slopes):
 
 
 def test_the_weights_are_a_logistic_regressions_and_never_negative():
-    x, evidence, label = two_classes(400, [1.0, 0.5, -1.0])
+    x, covariates, label = two_classes(400, [1.0, 0.5, -1.0])
     expected = LogisticRegression(C=1, fit_intercept=False).fit(x[:, :2], label).coef_[0]
     np.testing.assert_allclose(
-        baseline.weights_for(evidence, np.full(2, 0.5), label), [*expected, 0], atol=0.02
+        baseline.weights_for(covariates, np.full(2, 0.5), label), [*expected, 0], atol=0.02
     )
 
 
@@ -54,31 +54,33 @@ def test_two_way_clustering_recovers_the_variance_of_crossed_samples():
     samples, estimates = Samples(person, film, {}), []
     for _ in range(300):
         values = RNG.normal(size=12)[person] + RNG.normal(size=20)[film] + RNG.normal(size=240)
-        estimates.append(samples.crossed(values - values.mean()).error ** 2)
+        estimates.append(samples.two_way_clustered(values - values.mean()).error ** 2)
     assert np.mean(estimates) == pytest.approx(12 * 20**2 + 20 * 12**2 + 240, rel=0.1)
 
 
 def test_whole_stimuli_are_shuffled_as_enumeration_does():
-    film, nobody = np.arange(60) % 10, np.zeros(60, int)
+    film, zeros = np.arange(60) % 10, np.zeros(60, int)
     label, predicted = film % 2, np.where(film == 0, 1, film % 2)
     orders = np.array([np.isin(film, ones) for ones in itertools.combinations(range(10), 5)])
     null = (orders == predicted).mean(1)
     expected = np.mean(null.mean() + 2**0.5 * (null - null.mean()) >= 0.9)
-    guesses = significance.Guesses(np.eye(2)[predicted], label, nobody, nobody)
-    assert significance.p_value_of_units(guesses, film) == pytest.approx(expected, abs=0.02)
-    assert significance.p_value(guesses, "stimulus") < 0.001 < expected
+    predictions = significance.TrialPredictions(np.eye(2)[predicted], label, zeros, zeros)
+    assert significance.p_value_of_units(predictions, film) == pytest.approx(expected, abs=0.02)
+    assert significance.p_value(predictions, "stimulus") < 0.001 < expected
 
 
 def test_what_is_ruled_out_covers_a_true_gain_and_the_needed_size_finds_the_stated_one():
-    def lean(count, slope):
-        _, evidence, label = two_classes(count, [slope])
+    def score_test(count, slope):
+        _, covariates, label = two_classes(count, [slope])
         samples = Samples(np.zeros(count, int), np.arange(count), {})
         return gain.ClassScoreTest.of(
-            evidence[..., 0], 0 * evidence, np.full(2, 0.5), label, samples
+            covariates[..., 0], 0 * covariates, np.full(2, 0.5), label, samples
         )
 
-    slope = 0.25  # the best guess then gets 0.549 right
-    covered = [lean(200, slope).reach()[0] >= 0.049 for _ in range(100)]
+    slope = 0.25  # the Bayes accuracy is then 0.549
+    covered = [score_test(200, slope).bound_and_data_needed()[0] >= 0.049 for _ in range(100)]
     assert np.mean(covered) >= 0.92
-    needed = round(200 * np.mean([lean(200, 0).reach()[1] for _ in range(20)]))
-    assert np.mean([lean(needed, slope).p_value < 0.05 for _ in range(100)]) >= 0.7
+    needed = round(
+        200 * np.mean([score_test(200, 0).bound_and_data_needed()[1] for _ in range(20)])
+    )
+    assert np.mean([score_test(needed, slope).p_value < 0.05 for _ in range(100)]) >= 0.7

@@ -15,35 +15,40 @@ def trials_of(label, subject="s", **design):
 
 def check(*subjects, protocol="trial"):
     designs = planned(SplitSettings(protocol=protocol), concatenate(subjects), 0)
-    return {found.kind: found for found in confounds.check(designs, protocol, True)}
+    return {finding.kind: finding for finding in confounds.check(designs, protocol, True)}
 
 
 def test_halves_follow_time_and_no_split_helps():
-    (found,) = check(trials_of(np.arange(40) // 20)).values()
-    assert (found.kind, found.majority, found.classes, found.remedy) == ("time", 0.5, (), None)
-    assert found.accuracy == 1
+    (finding,) = check(trials_of(np.arange(40) // 20)).values()
+    assert (finding.kind, finding.majority, finding.classes, finding.remedy) == (
+        "time",
+        0.5,
+        (),
+        None,
+    )
+    assert finding.accuracy == 1
 
 
-def test_many_runs_of_one_label_are_mended_by_blocks():
+def test_many_runs_of_one_label_are_fixed_by_blocks():
     lengths = np.random.default_rng(0).integers(5, 9, 30)
     trials = trials_of(np.repeat(np.arange(30) % 2, lengths))
     assert check(trials)["time"].remedy == "block"
     assert not check(trials, protocol="block")
 
 
-def test_a_recording_per_class_is_mended_by_holding_out_subjects():
+def test_a_recording_per_class_is_fixed_by_holding_out_subjects():
     label = np.arange(40) // 20
     study = [trials_of(label, name, recording=label) for name in "abcd"]
-    (found,) = check(*study).values()
-    assert (found.kind, found.accuracy, found.remedy) == ("recording", 1, "subject")
+    (finding,) = check(*study).values()
+    assert (finding.kind, finding.accuracy, finding.remedy) == ("recording", 1, "subject")
     assert not check(*study, protocol="subject")
 
 
-def test_repeated_stimuli_are_mended_by_holding_them_out():
+def test_repeated_stimuli_are_fixed_by_holding_them_out():
     film = np.random.default_rng(0).permutation(60) % 12
     trials = trials_of(film % 2, stimulus=film.astype(str))
-    (found,) = check(trials).values()
-    assert (found.kind, found.accuracy, found.remedy) == ("stimulus", 1, "stimulus")
+    (finding,) = check(trials).values()
+    assert (finding.kind, finding.accuracy, finding.remedy) == ("stimulus", 1, "stimulus")
     assert not check(trials, protocol="stimulus")
 
 

@@ -25,9 +25,9 @@ def designs(real_data):
     ssvep, arithmetic = (table_of(real_data / name) for name in ("ssvep", "arithmetic"))
     ssvep = ssvep[ssvep.subject.isin(ssvep.subject.unique()[:2])]
     flicker, files = ssvep[ssvep.label != "rest"], cut_up(arithmetic[:6])
-    rest = files[[path.stem.endswith("_1") for path in files.file]]
+    resting = files[[path.stem.endswith("_1") for path in files.file]]
     return {
-        "halves": rest.assign(label=np.where(rest.onset < 30, "calm", "tense")),
+        "halves": resting.assign(label=np.where(resting.onset < 30, "calm", "tense")),
         "one file per class": files,
         "session": ssvep.assign(label=ssvep.session),
         "early or late": flicker.assign(label=flicker.trial <= 20),
@@ -80,8 +80,8 @@ def test_sound_designs_are_not_flagged(designs, tmp_path, design, protocol):
 
 
 def test_the_affected_class_is_named(designs, tmp_path):
-    (found,) = summary_of(designs["ssvep"], tmp_path)["confound_details"]
-    assert (found["kind"], found["classes"]) == ("time", ["rest"])
+    (finding,) = summary_of(designs["ssvep"], tmp_path)["confound_details"]
+    assert (finding["kind"], finding["classes"]) == ("time", ["rest"])
 
 
 @pytest.mark.parametrize("copy", ["copy_raw.fif", "cropped.edf", "resampled.vhdr"])

@@ -22,8 +22,8 @@ def with_mix_ups(table):
 
 
 def sheets_in(workdir):
-    found = pd.read_csv(workdir / "audit/sheets_to_check.csv")
-    return {own.subject: (own.mix_up, own.evidence) for own in found.itertuples()}
+    sheets = pd.read_csv(workdir / "audit/sheets_to_check.csv")
+    return {row.subject: (row.mix_up, row.evidence) for row in sheets.itertuples()}
 
 
 @pytest.fixture(scope="module")
@@ -50,16 +50,16 @@ def test_a_table_alone_shows_each_mix_up_and_a_slip(study, tmp_path, capsys, lay
         )
         == 0
     )
-    assert {name: own[0] for name, own in sheets_in(tmp_path / "w").items()} == {
+    assert {name: sheet[0] for name, sheet in sheets_in(tmp_path / "w").items()} == {
         "p1": "reversed",
         "p2": "shifted",
         "p3": "swapped",
         "p4": "constant",
     }
-    found = pd.read_csv(tmp_path / "w/audit.csv")
-    first = found[found["mix_up"].isna()].iloc[0]
+    audit = pd.read_csv(tmp_path / "w/audit.csv")
+    first = audit[audit["mix_up"].isna()].iloc[0]
     assert (first["subject"], first["label"], first["suspicion"] > 0.9) == ("p0", 9, True)
-    assert found["suspicion_by_eeg"].isna().all()
+    assert audit["suspicion_by_eeg"].isna().all()
     assert "may be true feeling" in capsys.readouterr().out
 
 
@@ -72,28 +72,35 @@ def test_a_table_alone_names_the_flag_that_it_needs(study, tmp_path, capsys):
         command("audit", tmp_path / "r.csv", RATED, "--labels.noise=0.1", f"--workdir={tmp_path}/w")
         == 0
     )
-    assert "0 of 10 people" in (said := capsys.readouterr().out)
-    assert float(said.split("AUROC of ")[1][:5]) > 0.95
+    assert "0 of 10 people" in (printed := capsys.readouterr().out)
+    assert float(printed.split("AUROC of ")[1][:5]) > 0.95
 
 
 @pytest.mark.slow
 def test_the_two_kinds_of_evidence_stand_apart(tmp_path):
     """One rating is unusual but felt, and another is usual for its film but was not felt."""
     table = pd.read_csv(path := write_study(tmp_path, subjects=8, films=20, seconds=2, own=0.6))
-    usual = table.groupby("stimulus")["valence"].transform("median")
-    low, high = (usual.where(table["subject"] == "p0").agg(own) for own in ("idxmin", "idxmax"))
+    film_median = table.groupby("stimulus")["valence"].transform("median")
+    low, high = (
+        film_median.where(table["subject"] == "p0").agg(extreme) for extreme in ("idxmin", "idxmax")
+    )
     table.loc[low, "stimulus"] = table["stimulus"][high]
-    table.loc[other := usual.where(table["subject"] == "p5").idxmin(), ["stimulus", "valence"]] = [
+    table.loc[
+        conforming := film_median.where(table["subject"] == "p5").idxmin(), ["stimulus", "valence"]
+    ] = [
         table["stimulus"][high],
-        usual[high],
+        film_median[high],
     ]
     table.loc[table["subject"] == "p1", "valence"] = 10 - table["valence"]
     table.to_csv(path, index=False)
     flags = [RATED, "--data.target=valence", "--data.bands=8-14,14-31", f"--workdir={tmp_path}/w"]
     assert command("audit", path, *flags) == 0
-    found = pd.read_csv(tmp_path / "w/audit.csv").set_index("row")
-    doubted = found[["suspicion_by_others", "suspicion_by_eeg"]] > 0.5
-    assert doubted.loc[[low + 2, other + 2]].to_numpy().tolist() == [[True, False], [False, True]]
+    audit = pd.read_csv(tmp_path / "w/audit.csv").set_index("row")
+    doubted = audit[["suspicion_by_others", "suspicion_by_eeg"]] > 0.5
+    assert doubted.loc[[low + 2, conforming + 2]].to_numpy().tolist() == [
+        [True, False],
+        [False, True],
+    ]
     assert sheets_in(tmp_path / "w") == {"p1": ("reversed", "others, eeg")}
 
 
@@ -101,9 +108,9 @@ def test_the_two_kinds_of_evidence_stand_apart(tmp_path):
 def test_someone_who_feels_otherwise_is_seldom_accused():
     rng, accused = np.random.default_rng(0), 0
     for _ in range(30):
-        given = (rng.uniform(2, 8, (12, 2)) + rng.normal(0, 1.2, (10, 12, 2))).clip(1, 9)
-        given[0] = rng.uniform(1, 9, (12, 2))
-        table = pd.DataFrame(given.reshape(-1, 2), columns=["valence", "arousal"])
+        ratings = (rng.uniform(2, 8, (12, 2)) + rng.normal(0, 1.2, (10, 12, 2))).clip(1, 9)
+        ratings[0] = rng.uniform(1, 9, (12, 2))
+        table = pd.DataFrame(ratings.reshape(-1, 2), columns=["valence", "arousal"])
         table = table.assign(subject=(table.index // 12).astype(str), stimulus=table.index % 12)
         accused += len(benchmark.audited(table))
     assert accused <= 6  # of 300 people
@@ -111,7 +118,7 @@ def test_someone_who_feels_otherwise_is_seldom_accused():
 
 @pytest.mark.slow
 def test_on_the_real_table(real_data):
-    found = {own["planted"]: own for own in itertools.islice(benchmark.audit(real_data), 4)}
-    assert found["nothing"]["accused"] <= 2
+    by_mix_up = {row["planted"]: row for row in itertools.islice(benchmark.audit(real_data), 4)}
+    assert by_mix_up["nothing"]["accused"] <= 2
     for kind in ("reversed", "shifted down", "shifted up"):
-        assert found[kind]["named rightly"] >= 0.9 * 34
+        assert by_mix_up[kind]["named rightly"] >= 0.9 * 34

@@ -25,22 +25,29 @@ AUTO = {"data.name": "recordings", "method.name": "auto", "data.features": "de",
 FILMS, PEOPLE = 24, 6
 
 
-def write_films(folder, pull=99, feeling=0.0, named=True, fixed_order=False):
-    """Each film leaves its own mix of tones in the EEG. `feeling` adds one for a high rating."""
+def write_films(folder, pull=99, effect=0.0, named=True, fixed_order=False):
+    """Each film leaves its own mix of tones in the EEG. `effect` adds one for a high rating."""
     rng, time, rows = np.random.default_rng(0), np.arange(256) / 128, []
     tones = np.sin(2 * np.pi * np.array([6, 11, 20, 38])[:, None] * time)
-    marks, lean = rng.uniform(0, 15, (FILMS, 6, 4)), pull * np.linspace(-1, 1, FILMS)
+    marks, film_bias = rng.uniform(0, 15, (FILMS, 6, 4)), pull * np.linspace(-1, 1, FILMS)
     order = rng.permutation(FILMS)
     for person in range(PEOPLE, 0, -1):
         films = order if fixed_order else rng.permutation(FILMS)
-        high = lean[films] + rng.normal(size=FILMS) > 0
+        high = film_bias[films] + rng.normal(size=FILMS) > 0
         trials = marks[films] @ tones + rng.normal(0, 5, (FILMS, 6, 256))
-        trials[:, 0] += feeling * high[:, None] * tones[1]
+        trials[:, 0] += effect * high[:, None] * tones[1]
         names = ("C3", "Cz", "C4", "P3", "Pz", "P4")
         write_fif(folder / f"p{person * 2}_raw.fif", np.concatenate(trials, -1), names=names)
         rows += [
-            (f"p{person * 2}_raw.fif", f"p{person * 2}", 2 * at, 2, "high" if own else "low", film)
-            for at, (film, own) in enumerate(zip(films, high, strict=True))
+            (
+                f"p{person * 2}_raw.fif",
+                f"p{person * 2}",
+                2 * position,
+                2,
+                "high" if is_high else "low",
+                film,
+            )
+            for position, (film, is_high) in enumerate(zip(films, high, strict=True))
         ]
     table = pd.DataFrame(rows, columns=["file", "subject", "onset", "duration", "mood", "stimulus"])
     table.drop(columns=["stimulus"] * (not named)).to_csv(folder / "trials.csv", index=False)
@@ -48,21 +55,21 @@ def write_films(folder, pull=99, feeling=0.0, named=True, fixed_order=False):
 
 
 def statuses(summary):
-    return {own.check: own.result for own in checks(summary)}
+    return {row.check: row.result for row in checks(summary)}
 
 
 @pytest.mark.slow
 def test_films_that_fix_the_label(tmp_path):
     fields = AUTO | write_films(tmp_path / "cinema")
-    found = run(tmp_path / "w", **fields)
-    summary, printed = found.summary, closing_table(found)
+    finished = run(tmp_path / "w", **fields)
+    summary, printed = finished.summary, closing_table(finished)
     assert summary["trial_accuracy"] > 0.7
     assert (summary["without_eeg"], summary["confounds"], summary["p_value"]) == (
         1,
         ["stimulus"],
         1,
     )
-    assert [summary[f"added{own}"] for own in ("", "_interval", "_p_value")] == [None] * 3
+    assert [summary[f"added{suffix}"] for suffix in ("", "_interval", "_p_value")] == [None] * 3
     assert printed.startswith("cinema, mood (high, low)")
     for text in (printed, (tmp_path / "w/report.html").read_text()):
         assert "feeling and film cannot be told apart" in text
@@ -86,16 +93,16 @@ def test_a_fixed_order_is_a_stimulus_by_another_name(tmp_path):
 
 
 @pytest.mark.parametrize("protocol", ["trial", "subject", "block"])
-@pytest.mark.parametrize("feeling", [0, 40])
-def test_the_eeg_adds_only_where_it_holds_the_persons_own_feeling(tmp_path, protocol, feeling):
-    fields = AUTO | write_films(tmp_path, pull=1.5, feeling=feeling) | {"split.protocol": protocol}
-    found = run(tmp_path / "w", **fields)
-    summary, (low, high) = found.summary, found.summary["added_interval"]
+@pytest.mark.parametrize("effect", [0, 40])
+def test_the_eeg_adds_only_where_it_holds_a_personal_effect(tmp_path, protocol, effect):
+    fields = AUTO | write_films(tmp_path, pull=1.5, effect=effect) | {"split.protocol": protocol}
+    finished = run(tmp_path / "w", **fields)
+    summary, (low, high) = finished.summary, finished.summary["added_interval"]
     assert summary["without_eeg"] > 0.6
-    assert (summary["added_p_value"] < 0.05, low > 0) == (bool(feeling),) * 2
+    assert (summary["added_p_value"] < 0.05, low > 0) == (bool(effect),) * 2
     assert high > 0
-    assert ("is ruled out" in closing_table(found)) == (not feeling)
-    assert found.subjects.index.tolist() == [f"p{2 * n}" for n in range(1, PEOPLE + 1)]
+    assert ("is ruled out" in closing_table(finished)) == (not effect)
+    assert finished.subjects.index.tolist() == [f"p{2 * n}" for n in range(1, PEOPLE + 1)]
 
 
 @pytest.mark.parametrize(
@@ -107,25 +114,37 @@ def test_the_eeg_adds_only_where_it_holds_the_persons_own_feeling(tmp_path, prot
         {"method.cohort": False},
     ],
 )
-def test_the_rival_has_exactly_the_learners_labels(tmp_path, fields):
+def test_the_baseline_has_exactly_the_learners_labels(tmp_path, fields):
     with mock.patch.object(Auto, "lend", autospec=True, side_effect=Auto.lend) as lend:
         fields = AUTO | write_films(tmp_path) | fields | {"data.subjects": ("p2", "p4")}
         with mock.patch("eegjax.features.cache.remembered", lambda compute, *_: compute()):
             run(tmp_path / "w", **fields)
-    trials, _, (given, _, lent) = designs.load(Workdir(tmp_path / "w").design_path("p2"))
-    told = results.table(tmp_path / "w", "confidences").query("subject == 'p2' and label != ''")
-    expected = np.zeros_like(given)
+    trials, _, (recorded, _, cohort_labels) = designs.load(
+        Workdir(tmp_path / "w").design_path("p2")
+    )
+    trained_on = results.table(tmp_path / "w", "confidences").query(
+        "subject == 'p2' and label != ''"
+    )
+    expected = np.zeros_like(recorded)
     expected[
-        told.fold, pd.Index(trials.name).get_indexer(told.trial), 1 * (told.label == "low")
+        trained_on.fold,
+        pd.Index(trials.name).get_indexer(trained_on.trial),
+        1 * (trained_on.label == "low"),
     ] = 1
-    np.testing.assert_array_equal(given, expected)
+    np.testing.assert_array_equal(recorded, expected)
     borrowed = [call.args[2] for call in lend.call_args_list if "p2" not in call.args[2].subject]
-    assert {frozenset(zip(*np.nonzero(own), strict=True)) for own in lent} == (
+    assert {
+        frozenset(zip(*np.nonzero(fold_labels), strict=True)) for fold_labels in cohort_labels
+    } == (
         {
             frozenset(
-                zip(own.trial[own.labelled], own.candidates[own.labelled].argmax(-1), strict=True)
+                zip(
+                    training_set.trial[training_set.labelled],
+                    training_set.candidates[training_set.labelled].argmax(-1),
+                    strict=True,
+                )
             )
-            for own in borrowed
+            for training_set in borrowed
         }
         or {frozenset()}
     )
@@ -172,12 +191,13 @@ def test_artefacts_are_flagged_and_one_flag_removes_them(tmp_path, effect, flags
         blinks = np.outer(artefacts.BLINK, np.sin(np.arange(384) * np.pi / 128) ** 40)
         high = (np.array(labels) == "high").reshape(3, -1, 1, 1)
         signals = {
-            n: x + 120 * blinks * own for (n, x), own in zip(signals.items(), high, strict=True)
+            n: x + 120 * blinks * is_high
+            for (n, x), is_high in zip(signals.items(), high, strict=True)
         }
     summary = run_on(signals, labels, tmp_path / "w")
     assert (summary["confounds"], summary["p_value"] < 0.05) == (flags, True)
-    for found in summary["confound_details"]:
-        assert found["without"] < summary["trial_accuracy"] - 0.05
+    for finding in summary["confound_details"]:
+        assert finding["without"] < summary["trial_accuracy"] - 0.05
         assert "--data.remove_artefacts=True" in (tmp_path / "w/report.html").read_text()
     cleaned = run_on(signals, labels, tmp_path / "cleaned", remove_artefacts=True)
     assert (cleaned["p_value"] < 0.05) == (effect == "alpha")
@@ -185,7 +205,7 @@ def test_artefacts_are_flagged_and_one_flag_removes_them(tmp_path, effect, flags
 
 def test_an_artefact_is_flagged_where_its_class_is_rare(tmp_path):
     rng, labels = np.random.default_rng(0), ["high", "low", "low", "low", "low"] * 30
-    trials = np.stack([artefacts.trial(rng, "muscle" * (own == "high")) for own in labels])
+    trials = np.stack([artefacts.trial(rng, "muscle" * (label == "high")) for label in labels])
     assert run_on(trials, labels, tmp_path)["confounds"] == ["muscle"]
 
 
@@ -199,10 +219,10 @@ def test_eog_and_emg_channels_are_used_and_their_lack_is_said(tmp_path):
         True,
     )
     assert statuses(summary)["Muscles"] == "passed"
-    inner = {name: own[:, 6:] for name, own in signals.items()}
-    found = statuses(run_on(inner, labels, tmp_path / "inner", names[6:]))
-    assert (found["Eyes"], found["Muscles"]) == ("not checked",) * 2
-    slow = {name: own[..., ::2] for name, own in signals.items()}
+    inner = {name: signal[:, 6:] for name, signal in signals.items()}
+    status = statuses(run_on(inner, labels, tmp_path / "inner", names[6:]))
+    assert (status["Eyes"], status["Muscles"]) == ("not checked",) * 2
+    slow = {name: signal[..., ::2] for name, signal in signals.items()}
     assert statuses(run_on(slow, labels, tmp_path / "slow", sfreq=64))["Muscles"] == "not checked"
 
 
@@ -228,7 +248,7 @@ def test_older_workdirs_report_and_say_what_they_did_not_check(tmp_path, capsys)
 
 
 @pytest.mark.slow
-def test_the_rival_on_real_ratings(real_data):
+def test_the_baseline_on_real_ratings(real_data):
     """Person and film alone give 0.87 of these valences, and the commonest class 0.62."""
     plan, ratings = verdicts.NULLS["real ratings"], real_data / "bids/dens_ratings.csv"
     scores = [verdicts.one_study(plan, ratings, seed)["without_eeg"] for seed in range(4)]
@@ -237,12 +257,12 @@ def test_the_rival_on_real_ratings(real_data):
 
 @pytest.mark.slow
 def test_error_rates_and_power_in_a_small_sample():
-    plans = [own for own in verdicts.NULLS.values() if not own.real]
-    found = pd.DataFrame(
-        [verdicts.rates([verdicts.one_study(own, None, n) for n in range(12)]) for own in plans]
+    plans = [plan for plan in verdicts.NULLS.values() if not plan.real]
+    rates = pd.DataFrame(
+        [verdicts.rates([verdicts.one_study(plan, None, n) for n in range(12)]) for plan in plans]
     )
-    assert found[["p < 0.05", "added p < 0.05"]].mean().max() <= 0.07
-    assert found[["accuracy covered", "0 covered"]].mean().min() >= 0.92
+    assert rates[["p < 0.05", "added p < 0.05"]].mean().max() <= 0.07
+    assert rates[["accuracy covered", "0 covered"]].mean().min() >= 0.92
     plan = verdicts.EFFECTS["shared films and habits"]._replace(effect=1.6)
     power = verdicts.rates([verdicts.one_study(plan, None, seed) for seed in range(12)])
     assert power["added p < 0.05"] >= max(power["told the truth"] - 0.1, 0.8)

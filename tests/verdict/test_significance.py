@@ -11,8 +11,8 @@ from eegjax.verdict import significance
 
 def test_the_interval_over_subjects_by_hand():
     half = 4.3027 * 0.1 / 3**0.5
-    found = significance.interval(pd.Series([0.4, 0.5, 0.6]), trials=120)
-    assert found == pytest.approx((0.5 - half, 0.5 + half), abs=1e-4)
+    actual = significance.interval(pd.Series([0.4, 0.5, 0.6]), trials=120)
+    assert actual == pytest.approx((0.5 - half, 0.5 + half), abs=1e-4)
 
 
 def test_one_subject_gets_wilsons_interval_over_trials():
@@ -20,10 +20,12 @@ def test_one_subject_gets_wilsons_interval_over_trials():
     assert significance.interval(pd.Series([0.75]), trials=40) == pytest.approx(expected)
 
 
-def guesses(predicted, label, session=None):
-    nobody = np.zeros(len(label), int)
+def predictions_of(predicted, label, session=None):
+    zeros = np.zeros(len(label), int)
     counts = 5 * np.eye(2)[predicted]
-    return significance.Guesses(counts, label, nobody, nobody if session is None else session)
+    return significance.TrialPredictions(
+        counts, label, zeros, zeros if session is None else session
+    )
 
 
 def test_the_p_value_equals_enumeration():
@@ -31,15 +33,15 @@ def test_the_p_value_equals_enumeration():
     orders = [np.isin(np.arange(12), ones) for ones in itertools.combinations(range(12), 6)]
     null = np.mean(np.array(orders) == predicted, 1)
     expected = np.mean(null.mean() + 2**0.5 * (null - null.mean()) >= 11 / 12)
-    found = significance.p_value(guesses(predicted, label), "trial")
-    assert found == pytest.approx(expected, abs=0.02)
+    actual = significance.p_value(predictions_of(predicted, label), "trial")
+    assert actual == pytest.approx(expected, abs=0.02)
 
 
 def test_recognising_the_session_does_not_beat_chance():
     session = np.arange(40) // 20
     label = session ^ (np.arange(40) % 10 == 0)
-    assert significance.p_value(guesses(session, label, session), "trial") == 1
-    assert significance.p_value(guesses(label, label, session), "trial") < 0.01
+    assert significance.p_value(predictions_of(session, label, session), "trial") == 1
+    assert significance.p_value(predictions_of(label, label, session), "trial") < 0.01
 
 
 def cross_validated_p_value(rng, effect):
@@ -52,7 +54,7 @@ def cross_validated_p_value(rng, effect):
     for test in (fold == number for number in range(5)):
         means = np.array([x[~test & (label == c)].mean(0) for c in (0, 1)])
         predicted[test] = ((x[test, None] - means) ** 2).sum(-1).argmin(-1)
-    return significance.p_value(guesses(predicted, label, session), "trial")
+    return significance.p_value(predictions_of(predicted, label, session), "trial")
 
 
 def test_pure_noise_fires_at_no_more_than_the_stated_rate_and_an_effect_is_found():

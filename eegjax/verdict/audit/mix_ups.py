@@ -23,7 +23,7 @@ from eegjax.verdict import significance
 
 _SHUFFLES, _MARGIN = 100, 1.5
 _FEWEST_TRIALS, _MOST_TRIALS = 8, 512
-_FALSE_ALARMS = 0.01  # the chance that a study without any swap is told of one
+_FALSE_ALARMS = 0.01  # the family-wise error rate of the tests for swaps
 
 
 class Subject(NamedTuple):
@@ -31,14 +31,15 @@ class Subject(NamedTuple):
 
     name: str
     means: np.ndarray  # [trial, band, feature], recentred per session
-    given: np.ndarray  # [trial, class]
+    candidates: np.ndarray  # [trial, class]
     session: np.ndarray
 
     @property
     def targets(self) -> np.ndarray:
         """[trial, class]: centred labels, and zeros where there is none."""
-        shares, known = self.given / self.given.sum(-1, keepdims=True), ~self.given.all(-1)
-        return (shares - shares[known].mean(0)) * np.expand_dims(known, 1)
+        shares = self.candidates / self.candidates.sum(-1, keepdims=True)
+        labelled = ~self.candidates.all(-1)
+        return (shares - shares[labelled].mean(0)) * np.expand_dims(labelled, 1)
 
 
 def _as_bands(view: np.ndarray, width: int) -> np.ndarray:
@@ -47,8 +48,8 @@ def _as_bands(view: np.ndarray, width: int) -> np.ndarray:
     return np.pad(values, ((0, 0), (0, -values.shape[1] % width))).reshape(len(view), -1, width)
 
 
-def subject_of(experiment: Experiment, name: str, given: np.ndarray) -> Subject:
-    """Averages each trial's features. Raw windows give way to their band power."""
+def subject_of(experiment: Experiment, name: str, candidates: np.ndarray) -> Subject:
+    """Each trial's mean features beside its `candidates`. Raw windows become band power."""
     data, places = experiment.settings.data.replace(align="session"), experiment.dataset.places
     if data.features == "raw":
         data = data.replace(features="de", bands="bank", scaling="none")
@@ -59,14 +60,14 @@ def subject_of(experiment: Experiment, name: str, given: np.ndarray) -> Subject:
     means = trials.x
     if trials.views is not None:
         shapes = views.shapes(data, experiment.dataset.ch_names, experiment.sfreq)
-        more = [_as_bands(own, means.shape[2]) for own in views.apart(trials.views, shapes)]
-        means = np.concatenate([means, *more], 1)
+        view_bands = [_as_bands(view, means.shape[2]) for view in views.apart(trials.views, shapes)]
+        means = np.concatenate([means, *view_bands], 1)
     if data.features != "covariance":
         means = Scaling().fit(means, trials.trial)(means).swapaxes(1, 2)
     keys = zip(trials.subject, trials.session, trials.name, strict=True)
     listed = np.array([places.get(key, {}).get("row", 0) for key in keys])
     rows = np.argsort(listed, kind="stable")[:_MOST_TRIALS]
-    return Subject(name, means[rows], given[rows], trials.session[rows])
+    return Subject(name, means[rows], candidates[rows], trials.session[rows])
 
 
 def _shifted(subject: Subject, step: int, sessions: Sequence[str]) -> np.ndarray:
@@ -82,70 +83,78 @@ class Shift(NamedTuple):
 
 
 def shift(subject: Subject) -> Shift | None:
-    """Finds one if the EEG agrees far better with the label of the next or the previous row."""
-    if np.sum(~subject.given.all(-1)) < _FEWEST_TRIALS:
+    """Finds a shift if the EEG agrees far better with the label of the next or the previous row.
+
+    The yardstick is the null of no agreement, from permuting trials within sessions.
+    """
+    if np.sum(~subject.candidates.all(-1)) < _FEWEST_TRIALS:
         return None
     sessions, strata = np.unique(subject.session, return_inverse=True)
     scopes = [list(sessions), *([session] for session in sessions if len(sessions) > 1)]
     options = list(itertools.product((1, -1), scopes))
     shuffled = subject.targets[significance.shuffles(strata, _SHUFFLES, rng_for("shift"))]
-    targets = np.array([subject.targets, *(_shifted(subject, *own) for own in options), *shuffled])
+    targets = np.array(
+        [subject.targets, *(_shifted(subject, *option) for option in options), *shuffled]
+    )
     fit = np.linalg.norm(band_weights.agreement(subject.means, targets).clip(0), axis=-1)
-    as_given, moved, luck = fit[0], fit[1:-_SHUFFLES], fit[-_SHUFFLES:]
-    if moved.max() - max(as_given, np.median(luck)) <= _MARGIN * (luck.max() - np.median(luck)):
+    unshifted, shifted, null = fit[0], fit[1:-_SHUFFLES], fit[-_SHUFFLES:]
+    if shifted.max() - max(unshifted, np.median(null)) <= _MARGIN * (null.max() - np.median(null)):
         return None
-    step, scope = options[moved.argmax()]
+    step, scope = options[shifted.argmax()]
     return Shift("below" if step > 0 else "above", str(scope[0]) * (len(scope) < len(sessions)))
 
 
-def _how_surely_above(first: np.ndarray, second: np.ndarray) -> float:
-    """Student's test of two means, as a normal deviate."""
-    freedom = len(first) + len(second) - 2
-    variance = (len(first) * first.var() + len(second) * second.var()) / freedom
+def _two_sample_z(first: np.ndarray, second: np.ndarray) -> float:
+    """Student's two-sample t-test of equal means, as a z-score. Positive if `first` is higher."""
+    dof = len(first) + len(second) - 2
+    variance = (len(first) * first.var() + len(second) * second.var()) / dof
     error = np.sqrt(variance * (1 / len(first) + 1 / len(second))) + 1e-30
-    below = scipy.special.stdtr(freedom, (first.mean() - second.mean()) / error)
+    below = scipy.special.stdtr(dof, (first.mean() - second.mean()) / error)
     return float(scipy.special.ndtri(np.clip(below, 1e-12, 1 - 1e-12)))
 
 
 def swaps(subjects: Sequence[Subject], classes: int) -> Iterator[tuple[str, int, int]]:
-    """Each subject in whom a pair of classes lies the other way round than in the rest."""
+    """Yields (subject, class, class) where that contrast is reversed against the other subjects'.
+
+    Trials are projected on the others' class patterns, and the t-tests are Bonferroni-corrected.
+    """
     if not subjects:
         return
     pairs = list(itertools.combinations(range(classes), 2))
-    patterns = np.array(
-        [np.einsum("tbf,tc->bfc", own.means, own.targets) / len(own.means) for own in subjects]
-    )
-    scores = np.array([band_weights.agreement(own.means, own.targets) for own in subjects])
-    found = np.zeros((len(subjects), len(pairs)))  # how surely each pair lies as in the others
-    for at, own in enumerate(subjects if len(subjects) > 2 else ()):
+    xy = [(subject.means, subject.targets) for subject in subjects]
+    patterns = np.array([np.einsum("tbf,tc->bfc", x, y) / len(x) for x, y in xy])
+    scores = np.array([band_weights.agreement(x, y) for x, y in xy])
+    z = np.zeros((len(subjects), len(pairs)))  # positive where a pair lies as in the others
+    for index, subject in enumerate(subjects if len(subjects) > 2 else ()):
         others = band_weights.BandScores(
-            np.delete(scores, at, 0).mean(0), (len(subjects) - 1) ** -0.5
+            np.delete(scores, index, 0).mean(0), (len(subjects) - 1) ** -0.5
         )
-        weights, pattern = band_weights.weights(others, None), patterns.sum(0) - patterns[at]
-        outputs = np.tensordot(own.means, weights[:, None, None] * pattern, 2)
-        single = own.given & (own.given.sum(-1, keepdims=True) == 1)
+        weights, pattern = band_weights.weights(others, None), patterns.sum(0) - patterns[index]
+        outputs = np.tensordot(subject.means, weights[:, None, None] * pattern, 2)
+        single = subject.candidates & (subject.candidates.sum(-1, keepdims=True) == 1)
         for column, (a, b) in enumerate(pairs):
             sides = [(outputs[:, a] - outputs[:, b])[single[:, c]] for c in (a, b)]
             if min(map(len, sides)) >= 3:
-                found[at, column] = _how_surely_above(*sides)
-    limit = scipy.special.ndtri(_FALSE_ALARMS / found.size)
-    for at, own in enumerate(subjects):
-        column = found[at].argmin()  # a swap disturbs the other pairs of its classes too
-        rest = np.delete(found[:, column], at)
-        if found[at, column] < limit and np.mean(rest > 0) >= 0.75 and np.median(rest) > 1:
-            yield own.name, pairs[column][0], pairs[column][1]
+                z[index, column] = _two_sample_z(*sides)
+    limit = scipy.special.ndtri(_FALSE_ALARMS / z.size)
+    for index, subject in enumerate(subjects):
+        column = z[index].argmin()  # a swap disturbs the other pairs of its classes too
+        others_z = np.delete(z[:, column], index)
+        if z[index, column] < limit and np.mean(others_z > 0) >= 0.75 and np.median(others_z) > 1:
+            yield subject.name, pairs[column][0], pairs[column][1]
 
 
-def in_words(subjects: Sequence[Subject], classes: Sequence[str]) -> Iterator[str]:
+def sentences(subjects: Sequence[Subject], classes: Sequence[str]) -> Iterator[str]:
+    """Yields a sentence for each shift and swap."""
     in_step = []
     for subject in subjects:
-        if not (found := shift(subject)):
+        if not (row_shift := shift(subject)):
             in_step.append(subject)
             continue
-        where = f", session {found.session}" * bool(found.session)
+        where = f", session {row_shift.session}" * bool(row_shift.session)
         yield (
             f"Subject {subject.name}{where}: the labels look shifted by one row. The EEG of each"
-            f" trial agrees much better with the label {found.side} its own."
+            f" trial agrees much better with the label {row_shift.side} its own."
         )
     for name, first, second in swaps(in_step, len(classes)):
         yield (

@@ -13,11 +13,11 @@ from eegjax.evaluation.protocols import control
 from eegjax.evaluation.scores import metrics
 from eegjax.evaluation.scores.columns import label_names, trial_table
 from eegjax.features.checking import measures
+from eegjax.verdict.assessment import KEYS
 from eegjax.verdict.audit import mix_ups, suspicion
 
 _SHARES = ("share_wrong", "share_wrong_low", "share_wrong_high")
-_NO_ACCUSATION = 0.4
-_KEYS = ["subject", "session", "trial"]
+_NO_ACCUSATION = 0.4  # the highest suspicion that a model at chance may give
 MOST_CASES = 200
 
 
@@ -66,14 +66,18 @@ class _Evidence(NamedTuple):
     """One subject set's labels, beside what they are judged by. Rows are trials."""
 
     table: pd.DataFrame
-    given: np.ndarray  # the candidates that training saw
+    candidates: np.ndarray  # the candidates that training saw
     clean: np.ndarray  # the candidates before any injected fault
     log_probs: np.ndarray  # the mean over the trial's held-out windows; NaN if it was never tested
     spectra: list[np.ndarray]  # of [channel, frequency]; empty for stored features
 
     @property
     def judged(self) -> np.ndarray:
-        return ~np.isnan(self.log_probs).any(-1) & ~self.given.all(-1)
+        return ~np.isnan(self.log_probs).any(-1) & ~self.candidates.all(-1)
+
+    @property
+    def injected(self) -> np.ndarray:
+        return ~(self.candidates & self.clean).any(-1)
 
     @property
     def usable_log_probs(self) -> np.ndarray:
@@ -83,28 +87,31 @@ class _Evidence(NamedTuple):
 
 def _evidence(experiment: Experiment, name: str, log_probs: pd.DataFrame) -> _Evidence:
     windows, dataset = experiment.load(name).bare(), experiment.dataset
-    given = experiment.labels(name, windows, windows.trial, experiment.settings.seed)
-    columns = {"label": label_names(given, dataset.classes), "suggested": "", "suspicion": np.nan}
+    candidates = experiment.labels(name, windows, windows.trial, experiment.settings.seed)
+    labels = label_names(candidates, dataset.classes)
+    columns = {"label": labels, "suggested": "", "suspicion": np.nan}
     table = trial_table(dataset, windows, windows.trial, columns)
     faults, spectra = [""] * len(table), []
     if windows.measures is not None:
-        found = measures.faults(windows.measures, windows.numbered("subject", "session"))
-        faults = measures.described(found, dataset.ch_names)
+        flags = measures.faults(windows.measures, windows.numbered("subject", "session"))
+        faults = measures.described(flags, dataset.ch_names)
         spectra = list(measures.spectra(windows.measures))
-    own = log_probs.reindex(pd.MultiIndex.from_frame(table[_KEYS])).to_numpy()
-    return _Evidence(table.assign(recording_fault=faults), given, windows.candidates, own, spectra)
+    trial_log_probs = log_probs.reindex(pd.MultiIndex.from_frame(table[KEYS])).to_numpy()
+    table = table.assign(recording_fault=faults)
+    return _Evidence(table, candidates, windows.candidates, trial_log_probs, spectra)
 
 
 def _skill(parts: Iterable[tuple[_Evidence, np.ndarray]]) -> control.Verdict:
-    """Tests whether predictions agree with the given labels more often than luck explains.
+    """A z-test of the null that predictions agree with the given labels only by chance.
 
-    This is the leakage control's test, on the real labels. Each mask picks the trials to count.
+    This is the leakage control's test, on the real labels, with trials as the independent units.
+    Each mask picks the trials to count.
     """
-    outcomes = [
-        [control.outcome(np.arange(rows.sum()), own.given[rows], own.log_probs[rows].argmax(-1))]
-        for own, rows in parts
-    ]
-    # Two trials that are alike by luck each vote for the other, which doubles the variance.
+    outcomes = []
+    for evidence, rows in parts:
+        labels, predicted = evidence.candidates[rows], evidence.log_probs[rows].argmax(-1)
+        outcomes.append([control.outcome(np.arange(rows.sum()), labels, predicted)])
+    # Two trials that are alike by chance each predict the other, which doubles the variance.
     return control.verdict(outcomes, draws=0.5)
 
 
@@ -113,7 +120,7 @@ def _subject_rows(evidence: _Evidence, by_rate: np.ndarray) -> Iterator[dict[str
     for subject in evidence.table["subject"][judged].unique():
         rows = judged & (evidence.table["subject"] == subject).to_numpy()
         skill = _skill([(evidence, rows)])
-        wrong = suspicion.share_wrong(by_rate[rows[judged]], evidence.given[rows])
+        wrong = suspicion.share_wrong(by_rate[rows[judged]], evidence.candidates[rows])
         yield {
             "subject": subject,
             "trials": int(rows.sum()),
@@ -127,29 +134,29 @@ def _subject_rows(evidence: _Evidence, by_rate: np.ndarray) -> Iterator[dict[str
 
 def _mix_ups(experiment: Experiment, judged_sets: list[_Evidence]) -> list[str]:
     subjects = [
-        mix_ups.subject_of(experiment, name, own.given[own.table["subject"] == name])
-        for own in judged_sets
-        for name in own.table["subject"][own.judged].unique()
+        mix_ups.subject_of(experiment, name, evidence.candidates[evidence.table["subject"] == name])
+        for evidence in judged_sets
+        for name in evidence.table["subject"][evidence.judged].unique()
     ]
-    return list(mix_ups.in_words(subjects, experiment.dataset.classes))
+    return list(mix_ups.sentences(subjects, experiment.dataset.classes))
 
 
-def _spectra(evidence: _Evidence, at: int) -> tuple[int, pd.DataFrame]:
-    """Trial `at` beside the subject's other trials of its label and of the suggested class."""
-    table, trial = evidence.table, evidence.table.iloc[at]
+def _spectra(evidence: _Evidence, index: int) -> tuple[int, pd.DataFrame]:
+    """A channel, and there the trial's spectrum and the means of its given and suggested class."""
+    table, trial = evidence.table, evidence.table.iloc[index]
     sound = (table["subject"] == trial["subject"]) & (table["recording_fault"] == "")
-    rows = np.flatnonzero(sound | (table.index == at))
+    rows = np.flatnonzero(sound | (table.index == index))
     spectra, others = np.array([evidence.spectra[row] for row in rows]), table.iloc[rows]
     for session in others["session"].unique():
         spectra[others["session"] == session] -= spectra[others["session"] == session].mean(0)
-    curves = {"this trial": spectra[rows == at][0]}
+    curves = {"this trial": spectra[rows == index][0]}
     for role, column in (("given", "label"), ("suggested", "suggested")):
-        if (alike := (others["label"] == trial[column]).to_numpy() & (rows != at)).any():
+        if (alike := (others["label"] == trial[column]).to_numpy() & (rows != index)).any():
             curves[f"{role}: {trial[column]}"] = spectra[alike].mean(0)
     *_, last_but_one, last = [0, *curves.values()]
     channel = int(np.nansum((last - last_but_one) ** 2, -1).argmax())
     return channel, pd.DataFrame(
-        {name: own[channel] for name, own in curves.items()}, measures.HERTZ
+        {name: curve[channel] for name, curve in curves.items()}, measures.HERTZ
     )
 
 
@@ -157,14 +164,18 @@ def _cases(
     experiment: Experiment, judged_sets: list[_Evidence], by_window: pd.DataFrame
 ) -> list[Case]:
     suspects = [
-        (own, at) for own in judged_sets for at in np.flatnonzero(own.table["suspicion"] > 0.5)
+        (evidence, index)
+        for evidence in judged_sets
+        for index in np.flatnonzero(evidence.table["suspicion"] > 0.5)
     ]
     suspects.sort(key=lambda pair: -pair[0].table["suspicion"].iloc[pair[1]])
     cases, step_s = [], experiment.settings.data.step_s
-    for evidence, at in suspects[:MOST_CASES]:
-        trial = evidence.table.iloc[at]
-        probs = by_window.loc[tuple(trial[_KEYS])]
-        channel, spectra = _spectra(evidence, int(at)) if evidence.spectra else (0, pd.DataFrame())
+    for evidence, index in suspects[:MOST_CASES]:
+        trial = evidence.table.iloc[index]
+        probs = by_window.loc[tuple(trial[KEYS])]
+        channel, spectra = (
+            _spectra(evidence, int(index)) if evidence.spectra else (0, pd.DataFrame())
+        )
         name = experiment.dataset.ch_names[channel]
         cases.append(Case(trial, probs.set_axis(probs.index * step_s), name, spectra.dropna()))
     return cases
@@ -180,39 +191,42 @@ def rank(
     """
     classes = np.array(experiment.dataset.classes)
     by_window = (
-        pd.concat(predictions).groupby([*_KEYS, "window"])[[f"p_{c}" for c in classes]].mean()
+        pd.concat(predictions).groupby([*KEYS, "window"])[[f"p_{c}" for c in classes]].mean()
     )
     by_window = by_window.set_axis(classes, axis=1)
-    log_probs = np.log(by_window.clip(lower=1e-6)).groupby(_KEYS).mean()
-    everything = [_evidence(experiment, name, log_probs) for name in experiment.subject_sets]
-    judged_sets = [evidence for evidence in everything if evidence.judged.any()]
-    skill = _skill((own, own.judged) for own in judged_sets)
+    log_probs = np.log(by_window.clip(lower=1e-6)).groupby(KEYS).mean()
+    all_sets = [_evidence(experiment, name, log_probs) for name in experiment.subject_sets]
+    judged_sets = [evidence for evidence in all_sets if evidence.judged.any()]
+    skill = _skill((evidence, evidence.judged) for evidence in judged_sets)
     # A model at chance is no evidence about any label.
     usable = [
-        own.usable_log_probs[own.judged] + (0 if skill.above else np.nan) for own in judged_sets
+        evidence.usable_log_probs[evidence.judged] + (0 if skill.above else np.nan)
+        for evidence in judged_sets
     ]
-    beliefs = suspicion.beliefs(usable, [own.given[own.judged] for own in judged_sets])
+    posteriors = suspicion.posteriors(
+        usable, [evidence.candidates[evidence.judged] for evidence in judged_sets]
+    )
     subjects: list[dict[str, Any]] = []
-    for own, by_rate in zip(judged_sets, beliefs, strict=True):
-        belief, judged = by_rate.sum(1), own.judged
-        outside = belief * ~own.given[judged]
+    for evidence, by_rate in zip(judged_sets, posteriors, strict=True):
+        posterior, judged = by_rate.sum(1), evidence.judged
+        outside = posterior * ~evidence.candidates[judged]
         if not skill.above:  # a rare class alone is no ground for doubt
             outside *= np.minimum(1, _NO_ACCUSATION / outside.sum(-1, keepdims=True).clip(1e-9))
         doubted = outside.sum(-1) > 0.5
-        favoured = own.log_probs if skill.above else own.given
+        favoured = evidence.log_probs if skill.above else evidence.candidates
         suggested = np.where(doubted, outside.argmax(-1), favoured[judged].argmax(-1))
-        own.table.loc[judged, "suggested"] = classes[suggested]
-        own.table.loc[judged, "suspicion"] = outside.sum(-1).clip(0, 1)
-        subjects += _subject_rows(own, by_rate)
-    table = pd.concat([evidence.table for evidence in everything], ignore_index=True)
-    wrong = np.concatenate([~(own.given & own.clean).any(-1)[own.judged] for own in judged_sets])
-    found = table["suspicion"].dropna().to_numpy()
+        evidence.table.loc[judged, "suggested"] = classes[suggested]
+        evidence.table.loc[judged, "suspicion"] = outside.sum(-1).clip(0, 1)
+        subjects += _subject_rows(evidence, by_rate)
+    table = pd.concat([evidence.table for evidence in all_sets], ignore_index=True)
+    wrong = np.concatenate([evidence.injected[evidence.judged] for evidence in judged_sets])
+    suspicions = table["suspicion"].dropna().to_numpy()
     return Audit(
         summary,
         table.sort_values("suspicion", ascending=False, kind="stable", ignore_index=True),
         pd.DataFrame(subjects).assign(**dict.fromkeys(_SHARES * (not skill.above), np.nan)),
         skill,
-        metrics.auc(wrong.astype(int), np.c_[-found, found]) if wrong.any() else None,
+        metrics.auc(wrong.astype(int), np.c_[-suspicions, suspicions]) if wrong.any() else None,
         _mix_ups(experiment, judged_sets),
         _cases(experiment, judged_sets, by_window),
     )

@@ -45,7 +45,7 @@ class Evidence(NamedTuple):
 
     @property
     def skilled(self) -> bool:
-        """Whether the EEG follows the ratings clearly enough to be held against any."""
+        """Whether the EEG predicts the ratings well enough to count as evidence against one."""
         p_value = self.summary["chance_p_value"] if self.summary else None
         return p_value is not None and p_value <= _SKILL_ALPHA
 
@@ -58,36 +58,40 @@ class RatingAudit:
     auroc: float | None  # how well the ranking finds injected slips, if there are any
 
 
-def _as_told(ratings: np.ndarray, told: np.ndarray, on: Scale) -> dict[str, np.ndarray]:
-    """The columns of the ratings, after the faults that made the masks `told` of them."""
-    clean = on.mask(ratings)
-    ends = np.where((told == clean).all(-1)[:, None], ratings, on.value(scale.spans(told)))
-    return dict(zip(_ENDS, ends.T, strict=True)) | {"injected": ~(told & clean).any(-1)}
+def _rating_columns(
+    ratings: np.ndarray, masks: np.ndarray, rating_scale: Scale
+) -> dict[str, np.ndarray]:
+    """The columns `_ENDS` and `injected`, for `masks` that may hold injected faults."""
+    clean, faulty_ends = rating_scale.mask(ratings), rating_scale.value(scale.spans(masks))
+    ends = np.where((masks == clean).all(-1)[:, None], ratings, faulty_ends)
+    return dict(zip(_ENDS, ends.T, strict=True)) | {"injected": ~(masks & clean).any(-1)}
 
 
 def of_table(settings: Settings) -> Evidence:
+    """The evidence in a table of ratings that has no recordings."""
     rows, notes = ratings_alone.read(settings.data)
-    given = scale.as_array(row.rated for row in rows)
-    on = Scale.of(given, settings.data.rating_scale)
+    ratings = scale.as_array(row.rated for row in rows)
+    rating_scale = Scale.of(ratings, settings.data.rating_scale)
     rng = rng_for("noise", settings.data.target or "", settings.seed)
     table = pd.DataFrame(rows)[[*KEYS, "stimulus", "number"]].rename(columns={"number": "row"})
-    told = injection.slip(on.mask(given), settings.labels.noise, rng)
-    return Evidence(table.assign(**_as_told(given, told, on)), on, (*notes, *on.notes(given)))
+    masks = injection.slip(rating_scale.mask(ratings), settings.labels.noise, rng)
+    table = table.assign(**_rating_columns(ratings, masks, rating_scale))
+    return Evidence(table, rating_scale, (*notes, *rating_scale.notes(ratings)))
 
 
 def _of_subject_set(experiment: Experiment, name: str) -> tuple[pd.DataFrame, Windows]:
-    """The trials as a table, and with the halves of the ratings that training was told."""
-    windows, on = experiment.load(name).bare(), experiment.dataset.scale
-    assert on
+    """The trials as a table, and as windows with a median split of the training ratings."""
+    windows, rating_scale = experiment.load(name).bare(), experiment.dataset.scale
+    assert rating_scale
     assert windows.ratings is not None
-    told = injection.training_labels(
+    masks = injection.training_labels(
         windows, windows.trial, experiment.settings.labels, (), name, experiment.settings.seed
     )
-    columns = {"stimulus": windows.stimulus, **_as_told(windows.ratings, told, on)}
+    columns = {"stimulus": windows.stimulus} | _rating_columns(windows.ratings, masks, rating_scale)
     if windows.measures is not None:
-        found = measures.faults(windows.measures, windows.numbered("subject", "session"))
+        flags = measures.faults(windows.measures, windows.numbered("subject", "session"))
         columns["recording_fault"] = np.array(
-            measures.described(found, experiment.dataset.ch_names)
+            measures.described(flags, experiment.dataset.ch_names)
         )
     if windows.whole is not None:
         columns["whole"] = windows.whole
@@ -96,16 +100,16 @@ def _of_subject_set(experiment: Experiment, name: str) -> tuple[pd.DataFrame, Wi
 
 
 def _by_eeg(experiment: Experiment, parts: Iterable[Windows]) -> Iterator[MixUp]:
-    """The checks for classes, on each person's lower and higher half."""
+    """Runs the checks of `mix_ups.py` on a median split of each person's ratings."""
     subjects = [
-        mix_ups.subject_of(experiment, name, own.candidates[own.subject == name])
-        for own in parts
-        for name in dict.fromkeys(own.subject[own.labelled].tolist())
+        mix_ups.subject_of(experiment, name, trials.candidates[trials.subject == name])
+        for trials in parts
+        for name in dict.fromkeys(trials.subject[trials.labelled].tolist())
     ]
     target, in_step = (experiment.settings.data.target_name,), []
     for subject in subjects:
-        if found := mix_ups.shift(subject):
-            yield MixUp(subject.name, found.side, target, found.session)
+        if shift := mix_ups.shift(subject):
+            yield MixUp(subject.name, shift.side, target, shift.session)
         else:
             in_step.append(subject)
     yield from (MixUp(name, "reversed", target) for name, *_ in mix_ups.swaps(in_step, 2))
@@ -114,9 +118,9 @@ def _by_eeg(experiment: Experiment, parts: Iterable[Windows]) -> Iterator[MixUp]
 def _whole_trials(table: pd.DataFrame) -> pd.DataFrame:
     """A dial is judged by its mean over each trial, since its moments are not independent."""
     groups = table.assign(trial=table["whole"]).drop(columns="whole").groupby(KEYS, sort=False)
-    means = groups[[own for own in (*_ENDS, "moved", "injected") if own in table]].mean()
-    found = groups.first().assign(**means, recording_fault="").reset_index()
-    return found.assign(injected=found["injected"] > 0.5)
+    means = groups[[column for column in (*_ENDS, "moved", "injected") if column in table]].mean()
+    trials = groups.first().assign(**means, recording_fault="").reset_index()
+    return trials.assign(injected=trials["injected"] > 0.5)
 
 
 def of_study(
@@ -124,9 +128,9 @@ def of_study(
     summary: dict[str, Any] | None = None,
     predictions: Iterable[pd.DataFrame] = (),
 ) -> Evidence:
-    """Without a `summary` and `predictions`, it holds the ratings alone."""
+    """The evidence in a recorded study. Without `summary` and `predictions`, its ratings alone."""
     tables, parts = zip(
-        *(_of_subject_set(experiment, own) for own in experiment.subject_sets), strict=True
+        *(_of_subject_set(experiment, name) for name in experiment.subject_sets), strict=True
     )
     table, by_eeg = pd.concat(tables, ignore_index=True), tuple[MixUp, ...]()
     if summary:
@@ -144,77 +148,79 @@ def of_study(
 
 def _judged(evidence: Evidence, *predictors: np.ndarray) -> pd.DataFrame:
     """The expected rating and the probability of a slip, for rows with all `predictors`."""
-    table, on, outputs = evidence.table, evidence.scale, np.transpose(predictors)
+    table, rating_scale, outputs = evidence.table, evidence.scale, np.transpose(predictors)
     rows = np.isfinite(outputs).all(-1) & table["lower"].notna().to_numpy()
-    found = pd.DataFrame(np.nan, table.index, ["expected", "slip"])
+    judged = pd.DataFrame(np.nan, table.index, ["expected", "slip"])
     if rows.sum() < _FEWEST_RATINGS:
-        return found
-    masks, outputs = on.mask(table[_ENDS][rows].to_numpy()), outputs[rows]
+        return judged
+    masks, outputs = rating_scale.mask(table[_ENDS][rows].to_numpy()), outputs[rows]
     labels = ratings_of_trials(masks, table["subject"][rows].to_numpy())
     outputs = (outputs - outputs.mean(0)) / (outputs.std(0) + 1e-12)
     outputs = _BLENDS @ outputs.T if predictors[1:] else outputs.T
     outputs /= outputs.std(-1, keepdims=True) + 1e-12
     state = rating_model.fitted(outputs, labels, rating_model.RaterPrior.lent(), rounds=10)
     error = state.spread * np.sqrt(1 - state.trust.sum() ** 2)
-    forecast = RatingDistribution(
+    predictive = RatingDistribution(
         state.offset + state.spread * state.expected, state.offset, error, error
     )
-    found[rows] = np.c_[forecast.columns(on)["predicted"], state.slip]
-    return found
+    judged[rows] = np.c_[predictive.columns(rating_scale)["predicted"], state.slip]
+    return judged
 
 
 def _ranked(evidence: Evidence, others: np.ndarray) -> pd.DataFrame:
-    """A bad recording, and a model at chance, are no evidence either way."""
+    """The rows of audit.csv. A bad recording, or a model at chance, is no evidence either way."""
     table = evidence.table
     moved = np.full(len(table), np.nan)
     if evidence.skilled:
         moved = np.where(table.get("recording_fault", "") == "", table["moved"], np.nan)
     by_others, by_eeg = _judged(evidence, others), _judged(evidence, moved)
-    both = _judged(evidence, others, moved)["slip"]
+    by_both = _judged(evidence, others, moved)["slip"]
     columns = {
         "label": scale.written(table[_ENDS].to_numpy().round(6)),
-        "suspicion": both.fillna(by_others["slip"]).fillna(by_eeg["slip"]),
+        "suspicion": by_both.fillna(by_others["slip"]).fillna(by_eeg["slip"]),
         "others_rated": evidence.scale.value(others),
         "suspicion_by_others": by_others["slip"],
         "eeg_suggests": by_eeg["expected"],
         "suspicion_by_eeg": by_eeg["slip"],
     }
-    leading, rest = [*KEYS, "stimulus"], table.drop(columns=[*_ENDS, "moved"], errors="ignore")
-    return table[leading].assign(**columns).join(rest.drop(columns=leading))
+    leading, trailing = [*KEYS, "stimulus"], table.drop(columns=[*_ENDS, "moved"], errors="ignore")
+    return table[leading].assign(**columns).join(trailing.drop(columns=leading))
 
 
 def rank(asked: dict[str, Evidence], beside: dict[str, Evidence]) -> RatingAudit:
-    """Judges the targets `asked`. Those `beside` them only serve to find swapped columns."""
-    everything = {name: own.table.set_index(KEYS) for name, own in (asked | beside).items()}
+    """Audits the targets `asked`. Those `beside` only serve to find swapped columns."""
+    by_target = {
+        name: evidence.table.set_index(KEYS) for name, evidence in (asked | beside).items()
+    }
     places = pd.concat(
         {
-            n: own.scale.place(everything[n][_ENDS].mean(axis=1)).clip(0, 1)
-            for n, own in (asked | beside).items()
+            n: evidence.scale.place(by_target[n][_ENDS].mean(axis=1)).clip(0, 1)
+            for n, evidence in (asked | beside).items()
         },
         axis=1,
     )
-    stimuli = pd.concat([own["stimulus"] for own in everything.values()]).groupby(KEYS).first()
+    stimuli = pd.concat([table["stimulus"] for table in by_target.values()]).groupby(KEYS).first()
     trials = stimuli.reindex(places.index).reset_index()
-    found = peers.mix_ups(trials, places.reset_index(drop=True))
-    kept = peers.trusted(trials, places.reset_index(drop=True), found)
-    shown = {
-        own: ["sheet" if own.kind == "constant" else "others"]
-        for own in found
-        if {*own.targets} & {*asked}
+    by_peers = peers.mix_ups(trials, places.reset_index(drop=True))
+    masked = peers.without_mix_ups(trials, places.reset_index(drop=True), by_peers)
+    sources = {
+        mix_up: ["sheet" if mix_up.kind == "constant" else "others"]
+        for mix_up in by_peers
+        if {*mix_up.targets} & {*asked}
     }
     tables = {}
     for name, evidence in asked.items():
-        for own in (own._replace(targets=(name,)) for own in evidence.by_eeg):
-            same = (m for m in shown if m[:2] == own[:2] and name in m.targets)
-            kinds = shown.setdefault(next(same, own), [])
+        for mix_up in (unnamed._replace(targets=(name,)) for unnamed in evidence.by_eeg):
+            same = (m for m in sources if m[:2] == mix_up[:2] and name in m.targets)
+            kinds = sources.setdefault(next(same, mix_up), [])
             kinds += ["eeg"] * ("eeg" not in kinds)
-        others = pd.Series(Consensus.of(trials, kept[name].to_numpy()).mean, places.index)
-        table = _ranked(evidence, others.reindex(everything[name].index).to_numpy())
-        whose = {own.subject: own.named for own in shown if name in own.targets}
+        others = pd.Series(Consensus.of(trials, masked[name].to_numpy()).mean, places.index)
+        table = _ranked(evidence, others.reindex(by_target[name].index).to_numpy())
+        kind_of = {mix_up.subject: mix_up.named for mix_up in sources if name in mix_up.targets}
         table.insert(
             table.columns.get_loc("suspicion") + 1,
             "mix_up",
-            [whose.get(own, "") for own in table["subject"]],
+            [kind_of.get(subject, "") for subject in table["subject"]],
         )
         tables[name] = table
     table = pd.concat(tables, names=["target"]).reset_index("target")
@@ -225,6 +231,6 @@ def rank(asked: dict[str, Evidence], beside: dict[str, Evidence]) -> RatingAudit
         table.drop(columns="injected").sort_values(
             "suspicion", ascending=False, kind="stable", ignore_index=True
         ),
-        shown,
+        sources,
         metrics.auc(wrong, np.c_[-suspicion, suspicion]) if wrong.any() else None,
     )

@@ -1,4 +1,4 @@
-"""Whether measures of the eyes or of the muscles predict the label, and what that leaves."""
+"""Predicts the label from measures of the eyes or muscles, and regresses them out of outputs."""
 
 from collections.abc import Sequence
 
@@ -14,7 +14,7 @@ _MOST_DEVIATIONS = 3
 
 
 def standardised(measures: np.ndarray, trials: Windows, session: np.ndarray) -> np.ndarray:
-    """[trial, measure] on a common scale, and within each session if those hold several classes."""
+    """[trial, measure] z-scores, centred per session if most sessions hold several classes."""
     table = pd.DataFrame(measures)
     classes = (
         pd.DataFrame(trials.candidates & trials.labelled[:, None])
@@ -33,7 +33,7 @@ def predicted(x: np.ndarray, designs: Sequence[Design], trials: Windows) -> np.n
 
     Artefacts look alike in everyone, so other people's trials of other stimuli help.
     """
-    shares, found, first = shares_of(trials.candidates), np.zeros(trials.candidates.shape), 0
+    shares, outputs, first = shares_of(trials.candidates), np.zeros(trials.candidates.shape), 0
     labelled, width = shares.sum(-1) > 0, x.shape[1]
     # [trial, measure, measure + class]: each trial's part of the normal equations
     terms = (
@@ -45,19 +45,19 @@ def predicted(x: np.ndarray, designs: Sequence[Design], trials: Windows) -> np.n
     by_stimulus = np.zeros((stimulus.max() + 1, *terms.shape[1:]))
     np.add.at(by_stimulus, stimulus, terms)
     for design in designs:
-        own, others = first + np.arange(len(design.trials.name)), by_stimulus.copy()
-        np.subtract.at(others, stimulus[own], terms[own])
+        rows, others = first + np.arange(len(design.trials.name)), by_stimulus.copy()
+        np.subtract.at(others, stimulus[rows], terms[rows])
         everyone = others.sum(0)
         for train, test in design.folds:
-            unseen = others[np.setdiff1d(stimulus[own[test]], 0)].sum(0)
-            sums = terms[own[np.setdiff1d(train, test)]].sum(0) + (everyone - unseen) / _OWN_WEIGHT
+            unseen = others[np.setdiff1d(stimulus[rows[test]], 0)].sum(0)
+            sums = terms[rows[np.setdiff1d(train, test)]].sum(0) + (everyone - unseen) / _OWN_WEIGHT
             slopes = np.linalg.solve(sums[:, :width] + _PENALTY * np.eye(width), sums[:, width:])
-            found[own[test]] = x[own[test]] @ slopes
-        first += len(own)
-    return found
+            outputs[rows[test]] = x[rows[test]] @ slopes
+        first += len(rows)
+    return outputs
 
 
 def without(x: np.ndarray, outputs: np.ndarray) -> np.ndarray:
-    """[row, class] outputs, less what the measures `x` explain of them."""
+    """[row, class] `outputs` with the measures `x` regressed out. Their mean is kept."""
     x = x - x.mean(0)
     return outputs - x @ np.linalg.lstsq(x, outputs - outputs.mean(0))[0]

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-_COMMONEST = 64  # a signature found more often than this is a rhythm, and no stretch of EEG
+_COMMONEST = 64  # a signature found more often than this marks a rhythm, not a duplicate
 _MOST_BITS_OFF, _OFFSET_MS = 2, 4
 _FEWEST_MATCHES, _LEAST_SHARE = 2, 0.2
 
@@ -24,14 +24,14 @@ def duplicate_pairs(landmarks: np.ndarray) -> list[tuple[int, int]]:
     Several landmarks must match at one offset, and they must be a fair share of those in the part
     that the two trials would have in common.
     """
-    marks, found = pd.DataFrame(landmarks, columns=["trial", "ms", "signature", "check"]), []
+    marks, duplicates = pd.DataFrame(landmarks, columns=["trial", "ms", "signature", "check"]), []
     pairs, times = _matches(marks), marks.groupby("trial")["ms"]
     pairs = pairs[pairs.duplicated(["trial", "trial_other"], keep=False)]
-    for (first, second), own in pairs.groupby(["trial", "trial_other"]):
-        offsets = (own["ms"] - own["ms_other"]).to_numpy()
+    for (first, second), matches in pairs.groupby(["trial", "trial_other"]):
+        offsets = (matches["ms"] - matches["ms_other"]).to_numpy()
         agreeing = np.sum(np.abs(offsets - np.median(offsets)) <= _OFFSET_MS)
-        other = times.get_group(second) + np.median(offsets)
-        shared = times.get_group(first).between(other.min(), other.max()).sum()
+        second_times = times.get_group(second) + np.median(offsets)
+        shared = times.get_group(first).between(second_times.min(), second_times.max()).sum()
         if agreeing >= max(_FEWEST_MATCHES, _LEAST_SHARE * shared):
-            found.append((int(first), int(second)))
-    return found
+            duplicates.append((int(first), int(second)))
+    return duplicates

@@ -19,7 +19,7 @@ from eegjax.features.extraction import extract
 from eegjax.features.windows import Windows, concatenate
 from eegjax.support import InputError
 from eegjax.verdict import designs
-from eegjax.verdict.cues import Circumstances
+from eegjax.verdict.covariates import Circumstances
 from eegjax.verdict.designs import Design, TrainingLabels
 
 
@@ -33,11 +33,13 @@ class JudgedStudy(NamedTuple):
 
 
 def with_signals(dataset: Dataset, data: DataSettings) -> JudgedStudy:
-    """The signals show copies of trials, and what the eyes and the muscles do."""
+    """The study from its recordings, which allow the checks for duplicates and artefacts."""
     window_s = min([data.window_s, *dataset.durations])
-    plain = data.replace(views=None, window_s=window_s, step_s=window_s)
-    plain = plain if dataset.stored_features else plain.replace(features="raw")
-    trials = concatenate([extract(dataset, own, plain).bare() for own in dataset.subjects])
+    minimal = data.replace(views=None, window_s=window_s, step_s=window_s)
+    minimal = minimal if dataset.stored_features else minimal.replace(features="raw")
+    trials = concatenate(
+        [extract(dataset, subject, minimal).bare() for subject in dataset.subjects]
+    )
     keys = zip(trials.subject, trials.session, trials.name, strict=True)
     rows = [dataset.places.get(key, {}).get("row", 0) for key in keys]
     listed = np.argsort(np.array(rows)) if len(rows) == len(dataset.places) else None
@@ -48,12 +50,14 @@ def with_signals(dataset: Dataset, data: DataSettings) -> JudgedStudy:
 def from_rows(
     rows: list[Row], in_time_order: bool, notes: list[str], data: DataSettings
 ) -> JudgedStudy:
-    table, on, ratings = pd.DataFrame(rows), None, None
+    """The study from its table alone, without signals."""
+    table, rating_scale, ratings = pd.DataFrame(rows), None, None
     if data.rated:
-        on = Scale.of(ratings := scale.as_array(row.rated for row in rows), data.rating_scale)
-        classes, candidates = on.names, on.mask(ratings)
+        ratings = scale.as_array(row.rated for row in rows)
+        rating_scale = Scale.of(ratings, data.rating_scale)
+        classes, candidates = rating_scale.names, rating_scale.mask(ratings)
     else:
-        classes = from_table.classes_of({own for row in rows for own in row.labels}, data)
+        classes = from_table.classes_of({label for row in rows for label in row.labels}, data)
         candidates = np.array(
             [[c in row.labels or not row.labels for c in classes] for row in rows]
         )
@@ -73,20 +77,22 @@ def from_rows(
         simulated=False,
         ratings=ratings,
     )
-    return JudgedStudy(
-        trials, classes, on, in_time_order, np.argsort(table["number"].to_numpy()), (*notes,)
-    )
+    listed = np.argsort(table["number"].to_numpy())
+    return JudgedStudy(trials, classes, rating_scale, in_time_order, listed, (*notes,))
 
 
 def folds_in(rows: pd.DataFrame, trials: Windows) -> list[Partition]:
-    """From one seed's rows of predictions. Unless those list it, a fold learns all other labels.
+    """Each fold's training and test trials, from one seed's rows of predictions.
 
-    Those include that of a test trial that has windows in another fold.
+    If the rows list no training trials, a fold trains on all other labelled trials, and on any test
+    trial that has windows in another fold.
     """
     folds, everything = [], np.arange(len(trials.name))
     spread = rows[rows["tested"]].groupby("at")["fold"].nunique()
-    for name, own in rows.groupby("fold", sort=False):
-        train, test = (np.unique(own["at"][own["tested"] == side]) for side in (False, True))
+    for name, fold_rows in rows.groupby("fold", sort=False):
+        train, test = (
+            np.unique(fold_rows["at"][fold_rows["tested"] == side]) for side in (False, True)
+        )
         if rows["tested"].all():
             train = np.union1d(np.setdiff1d(everything, test), spread.index[spread > 1])
         train = train[trials.labelled[train]]
@@ -102,25 +108,25 @@ def folds_in(rows: pd.DataFrame, trials: Windows) -> list[Partition]:
 
 def protocol_of(study: JudgedStudy, folds: Sequence[Partition]) -> str:
     """The strictest `split.protocol` that describes these folds."""
-    trials, known = study.trials, Circumstances(study.trials, study.in_time_order)
+    trials, circumstances = study.trials, Circumstances(study.trials, study.in_time_order)
 
     def apart(group: np.ndarray) -> bool:
         return not any(np.isin(group[test], group[train]).any() for train, test in folds)
 
     def unbroken(test: np.ndarray) -> bool:
-        places = pd.Series(known.moment[test]).groupby(known.subject[test])
+        places = pd.Series(circumstances.time_rank[test]).groupby(circumstances.subject[test])
         return bool(
             (places.max() - places.min() + 1 == places.size()).all() and places.size().min() > 1
         )
 
     held_out = {
         "window": not apart(trials.trial),
-        "subject": apart(known.subject),
-        "session": apart(known.session),
-        "stimulus": known.stimulus.min() >= 0
-        and np.bincount(known.stimulus).max() > 1
-        and apart(known.stimulus),
-        "block": known.position.any() and all(unbroken(test) for _, test in folds),
+        "subject": apart(circumstances.subject),
+        "session": apart(circumstances.session),
+        "stimulus": circumstances.stimulus.min() >= 0
+        and np.bincount(circumstances.stimulus).max() > 1
+        and apart(circumstances.stimulus),
+        "block": circumstances.position.any() and all(unbroken(test) for _, test in folds),
     }
     return next((name for name, holds in held_out.items() if holds), "trial")
 
@@ -129,7 +135,7 @@ def leaks(trials: Windows, folds: Sequence[Partition]) -> dict[str, int]:
     """How many test trials were trained on in their own fold, or overlap a trial that was."""
     twice, touching = np.zeros((2, len(trials.name)), bool)
     for train, test in folds:
-        trained, tested = (np.isin(trials.trial, own) for own in (train, test))
+        trained, tested = (np.isin(trials.trial, side) for side in (train, test))
         twice |= trained & tested
         touching |= trials.touching(trained & ~tested) & tested
     return {"trained_on": int(twice.sum()), "overlapping": int(touching.sum())}
@@ -144,22 +150,22 @@ def designs_for(
 ) -> list[Design]:
     """A design for each subject, unless whole subjects are held out.
 
-    If the model `borrows`, it had all the other subjects' labels, or those that are `as_listed` in
-    its fold.
+    If the model `borrows`, it had all the other subjects' labels, or with `as_listed` only those
+    that its fold lists.
     """
     trials = rated.halved(study.trials)
-    labels = designs.as_lessons(study.trials.candidates, bool(study.scale)).astype(np.float32)
-    found, whose = [], trials.numbered(*["subject"] * (protocol != "subject"))
-    for own in (whose == number for number in range(whose.max() + 1)):
-        if not (used := [fold for fold in folds if own[fold.test].any()]):
+    labels = designs.as_training_labels(study.trials.candidates, bool(study.scale))
+    labels = labels.astype(np.float32)
+    by_subject_set, subject_set = [], trials.numbered(*["subject"] * (protocol != "subject"))
+    for member in (subject_set == number for number in range(subject_set.max() + 1)):
+        if not (used := [fold for fold in folds if member[fold.test].any()]):
             continue
-        others, place = ~own & borrows, np.cumsum(own) - 1
-        told = np.array([np.isin(trials.trial, fold.train) for fold in used])
-        lent = told[:, others] | (not as_listed and protocol != "stimulus")
+        others, place = ~member & borrows, np.cumsum(member) - 1
+        trained_on = np.array([np.isin(trials.trial, fold.train) for fold in used])
+        in_cohort = trained_on[:, others] | (not as_listed and protocol != "stimulus")
         cohort = dataclasses.replace(trials.of_trials(others), measures=None, artefacts=None)
-        lessons = TrainingLabels(
-            told[:, own, None] * labels[own], cohort, lent[..., None] * labels[others]
-        )
-        sides = [Partition(*(place[side[own[side]]] for side in fold)) for fold in used]
-        found.append(Design(trials.of_trials(own), sides, lessons))
-    return found
+        fold_labels = trained_on[:, member, None] * labels[member]
+        training_labels = TrainingLabels(fold_labels, cohort, in_cohort[..., None] * labels[others])
+        sides = [Partition(*(place[side[member[side]]] for side in fold)) for fold in used]
+        by_subject_set.append(Design(trials.of_trials(member), sides, training_labels))
+    return by_subject_set

@@ -14,32 +14,34 @@ def _of_classes(
     study: outside.JudgedStudy, rows: pd.DataFrame, probs: np.ndarray, majority: np.ndarray
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Each row's prediction, and each subject's scores in each fold, as `train` records them."""
-    at, classes = rows["at"].to_numpy(), study.classes
+    trial, classes = rows["at"].to_numpy(), study.classes
     predictions = rows[["fold", "seed"]].assign(
-        **trial_columns(study.trials, at),
-        label=label_names(study.trials.candidates[at], classes),
+        **trial_columns(study.trials, trial),
+        label=label_names(study.trials.candidates[trial], classes),
         predicted=np.array(classes)[probs.argmax(-1)],
         **class_columns("p", probs, classes),
     )
     scores = [
         row | {"fold": fold, "seed": seed}
-        for (seed, fold), own in rows.groupby(["seed", "fold"]).indices.items()
-        for row in scoring.by_subject(study.trials, at[own], probs[own], majority[own[0]].argmax())
+        for (seed, fold), in_fold in rows.groupby(["seed", "fold"]).indices.items()
+        for row in scoring.by_subject(
+            study.trials, trial[in_fold], probs[in_fold], majority[in_fold[0]].argmax()
+        )
     ]
     columns = ["subject", "fold", "seed", "n_test", "n_ambiguous", "in_candidates", *metrics.SCORES]
     return predictions, pd.DataFrame(scores).reindex(columns=columns)
 
 
 def _of_ratings(
-    study: outside.JudgedStudy, rows: pd.DataFrame, predicted: np.ndarray, usual: np.ndarray
+    study: outside.JudgedStudy, rows: pd.DataFrame, predicted: np.ndarray, training_mean: np.ndarray
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     assert study.trials.ratings is not None
-    at = rows["at"].to_numpy()
+    trial = rows["at"].to_numpy()
     predictions = rows[["fold", "seed"]].assign(
-        **trial_columns(study.trials, at),
-        **rating_scoring.as_given(study.trials.ratings[at]),
+        **trial_columns(study.trials, trial),
+        **rating_scoring.as_given(study.trials.ratings[trial]),
         predicted=predicted[:, 0],
-        usual=usual[:, 0],
+        usual=training_mean[:, 0],
         lower=np.nan,
         upper=np.nan,
     )
@@ -48,27 +50,28 @@ def _of_ratings(
     )
 
 
-def _usual(study: outside.JudgedStudy, rows: pd.DataFrame) -> np.ndarray:
-    """[row, ...]: its fold's mean label or rating, of its subject or else of everyone."""
+def _training_means(study: outside.JudgedStudy, rows: pd.DataFrame) -> np.ndarray:
+    """[row, ...]: its fold's mean training label or rating, for its subject or else for all."""
     trials, subject = study.trials, study.trials.numbered("subject")
     values = designs.shares_of(trials.candidates)
     values = values if trials.ratings is None else trials.ratings.mean(-1, keepdims=True)
-    found = np.zeros((len(rows), values.shape[1]))
+    row_means = np.zeros((len(rows), values.shape[1]))
     for _, of_seed in rows.groupby("seed"):
         folds = outside.folds_in(of_seed, trials)
-        for (train, _), (_, own) in zip(folds, of_seed.groupby("fold", sort=False), strict=True):
-            given = pd.DataFrame(values[train])
-            means = given.groupby(subject[train]).mean()
-            found[own.index] = means.reindex(subject[own["at"]]).fillna(given.mean())
-    return found
+        by_fold = of_seed.groupby("fold", sort=False)
+        for (train, _), (_, fold_rows) in zip(folds, by_fold, strict=True):
+            training = pd.DataFrame(values[train])
+            means = training.groupby(subject[train]).mean().reindex(subject[fold_rows["at"]])
+            row_means[fold_rows.index] = means.fillna(training.mean())
+    return row_means
 
 
 def scored(
     study: outside.JudgedStudy, rows: pd.DataFrame, outputs: np.ndarray
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The predictions of the test rows that have a label, and each subject's scores by fold."""
-    kept = rows["tested"].to_numpy() & study.trials.labelled[rows["at"]]
-    if not kept.any():
+    scorable = rows["tested"].to_numpy() & study.trials.labelled[rows["at"]]
+    if not scorable.any():
         raise InputError("None of the predicted trials has a label.")
-    parts = rows[kept].reset_index(drop=True), outputs[kept], _usual(study, rows)[kept]
-    return (_of_ratings if study.scale else _of_classes)(study, *parts)
+    means, score = _training_means(study, rows), _of_ratings if study.scale else _of_classes
+    return score(study, rows[scorable].reset_index(drop=True), outputs[scorable], means[scorable])
