@@ -46,8 +46,8 @@ def commands() -> Iterator[str]:
     for name, command in flags.build_parser().commands().items():
         summary = str(command.description)
         yield f"## eegjax {name}\n"
-        own = (command.epilog or "").replace(flags.OVERRIDE_HELP, "It takes any field.")
-        yield f"{summary[0].upper()}{summary[1:]}. {own}".strip()
+        epilog = (command.epilog or "").replace(flags.OVERRIDE_HELP, "It takes any field.")
+        yield f"{summary[0].upper()}{summary[1:]}. {epilog}".strip()
         yield "\n| Argument | Meaning |\n|---|---|"
         for action in command._actions:
             if not action.dest.startswith("help"):
@@ -85,8 +85,8 @@ def _fields(section: Any, prefix: str) -> Iterator[str]:
         choice = f" One of {values}." * ("," in values)
         yield _row(f"`{prefix}{name}`", default, meanings[name] + choice)
     yield ""
-    for name, own in inner.items():
-        yield from _fields(own, f"{prefix}{name}.")
+    for name, subsection in inner.items():
+        yield from _fields(subsection, f"{prefix}{name}.")
 
 
 def fields() -> Iterator[str]:
@@ -100,30 +100,34 @@ def fields() -> Iterator[str]:
     yield from _fields(settings.Settings, "")
 
 
-def _entry(name: str, found: Any, depth: int) -> Iterator[str]:
+def _entry(name: str, documented: Any, depth: int) -> Iterator[str]:
     yield f"{'#' * depth} {name}\n"
-    if not (inspect.isclass(found) and issubclass(found, Exception)):
-        parameters = inspect.signature(found).parameters.values()
-        plain = [own.replace(annotation=own.empty) for own in parameters if own.name != "self"]
-        yield f"`{name}{inspect.Signature(plain)}`\n"
-    text = re.sub(r"\n\n>>>.*", "", inspect.getdoc(found) or "", flags=re.DOTALL)
+    if not (inspect.isclass(documented) and issubclass(documented, Exception)):
+        parameters = inspect.signature(documented).parameters.values()
+        untyped = [
+            parameter.replace(annotation=parameter.empty)
+            for parameter in parameters
+            if parameter.name != "self"
+        ]
+        yield f"`{name}{inspect.Signature(untyped)}`\n"
+    text = re.sub(r"\n\n>>>.*", "", inspect.getdoc(documented) or "", flags=re.DOTALL)
     text = re.sub(r"^(Args|Returns):\n", r"**\1**\n\n", text, flags=re.MULTILINE)
     text = re.sub(r"^    (\w+): ", r"- `\1`: ", text, flags=re.MULTILINE)
     yield re.sub(r"^ +", "", text, flags=re.MULTILINE) + "\n"
 
 
 def _members(name: str, kind: type) -> Iterator[str]:
-    for member, found in vars(kind).items():
-        if inspect.isfunction(found) and found.__doc__ and not member.startswith("_"):
-            yield from _entry(f"{name}.{member}", found, 3)
+    for member, attribute in vars(kind).items():
+        if inspect.isfunction(attribute) and attribute.__doc__ and not member.startswith("_"):
+            yield from _entry(f"{name}.{member}", attribute, 3)
 
 
 def library() -> Iterator[str]:
     yield "# The library\n\n[Use eegjax from Python](../how-to/python.md) has examples.\n"
     for name in sorted(set(eegjax.__all__) - {"ops"}, key=str.swapcase):
-        found = getattr(eegjax, name)
-        yield from _entry(f"eegjax.{name}", found, 2)
-        yield from _members(name, found) if inspect.isclass(found) else ()
+        exported = getattr(eegjax, name)
+        yield from _entry(f"eegjax.{name}", exported, 2)
+        yield from _members(name, exported) if inspect.isclass(exported) else ()
         yield from _members("model", LoadedModel) if name == "load_model" else ()
     yield "## eegjax.ops\n"
     yield (

@@ -1,4 +1,4 @@
-"""The closing table."""
+"""The text that a run or a sweep prints when it ends."""
 
 import pandas as pd
 
@@ -27,21 +27,21 @@ def _comparison_table(comparison: Comparison) -> str:
     )
 
 
-def _of_run(run: Run) -> list[str]:
+def _run_lines(run: Run) -> list[str]:
     summary = run.summary
     words = rating_verdict if summary["scale"] else verdict
     scores = run.subjects[
         rating_verdict.shown_scores(summary) if summary["scale"] else list(SCORES)
     ]
-    shown = scores if 1 < len(scores) <= _MOST_ROWS else scores[:0]
-    table = pd.concat([shown, scores.mean().to_frame("mean").T])
+    subject_rows = scores if 1 < len(scores) <= _MOST_ROWS else scores[:0]
+    table = pd.concat([subject_rows, scores.mean().to_frame("mean").T])
     return [
         verdict.title(summary),
         words.lead(summary),
         *words.bars(summary),
         *[words.what_it_adds(summary)] * (summary["added"] is not None),
         *[verdict.films_held_out(summary)] * (summary["added_unknown"] == "stimulus"),
-        *(own.line for own in checks.checks(summary)),
+        *(check.line for check in checks.checks(summary)),
         table.to_string(float_format=verdict.fraction, na_rep="n/a"),
         words.headline(summary),
         *([verdict.what_carries_it(summary)] if summary["views"] else []),
@@ -53,10 +53,11 @@ def _of_run(run: Run) -> list[str]:
 def verdict_of(run: Run) -> str:
     """The verdict, scores and caveats of each target."""
     runs = targets.parts(run).values() if "targets" in run.summary else [run]
-    return "\n\n".join("\n".join(_of_run(own)) for own in runs)
+    return "\n\n".join("\n".join(_run_lines(target_run)) for target_run in runs)
 
 
 def where_to_read(run: Run) -> str:
+    """The line that gives the report's path."""
     return f"Report: {run.workdir / 'report.html'}"
 
 

@@ -65,29 +65,31 @@ def test_a_long_table_sorts_and_filters(page):
     assert column(1) == ["p11", *(f"p11{digit}" for digit in range(10))]
 
 
-def test_it_fits_a_phone_with_legible_figures(page):
+def test_the_page_fits_a_phone_with_legible_figures(page):
     page.set_viewport_size({"width": 360, "height": 740})
-    page.evaluate("document.querySelectorAll('details').forEach(own => own.open = true)")
+    page.evaluate("document.querySelectorAll('details').forEach(part => part.open = true)")
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
-    sizes = page.evaluate("[...document.images].map(own => [own.width, own.naturalWidth])")
+    sizes = page.evaluate("[...document.images].map(img => [img.width, img.naturalWidth])")
     assert len(sizes) >= 5
-    for shown, drawn in sizes:
-        assert shown <= 360
-        assert 12 * shown / drawn > 8  # pixels, for text of 9 points
+    for width, natural_width in sizes:
+        assert width <= 360
+        assert 12 * width / natural_width > 8  # pixels, for text of 9 points
 
 
 def test_print_shows_every_row_within_the_paper(page):
     page.set_viewport_size({"width": 700, "height": 1000})
     page.emulate_media(media="print")
-    hidden = "own => own.scrollHeight > own.clientHeight + 1 || own.scrollWidth > 700"
+    hidden = "box => box.scrollHeight > box.clientHeight + 1 || box.scrollWidth > 700"
     assert not page.evaluate(f"[...document.querySelectorAll('[open] .scroll')].some({hidden})")
     assert page.locator("input:visible").count() == 0
     assert page.pdf(format="A4").startswith(b"%PDF")
 
 
 # Viénot, Brettel and Mollon's projections of linear RGB, for red and green blindness.
-@pytest.mark.parametrize("seen", [[[0.11, 0.89, 0]] * 2, [[0.29, 0.71, 0]] * 2])
-def test_the_first_colours_stay_apart_without_red_or_green(seen):
-    linear = np.array([to_rgb(own) for own in figures.COLOURS[:4]]) ** 2.2
-    shown = (linear @ np.array([*seen, [0, 0, 1]]).T) ** (1 / 2.2)
-    assert np.linalg.norm(shown[:, None] - shown, axis=-1)[np.triu_indices(4, 1)].min() > 0.15
+@pytest.mark.parametrize("projection", [[[0.11, 0.89, 0]] * 2, [[0.29, 0.71, 0]] * 2])
+def test_the_first_colours_stay_apart_without_red_or_green(projection):
+    linear = np.array([to_rgb(colour) for colour in figures.COLOURS[:4]]) ** 2.2
+    perceived = (linear @ np.array([*projection, [0, 0, 1]]).T) ** (1 / 2.2)
+    assert (
+        np.linalg.norm(perceived[:, None] - perceived, axis=-1)[np.triu_indices(4, 1)].min() > 0.15
+    )

@@ -45,16 +45,16 @@ def test_a_planted_effect_is_found_in_its_channels_and_band(study, result, model
     assert set(table.band[:2]) == {"14-31 Hz"}
     assert table.db[:2].min() > 2 * table.db[2:].abs().max()
     assert "in order, are at 14-31 Hz" in (result.workdir / "report.html").read_text("utf-8")
-    found = effects.effects_of(result, list(effects.measured_subjects(result)))
-    assert (found.spectra.tense - found.spectra.calm).idxmax() == 20
+    class_effects = effects.effects_of(result, list(effects.measured_subjects(result)))
+    assert (class_effects.spectra.tense - class_effects.spectra.calm).idxmax() == 20
 
 
 def test_a_channel_that_only_cancels_noise_has_a_weight_and_no_pattern():
     effect, noise = np.random.default_rng(0).normal(size=(2, 4000))
     power, session = np.c_[effect + 3 * noise, 3 * noise], np.arange(4000) % 2
     shifted = power + 50 * session[:, None]
-    found = effects.pattern(shifted, (power @ [1, -1] + session)[:, None], session)
-    np.testing.assert_allclose(found, [[1, 0]], atol=0.15)
+    pattern = effects.pattern(shifted, (power @ [1, -1] + session)[:, None], session)
+    np.testing.assert_allclose(pattern, [[1, 0]], atol=0.15)
 
 
 def test_bad_channels_are_found_for_the_right_subject(result):
@@ -76,15 +76,15 @@ def test_a_subject_s_interval_counts_half_its_trials(result):
 def test_the_sections_come_in_order_and_survive_a_rebuild(result):
     page = (result.workdir / "report.html").read_text("utf-8")
     titles = re.findall("<summary>(.*?)</summary>", page)
-    wanted = [
+    expected = [
         "What the EEG adds",
         "Checks",
         "Accuracy per subject",
         "Confusion matrix",
         "Weights of the bands",
     ]
-    wanted += ["Activation patterns", "Class spectra", "Data quality", "Methods"]
-    assert [title for title in titles if title in wanted] == wanted
+    expected += ["Activation patterns", "Class spectra", "Data quality", "Methods"]
+    assert [title for title in titles if title in expected] == expected
     assert titles[-1] == "Methods"
     assert page.index("How good is it?") < page.index("<summary>")
     assert main(["report", str(result.workdir)]) == 0
@@ -97,15 +97,15 @@ TIME = {
     "confound_details": [{"kind": "time", "accuracy": 0.9, "remedy": "block"}],
 }
 EYES = {"confounds": ["eyes"], "confound_details": [{"kind": "eyes", "remedy": None}]}
-LUCK = {"p_value": 0.3, "shuffled_p_value": 0.3, "added_p_value": 0.3}
+CHANCE = {"p_value": 0.3, "shuffled_p_value": 0.3, "added_p_value": 0.3}
 
 
 @pytest.mark.parametrize(
     ("change", "lead", "answer"),
     [
         ({}, "the EEG adds to that", "No check of the design failed. Not checked: stimulus"),
-        (LUCK, "luck could explain", "is ruled out"),
-        (LUCK, "was not shown to add", "cannot be judged"),
+        (CHANCE, "luck could explain", "is ruled out"),
+        (CHANCE, "was not shown to add", "cannot be judged"),
         (TIME, "Without any EEG", "--split.protocol=block"),
         (TIME, "Without any EEG", "Not as it stands. Failed: time and order."),
         (EYES, "eyes may be why", "--data.remove_artefacts=True"),
@@ -133,7 +133,7 @@ def test_the_methods_paragraph_follows_the_config(result):
     assert "each window was replaced by another class with probability 0.3" in text
     assert "both trained and tested on" in text
     assert "low-pass" not in text
-    assert [own.split()[0] for own in references] == ["Gramfort", "Koelstra", "Li"]
+    assert [reference.split()[0] for reference in references] == ["Gramfort", "Koelstra", "Li"]
 
 
 def test_every_model_and_method_is_put_into_words(result):

@@ -12,7 +12,7 @@ from eegjax.runs.storage.results import SCORES, Run
 from eegjax.runs.storage.sweeps import Comparison
 from eegjax.support import InputError, choices
 
-OWN = "own result"  # the variant of a run that reports no others
+MAIN_VARIANT = "own result"  # the variant of a run that reports no others
 _MOST_COMPARED = 20
 
 
@@ -33,7 +33,7 @@ def subject_scores(comparison: Comparison, variants: bool = True) -> pd.DataFram
 def _scores_of(run: Run, scores: list[str], variants: bool) -> pd.DataFrame:
     table = results.table(run.workdir, "variants") if variants else None
     if table is None or not set(scores) <= set(table) or run.summary["scale"]:
-        table = run.subjects.reset_index().assign(variant=OWN)
+        table = run.subjects.reset_index().assign(variant=MAIN_VARIANT)
         # Classes and ratings may be compared, and each lacks some of the other's scores.
         table = table.reindex(
             columns=list(dict.fromkeys([*table, *SCORES, *rating_metrics.SCORES]))
@@ -50,11 +50,11 @@ def _scores_of(run: Run, scores: list[str], variants: bool) -> pd.DataFrame:
 
 def row_keys(comparison: Comparison, scores: pd.DataFrame) -> list[str]:
     """Returns the columns that name a table's rows: the axes, and "variant" if any run has one."""
-    variants = ["variant"] * bool((scores["variant"] != OWN).any())
+    variants = ["variant"] * bool((scores["variant"] != MAIN_VARIANT).any())
     return [*comparison.axes, *variants]
 
 
-def _spread(mean: float, deviation: float) -> str:
+def _mean_and_sd(mean: float, deviation: float) -> str:
     if pd.isna(mean):
         return ""
     return f"{mean:.3f}" + ("" if pd.isna(deviation) else f" ± {deviation:.3f}")
@@ -73,12 +73,13 @@ def _published(comparison: Comparison, levels: dict[str, str], score: str) -> st
     ]
     values = pd.Series([float(row[score]) for row in rows], dtype=float)
     stated = rows[0].get(f"{score}_sd") if len(rows) == 1 else None
-    return _spread(values.mean(), float(stated) if stated else values.std())
+    return _mean_and_sd(values.mean(), float(stated) if stated else values.std())
 
 
-def _ours(own: pd.DataFrame, score: str) -> str:
-    marks = " (leaky)" * bool(own["leaky"].any()) + " (incomplete)" * (not own["complete"].all())
-    return _spread(own[score].mean(), own[score].std()) + marks
+def _measured(scores: pd.DataFrame, score: str) -> str:
+    marks = " (leaky)" * bool(scores["leaky"].any())
+    marks += " (incomplete)" * (not scores["complete"].all())
+    return _mean_and_sd(scores[score].mean(), scores[score].std()) + marks
 
 
 def score_table(comparison: Comparison, scores: pd.DataFrame, score: str) -> pd.DataFrame:
@@ -93,29 +94,29 @@ def score_table(comparison: Comparison, scores: pd.DataFrame, score: str) -> pd.
         "ours, whole trials held out": HELD_OUT if ran_both else PAPER,
     }
     rows = []
-    for key, own in scores.groupby(keys, sort=False):
+    for key, group in scores.groupby(keys, sort=False):
         row = dict(zip(keys, key, strict=True))
         if comparison.published:
             row["published"] = _published(comparison, row, score)
         if comparison.side_by_side:
             row |= {
-                name: _ours(own[own[PROTOCOL_AXIS] == level], score)
+                name: _measured(group[group[PROTOCOL_AXIS] == level], score)
                 for name, level in columns.items()
             }
         else:
-            row[score] = _ours(own, score)
+            row[score] = _measured(group, score)
         rows.append(row)
     return pd.DataFrame(rows)
 
 
 def run_table(comparison: Comparison) -> pd.DataFrame:
-    """Returns a row per run, with its score, interval, rivals and checks."""
+    """Returns a row per run, with its score, interval, no-EEG baselines and checks."""
     rows = []
     for levels, run in comparison.runs:
         score = "correlation" if run.summary["scale"] else "accuracy"
         bounds = run.summary[f"{score}_interval"]
         shuffles_windows = run.summary["config"]["split"]["protocol"] == "window"
-        own = {
+        cells = {
             score: run.summary[score],
             "95% interval": f"{bounds[0]:.3f} to {bounds[1]:.3f}" if bounds else "",
             "majority": run.summary["majority"],
@@ -128,7 +129,9 @@ def run_table(comparison: Comparison) -> pd.DataFrame:
             "p against chance": run.summary["p_value"],
             "confounds": ", ".join(run.summary["confounds"]),
         }
-        rows.append(levels | {name: np.nan if v is None else v for name, v in own.items()})
+        rows.append(
+            levels | {name: np.nan if cell is None else cell for name, cell in cells.items()}
+        )
     return pd.DataFrame(rows)
 
 
@@ -136,11 +139,11 @@ def _tests(scores: pd.DataFrame, keys: list[str], compared: str, score: str) -> 
     """Runs paired tests between the levels of the axis `compared`, with the others held equal."""
     if scores[compared].nunique() > _MOST_COMPARED:
         return []
-    others, rows = [key for key in keys if key != compared], []
-    for key, own in scores.groupby(others, sort=False) if others else [((), scores)]:
-        wide = own.pivot(index="subject", columns=compared, values=score)
-        fixed = dict.fromkeys(keys, "") | dict(zip(others, key, strict=True))
-        rows += [fixed | test for test in statistics.paired_tests(wide[own[compared].unique()])]
+    other_keys, rows = [key for key in keys if key != compared], []
+    for key, group in scores.groupby(other_keys, sort=False) if other_keys else [((), scores)]:
+        wide = group.pivot(index="subject", columns=compared, values=score)
+        fixed = dict.fromkeys(keys, "") | dict(zip(other_keys, key, strict=True))
+        rows += [fixed | test for test in statistics.paired_tests(wide[group[compared].unique()])]
     return rows
 
 

@@ -24,11 +24,11 @@ class Effects(NamedTuple):
     patterns: pd.DataFrame  # a row per class and band, and a column per channel; in dB
     channels: list[str]  # where the patterns are strongest
     spectra: pd.DataFrame  # a row per frequency and a column per class, at those channels; in dB
-    changes: pd.DataFrame  # the same, against each session's mean
+    changes: pd.DataFrame  # `spectra` after subtracting each session's mean
 
 
 def measured_subjects(run: Run) -> Iterator[Windows]:
-    """Each subject's trials with their measures. Stored features and older workdirs have none."""
+    """Yields each subject's trials with their measures (none for stored features or old runs)."""
     workdir = Workdir(run.workdir)
     for subject_set in workdir.manifest()["blocks"]:
         if (path := workdir.design_path(subject_set)).exists():
@@ -39,10 +39,10 @@ def measured_subjects(run: Run) -> Iterator[Windows]:
 
 
 def _centred(values: np.ndarray, session: np.ndarray) -> np.ndarray:
-    found = values.astype(float)
-    for own in (session == number for number in np.unique(session)):
-        found[own] -= found[own].mean(0)
-    return found
+    centred = values.astype(float)
+    for in_session in (session == number for number in np.unique(session)):
+        centred[in_session] -= centred[in_session].mean(0)
+    return centred
 
 
 def pattern(power: np.ndarray, outputs: np.ndarray, session: np.ndarray) -> np.ndarray:
@@ -58,38 +58,42 @@ def pattern(power: np.ndarray, outputs: np.ndarray, session: np.ndarray) -> np.n
 
 def _bands(run: Run, usable: np.ndarray) -> dict[str, np.ndarray]:
     """The run's own bands if they are few, or else the classic ones, as masks over frequencies."""
-    given = run.summary["config"]["data"]["bands"]
-    given = views.WIDE_BANDS if given == BANK and run.summary["views"] else given
-    for bands in [given] * (given != BANK and len(given) <= _MOST_BANDS) + [CLASSIC_BANDS]:
-        inside = {
+    configured = run.summary["config"]["data"]["bands"]
+    configured = views.WIDE_BANDS if configured == BANK and run.summary["views"] else configured
+    are_few = configured != BANK and len(configured) <= _MOST_BANDS
+    for bands in [configured] * are_few + [CLASSIC_BANDS]:
+        masks = {
             band_name(band): usable & (band[0] <= measures.HERTZ) & (band[1] > measures.HERTZ)
             for band in bands
         }
-        if found := {name: own for name, own in inside.items() if own.any()}:
-            return found
+        if nonempty := {name: mask for name, mask in masks.items() if mask.any()}:
+            return nonempty
     return {}
 
 
-def _mean(parts: list[np.ndarray]) -> np.ndarray:
-    """The mean of the parts, without those that lack a value."""
+def _nanmean(parts: list[np.ndarray]) -> np.ndarray:
+    """The elementwise mean of `parts`, ignoring values that are not finite."""
     return np.ma.masked_invalid(parts).mean(0).filled(np.nan)
 
 
 def _band_powers(spectra: np.ndarray, bands: dict[str, np.ndarray]) -> np.ndarray:
-    """[trial, channel, frequency] to [trial, channel, band], both in dB."""
+    """Averages spectra [trial, channel, frequency] to [trial, channel, band], both in dB."""
     power = np.moveaxis(10 ** (spectra / 10), -1, 0)
-    return 10 * np.log10(np.stack([_mean(list(power[own])) for own in bands.values()], -1))
+    return 10 * np.log10(np.stack([_nanmean(list(power[mask])) for mask in bands.values()], -1))
 
 
 def effects_of(run: Run, subjects: list[Windows]) -> Effects | None:
+    """The activation patterns and class spectra, averaged over subjects, or None without data."""
     classes, names = run.summary["classes"], np.array(run.summary["channels"])
     columns = ["usual", "predicted"] if run.summary["scale"] else [f"p_{name}" for name in classes]
     folds = (fold[[*_KEYS, *columns]] for fold in results.tables(run.workdir, "predictions"))
     held_out = pd.concat(folds).groupby(_KEYS).mean()
     if run.summary["scale"]:  # as the outputs for low and for high
         held_out = held_out.sub(held_out.mean(axis=1), axis=0)
-    spectra = (measures.spectra(own.measures) for own in subjects if own.measures is not None)
-    usable = np.any([(own > _NO_SIGNAL_DB).any((0, 1)) for own in spectra], 0)
+    spectra = (
+        measures.spectra(trials.measures) for trials in subjects if trials.measures is not None
+    )
+    usable = np.any([(power > _NO_SIGNAL_DB).any((0, 1)) for power in spectra], 0)
     if not (bands := _bands(run, usable)):
         return None
     patterns, levels, changes = [], [], []
@@ -101,8 +105,9 @@ def effects_of(run: Run, subjects: list[Windows]) -> Effects | None:
         # One loose or dead electrode would outweigh every effect.
         bad = np.any(list(measures.faults(trials.measures, session).values()), 0)[..., None]
         power[bad | (power < _NO_SIGNAL_DB)] = np.nan
-        for own in (session == number for number in np.unique(session)):
-            power[own] = np.where(np.isnan(power[own]), _mean(list(power[own])), power[own])
+        for in_session in (session == number for number in np.unique(session)):
+            part = power[in_session]
+            power[in_session] = np.where(np.isnan(part), _nanmean(list(part)), part)
         if (tested := ~np.isnan(outputs).any(-1)).sum() > 1:
             in_bands = _band_powers(power[tested], bands)
             patterns.append(pattern(in_bands, outputs[tested], session[tested]))
@@ -112,18 +117,24 @@ def effects_of(run: Run, subjects: list[Windows]) -> Effects | None:
         changes.append(np.tensordot(shares, _centred(power, session), (0, 0)))
     if not patterns:
         return None
-    mean = _mean(patterns)
-    shown = list(enumerate(classes))
+    mean = _nanmean(patterns)
+    numbered_classes = list(enumerate(classes))
     if len(classes) == 2:  # each is the other's negative
-        shown = [shown[classes[0] != "high"]]
-    rows = {(name, band): mean[at, :, b] for at, name in shown for b, band in enumerate(bands)}
+        numbered_classes = [numbered_classes[classes[0] != "high"]]
+    rows = {
+        (name, band): mean[index, :, b]
+        for index, name in numbered_classes
+        for b, band in enumerate(bands)
+    }
     table = pd.DataFrame(rows, names).T.rename_axis(["class", "band"])
     top = np.argsort(-(table**2).sum().to_numpy(), kind="stable")[:_CHANNELS_IN_SPECTRA]
-    at_top = (
-        pd.DataFrame(_mean(list(_mean(own)[:, top].swapaxes(0, 1))).T, measures.HERTZ, classes)
-        for own in (levels, changes)
+    top_spectra = (
+        pd.DataFrame(
+            _nanmean(list(_nanmean(per_subject)[:, top].swapaxes(0, 1))).T, measures.HERTZ, classes
+        )
+        for per_subject in (levels, changes)
     )
-    return Effects(table, names[top].tolist(), *at_top)
+    return Effects(table, names[top].tolist(), *top_spectra)
 
 
 def quality_of(subjects: list[Windows], ch_names: list[str]) -> pd.DataFrame:
@@ -132,15 +143,15 @@ def quality_of(subjects: list[Windows], ch_names: list[str]) -> pd.DataFrame:
     for trials in subjects:
         assert trials.measures is not None
         session = trials.numbered("session")
-        found = measures.faults(trials.measures, session)
+        faults = measures.faults(trials.measures, session)
         for kind, lasting in measures.lasting_faults(trials.measures, session).items():
-            found[kind] = found[kind] | lasting
+            faults[kind] = faults[kind] | lasting
         columns = {
             "subject": trials.subject[0],
             "channel": ch_names,
             "amplitude_uv": np.median(measures.amplitudes(trials.measures), 0).astype(float),
-            **{kind: own.mean(0) for kind, own in found.items()},
-            "any_fault": np.any(list(found.values()), 0).mean(0),
+            **{kind: faulty.mean(0) for kind, faulty in faults.items()},
+            "any_fault": np.any(list(faults.values()), 0).mean(0),
         }
         parts.append(pd.DataFrame(columns))
     return pd.concat(parts, ignore_index=True)

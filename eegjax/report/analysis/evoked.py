@@ -16,18 +16,19 @@ _ARTEFACT = 3  # times the peak of the subject's median trial
 
 class Waveforms(NamedTuple):
     mean: np.ndarray  # [class, channel, moment], in µV
-    margin: np.ndarray  # likewise: half the width of the 95% interval
+    margin: np.ndarray  # [class, channel, moment]: half the width of the 95% interval
     seconds: np.ndarray  # [moment]
-    channels: np.ndarray  # [channel]: its place among all, where the classes differ most
-    over: str  # what the interval takes for samples
+    channels: np.ndarray  # [channel]: indices of the channels where the classes differ most
+    unit: str  # the interval's sampling unit: "trials" or "subjects"
 
 
 def _by_class(trials: Windows) -> list[np.ndarray]:
-    """The waveforms of the trials with each single label, without those that hold an artefact."""
+    """Per class, the waveforms of its unambiguous trials that have no artefact."""
     assert trials.waveforms is not None
     peaks = np.abs(trials.waveforms).max((1, 2))
-    kept = (peaks > 0) & (peaks <= _ARTEFACT * np.median(peaks)) & (trials.candidates.sum(-1) == 1)
-    return [trials.waveforms[kept & own] for own in trials.candidates.T]
+    single = trials.candidates.sum(-1) == 1
+    usable = (peaks > 0) & (peaks <= _ARTEFACT * np.median(peaks)) & single
+    return [trials.waveforms[usable & in_class] for in_class in trials.candidates.T]
 
 
 def _mean_and_margin(samples: np.ndarray) -> np.ndarray:
@@ -38,17 +39,18 @@ def _mean_and_margin(samples: np.ndarray) -> np.ndarray:
 
 
 def class_waveforms(subjects: Sequence[Windows]) -> Waveforms | None:
-    """None unless two classes have enough trials."""
-    found = [_by_class(own) for own in subjects if own.waveforms is not None]
-    classes, over = list(zip(*found, strict=True)), "trials"
-    if classes and min(sum(len(part) > 0 for part in own) for own in classes) >= _FEWEST_SUBJECTS:
-        classes = [tuple(part.mean(0)[None] for part in own if len(part)) for own in classes]
-        over = "subjects"
-    drawn = np.array([_mean_and_margin(np.concatenate(own)) for own in classes])
-    if len(known := [own for own in drawn if np.isfinite(own).all()]) < 2:
+    """The mean waveforms with Student's intervals, or None unless two classes have enough data."""
+    by_subject = [_by_class(trials) for trials in subjects if trials.waveforms is not None]
+    by_class, sample_unit = list(zip(*by_subject, strict=True)), "trials"
+    fewest = min((sum(len(part) > 0 for part in parts) for parts in by_class), default=0)
+    if fewest >= _FEWEST_SUBJECTS:
+        by_class = [tuple(part.mean(0)[None] for part in parts if len(part)) for parts in by_class]
+        sample_unit = "subjects"
+    estimates = np.array([_mean_and_margin(np.concatenate(parts)) for parts in by_class])
+    if len(finite := [pair for pair in estimates if np.isfinite(pair).all()]) < 2:
         return None
-    means, margins = np.swapaxes(known, 0, 1)
-    apart = (means.var(0) / ((margins**2).mean(0) + 1e-12)).sum(-1)
-    top = np.argsort(-apart, kind="stable")[:_CHANNELS]
-    seconds = np.arange(drawn.shape[-1]) / views.EVOKED_RATE
-    return Waveforms(drawn[:, 0, top], drawn[:, 1, top], seconds, top, over)
+    means, margins = np.swapaxes(finite, 0, 1)
+    separation = (means.var(0) / ((margins**2).mean(0) + 1e-12)).sum(-1)
+    top = np.argsort(-separation, kind="stable")[:_CHANNELS]
+    seconds = np.arange(estimates.shape[-1]) / views.EVOKED_RATE
+    return Waveforms(estimates[:, 0, top], estimates[:, 1, top], seconds, top, sample_unit)

@@ -62,17 +62,17 @@ def canvas(width: float = NARROW, height: float = 3) -> tuple[Figure, Axes]:
     return figure, figure.subplots()
 
 
-def rivals(scores: dict[str, float], intervals: dict[str, list[float]]) -> Figure:
-    """Draws a bar for chance, the rival, the EEG and both, with the intervals that there are."""
+def score_bars(scores: dict[str, float], intervals: dict[str, list[float]]) -> Figure:
+    """Draws a bar for chance, the no-EEG baseline, the EEG and both, with any intervals."""
     figure, axes = canvas(height=0.7 + 0.32 * len(scores))
     colours = {"chance": "#BBBBBB", "without EEG": COLOURS[4], "EEG alone": COLOURS[5]}
     names = [f"{name}: {score:.0%}" for name, score in scores.items()]
     axes.barh(
-        names, list(scores.values()), 0.65, color=[colours.get(own, COLOURS[2]) for own in scores]
+        names, list(scores.values()), 0.65, color=[colours.get(name, COLOURS[2]) for name in scores]
     )
-    for at, name in enumerate(scores):
+    for row, name in enumerate(scores):
         if name in intervals:
-            axes.plot(intervals[name], [at, at], "|-", color="black", linewidth=1, clip_on=False)
+            axes.plot(intervals[name], [row, row], "|-", color="black", linewidth=1, clip_on=False)
     axes.set(xlim=(0, 1), ylim=(len(scores) - 0.5, -0.5), xlabel="share of trials right")
     return figure
 
@@ -82,13 +82,13 @@ def subjects(scores: pd.DataFrame) -> Figure:
     named = len(scores) <= _MOST_NAMES
     scores = scores if named else scores.sort_values("trial_accuracy", ascending=False)
     figure, axes = canvas(height=1.1 + 0.19 * len(scores) if named else 5)
-    at, size = np.arange(1, len(scores) + 1), 6 if named else 2
-    axes.hlines(at, scores["ci_low"], scores["ci_high"], COLOURS[5], linewidth=size / 3)
-    axes.plot(scores["trial_accuracy"], at, "o", ms=size, label="accuracy", clip_on=False)
-    axes.plot(scores["majority"], at, "|", ms=1.6 * size, color="black", label="commonest class")
+    rows, size = np.arange(1, len(scores) + 1), 6 if named else 2
+    axes.hlines(rows, scores["ci_low"], scores["ci_high"], COLOURS[5], linewidth=size / 3)
+    axes.plot(scores["trial_accuracy"], rows, "o", ms=size, label="accuracy", clip_on=False)
+    axes.plot(scores["majority"], rows, "|", ms=1.6 * size, color="black", label="commonest class")
     if named:
-        axes.set_yticks(at, map(short, scores.index))
-    axes.set(xlim=(0, 1), ylim=(len(at) + 0.6, 0.4), xlabel="share of trials right")
+        axes.set_yticks(rows, map(short, scores.index))
+    axes.set(xlim=(0, 1), ylim=(len(rows) + 0.6, 0.4), xlabel="share of trials right")
     axes.set(ylabel="" if named else "subjects, best first")
     figure.legend(loc="outside upper right", ncols=2)
     return figure
@@ -101,8 +101,8 @@ def spectra(levels: pd.DataFrame, changes: pd.DataFrame) -> Figure:
     upper, lower = figure.subplots(2, sharex=True)
     for axes, table, name in ((upper, levels, "power (dB)"), (lower, changes, "change (dB)")):
         lines = [
-            axes.plot(own, linestyle=_DASHES[at % len(_DASHES)])[0]
-            for at, (_, own) in enumerate(table.items())
+            axes.plot(spectrum, linestyle=_DASHES[index % len(_DASHES)])[0]
+            for index, (_, spectrum) in enumerate(table.items())
         ]
         axes.set(ylabel=name)
         axes.locator_params(nbins=5)
@@ -118,42 +118,44 @@ def view_weights(weights: dict[str, float]) -> Figure:
     return figure
 
 
-def waveforms(found: Waveforms, classes: Sequence[str], channels: Sequence[str]) -> Figure:
+def waveforms(evoked: Waveforms, classes: Sequence[str], channels: Sequence[str]) -> Figure:
     """Draws a panel per channel, with a line and a shaded interval for each of `classes`."""
-    height = 0.5 + 1.4 * len(found.channels) + 0.2 * -(-len(classes) // 2)
-    figure, ms = Figure(figsize=(NARROW, height), layout="constrained"), 1e3 * found.seconds
-    panels = figure.subplots(len(found.channels), sharex=True, squeeze=False)[:, 0]
+    height = 0.5 + 1.4 * len(evoked.channels) + 0.2 * -(-len(classes) // 2)
+    figure, ms = Figure(figsize=(NARROW, height), layout="constrained"), 1e3 * evoked.seconds
+    panels = figure.subplots(len(evoked.channels), sharex=True, squeeze=False)[:, 0]
     for row, axes in enumerate(panels):
         lines = []
-        for at in range(len(classes)):
-            mean, margin = found.mean[at, row], found.margin[at, row]
-            lines += axes.plot(ms, mean, linestyle=_DASHES[at % len(_DASHES)])
+        for index in range(len(classes)):
+            mean, margin = evoked.mean[index, row], evoked.margin[index, row]
+            lines += axes.plot(ms, mean, linestyle=_DASHES[index % len(_DASHES)])
             colour = lines[-1].get_color()
             axes.fill_between(ms, mean - margin, mean + margin, color=colour, alpha=0.2, lw=0)
-        axes.set(ylabel=f"{short(channels[found.channels[row]])} (µV)")
+        axes.set(ylabel=f"{short(channels[evoked.channels[row]])} (µV)")
     axes.set(xlabel="time from the trial's onset (ms)")
     figure.legend(lines, map(short, classes), loc="outside upper right", ncols=2)
     return figure
 
 
 def curves(history: pd.DataFrame) -> Figure | None:
-    """Draws the training loss and the repair of labels per epoch, as means over all folds.
+    """Draws the training loss and the label corrections per epoch, as means over all folds.
 
     Label curves appear only if faults were injected, since otherwise nobody knows which labels
     are right. Returns None if there is nothing to draw.
     """
     means = history.groupby("epoch").mean(numeric_only=True)
     has_loss = bool(means["loss"].notna().any())
-    repairs = len(means) > 1 and "corrected" in means and bool(means["corrected"].notna().any())
-    if not (has_loss or repairs):
+    has_corrections = (
+        len(means) > 1 and "corrected" in means and bool(means["corrected"].notna().any())
+    )
+    if not (has_loss or has_corrections):
         return None
-    figure = Figure(figsize=(NARROW, 0.4 + 2 * (has_loss + repairs)), layout="constrained")
-    panels = figure.subplots(has_loss + repairs, squeeze=False)[:, 0]
+    figure = Figure(figsize=(NARROW, 0.4 + 2 * (has_loss + has_corrections)), layout="constrained")
+    panels = figure.subplots(has_loss + has_corrections, squeeze=False)[:, 0]
     marker = "o" if len(means) < 10 else None
     if has_loss:
         panels[0].plot(means.index, means["loss"], color="black", marker=marker)
         panels[0].set(ylabel="training loss")
-    if repairs:
+    if has_corrections:
         for column, name, dashes in (
             ("label_accuracy", "labels right", "-"),
             ("corrected", "faulty labels corrected", "--"),
@@ -172,8 +174,8 @@ def learning_curves(means: pd.DataFrame) -> Figure:
     """Draws accuracy and AUC against the number of labelled trials, for each strategy."""
     figure = Figure(figsize=(NARROW, 4.4), layout="constrained")
     for panel, score in zip(figure.subplots(2), ("accuracy", "auc"), strict=True):
-        for (strategy, own), style in zip(means.groupby("strategy"), ("o-", "s--"), strict=False):
-            panel.plot(own["labelled_trials"], own[score], style, label=strategy)
+        for (strategy, curve), style in zip(means.groupby("strategy"), ("o-", "s--"), strict=False):
+            panel.plot(curve["labelled_trials"], curve[score], style, label=strategy)
         panel.set(xlabel="labelled trials", ylabel=score)
     figure.legend(*panel.get_legend_handles_labels(), loc="outside upper right", ncols=2)
     return figure
@@ -218,11 +220,12 @@ def against_rate(panels: dict[str, pd.DataFrame], rate: str, score: str) -> Figu
     figure = Figure(figsize=(8, 2.6 * rows + 0.25 * -(-len(names) // 4)), layout="constrained")
     grid, handles = figure.subplots(rows, columns, sharey=True, squeeze=False), {}
     for axes, (title, table) in zip(grid.flat, panels.items(), strict=False):
-        for name, own in table.groupby("line", sort=False):
-            means, at = own.groupby(own[rate].astype(float))[score].mean(), names.index(name)
-            style = {"color": COLOURS[at % len(COLOURS)], "marker": "os^Dv<>PX"[at % 9]}
+        for name, points in table.groupby("line", sort=False):
+            means = points.groupby(points[rate].astype(float))[score].mean()
+            index = names.index(name)
+            style = {"color": COLOURS[index % len(COLOURS)], "marker": "os^Dv<>PX"[index % 9]}
             (handles[name],) = axes.plot(
-                means, linestyle="--" if at >= len(COLOURS) else "-", **style
+                means, linestyle="--" if index >= len(COLOURS) else "-", **style
             )
         axes.set(xlabel=rate, ylabel=score)
         axes.set_title(title, fontsize=9, wrap=True)
@@ -236,16 +239,16 @@ def channel_features(table: pd.DataFrame) -> Figure:
     """Draws two features of each chosen channel against each other, coloured by label."""
     figure = Figure(figsize=(8, 2.6), layout="constrained")
     panels, labels = table.groupby(["level", "channel"], sort=False), table["label"].unique()
-    for axes, ((level, channel), own) in zip(
+    for axes, ((level, channel), points) in zip(
         figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True
     ):
         dots = [
             axes.scatter(
-                *own[own["label"] == label][["first", "second"]].T.to_numpy(),
+                *points[points["label"] == label][["first", "second"]].T.to_numpy(),
                 10,
-                marker="os^Dv"[at % 5],
+                marker="os^Dv"[index % 5],
             )
-            for at, label in enumerate(labels)
+            for index, label in enumerate(labels)
         ]
         axes.set(title=f"Level {level}: {short(channel)}", xticks=[], yticks=[])
     figure.legend(dots, map(short, labels), loc="outside lower center", ncols=5)

@@ -17,13 +17,13 @@ def positions() -> dict[str, np.ndarray]:
 
     The circle of radius one runs through Fpz, T7 and Oz.
     """
-    found = {}
+    places = {}
     for name, (x, y, z) in (
         mne.channels.make_standard_montage("easycap-M1").get_positions()["ch_pos"].items()
     ):
         radius, angle = np.arctan2(np.hypot(x, y), z) / (np.pi / 2), np.arctan2(y, x)
-        found[name] = radius * np.array([np.cos(angle), np.sin(angle)])
-    return found
+        places[name] = radius * np.array([np.cos(angle), np.sin(angle)])
+    return places
 
 
 def scalp_map(shares: pd.Series) -> Figure | None:
@@ -31,14 +31,14 @@ def scalp_map(shares: pd.Series) -> Figure | None:
 
     Returns None if no channel has a known position.
     """
-    known = positions()
-    shares = shares[[name in known for name in shares.index]]
+    layout = positions()
+    shares = shares[[name in layout for name in shares.index]]
     if shares.empty:
         return None
     figure, axes = figures.canvas(height=3.8)
     axes.add_patch(Circle((0, 0), 1.15, fill=False, color="grey"))
     axes.plot([-0.12, 0, 0.12], [1.145, 1.3, 1.145], color="grey")
-    x, y = np.transpose([known[name] for name in shares.index])
+    x, y = np.transpose([layout[name] for name in shares.index])
     dots = axes.scatter(x, y, 200, shares, cmap="cividis", vmin=0, vmax=1, zorder=2)
     for name, share, left, up in zip(shares.index, shares, x, y, strict=True):
         colour = "black" if share > 0.55 else "white"
@@ -54,26 +54,28 @@ def patterns(table: pd.DataFrame) -> Figure | None:
 
     Only the electrodes are coloured, since a few of them say nothing of the scalp in between.
     """
-    known = positions()
-    if not (names := [name for name in table.columns if name in known]):
+    layout = positions()
+    if not (names := [name for name in table.columns if name in layout]):
         return None
     classes, bands = (table.index.unique(level) for level in ("class", "band"))
-    places = np.array([known[name] for name in names])
-    apart = np.linalg.norm(places[:, None] - places, axis=-1) + np.eye(len(names))
-    diameter = np.clip(np.median(apart.min(1)), 0.15, 0.4)
+    places = np.array([layout[name] for name in names])
+    distances = np.linalg.norm(places[:, None] - places, axis=-1) + np.eye(len(names))
+    diameter = np.clip(np.median(distances.min(1)), 0.15, 0.4)
     figure, axes = figures.canvas(height=0.85 + len(classes) * 4.5 / max(len(bands), 3))
     centres = np.array(
         [(_HEAD * x, -1.15 * _HEAD * y) for y in range(len(classes)) for x in range(len(bands))]
     )
-    turn = np.linspace(0, 2 * np.pi, 60) + np.pi / 2
+    angles = np.linspace(0, 2 * np.pi, 60) + np.pi / 2
     outline = np.r_[
-        1.22 * np.c_[np.cos(turn), np.sin(turn)], [[-0.14, 1.21], [0, 1.4], [0.14, 1.21]]
+        1.22 * np.c_[np.cos(angles), np.sin(angles)], [[-0.14, 1.21], [0, 1.4], [0.14, 1.21]]
     ]
-    axes.add_collection(LineCollection([outline + own for own in centres], color="grey", lw=0.7))
+    axes.add_collection(
+        LineCollection([outline + centre for centre in centres], color="grey", lw=0.7)
+    )
     values = table[names].to_numpy().ravel()
     limit = max(np.nan_to_num(np.abs(values)).max(), 1e-6)
     discs = PatchCollection(
-        [Circle(own + place, diameter / 2) for own in centres for place in places],
+        [Circle(centre + place, diameter / 2) for centre in centres for place in places],
         cmap="RdBu_r",
         edgecolor="#999",
         lw=0.3,

@@ -29,19 +29,21 @@ class Sketch(NamedTuple):
 
 
 def lines(
-    table: pd.DataFrame, across: str, up: str, limits: tuple[float, float] | None = None
+    table: pd.DataFrame, x_label: str, y_label: str, limits: tuple[float, float] | None = None
 ) -> Sketch:
-    """A line per column, against the index."""
+    """Sketches a line for each column of `table`, against its index."""
     if len(table) == 1:  # one point would draw nothing
         table = pd.concat([table, table.set_axis(table.index + 1)])
     low, high = limits or (np.floor(table.min(axis=None)), np.floor(table.max(axis=None)) + 1)
     first, last = table.index[0], table.index[-1]
     x = WIDTH * (table.index - first) / (last - first)
-    drawn = []
-    for at, (name, values) in enumerate(table.items()):
+    polylines = []
+    for index, (name, values) in enumerate(table.items()):
         points = zip(x, HEIGHT * (high - values) / (high - low), strict=True)
         text = " ".join(f"{left:.1f},{down:.1f}" for left, down in points)
-        drawn.append(
-            Line(short(name), text, COLOURS[at % len(COLOURS)], _DASHES[at % len(_DASHES)])
+        polylines.append(
+            Line(short(name), text, COLOURS[index % len(COLOURS)], _DASHES[index % len(_DASHES)])
         )
-    return Sketch(drawn, (across, up), (f"{first:g}", f"{last:g}"), (f"{low:g}", f"{high:g}"))
+    return Sketch(
+        polylines, (x_label, y_label), (f"{first:g}", f"{last:g}"), (f"{low:g}", f"{high:g}")
+    )

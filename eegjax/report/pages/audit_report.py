@@ -41,27 +41,29 @@ def headline(audit: Audit) -> str:
 
 
 def caveats(audit: Audit) -> list[str]:
-    found = [*audit.mix_ups, *design_warnings.warnings_for(audit.summary)]
+    warnings = [*audit.mix_ups, *design_warnings.warnings_for(audit.summary)]
     weak = audit.subjects["subject"][~audit.subjects["above_chance"]]
     if audit.skill.above and len(weak):
-        found.append(
+        warnings.append(
             f"For subject {listing(weak)} the model is not clearly above chance, so their part of"
             " the ranking cannot be trusted."
         )
     if bad := (audit.trials["recording_fault"] != "").sum():
-        found.append(
+        warnings.append(
             f"{bad} trial(s) have a bad recording (see recording_fault). Their EEG is not held"
             " against their label."
         )
-    if left := audit.trials["suspicion"].isna().sum():
-        found.append(f"{left} trial(s) have no label, or were skipped; they come last, unjudged.")
-    found += [note for note in audit.summary["notes"] if note.startswith("Skipped")]
+    if unjudged := audit.trials["suspicion"].isna().sum():
+        warnings.append(
+            f"{unjudged} trial(s) have no label, or were skipped; they come last, unjudged."
+        )
+    warnings += [note for note in audit.summary["notes"] if note.startswith("Skipped")]
     if audit.auroc is not None:
-        found.append(
+        warnings.append(
             f"labels.noise made some labels wrong on purpose. The ranking finds them with an AUROC"
             f" of {audit.auroc:.3f}."
         )
-    return found + [verdict.SIMULATED] * audit.summary["simulated"]
+    return warnings + [verdict.SIMULATED] * audit.summary["simulated"]
 
 
 def _ranking(trials: pd.DataFrame) -> Figure:
@@ -75,18 +77,19 @@ def _ranking(trials: pd.DataFrame) -> Figure:
 
 def _case(case: Case, position: int) -> Section:
     trial = case.trial
-    drawn = [sketches.lines(case.probabilities, "seconds into the trial", "probability", (0, 1))]
+    charts = [sketches.lines(case.probabilities, "seconds into the trial", "probability", (0, 1))]
     if not case.spectra.empty:
-        drawn.append(sketches.lines(case.spectra, "Hz", f"dB at {case.channel}"))
+        charts.append(sketches.lines(case.spectra, "Hz", f"dB at {case.channel}"))
     return Section(
         f"{trial['subject']}, session {trial['session']}, trial {trial['trial']}: labelled"
         f" {trial['label']}, looks like {trial['suggested']} ({trial['suspicion']:.2f})",
-        sketches=drawn,
+        sketches=charts,
         folded=position >= _IN_TERMINAL,
     )
 
 
 def write_report(audit: Audit, root: Path) -> None:
+    """Writes audit.html in `root`, and its tables and figures into the folder `audit`."""
     advice = (
         "Suspicion is the estimated probability that a trial's EEG belongs to another class than"
         " its label. Check your notes before you change a label. audit.csv has every trial."
@@ -102,7 +105,7 @@ def write_report(audit: Audit, root: Path) -> None:
             Section(
                 "Evidence", _EVIDENCE if audit.cases else "No trial is above a suspicion of 0.5."
             ),
-            *(_case(case, at) for at, case in enumerate(audit.cases)),
+            *(_case(case, position) for position, case in enumerate(audit.cases)),
             *provenance(audit.summary),
         ]
         title = f"Label audit of {verdict.title(audit.summary)}"

@@ -23,7 +23,7 @@ def best_run(comparison: Comparison) -> tuple[str, Run]:
     score = "correlation" if all(run.summary["scale"] for _, run in comparison.runs) else "accuracy"
     levels, run = max(
         comparison.runs,
-        key=lambda own: (not own[1].summary["leaky"], own[1].summary[score] or 0),
+        key=lambda pair: (not pair[1].summary["leaky"], pair[1].summary[score] or 0),
     )
     return ", ".join(f"{axis}={level}" for axis, level in levels.items()), run
 
@@ -32,43 +32,47 @@ def headline(comparison: Comparison) -> str:
     name, run = best_run(comparison)
     among = "all are leaky" if run.summary["leaky"] else "leaky ones aside"
     scores = (rating_verdict if run.summary["scale"] else verdict).headline(run.summary)
-    if len({bool(own.summary["scale"]) for _, own in comparison.runs}) > 1:
+    if len({bool(compared.summary["scale"]) for _, compared in comparison.runs}) > 1:
         among += ", by the accuracy of those that have one"
     return f"Best of {len(comparison.runs)} runs, {among}: {name}. {scores}"
 
 
 def caveats(comparison: Comparison) -> list[str]:
-    summaries, found = [run.summary for _, run in comparison.runs], []
+    summaries, warnings = [run.summary for _, run in comparison.runs], []
     if leaky := sum(summary["leaky"] for summary in summaries):
-        found.append(
+        warnings.append(
             f"LEAKY: in {leaky} of {len(summaries)} runs a linear model predicts labels that were"
             " shuffled among trials. Their scores show that trials are recognised, and say little"
             " about new trials."
         )
-    flawed = [own for own in summaries if own["confounds"]]
-    for kind, record in {f["kind"]: f for own in flawed for f in own["confound_details"]}.items():
-        count = sum(kind in own["confounds"] for own in flawed)
-        said = design_warnings.sentence(record, halved=all(own["scale"] for own in flawed))
-        found.append(f"{said} This applies to {count} of {len(summaries)} runs.")
+    flawed = [summary for summary in summaries if summary["confounds"]]
+    for kind, record in {
+        detail["kind"]: detail for summary in flawed for detail in summary["confound_details"]
+    }.items():
+        count = sum(kind in summary["confounds"] for summary in flawed)
+        warning = design_warnings.sentence(
+            record, halved=all(summary["scale"] for summary in flawed)
+        )
+        warnings.append(f"{warning} This applies to {count} of {len(summaries)} runs.")
     if any(summary["simulated"] for summary in summaries):
         meaningless = " The comparison with the published figures is meaningless."
-        found.append(verdict.SIMULATED + meaningless * bool(comparison.published))
-    if left := len(comparison.entries) - sum(summary["complete"] for summary in summaries):
-        found.append(
-            f"INCOMPLETE: {left} of {len(comparison.entries)} runs are unfinished or failed."
+        warnings.append(verdict.SIMULATED + meaningless * bool(comparison.published))
+    if unfinished := len(comparison.entries) - sum(summary["complete"] for summary in summaries):
+        warnings.append(
+            f"INCOMPLETE: {unfinished} of {len(comparison.entries)} runs are unfinished or failed."
         )
-    return found
+    return warnings
 
 
 def _panels(scores: pd.DataFrame, keys: list[str]) -> Iterator[tuple[str, pd.DataFrame]]:
     """Splits `scores` by the columns `keys`, and yields each panel's title and rows."""
     groups = scores.groupby(keys, sort=False) if keys else [((), scores)]
-    for key, own in itertools.islice(groups, _MOST_PANELS):
+    for key, rows in itertools.islice(groups, _MOST_PANELS):
         yield (
             ", ".join(
                 f"{axis.split('.')[-1]}: {level}" for axis, level in zip(keys, key, strict=True)
             ),
-            own,
+            rows,
         )
 
 
@@ -79,14 +83,18 @@ def _figures(comparison: Comparison, scores: pd.DataFrame) -> Iterator[Section]:
     lines = [key for key in keys if key in (comparison.compared, "variant") and key != rate]
     facets = [key for key in keys if key not in (rate, *lines)]
     scores = scores.assign(line=scores[lines].agg(", ".join, axis=1) if lines else score)
-    cut = f" At most {_MOST_PANELS} panels are drawn."
+    limit_note = f" At most {_MOST_PANELS} panels are drawn."
     if rate and scores[rate].nunique() > 1:
         panels = dict(_panels(scores, facets))
         figure = figures.against_rate(panels, rate, score)
-        yield Section(f"{score.capitalize()} against {rate}", "Means over subjects." + cut, figure)
-    for name, own in _panels(scores, facets):
-        rows = own["line"] + (", " + own[rate] if rate else "")
-        wide = own.assign(line=rows).pivot_table(score, "line", "subject", sort=False, dropna=False)
+        yield Section(
+            f"{score.capitalize()} against {rate}", "Means over subjects." + limit_note, figure
+        )
+    for name, panel in _panels(scores, facets):
+        rows = panel["line"] + (", " + panel[rate] if rate else "")
+        wide = panel.assign(line=rows).pivot_table(
+            score, "line", "subject", sort=False, dropna=False
+        )
         if len(wide) <= _MOST_ROWS:
             title = f"Per subject ({name})" if name else "Per subject"
             yield Section(title, figure=figures.subject_map(wide, score))
@@ -118,6 +126,7 @@ def _sections(comparison: Comparison) -> Iterator[Section]:
 
 
 def write_comparison(comparison: Comparison) -> None:
+    """Writes report.html, with its tables and figures, in the comparison's root."""
     with figures.styled():
         sections = list(_sections(comparison))
         write_page(

@@ -1,4 +1,4 @@
-"""A run's verdict as a notebook shows it."""
+"""A run's verdict, for display in a notebook."""
 
 from eegjax.report.pages.page import templates
 from eegjax.report.prose import rating_verdict, verdict
@@ -8,10 +8,11 @@ from eegjax.runs.storage.results import Run
 
 
 def as_html(run: Run) -> str:
+    """Returns an HTML fragment with the verdict of each target."""
     template = templates().get_template("notebook.html")
     parts = []
-    for own in targets.parts(run).values() if "targets" in run.summary else [run]:
-        summary, bars, scores = own.summary, {}, None
+    for target_run in targets.parts(run).values() if "targets" in run.summary else [run]:
+        summary, bars, scores = target_run.summary, {}, None
         if not summary.get("planned"):
             bars = {} if summary["scale"] else verdict.scores_drawn(summary)
             scores = rating_verdict.side_by_side(summary).round(3) if summary["scale"] else None

@@ -55,23 +55,25 @@ def _with_commands(text: str) -> Markup:
     """Escapes `text`, and sets its commands and flags as code, which no line break splits."""
     parts = re.split(r"(\beegjax (?:audit|fit|suggest)\b|--[\w.=]*\w)", text)
     return Markup().join(
-        Markup("<code>%s</code>") % own if at % 2 else own for at, own in enumerate(parts)
+        Markup("<code>%s</code>") % part if index % 2 else part for index, part in enumerate(parts)
     )
 
 
-class _Drawn(NamedTuple):
+class _Rendered(NamedTuple):
     svg: bytes
     pdf: bytes
 
     @classmethod
-    def of(cls, figure: Figure) -> "_Drawn":
+    def of(cls, figure: Figure) -> "_Rendered":
         return cls(*(figures.as_bytes(figure, kind) for kind in cls._fields))
 
-    def as_address(self) -> str:
+    def as_data_url(self) -> str:
         return "data:image/svg+xml;base64," + base64.b64encode(self.svg).decode()
 
 
-def _export(folder: Path, sections: Sequence[Section], drawn: Mapping[Figure, _Drawn]) -> None:
+def _export(
+    folder: Path, sections: Sequence[Section], rendered: Mapping[Figure, _Rendered]
+) -> None:
     """Writes each table as CSV and LaTeX, each figure as PDF, and any text, named by section."""
     written: set[Path] = set()
     for section in sections:
@@ -88,7 +90,7 @@ def _export(folder: Path, sections: Sequence[Section], drawn: Mapping[Figure, _D
             files.write_text(path.with_suffix(".txt"), "\n\n".join(section.paragraphs) + "\n")
         if section.figure is not None:
             with files.atomic(path.with_suffix(".pdf")) as partial:
-                partial.write_bytes(drawn[section.figure].pdf)
+                partial.write_bytes(rendered[section.figure].pdf)
 
 
 def templates() -> jinja2.Environment:
@@ -106,13 +108,13 @@ def write_page(
 ) -> None:
     """Writes ``<name>.html`` in `root`, and its tables and figures into the folder `name`."""
     environment = templates()
-    shown = [section.figure for section in sections if section.figure is not None]
-    drawn = dict(zip(shown, forks.mapped(_Drawn.of, shown), strict=True))
+    page_figures = [section.figure for section in sections if section.figure is not None]
+    rendered = dict(zip(page_figures, forks.mapped(_Rendered.of, page_figures), strict=True))
     environment.filters.update(
-        image=lambda own: drawn[own].as_address(), cell=cell_text, commands=_with_commands
+        image=lambda figure: rendered[figure].as_data_url(), cell=cell_text, commands=_with_commands
     )
     page = environment.get_template("report.html").render(
         title=title, headline=headline, answers=answers, caveats=caveats, sections=sections
     )
     files.write_text(root / f"{name}.html", page)
-    _export(root / name, sections, drawn)
+    _export(root / name, sections, rendered)

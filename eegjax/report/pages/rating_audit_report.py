@@ -20,7 +20,7 @@ _EVIDENCE = {
     "other people's mean for the stimulus": ("others_rated", "suspicion_by_others"),
     "what the EEG suggests": ("eeg_suggests", "suspicion_by_eeg"),
 }
-_SHOWN_BY = {"others": "other people's ratings of the same stimuli", "eeg": "the EEG"}
+_SOURCE_NAMES = {"others": "other people's ratings of the same stimuli", "eeg": "the EEG"}
 _COLUMNS = (
     "A suspicion is the probability that a rating is a slip, if all else follows the evidence:"
     " by_others from other people's ratings of the same stimulus, by_eeg from a model that never"
@@ -30,26 +30,24 @@ _COLUMNS = (
 
 
 def sentence(mix_up: MixUp, evidence: list[str]) -> str:
-    targets, by = (
-        " and ".join(mix_up.targets),
-        " and ".join(_SHOWN_BY.get(own, "") for own in evidence),
-    )
-    found = {
+    targets = " and ".join(mix_up.targets)
+    sources = " and ".join(_SOURCE_NAMES.get(source, "") for source in evidence)
+    finding = {
         "constant": f"gave one answer throughout for {targets}. That may be what they felt, but it"
         " teaches a model nothing.",
-        "reversed": f"the {targets} scale looks reversed. Turned round, it fits {by}.",
-        "swapped": f"{targets} look swapped. Changed over, they fit {by}.",
+        "reversed": f"the {targets} scale looks reversed. Turned round, it fits {sources}.",
+        "swapped": f"{targets} look swapped. Changed over, they fit {sources}.",
     }.get(
         mix_up.kind,
         f"the {targets} ratings look shifted by one row. Given the rating {mix_up.kind} its own,"
-        f" each trial fits {by}.",
+        f" each trial fits {sources}.",
     )
     where = f", session {mix_up.session}" * bool(mix_up.session)
-    return f"Subject {mix_up.subject}{where}{' ' if mix_up.kind == 'constant' else ': '}{found}"
+    return f"Subject {mix_up.subject}{where}{' ' if mix_up.kind == 'constant' else ': '}{finding}"
 
 
 def headline(audit: Audit) -> str:
-    suspicion, people = audit.trials["suspicion"], {own.subject for own in audit.mix_ups}
+    suspicion, people = audit.trials["suspicion"], {mix_up.subject for mix_up in audit.mix_ups}
     sheets = f"{len(people)} of {audit.trials['subject'].nunique()} people have a sheet to check."
     if not suspicion.count():
         return f"No single rating could be judged. {sheets}"
@@ -62,8 +60,8 @@ def headline(audit: Audit) -> str:
 
 def _limits(audit: Audit) -> Iterator[str]:
     for name, evidence in audit.evidence.items():
-        own = audit.trials[audit.trials["target"] == name]
-        if not own["suspicion_by_others"].count():
+        trials = audit.trials[audit.trials["target"] == name]
+        if not trials["suspicion_by_others"].count():
             yield (
                 f"For {name}, other people's ratings are no evidence: too few rated the same"
                 " stimuli, or none is named (data.stimulus)."
@@ -82,16 +80,19 @@ def _limits(audit: Audit) -> Iterator[str]:
 
 
 def caveats(audit: Audit) -> list[str]:
-    found = [*(sentence(*own) for own in audit.mix_ups.items()), *dict.fromkeys(_limits(audit))]
+    warnings = [
+        *(sentence(*pair) for pair in audit.mix_ups.items()),
+        *dict.fromkeys(_limits(audit)),
+    ]
     if audit.auroc is not None:
-        found.append(
+        warnings.append(
             "labels.noise made some ratings slip on purpose. The ranking finds them with an AUROC"
             f" of {audit.auroc:.3f}."
         )
-    return found
+    return warnings
 
 
-def _leading(audit: Audit, rows: int) -> pd.DataFrame:
+def _most_suspect(audit: Audit, rows: int) -> pd.DataFrame:
     table = audit.trials[audit.trials["suspicion"].notna()][:rows]
     return table.loc[:, table.replace("", np.nan).notna().any()]
 
@@ -99,17 +100,23 @@ def _leading(audit: Audit, rows: int) -> pd.DataFrame:
 def _sections(audit: Audit) -> Iterator[Section]:
     if audit.mix_ups:
         rows = [
-            (own.subject, own.session, ", ".join(own.targets), own.named, ", ".join(by))
-            for own, by in audit.mix_ups.items()
+            (
+                mix_up.subject,
+                mix_up.session,
+                ", ".join(mix_up.targets),
+                mix_up.named,
+                ", ".join(sources),
+            )
+            for mix_up, sources in audit.mix_ups.items()
         ]
         columns = ["subject", "session", "targets", "mix_up", "evidence"]
         yield Section("Sheets to check", table=pd.DataFrame(rows, columns=columns))
-    if len(table := _leading(audit, _ON_PAGE)):
+    if len(table := _most_suspect(audit, _ON_PAGE)):
         yield Section("Most unusual ratings", _COLUMNS, table=table)
     for name, evidence in audit.evidence.items():
-        given = evidence.table.set_index(KEYS)[["lower", "upper"]].mean(axis=1).rename("rating")
-        table = audit.trials[audit.trials["target"] == name].join(given, KEYS)
-        if kinds := {kind: own for kind, own in _EVIDENCE.items() if table[own[1]].count()}:
+        ratings = evidence.table.set_index(KEYS)[["lower", "upper"]].mean(axis=1).rename("rating")
+        table = audit.trials[audit.trials["target"] == name].join(ratings, KEYS)
+        if kinds := {kind: names for kind, names in _EVIDENCE.items() if table[names[1]].count()}:
             caption = "A cross marks a rating that is unusual by that evidence."
             yield Section(
                 f"Evidence: {name}", caption, rating_figures.against_expected(table, kinds)
@@ -119,6 +126,7 @@ def _sections(audit: Audit) -> Iterator[Section]:
 
 
 def write_report(audit: Audit, root: Path) -> None:
+    """Writes audit.html in `root`, and its tables and figures into the folder `audit`."""
     with figures.styled():
         title, sections = (
             f"Audit of the ratings of {listing(audit.evidence)}",
@@ -128,7 +136,8 @@ def write_report(audit: Audit, root: Path) -> None:
 
 
 def closing_lines(audit: Audit, root: Path) -> str:
-    top = _leading(audit, _IN_TERMINAL).drop(columns=["file", "onset"], errors="ignore")
+    """Returns the text to print after an audit: the most unusual ratings, and the verdict."""
+    top = _most_suspect(audit, _IN_TERMINAL).drop(columns=["file", "onset"], errors="ignore")
     lines = [top.to_string(index=False, float_format="{:.2f}".format, na_rep="")] * bool(len(top))
     where = f"Ranking: {root / 'audit.csv'}\nReport: {root / 'audit.html'}"
     return "\n".join([*lines, headline(audit), *caveats(audit), where])

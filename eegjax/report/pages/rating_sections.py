@@ -13,12 +13,12 @@ from eegjax.verdict.assessment import KEYS
 
 
 def by_trial(run: Run) -> pd.DataFrame:
-    """Each trial's held-out forecast, as the mean over seeds."""
+    """Each trial's rating, held-out prediction and interval, as means over seeds."""
     table = pd.concat(results.tables(run.workdir, "predictions"))
     return table.groupby(KEYS, sort=False)[["rating", "predicted", "lower", "upper"]].mean()
 
 
-def beside_the_rival(run: Run, suffix: str = "") -> Section:
+def against_baseline(run: Run, suffix: str = "") -> Section:
     caption = (
         "Means over subjects. Without EEG, the guess comes from the person, the stimulus, the"
         " recording and the trial's place, and from the ratings that the model had. mae is the mean"

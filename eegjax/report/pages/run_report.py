@@ -94,7 +94,7 @@ def _verdict_sections(summary: dict[str, Any]) -> Iterator[Section]:
     intervals = {"EEG alone": summary["trial_accuracy_interval"]}
     if summary["added_interval"]:
         intervals["both together"] = [
-            summary["without_eeg"] + own for own in summary["added_interval"]
+            summary["without_eeg"] + bound for bound in summary["added_interval"]
         ]
     caption = (
         "Held-out trials that each gets right. Without EEG, the guess comes from the person, the"
@@ -103,19 +103,21 @@ def _verdict_sections(summary: dict[str, Any]) -> Iterator[Section]:
     )
     if summary["trial_accuracy"] is not None:
         yield Section(
-            "What the EEG adds", caption, figures.rivals(verdict.scores_drawn(summary), intervals)
+            "What the EEG adds",
+            caption,
+            figures.score_bars(verdict.scores_drawn(summary), intervals),
         )
     yield Section("Checks", table=pd.DataFrame(checks.checks(summary)))
 
 
-def _of_ratings(run: Run) -> Iterator[Section]:
-    yield rating_sections.beside_the_rival(run)
+def _sections_for_ratings(run: Run) -> Iterator[Section]:
+    yield rating_sections.against_baseline(run)
     yield Section("Checks", table=pd.DataFrame(checks.checks(run.summary)))
     yield rating_sections.against_given(run)
     yield from rating_sections.per_subject(run)
 
 
-def _of_classes(run: Run) -> Iterator[Section]:
+def _sections_for_classes(run: Run) -> Iterator[Section]:
     yield from _verdict_sections(run.summary)
     scores = _with_intervals(run)
     caption = (
@@ -123,49 +125,55 @@ def _of_classes(run: Run) -> Iterator[Section]:
         " for independent."
     )
     yield Section("Accuracy per subject", caption, figures.subjects(scores))
-    shown = ["trial_accuracy", "ci_low", "ci_high", "trials", *results.SCORES[:-1]]
-    shown += ["in_candidates"] * run.summary["ambiguous_test_labels"]
-    table = scores[[*shown, "train_time_s", "test_time_ms"]].reset_index()
+    columns = ["trial_accuracy", "ci_low", "ci_high", "trials", *results.SCORES[:-1]]
+    columns += ["in_candidates"] * run.summary["ambiguous_test_labels"]
+    table = scores[[*columns, "train_time_s", "test_time_ms"]].reset_index()
     caption = "Means over folds and seeds. Training time is per fold, and test time per window."
     yield Section("Scores per subject", caption, table=table)
     yield _confusion_section(run)
 
 
 def _sections(run: Run) -> Iterator[Section]:
-    yield from (_of_ratings if run.summary["scale"] else _of_classes)(run)
+    yield from (_sections_for_ratings if run.summary["scale"] else _sections_for_classes)(run)
     subjects = list(effects.measured_subjects(run))
-    found = effects.effects_of(run, subjects)
+    class_effects = effects.effects_of(run, subjects)
     yield from signal_sections.view_weights(run, subjects)
-    yield from signal_sections.band_weights(run, found)
-    yield from signal_sections.effect(run, found)
+    yield from signal_sections.band_weights(run, class_effects)
+    yield from signal_sections.effect(run, class_effects)
     yield from signal_sections.quality(run, subjects)
     yield from _training(run)
     yield from provenance(run.summary)
     text, references = methods_text.paragraph(
-        run.summary, run.results["fold"].nunique(), bool(found)
+        run.summary, run.results["fold"].nunique(), bool(class_effects)
     )
     caption = "Made from the config, for your paper. Add how the EEG was recorded and labelled."
     yield Section("Methods", caption, paragraphs=[text, *references])
 
 
 def _write(run: Run, parts: Iterable[Section]) -> None:
-    own = wording_of(run.summary)
+    wording = wording_of(run.summary)
     with figures.styled():
         write_page(
-            run.workdir, own.title, own.headline, own.caveats, list(parts), answers=own.answers
+            run.workdir,
+            wording.title,
+            wording.headline,
+            wording.caveats,
+            list(parts),
+            answers=wording.answers,
         )
 
 
 def write_report(run: Run) -> None:
+    """Writes report.html, with its tables and figures, in the run's workdir."""
     _write(run, _sections(run))
 
 
-def _of_a_judgement(run: Run) -> Iterator[Section]:
+def _judgement_sections(run: Run) -> Iterator[Section]:
     if run.summary["planned"]:
         yield Section("Checks", table=wording_of(run.summary).checks)
         return
     if run.summary["scale"]:
-        yield rating_sections.beside_the_rival(run)
+        yield rating_sections.against_baseline(run)
         yield Section("Checks", table=wording_of(run.summary).checks)
     else:
         yield from _verdict_sections(run.summary)
@@ -173,4 +181,5 @@ def _of_a_judgement(run: Run) -> Iterator[Section]:
 
 
 def write_judgement(run: Run) -> None:
-    _write(run, _of_a_judgement(run))
+    """Writes the shorter report of `eegjax judge` in the run's workdir."""
+    _write(run, _judgement_sections(run))

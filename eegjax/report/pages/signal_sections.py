@@ -25,29 +25,29 @@ def view_weights(run: Run, subjects: list[Windows]) -> Iterator[Section]:
         f"{verdict.what_carries_it(summary)} Weights come from how well each view predicts held-out"
         " training trials, and are means over folds. Views that see the same effect share a weight."
     )
-    titled = {views.TITLES[name].removeprefix("the "): own for name, own in weights.items()}
+    titled = {views.TITLES[name].removeprefix("the "): weight for name, weight in weights.items()}
     yield Section("Weights of the views", caption, figures.view_weights(titled))
-    has_a_say = verdict.has_signal(summary) and weights.get("evoked", 0) > 1 / len(weights)
-    if has_a_say and (found := evoked.class_waveforms(subjects)):
+    evoked_matters = verdict.has_signal(summary) and weights.get("evoked", 0) > 1 / len(weights)
+    if evoked_matters and (waveforms := evoked.class_waveforms(subjects)):
         caption = (
-            f"The mean of each label's trials, with 95% intervals over {found.over}, and without"
-            " trials that hold a large artefact. These channels were picked because the classes"
-            " differ most in them, so the gaps look surer than they are."
+            f"The mean of each label's trials, with 95% intervals over {waveforms.unit}, and"
+            " without trials that hold a large artefact. These channels were picked because the"
+            " classes differ most in them, so the gaps look surer than they are."
         )
         caption += _HALVES * bool(summary["scale"])
         classes = summary["classes"][:_MOST_CLASSES_DRAWN]
-        figure = figures.waveforms(found, classes, summary["channels"])
+        figure = figures.waveforms(waveforms, classes, summary["channels"])
         yield Section("Evoked waveforms", caption, figure)
 
 
-def band_weights(run: Run, found: effects.Effects | None) -> Iterator[Section]:
+def band_weights(run: Run, class_effects: effects.Effects | None) -> Iterator[Section]:
     if (bands := results.table(run.workdir, "bands")) is not None:
         by_matrix = bands.groupby("band", sort=False)["weight"].mean()
         weights = by_matrix.groupby(by_matrix.index.str.split(",").str[0], sort=False).sum()
         caption = "How much the model relies on each frequency band, as chosen on training trials."
         caption += " This is for the covariances of single windows." * bool(run.summary["views"])
-    elif found:
-        energy = (found.patterns**2).sum(axis=1).groupby("band", sort=False).sum()
+    elif class_effects:
+        energy = (class_effects.patterns**2).sum(axis=1).groupby("band", sort=False).sum()
         weights = energy / max(energy.sum(), 1e-30)
         caption = "Each frequency band's share of the squared activation patterns below."
     else:
@@ -57,8 +57,8 @@ def band_weights(run: Run, found: effects.Effects | None) -> Iterator[Section]:
     yield Section("Weights of the bands", caption, figures.band_weights(weights))
 
 
-def effect(run: Run, found: effects.Effects | None) -> Iterator[Section]:
-    if found is None:
+def effect(run: Run, class_effects: effects.Effects | None) -> Iterator[Section]:
+    if class_effects is None:
         yield Section(
             "Activation patterns",
             "There are none to show. They need signals, and a workdir that recorded their spectra:"
@@ -73,10 +73,10 @@ def effect(run: Run, found: effects.Effects | None) -> Iterator[Section]:
     caption += " Here the class is a higher rating." * bool(run.summary["scale"])
     if not verdict.has_signal(run.summary):
         caption += " This model does not beat chance, so its patterns may be noise."
-    drawn = found.patterns.loc[found.patterns.index.unique("class")[:_MOST_CLASSES_DRAWN]]
-    figure = scalp.patterns(drawn)
+    patterns, channels, spectra, changes = class_effects
+    figure = scalp.patterns(patterns.loc[patterns.index.unique("class")[:_MOST_CLASSES_DRAWN]])
     yield Section("Activation patterns", caption, figure)
-    table = found.patterns.rename_axis(columns="channel").stack().rename("db").reset_index()
+    table = patterns.rename_axis(columns="channel").stack().rename("db").reset_index()
     yield Section(
         "Patterns by channel",
         "The change in power, in dB, for one standard deviation of the model's output. Channels"
@@ -85,19 +85,19 @@ def effect(run: Run, found: effects.Effects | None) -> Iterator[Section]:
         folded=figure is not None,
     )
     caption = (
-        f"The mean spectrum of the trials with each label at {listing(found.channels)}, where the"
+        f"The mean spectrum of the trials with each label at {listing(channels)}, where the"
         " patterns are strongest. The lower panel subtracts each session's mean."
     )
     caption += _HALVES * bool(run.summary["scale"])
-    yield Section("Class spectra", caption, figures.spectra(found.spectra, found.changes))
+    yield Section("Class spectra", caption, figures.spectra(spectra, changes))
 
 
 def quality(run: Run, subjects: list[Windows]) -> Iterator[Section]:
     if not subjects:
         return
     table = effects.quality_of(subjects, run.summary["channels"])
-    often = table[table["any_fault"] >= _OFTEN]
-    names = listing((f"{own.channel} of {own.subject}" for own in often.itertuples()), 8)
+    often_faulty = table[table["any_fault"] >= _OFTEN]
+    names = listing((f"{row.channel} of {row.subject}" for row in often_faulty.itertuples()), 8)
     finding = f"Look at {names}." if names else f"No channel is bad in {_OFTEN:.0%} of trials."
     caption = (
         "The percentage of each subject's trials in which a channel is flat, noisy or holds an"

@@ -10,17 +10,14 @@ _MANY_WRONG = 0.03
 def _how_good(summary: Summary) -> str:
     if summary["trial_accuracy"] is None:
         return "That cannot be said, since every test label is ambiguous."
-    data, whose, over = (
-        summary["config"]["data"],
-        verdict.tested_on(summary),
-        verdict.sampled(summary),
-    )
+    data = summary["config"]["data"]
+    people, samples = verdict.tested_on(summary), verdict.sampled(summary)
     low, high = summary["trial_accuracy_interval"]
-    each = "rows" if verdict.is_outside(summary) else f"{data['window_s']:g} s windows"
+    unit = "rows" if verdict.is_external(summary) else f"{data['window_s']:g} s windows"
     return (
-        f"Tested on {whose}, the model agrees with the label in {summary['trial_accuracy']:.1%} of"
-        f" trials (95% interval over {over}: {low:.1%} to {high:.1%}), and in"
-        f" {summary['accuracy']:.1%} of {each}."
+        f"Tested on {people}, the model agrees with the label in {summary['trial_accuracy']:.1%} of"
+        f" trials (95% interval over {samples}: {low:.1%} to {high:.1%}), and in"
+        f" {summary['accuracy']:.1%} of {unit}."
     ) + " A window is judged with the help of the rest of its trial." * bool(summary["views"])
 
 
@@ -33,11 +30,11 @@ def _chance(summary: Summary) -> str:
 
 
 def _design(summary: Summary) -> str:
-    found = checks.checks(summary)[2:]
+    design_checks = checks.checks(summary)[2:]
     sentences = [
         f"{result.capitalize()}: {listing(names)}."
         for result in (checks.FAILED, checks.NOT_CHECKED, checks.PASSED)
-        if (names := [own.check.lower() for own in found if own.result == result])
+        if (names := [check.check.lower() for check in design_checks if check.result == result])
     ]
     flawed = summary["confounds"] or summary["leaky"]
     return " ".join(
@@ -58,8 +55,9 @@ def _wrong_labels(summary: Summary) -> str:
 
 
 def _next_step(summary: Summary) -> str:
-    config, found = summary["config"], summary["confound_details"]
-    remedies = [own["remedy"] for own in found if own["remedy"]] + ["trial"] * summary["leaky"]
+    config, confounds = summary["config"], summary["confound_details"]
+    remedies = [confound["remedy"] for confound in confounds if confound["remedy"]]
+    remedies += ["trial"] * summary["leaky"]
     if not summary["complete"]:
         return "Run the same command again, to finish the remaining folds."
     if remedies and remedies[0] != config["split"]["protocol"]:
@@ -69,10 +67,10 @@ def _next_step(summary: Summary) -> str:
     if summary["confounds"] or summary["leaky"]:
         return "Follow the warnings below, and do not report this score without them."
     if not verdict.has_signal(summary):
-        other = config["method"]["name"] != "auto"
+        custom_method = config["method"]["name"] != "auto"
         return (
             "Check the events and labels with eegjax inspect, and the data quality below."
-            f"{' Try the default recipe, without --config.' * other}"
+            f"{' Try the default recipe, without --config.' * custom_method}"
         )
     steps = []
     if (summary["estimated_noise"] or 0) >= _MANY_WRONG and not config["labels"]["noise"]:
@@ -88,7 +86,7 @@ def answers(summary: Summary) -> dict[str, str]:
     carried = {"What carries it?": verdict.what_carries_it(summary)} if summary["views"] else {}
     rated = summary["scale"]
     changes = " ".join(label_changes.sentences(summary))
-    found = {
+    by_question = {
         "What does the EEG add?": (rating_verdict if rated else verdict).what_it_adds(summary),
         "How good is it?": (rating_verdict.how_good if rated else _how_good)(summary),
         **({"What did the method do?": changes} if changes else {}),
@@ -96,9 +94,9 @@ def answers(summary: Summary) -> dict[str, str]:
         "What would chance give?": (rating_verdict.chance if rated else _chance)(summary),
         "Can the design be trusted?": _design(summary),
     }
-    if verdict.is_outside(summary):
-        return found
-    return found | {
+    if verdict.is_external(summary):
+        return by_question
+    return by_question | {
         "How many labels look wrong?": _wrong_labels(summary),
         "What next?": _next_step(summary),
     }

@@ -8,13 +8,14 @@ from eegjax.report.prose.verdict import Summary, p_in_words
 PASSED, FAILED, NOT_CHECKED = "passed", "failed", "not checked"
 _NO_DESIGN = "this workdir did not record its design"
 _NO_MEASURES = "the trials are too few, or their signals were not measured"
-_NO_LESSONS = "this workdir did not record the learner's labels"
-_UNTOLD = {
+_NO_TRAINING_LABELS = "this workdir did not record the learner's labels"
+_DIAL = "a dial's moments are not independent; the guess without EEG allows for this"
+_UNTESTABLE = {
     "few": "there are too few scored trials",
     "ambiguous": "no test trial has a single label",
-    "not recorded": _NO_LESSONS,
+    "not recorded": _NO_TRAINING_LABELS,
 }
-_FEWEST_TO_FLAG = 12  # fewer trials have too few orders for the shuffles to rule luck out
+_FEWEST_TO_FLAG = 12  # fewer trials have too few orders for the shuffles to rule chance out
 _UNMEASURED = {
     "eyes": "there is no EOG or channel near the eyes",
     "muscle": "it needs EMG or channels at the temples or the brow, at 90 Hz or more",
@@ -31,20 +32,21 @@ class Check(NamedTuple):
         return f"  {self.check:16}{self.result:13}{self.reason}"
 
 
-def _of(summary: Summary) -> str:
+def _halves_note(summary: Summary) -> str:
     return " as high or low" * bool(summary["scale"])
 
 
-def _may_have_borrowed(summary: Summary) -> bool:
+def _cohort_unchecked(summary: Summary) -> bool:
+    """Whether a cohort prior may have used other subjects' labels that were not recorded."""
     return summary["added_unknown"] == "not recorded" and summary["subjects"] > 1
 
 
 def _against_chance(summary: Summary) -> tuple[str, str]:
     if summary["p_value"] is None:
-        return NOT_CHECKED, _UNTOLD["few" if summary["scale"] else "ambiguous"]
+        return NOT_CHECKED, _UNTESTABLE["few" if summary["scale"] else "ambiguous"]
     shuffled = "a score test" if summary["scale"] else f"shuffling {summary['shuffled']}"
     if summary["p_value"] <= verdict.ALPHA:
-        limit = "; what borrowed labels explain was not checked" * _may_have_borrowed(summary)
+        limit = "; what borrowed labels explain was not checked" * _cohort_unchecked(summary)
         return PASSED, f"{p_in_words(summary['p_value'])}, {shuffled}{limit}"
     if not verdict.has_signal(summary):
         return (
@@ -57,10 +59,10 @@ def _against_chance(summary: Summary) -> tuple[str, str]:
 
 def _adds(summary: Summary) -> tuple[str, str]:
     if summary["added"] is None:
-        return NOT_CHECKED, _UNTOLD.get(
+        return NOT_CHECKED, _UNTESTABLE.get(
             summary["added_unknown"], "the labels are known without EEG"
         )
-    if verdict.is_outside(summary) and summary["leaky"]:
+    if verdict.is_external(summary) and summary["leaky"]:
         return NOT_CHECKED, "the split leaks"
     if "duplicate" in summary["confounds"]:
         return NOT_CHECKED, "the test takes copies of a trial for new trials"
@@ -74,25 +76,27 @@ def _adds(summary: Summary) -> tuple[str, str]:
 def _why_not_checked(summary: Summary, kind: str) -> str:
     reasons = {
         _NO_DESIGN: not summary["design_checked"],
-        "a dial's moments are not independent; the rival has this cue": summary["lag_s"]
-        is not None,
+        _DIAL: summary["lag_s"] is not None,
         "the order of the trials is not known": kind == "time" and not summary["order_known"],
         "no stimulus is named": kind == "stimulus" and not summary["stimuli"],
         "no stimulus is shown twice": kind == "stimulus" and not summary["repeated_stimuli"],
-        _NO_LESSONS: kind != "recording" and _may_have_borrowed(summary),
-        _UNTOLD["few"]: summary["trials"] < _FEWEST_TO_FLAG,
+        _NO_TRAINING_LABELS: kind != "recording" and _cohort_unchecked(summary),
+        _UNTESTABLE["few"]: summary["trials"] < _FEWEST_TO_FLAG,
     }
     return next((reason for reason, holds in reasons.items() if holds), "")
 
 
-def _cue(summary: Summary, kind: str, cue: str) -> tuple[str, str]:
-    if found := next((own for own in summary["confound_details"] if own["kind"] == kind), None):
-        return FAILED, f"{cue} alone gets {found['accuracy']:.0%} of trials right{_of(summary)}"
+def _covariate(summary: Summary, kind: str, covariate: str) -> tuple[str, str]:
+    if confound := next(
+        (detail for detail in summary["confound_details"] if detail["kind"] == kind), None
+    ):
+        accuracy, note = confound["accuracy"], _halves_note(summary)
+        return FAILED, f"{covariate} alone gets {accuracy:.0%} of trials right{note}"
     if reason := _why_not_checked(summary, kind):
         return NOT_CHECKED, reason
     if kind == "stimulus" and summary["follows_stimuli"]:
         return PASSED, "labels do follow it, but the training labels gave no strong guess from it"
-    return PASSED, f"the training labels gave no strong guess from {cue}"
+    return PASSED, f"the training labels gave no strong guess from {covariate}"
 
 
 def _duplicates(summary: Summary) -> tuple[str, str]:
@@ -106,15 +110,15 @@ def _duplicates(summary: Summary) -> tuple[str, str]:
 
 
 def _artefact(summary: Summary, kind: str) -> tuple[str, str]:
-    if not (found := summary["artefacts"][kind]):
+    if not (artefact := summary["artefacts"][kind]):
         if summary["config"]["data"].get("remove_artefacts"):
             return NOT_CHECKED, "data.remove_artefacts took out what would be measured"
         reason = _UNMEASURED[kind] if summary["artefacts_measured"] else _NO_MEASURES
         return NOT_CHECKED, f"it cannot be told, since {reason}"
-    source = {"eyes": "EOG", "muscle": "EMG"}[kind] * found["from_own_channels"] or "the scalp"
-    score = f"{found['accuracy']:.0%}{_of(summary)} ({p_in_words(found['p_value'])})"
+    source = {"eyes": "EOG", "muscle": "EMG"}[kind] * artefact["from_own_channels"] or "the scalp"
+    score = f"{artefact['accuracy']:.0%}{_halves_note(summary)} ({p_in_words(artefact['p_value'])})"
     alone = f"measured from {source}, they alone get {score}"
-    return FAILED if found["flagged"] else PASSED, alone
+    return FAILED if artefact["flagged"] else PASSED, alone
 
 
 def _control(summary: Summary) -> tuple[str, str]:
@@ -128,25 +132,26 @@ def _split(summary: Summary) -> tuple[str, str]:
     return PASSED, "no test trial was trained on, or is known to overlap one that was"
 
 
-def of_the_design(summary: Summary) -> list[Check]:
+def design_checks(summary: Summary) -> list[Check]:
     return [
-        Check("Recording", *_cue(summary, "recording", "the file or session")),
-        Check("Time and order", *_cue(summary, "time", "a trial's place in time")),
-        Check("Stimulus", *_cue(summary, "stimulus", "the stimulus")),
+        Check("Recording", *_covariate(summary, "recording", "the file or session")),
+        Check("Time and order", *_covariate(summary, "time", "a trial's place in time")),
+        Check("Stimulus", *_covariate(summary, "stimulus", "the stimulus")),
         Check("Duplicates", *_duplicates(summary)),
     ]
 
 
 def checks(summary: Summary) -> list[Check]:
-    found = [
+    """Returns every check that applies to the run, in the order that reports show them."""
+    rows = [
         Check("Beats chance", *_against_chance(summary)),
         Check("The EEG adds", *_adds(summary)),
-        *of_the_design(summary),
+        *design_checks(summary),
         Check("Eyes", *_artefact(summary, "eyes")),
         Check("Muscles", *_artefact(summary, "muscle")),
     ]
-    if verdict.is_outside(summary):
-        found.append(Check("Split", *_split(summary)))
+    if verdict.is_external(summary):
+        rows.append(Check("Split", *_split(summary)))
     elif summary["config"]["split"]["protocol"] == "window":  # elsewhere it cannot fail
-        found.append(Check("Control", *_control(summary)))
-    return found
+        rows.append(Check("Control", *_control(summary)))
+    return rows

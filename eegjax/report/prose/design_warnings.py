@@ -4,18 +4,18 @@ from typing import Any
 
 from eegjax.support import listing
 
-_FOUND = {
+_WITHIN_SUBJECT = {
     "recording": "labels follow the recording. Knowing only the file or session",
     "time": "labels follow time. Knowing only when a trial came",
     "stimulus": "labels follow the stimulus, which is on both sides of the split. Knowing only it",
 }
-_LENT = {
+_ACROSS_SUBJECTS = {
     "time": "labels follow time, in an order that people share. Knowing only a trial's place in it",
     "stimulus": "labels follow the stimulus, and the learner had other people's labels for it."
     " Knowing only those",
 }
 _ARTEFACTS = {"eyes": "blinks and eye movements", "muscle": "the muscles"}
-_VARY = "give each person another order"
+_VARY_ORDER = "give each person another order"
 _REDESIGN = {
     "recording": "record every class within each recording",
     "time": "mix the order of the classes in time",
@@ -23,13 +23,14 @@ _REDESIGN = {
 }
 
 
-def sentence(found: dict[str, Any], halved: bool = False) -> str:
-    """For one entry of a summary's `confound_details`. Ratings were `halved` for the check."""
-    return _sentence(found) + " (The labels here are each person's lower and higher half.)" * halved
+def sentence(confound: dict[str, Any], halved: bool = False) -> str:
+    """The warning for one of a summary's `confound_details`. `halved` means a median split."""
+    note = " (The labels here are each person's lower and higher half.)"
+    return _sentence(confound) + note * halved
 
 
-def _sentence(found: dict[str, Any]) -> str:
-    kind, where = found["kind"], found["where"]
+def _sentence(confound: dict[str, Any]) -> str:
+    kind, where = confound["kind"], confound["where"]
     if kind == "window":
         return (
             "CONFOUND: windows of a trial are on both sides of this split. Recognising the trial"
@@ -38,38 +39,39 @@ def _sentence(found: dict[str, Any]) -> str:
     if kind == "duplicate":
         return (
             f"CONFOUND: {len(where)} pair(s) of trials hold the same samples ({listing(where, 3)})."
-            f" Copying the twin's label alone scores {found['accuracy']:.3f} on them. Keep one of"
-            " each pair; summary.json lists them all."
+            f" Copying the twin's label alone scores {confound['accuracy']:.3f} on them. Keep one"
+            " of each pair; summary.json lists them all."
         )
     if kind in _ARTEFACTS:
-        rest = "still beats chance" if found["survives"] else "luck could explain"
+        outcome = "still beats chance" if confound["survives"] else "luck could explain"
         return (
             f"CONFOUND: labels follow {_ARTEFACTS[kind]}, which alone get"
-            f" {found['accuracy']:.3f} of trials right. With their part taken out of its outputs,"
-            " the model gets"
-            f" {found['without']:.3f}, which {rest}. To train without them, pass"
-            " --data.remove_artefacts=True."
+            f" {confound['accuracy']:.3f} of trials right. With their part taken out of its"
+            f" outputs, the model gets {confound['without']:.3f}, which {outcome}. To train without"
+            " them, pass --data.remove_artefacts=True."
         )
-    whose = f"for subject {listing(where)}, " if where else ""
-    which = f" This affects only the class {listing(found['classes'])}." if found["classes"] else ""
-    if found["remedy"]:
-        advice = f"Use split.protocol={found['remedy']}."
+    subjects_note = f"for subject {listing(where)}, " if where else ""
+    classes = confound["classes"]
+    classes_note = f" This affects only the class {listing(classes)}." if classes else ""
+    if confound["remedy"]:
+        advice = f"Use split.protocol={confound['remedy']}."
     else:
-        scope = " for that class" * bool(found["classes"])
+        scope = " for that class" * bool(classes)
         advice = (
             f"No split avoids it, so this design cannot answer the question{scope}:"
-            f" {_VARY if found['across_people'] and kind == 'time' else _REDESIGN[kind]}."
+            f" {_VARY_ORDER if confound['across_people'] and kind == 'time' else _REDESIGN[kind]}."
         )
-    found_so = _LENT[kind] if found["across_people"] else _FOUND[kind]
+    finding = _ACROSS_SUBJECTS[kind] if confound["across_people"] else _WITHIN_SUBJECT[kind]
     return (
-        f"CONFOUND: {whose}{found_so}, and no EEG, gets {found['accuracy']:.3f} of trials right"
-        f" (majority class {found['majority']:.3f}).{which} {advice}"
+        f"CONFOUND: {subjects_note}{finding}, and no EEG, gets {confound['accuracy']:.3f} of"
+        f" trials right (majority class {confound['majority']:.3f}).{classes_note} {advice}"
     )
 
 
 def warnings_for(summary: dict[str, Any]) -> list[str]:
+    """Returns a warning for each confound, and one if the design was never checked."""
     unchecked = "The design of this run has not been checked. Run its train command again to do so."
     return [
-        *(sentence(own, bool(summary["scale"])) for own in summary["confound_details"]),
+        *(sentence(confound, bool(summary["scale"])) for confound in summary["confound_details"]),
         *[unchecked] * (not summary["design_checked"]),
     ]

@@ -8,7 +8,7 @@ from eegjax.report.prose import answers, checks, design_warnings, rating_verdict
 from eegjax.report.prose.verdict import Summary
 from eegjax.runs.storage.results import Run
 
-_UNSEEN = (
+_UNCHECKABLE = (
     "Predictions cannot show whether scaling, features or the stopping epoch were chosen on test"
     " trials. Check that in the tool's own code."
 )
@@ -24,7 +24,7 @@ class Wording(NamedTuple):
     caveats: list[str]
 
 
-def _of_a_plan(summary: Summary) -> Wording:
+def _plan_wording(summary: Summary) -> Wording:
     score, reason = summary["without_eeg"], summary["added_unknown"]
     if score is None:
         lead = "There are too few trials to tell what is known without any EEG."
@@ -37,33 +37,34 @@ def _of_a_plan(summary: Summary) -> Wording:
         lead += f" {(rating_verdict if summary['scale'] else verdict).UNKNOWN[reason]}"
     elif score is not None:
         lead += " A model must add to that."
-    found = pd.DataFrame(checks.of_the_design(summary))
+    table = pd.DataFrame(checks.design_checks(summary))
     caveats = [*design_warnings.warnings_for(summary), *summary["notes"]]
-    return Wording(verdict.title(summary), lead, {}, found, caveats)
+    return Wording(verdict.title(summary), lead, {}, table, caveats)
 
 
 def wording_of(summary: Summary) -> Wording:
     if summary.get("planned"):
-        return _of_a_plan(summary)
-    more = [*summary["notes"], _UNSEEN] if verdict.is_outside(summary) else []
+        return _plan_wording(summary)
+    notes = [*summary["notes"], _UNCHECKABLE] if verdict.is_external(summary) else []
     return Wording(
         verdict.title(summary),
         (rating_verdict if summary["scale"] else verdict).lead(summary),
         answers.answers(summary),
         pd.DataFrame(checks.checks(summary)),
-        verdict.caveats(summary) + more,
+        verdict.caveats(summary) + notes,
     )
 
 
 def judgement_of(run: Run) -> str:
     """The text that `eegjax judge` prints."""
-    summary, own = run.summary, wording_of(run.summary)
-    words, lines = rating_verdict if summary["scale"] else verdict, [own.title, own.headline]
+    summary, wording = run.summary, wording_of(run.summary)
+    words = rating_verdict if summary["scale"] else verdict
+    lines = [wording.title, wording.headline]
     if not summary["planned"]:
         lines += [
             *words.bars(summary),
             *[words.what_it_adds(summary)] * (summary["added"] is not None),
         ]
-    lines += [checks.Check(*row).line for row in own.checks.to_numpy()]
+    lines += [checks.Check(*row).line for row in wording.checks.to_numpy()]
     lines += [] if summary["planned"] else [words.headline(summary)]
-    return "\n".join([*lines, *own.caveats])
+    return "\n".join([*lines, *wording.caveats])

@@ -7,27 +7,29 @@ _Fields = dict[str, Any]
 _LIKE_GUESSING = 0.75  # of the changes that guessing would make
 
 
-def _part(count: int, total: int) -> str:
+def _tally(count: int, total: int) -> str:
     return f"{count:,} ({count / total:.0%})"
 
 
-def _counted(summary: _Fields) -> Iterator[str]:
+def _relabelling(summary: _Fields) -> Iterator[str]:
     counts, config = summary["relabelling"], summary["config"]
     labels, folds = f"{config['labels']['unit']} labels", counts["folds"]
-    deeds = []
+    actions = []
     if single := counts["single"]:
-        deeds.append(f"changed {_part(counts['changed'], single)} of {single:,} {labels}")
+        actions.append(f"changed {_tally(counts['changed'], single)} of {single:,} {labels}")
     if undecided := counts["undecided"]:
-        deeds.append(
-            f"chose a class for {_part(counts['settled'], undecided)} of {undecided:,} ambiguous or"
-            f" missing {labels}"
+        actions.append(
+            f"chose a class for {_tally(counts['settled'], undecided)} of {undecided:,} ambiguous"
+            f" or missing {labels}"
         )
     where = f"the training sets of {folds} folds" if folds > 1 else "one fold's training set"
-    yield f"In {where}, {config['method']['name']} {', and '.join(deeds)}."
+    yield f"In {where}, {config['method']['name']} {', and '.join(actions)}."
     if faulty := counts["faulty"]:
         sound, repaired, spoiled = counts["sound"], counts["repaired"], counts["spoiled"]
-        harm = f", and spoiled {_part(spoiled, sound)} of the {sound:,} right ones" if sound else ""
-        yield f"It repaired {_part(repaired, faulty)} of the {faulty:,} injected faults{harm}."
+        harm = (
+            f", and spoiled {_tally(spoiled, sound)} of the {sound:,} right ones" if sound else ""
+        )
+        yield f"It repaired {_tally(repaired, faulty)} of the {faulty:,} injected faults{harm}."
         yield (
             f"So {sound / (sound + faulty):.0%} of the labels were right before, and"
             f" {(sound - spoiled + repaired) / (sound + faulty):.0%} after."
@@ -35,11 +37,11 @@ def _counted(summary: _Fields) -> Iterator[str]:
 
 
 def sentences(summary: _Fields) -> list[str]:
-    """The labels that were changed, and the score without the method, if the run has them."""
-    lines = [" ".join(_counted(summary))] if summary.get("relabelling") else []
-    if (plain := summary.get("supervised_accuracy")) is not None:
+    """Describes the changed labels, and the score without the method, if the run has them."""
+    lines = [" ".join(_relabelling(summary))] if summary.get("relabelling") else []
+    if (supervised := summary.get("supervised_accuracy")) is not None:
         lines.append(
-            f"Trained on the labels as given, the plain model gets {plain:.1%} of test windows"
+            f"Trained on the labels as given, the plain model gets {supervised:.1%} of test windows"
             f" right. With {summary['config']['method']['name']} it gets {summary['accuracy']:.1%}."
         )
     return lines

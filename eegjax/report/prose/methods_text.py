@@ -59,7 +59,7 @@ def _series(parts: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(parts[:-1]), *parts[-1:]]))
 
 
-def _those_set(*phrases: tuple[str, Any]) -> list[str]:
+def _enabled_phrases(*phrases: tuple[str, Any]) -> list[str]:
     """Fills each phrase with its setting, and leaves out those whose setting is off."""
     return [text.format(value) for text, value in phrases if value]
 
@@ -68,7 +68,7 @@ def _ratings(summary: _Fields) -> Iterator[str]:
     data, (low, high) = summary["config"]["data"], summary["scale"]
     yield f"The target was the {verdict.target_of(summary)} rating, from {low:g} to {high:g}."
     if data["continuous"]:
-        lags = _series([f"{own:g}" for own in data["lags_s"]])
+        lags = _series([f"{lag:g}" for lag in data["lags_s"]])
         yield (
             f"It was averaged over moments of {data['moment_s']:g} s, each of which counted as a"
             f" trial, after a lag that was chosen on training data from {lags} s. The moments of"
@@ -101,7 +101,7 @@ def _data(summary: _Fields, works: Bibliography) -> Iterator[str]:
 
 def _cleaning(data: _Fields, works: Bibliography) -> Iterator[str]:
     low, high = data["bandpass"] or (None, None)
-    steps = _those_set(
+    steps = _enabled_phrases(
         ("notch-filtered at {:g} Hz and its harmonics", data["notch"]),
         ("high-pass filtered at {:g} Hz", low),
         ("low-pass filtered at {:g} Hz", high),
@@ -149,37 +149,39 @@ def _learner(summary: _Fields, works: Bibliography) -> Iterator[str]:
     config = summary["config"]
     method, model, train = config["method"]["name"], config["model"]["name"], config["train"]
     name = method if method in registry.PIPELINES else model
-    called = f"{_MODELS.get(name, f'the model {name}')}{works.cite(name)}"
+    description = f"{_MODELS.get(name, f'the model {name}')}{works.cite(name)}"
     kind = "regressor" if summary["scale"] else "classifier"
     if method == registry.AUTO:
         within = config["split"]["protocol"] != "subject" and config["data"]["features"] != "raw"
-        borrows = within and summary["subjects"] > 1 and config["method"].get("cohort") is not False
+        has_cohort = (
+            within and summary["subjects"] > 1 and config["method"].get("cohort") is not False
+        )
         faults = "wrong, ambiguous and missing labels"
         if summary["scale"]:
             faults = "each rater's offset and spread, the ends of the scale, and gross slips"
         yield (
             f"The {kind} was a ridge regression, fitted in turn with a model of"
-            f" {faults}{' and drawn toward a fit to the other subjects' * borrows}"
-            f"{f', combined with five copies of {called}' * (model != 'linear')}."
+            f" {faults}{' and drawn toward a fit to the other subjects' * has_cohort}"
+            f"{f', combined with five copies of {description}' * (model != 'linear')}."
         )
         return
     if config["data"].get("views"):
-        borrows = summary["subjects"] > 1 and config["split"]["protocol"] != "subject"
-        lent = ", and the outputs of a linear fit to the other subjects"
+        has_cohort = summary["subjects"] > 1 and config["split"]["protocol"] != "subject"
+        cohort_input = ", and the outputs of a linear fit to the other subjects"
         yield (
             "The classifier's input was the first principal components of each trial's views"
-            f"{lent * (borrows and config['method'].get('cohort') is not False)}."
+            f"{cohort_input * (has_cohort and config['method'].get('cohort') is not False)}."
         )
         if method == "cotrain":
-            called = f"two co-trained linear models of alternate bands{works.cite(name)}"
+            description = f"two co-trained linear models of alternate bands{works.cite(name)}"
     how = f", trained with {_METHODS.get(method, f'the method {method}')}{works.cite(method)}"
     if summary["scale"]:
         how = ", in five copies that were trained with Huber's loss, each without one inner fold"
-    yield f"The {kind} was {called}{how * (name == model)}."
+    yield f"The {kind} was {description}{how * (name == model)}."
     if name == model and not (model in registry.MODELS and registry.MODELS[model].methods):
         tuned = ", with the weight decay and last epoch chosen on held-out training trials"
-        others = summary["subjects"] > 1 and config["split"]["protocol"] != "subject"
-        pretrained = others and train.get("pretrain") == "cohort"
+        has_cohort = summary["subjects"] > 1 and config["split"]["protocol"] != "subject"
+        pretrained = has_cohort and train.get("pretrain") == "cohort"
         optimiser = "Adam" if train["optimizer"] == "adam" else "stochastic gradient descent"
         yield (
             f"It was trained for {train['epochs']} epochs with {optimiser} (learning"
@@ -196,12 +198,12 @@ def _learner(summary: _Fields, works: Bibliography) -> Iterator[str]:
 
 def _faults(config: _Fields) -> Iterator[str]:
     labels, unit = config["labels"], config["labels"]["unit"]
-    wrong, vague = "replaced by another class", "joined by each other class"
+    wrong, ambiguous = "replaced by another class", "joined by each other class"
     if config["data"].get("target_kind") == "rating":
-        wrong, vague = "moved by at least a quarter of the scale", "widened to a range"
-    faults = _those_set(
+        wrong, ambiguous = "moved by at least a quarter of the scale", "widened to a range"
+    faults = _enabled_phrases(
         (wrong + " with probability {:g}", labels["noise"]),
-        (vague + " with probability {:g}", labels["ambiguity"]),
+        (ambiguous + " with probability {:g}", labels["ambiguity"]),
         ("joined by other classes according to their similarity", labels["wheel"]),
         ("hidden in {:.0%} of cases", labels["hidden"]),
     )

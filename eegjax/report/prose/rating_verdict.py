@@ -40,15 +40,15 @@ def lead(summary: Summary) -> str:
     )
     if summary["added"] is None:
         return f"{score} {UNKNOWN[summary['added_unknown']]}"
-    rival = f"{score} Without any EEG, the best guess reaches {_r(summary['without_eeg'])}"
-    return verdict.with_what_it_adds(rival, summary)
+    opening = f"{score} Without any EEG, the best guess reaches {_r(summary['without_eeg'])}"
+    return verdict.with_what_it_adds(opening, summary)
 
 
 def side_by_side(summary: Summary) -> pd.DataFrame:
-    """Each score of the rival, of the model and of both, and what the EEG adds to the rival's."""
+    """Tabulates each score for the no-EEG baseline, the model and both, and the EEG's gain."""
     named = summary | {f"correlation_{side}": summary[side] for side in ("without_eeg", "with_eeg")}
     scores = ["correlation", "mae", "concordance"]
-    columns = {side: [named[key.format(own)] for own in scores] for side, key in _SIDES.items()}
+    columns = {side: [named[key.format(score)] for score in scores] for side, key in _SIDES.items()}
     table = pd.DataFrame(columns, scores, dtype=float).rename_axis("score")
     return table.assign(added=table["both together"] - table["without EEG"])
 
@@ -60,7 +60,9 @@ def shown_scores(summary: Summary) -> list[str]:
 
 def bars(summary: Summary) -> list[str]:
     table = side_by_side(summary).rename_axis(None)
-    return [f"  {own}" for own in table.to_string(float_format=fraction, na_rep="n/a").splitlines()]
+    return [
+        f"  {line}" for line in table.to_string(float_format=fraction, na_rep="n/a").splitlines()
+    ]
 
 
 def what_it_adds(summary: Summary) -> str:

@@ -53,7 +53,7 @@ def fraction(value: float | None) -> str:
 
 
 def p_in_words(p_value: float) -> str:
-    """The tests' approximations say nothing exact about the far tail."""
+    """Formats a p-value, with a floor of 0.0001 since the tests are inexact in the far tail."""
     return "p < 0.0001" if p_value < 1e-4 else f"p = {p_value:.2g}"
 
 
@@ -70,7 +70,7 @@ def _study(data: dict[str, Any]) -> str:
         )
     path = PurePath(data["path"] or "")
     names = (path.stem, path.parent.name) if path.stem.lower() in _GENERIC_NAMES else (path.stem,)
-    return next((own for own in reversed(names) if own.strip(".")), "your recordings")
+    return next((name for name in reversed(names) if name.strip(".")), "your recordings")
 
 
 def target_of(summary: Summary) -> str:
@@ -87,8 +87,8 @@ def tested_on(summary: Summary) -> str:
     return "people it had not learnt from" if new else "the people it learnt from"
 
 
-def is_outside(summary: Summary) -> bool:
-    """Whether it is a summary of `eegjax judge`."""
+def is_external(summary: Summary) -> bool:
+    """Whether the summary comes from `eegjax judge`."""
     return "planned" in summary
 
 
@@ -107,10 +107,12 @@ def title(summary: Summary, targets: str = "") -> str:
     method, model = (config[section]["name"] for section in ("method", "model"))
     learner = method if method in registry.PIPELINES else f"{method} with {model}"
     values = (
-        "{:g} to {:g}".format(*own) if (own := summary["scale"]) else listing(summary["classes"], 5)
+        "{:g} to {:g}".format(*scale)
+        if (scale := summary["scale"])
+        else listing(summary["classes"], 5)
     )
     target, protocol = f"{target_of(summary)} ({values})", _PROTOCOLS[config["split"]["protocol"]]
-    if is_outside(summary):
+    if is_external(summary):
         learner = "the design alone" if summary["planned"] else "another tool's predictions"
         protocol = protocol.removeprefix("within subject, ").removesuffix(" as in the papers")
     return f"{_study(data)}, {targets or target}: {learner}, {protocol}"
@@ -121,7 +123,7 @@ def _is_low(p_value: float | None) -> bool:
 
 
 def has_signal(summary: Summary) -> bool:
-    """Whether the predictions follow the labels more than luck explains, for whatever reason."""
+    """Whether the predictions follow the labels more than chance explains, for whatever reason."""
     return _is_low(summary["chance_p_value" if summary["scale"] else "shuffled_p_value"])
 
 
@@ -137,41 +139,44 @@ def lead(summary: Summary) -> str:
     score += "." if has_signal(summary) else ", which luck could explain."
     if summary["added"] is None:
         return f"{score} {UNKNOWN[summary['added_unknown']]}"
-    rival = f"{score} Without any EEG, the best guess gets {summary['without_eeg']:.0%}"
-    return with_what_it_adds(rival, summary)
+    opening = f"{score} Without any EEG, the best guess gets {summary['without_eeg']:.0%}"
+    return with_what_it_adds(opening, summary)
 
 
-def with_what_it_adds(rival: str, summary: Summary) -> str:
+def with_what_it_adds(opening: str, summary: Summary) -> str:
+    """Ends the sentence `opening` by saying whether the EEG adds to the no-EEG baseline."""
     if not adds(summary):
-        return f"{rival}, and the EEG was not shown to add to that."
-    doubts = [_DOUBTS[own] for own in summary["confounds"] if own in _DOUBTS]
-    if doubts := doubts + ["a leak in the split"] * (is_outside(summary) and summary["leaky"]):
-        return f"{rival}. The recordings add to that, but {' and '.join(doubts)} may be why."
-    return f"{rival}, and the EEG adds to that."
+        return f"{opening}, and the EEG was not shown to add to that."
+    doubts = [_DOUBTS[kind] for kind in summary["confounds"] if kind in _DOUBTS]
+    if doubts := doubts + ["a leak in the split"] * (is_external(summary) and summary["leaky"]):
+        return f"{opening}. The recordings add to that, but {' and '.join(doubts)} may be why."
+    return f"{opening}, and the EEG adds to that."
 
 
 def scores_drawn(summary: Summary) -> dict[str, float]:
-    """The shares of trials right that the picture shows."""
-    found = {
+    """The trial accuracies for the bar chart: chance, without EEG, EEG alone and both."""
+    scores = {
         "chance": 1 / len(summary["classes"]),
         "without EEG": summary["without_eeg"],
         "EEG alone": summary["trial_accuracy"],
         "both together": summary["with_eeg"],
     }
-    return {name: own for name, own in found.items() if own is not None}
+    return {name: score for name, score in scores.items() if score is not None}
 
 
 def bars(summary: Summary) -> list[str]:
     return [
-        f"  {name:14}{'#' * round(_BAR * own):.<{_BAR}} {own:.0%}"
-        for name, own in scores_drawn(summary).items()
+        f"  {name:14}{'#' * round(_BAR * score):.<{_BAR}} {score:.0%}"
+        for name, score in scores_drawn(summary).items()
     ]
 
 
 def films_held_out(summary: Summary) -> str:
-    """The command that parts feeling from film, if there are films enough."""
-    found = next((own for own in summary["confound_details"] if own["kind"] == "stimulus"), None)
-    if found and found["remedy"]:
+    """Advises how to hold stimuli out, or says why that is not possible."""
+    confound = next(
+        (detail for detail in summary["confound_details"] if detail["kind"] == "stimulus"), None
+    )
+    if confound and confound["remedy"]:
         flags = "--split.protocol=stimulus and a new --workdir"
         return f"To hold the films out, run the same command with {flags}."
     if unnamed := summary["unnamed_stimuli"]:
@@ -179,7 +184,7 @@ def films_held_out(summary: Summary) -> str:
     return f"With {summary['stimuli']} stimuli, too few are left of each class to hold some out."
 
 
-def _more_data(summary: Summary) -> str:
+def _data_needed(summary: Summary) -> str:
     stated, times = f"{_points(gain.STATED_GAIN)} points", summary["data_needed"]
     if times is None:
         return ""
@@ -189,11 +194,12 @@ def _more_data(summary: Summary) -> str:
     if times > _MOST_TIMES:
         return f" To show a gain of {stated} would take over {_MOST_TIMES} times as many trials."
     people = summary["subjects"]
-    trials, others = (
-        float(f"{own * (times - 1):.2g}") for own in (summary["trials"] / people, people)
+    more_trials, more_people = (
+        float(f"{count * (times - 1):.2g}") for count in (summary["trials"] / people, people)
     )
-    return f" To show a gain of {stated} would take roughly {math.ceil(trials)} more trials" + (
-        f" per person, or {math.ceil(others)} more people." if people > 1 else "."
+    return (
+        f" To show a gain of {stated} would take roughly {math.ceil(more_trials)} more trials"
+        + (f" per person, or {math.ceil(more_people)} more people." if people > 1 else ".")
     )
 
 
@@ -217,14 +223,14 @@ def what_it_adds(summary: Summary) -> str:
     ruled_out = (
         f" For this model, a gain of over {max(math.ceil(100 * high), 1)} points is ruled out."
     )
-    return text + ruled_out + _more_data(summary)
+    return text + ruled_out + _data_needed(summary)
 
 
 def what_carries_it(summary: Summary) -> str:
     """Names the views that together have over two thirds of the weight."""
     if not has_signal(summary):
         return "No view was shown to carry an effect, since luck could explain the score."
-    ranked = sorted(summary["views"].items(), key=lambda own: -own[1])
+    ranked = sorted(summary["views"].items(), key=lambda pair: -pair[1])
     count = np.searchsorted(np.cumsum([weight for _, weight in ranked]), 2 / 3, "right") + 1
     named = [f"{views.TITLES[name]} (weight {weight:.2f})" for name, weight in ranked[:count]]
     return f"The model relies most on {', then on '.join(named)}."
@@ -240,59 +246,61 @@ def _interval(summary: Summary) -> str:
 
 
 def wrong_labels(summary: Summary) -> float | None:
-    """The estimated share, which says nothing unless the model has found something."""
+    """The estimated share of wrong labels, or None if the model does not beat chance."""
     return summary["estimated_noise"] if has_signal(summary) else None
 
 
 def headline(summary: Summary) -> str:
-    """The figures."""
+    """The main scores in one line."""
     spread = f" ({_interval(summary)})" if summary["trial_accuracy_interval"] else ""
     control = (
         f" Control {fraction(summary['control_accuracy'])}"
         f" (chance {fraction(summary.get('control_chance'))})."
     )
-    noise, outside = wrong_labels(summary), is_outside(summary)
+    noise, external = wrong_labels(summary), is_external(summary)
     return (
         f"Per trial {fraction(summary['trial_accuracy'])}{spread}."
-        f" Accuracy {fraction(summary['accuracy'])} per {'row' if outside else 'window'}."
+        f" Accuracy {fraction(summary['accuracy'])} per {'row' if external else 'window'}."
         f" Majority class {fraction(summary['majority'])}."
-        + control * (summary["config"]["split"]["protocol"] == "window" and not outside)
+        + control * (summary["config"]["split"]["protocol"] == "window" and not external)
         + ("" if noise is None else f" Estimated share of wrong training labels {noise:.2f}.")
     )
 
 
 def caveats(summary: Summary) -> list[str]:
     """Returns the warnings to read beside a run's scores, such as a leaky split."""
-    found = []
-    if summary["leaky"] and is_outside(summary):
-        found.append(
+    warnings = []
+    if summary["leaky"] and is_external(summary):
+        warnings.append(
             f"LEAKY: {leaks_in_words(summary)}, so the score may not hold for new trials. Hold out"
             " whole trials, and keep those that overlap them out of training."
         )
     elif summary["leaky"]:
-        found.append(
+        warnings.append(
             f"LEAKY: with labels shuffled among trials, a linear model still scores"
             f" {summary['control_accuracy']:.3f}, where luck explains up to"
             f" {summary['control_limit']:.3f}. The split lets a model recognise trials, so the"
             " accuracy says little about new ones. Use split.protocol=trial."
         )
-    found += design_warnings.warnings_for(summary) + label_changes.warnings_for(summary)
+    warnings += design_warnings.warnings_for(summary) + label_changes.warnings_for(summary)
     if summary["ambiguous_test_labels"]:
-        found.append(
+        warnings.append(
             f"Some test labels are ambiguous. {fraction(summary['in_candidates'])} of predictions"
             " lie inside the candidate set; accuracy counts only trials with a single label."
         )
     if summary["config"]["data"]["scaling"] == "minmax_with_test":
-        found.append("The scaler was fitted on test data too, as in the paper's code.")
+        warnings.append("The scaler was fitted on test data too, as in the paper's code.")
     elif summary["transductive"]:
         step = "ICA was fitted" if summary["config"]["data"]["ica"] else "features were recentred"
         step = "the learner could train" if summary["config"]["split"].get("transductive") else step
-        found.append(
+        warnings.append(
             f"TRANSDUCTIVE: {step} on the test signals too, without their labels. To score as well"
             " on a new person or session, you need such unlabelled signal from it first."
         )
     if summary["simulated"]:
-        found.append(SIMULATED)
+        warnings.append(SIMULATED)
     if not summary["complete"]:
-        found.append("INCOMPLETE: some folds have not run. The same command again finishes them.")
-    return found
+        warnings.append(
+            "INCOMPLETE: some folds have not run. The same command again finishes them."
+        )
+    return warnings
