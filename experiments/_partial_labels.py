@@ -3,7 +3,7 @@
 from typing import Any
 
 AMBIGUITIES = [0.2, 0.4, 0.6, 0.8, 0.9, 0.95]
-# The published split already holds out whole trials; this column drops the code's other habits.
+# The published split already holds out whole trials; this column drops the code's other quirks.
 SOUND = {
     "data.scaling": "minmax",
     "method.as_published": False,
@@ -15,9 +15,9 @@ SOUND = {
 
 def with_and_without_ld(methods: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
     return {
-        name + ", LD" * on: fields | {"method.disambiguate": on}
+        name + ", LD" * disambiguate: fields | {"method.disambiguate": disambiguate}
         for name, fields in methods.items()
-        for on in (False, True)
+        for disambiguate in (False, True)
     }
 
 

@@ -11,8 +11,8 @@ def test_the_scores_of_trials_average_to_the_auc_within_folds():
     truth = (rng.random(90) < 0.3).astype(int)
     score = (truth + rng.normal(size=90) + fold).round(1)
     index = pd.MultiIndex.from_arrays([0 * fold, fold, range(90)], names=["seed", "fold", "trial"])
-    found = scores.trial_scores(
+    actual = scores.trial_scores(
         pd.DataFrame(np.c_[-score, score], index), pd.Series(truth, index), "AUC"
     )
     expected = [roc_auc_score(truth[fold == n], score[fold == n]) for n in range(3)]
-    assert found.mean() == pytest.approx(np.mean(expected))
+    assert actual.mean() == pytest.approx(np.mean(expected))

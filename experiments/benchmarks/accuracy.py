@@ -27,37 +27,40 @@ from experiments.benchmarks.tasks import TASKS, Task
 CONDITIONS = {"clean": {}, "30% wrong": own_study.WRONG, "80% hidden": {"labels.hidden": 0.8}}
 
 
-def _of_eegjax(workdir: Path, classes: list[str], measure: str) -> pd.Series:
+def _auto_scores(workdir: Path, classes: list[str], measure: str) -> pd.Series:
     table = pd.concat(results.tables(workdir, "predictions")).groupby(KEYS)
     probs = table[[f"p_{name}" for name in classes]].mean()
     return trial_scores(probs, table["label"].first().map(classes.index), measure)
 
 
-def _of_peer(peer: peers.Peer, settings: Settings, measure: str, cleaned: bool) -> pd.Series:
+def _peer_scores(peer: peers.Peer, settings: Settings, measure: str, cleaned: bool) -> pd.Series:
     probs, truth = peers.by_trial(peers.cross_validated(peer, settings, cleaned))
     return trial_scores(probs, truth, measure)
 
 
 def compared(task: Task, data: Path, seeds: int, folder: Path) -> Iterator[dict[str, Any]]:
-    """A row per condition. The first picks the peer."""
-    rivals = task.peers
+    """Yields a row per label condition. The best peer on clean labels is kept for the others."""
+    contenders = task.peers
     for number, (condition, faults) in enumerate(CONDITIONS.items()):
         workdir = folder / str(number)
         settings = task.settings(data, faults | {"repeats": seeds})
         summary = train.run(settings, workdir, progress=False).summary
-        ours = _of_eegjax(workdir, summary["classes"], task.measure)
-        found = {name: _of_peer(own, settings, task.measure, False) for name, own in rivals.items()}
-        best = max(found, key=lambda name: found[name].mean())
-        rivals, theirs = {best: rivals[best]}, found[best]
-        row = {"labels": condition, "auto": ours.mean(), "peer": theirs.mean()}
+        auto_scores = _auto_scores(workdir, summary["classes"], task.measure)
+        by_peer = {
+            name: _peer_scores(peer, settings, task.measure, False)
+            for name, peer in contenders.items()
+        }
+        best = max(by_peer, key=lambda name: by_peer[name].mean())
+        contenders, peer_scores = {best: contenders[best]}, by_peer[best]
+        row = {"labels": condition, "auto": auto_scores.mean(), "peer": peer_scores.mean()}
         if settings.labels.noise:
-            theirs = _of_peer(rivals[best], settings, task.measure, cleaned=True)
-            row["with cleanlab"] = theirs.mean()
-        if set(ours.index) != set(theirs.index):
+            peer_scores = _peer_scores(contenders[best], settings, task.measure, cleaned=True)
+            row["with cleanlab"] = peer_scores.mean()
+        if set(auto_scores.index) != set(peer_scores.index):
             raise RuntimeError("The peer was tested on other folds.")
         yield row | {
-            "lead": ours.mean() - theirs.mean(),
-            "interval": paired(ours - theirs),
+            "lead": auto_scores.mean() - peer_scores.mean(),
+            "interval": paired(auto_scores - peer_scores),
             "best peer": best,
             "top view": max(summary["views"], key=summary["views"].get),
         }
@@ -88,17 +91,19 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         os.environ["EEGJAX_CACHE"] = str(Path(folder, "cache"))
         for name in flags.only:
-            found = compared(TASKS[name], flags.data, flags.seeds, Path(folder, name))
-            rows += [{"task": name} | own for own in found]
+            task_rows = compared(TASKS[name], flags.data, flags.seeds, Path(folder, name))
+            rows += [{"task": name} | row for row in task_rows]
         table = pd.DataFrame(rows)
         print(table.drop(columns="lead").round(3).replace(np.nan, "").to_string(index=False))
         leads = table.groupby("labels", sort=False)["lead"].mean()
         print(
-            "Mean lead:", ", ".join(f"{name} {own:+.3f}" for name, own in leads.items()), flush=True
+            "Mean lead:",
+            ", ".join(f"{name} {lead:+.3f}" for name, lead in leads.items()),
+            flush=True,
         )
         if "ssvep" in flags.only:
-            more = pd.DataFrame(per_window(flags.data, flags.seeds, Path(folder)))
-            print(more.round(3).to_string(index=False))
+            window_table = pd.DataFrame(per_window(flags.data, flags.seeds, Path(folder)))
+            print(window_table.round(3).to_string(index=False))
 
 
 if __name__ == "__main__":

@@ -33,18 +33,20 @@ _ALPHA = np.array([0.3, 0.3, 0.3, 0.3, 0.5, 0.5, 0.7, 0.7, 1, 1])
 
 def _noise(rng: np.random.Generator, rows: int, low: float, high: float) -> np.ndarray:
     band = scipy.signal.butter(4, (low, high), "bandpass", fs=SFREQ, output="sos")
-    found = scipy.signal.sosfilt(band, rng.normal(size=(rows, SAMPLES + SFREQ)))[:, SFREQ:]
-    return found / found.std()
+    noise = scipy.signal.sosfilt(band, rng.normal(size=(rows, SAMPLES + SFREQ)))[:, SFREQ:]
+    return noise / noise.std()
 
 
 def trial(rng: np.random.Generator, effect: str) -> np.ndarray:
-    """[channel, time] in µV. `effect` triples the blinks, or raises muscle or alpha by half."""
+    """Simulates [channel, time] in µV. `effect` triples blinks, or adds 50% muscle or alpha."""
     signal = scipy.signal.lfilter([4], [1, -0.9], rng.normal(size=(len(CHANNELS), SAMPLES)))
     moments = rng.uniform(0, SAMPLES, (rng.poisson(2.1 if effect == "blinks" else 0.7), 1))
     signal += 120 * BLINK[:, None] * np.exp(-(((np.arange(SAMPLES) - moments) / 12) ** 2)).sum(0)
-    tension, calm = rng.lognormal(0, 0.3, 2) * (1 + 0.5 * (effect == np.array(["muscle", "alpha"])))
+    tension, alpha = rng.lognormal(0, 0.3, 2) * (
+        1 + 0.5 * (effect == np.array(["muscle", "alpha"]))
+    )
     signal += 5 * tension * _JAW[:, None] * _noise(rng, len(CHANNELS), 22, 60)
-    return signal + 10 * calm * _ALPHA[:, None] * _noise(rng, 1, 8, 13)
+    return signal + 10 * alpha * _ALPHA[:, None] * _noise(rng, 1, 8, 13)
 
 
 def simulate(effect: str, seed: int) -> tuple[dict[str, np.ndarray], list[str]]:
@@ -53,22 +55,26 @@ def simulate(effect: str, seed: int) -> tuple[dict[str, np.ndarray], list[str]]:
     labels = [rng.permutation(["low", "high"] * 15) for _ in range(3)]
     people = {
         f"p{number}": rng.lognormal(0, 0.3)
-        * np.stack([trial(rng, effect * (own == "high")) for own in felt])
-        for number, felt in enumerate(labels, 1)
+        * np.stack([trial(rng, effect * (label == "high")) for label in person_labels])
+        for number, person_labels in enumerate(labels, 1)
     }
     return people, np.concatenate(labels).tolist()
 
 
 def one_study(effect: str, seed: int) -> dict[str, Any]:
     people, labels = simulate(effect, seed)
-    given = from_memory.with_values(from_memory.trials_in(people, SFREQ, CHANNELS), "label", labels)
+    trials = from_memory.with_values(
+        from_memory.trials_in(people, SFREQ, CHANNELS), "label", labels
+    )
     fields = {"data.bands": CLASSIC_BANDS}
-    dataset = from_memory.open_dataset(given, data := to_settings("auto", fields).data)
+    dataset = from_memory.open_dataset(trials, data := to_settings("auto", fields).data)
     with threadpool_limits(1):
         study = {name: extract(dataset, name, data) for name in dataset.subjects}
-        summary, found = tests(*trained(study, fields, CHANNELS))
-    assert found
-    flags = {kind: bool((found.artefact(kind) or {})["flagged"]) for kind in ("eyes", "muscle")}
+        summary, assessment = tests(*trained(study, fields, CHANNELS))
+    assert assessment
+    flags = {
+        kind: bool((assessment.artefact(kind) or {})["flagged"]) for kind in ("eyes", "muscle")
+    }
     return flags | {"either": any(flags.values()), "p < 0.05": summary["p_value"] < 0.05}
 
 
@@ -79,11 +85,11 @@ def main() -> None:
     flags = parser.parse_args()
     seeds = range(flags.first_seed, flags.first_seed + flags.studies)
     with multiprocessing.get_context("spawn").Pool() as pool:
-        found = {
-            own: pd.DataFrame(pool.map(functools.partial(one_study, own), seeds)).mean()
-            for own in EFFECTS
+        rates = {
+            effect: pd.DataFrame(pool.map(functools.partial(one_study, effect), seeds)).mean()
+            for effect in EFFECTS
         }
-    print(pd.DataFrame(found).T.round(3).to_string())
+    print(pd.DataFrame(rates).T.round(3).to_string())
 
 
 if __name__ == "__main__":

@@ -43,11 +43,12 @@ def calibration_error(probability: pd.Series, happened: pd.Series) -> float:
 
 def ours(path: Path, wrong: pd.Series, seed: int) -> dict[str, float]:
     """The figures of `eegjax audit PATH`, which is given no bands."""
-    found = audit.run(
+    label_audit = audit.run(
         to_settings("auto", {"data.path": str(path), "seed": seed}), path.with_suffix("")
     )
-    assert isinstance(found, Audit)
-    suspicion, subjects = found.trials.set_index(KEYS)["suspicion"][wrong.index], found.subjects
+    assert isinstance(label_audit, Audit)
+    suspicion = label_audit.trials.set_index(KEYS)["suspicion"][wrong.index]
+    subjects = label_audit.subjects
     true_share = wrong.groupby("subject").mean()[subjects["subject"]].to_numpy()
     covered = (subjects["share_wrong_low"] <= true_share) & (
         true_share <= subjects["share_wrong_high"]
@@ -57,18 +58,18 @@ def ours(path: Path, wrong: pd.Series, seed: int) -> dict[str, float]:
         "calibration error": calibration_error(suspicion, wrong),
         "above 0.5": (suspicion > 0.5).mean(),
         "intervals that cover": covered.mean(),
-        "false mix-ups": len(found.mix_ups),
+        "false mix-ups": len(label_audit.mix_ups),
     }
 
 
 def cleanlab_auroc(path: Path, wrong: pd.Series, seed: int) -> float:
-    """Its label quality, from each trial's mean held-out probabilities under pyRiemann."""
+    """The AUROC of cleanlab's label quality, from pyRiemann's mean held-out probabilities."""
     from cleanlab.rank import get_label_quality_scores
 
     settings = own_study.settings_for(path, {"seed": seed, "repeats": 1})
     peer = peers.tangent(BANDS, whole=False, c=0.01)
-    probs, given = peers.by_trial(peers.cross_validated(peer, settings))
-    scores = pd.Series(get_label_quality_scores(given.to_numpy(), probs.to_numpy()), given.index)
+    probs, labels = peers.by_trial(peers.cross_validated(peer, settings))
+    scores = pd.Series(get_label_quality_scores(labels.to_numpy(), probs.to_numpy()), labels.index)
     return roc_auc_score(wrong, -scores.droplevel(["seed", "fold"])[wrong.index])
 
 
@@ -77,7 +78,9 @@ def main() -> None:
     parser.add_argument("--data", type=Path, required=True)
     table, rows = parser.parse_args().data, []
     with tempfile.TemporaryDirectory() as folder:
-        for (share, to), seed in ((own, seed) for own in CONDITIONS for seed in range(3)):
+        for (share, to), seed in (
+            (condition, seed) for condition in CONDITIONS for seed in range(3)
+        ):
             path = Path(folder, f"{round(100 * share)}-{to}-{seed}.csv")
             wrong = mislabelled(table, path, share, to, seed)
             peer = cleanlab_auroc(path, wrong, seed) if share else np.nan

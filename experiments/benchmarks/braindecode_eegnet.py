@@ -24,7 +24,9 @@ FIELDS = {"model.name": "eegnet", "split.only": (0, 1), "train.epochs": 10}
 PLAIN = {"train.crop": False, "train.input_noise": 0}
 
 
-def theirs(x: np.ndarray, y: np.ndarray, test: np.ndarray, settings: Settings) -> np.ndarray:
+def braindecode_predictions(
+    x: np.ndarray, y: np.ndarray, test: np.ndarray, settings: Settings
+) -> np.ndarray:
     """Trains braindecode's network on `x`, and returns its classes for the windows `test`."""
     torch.manual_seed(settings.seed)
     sizes = {"n_chans": x.shape[1], "n_times": x.shape[2], "n_outputs": y.max() + 1}
@@ -53,11 +55,11 @@ def main() -> None:
             ((_, _, fitted, _),) = Fitter(experiment).fit(windows, [training_set], lambda _: None)
             scaled = Scaler(**fitted.weights["scaler"])(windows.x)
             x = inputs.whitened(scaled, fitted.weights["whitener"], np)
-            found = (
+            predictions = (
                 fitted.predict(windows.x[test]).argmax(-1),
-                theirs(x[rows], y[rows], x[test], settings),
+                braindecode_predictions(x[rows], y[rows], x[test], settings),
             )
-            scores.append([np.mean(own == y[test]) for own in found])
+            scores.append([np.mean(predicted == y[test]) for predicted in predictions])
     print("eegjax {:.3f}, braindecode {:.3f}".format(*np.mean(scores, 0)))
 
 

@@ -26,25 +26,25 @@ def script(*words: object) -> float:
 
 
 def one_round(data: Path) -> Iterator[tuple[str, float, float]]:
-    """Each work's name, our seconds and the script's."""
+    """Yields each command's name, eegjax's seconds and the peer script's seconds."""
     for name, task in TASKS.items():
         yield f"the floor of {name}", float("nan"), script("floor", name, data)
         with tempfile.TemporaryDirectory() as folder:
             train = "train", *task.flags(data)
-            cold, theirs = command(folder, *train, "--workdir=cold"), script("train", name, data)
-            yield f"train {name}", cold, theirs
+            cold, script_s = command(folder, *train, "--workdir=cold"), script("train", name, data)
+            yield f"train {name}", cold, script_s
             yield (
                 f"train {name}, warm",
                 command(folder, *train, "--seed=1", "--workdir=warm"),
-                theirs,
+                script_s,
             )
     table = data / TASKS["ssvep"].path
     files = [str(table.parent / name) for name in pd.read_csv(table)["file"].unique()]
     with tempfile.TemporaryDirectory() as folder:
         yield "audit", command(folder, "audit", str(table)), script("audit", "ssvep", data)
         command(folder, "fit", str(table), "--workdir=model")
-        ours = command(folder, "predict", "--model=model", "--out=out.csv", files[0])
-        yield "predict, one recording", ours, script("read", files[0])
+        predict_s = command(folder, "predict", "--model=model", "--out=out.csv", files[0])
+        yield "predict, one recording", predict_s, script("read", files[0])
         yield "inspect, the table", command(folder, "inspect", str(table)), script("read", *files)
         yield "the demo", command(folder, "--config=demo"), float("nan")
 
@@ -58,8 +58,8 @@ def main() -> None:
         for name, *pair in one_round(flags.data.absolute()):
             times[name].append(pair)
     for name, pairs in times.items():
-        ours, theirs = map(statistics.median, zip(*pairs, strict=True))
-        print(f"| {name} | {ours:.1f} | {theirs:.1f} | {theirs / ours:.2f}× |")
+        eegjax_s, script_s = map(statistics.median, zip(*pairs, strict=True))
+        print(f"| {name} | {eegjax_s:.1f} | {script_s:.1f} | {script_s / eegjax_s:.2f}× |")
 
 
 if __name__ == "__main__":

@@ -27,7 +27,7 @@ def games_like_dreamer(data: Path, folder: Path) -> dict[str, object]:
         onset=trials["baseline_onset"] + _BASELINE_S,
         duration=_GAME_PART_S,
     ).to_csv(table := folder / "games.csv", index=False)
-    return _reading(table)
+    return _fields_for(table)
 
 
 def stress_like_deap(data: Path, folder: Path) -> dict[str, object]:
@@ -48,10 +48,10 @@ def stress_like_deap(data: Path, folder: Path) -> dict[str, object]:
         onset=_BASELINE_S,
         duration=_DEAP_TRIAL_S,
     ).to_csv(table := folder / "stress.csv", index=False)
-    return _reading(table) | {"data.target": "stress"}
+    return _fields_for(table) | {"data.target": "stress"}
 
 
-def _reading(table: Path) -> dict[str, object]:
+def _fields_for(table: Path) -> dict[str, object]:
     return {
         "data.name": "recordings",
         "data.path": str(table),

@@ -45,7 +45,7 @@ def our_losses(recipe: Recipe, x: Any, targets: Any, batches: np.ndarray) -> tup
     return initial, np.array(losses)
 
 
-def _twin(params: Any, channels: int, samples: int) -> torch_capsnet.CapsNet:
+def _torch_model(params: Any, channels: int, samples: int) -> torch_capsnet.CapsNet:
     kind = torch_capsnet.MLFCapsNet if "bottleneck_kernel" in params else torch_capsnet.CapsNet
     model = kind(channels, samples, len(params["first_kernel"]))
     values = {"transforms": params["EmotionCapsules_0"]["transforms"]}
@@ -59,7 +59,7 @@ def _twin(params: Any, channels: int, samples: int) -> torch_capsnet.CapsNet:
 def torch_losses(
     params: Any, rate: float, jo: bool, x: np.ndarray, targets: np.ndarray, batches: np.ndarray
 ) -> np.ndarray:
-    model, losses = _twin(params, *x.shape[1:]), []
+    model, losses = _torch_model(params, *x.shape[1:]), []
     optimizer = torch.optim.Adam(model.parameters(), lr=rate, fused=True)
     loss_of = torch_capsnet.jo_loss if jo else torch_capsnet.margin_loss
     for rows in batches:
@@ -85,13 +85,14 @@ def compare(config: str, study: dict[str, object], steps: int, batch_size: int) 
     rng = np.random.default_rng(settings.seed)
     batches = np.stack([rng.choice(rows, batch_size, replace=False) for _ in range(steps)])
     recipe = experiment.learner.recipe  # type: ignore[attr-defined]
-    initial, ours = our_losses(recipe, x, targets, batches)
-    theirs = torch_losses(initial, recipe.learning_rate, jo, x, targets, batches)
+    initial, jax_curve = our_losses(recipe, x, targets, batches)
+    torch_curve = torch_losses(initial, recipe.learning_rate, jo, x, targets, batches)
     tenth = max(steps // 10, 1)
     return (
-        f"{config}: the loss goes from {ours[:tenth].mean():.4f} to {ours[-tenth:].mean():.4f}, and"
-        f" PyTorch's from {theirs[:tenth].mean():.4f} to {theirs[-tenth:].mean():.4f}. At no step"
-        f" do they differ by more than {np.abs(ours - theirs).max():.1e}."
+        f"{config}: the loss goes from {jax_curve[:tenth].mean():.4f} to"
+        f" {jax_curve[-tenth:].mean():.4f}, and PyTorch's from {torch_curve[:tenth].mean():.4f} to"
+        f" {torch_curve[-tenth:].mean():.4f}. At no step do they differ by more than"
+        f" {np.abs(jax_curve - torch_curve).max():.1e}."
     )
 
 

@@ -19,8 +19,8 @@ class Timing(NamedTuple):
 
 def peak_gb(children: bool = False) -> float:
     unit = 1 if sys.platform == "darwin" else 1024
-    whose = resource.RUSAGE_CHILDREN if children else resource.RUSAGE_SELF
-    return resource.getrusage(whose).ru_maxrss * unit / 1e9
+    processes = resource.RUSAGE_CHILDREN if children else resource.RUSAGE_SELF
+    return resource.getrusage(processes).ru_maxrss * unit / 1e9
 
 
 def _with_peak(work: Callable[[], Timing]) -> Timing:
@@ -38,7 +38,8 @@ def alternating(contenders: list[Callable[[], Timing]], rounds: int) -> list[Tim
     """Each contender's medians. Taking turns spreads the machine's drift over all of them."""
     runs = [[isolated(work) for work in contenders] for _ in range(rounds)]
     return [
-        Timing(*map(statistics.median, zip(*own, strict=True))) for own in zip(*runs, strict=True)
+        Timing(*map(statistics.median, zip(*timings, strict=True)))
+        for timings in zip(*runs, strict=True)
     ]
 
 

@@ -30,12 +30,12 @@ from experiments.benchmarks.scores import KEYS, paired, trial_scores
 from experiments.benchmarks.tasks import TASKS, Fields, Task
 
 AUTO, PLAIN, ACTIVE = "auto", "supervised", "active"
-_ASKED = 0.1  # of the training trials, in each of two rounds
+_QUERIED = 0.1  # of the training trials, in each of two rounds
 
 
 class Fault(NamedTuple):
     fields: Fields
-    beside: dict[str, str]  # each method's plain twin
+    controls: dict[str, str]  # for each method, the same model without that method
 
 
 FAULTS = {
@@ -51,29 +51,29 @@ FAULTS = {
 _TRAINED_FOR = {"ensemble": "cotrain", ACTIVE: PLAIN, "random": PLAIN}
 
 
-class _Remembering(alignment.Aligner):
+class _CachingAligner(alignment.Aligner):
     """Aligns each fold once for all the methods."""
 
     def __init__(self, windows: Windows, data: DataSettings) -> None:
         super().__init__(windows, data)
-        self._kept: dict[bytes, Any] = {}
+        self._cache: dict[bytes, Any] = {}
 
     def aligned(self, train: np.ndarray, anchor: np.ndarray | None = None) -> Any:
-        if (key := self.key(train, anchor)) not in self._kept:
-            self._kept[key] = super().aligned(train, anchor)
-        return self._kept[key]
+        if (key := self.key(train, anchor)) not in self._cache:
+            self._cache[key] = super().aligned(train, anchor)
+        return self._cache[key]
 
 
-def _after_asking(
+def _after_queries(
     experiment: Experiment, subject_set: str, fold: Fold, trained: Trained, at_random: bool
 ) -> Fitted:
-    windows, given, fitted, _ = trained
-    answers = experiment.labels(subject_set, windows, given.indices, fold.seed, hide=False)
-    batch, rng = max(round(_ASKED * len(set(given.trial))), 1), rng_for(given.seed)
+    windows, training_set, fitted, _ = trained
+    answers = experiment.labels(subject_set, windows, training_set.indices, fold.seed, hide=False)
+    batch, rng = max(round(_QUERIED * len(set(training_set.trial))), 1), rng_for(training_set.seed)
     rounds = query_rounds(
         experiment.learner,
         windows.inputs,
-        (given, fitted),
+        (training_set, fitted),
         answers,
         batch,
         rng if at_random else None,
@@ -87,7 +87,7 @@ def _held_out(
     """The probabilities of each test trial, and its true class in the column -1."""
     (windows, _, fitted, _), test = trained, fold.partition.test
     if name in (ACTIVE, "random"):
-        fitted = _after_asking(experiment, subject_set, fold, trained, name != ACTIVE)
+        fitted = _after_queries(experiment, subject_set, fold, trained, name != ACTIVE)
     predict = fitted.variants.get(name, fitted.predict)
     trials, probs = trial_means(windows.trial[test], predict(windows.inputs[test]))
     names = windows.subject[trials], windows.session[trials], windows.name[trials]
@@ -103,47 +103,49 @@ def scored(task: Task, data: Path, fields: Fields, names: list[str]) -> dict[str
     """The score of each held-out trial under each of `names`."""
     fitters, tables = {}, collections.defaultdict(list)
     for method in dict.fromkeys(_TRAINED_FOR.get(name, name) for name in names):
-        own = fields | {"method.name": method, "data.features": "covariance"}
-        fitters[method] = Fitter(Experiment(*opened(recognised(task.settings(data, own)))))
+        method_fields = fields | {"method.name": method, "data.features": "covariance"}
+        fitters[method] = Fitter(
+            Experiment(*opened(recognised(task.settings(data, method_fields))))
+        )
     study = fitters[AUTO].experiment
     for subject_set in study.subject_sets:
         windows = study.load(subject_set)
-        aligner = _Remembering(windows, study.settings.data)
+        aligner = _CachingAligner(windows, study.settings.data)
         folds = list(folds_of(study, subject_set, windows))
         sets = [
-            study.training_set(subject_set, windows, own.partition.train, own.seed, own.number)
-            for own in folds
+            study.training_set(subject_set, windows, fold.partition.train, fold.seed, fold.number)
+            for fold in folds
         ]
-        sets = fitters[AUTO].with_cohorts(subject_set, windows, sets, [own.seed for own in folds])
+        sets = fitters[AUTO].with_cohorts(subject_set, windows, sets, [fold.seed for fold in folds])
         for method, fitter in fitters.items():
             for fold, trained in zip(
                 folds, fitter.fit(windows, sets, lambda _: None, aligner), strict=True
             ):
-                for name in (own for own in names if _TRAINED_FOR.get(own, own) == method):
+                for name in (name for name in names if _TRAINED_FOR.get(name, name) == method):
                     tables[name].append(
                         _held_out(fitter.experiment, subject_set, fold, trained, name)
                     )
-    joined = {name: pd.concat(own) for name, own in tables.items()}
+    joined = {name: pd.concat(parts) for name, parts in tables.items()}
     return {
-        name: trial_scores(own.drop(columns=-1), own[-1], task.measure)
-        for name, own in joined.items()
+        name: trial_scores(table.drop(columns=-1), table[-1], task.measure)
+        for name, table in joined.items()
     }
 
 
 def compared(task: Task, data: Path, fields: Fields, only: list[str]) -> Iterator[str]:
-    for title, (faults, beside) in FAULTS.items():
-        if not (beside := {name: twin for name, twin in beside.items() if name in only}):
+    for title, (faults, controls) in FAULTS.items():
+        if not (controls := {name: control for name, control in controls.items() if name in only}):
             continue
-        found = scored(
-            task, data, fields | faults, [*dict.fromkeys([AUTO, *beside, *beside.values()])]
+        scores = scored(
+            task, data, fields | faults, [*dict.fromkeys([AUTO, *controls, *controls.values()])]
         )
-        for name, twin in beside.items():
-            means = " | ".join(f"{found[own].mean():.3f}" for own in (name, twin, AUTO))
-            yield f"{title} | {name} | {means} | {paired(found[name] - found[twin])}"
+        for name, control in controls.items():
+            means = " | ".join(f"{scores[column].mean():.3f}" for column in (name, control, AUTO))
+            yield f"{title} | {name} | {means} | {paired(scores[name] - scores[control])}"
 
 
 def main() -> None:
-    methods = [name for fault in FAULTS.values() for name in fault.beside]
+    methods = [name for fault in FAULTS.values() for name in fault.controls]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, required=True)
     parser.add_argument("--seeds", type=int, default=5)

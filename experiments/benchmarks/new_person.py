@@ -34,7 +34,7 @@ def scores(settings: Settings, workdir: Path) -> tuple[float, float]:
 
 
 def pyriemann(settings: Settings) -> float:
-    """Each session recentred by `TLCenter`, then the tangent space and a weighted regression."""
+    """The accuracy of weighted logistic regression on tangent vectors, after `TLCenter`."""
     from pyriemann.tangentspace import TangentSpace
     from pyriemann.transfer import TLCenter, encode_domains
 
@@ -48,38 +48,40 @@ def pyriemann(settings: Settings) -> float:
         TLCenter(domain[0]).fit_transform(*encode_domains(np.concatenate(band), y, domain))
         for band in bands
     ]
-    x, found = np.hstack([TangentSpace().fit_transform(band) for band in centred]), []
+    x, accuracies = np.hstack([TangentSpace().fit_transform(band) for band in centred]), []
     for fold in folds_of(experiment, ALL_SUBJECTS, design):
-        rows, test = (np.isin(trial, own) for own in fold.partition)
+        rows, test = (np.isin(trial, side) for side in fold.partition)
         weights = np.where(np.isin(subject[rows], subject[test]), _TARGET_WEIGHT, 1)
         model = LogisticRegression(C=0.01, max_iter=1000).fit(x[rows], y[rows], weights)
-        found.append(model.score(x[test], y[test]))
-    return float(np.mean(found))
+        accuracies.append(model.score(x[test], y[test]))
+    return float(np.mean(accuracies))
 
 
 def filtered_alone(table: Path, folder: Path) -> np.ndarray:
     """Accuracy on held-out subjects with each window filtered alone, with and without alignment."""
-    dataset, found = peers.opened(to_settings("auto", {"data.path": table}).data), []
+    dataset, accuracies = peers.opened(to_settings("auto", {"data.path": table}).data), []
     for subject in dataset.subjects:
         others = [name for name in dataset.subjects if name != subject]
         fields = {"data.path": table, "data.subjects": others}
         fit.run(to_settings("auto", fields), folder / subject)
         for session in ("1", "2"):
-            trials = [own for own in dataset.read(subject) if own.session == session]
-            signals = [own.signal.samples() for own in trials if isinstance(own.signal, Segment)]
-            windows = np.concatenate([np.split(own, 4, -1) for own in signals])
+            trials = [trial for trial in dataset.read(subject) if trial.session == session]
+            signals = [
+                trial.signal.samples() for trial in trials if isinstance(trial.signal, Segment)
+            ]
+            windows = np.concatenate([np.split(signal, 4, -1) for signal in signals])
             truth, model = (
-                np.repeat([own.labels[0] for own in trials], 4),
+                np.repeat([trial.labels[0] for trial in trials], 4),
                 eegjax.load_model(folder / subject),
             )
-            uncalibrated = np.concatenate([model.predict(own) for own in windows])
-            found.append(
+            uncalibrated = np.concatenate([model.predict(window) for window in windows])
+            accuracies.append(
                 [
-                    np.mean(own == truth)
-                    for own in (model.calibrate(windows).predict(windows), uncalibrated)
+                    np.mean(predicted == truth)
+                    for predicted in (model.calibrate(windows).predict(windows), uncalibrated)
                 ]
             )
-    return np.mean(found, 0)
+    return np.mean(accuracies, 0)
 
 
 def milliseconds_a_window(folder: Path) -> float:
@@ -111,11 +113,14 @@ def main() -> None:
         print("Within subject: accuracy {:.3f}, calibration error {:.3f}".format(*within))
         for count, repeats in ((0, 1), (2, 3)):
             fields = own_study.NEW_SUBJECT | {"split.calibration": count, "repeats": repeats}
-            ours = scores(own_study.settings_for(table, fields), folder / str(count))
+            auto_scores = scores(own_study.settings_for(table, fields), folder / str(count))
             peer = pyriemann(
                 own_study.settings_for(table, fields | {"data.bands": own_study.BANDS})
             )
-            print(f"| {count} | {ours[0]:.3f} | {ours[1]:.3f} | {peer:.3f} |", flush=True)
+            print(
+                f"| {count} | {auto_scores[0]:.3f} | {auto_scores[1]:.3f} | {peer:.3f} |",
+                flush=True,
+            )
         print(
             "Filtered alone: {:.3f}; without calibrate(): {:.3f}".format(
                 *filtered_alone(table, folder)

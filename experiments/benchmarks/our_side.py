@@ -31,7 +31,7 @@ def matmul_peak() -> Timing:
 
 
 def _flops(jaxpr: Any) -> float:
-    """Of the matrix products that a CPU runs."""
+    """Counts the floating-point operations of the matrix products that a CPU runs."""
     total = 0.0
     for equation in jaxpr.eqns:
         inner, params = list(jaxprs_in_params(equation.params)), equation.params
@@ -59,7 +59,7 @@ def _setup(
 def _batch_flops(recipe: Any, x: np.ndarray, transform: Callable[..., Any]) -> float:
     batch = jax.numpy.asarray(x[: recipe.batch_size])
     variables = jax.eval_shape(recipe.model.init, jax.random.key(0), batch)
-    total = transform(lambda own: forward.evaluate(recipe.model, own, batch).logits.sum())
+    total = transform(lambda inputs: forward.evaluate(recipe.model, inputs, batch).logits.sum())
     with products_in(recipe.precision):
         return _flops(jax.make_jaxpr(total)(variables).jaxpr)
 

@@ -30,24 +30,36 @@ def recordings(task: str, data: Path) -> Iterator[tuple]:
     if task in RUNS:
         for run in RUNS[task]:
             raw = mne.io.read_raw(data / f"imagery/S001R{run}.edf", preload=True)
-            own = raw.annotations[raw.annotations.description != "T0"]
-            yield "1", raw.get_data(), raw.info["sfreq"], own.onset, 4.1, list(own.description)
+            events = raw.annotations[raw.annotations.description != "T0"]
+            yield (
+                "1",
+                raw.get_data(),
+                raw.info["sfreq"],
+                events.onset,
+                4.1,
+                list(events.description),
+            )
     elif task == "faces":
         for path in sorted(data.glob("faces/*/*/*.csv")):
             table = pd.read_csv(path).to_numpy()
-            at = np.flatnonzero(table[:-205, -1])
-            yield path.parts[-3], table[:, 1:5].T, 256, at / 256, 0.8, table[at, -1]
+            onsets = np.flatnonzero(table[:-205, -1])
+            yield path.parts[-3], table[:, 1:5].T, 256, onsets / 256, 0.8, table[onsets, -1]
     else:
-        for file, own in pd.read_csv(data / task / "trials.csv").groupby("file", sort=False):
+        for file, events in pd.read_csv(data / task / "trials.csv").groupby("file", sort=False):
             if task == "stress":
                 from scipy.io import loadmat
 
-                found = loadmat(data / task / file)["Clean_data"].astype(float), 128, [0], 25
+                contents = loadmat(data / task / file)["Clean_data"].astype(float), 128, [0], 25
             else:
                 raw = mne.io.read_raw(data / task / file, preload=True)
                 raw.pick([name for name in raw.ch_names if "ECG" not in name and "A2" not in name])
-                found = raw.get_data("eeg"), raw.info["sfreq"], own["onset"], own["duration"].min()
-            yield own["subject"].iloc[0], *found, own["label"]
+                contents = (
+                    raw.get_data("eeg"),
+                    raw.info["sfreq"],
+                    events["onset"],
+                    events["duration"].min(),
+                )
+            yield events["subject"].iloc[0], *contents, events["label"]
 
 
 def trials(task: str, data: Path) -> tuple[np.ndarray, ...]:
@@ -59,11 +71,11 @@ def trials(task: str, data: Path) -> tuple[np.ndarray, ...]:
         starts, by_band = np.round(np.multiply(onsets, rate)).astype(int), []
         for band in BANDS.get(task, [(8, 30)]):
             filtered = mne.filter.filter_data(signal, rate, *band, method="iir")
-            x = np.stack([filtered[:, at : at + round(seconds * rate)] for at in starts])
+            x = np.stack([filtered[:, start : start + round(seconds * rate)] for start in starts])
             by_band.append(
                 x if task == "faces" else Shrinkage(0.01).transform(Covariances().transform(x))
             )
-        rows += [(*own, subject, file) for own in zip(np.stack(by_band, 1), labels, strict=True)]
+        rows += [(*pair, subject, file) for pair in zip(np.stack(by_band, 1), labels, strict=True)]
     return tuple(map(np.array, zip(*rows, strict=True)))
 
 
@@ -75,19 +87,19 @@ def cross_validate(verb: str, task: str, data: Path) -> None:
     from sklearn.pipeline import make_pipeline, make_union
     from sklearn.preprocessing import FunctionTransformer
 
-    def in_band(at: int, *steps: Any) -> Any:
-        return make_pipeline(FunctionTransformer(lambda own: own[:, at]), *steps)
+    def in_band(band: int, *steps: Any) -> Any:
+        return make_pipeline(FunctionTransformer(lambda x: x[:, band]), *steps)
 
     x, labels, subject, group = trials(task, data)
     y, model = np.unique(labels, return_inverse=True)[1], LogisticRegression(max_iter=1000)
-    tangent = make_union(*(in_band(at, TangentSpace()) for at in range(x.shape[1])))
+    tangent = make_union(*(in_band(band, TangentSpace()) for band in range(x.shape[1])))
     sets, folds = (
         [subject == name for name in np.unique(subject)],
         selection.StratifiedKFold(5, shuffle=True, random_state=0),
     )
     if task in ("arithmetic", "stress"):
-        x = np.concatenate([tangent.fit_transform(x[own]) for own in sets])
-        y, group = (np.concatenate([values[own] for own in sets]) for values in (y, subject))
+        x = np.concatenate([tangent.fit_transform(x[rows]) for rows in sets])
+        y, group = (np.concatenate([values[rows] for rows in sets]) for values in (y, subject))
         folds = selection.GroupKFold(5 if task == "stress" else len(sets))
         sets = [np.ones(len(y), bool)]
     elif task == "faces":
@@ -95,15 +107,17 @@ def cross_validate(verb: str, task: str, data: Path) -> None:
         folds = selection.LeaveOneGroupOut()
     else:
         model = make_pipeline(tangent, model)
-    for own in sets:
-        groups = None if isinstance(folds, selection.StratifiedKFold) else group[own]
-        split = list(folds.split(x[own], y[own], groups))
-        probs = selection.cross_val_predict(model, x[own], y[own], cv=split, method="predict_proba")
-        print(np.mean(probs.argmax(-1) == y[own]))
+    for rows in sets:
+        groups = None if isinstance(folds, selection.StratifiedKFold) else group[rows]
+        split = list(folds.split(x[rows], y[rows], groups))
+        probs = selection.cross_val_predict(
+            model, x[rows], y[rows], cv=split, method="predict_proba"
+        )
+        print(np.mean(probs.argmax(-1) == y[rows]))
         if verb == "audit":
             from cleanlab.rank import get_label_quality_scores
 
-            print(get_label_quality_scores(y[own], probs).argsort()[:5])
+            print(get_label_quality_scores(y[rows], probs).argsort()[:5])
 
 
 if __name__ == "__main__":

@@ -37,7 +37,10 @@ def filtered(trials: Sequence[Trial], band: Band) -> np.ndarray:
         return dataclasses.replace(recording, signal=signal)
 
     segments = [trial.signal for trial in trials if isinstance(trial.signal, Segment)]
-    pieces = [own.cut_from({own.recording: whole(own.recording)}).samples() for own in segments]
+    pieces = [
+        segment.cut_from({segment.recording: whole(segment.recording)}).samples()
+        for segment in segments
+    ]
     length = min(piece.shape[1] for piece in pieces)
     return np.stack([piece[:, :length] for piece in pieces])
 
@@ -60,8 +63,8 @@ def covariances(trials: Sequence[Trial], band: Band, whole: bool) -> np.ndarray:
     assert isinstance(first, Segment)
     size = x.shape[-1] if whole else min(round(first.recording.sfreq), x.shape[-1])
     pieces = np.stack(np.split(x[..., : x.shape[-1] // size * size], x.shape[-1] // size, -1), 1)
-    found = Shrinkage(0.01).transform(Covariances().transform(np.concatenate(pieces)))
-    return found.reshape(*pieces.shape[:2], *found.shape[1:])
+    matrices = Shrinkage(0.01).transform(Covariances().transform(np.concatenate(pieces)))
+    return matrices.reshape(*pieces.shape[:2], *matrices.shape[1:])
 
 
 def tangent(bands: Sequence[Band], whole: bool, c: float) -> Peer:
@@ -71,20 +74,21 @@ def tangent(bands: Sequence[Band], whole: bool, c: float) -> Peer:
     def prepare(trials: Sequence[Trial], design: Windows) -> Prepared:
         matrices = [covariances(trials, band, whole) for band in bands]
 
-        def mapped(own: np.ndarray, reference: np.ndarray) -> np.ndarray:
+        def mapped(rows: np.ndarray, reference: np.ndarray) -> np.ndarray:
             spaces = [TangentSpace().fit(np.concatenate(band[reference])) for band in matrices]
             parts = [
-                space.transform(np.concatenate(band[own]))
+                space.transform(np.concatenate(band[rows]))
                 for space, band in zip(spaces, matrices, strict=True)
             ]
-            return np.hstack(parts).reshape(len(own), matrices[0].shape[1], -1)
+            return np.hstack(parts).reshape(len(rows), matrices[0].shape[1], -1)
 
         model = functools.partial(LogisticRegression, C=c, max_iter=1000)
         if len(set(design.subject)) == 1:
             return Prepared(functools.partial(mapped, np.arange(len(trials))), model)
         session = design.numbered("subject", "session")
-        owns = [np.flatnonzero(session == number) for number in np.unique(session)]
-        x = np.concatenate([mapped(own, own) for own in owns])[np.argsort(np.concatenate(owns))]
+        session_rows = [np.flatnonzero(session == number) for number in np.unique(session)]
+        x = np.concatenate([mapped(rows, rows) for rows in session_rows])
+        x = x[np.argsort(np.concatenate(session_rows))]
         return Prepared(lambda _: x, model)
 
     return prepare
@@ -113,19 +117,19 @@ def evoked(trials: Sequence[Trial], design: Windows) -> Prepared:
 
 
 def _fitted(model: Any, x: np.ndarray, y: np.ndarray, cleaned: bool, seed: int) -> Any:
-    """With `cleaned`, leaves out what cleanlab takes for wrong, as its `CleanLearning` does."""
+    """Fits `model`. `cleaned` first drops the labels that cleanlab flags, like `CleanLearning`."""
     if cleaned:
         from cleanlab.filter import find_label_issues
         from sklearn.model_selection import StratifiedKFold, cross_val_predict
 
         folds = StratifiedKFold(min(5, np.bincount(y).min()), shuffle=True, random_state=seed)
         probs = cross_val_predict(model, x, y, cv=folds, method="predict_proba")
-        kept = ~find_label_issues(y, probs, n_jobs=1, min_examples_per_class=2)
-        x, y = x[kept], y[kept]
+        clean = ~find_label_issues(y, probs, n_jobs=1, min_examples_per_class=2)
+        x, y = x[clean], y[clean]
     return model.fit(x, y)
 
 
-class Guess(NamedTuple):
+class FoldPrediction(NamedTuple):
     """A peer's held-out probabilities for one fold."""
 
     design: Windows  # of the subject set, with a row per trial
@@ -139,40 +143,46 @@ def trials_of(experiment: Experiment, subject_set: str) -> tuple[list[Trial], Wi
     """The subject set's trials, and their design."""
     dataset = experiment.dataset
     trials = {subject: dataset.read(subject) for subject in experiment.subjects_of(subject_set)}
-    design = concatenate([design_of(dataset, *own, landmarks=False) for own in trials.items()])
-    return [trial for own in trials.values() for trial in own], design
+    design = concatenate([design_of(dataset, *pair, landmarks=False) for pair in trials.items()])
+    return [trial for subject_trials in trials.values() for trial in subject_trials], design
 
 
-def cross_validated(peer: Peer, settings: Settings, cleaned: bool = False) -> list[Guess]:
-    """A training trial counts once for each candidate, and an unlabelled one not at all."""
-    experiment, found = Experiment(settings, dataset := opened(settings.data)), []
+def cross_validated(peer: Peer, settings: Settings, cleaned: bool = False) -> list[FoldPrediction]:
+    """Cross-validates `peer`. A labelled training trial counts once for each candidate class."""
+    experiment, predictions = Experiment(settings, dataset := opened(settings.data)), []
     for name in experiment.subject_sets:
         trials, design = trials_of(experiment, name)
         inputs, model = peer(trials, design)
         for seed, fold, (train, test), _ in folds_of(experiment, name, design):
-            x, given = inputs(train), experiment.labels(name, design, train, seed)
-            rows, y = np.nonzero(given & ~given.all(-1, keepdims=True))
+            x, candidates = inputs(train), experiment.labels(name, design, train, seed)
+            rows, y = np.nonzero(candidates & ~candidates.all(-1, keepdims=True))
             seen, y = np.unique(y, return_inverse=True)
             probs = np.zeros((len(test), x.shape[1], len(dataset.classes)))
             probs[..., seen] = 1  # stands if the labels that are left name one class
             if np.bincount(y).min() > 1 or (len(seen) > 1 and len(y) > len(seen) and not cleaned):
                 pieces, y = np.concatenate(x[train[rows]]), y.repeat(x.shape[1])
-                guessed = _fitted(model(), pieces, y, cleaned, seed).predict_proba(
+                predicted = _fitted(model(), pieces, y, cleaned, seed).predict_proba(
                     np.concatenate(x[test])
                 )
-                probs[..., seen] = guessed.reshape(len(test), x.shape[1], -1)
-            found.append(Guess(design, seed, fold, test, probs))
-    return found
+                probs[..., seen] = predicted.reshape(len(test), x.shape[1], -1)
+            predictions.append(FoldPrediction(design, seed, fold, test, probs))
+    return predictions
 
 
-def by_trial(guesses: Sequence[Guess]) -> tuple[pd.DataFrame, pd.Series]:
+def by_trial(predictions: Sequence[FoldPrediction]) -> tuple[pd.DataFrame, pd.Series]:
     """Each held-out trial's mean probabilities, and the number of its label."""
     keys = [
-        (own.seed, own.fold, own.design.subject[at], own.design.session[at], own.design.name[at])
-        for own in guesses
-        for at in own.test
+        (
+            fold.seed,
+            fold.fold,
+            fold.design.subject[row],
+            fold.design.session[row],
+            fold.design.name[row],
+        )
+        for fold in predictions
+        for row in fold.test
     ]
     index = pd.MultiIndex.from_tuples(keys, names=["seed", "fold", "subject", "session", "trial"])
-    probs = np.concatenate([own.probs.mean(1) for own in guesses])
-    truth = np.concatenate([own.design.candidates[own.test].argmax(-1) for own in guesses])
+    probs = np.concatenate([fold.probs.mean(1) for fold in predictions])
+    truth = np.concatenate([fold.design.candidates[fold.test].argmax(-1) for fold in predictions])
     return pd.DataFrame(probs, index), pd.Series(truth, index)

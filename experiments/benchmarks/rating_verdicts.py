@@ -34,7 +34,7 @@ class Dial(NamedTuple):
 
 
 PLANS: dict[str, Plan | Dial] = {
-    **{name: own for name, own in verdicts.NULLS.items() if own.protocol != "window"},
+    **{name: plan for name, plan in verdicts.NULLS.items() if plan.protocol != "window"},
     "dial, one person": Dial(),
     "dial, shared films": Dial(people=5, films=6),
     "dial, one long film": Dial("block", people=4, films=1, moments=150),
@@ -49,11 +49,11 @@ def with_a_dial(plan: Dial, seed: int) -> dict[str, Windows]:
     of_films, study = drift(rng, count, _FEATURES + 1), {}
     place, moment = np.divmod(np.arange(count), plan.moments)
     for name in (f"p{number + 1}" for number in range(plan.people)):
-        film, own = rng.permutation(plan.films)[place], drift(rng, count, _FEATURES + 1)
-        both = of_films[film * plan.moments + moment] + own
-        x = both[:, 1:] + rng.normal(size=(count, _FEATURES))
-        x[:, :4] += plan.effect * own[:, :1]
-        given = (5 + 1.3 * both[:, :1]).clip(1, 9)
+        film, personal = rng.permutation(plan.films)[place], drift(rng, count, _FEATURES + 1)
+        latent = of_films[film * plan.moments + moment] + personal
+        x = latent[:, 1:] + rng.normal(size=(count, _FEATURES))
+        x[:, :4] += plan.effect * personal[:, :1]
+        dial = (5 + 1.3 * latent[:, :1]).clip(1, 9)
         start = _MOMENT_S * np.arange(count) + 10 * place
         study[name] = Windows(
             x=x.reshape(count, -1, 2).astype(np.float32),
@@ -62,16 +62,16 @@ def with_a_dial(plan: Dial, seed: int) -> dict[str, Windows]:
             subject=np.full(count, name),
             session=np.full(count, "1"),
             name=np.arange(count).astype(str),
-            candidates=SCALE.mask(given.repeat(2, 1)),
+            candidates=SCALE.mask(dial.repeat(2, 1)),
             recording=np.zeros(count, int),
             span=np.c_[start, start + _MOMENT_S],
             stimulus=film.astype(str),
             landmarks=np.empty((0, 4), int),
             simulated=True,
-            ratings=given.repeat(2, 1),
+            ratings=dial.repeat(2, 1),
             whole=place.astype(str),
             moment=moment,
-            courses=given,
+            courses=dial,
         )
     return study
 
@@ -89,21 +89,23 @@ def one_study(plan: Plan | Dial, ratings: Path | None, seed: int) -> dict[str, A
         folds, designs, manifest = verdicts.held_out(
             study, fields | {"data.target_kind": "rating"}, scale=SCALE
         )
-        table = pd.concat(rating_scoring.predictions(*own, SCALE) for own in folds).assign(seed=0)
+        table = pd.concat(rating_scoring.predictions(*fold, SCALE) for fold in folds).assign(seed=0)
         scores = rating_scoring.by_subject(table)
         return summary.rating_tests(table, scores, designs, manifest)[0] | scores.mean().to_dict()
 
 
 def rates(rows: list[dict[str, Any]]) -> dict[str, float]:
-    """With no effect, the EEG truly adds 0, and its true correlation is the mean of all studies."""
+    """Rejection and coverage rates. The true null gain is 0, and the true r the studies' mean."""
     table = pd.DataFrame(rows)
-    usual, bounds = table["correlation"].mean(), table["added_interval"].dropna()
+    true_r, bounds = table["correlation"].mean(), table["added_interval"].dropna()
     return {
-        "r": usual,
+        "r": true_r,
         "without_eeg": table["without_eeg"].mean(),
         "p < 0.05": (table["p_value"] < 0.05).mean(),
         "added p < 0.05": (table["added_p_value"].astype(float) < 0.05).mean(),
-        "r covered": np.mean([low <= usual <= high for low, high in table["correlation_interval"]]),
+        "r covered": np.mean(
+            [low <= true_r <= high for low, high in table["correlation_interval"]]
+        ),
         "0 covered": np.mean([low <= 0 <= high for low, high in bounds]) if len(bounds) else np.nan,
         "ratings covered": table["coverage"].mean(),
     }
@@ -115,16 +117,18 @@ def main() -> None:
     parser.add_argument("--ratings", type=Path)
     parser.add_argument("--first_seed", type=int, default=0)
     parser.add_argument("--only", default="", help="the designs whose names hold this")
-    flags, found = parser.parse_args(), {}
+    flags, by_design = parser.parse_args(), {}
     seeds = range(flags.first_seed, flags.first_seed + flags.studies)
     with multiprocessing.get_context("spawn").Pool() as pool:
         for name, plan in PLANS.items():
             if flags.only in name and (flags.ratings or not getattr(plan, "real", False)):
-                found[name] = rates(
+                by_design[name] = rates(
                     pool.map(functools.partial(one_study, plan, flags.ratings), seeds)
                 )
-                print(f"{name:36}", *(f"{own:6.3f}" for own in found[name].values()), flush=True)
-    print(pd.DataFrame(found).T.round(3).to_string())
+                print(
+                    f"{name:36}", *(f"{rate:6.3f}" for rate in by_design[name].values()), flush=True
+                )
+    print(pd.DataFrame(by_design).T.round(3).to_string())
 
 
 if __name__ == "__main__":

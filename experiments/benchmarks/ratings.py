@@ -44,7 +44,7 @@ _AS_NUMBERS = {"data.target_kind": "rating"}
 
 
 def stress(data: Path, folder: Path) -> dict[str, Any]:
-    """The peer learns each person's centred ratings, from features with their own reference."""
+    """Scores `auto` beside ridge regression from tangent vectors to person-centred ratings."""
     settings = TASKS["stress"].settings(data, _AS_NUMBERS | {"data.target": "stress"})
     run = train.run(settings, folder, progress=False)
     experiment = Experiment(settings, open_dataset(settings.data))
@@ -57,32 +57,34 @@ def stress(data: Path, folder: Path) -> dict[str, Any]:
         trained = trained[design.labelled[trained]]
         model = RidgeCV(np.logspace(-2, 5, 15)).fit(x[trained], centred[trained])
         table.loc[test, "predicted"] = model.predict(x[test])
-    theirs = table.groupby("subject").apply(lambda own: own["rating"].corr(own["predicted"]))
+    peer_r = table.groupby("subject").apply(
+        lambda person: person["rating"].corr(person["predicted"])
+    )
     low, high = scipy.stats.ttest_1samp(
-        run.subjects["correlation"] - theirs, 0
+        run.subjects["correlation"] - peer_r, 0
     ).confidence_interval()
-    shown = ("correlation", "without_eeg", "added", "added_p_value", "coverage")
-    found = {"peer": theirs.mean(), "lead, from": low, "lead, to": high}
-    return found | {name: run.summary[name] for name in shown}
+    summary_keys = ("correlation", "without_eeg", "added", "added_p_value", "coverage")
+    comparison = {"peer": peer_r.mean(), "lead, from": low, "lead, to": high}
+    return comparison | {name: run.summary[name] for name in summary_keys}
 
 
 def planted_study(data: Path, effect: float, seed: int) -> tuple[dict[str, Any], np.ndarray]:
-    """The arguments of `eegjax.load` but for the labels, and the valences."""
+    """Returns the arguments of `eegjax.load` other than the labels, and the valences."""
     rng, dataset = np.random.default_rng(seed), open_dataset(TASKS["stress"].settings(data).data)
     table = pd.read_csv(data / DENS)
     people = rng.choice(table["subject"].unique(), len(dataset.subjects), replace=False)
     table = pd.concat([table[table["subject"] == name] for name in people])
-    feeling = (table["valence"] - table["valence"].mean()) / table["valence"].std()
+    standardised = (table["valence"] - table["valence"].mean()) / table["valence"].std()
     rows, signals = np.isin(dataset.ch_names, _PLANTED), []
     for head, name in zip(dataset.subjects, people, strict=True):
         trials: list[Any] = dataset.read(head)
         strength = effect * rng.uniform(0.5, 1.5)
-        for at, own in zip(
-            rng.permutation(len(trials)), feeling[table["subject"] == name], strict=False
+        for row, z_score in zip(
+            rng.permutation(len(trials)), standardised[table["subject"] == name], strict=False
         ):
-            signal = trials[at].signal.samples().astype(float)
+            signal = trials[row].signal.samples().astype(float)
             alpha = mne.filter.filter_data(signal[rows], dataset.sfreq, *_ALPHA, verbose=False)
-            signal[rows] += np.expm1(strength * own) * alpha
+            signal[rows] += np.expm1(strength * z_score) * alpha
             signals.append(signal)
     facts = {"subjects": table["subject"], "stimuli": table["stimulus"], "sfreq": dataset.sfreq}
     return {"source": signals, "ch_names": dataset.ch_names} | facts, table["valence"].to_numpy()
@@ -101,9 +103,9 @@ def planted(data: Path, folder: Path, effect: str, seed: int) -> list[dict[str, 
             name = f"{effect}-{seed}-{protocol}"
             clean, slipped, classes = (
                 eegjax.run(
-                    config | own, folder / f"{name}-{at}", data=trials, progress=False
+                    config | fields, folder / f"{name}-{index}", data=trials, progress=False
                 ).summary
-                for at, (trials, own) in enumerate(conditions)
+                for index, (trials, fields) in enumerate(conditions)
             )
             rows.append(
                 {
@@ -122,7 +124,9 @@ def planted(data: Path, folder: Path, effect: str, seed: int) -> list[dict[str, 
 
 def audited(table: pd.DataFrame) -> dict[str, str]:
     places = (table[["valence", "arousal"]] - 1) / 8
-    return {own.subject: own.named for own in sheets.mix_ups(table.assign(session="1"), places)}
+    return {
+        mix_up.subject: mix_up.named for mix_up in sheets.mix_ups(table.assign(session="1"), places)
+    }
 
 
 def mixed_up(table: pd.DataFrame, subject: str, kind: str) -> pd.DataFrame:
@@ -138,18 +142,20 @@ def mixed_up(table: pd.DataFrame, subject: str, kind: str) -> pd.DataFrame:
 
 
 def audit(data: Path) -> Iterator[dict[str, Any]]:
-    """Each mix-up is planted in each person in turn."""
+    """Plants each mix-up in each person in turn, and yields how often the audit finds it."""
     table = pd.read_csv(data / DENS)
     people, as_given = table["subject"].unique(), audited(table)
     yield {"planted": "nothing", "accused": len(as_given), "of": len(people)}
     for kind in ("reversed", "shifted down", "shifted up", "swapped", "constant"):
-        found = {name: audited(mixed_up(table, name, kind)) for name in people}
+        accused = {name: audited(mixed_up(table, name, kind)) for name in people}
         yield {
             "planted": kind,
-            "accused": sum(name in own for name, own in found.items()),
+            "accused": sum(name in mix_ups for name, mix_ups in accused.items()),
             "of": len(people),
-            "named rightly": sum(own.get(name) == kind.split()[0] for name, own in found.items()),
-            "most others": max(len(own.keys() - {name}) for name, own in found.items()),
+            "named rightly": sum(
+                mix_ups.get(name) == kind.split()[0] for name, mix_ups in accused.items()
+            ),
+            "most others": max(len(mix_ups.keys() - {name}) for name, mix_ups in accused.items()),
         }
 
 
@@ -165,10 +171,10 @@ def main() -> None:
         if "stress" in flags.only:
             print(pd.Series(stress(flags.data, Path(folder, "stress"))).round(3).to_string())
         if "planted" in flags.only:
-            one = functools.partial(planted, flags.data, Path(folder))
+            run_study = functools.partial(planted, flags.data, Path(folder))
             with multiprocessing.get_context("spawn").Pool(2) as pool:
-                found = pool.starmap(one, itertools.product(EFFECTS, range(flags.seeds)), 1)
-            table = pd.DataFrame(itertools.chain(*found))
+                rows = pool.starmap(run_study, itertools.product(EFFECTS, range(flags.seeds)), 1)
+            table = pd.DataFrame(itertools.chain(*rows))
             print(table.groupby(["effect", "held out"], sort=False).mean().round(3).to_string())
         if "audit" in flags.only:
             print(pd.DataFrame(audit(flags.data)).convert_dtypes().to_string(index=False))

@@ -48,8 +48,10 @@ def measure(sizes: dict[str, int], protocol: str) -> tuple[float, float]:
         )
         while process.poll() is None:
             with contextlib.suppress(psutil.Error):
-                family = [own.memory_info() for own in (process, *process.children(recursive=True))]
-                peak = max(peak, sum(own.rss - own.shared for own in family))
+                family = [
+                    member.memory_info() for member in (process, *process.children(recursive=True))
+                ]
+                peak = max(peak, sum(memory.rss - memory.shared for memory in family))
             time.sleep(0.2)
         assert process.returncode == 0
         return time.perf_counter() - began, peak / 1e9
@@ -61,8 +63,8 @@ def main() -> None:
     print("| Study | Seconds | Per subject | Peak GB |")
     for name in parser.parse_args().studies:
         seconds, peak = measure(*STUDIES[name])
-        each = seconds / STUDIES[name][0]["subjects"]
-        print(f"| {name} | {seconds:.0f} | {each:.2f} | {peak:.1f} |", flush=True)
+        per_subject = seconds / STUDIES[name][0]["subjects"]
+        print(f"| {name} | {seconds:.0f} | {per_subject:.2f} | {peak:.1f} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -16,17 +16,17 @@ def trial_scores(probs: pd.DataFrame, truth: pd.Series, measure: str) -> pd.Seri
         return (truth == probs.to_numpy().argmax(-1)).astype(float)
     fold, score = [truth.index.get_level_values(key) for key in KEYS[:2]], probs.iloc[:, 1]
     by_fold, by_class = score.groupby(fold), score.groupby([*fold, truth])
-    size, alike = by_fold.transform("size"), by_class.transform("size")
-    above = (by_fold.rank() - by_class.rank()) / (size - alike)
-    placed = above.where(truth == 1, 1 - above)
-    auc = placed.groupby(fold).transform("mean")
-    return auc + (placed - auc) * size / alike
+    size, class_size = by_fold.transform("size"), by_class.transform("size")
+    above = (by_fold.rank() - by_class.rank()) / (size - class_size)
+    placement = above.where(truth == 1, 1 - above)
+    auc = placement.groupby(fold).transform("mean")
+    return auc + (placement - auc) * size / class_size
 
 
 def paired(difference: pd.Series) -> str:
-    """The mean, with Student's 95% interval. Seeds are averaged first."""
+    """Formats the mean difference with Student's 95% interval. Seeds are averaged first."""
     few = len(difference.index.unique("subject")) < _FEWEST_SUBJECTS
     samples = difference.groupby(KEYS[2:] if few else "subject").mean()
-    reach = scipy.special.stdtrit(len(samples) - 1, 0.975) * samples.sem()
+    margin = scipy.special.stdtrit(len(samples) - 1, 0.975) * samples.sem()
     mean = difference.mean()
-    return f"{mean:+.3f} ({mean - reach:+.2f} to {mean + reach:+.2f})"
+    return f"{mean:+.3f} ({mean - margin:+.2f} to {mean + margin:+.2f})"

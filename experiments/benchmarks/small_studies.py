@@ -45,8 +45,10 @@ def main() -> None:
     parser.add_argument("--workdir", type=Path, default=Path("runs/small_studies"))
     flags = parser.parse_args()
     for name in flags.rows:
-        found = measure(flags.data, flags.workdir, ROWS[name])
-        print(f"| {name} |", " | ".join(f"{own:.3f}" for own in found.values()), "|", flush=True)
+        scores = measure(flags.data, flags.workdir, ROWS[name])
+        print(
+            f"| {name} |", " | ".join(f"{score:.3f}" for score in scores.values()), "|", flush=True
+        )
 
 
 if __name__ == "__main__":

@@ -22,80 +22,82 @@ def _call(name: str, *arguments: Any, one_core: bool = False) -> Any:
     return pkgutil.resolve_name(f"experiments.benchmarks.{name}")(*arguments)
 
 
-def later(name: str, *arguments: Any, one_core: bool = False) -> Callable[[], Any]:
-    """Imported where it runs, so that neither library counts in the other's memory."""
+def deferred(name: str, *arguments: Any, one_core: bool = False) -> Callable[[], Any]:
+    """Defers the import and call, so that neither library counts in the other's memory."""
     return functools.partial(_call, name, *arguments, one_core=one_core)
 
 
 def in_torch(name: str, *arguments: Any, one_core: bool = False) -> dict[str, Callable[[], Any]]:
     return {
-        mode: later(f"torch_side:{name}", *arguments, mode == "compiled", one_core=one_core)
+        mode: deferred(f"torch_side:{name}", *arguments, mode == "compiled", one_core=one_core)
         for mode in ("eager", "compiled")
     }
 
 
 class Work(NamedTuple):
     title: str
-    ours: Callable[[], Timing]
-    theirs: dict[str, Callable[[], Timing]] | None
+    jax: Callable[[], Timing]
+    torch: dict[str, Callable[[], Timing]] | None
 
 
 WORKS = {
     "jo_deap": Work(
         "JO-CapsNet step, DEAP, batch 100",
-        later("our_side:step", "jo_deap", {}, DEAP, 22),
+        deferred("our_side:step", "jo_deap", {}, DEAP, 22),
         in_torch("step", "CapsNet", DEAP, 9, 1),
     ),
     "jo_dreamer": Work(
         "JO-CapsNet step, DREAMER, batch 100",
-        later("our_side:step", "jo_dreamer", {}, DREAMER, 34),
+        deferred("our_side:step", "jo_dreamer", {}, DREAMER, 34),
         in_torch("step", "CapsNet", DREAMER, 6, 3),
     ),
     "mlf_deap": Work(
         "MLF-CapsNet step, DEAP, batch 100",
-        later("our_side:step", "mlf_deap", {}, DEAP, 22),
+        deferred("our_side:step", "mlf_deap", {}, DEAP, 22),
         in_torch("step", "MLFCapsNet", DEAP, 9, 1),
     ),
     "proden_step": Work(
         "PRODEN step, SEED-V, batch 8, one core",
-        later("our_side:step", "pll_seed_v", {"train.epochs": 30}, (62, 5), 152, 5, one_core=True),
+        deferred(
+            "our_side:step", "pll_seed_v", {"train.epochs": 30}, (62, 5), 152, 5, one_core=True
+        ),
         in_torch("proden_step", one_core=True),
     ),
     "proden": Work(
         "PRODEN, 48 folds of 30 epochs, whole command",
-        later("our_side:proden_command"),
+        deferred("our_side:proden_command"),
         in_torch("proden_command"),
     ),
     "predict": Work(
         "CapsNet prediction, DEAP, 100 windows",
-        later("our_side:prediction", "jo_deap", DEAP, 10),
+        deferred("our_side:prediction", "jo_deap", DEAP, 10),
         in_torch("prediction", DEAP, 9, 2),
     ),
     "mlf_dreamer": Work(
         "MLF-CapsNet step, DREAMER, batch 100",
-        later("our_side:step", "mlf_dreamer", {}, DREAMER, 34),
+        deferred("our_side:step", "mlf_dreamer", {}, DREAMER, 34),
         None,
     ),
     "bfloat16": Work(
         "JO-CapsNet step, DEAP, in bfloat16",
-        later("our_side:step", "jo_deap", {"train.precision": "bfloat16"}, DEAP, 22),
+        deferred("our_side:step", "jo_deap", {"train.precision": "bfloat16"}, DEAP, 22),
         None,
     ),
 }
 
 
 def _row(work: Work, rounds: int, peak: float) -> str:
-    ours, *rivals = alternating([work.ours, *(work.theirs or {}).values()], rounds)
-    rivals = rivals or [Timing(float("nan"), peak_gb=float("nan"))] * 2
-    theirs = min(rivals)
+    jax_timing, *torch_timings = alternating([work.jax, *(work.torch or {}).values()], rounds)
+    torch_timings = torch_timings or [Timing(float("nan"), peak_gb=float("nan"))] * 2
+    fastest = min(torch_timings)
     cells = [
-        f"{ours.seconds:.3g}",
-        *(f"{own.seconds:.3g}" for own in rivals),
-        f"{theirs.seconds / ours.seconds:.1f}×",
-        f"{ours.peak_gb:.1f}",
-        f"{theirs.peak_gb:.1f}",
-        f"{ours.warmup_s:.0f}",
-        f"{ours.flops / ours.seconds / peak:.0%}",
+        f"{jax_timing.seconds:.3g}",
+        *(f"{timing.seconds:.3g}" for timing in torch_timings),
+        f"{fastest.seconds / jax_timing.seconds:.1f}×",
+        f"{jax_timing.peak_gb:.1f}",
+        f"{fastest.peak_gb:.1f}",
+        f"{jax_timing.warmup_s:.0f}",
+        f"{jax_timing.flops / jax_timing.seconds / peak:.0%}",
     ]
     return f"| {work.title} | {' | '.join('' if 'nan' in cell else cell for cell in cells)} |"
 
@@ -107,7 +109,7 @@ def main() -> None:
     flags = parser.parse_args()
     if unknown := set(flags.works) - set(names):
         parser.error(f"there is no work {unknown.pop()!r}")
-    product = isolated(later("our_side:matmul_peak"))
+    product = isolated(deferred("our_side:matmul_peak"))
     peak = product.flops / product.seconds
     print(f"Matrix-product peak: {peak / 1e9:.0f} GFLOP/s\n")
     print("| Work | eegjax s | PyTorch eager s | PyTorch compiled s | Ratio to the faster", end=" ")

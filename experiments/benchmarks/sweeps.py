@@ -60,8 +60,8 @@ def elapsed(config: dict[str, Any], cells: int, cores: int) -> Elapsed:
 
 
 def main() -> None:
-    one, two = (elapsed(TRAINING, 16, cores) for cores in (1, 2))
-    for name, alone, shared in zip(Elapsed._fields, one, two, strict=True):
+    one_core, two_cores = (elapsed(TRAINING, 16, cores) for cores in (1, 2))
+    for name, alone, shared in zip(Elapsed._fields, one_core, two_cores, strict=True):
         print(
             f"{name}: {alone:.1f} s on one core, {shared:.1f} s with two workers"
             f" ({alone / shared:.2f}×)",

@@ -16,23 +16,28 @@ class Task(NamedTuple):
     peers: dict[str, peers.Peer]  # the best of them on clean labels is the one to beat
     measure: str = "accuracy"  # or "AUC", for an effect too weak to move single decisions
 
-    def settings(self, data: Path, more: Fields | None = None) -> Settings:
+    def settings(self, data: Path, overrides: Fields | None = None) -> Settings:
         """The `auto` config for this task. "{data}" in a field stands for the data folder."""
         fields = {
             field: value.replace("{data}", str(data)) if isinstance(value, str) else value
             for field, value in self.fields.items()
         }
-        return to_settings("auto", {"data.path": str(data / self.path)} | fields | (more or {}))
+        return to_settings(
+            "auto", {"data.path": str(data / self.path)} | fields | (overrides or {})
+        )
 
     def flags(self, data: Path) -> list[str]:
-        """The same, as a user would type it."""
+        """This task's settings as command-line arguments."""
 
         def typed(value: object) -> str:
             if isinstance(value, list | tuple):
-                return ",".join(own if isinstance(own, str) else "=".join(own) for own in value)
+                return ",".join(part if isinstance(part, str) else "=".join(part) for part in value)
             return str(value).replace("{data}", str(data))
 
-        return [str(data / self.path), *(f"--{n}={typed(own)}" for n, own in self.fields.items())]
+        return [
+            str(data / self.path),
+            *(f"--{field}={typed(value)}" for field, value in self.fields.items()),
+        ]
 
 
 def _tangent(bands: Sequence[peers.Band]) -> dict[str, peers.Peer]:
@@ -43,10 +48,12 @@ def _tangent(bands: Sequence[peers.Band]) -> dict[str, peers.Peer]:
 
 
 def _imagery(runs: tuple[str, ...], first: str, second: str) -> Task:
-    others = [f"S001R{run}.edf" for run in ("04", "06", "08", "10", "12", "14") if run not in runs]
-    fields = {"data.pattern": "S{subject}R{run}.edf", "data.exclude": others}
-    rivals = {"CSP": peers.csp, "tangent, whole trials": peers.tangent([(8, 30)], True, 1)}
-    return Task("imagery", fields | {"data.events": (("T1", first), ("T2", second))}, rivals)
+    excluded = [
+        f"S001R{run}.edf" for run in ("04", "06", "08", "10", "12", "14") if run not in runs
+    ]
+    fields = {"data.pattern": "S{subject}R{run}.edf", "data.exclude": excluded}
+    contenders = {"CSP": peers.csp, "tangent, whole trials": peers.tangent([(8, 30)], True, 1)}
+    return Task("imagery", fields | {"data.events": (("T1", first), ("T2", second))}, contenders)
 
 
 TASKS = {

@@ -39,7 +39,10 @@ _MADE_UP_VIEWS = {"views": ("filters", "power"), "bands": ((4, 8), (8, 14))}
 
 
 class Plan(NamedTuple):
-    """A design. Sizes of effects are standard deviations on the scale of the trial's own noise."""
+    """A simulated design. Effect sizes are in standard deviations of the trial's own noise.
+
+    Its repr seeds the simulation, so renaming a field changes every study.
+    """
 
     protocol: str = "trial"
     people: int = 6
@@ -55,7 +58,7 @@ class Plan(NamedTuple):
     named: bool = True  # whether the table names the films
     cohort: bool = True
     real: bool = False  # whether the labels are those of `--ratings`
-    effect: float = 0.0  # of the person's own feeling on the EEG
+    effect: float = 0.0  # of the person's own latent rating on the EEG
 
 
 FILMS = Plan(film=1.2, habit=0.5)
@@ -95,41 +98,41 @@ def drift(rng: np.random.Generator, length: int, width: int) -> np.ndarray:
 def _people(
     plan: Plan, rng: np.random.Generator, ratings: Path | None
 ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """Each person's films in the order seen, their feelings, and the part that needs no EEG."""
+    """Yields each person's films in order, latent ratings, and their expectation without EEG."""
     if plan.real:
         assert ratings
         table = _real_labels(ratings)
         for name in rng.choice(table["subject"].unique(), 12, replace=False):
-            own = table[table["subject"] == name]
+            person = table[table["subject"] == name]
             yield (
-                own["film"].to_numpy(),
-                (own["valence"].to_numpy() - 5) / 2,
-                np.full(len(own), np.nan),
+                person["film"].to_numpy(),
+                (person["valence"].to_numpy() - 5) / 2,
+                np.full(len(person), np.nan),
             )
         return
     count = plan.films * plan.repeats
-    pull = scipy.special.ndtri((rng.permutation(plan.films) + 0.5) / plan.films) * plan.film
+    film_effect = scipy.special.ndtri((rng.permutation(plan.films) + 0.5) / plan.films) * plan.film
     order, mood = rng.permutation(count), drift(rng, count, 1)[:, 0]
-    mood = (mood - mood.mean()) / mood.std()  # as strong in every study, as the films' pull is
+    mood = (mood - mood.mean()) / mood.std()  # as strong in every study, as the film effect is
     for _ in range(plan.people):
         film = (order if plan.fixed_order else rng.permutation(count)) % plan.films
-        lean = pull[film] + plan.habit * rng.normal() + plan.mood * mood + plan.bias
-        felt = lean + rng.normal(size=count)
+        expected = film_effect[film] + plan.habit * rng.normal() + plan.mood * mood + plan.bias
+        latent = expected + rng.normal(size=count)
         if plan.runs:
             label = rng.permutation(np.arange(count // plan.runs) % 2).repeat(plan.runs)
-            felt = (2 * label - 1) * np.abs(felt)
-        yield film, felt, lean
+            latent = (2 * label - 1) * np.abs(latent)
+        yield film, latent, expected
 
 
 def simulate(
     plan: Plan, seed: int, ratings: Path | None, scale: Scale | None = None
 ) -> tuple[dict[str, Windows], np.ndarray]:
-    """Each person's trials, and every trial's true chance of the second class without EEG."""
+    """Each person's trials, and every trial's true probability of the second class without EEG."""
     rng = np.random.default_rng([seed, *repr(plan).encode()])
-    signatures, feeling = rng.normal(size=(200, _FEATURES)), np.eye(_FEATURES)[0]
-    tiring, study, chances = drift(rng, 200, _FEATURES), {}, []
-    for number, (film, felt, lean) in enumerate(_people(plan, rng, ratings)):
-        label, chance = (felt >= 0).astype(int), scipy.special.ndtr(lean)
+    signatures, direction = rng.normal(size=(200, _FEATURES)), np.eye(_FEATURES)[0]
+    fatigue, study, probabilities = drift(rng, 200, _FEATURES), {}, []
+    for number, (film, latent, expected) in enumerate(_people(plan, rng, ratings)):
+        label, probability = (latent >= 0).astype(int), scipy.special.ndtr(expected)
         count, name = len(film), f"p{number + 1}"
         session = np.arange(count) * plan.sessions // count
         x = (
@@ -137,12 +140,12 @@ def simulate(
             + rng.normal(size=(plan.sessions, _FEATURES))[session]
         )
         if plan.effect:
-            own = felt - lean if scale else 2 * (label - chance)
-            x += plan.effect * own[:, None] * feeling * (1 + 0.2 * rng.normal())
+            residual = latent - expected if scale else 2 * (label - probability)
+            x += plan.effect * residual[:, None] * direction * (1 + 0.2 * rng.normal())
         if plan.named:
             x += signatures[film] * (0.5 if plan.effect else 1)
         if plan.runs or plan.mood:
-            x += drift(rng, count, _FEATURES) + tiring[:count]
+            x += drift(rng, count, _FEATURES) + fatigue[:count]
         study[name] = Windows(
             x=x.reshape(count, -1, 2).astype(np.float32),
             trial=np.arange(count),
@@ -158,8 +161,8 @@ def simulate(
             simulated=True,
         )
         if scale:
-            given = scale.value(0.5 + felt / (4 * max(plan.film, 2))).clip(*scale[:2]).round(2)
-            ends = np.c_[given, given]
+            rating = scale.value(0.5 + latent / (4 * max(plan.film, 2))).clip(*scale[:2]).round(2)
+            ends = np.c_[rating, rating]
             study[name] = dataclasses.replace(
                 study[name], ratings=ends, candidates=scale.mask(ends)
             )
@@ -168,10 +171,10 @@ def simulate(
             parts = study[name].x[trial] + rng.normal(size=study[name].x[trial].shape).astype("f")
             study[name] = dataclasses.replace(study[name], x=parts, trial=trial, number=place)
         else:  # a noisier copy of the features, and a view that holds nothing
-            more = np.hstack([x, 0 * x]) + rng.normal(size=(count, 2 * _FEATURES))
-            study[name] = dataclasses.replace(study[name], views=more.astype(np.float32))
-        chances.append(chance)
-    return study, np.concatenate(chances)
+            view_features = np.hstack([x, 0 * x]) + rng.normal(size=(count, 2 * _FEATURES))
+            study[name] = dataclasses.replace(study[name], views=view_features.astype(np.float32))
+        probabilities.append(probability)
+    return study, np.concatenate(probabilities)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -179,7 +182,7 @@ class InMemory(Experiment):
     study: dict[str, Windows]
 
     def load(self, subject_set: str) -> Windows:
-        return concatenate([self.study[own] for own in self.subjects_of(subject_set)])
+        return concatenate([self.study[subject] for subject in self.subjects_of(subject_set)])
 
 
 def held_out(
@@ -201,7 +204,7 @@ def held_out(
         names, channels, 128, dict.fromkeys(study, Source()), lambda _: [], scale=scale
     )
     dataset = dataclasses.replace(dataset, published=lambda _, trial: [(trial < 15, trial >= 15)])
-    fitter, found, designs = Fitter(experiment := InMemory(settings, dataset, study)), [], []
+    fitter, outputs, designs = Fitter(experiment := InMemory(settings, dataset, study)), [], []
     for name in experiment.subject_sets:
         folds = list(folds_of(experiment, name, windows := experiment.load(name)))
         if obstacle(experiment, windows, folds):
@@ -211,12 +214,12 @@ def held_out(
             experiment.training_set(name, windows, f.partition.train, 0, f.number) for f in folds
         ]
         sets = fitter.with_cohorts(name, windows, sets, [0] * len(sets))
-        for fold, own in zip(folds, fitter.fit(windows, sets, lambda _: None), strict=True):
+        for fold, fit in zip(folds, fitter.fit(windows, sets, lambda _: None), strict=True):
             test = fold.partition.test
-            found.append((windows, test, own.fitted.predict(own.windows.inputs[test])))
+            outputs.append((windows, test, fit.fitted.predict(fit.windows.inputs[test])))
     config = settings.model_dump(mode="json")
     return (
-        found,
+        outputs,
         designs,
         {"config": config, "classes": names, "in_time_order": True, "scale": scale},
     )
@@ -225,12 +228,14 @@ def held_out(
 def trained(
     study: dict[str, Windows], fields: dict[str, Any], channels: tuple[str, ...] = ()
 ) -> tuple:
-    """Returns the arguments of `trust.verdict`."""
+    """Returns the arguments of `summary.tests`."""
     (folds, designs, manifest), tables = held_out(study, fields, channels), []
     for windows, test, probs in folds:
         trial = windows.trial[test]
         columns = [windows.subject[trial], windows.session[trial], windows.name[trial]]
-        columns += [np.array(CLASSES)[own.argmax(-1)] for own in (windows.candidates[trial], probs)]
+        columns += [
+            np.array(CLASSES)[scores.argmax(-1)] for scores in (windows.candidates[trial], probs)
+        ]
         tables.append([*columns, *probs.T])
     header = ["subject", "session", "trial", "label", "predicted", "p_low", "p_high"]
     table = pd.DataFrame(
@@ -241,45 +246,49 @@ def trained(
     return table.assign(seed=0), scores, designs, manifest
 
 
-def told_the_truth(arguments: tuple, study: dict[str, Windows], chances: np.ndarray) -> float:
-    """The score test's p-value with the true person and film terms, and for these people alone."""
+def oracle_p_value(arguments: tuple, study: dict[str, Windows], probabilities: np.ndarray) -> float:
+    """The score test's within-study p-value, given the true person and film effects."""
     table, _, designs, manifest = arguments
     probs = table.set_index(["subject", "session", "trial"])[["p_low", "p_high"]]
     protocol = manifest["config"]["split"]["protocol"]
-    found = Assessment(designs, baseline.votes_of(designs, True), probs, protocol, True)
-    rows = index_of(concatenate(list(study.values()))).get_indexer(index_of(found.known.trials))
-    second = chances[rows][found.votes.row].clip(1e-4, 1 - 1e-4)
+    assessment = Assessment(designs, baseline.votes_of(designs, True), probs, protocol, True)
+    rows = index_of(concatenate(list(study.values()))).get_indexer(
+        index_of(assessment.known.trials)
+    )
+    second = probabilities[rows][assessment.votes.row].clip(1e-4, 1 - 1e-4)
     truth = np.log(np.stack([1 - second, second], 1))[..., None]
     return gain.ClassScoreTest.of(
-        found.outputs, truth, np.full(2, 0.5), found.label, found.samples
+        assessment.outputs, truth, np.full(2, 0.5), assessment.label, assessment.samples
     ).p_within_study
 
 
 def one_study(plan: Plan, ratings: Path | None, seed: int) -> dict[str, Any]:
-    study, chances = simulate(plan, seed, ratings)
+    study, probabilities = simulate(plan, seed, ratings)
     fields = {"split.protocol": plan.protocol, "method.cohort": plan.cohort, "data.features": "de"}
     with threadpool_limits(1):
         arguments = trained(study, fields)
-        found = summary.tests(*arguments)[0]
-        told = told_the_truth(arguments, study, chances) if plan.effect else np.nan
-    return found | {"accuracy": arguments[1]["accuracy"].mean(), "told": told}
+        verdict = summary.tests(*arguments)[0]
+        p_value = oracle_p_value(arguments, study, probabilities) if plan.effect else np.nan
+    return verdict | {"accuracy": arguments[1]["accuracy"].mean(), "oracle_p_value": p_value}
 
 
 def rates(rows: list[dict[str, Any]]) -> dict[str, float]:
-    """With no effect, the EEG truly adds 0, and its true accuracy is the mean over all studies."""
+    """Rejection and coverage rates. The true null gain is 0, and the true accuracy the mean."""
     table = pd.DataFrame(rows)
-    usual = table["accuracy"].mean()
+    true_accuracy = table["accuracy"].mean()
     bounds = table["added_interval"].dropna()
     return {
-        "accuracy": usual,
+        "accuracy": true_accuracy,
         "without_eeg": table["without_eeg"].mean(),
         "p < 0.05": (table["p_value"] < 0.05).mean(),
         "added p < 0.05": (table["added_p_value"].astype(float) < 0.05).mean(),
         "accuracy covered": np.mean(
-            [low <= usual <= high for low, high in table["accuracy_interval"]]
+            [low <= true_accuracy <= high for low, high in table["accuracy_interval"]]
         ),
         "0 covered": np.mean([low <= 0 <= high for low, high in bounds]) if len(bounds) else np.nan,
-        "told the truth": (table["told"] < 0.05).mean() if table["told"].notna().any() else np.nan,
+        "told the truth": (table["oracle_p_value"] < 0.05).mean()
+        if table["oracle_p_value"].notna().any()
+        else np.nan,
     }
 
 
@@ -289,17 +298,19 @@ def main() -> None:
     parser.add_argument("--ratings", type=Path)
     parser.add_argument("--first_seed", type=int, default=0)
     parser.add_argument("--only", default="", help="the designs whose names hold this")
-    flags, found = parser.parse_args(), {}
+    flags, by_design = parser.parse_args(), {}
     plans = NULLS | {f"effect: {name}": plan for name, plan in EFFECTS.items()}
     seeds = range(flags.first_seed, flags.first_seed + flags.studies)
     with multiprocessing.get_context("spawn").Pool() as pool:
         for name, plan in plans.items():
             if flags.only in name and (flags.ratings or not plan.real):
-                found[name] = rates(
+                by_design[name] = rates(
                     pool.map(functools.partial(one_study, plan, flags.ratings), seeds)
                 )
-                print(f"{name:36}", *(f"{own:6.3f}" for own in found[name].values()), flush=True)
-    print(pd.DataFrame(found).T.round(3).to_string())
+                print(
+                    f"{name:36}", *(f"{rate:6.3f}" for rate in by_design[name].values()), flush=True
+                )
+    print(pd.DataFrame(by_design).T.round(3).to_string())
 
 
 if __name__ == "__main__":
