@@ -109,7 +109,8 @@ def _entry(name: str, documented: Any, depth: int) -> Iterator[str]:
             for parameter in parameters
             if parameter.name != "self"
         ]
-        yield f"`{name}{inspect.Signature(untyped)}`\n"
+        signature = re.sub(r"<function (\w+) .*?>", r"\1", str(inspect.Signature(untyped)))
+        yield f"`{name}{signature}`\n"
     text = re.sub(r"\n\n>>>.*", "", inspect.getdoc(documented) or "", flags=re.DOTALL)
     text = re.sub(r"^(Args|Returns):\n", r"**\1**\n\n", text, flags=re.MULTILINE)
     text = re.sub(r"^    (\w+): ", r"- `\1`: ", text, flags=re.MULTILINE)

@@ -1,6 +1,7 @@
 """Every line of public_surface.txt is a promise: add to it, but never change or remove one."""
 
 import inspect
+import re
 import typing
 
 import eegjax
@@ -42,7 +43,8 @@ def library():
             if inspect.isfunction(found) or found in (eegjax.Classifier, eegjax.Regressor):
                 for at, argument in enumerate(inspect.signature(found).parameters.values()):
                     place = "keyword" if argument.kind == argument.KEYWORD_ONLY else at
-                    yield f"{title} {place}: {argument.replace(annotation=argument.empty)}"
+                    written = str(argument.replace(annotation=argument.empty))
+                    yield f"{title} {place}: " + re.sub(r"<function (\w+) .*>", r"\1", written)
     for hook in ("init", "loss", "after_step", "after_epoch", "belief"):
         arguments = inspect.signature(getattr(eegjax.Method, hook)).parameters
         yield f"eegjax.Method.{hook}({', '.join(arguments)})"
@@ -51,7 +53,7 @@ def library():
 def surface():
     yield from [*command_line(), *fields(), *library()]
     yield from (f"model.name={name}" for name in registry.MODELS)
-    yield from (f"method.name={n}" for n in [registry.AUTO, *registry.METHODS, *registry.PIPELINES])
+    yield from (f"method.name={n}" for n in registry.method_names())
     yield from (f"{kind}/{name}" for kind in ("configs", "experiments") for name in bundled(kind))
 
 

@@ -1,5 +1,6 @@
-"""The parts of routing that work on one chunk of capsules, laid out as [batch, entry, capsule].
+"""``ops.route(ops.squash(s), w)`` without building the votes, for reverse-mode gradients only.
 
+It works on chunks of capsules, laid out as [batch, entry, capsule].
 An entry is one component of a capsule's vector. XLA recomputes any cheap per-capsule value for
 each entry, but never repeats a division. So the gradients here are written by hand, and their
 per-capsule parts end with a division.
@@ -17,7 +18,7 @@ from eegjax.kernels.short_axes import add_up, spread
 
 EPSILON = 1e-7
 # Capsules routed at a time on a CPU, so that a batch of them stays in cache.
-CPU_CHUNK = 256
+_CPU_CHUNK = 256
 _KEPT = "per capsule"
 
 
@@ -27,7 +28,7 @@ def recomputed(function: Callable[..., Array]) -> Callable[..., Array]:
     return jax.checkpoint(function, prevent_cse=False, policy=policy)
 
 
-def squash_factor(squared_length: Array) -> Array:
+def _squash_factor(squared_length: Array) -> Array:
     """The factor ``|s| / (1 + |s|²)`` by which squashing scales a vector s, given ``|s|²``."""
     return squared_length / ((1 + squared_length) * jnp.sqrt(squared_length + EPSILON))
 
@@ -35,15 +36,15 @@ def squash_factor(squared_length: Array) -> Array:
 @jax.custom_vjp
 def squashed(s: Array) -> Array:
     """Shrinks each capsule of `s` [batch, entry, capsule] to a length below one."""
-    return s * squash_factor(add_up(s * s, 1, s.shape[1]))[:, None]
+    return s * _squash_factor(add_up(s * s, 1, s.shape[1]))[:, None]
 
 
 def _squashed_backward(s: Array, g: Array) -> tuple[Array]:
-    squared, along = (add_up(s * other, 1, s.shape[1]) for other in (s, g))
+    squared, along = (add_up(s * vector, 1, s.shape[1]) for vector in (s, g))
     padded = squared + EPSILON
     slope = 2 * padded - squared * (1 + squared)
     radial = along * slope / (1 + squared) / (padded * jnp.sqrt(padded) * (1 + squared))
-    return (g * squash_factor(squared)[:, None] + s * radial[:, None],)
+    return (g * _squash_factor(squared)[:, None] + s * radial[:, None],)
 
 
 squashed.defvjp(lambda s: (squashed(s), s), _squashed_backward)
@@ -84,25 +85,34 @@ def weighted_votes(outputs: Array | None, chunk: tuple[Array, Array]) -> Array:
     return jnp.einsum("jbk,jok->jbo", weighted.reshape(classes, batch, -1), w)
 
 
-def route_in_chunks(u: Array, w: Array, iterations: int, squash_first: bool, chunk: int) -> Array:
-    """Dynamic routing as in `ops.capsules.route`, over at most `chunk` input capsules at a time.
-
-    `u` is [batch, capsule, in], `w` is [class, capsule, out, in], and the result is [batch, class,
-    out]. With `squash_first`, the input capsules are squashed before routing.
-    """
+def route_in_chunks(s: Array, w: Array, iterations: int, chunk: int) -> Array:
+    """`squash_and_route`, over at most `chunk` input capsules at a time."""
     classes, capsules, out_dim, in_dim = w.shape
     chunks = -(-capsules // chunk)
     chunk = -(-capsules // chunks)
     padding = ((0, 0), (0, chunks * chunk - capsules), (0, 0))
-    u = jnp.pad(u, padding).reshape(len(u), chunks, chunk, in_dim).transpose(1, 0, 3, 2)
+    u = jnp.pad(s, padding).reshape(len(s), chunks, chunk, in_dim).transpose(1, 0, 3, 2)
     w = jnp.pad(w, (*padding, (0, 0))).reshape(classes, chunks, chunk, out_dim, in_dim)
     w = w.transpose(1, 0, 3, 4, 2).reshape(chunks, classes, out_dim, -1)
-    if squash_first:
-        u = jax.lax.map(recomputed(squashed), u)
+    u = jax.lax.map(recomputed(squashed), u)
     outputs = None
     for _ in range(iterations):
         share = recomputed(functools.partial(weighted_votes, outputs))
-        s = jax.lax.map(share, (u, w)).sum(0)
-        v = squash_factor(jnp.sum(jnp.square(s), -1, keepdims=True)) * s
+        total = jax.lax.map(share, (u, w)).sum(0)
+        v = _squash_factor(jnp.sum(jnp.square(total), -1, keepdims=True)) * total
         outputs = v if outputs is None else outputs + v
     return v.swapaxes(0, 1)
+
+
+def squash_and_route(s: Array, w: Array, iterations: int = 3) -> Array:
+    """Routes capsules `s` [batch, capsule, in] through `w` [class, capsule, out, in].
+
+    Returns the class capsules [batch, class, out].
+    """
+    run = functools.partial(route_in_chunks, iterations=iterations)
+    return jax.lax.platform_dependent(
+        s,
+        w,
+        cpu=functools.partial(run, chunk=_CPU_CHUNK),
+        default=functools.partial(run, chunk=w.shape[1]),
+    )

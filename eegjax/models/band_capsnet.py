@@ -8,7 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 
 from eegjax.kernels.precision import matmul
-from eegjax.models.capsule_layers import CLASS_DIM, PRIMARY_DIM
+from eegjax.models.capsule_layers import (
+    CLASS_DIM,
+    PRIMARY_DIM,
+    Route,
+    Squash,
+    capsule_output,
+    class_capsules,
+)
 from eegjax.models.output import Output
 from eegjax.ops import capsules, covariances
 from eegjax.support import InputError
@@ -28,12 +35,19 @@ class BandCapsNet(nn.Module):
     A filter w gives ``w' L w``, which is close to the log variance of the filtered band. One more
     capsule votes alike for every class. Squashing is flat around zero, so without it weight decay
     would switch the classes off instead of steadying them.
+
+    Attributes:
+        width: the filters per band. Every eight are one primary capsule.
+        routing: whether it routes. If not, the votes are summed, as by a dense layer.
+        The other fields are as in `CapsNet`.
     """
 
     classes: int
-    width: int = 32  # filters per band; every eight are one primary capsule
+    width: int = 32
     routing_iterations: int = 3
-    routing: bool = True  # without it, the votes are simply summed, as by a dense layer
+    routing: bool = True
+    squash: Squash = capsules.squash
+    route: Route = capsules.route
 
     @nn.compact
     def __call__(self, x: jax.Array) -> Output:
@@ -53,9 +67,10 @@ class BandCapsNet(nn.Module):
             transforms, (*one_more, (0, 0)), constant_values=RESTING_VOTE * self.classes
         )
         if self.routing:
-            v = capsules.squash_and_route(primary, transforms, self.routing_iterations)
+            v = class_capsules(
+                primary, transforms, self.routing_iterations, self.squash, self.route
+            )
         else:
-            votes = jnp.einsum("jiod,wid->wjo", transforms, capsules.squash(primary))
-            v = capsules.squash(votes / self.classes)
-        lengths = capsules.length(v)
-        return Output(jnp.log(lengths), v.reshape(len(v), -1), lengths)
+            votes = jnp.einsum("jiod,wid->wjo", transforms, self.squash(primary))
+            v = self.squash(votes / self.classes)
+        return capsule_output(v)

@@ -1,17 +1,63 @@
 """The parts that capsule networks share."""
 
+import functools
+import inspect
+import logging
+from collections.abc import Callable
+
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
 
+from eegjax.kernels.routing import squash_and_route
 from eegjax.models.layers import Framework, uniform_within
 from eegjax.models.output import Output
 from eegjax.ops import capsules
-from eegjax.support import InputError
+from eegjax.support import InputError, digest
 
 PRIMARY_DIM = 8
 CLASS_DIM = 16
 _TORCH_SPREAD = 0.01  # of the transforms, as is usual in PyTorch's capsule networks
+
+# Of the source of `squash` and `route` that kernels/routing.py has been tested to equal.
+_KERNEL_IMPLEMENTS = "a2e99e19ab6cd76c900a906e5fdedd99"
+
+Squash = Callable[[jax.Array], jax.Array]
+Route = Callable[..., jax.Array]
+
+
+@functools.cache
+def kernel_applies(squash: Squash, route: Route) -> bool:
+    """Whether these are the functions of `eegjax.ops`, and nobody has edited them in a clone."""
+    if (squash, route) != (capsules.squash, capsules.route):
+        return False
+    try:
+        version = digest(inspect.getsource(squash), inspect.getsource(route))
+    except OSError:  # installed without its source
+        return True
+    if version != _KERNEL_IMPLEMENTS:
+        logging.warning(
+            "ops.squash or ops.route was edited (version %s), so capsule networks run them as"
+            " written, without the faster kernel.",
+            version,
+        )
+    return version == _KERNEL_IMPLEMENTS
+
+
+def class_capsules(
+    primary: jax.Array, transforms: jax.Array, iterations: int, squash: Squash, route: Route
+) -> jax.Array:
+    """Squashes `primary` capsules [batch, capsule, in] and routes them to [batch, class, out]."""
+    if kernel_applies(squash, route):
+        return squash_and_route(primary, transforms, iterations)
+    options = {"squash": squash} if "squash" in inspect.signature(route).parameters else {}
+    return route(squash(primary), transforms, iterations, **options)
+
+
+def capsule_output(v: jax.Array) -> Output:
+    """The output for class capsules [batch, class, out], whose lengths give the probabilities."""
+    lengths = capsules.length(v)
+    return Output(jnp.log(lengths), v.reshape(len(v), -1), lengths)
 
 
 def kernel_size(x: jax.Array, chosen: int | None, valid_layers: int) -> int:
@@ -36,7 +82,9 @@ class EmotionCapsules(nn.Module):
 
     classes: int
     iterations: int
-    initializer: Framework = "keras"
+    initializer: Framework
+    squash: Squash
+    route: Route
 
     @nn.compact
     def __call__(self, maps: jax.Array) -> Output:
@@ -50,7 +98,6 @@ class EmotionCapsules(nn.Module):
             else uniform_within(PRIMARY_DIM * primary.shape[1]),
             (self.classes, primary.shape[1], CLASS_DIM, PRIMARY_DIM),
         )
-        v = capsules.squash_and_route(primary, transforms, self.iterations)
-        lengths = capsules.length(v)
-        # The softmax of these logits is the lengths normalised to sum to one.
-        return Output(jnp.log(lengths), v.reshape(len(v), -1), lengths)
+        return capsule_output(
+            class_capsules(primary, transforms, self.iterations, self.squash, self.route)
+        )

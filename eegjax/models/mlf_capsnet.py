@@ -7,19 +7,32 @@ import jax
 import jax.numpy as jnp
 
 from eegjax.kernels.convolution import convolve, stacked_convolutions
-from eegjax.models.capsule_layers import EmotionCapsules, kernel_size
+from eegjax.models.capsule_layers import EmotionCapsules, Route, Squash, kernel_size
 from eegjax.models.layers import Framework, convolution_params
 from eegjax.models.output import Output
+from eegjax.ops import capsules
 
 
 class MLFCapsNet(nn.Module):
+    """A `CapsNet` whose primary capsules read both convolutions' maps, through a bottleneck.
+
+    It maps raw windows [batch, channel, time] to an `Output` with the capsules' lengths.
+
+    Attributes:
+        stride: the stride of the first convolution.
+        bottleneck: whether a 1 × 1 convolution halves the joined maps.
+        The other fields are as in `CapsNet`.
+    """
+
     classes: int
     width: int = 256
     kernel: int | None = None
-    stride: int = 1  # of the first convolution
+    stride: int = 1
     bottleneck: bool = True
     routing_iterations: int = 3
     initializer: Framework = "keras"
+    squash: Squash = capsules.squash
+    route: Route = capsules.route
 
     @nn.compact
     def __call__(self, x: jax.Array) -> Output:
@@ -39,4 +52,7 @@ class MLFCapsNet(nn.Module):
         if not self.bottleneck:
             lower = convolve(x[..., None], first, "VALID")[:, :: self.stride, :: self.stride]
             maps = jnp.concatenate([nn.relu(lower + first_bias[None, None, None]), maps], -1)
-        return EmotionCapsules(self.classes, self.routing_iterations, self.initializer)(maps)
+        head = EmotionCapsules(
+            self.classes, self.routing_iterations, self.initializer, self.squash, self.route
+        )
+        return head(maps)

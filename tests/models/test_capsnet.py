@@ -1,11 +1,20 @@
+import functools
+import shutil
+import subprocess
+import sys
+
 import jax
+import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from eegjax import InputError
+from eegjax import InputError, ops
+from eegjax.models import BandCapsNet
 from eegjax.models.capsnet import CapsNet
+from eegjax.models.capsule_layers import kernel_applies
 from eegjax.models.mlf_capsnet import MLFCapsNet
 from tests import references
+from tests.helpers import ROOT
 
 
 def count(model, shape):
@@ -81,3 +90,54 @@ def test_impossible_sizes_are_explained():
         count(CapsNet(2, kernel=9), (8, 128))
     with pytest.raises(InputError, match="multiple of 8"):
         count(CapsNet(2, width=12), (8, 128))
+
+
+SMALL = [
+    (functools.partial(CapsNet, 3, 8, 3, initializer="torch"), (2, 6, 12)),
+    (functools.partial(MLFCapsNet, 3, 8, 3), (2, 6, 12)),
+    (functools.partial(BandCapsNet, 3, 8), (2, 4, 6)),
+]
+
+
+def lengths_of(model, shape):
+    x = np.random.default_rng(0).normal(size=shape).astype(np.float32)
+    return jax.jit(model.init_with_output)(jax.random.key(0), x)[0].lengths
+
+
+def test_the_defaults_take_the_kernel():
+    """After an edit of ops/capsules.py that the kernel still equals, record the new version."""
+    assert kernel_applies(ops.squash, ops.route)
+
+
+@pytest.mark.parametrize(("build", "shape"), SMALL)
+def test_squashing_and_routing_are_fields(build, shape):
+    def plain_route(u, w, iterations):
+        return ops.route(u, w, iterations)
+
+    def constant_route(u, w, iterations):
+        return jnp.full((len(u), len(w), 16), iterations / 40)
+
+    def to_half_length(s):
+        return s / (2 * jnp.linalg.norm(s, axis=-1, keepdims=True))
+
+    references.assert_close(lengths_of(build(route=plain_route), shape), lengths_of(build(), shape))
+    np.testing.assert_allclose(lengths_of(build(route=constant_route), shape), 0.3, atol=1e-5)
+    np.testing.assert_allclose(lengths_of(build(squash=to_half_length), shape), 0.5, atol=1e-5)
+
+
+def test_an_edit_of_squash_in_a_clone_changes_the_network(tmp_path):
+    clone = shutil.copytree(ROOT / "eegjax", tmp_path / "eegjax")
+    source = (clone / "ops/capsules.py").read_text(encoding="utf-8")
+    edited = source.replace(
+        "squared / ((1 + squared) * jnp.sqrt(squared + EPSILON))", "0.5 / squared**0.5"
+    )
+    (clone / "ops/capsules.py").write_text(edited, encoding="utf-8")
+    code = """
+import jax
+from eegjax.models import CapsNet
+x = jax.numpy.ones((1, 6, 12))
+print(*jax.jit(CapsNet(2, 8, 3).init_with_output)(jax.random.key(0), x)[0].lengths[0])
+"""
+    ran = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
+    np.testing.assert_allclose(np.array(ran.stdout.split(), float), [0.5, 0.5], atol=1e-5)
+    assert "was edited" in ran.stderr

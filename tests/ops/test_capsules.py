@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from eegjax import ops
-from eegjax.kernels.routing import route_in_chunks
+from eegjax.kernels.routing import route_in_chunks, squash_and_route
 from eegjax.ops import capsules
 from tests import references
 from tests.references import assert_close
@@ -27,7 +27,7 @@ def test_squash_keeps_direction_and_maps_length():
     ("classes", "count", "dim_in", "dim_out", "iterations"),
     [(2, 512, 8, 16, 3), (3, 301, 5, 7, 3), (5, 1, 2, 3, 1), (2, 7, 3, 2, 4)],
 )
-@pytest.mark.parametrize("chunk", [None, 10_000], ids=["cpu", "accelerator"])
+@pytest.mark.parametrize("chunk", [None, 256, 10_000], ids=["plain", "cpu", "accelerator"])
 def test_routing_and_its_gradients_match_explicit_votes(
     classes, count, dim_in, dim_out, iterations, chunk
 ):
@@ -36,14 +36,16 @@ def test_routing_and_its_gradients_match_explicit_votes(
 
     def ours(u, w):
         if chunk:
-            return route_in_chunks(u, w, iterations, False, chunk)
-        return ops.route(u, w, iterations)
+            return route_in_chunks(u, w, iterations, chunk)
+        return ops.route(ops.squash(u), w, iterations)
 
     def gradients(route):
         return jax.jit(jax.grad(lambda u, w: (route(u, w) * cotangent).sum(), (0, 1)))(u, w)
 
-    assert_close(jax.jit(ours)(u, w), references.route(u.astype(float), w, iterations))
-    expected = gradients(lambda u, w: references.route(u, w, iterations, jnp))
+    assert_close(
+        jax.jit(ours)(u, w), references.route(references.squash(u.astype(float)), w, iterations)
+    )
+    expected = gradients(lambda u, w: references.route(ops.squash(u), w, iterations, jnp))
     jax.tree.map(assert_close, gradients(ours), expected)
 
 
@@ -54,16 +56,39 @@ def test_routing_takes_any_leading_axes():
     assert_close(jax.jit(ops.route)(u[1, 2], w), expected[1, 2])
 
 
-def test_routing_never_builds_the_votes():
+def test_the_kernel_never_builds_the_votes():
     u, w = draw(50, 1024, 8), draw(2, 1024, 16, 8)
-    program = jax.jit(jax.grad(lambda u, w: ops.route(u, w).sum(), (0, 1))).lower(u, w).as_text()
+    program = (
+        jax.jit(jax.grad(lambda u, w: squash_and_route(u, w).sum(), (0, 1))).lower(u, w).as_text()
+    )
     shapes = re.findall(r"tensor<([\dx]+)xf32>", program)
     assert max(math.prod(map(int, shape.split("x"))) for shape in shapes) < 50 * 2 * 1024 * 16 / 2
 
 
-def test_gradients_are_finite_at_zero():
+def test_forward_and_second_derivatives_match_finite_differences():
+    u, w, step = draw(4, 3), draw(2, 4, 5, 3), 1e-4
+    axes = np.eye(u.size).reshape(-1, *u.shape) * step
+
+    def total(u):
+        return references.route(u[None], w.astype(float)).sum()
+
+    slopes = [(total(u + a) - total(u - a)) / (2 * step) for a in axes]
+    curvatures = [
+        [total(u + a + b) - total(u + a - b) - total(u - a + b) + total(u - a - b) for a in axes]
+        for b in axes
+    ]
+    tangent = jax.jvp(lambda u: ops.route(u, w).sum(), (u,), (np.ones_like(u),))[1]
+    hessian = jax.jit(jax.hessian(lambda u: ops.route(u, w).sum()))(u)
+    assert float(tangent) == pytest.approx(sum(slopes), abs=1e-4)
+    np.testing.assert_allclose(
+        hessian.reshape(u.size, -1), np.array(curvatures) / (4 * step**2), atol=1e-3
+    )
+
+
+@pytest.mark.parametrize("route", [lambda u, w: ops.route(ops.squash(u), w), squash_and_route])
+def test_gradients_are_finite_at_zero(route):
     def loss(u, w):
-        return capsules.length(ops.route(ops.squash(u), w)).sum()
+        return capsules.length(route(u, w)).sum()
 
     grads = jax.jit(jax.grad(loss, (0, 1)))(jnp.zeros((2, 4, 3)), jnp.zeros((2, 4, 5, 3)))
     assert all(np.isfinite(grad).all() for grad in grads)
@@ -77,4 +102,4 @@ def test_the_fused_squash_has_the_plain_gradients(size):
         return jax.jit(jax.grad(lambda s, w: (route(s, w) * cotangent).sum(), (0, 1)))(s, w)
 
     expected = gradients(lambda s, w: references.route(ops.squash(s), w, 3, jnp))
-    jax.tree.map(assert_close, gradients(capsules.squash_and_route), expected)
+    jax.tree.map(assert_close, gradients(squash_and_route), expected)

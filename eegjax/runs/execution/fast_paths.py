@@ -11,9 +11,10 @@ import numpy as np
 import scipy
 
 from eegjax.features.filtering import spectral
-from eegjax.kernels import arrays, plain
+from eegjax.kernels import arrays
 from eegjax.kernels.convolution import stacked_convolutions, stacked_xla
 from eegjax.kernels.precision import exact_jit
+from eegjax.kernels.routing import squash_and_route
 from eegjax.kernels.thin_products import dense_of_columns, mix_rows, scale_rows
 from eegjax.ops import capsules, covariances, ridge
 
@@ -64,6 +65,16 @@ def _thin_layers(mixing: jax.Array, gain: jax.Array, kernel: jax.Array, x: jax.A
     return dense_of_columns(kernel, rows.reshape(-1, 8))
 
 
+def _plain_thin_layers(
+    mixing: jax.Array, gain: jax.Array, kernel: jax.Array, x: jax.Array
+) -> jax.Array:
+    return (gain[:, None] * (mixing @ x)).reshape(-1, 8).T @ kernel
+
+
+def _plain_routing(s: jax.Array, w: jax.Array) -> jax.Array:
+    return capsules.route(capsules.squash(s), w)
+
+
 def _left_out_at_once(x: Any, y: Any) -> Any:
     trials = np.arange(len(x)).reshape(_TRIALS, _WINDOWS)
     solved = ridge.factor(x, ridge.gram(x), 1.0)
@@ -102,9 +113,9 @@ def checks() -> Iterator[KernelCheck]:
         )
         fast, slow = pair
         yield _compare(f"{name}'s convolutions", fast, slow, *layers_and_bias, draw(6, 6, 64, 64))
-    fast, slow = map(_with_gradients, (capsules.route, plain.route))
+    fast, slow = map(_with_gradients, (squash_and_route, _plain_routing))
     yield _compare("routing", fast, slow, draw(64, 2048, 8), draw(2, 2048, 16, 8))
-    fast, slow = map(_with_gradients, (_thin_layers, plain.thin_layers))
+    fast, slow = map(_with_gradients, (_thin_layers, _plain_thin_layers))
     inputs = draw(10, 15), draw(10), draw(3060, 64), draw(15, 306 * 8)
     yield _compare("thin products", fast, slow, *inputs)
     signals = draw(2000, 8, 12, scale=1)

@@ -7,7 +7,6 @@ import pytest
 from eegjax.config import to_settings
 from eegjax.data.catalog import open_dataset
 from eegjax.evaluation.experiment import Experiment
-from eegjax.kernels import plain
 from eegjax.main import main
 from eegjax.runs.execution import duration, fast_paths
 from eegjax.support import machine
@@ -16,8 +15,8 @@ from tests.helpers import TINY, run
 
 @pytest.mark.slow
 def test_only_a_path_that_differs_from_its_reference_fails(monkeypatch, capsys):
-    route = plain.route
-    monkeypatch.setattr(plain, "route", lambda u, w: 1.01 * route(u, w))
+    route = fast_paths.squash_and_route
+    monkeypatch.setattr(fast_paths, "squash_and_route", lambda s, w: 1.01 * route(s, w))
     assert main(["doctor"]) == 1
     printed = capsys.readouterr()
     assert len(re.findall("  ok$", printed.out, re.M)) == 6
