@@ -13,7 +13,7 @@ from collections.abc import Sequence
 from eegjax.cli.flags import parse_flags
 from eegjax.cli.verbs import VERBS
 from eegjax.runs.execution import compile_cache, interruption
-from eegjax.support import InputError, explain, forks, machine, progress
+from eegjax.support import InputError, explain, machine, pool, progress
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -29,8 +29,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         progress.show_every_stage()
     try:
         flags = parse_flags(sys.argv[1:] if argv is None else argv)
-        if argv is None and (flags.verb not in ("train", "audit") or flags.workers != 1):
-            forks.allow()
+        if argv is None and getattr(flags, "workers", None) != 1:
+            pool.allow_forks()
         compile_cache.enable()
         print(VERBS[flags.verb](flags))
     except BrokenPipeError:  # whoever read our output, such as `head`, has gone

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 import eegjax
-from eegjax.config.loading import to_settings
+from eegjax.config import to_settings
 from eegjax.data.datasets import deap
 from eegjax.data.studies.study_rows import derive
 from eegjax.features.windows import Windows
-from eegjax.learners.base import TrainingSet
+from eegjax.learners.base import CohortPrior, Groups, TrainingSet
 from eegjax.learners.build import build_learner
 
 ROOT = Path(__file__).parents[1]
@@ -91,12 +91,21 @@ def blobs(count=240, classes=3, shape=(4, 3), separation=1.5, seed=0):
     return x.astype(np.float32), y
 
 
-def training_set_for(candidates, rows=None, seed=0, trial=None, **extra):
+def training_set_for(candidates, rows=None, seed=0, trial=None, cohort=None, start=None, **groups):
     if candidates.ndim == 1:
         candidates = np.eye(candidates.max() + 1, dtype=bool)[candidates]
     rows = np.arange(len(candidates)) if rows is None else np.asarray(rows)
     trial = rows if trial is None else trial[rows]
-    return TrainingSet("the test fold", rows, candidates[rows], trial, seed, **extra)
+    return TrainingSet(
+        "the test fold",
+        rows,
+        candidates[rows],
+        trial,
+        seed,
+        None,
+        Groups(**groups),
+        CohortPrior(cohort, start),
+    )
 
 
 def learner_for(classes, channels=4, **fields):

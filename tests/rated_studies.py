@@ -26,13 +26,13 @@ def signal_for(rng, valence, arousal, effect=1.0):
     return signal
 
 
-def write_study(folder, subjects=4, films=16, seconds=3, effect=1.0, own=1.2):
-    """Everyone sees the same films in another order. `own` is the SD of personal deviations."""
+def write_study(folder, subjects=4, films=16, seconds=3, effect=1.0, personal_sd=1.2):
+    """Everyone sees the same films in another order. Ratings deviate by `personal_sd`."""
     rng, tables = np.random.default_rng(0), []
     film_means = rng.uniform(2, 8, (films, 2))
     for number in range(subjects):
         order = rng.permutation(films)
-        latent = (film_means[order] + rng.normal(0, own, (films, 2))).clip(1, 9).round(1)
+        latent = (film_means[order] + rng.normal(0, personal_sd, (films, 2))).clip(1, 9).round(1)
         write_fif(
             folder / f"p{number}.fif", signal_for(rng, *latent.repeat(128 * seconds, 0).T, effect)
         )

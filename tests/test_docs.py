@@ -11,9 +11,10 @@ import pandas as pd
 import pytest
 import scipy.io
 
-from eegjax.config import registry
-from eegjax.config.loading import bundled, flatten, to_settings
+from eegjax.config import registry, to_settings
+from eegjax.config.loading import bundled
 from eegjax.config.settings import Settings
+from eegjax.config.validation import flatten
 from eegjax.main import main
 from tests import rated_studies
 from tests.data.writers import write_erp_study, write_sheet

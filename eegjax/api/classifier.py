@@ -1,32 +1,34 @@
 """Any model and method as a scikit-learn classifier."""
 
-from typing import Any, ClassVar, Self
+import sys
+from typing import Any, ClassVar, Self, cast
 
-import mne
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from sklearn.base import ClassifierMixin
-from sklearn.utils import check_random_state
 from sklearn.utils.validation import (
     check_consistent_length,
-    check_is_fitted,
     column_or_1d,
     validate_data,
 )
 
+from eegjax.api import window_model
 from eegjax.api.estimator import Estimator
+from eegjax.api.estimator_inputs import LabelledSamples
 from eegjax.api.sklearn_labels import as_mask, classes_and_mask, label_sets, trials_of
-from eegjax.api.whole_trials import Given, trained
-from eegjax.config import Settings, to_settings
-from eegjax.learners.base import TrainingSet
 from eegjax.support import InputError
 
 _TOO_FEW_CLASSES = "y has only one class, or no label. Training needs two classes."
 
 
+def _is_epochs(X: Any) -> bool:
+    """Whoever holds epochs has imported MNE, and nobody else need wait for it."""
+    return "mne" in sys.modules and isinstance(X, sys.modules["mne"].BaseEpochs)
+
+
 def _samples(X: Any) -> Any:
-    return X.get_data() * 1e6 if isinstance(X, mne.BaseEpochs) else X
+    return X.get_data() * 1e6 if _is_epochs(X) else X
 
 
 class Classifier(ClassifierMixin, Estimator):
@@ -79,9 +81,9 @@ class Classifier(ClassifierMixin, Estimator):
             X_target_labeled: the same with the labels `y_target_labeled`. Whole trials get a model
                 of their own, with the others as its cohort.
         """
-        self._signal = {"sfreq": self.sfreq, "ch_names": self.ch_names}
-        if isinstance(X, mne.BaseEpochs):
-            self._signal = {"sfreq": X.info["sfreq"], "ch_names": X.ch_names}
+        options = self._options()
+        if _is_epochs(epochs := cast(Any, X)):
+            options = options._replace(sfreq=epochs.info["sfreq"], ch_names=epochs.ch_names)
             if not isinstance(self.config, str):
                 raise InputError(
                     'Epochs are whole trials. Use Classifier("linear", config="auto").'
@@ -100,24 +102,25 @@ class Classifier(ClassifierMixin, Estimator):
         if candidates.all():
             raise InputError(_TOO_FEW_CLASSES)
         check_consistent_length(x, subjects, sessions)
-        names = (
-            np.zeros(len(x), int) if own is None else column_or_1d(own)
-            for own in (subjects, sessions)
+        subject, session = (
+            pd.factorize(np.zeros(len(x), int) if names is None else column_or_1d(names))[0]
+            for names in (subjects, sessions)
         )
-        given = Given(x, candidates, *(pd.factorize(own)[0].astype(str) for own in names))
-        newcomer = self._newcomer(X_target_unlabeled, X_target_labeled, y_target_labeled)
+        trial = trials_of(np.c_[candidates, subject], groups)
+        source = LabelledSamples(x, candidates, subject.astype(str), session.astype(str), trial)
+        target = self._target(X_target_unlabeled, X_target_labeled, y_target_labeled)
+        fit: Any = window_model.fit
         if isinstance(self.config, str):
-            self._model, self.label_distributions_ = trained(
-                self._recipe(x), given, newcomer, **self._signal
-            )
-        else:
-            self._fit_windows(
-                given, trials_of(np.c_[candidates, given.subject.astype(int)], groups), newcomer
-            )
+            from eegjax.api import trial_model  # imports MNE
+
+            fit = trial_model.fit
+        class_names = self.classes_.astype(str).tolist()
+        self._model, self.label_distributions_ = fit(options, class_names, source, target)
         return self
 
-    def _newcomer(self, unlabelled: Any, labelled: Any, y: Any) -> Given | None:
-        parts = [self._checked(own) for own in (labelled, unlabelled) if own is not None]
+    def _target(self, unlabelled: Any, labelled: Any, y: Any) -> LabelledSamples | None:
+        """The samples of the person whom the model is for, the labelled ones first."""
+        parts = [self._validated(part) for part in (labelled, unlabelled) if part is not None]
         if not parts:
             return None
         x = np.concatenate(parts)
@@ -129,44 +132,18 @@ class Classifier(ClassifierMixin, Estimator):
                     "y_target_labeled needs one of y's classes for each of its samples."
                 )
             candidates[: len(known)] = known
-        return Given(x, candidates, np.full(len(x), "new"), np.full(len(x), "0"))
+        subject, session = np.full(len(x), "new"), np.full(len(x), "0")
+        return LabelledSamples(x, candidates, subject, session, np.arange(len(x)))
 
-    def _recipe(self, x: np.ndarray) -> Settings:
-        if x.ndim != 3:
-            raise InputError(
-                f"X has the shape {x.shape}; give whole trials as [trial, channel, time]."
-            )
-        if not isinstance(self.model, str) or not isinstance(self.method, str):
-            raise InputError("A named config takes only a model and a method that have names.")
-        seed = int(check_random_state(self.random_state).randint(2**31 - 1))
-        return to_settings(
-            self.config, {"model.name": self.model, "method.name": self.method, "seed": seed}
-        )
-
-    def _fit_windows(self, given: Given, trial: np.ndarray, newcomer: Given | None) -> None:
-        count = len(given.x)
-        if newcomer:
-            trial = np.r_[trial, trial.max() + 1 + np.arange(len(newcomer.x))]
-            given = Given(*map(np.concatenate, zip(given, newcomer, strict=True)))
-        x, seed = self._prepared(given.x, self.classes_.astype(str).tolist())
-        subject = given.subject if len({*given.subject}) > 1 else None
-        told = TrainingSet(
-            "this fit", np.arange(len(x)), given.candidates, trial, seed, subject=subject
-        )
-        (fitted,) = self._learner.fit(x, [told], lambda _: None)
-        self._weights, self.label_distributions_ = fitted.weights, fitted.belief[:count]
-
-    def _checked(self, X: Any) -> np.ndarray:
-        return validate_data(self, _samples(X), reset=False, dtype=np.float32, allow_nd=True)
+    def _validated(self, X: ArrayLike) -> np.ndarray:
+        return super()._validated(_samples(X))
 
     def predict_proba(self, X: ArrayLike) -> np.ndarray:
-        if isinstance(self.config, str):
-            check_is_fitted(self, "_model")
-            return self._model.predict_proba(self._checked(X), **self._signal).astype(float)
-        x = self._inputs_of(X)
-        return self._learner.predict(self._weights, x).astype(float)
+        """The probabilities [sample, class], in the order of `classes_`."""
+        return self._outputs(X)[0].astype(float)
 
     def predict(self, X: ArrayLike) -> np.ndarray:
+        """The likeliest class [sample]."""
         likeliest = self.predict_proba(X).argmax(-1)
         return self.classes_[likeliest]
 

@@ -15,7 +15,7 @@ from eegjax.config import DataSettings, to_settings
 from eegjax.data import catalog
 from eegjax.data.studies import from_memory
 from eegjax.data.trials import Dataset
-from eegjax.learners.own_code import OwnCode
+from eegjax.learners.user_code import UserCode
 from eegjax.report.prose.judgement import judgement_of
 from eegjax.report.terminal import verdict_of
 from eegjax.runs.storage.results import Run
@@ -124,7 +124,7 @@ def run(
     if not isinstance(data, Trials | None):
         raise InputError(f"data is a {type(data).__name__}; pass it through eegjax.load first.")
     settings = to_settings(config, {"data.name": data._name, "data.path": None} if data else {})
-    own, opener = OwnCode(model, method), data._open if data else catalog.open_dataset
+    own, opener = UserCode(model, method), data._open if data else catalog.open_dataset
     found = train.run(own.named_in(settings), Path(workdir).expanduser(), opener, progress, own=own)
     return Results(**vars(found))
 

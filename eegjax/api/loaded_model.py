@@ -43,11 +43,17 @@ class LoadedModel:
         self._references: dict[bool, alignment.Reference] = {}  # by whether windows come alone
         self._warned: set[str] = set()
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Plain values, which outlast any release."""
+        card, weights = self._model.card.model_dump(), self._model.weights
+        return {"card": card, "weights": weights, "_references": self._references}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """A pickle may be an earlier release's, so all but the calibration is made afresh."""
-        model = state.get("_model") or state["_applier"].model
-        card = saved_model.Card.model_validate(vars(model.card))
-        LoadedModel.__init__(self, saved_model.SavedModel(card, model.weights))
+        if "card" not in state:  # earlier releases pickled their objects
+            model = state.get("_model") or state["_applier"].model
+            state = state | {"card": vars(model.card), "weights": model.weights}
+        card = saved_model.Card.model_validate(state["card"])
+        LoadedModel.__init__(self, saved_model.SavedModel(card, state["weights"]))
         self._references = state["_references"]
 
     def _warn_once(self, topic: str, message: str) -> None:
@@ -60,7 +66,7 @@ class LoadedModel:
     ) -> list[Trial]:
         """The input's pieces of signal, on the model's channels and preprocessed as in training."""
         if isinstance(source, mne.io.BaseRaw | mne.BaseEpochs):
-            given = from_memory.whole(source)
+            given = from_memory.epochs_or_whole_raw(source)
             signals = [Segment(own.file.read(self.ch_names), own.onset) for own in given]
         else:
             x, names = np.asarray(source), self.ch_names if ch_names is None else ch_names

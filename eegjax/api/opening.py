@@ -1,11 +1,19 @@
-"""Warnings and checks on the user's input that several workflows share."""
+"""Opens the data that settings name, and has the resolver fit the settings to it."""
 
 import dataclasses
 import logging
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from eegjax.config import CLASSIC_BANDS, DataSettings, Settings, on_windows, per_target, registry
+from eegjax.config import (
+    DataSettings,
+    Origin,
+    Settings,
+    StoredSettings,
+    migrate_settings,
+    per_target,
+    resolver,
+)
 from eegjax.data import catalog
 from eegjax.data.catalog import open_dataset
 from eegjax.data.channels import canonical
@@ -13,27 +21,25 @@ from eegjax.data.recordings.bare import naming
 from eegjax.data.trials import Dataset
 from eegjax.support import InputError, progress
 
-_FEWEST_SAMPLES = 16
 Opener = Callable[[DataSettings], Dataset]
 
 
-def recognised(settings: Settings) -> Settings:
-    """Fills in `data.name` if it was left alone and `data.path` holds a licensed data set.
-
-    Where that has stored features and no signals, those take the place of covariances.
-    """
-    data = settings.data
-    if data.name == "recordings" and data.path:
-        data = data.replace(name=catalog.recognise(Path(data.path).expanduser(), data) or data.name)
-    data = data.replace(channel_names=naming.given(data))  # a saved model outlives that file
+def for_source(settings: Settings) -> Settings:
+    """Fills in what the files at `data.path` say before they are read, such as `data.name`."""
+    data, changes = settings.data, dict[str, object]()
+    if data.channel_names:  # a saved model outlives a file of them
+        changes["data.channel_names"] = naming.configured_names(data)
     if (
-        data.features == "covariance"
-        and not needs_signals(settings)
-        and catalog.lacks_signals(data)
+        data.name == "recordings"
+        and data.path
+        and (name := catalog.recognise(Path(data.path).expanduser(), data))
     ):
-        settings = on_windows(settings)
-        data = data.replace(features="de", bands=CLASSIC_BANDS, views=None)
-    return settings.replace(data=data)
+        changes["data.name"] = name
+    settings = settings.updated(changes, Origin.DATA)
+    replaceable = data.features == "covariance" and not resolver.needs_signals(settings)
+    if replaceable and catalog.lacks_signals(settings.data):
+        return resolver.for_features_only(settings)
+    return settings
 
 
 def without_dials(
@@ -44,51 +50,37 @@ def without_dials(
     if not data.continuous or len(dials) < 2 or dials.isdisjoint(ch_names := opener(data).ch_names):
         return settings
     channels = tuple(name for name in ch_names if name not in dials)
-    return settings.replace(data=data.replace(channels=channels))
+    return settings.updated({"data.channels": channels}, Origin.DATA)
 
 
 def by_target(settings: Settings, opener: Opener = open_dataset) -> dict[str, Settings]:
-    """As `per_target`, from `recognised` settings."""
+    """Settings with one target each, by its name. Empty unless there are several."""
     found = per_target(settings)
     return {name: without_dials(own, found, opener) for name, own in found.items()}
 
 
-def suited(
-    settings: Settings, dataset: Dataset, stored: dict | None = None
+def open_for(
+    settings: Settings, opener: Opener = open_dataset, stored: StoredSettings | None = None
 ) -> tuple[Settings, Dataset]:
-    """For `auto` or its views, shortens the window to one that nine trials in ten can hold.
-
-    Work that was begun with the `stored` config keeps its window, so that it resumes.
-    """
-    data, durations = settings.data, sorted(dataset.durations)
-    begun = stored and stored["data"]["window_s"] == data.window_s
-    if not (settings.method.name == registry.AUTO or data.views) or not durations or begun:
-        return settings, dataset
-    sfreq = data.resample or dataset.sfreq
-    usual = durations[len(durations) // 10]
-    if not _FEWEST_SAMPLES <= round(usual * sfreq) < round(data.window_s * sfreq):
-        return settings, dataset
-    step_s = usual * ((data.step_s or data.window_s) / data.window_s)
-    note = f"The trials are shorter than {data.window_s:g} s, so data.window_s is {usual:g}."
-    return (
-        settings.replace(data=data.replace(window_s=usual, step_s=max(step_s, 1 / sfreq))),
-        dataclasses.replace(dataset, notes=(*dataset.notes, note)),
-    )
+    """The final settings and their data, from those of `for_source` and any `stored` work."""
+    settings = migrate_settings(stored, settings)
+    with progress.stage("Reading"):
+        dataset = opener(settings.data)
+    window_s = settings.data.window_s
+    if not (stored and stored.fields["data.window_s"] == window_s):  # earlier work keeps its window
+        settings = resolver.for_short_trials(settings, dataset.durations, dataset.sfreq)
+    if (shorter_s := settings.data.window_s) != window_s:
+        note = f"The trials are shorter than {window_s:g} s, so data.window_s is {shorter_s:g}."
+        dataset = dataclasses.replace(dataset, notes=(*dataset.notes, note))
+    return settings, dataset
 
 
 def opened(
-    settings: Settings, opener: Opener = open_dataset, stored: dict | None = None
+    settings: Settings, opener: Opener = open_dataset, stored: StoredSettings | None = None
 ) -> tuple[Settings, Dataset]:
-    """The data that `recognised` settings name, with its notes logged, and the settings for it."""
-    with progress.stage("Reading"):
-        settings, dataset = suited(settings, opener(settings.data), stored)
+    """As `open_for`, and logs the data's notes."""
+    settings, dataset = open_for(settings, opener, stored)
     return settings, announced(dataset)
-
-
-def needs_signals(settings: Settings) -> bool:
-    """Whether it reads covariances, and no stored features could take their place."""
-    _, model = registry.entry(settings.model.name, settings.method.name)
-    return settings.data.features == "covariance" and not model.reads("de")
 
 
 def announced(dataset: Dataset) -> Dataset:

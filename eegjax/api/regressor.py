@@ -12,11 +12,11 @@ from sklearn.utils.validation import check_consistent_length, column_or_1d, vali
 
 from eegjax.api.estimator import Estimator
 from eegjax.api.sklearn_labels import trials_of
+from eegjax.api.window_model import WindowModel
 from eegjax.config import DataSettings, registry
 from eegjax.data import scale
 from eegjax.data.scale import Scale
 from eegjax.data.studies import from_memory
-from eegjax.learners.base import Fitted, TrainingSet
 from eegjax.learners.rating_distribution import RatingDistribution
 from eegjax.support import InputError
 
@@ -57,7 +57,7 @@ class Regressor(RegressorMixin, Estimator):
     def __init__(
         self,
         model: Any = "linear",
-        method: Any = registry.AUTO,
+        method: Any = registry.RECOMMENDED,
         *,
         config: Mapping[str, Any] | None = None,
         ch_names: Any = None,
@@ -97,28 +97,26 @@ class Regressor(RegressorMixin, Estimator):
             subject = pd.factorize(column_or_1d(subjects))[0]
         self._target_shape, targets = given.shape[1:-1], given.reshape(len(x), -1, 2).swapaxes(0, 1)
         self._scales = [Scale.of(own) for own in targets]
-        x, seed = self._prepared(x, self._scales[0].names)
-        models: list[Fitted] = []
-        for on, own in zip(self._scales, targets, strict=True):
-            masks = on.mask(own)
+        model = WindowModel.unfitted(options := self._options(), x, self._scales[0].names)
+        inputs, seed, beliefs = model.inputs(x), options.draw_seed(), []
+        for target_scale, ratings in zip(self._scales, targets, strict=True):
+            masks = target_scale.mask(ratings)
             trial = trials_of(np.c_[masks, subject], groups)
-            told = TrainingSet("this fit", np.arange(len(x)), masks, trial, seed, subject=subject)
-            models += self._learner.fit(x, [told], lambda _: None)
-        self._weights = [own.weights for own in models]
-        slips = np.hstack([own.belief for own in models])
+            beliefs.append(model.fit_target(inputs, masks, trial, subject, seed))
+        self._model, slips = model, np.hstack(beliefs)
         self.slip_probabilities_ = slips.reshape(len(x), *self._target_shape)
         return self
 
     def _predicted(self, X: ArrayLike, *names: str) -> np.ndarray:
-        x = self._inputs_of(X)
         tables = [
-            RatingDistribution.of(self._learner.predict(weights, x), of_windows=True).columns(on)
-            for weights, on in zip(self._weights, self._scales, strict=True)
+            RatingDistribution.of(outputs, of_windows=True).columns(target_scale)
+            for outputs, target_scale in zip(self._outputs(X), self._scales, strict=True)
         ]
         found = np.array([[table[name] for name in names] for table in tables]).transpose(2, 0, 1)
-        return found.reshape(len(x), *self._target_shape, len(names))
+        return found.reshape(len(found), *self._target_shape, len(names))
 
     def predict(self, X: ArrayLike) -> np.ndarray:
+        """The expected ratings, as [sample] or [sample, target]."""
         return self._predicted(X, "predicted")[..., 0]
 
     def predict_interval(self, X: ArrayLike) -> np.ndarray:

@@ -75,14 +75,14 @@ def build_parser() -> _Parser:
             )
         return sub
 
-    workers = "worker processes, each on its own cores or GPU"
+    workers = "worker processes, each on its own cores or GPU; 1 starts no child process"
     train = verb("train", "cross-validate; the same command again resumes", configured=True)
     train.add_argument("--workers", type=_positive, help=workers)
 
     sweep = verb("sweep", "run a grid of configs; the same command again resumes", configured=True)
     sweep.add_argument("--dry_run", action="store_true", help="list the cells and stop")
     place = sweep.add_mutually_exclusive_group()
-    place.add_argument("--workers", type=_positive, default=1, help=workers)
+    place.add_argument("--workers", type=_positive, help=workers)
     place.add_argument("--slurm_partition", type=_partition, help="run as a Slurm job array there")
     for name, meaning in (
         ("minutes", "time limit, after which a job is requeued (default: 240)"),

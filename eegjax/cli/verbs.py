@@ -61,10 +61,10 @@ def _sweep(flags: argparse.Namespace) -> str:
         return "\n".join([*(cell.name for cell in planned.cells), f"{len(planned.cells)} cells"])
     from eegjax.api.workflows import sweep
     from eegjax.report.terminal import closing_table
-    from eegjax.runs.execution.dispatch import Resources
+    from eegjax.runs.execution.executor import Resources
     from eegjax.runs.execution.work_items import Cluster
 
-    resources = Resources(flags.workers, Cluster(**given) if given else None)
+    resources = Resources(flags.workers or 1, Cluster(**given) if given else None)
     return closing_table(sweep.run(planned, published, _workdir(flags), resources))
 
 

@@ -2,12 +2,12 @@
 
 In: a config's name or path, and dotted fields such as `train.epochs`. Out: `Settings`, or a `Sweep`
 of them. Nothing here imports JAX or NumPy, so that a mistake in a config is reported at once.
-Read `settings.py` first; `registry.py` lists the models and methods that a config can name.
+Read `settings.py` first, then `resolver.py`; `registry.py` declares the models and methods.
 """
 
-from eegjax.config.comparison import as_begun, deciding_fields, differences, on_windows
-from eegjax.config.loading import bundled, field_names, flatten, get_config, to_settings
+from eegjax.config.loading import bundled, get_config
 from eegjax.config.rating_rules import per_target
+from eegjax.config.resolver import on_windows, to_settings
 from eegjax.config.settings import (
     BANK,
     CLASSIC_BANDS,
@@ -19,10 +19,13 @@ from eegjax.config.settings import (
     LabelsSettings,
     MethodSettings,
     ModelSettings,
+    Origin,
     Settings,
     SplitSettings,
     StoredFeatures,
     TrainSettings,
 )
+from eegjax.config.stored import SCHEMA_VERSION, StoredSettings, deciding_fields, migrate_settings
 from eegjax.config.sweeps import HELD_OUT, PAPER, PROTOCOL_AXIS, Sweep, read_sweep
 from eegjax.config.typed_values import parse_value
+from eegjax.config.validation import field_names, flatten

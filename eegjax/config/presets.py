@@ -37,13 +37,12 @@ _WITH_LABEL_STATE = ("jo", "elr", "proden", "cavl", "lw", "cr", "pico")
 
 def obstacle_to_views(settings: Settings) -> str | None:
     """Says why these settings cannot use `data.views`, or None if they can."""
-    method = settings.method.name
-    name, model = registry.entry(settings.model.name, method)
+    name, model = settings.learner.name, settings.learner.model
     if (settings.data.features or model.features) != "covariance":
         return "data.views needs data.features=covariance."
     if settings.split.protocol == "window":
         return "Under split.protocol=window, data.views would show test windows to the model."
-    if method == registry.AUTO:
+    if settings.learner.reads_views:
         return None
     if settings.data.rated:
         return "With ratings as numbers, data.views is for method.name=auto."
@@ -60,9 +59,8 @@ def _views(data: DataSettings) -> tuple[str, ...]:
 
 
 def fields_on_views(settings: Settings) -> dict[str, Any]:
-    """For a learner other than `auto`."""
-    method = settings.method.name
-    name = method if method in registry.PIPELINES else settings.model.name
+    """The defaults of a learner that gets the views' principal components."""
+    method, name = settings.method.name, settings.learner.name
     fields = {"data.views": _views(settings.data), "train.tune": False, "train.pretrain": "none"}
     return fields | (_NETWORK_ON_VIEWS if name in _TAKE_VIEWS else {}) | _ON_VIEWS.get(method, {})
 
@@ -71,7 +69,7 @@ def preset_fields(settings: Settings) -> dict[str, Any]:
     if settings.preset == "none":
         return {}
     method = settings.method.name
-    name, model = registry.entry(settings.model.name, method)
+    name, model = settings.learner.name, settings.learner.model
     fields = dict(_BY_NAME.get(name, {}))
     if name == "capsnet" and not settings.model.kernel:  # a kernel asks for the paper's layers
         fields["model.filter_bank"] = True
@@ -83,7 +81,7 @@ def preset_fields(settings: Settings) -> dict[str, Any]:
         fields |= {"method.pool": True} if method in _WITH_LABEL_STATE else {}
     if obstacle_to_views(settings) or settings.data.views == ():
         return fields
-    if method == registry.AUTO:
+    if settings.learner.reads_views:
         return fields | {"data.views": _views(settings.data)}
     wanted = settings.data.views or name in (*_TAKE_VIEWS, *registry.PIPELINES)
     return fields | fields_on_views(settings) if wanted else fields

@@ -1,11 +1,9 @@
 """Which settings go with ratings as numbers, and the settings of each of several targets."""
 
-from eegjax.config import registry
 from eegjax.config.settings import Settings
 from eegjax.support import InputError
 
 _CUT = "Cut the ratings with --data.target_kind=class and --data.threshold"
-METHODS = (registry.AUTO, "supervised")
 
 
 def needs_classes(what: str, otherwise: str) -> InputError:
@@ -18,9 +16,11 @@ def check(settings: Settings) -> None:
         if asked := [name for name in ("continuous", "rating_scale") if getattr(data, name)]:
             raise InputError(f"data.{asked[0]} is for numbers. Add --data.target_kind=rating.")
         return
-    if (method := settings.method.name) not in METHODS:
-        raise needs_classes(f"method.name={method}", "use --method.name=auto or supervised")
-    if registry.MODELS[settings.model.name].methods:
+    if not settings.learner.takes_ratings:
+        raise needs_classes(
+            f"method.name={settings.method.name}", "use --method.name=auto or supervised"
+        )
+    if settings.learner.model.methods:
         raise needs_classes(f"model.name={settings.model.name}", "use --model.name=linear or mlp")
     faulty = labels.noise or labels.ambiguity or labels.hidden
     for field, is_set in {

@@ -2,7 +2,7 @@
 
 import dataclasses
 import pkgutil
-from typing import Any
+from typing import Any, Literal
 
 
 @dataclasses.dataclass(frozen=True)
@@ -99,7 +99,7 @@ METHODS = {
 # Methods that bring their own models, and so take no notice of model.name.
 PIPELINES = {
     "cotrain": ModelEntry(
-        "learners.cotraining.learner:CoTraining", "temporal+de", "temporal+de", epochs=60
+        "learners.cotraining:CoTraining", "temporal+de", "temporal+de", epochs=60
     ),
     "dlm": ModelEntry("learners.boltzmann:DLM", epochs=30, learning_rate=3e-3, per_channel=True),
     "semi_dlm": ModelEntry(
@@ -111,24 +111,65 @@ PIPELINES = {
 }
 
 
-def entry(model: str, method: str) -> tuple[str, ModelEntry]:
-    """Returns the name and entry that decide the input and the training defaults.
-
-    They are the method's if it brings its own models, and otherwise the model's.
-    """
-    return (method, PIPELINES[method]) if method in PIPELINES else (model, MODELS[model])
+RECOMMENDED = AUTO  # the method for a caller that names none
 
 
-def is_closed_form(model: str, method: str) -> bool:
-    """Whether the learner is the discriminant of `auto` alone, which trains no network."""
-    return (model, method) == ("linear", AUTO)
+@dataclasses.dataclass(frozen=True)
+class LearnerEntry:
+    """What a model and a method need together. Other code asks this, and not for their names."""
+
+    name: str  # the model's, or the method's if that brings its own models
+    model: ModelEntry  # the input and the training defaults
+    backend: Literal["jax", "numpy", "sklearn"]
+    builder: str = "learners.build:plain_learner"  # takes a `LearnerRequest`
+    is_network: bool = False  # whether the gradient trainer fits the model that the config names
+    reads_views: bool = False  # with any model; other learners get their principal components
+    fits_cohort: bool = False  # whether it takes a prior from the other subjects by itself
+    takes_ratings: bool = False
+
+
+def learner(model: str, method: str) -> LearnerEntry:
+    """The declaration of a model with a method. A user's own model counts as a small network."""
+    if method in PIPELINES:
+        return LearnerEntry(method, PIPELINES[method], "jax")
+    entry = MODELS.get(model, MODELS["mlp"])
+    plain = LearnerEntry(
+        model,
+        entry,
+        "sklearn" if entry.methods else "jax",
+        is_network=not entry.methods,
+        takes_ratings=method == "supervised",
+    )
+    if method != AUTO:
+        return plain
+    if model == "linear":  # the ridge regression is that model already
+        plain = dataclasses.replace(plain, backend="numpy", is_network=False)
+    return dataclasses.replace(
+        plain,
+        builder="learners.auto.build:auto_learner",
+        reads_views=True,
+        fits_cohort=True,
+        takes_ratings=True,
+    )
+
+
+VIEWS_BUILDER = "learners.auto.build:learner_on_views"  # for a learner that does not read them
+RATINGS_BUILDER = "learners.auto.build:network_for_ratings"
+
+
+def method_names() -> list[str]:
+    return [AUTO, *METHODS, *PIPELINES]
+
+
+def load(location: str) -> Any:
+    """Imports and returns the class or function at "module:name" in this package."""
+    return pkgutil.resolve_name(f"eegjax.{location}")
 
 
 def model_class(name: str) -> Any:
-    return pkgutil.resolve_name(f"eegjax.{MODELS[name].location}")
+    return load(MODELS[name].location)
 
 
 def method_class(name: str) -> Any:
-    """Imports and returns the class of a method, or the learner class of one in `PIPELINES`."""
-    location = PIPELINES[name].location if name in PIPELINES else f"methods.{METHODS[name]}"
-    return pkgutil.resolve_name(f"eegjax.{location}")
+    """The class of a method, or the learner class of one in `PIPELINES`."""
+    return load(PIPELINES[name].location if name in PIPELINES else f"methods.{METHODS[name]}")

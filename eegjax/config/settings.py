@@ -1,8 +1,10 @@
 """The config fields with their defaults and ranges. The manual's reference is made from them."""
 
 import contextlib
+import enum
+import operator
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Annotated, Any, Final, Literal, Self
 
 import pydantic
@@ -38,6 +40,17 @@ def _as_pairs(value: Any) -> Any:
     entries = value.items() if isinstance(value, dict) else _as_tuple(value)
     pairs = [_as_tuple(entry) for entry in entries]
     return tuple((*pair, OWN_NAME) if len(pair) == 1 else pair for pair in pairs)
+
+
+def _or_say(advice: str) -> Any:
+    """A validator that gives one piece of advice in place of a complaint per type of a union."""
+
+    def check(value: Any, validate: Any) -> Any:
+        with contextlib.suppress(pydantic.ValidationError):
+            return validate(value)
+        raise ValueError(advice)
+
+    return pydantic.WrapValidator(check)
 
 
 OWN_NAME: Final = "*"  # as a label in data.events: the event's own name, or its rating
@@ -128,7 +141,10 @@ class DataSettings(SettingsSection):
     """How many seconds of such a trial share one rating."""
     lags_s: Annotated[tuple[float, ...], BeforeValidator(_as_tuple), Field(min_length=1)] = LAGS_S
     """The delays of the rating behind the EEG to choose from, in seconds."""
-    threshold: float | Literal["median"] | None = None
+    threshold: Annotated[
+        float | Literal["median"] | None,
+        _or_say(f"give a number, or {MEDIAN} for each subject's own"),
+    ] = None
     """Cuts ratings into `low` and `high` at this number, or at each subject's own median. DEAP and
     AMIGOS are cut at 5, and DREAMER at 3. Ratings as numbers are cut only to score two classes too.
     """
@@ -252,13 +268,6 @@ class DataSettings(SettingsSection):
             raise ValueError("give the lowest rating and then the highest, as in 1-9")
         return ends
 
-    @pydantic.field_validator("threshold", mode="wrap")
-    @classmethod
-    def _cuts_somewhere(cls, given: Any, validate: Any) -> Any:
-        with contextlib.suppress(pydantic.ValidationError):
-            return validate(given)
-        raise ValueError(f"give a number, or {MEDIAN} for each subject's own")
-
     @pydantic.field_validator("axes")
     @classmethod
     def _each_once(cls, axes: tuple[str, ...]) -> Any:
@@ -344,13 +353,12 @@ class LabelsSettings(SettingsSection):
     """Whether faults strike whole trials, or single windows as in the papers."""
 
 
-def _known(*tables: Iterable[str]) -> Any:
-    """Returns a validator that accepts only the names in `tables`."""
+def _one_of(names: Callable[[], Collection[str]]) -> Any:
+    """Returns a validator that accepts only these names."""
 
     def check(name: str) -> str:
-        names = [known for table in tables for known in table]
-        if name not in names:
-            raise ValueError(choices(name, names))
+        if name not in names():
+            raise ValueError(choices(name, names()))
         return name
 
     return pydantic.AfterValidator(check)
@@ -359,7 +367,7 @@ def _known(*tables: Iterable[str]) -> Any:
 class ModelSettings(SettingsSection):
     """The model. An option that is not set takes the model's own default."""
 
-    name: Annotated[str, _known(registry.MODELS)] = "mlp"
+    name: Annotated[str, _one_of(registry.MODELS.keys)] = "mlp"
     """Which model to train."""
     width: PositiveInt | None = None
     """How many feature maps or filters a layer has."""
@@ -388,15 +396,16 @@ class ModelSettings(SettingsSection):
 class MethodSettings(SettingsSection):
     """How labels are treated. An option that is not set takes the method's own default."""
 
-    name: Annotated[str, _known([registry.AUTO], registry.METHODS, registry.PIPELINES)] = (
-        "supervised"
-    )
+    name: Annotated[str, _one_of(registry.method_names)] = "supervised"
     """Which method to use."""
     alpha: NonNegativeFloat | None = None
     """The weight of the method's first extra term, such as the prior term of `jo`."""
     beta: NonNegativeFloat | None = None
     """The weight of its second extra term, such as the entropy term of `jo`."""
-    warmup: Share | Literal["held_out"] | None = None
+    warmup: Annotated[
+        Share | Literal["held_out"] | None,
+        _or_say(f"give a share of the epochs from 0 to 1, or {HELD_OUT_WARMUP}"),
+    ] = None
     """The share of the epochs before `jo` changes labels, or `cavl` and `pico` commit to one. With
     `held_out`, `jo` waits until its network starts to memorise, and beats the labels on held-out
     windows.
@@ -441,13 +450,6 @@ class MethodSettings(SettingsSection):
     """Whether `cr` and `pico` keep the habits of their authors' code."""
     compare: bool = False
     """Whether the model is also trained on the labels as given, and scored beside the method."""
-
-    @pydantic.field_validator("warmup", mode="wrap")
-    @classmethod
-    def _ends_somewhere(cls, warmup: Any, validate: Any) -> Any:
-        with contextlib.suppress(pydantic.ValidationError):
-            return validate(warmup)
-        raise ValueError(f"give a share of the epochs from 0 to 1, or {HELD_OUT_WARMUP}")
 
 
 class TrainSettings(SettingsSection):
@@ -510,6 +512,18 @@ class ActiveSettings(SettingsSection):
     """How many of the rivals' first rounds are active too."""
 
 
+class Origin(enum.Enum):
+    """Where a field's value came from."""
+
+    DEFAULT = enum.auto()  # the field's own
+    CONFIG = enum.auto()
+    OVERRIDE = enum.auto()  # a flag, or a level of a sweep
+    LEARNER = enum.auto()  # the learner's default, or a change to suit it
+    PRESET = enum.auto()
+    DATA = enum.auto()  # a change to suit the data
+    STORED = enum.auto()  # the value that an earlier release began this work with
+
+
 class Settings(SettingsSection):
     """A whole config. These fields stand outside its sections."""
 
@@ -526,3 +540,57 @@ class Settings(SettingsSection):
     method: MethodSettings = MethodSettings()
     train: TrainSettings = TrainSettings()
     active: ActiveSettings = ActiveSettings()
+
+    _origins: dict[str, Origin] = pydantic.PrivateAttr(default={})
+
+    def __eq__(self, other: object) -> bool:
+        """Settings with equal values are equal, wherever those came from."""
+        return isinstance(other, Settings) and vars(self) == vars(other)
+
+    def __hash__(self) -> int:
+        return hash(tuple(vars(self).values()))
+
+    @property
+    def learner(self) -> registry.LearnerEntry:
+        return registry.learner(self.model.name, self.method.name)
+
+    def can_read(self, features: str | None) -> bool:
+        """Whether the learner reads such features. One with its own models reads any by views."""
+        on_views = self.data.views and self.learner.name in registry.PIPELINES
+        return bool(on_views) or self.learner.model.reads(features)
+
+    @property
+    def uses_cohort(self) -> bool:
+        """Whether a subject's model starts from a fit to the other subjects."""
+        linear = (self.data.views or self.learner.fits_cohort) and self.data.features != "raw"
+        wanted = (linear and self.method.cohort is not False) or self.train.pretrain == "cohort"
+        return bool(wanted) and self.split.protocol != "subject"
+
+    def value_of(self, field: str) -> Any:
+        return operator.attrgetter(field)(self)
+
+    def origin_of(self, field: str) -> Origin:
+        return self._origins.get(field, Origin.DEFAULT)
+
+    def fields_from(self, origin: Origin) -> list[str]:
+        return [field for field, source in self._origins.items() if source is origin]
+
+    def marked(self, fields: Iterable[str], origin: Origin) -> Self:
+        """A copy in which these fields have that origin."""
+        settings = self.model_copy()
+        settings._origins = self._origins | dict.fromkeys(fields, origin)
+        return settings
+
+    def updated(self, changes: Mapping[str, Any], origin: Origin) -> Self:
+        """A copy with new values for dotted fields, which are not validated."""
+        settings = self.marked(changes, origin)
+        for field, value in changes.items():
+            settings = _with_value(settings, field.split("."), value)
+        return settings
+
+
+def _with_value(section: Any, path: list[str], value: Any) -> Any:
+    name, *rest = path
+    return section.replace(
+        **{name: _with_value(getattr(section, name), rest, value) if rest else value}
+    )

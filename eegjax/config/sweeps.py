@@ -10,8 +10,10 @@ from typing import Any, NamedTuple
 
 import pydantic
 
-from eegjax.config.loading import call_file, flatten, get_config, to_settings
+from eegjax.config.loading import call_file, get_config
+from eegjax.config.resolver import to_settings
 from eegjax.config.settings import DataSettings, Settings
+from eegjax.config.validation import flatten
 from eegjax.support import InputError
 
 PROTOCOL_AXIS, PAPER, HELD_OUT = "protocol", "paper", "whole trials"

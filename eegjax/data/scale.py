@@ -21,7 +21,7 @@ def as_array(ratings: Iterable[Rating | None]) -> np.ndarray:
     return np.array([rating or (np.nan, np.nan) for rating in ratings], float).reshape(-1, 2)
 
 
-def written(ratings: np.ndarray) -> np.ndarray:
+def as_text(ratings: np.ndarray) -> np.ndarray:
     """Formats [rating, 2] intervals as table cells: "7", "4 to 6", or "" if missing."""
     ends = [[] if np.isnan(rating[0]) else dict.fromkeys(rating) for rating in ratings.tolist()]
     return np.array(

@@ -14,16 +14,15 @@ from typing import Any
 
 import numpy as np
 
-from eegjax.config import registry
 from eegjax.evaluation.experiment import Experiment
 from eegjax.evaluation.peer_support import with_support
 from eegjax.evaluation.protocols import splits
 from eegjax.features import alignment, cache
 from eegjax.features.scaling import Scaling
 from eegjax.features.windows import Windows, concatenate, spread_over_trials, thinned
-from eegjax.learners.base import CohortLearner, CohortPrior, TrainingSet, Weights
+from eegjax.learners.base import CohortLearner, CohortPrior, Groups, TrainingSet, Weights
 from eegjax.learners.cohort import Cohort
-from eegjax.support import InputError, forks, progress
+from eegjax.support import InputError, pool, progress
 from eegjax.support.seeds import rng_for
 
 # These bounds keep the work per subject the same in a study of any size.
@@ -49,10 +48,7 @@ class CohortPriors:
     def others(self, subject_set: str) -> tuple[str, ...]:
         """The subjects that it may borrow from: those after its neighbours, round the list."""
         settings, subjects = self.experiment.settings, self.experiment.dataset.subjects
-        linear = settings.data.views or settings.method.name == registry.AUTO
-        wanted = linear and settings.method.cohort is not False and settings.data.features != "raw"
-        wanted = wanted or settings.train.pretrain == "cohort"
-        if not wanted or settings.split.protocol == "subject":
+        if not settings.uses_cohort:
             return ()
         sharing = min(max(len(subjects) // _FEWEST_COHORTS, 1), _MOST_SHARING)
         first = subjects.index(subject_set) // sharing * sharing
@@ -100,7 +96,7 @@ class CohortPriors:
         with self._lock:
             if new := [subject for subject in others if subject not in self._rows]:
                 with progress.stage("Features", len(new)) as advance:
-                    for subject, own in zip(new, forks.mapped(self._thinned, new), strict=True):
+                    for subject, own in zip(new, pool.mapped(self._thinned, new), strict=True):
                         self._rows[subject] = own
                         advance(1)
             found = {subject: self._rows.pop(subject) for subject in others}
@@ -116,7 +112,7 @@ class CohortPriors:
             if self.experiment.settings.split.protocol != "stimulus":
                 wanted = list(itertools.product(cohorts, self.experiment.seeds, [()]))
                 with progress.stage("Fitting the cohorts"), contextlib.suppress(InputError):
-                    loans = forks.mapped(lambda own: self._fit(*own), wanted)
+                    loans = pool.mapped(lambda own: self._fit(*own), wanted)
                     self._loans = dict(zip(wanted, loans, strict=True))
             yield wave
 
@@ -138,9 +134,11 @@ class CohortPriors:
             np.concatenate(given),
             windows.trial,
             seed,
-            group=alignment.groups_of(windows, align),
-            subject=windows.subject[windows.trial],
-            stretch=None if together is None else together[windows.trial],
+            groups=Groups(
+                alignment=alignment.groups_of(windows, align),
+                subject=windows.subject[windows.trial],
+                stretch=None if together is None else together[windows.trial],
+            ),
         )
         pooled = pooled.select(~np.isin(windows.stimulus[windows.trial], unseen))
         if not pooled.labelled.any():
@@ -155,7 +153,7 @@ class CohortPriors:
         trained = windows.stimulus[training_set.trial[training_set.untested]]
         return tuple(sorted(set(windows.stimulus) - set(trained)))
 
-    def lend(self, subject_set: str, seed: int, unseen: tuple[str, ...] = ()) -> CohortPrior:
+    def fit_cohort(self, subject_set: str, seed: int, unseen: tuple[str, ...] = ()) -> CohortPrior:
         wanted = self.others(subject_set), seed, unseen
         return self._loans.get(wanted) or self._loan(*wanted)
 
@@ -168,18 +166,20 @@ class CohortPriors:
             experiment.dataset.sources[subject].files for subject in {*windows.subject}
         )
         if experiment.settings.train.pretrain == "cohort" or not from_files:
-            return learner.lend(windows.inputs, pooled)
+            return learner.fit_cohort(windows.inputs, pooled)
 
         def fit() -> Weights:
-            cohort = learner.lend(windows.inputs, pooled).cohort
+            cohort = learner.fit_cohort(windows.inputs, pooled).cohort
             assert cohort is not None
             return cohort.as_weights()
 
         # The closed form draws nothing at random, so another seed or model finds it done.
-        inputs = [windows.x, *pooled[1:4], pooled.group, pooled.subject]
+        inputs = [windows.x, *pooled[1:4], pooled.groups.alignment, pooled.groups.subject]
         inputs += [
-            own for own in (windows.views, pooled.stretch, pooled.support) if own is not None
+            own
+            for own in (windows.views, pooled.groups.stretch, pooled.peer_support)
+            if own is not None
         ]
         data = experiment.settings.data
         features = data.features, data.bands, data.views, data.target_kind
-        return CohortPrior(cohort=Cohort.of(cache.remembered(fit, inputs, features)))
+        return CohortPrior(cohort=Cohort.of(cache.memoised(fit, inputs, features)))

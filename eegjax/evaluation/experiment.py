@@ -14,9 +14,10 @@ from eegjax.evaluation.protocols import injection, splits
 from eegjax.evaluation.protocols.splits import ALL_SUBJECTS
 from eegjax.features import alignment, cache
 from eegjax.features.windows import Windows
-from eegjax.learners.base import Learner, TrainingSet, padded
-from eegjax.learners.own_code import OwnCode
+from eegjax.learners.base import Groups, Learner, TrainingSet
+from eegjax.learners.user_code import UserCode
 from eegjax.support import InputError, digest
+from eegjax.support.batching import padded
 from eegjax.support.seeds import seed_for
 
 
@@ -31,7 +32,7 @@ class Experiment:
 
     settings: Settings
     dataset: Dataset
-    own: OwnCode = dataclasses.field(default=OwnCode(), kw_only=True)
+    user_code: UserCode = dataclasses.field(default=UserCode(), kw_only=True)
 
     def __post_init__(self) -> None:
         classes = self.dataset.classes
@@ -45,12 +46,14 @@ class Experiment:
         from eegjax.learners.build import build_learner  # only processes that train wait for JAX
 
         dataset = self.dataset
-        return build_learner(self.settings, dataset.classes, dataset.ch_names, self.sfreq, self.own)
+        return build_learner(
+            self.settings, dataset.classes, dataset.ch_names, self.sfreq, self.user_code
+        )
 
     def without_method(self) -> "Experiment":
         """The same model, data and faults, trained on the labels as they are given."""
         settings = self.settings.replace(method=MethodSettings(name="supervised"))
-        return Experiment(settings, self.dataset, own=OwnCode(self.own.model))
+        return Experiment(settings, self.dataset, user_code=UserCode(self.user_code.model))
 
     @property
     def sfreq(self) -> float:
@@ -155,15 +158,17 @@ class Experiment:
             candidates,
             windows.trial[rows],
             seed_for("learner", subject_set, seed, fold),
-            group=alignment.groups_of(windows, align)[rows],
-            subject=windows.subject[windows.trial[rows]] if for_new_subjects else None,
-            stretch=None if together is None else together[windows.trial[rows]],
-            tested=tested,
+            groups=Groups(
+                alignment=alignment.groups_of(windows, align)[rows],
+                subject=windows.subject[windows.trial[rows]] if for_new_subjects else None,
+                stretch=None if together is None else together[windows.trial[rows]],
+                tested=tested,
+            ),
         )
         training_set = with_support(training_set, windows)
         if self.settings.split.calibration:
             newcomers = windows.subject[np.delete(windows.trial, trained)]
-            training_set = training_set._replace(
+            training_set = training_set.with_groups(
                 calibration=np.isin(windows.subject[training_set.trial], newcomers)
             )
         return (

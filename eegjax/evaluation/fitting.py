@@ -32,7 +32,7 @@ class Fitter:
     experiment: Experiment
 
     @functools.cached_property
-    def lenders(self) -> CohortPriors:
+    def cohorts(self) -> CohortPriors:
         return CohortPriors(self.experiment)
 
     def with_cohorts(
@@ -45,14 +45,14 @@ class Fitter:
         """Adds to each training set what the other subjects lend under its seed."""
         found = []
         for own, seed in zip(training_sets, seeds, strict=True):
-            cohort, start = self.lenders.lend(
-                subject_set, seed, unseen := self.lenders.unseen(windows, own)
+            prior = self.cohorts.fit_cohort(
+                subject_set, seed, unseen := self.cohorts.unseen(windows, own)
             )
             if windows.ratings is not None and (
-                others := self.lenders.pooled(subject_set, seed, unseen)
+                others := self.cohorts.pooled(subject_set, seed, unseen)
             ):
                 own = with_support(own, windows, others)
-            found.append(own._replace(cohort=cohort, start=start))
+            found.append(own._replace(prior=prior))
         return found
 
     def fit(

@@ -24,4 +24,4 @@ def with_support(
     _, support = rating_model.by_peers(
         labels, np.where(stimulus == "", -1, pd.factorize(stimulus)[0])
     )
-    return told._replace(support=support[np.unique(told.trial, return_inverse=True)[1]])
+    return told._replace(peer_support=support[np.unique(told.trial, return_inverse=True)[1]])

@@ -16,7 +16,7 @@ from eegjax.config import DataSettings
 from eegjax.features import scratch
 from eegjax.features.tangent import to_tangent, whitener_of
 from eegjax.features.windows import Viewed, Windows, windows_in
-from eegjax.support import forks, progress
+from eegjax.support import pool, progress
 
 _FEWEST_IN_AN_ANCHOR, _LEAST_SHARE = 16, 0.3  # of a group's reference windows
 _FEW_GROUPS, _FEW_VALUES = 3, 1 << 22  # up to these, child processes do not pay
@@ -150,7 +150,7 @@ class Aligner:
         members = np.split(order, np.bincount(self._groups).cumsum()[:-1])
         x, views = scratch.empty(windows.x.shape), copy.copy(windows.views)
         parallel = len(members) > _FEW_GROUPS and x.size > _FEW_VALUES and np.array_equal(*sources)
-        aligned_groups = forks.mapped(
+        aligned_groups = pool.mapped(
             lambda group: self._of_group(group, sources), members, parallel
         )
         with progress.stage("Aligning", len(members)) as advance:

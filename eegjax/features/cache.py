@@ -20,7 +20,7 @@ from eegjax.data.trials import Dataset
 from eegjax.features import scratch
 from eegjax.features.extraction import extract, labels_of
 from eegjax.features.windows import Windows, concatenate
-from eegjax.support import digest, file_digest, files, forks, progress
+from eegjax.support import digest, file_digest, files, pool, progress
 
 MOST_BYTES = 10 * 10**9
 # Readers catch warnings, which threads cannot do side by side, and recordings fill the memory.
@@ -67,7 +67,7 @@ def _write(key: str, arrays: dict[str, Any]) -> None:
                 entry.unlink()
 
 
-def remembered(
+def memoised(
     compute: Callable[[], dict[str, Any]], inputs: Sequence[Any], settings: object
 ) -> dict[str, Any]:
     """Returns ``compute()``, cached on disk under the arrays `inputs`, `settings` and the code."""
@@ -160,7 +160,7 @@ def windows_of(dataset: Dataset, subjects: Sequence[str], data: DataSettings) ->
 
     def subject_arrays(advance: Callable[[float], None]) -> Iterator[np.ndarray]:
         values = 0
-        for part in forks.mapped(of_subject, subjects):
+        for part in pool.mapped(of_subject, subjects):
             parts.append(dataclasses.replace(part, x=np.empty(0)))
             values += part.x.size * (not data.views)
             limits.check_windows(values, f"{len(parts)} subjects")

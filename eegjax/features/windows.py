@@ -75,7 +75,7 @@ class Windows:
         """The fields that are not None, for `numpy.savez`."""
         return {name: array for name, array in vars(self).items() if array is not None}
 
-    def bare(self) -> "Windows":
+    def without_features(self) -> "Windows":
         """The same trials without features or views, and with one empty window each."""
         count = len(self.name)
         empty = np.empty((count, 0, 0), np.float32)

@@ -3,15 +3,10 @@
 from collections.abc import Iterator
 
 import numpy as np
-import scipy
 
 from eegjax.features.windows import trial_means
 from eegjax.learners.base import Fitted, Learner, TrainingSet
-
-
-def uncertainty(probs: np.ndarray) -> np.ndarray:
-    """The entropy of each row of class probabilities (Eq. 15), scaled to lie between 0 and 1."""
-    return scipy.special.entr(probs).sum(-1) / np.log(probs.shape[-1])
+from eegjax.ops.uncertainty import uncertainty
 
 
 def fit_alone(learner: Learner, x: np.ndarray, training_set: TrainingSet) -> Fitted:

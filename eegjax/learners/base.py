@@ -16,6 +16,24 @@ from eegjax.learners.cohort import Cohort
 Weights = dict[str, Any]
 
 
+class CohortPrior(NamedTuple):
+    """What a fit to the other subjects gives a subject's model to start from."""
+
+    cohort: Cohort | None = None  # for a linear model
+    start: Weights | None = None  # a network's pretrained variables
+
+
+class Groups(NamedTuple):
+    """How a fold's training windows belong together. Each array has an entry per window."""
+
+    subject: np.ndarray | None = None  # if the model is meant for new subjects
+    alignment: np.ndarray | None = None  # the windows that data.align recentred together
+    stretch: np.ndarray | None = None  # for ratings: trials too alike to validate each other
+    calibration: np.ndarray | None = None  # a mask of the held-out subjects' labelled windows
+    tested: np.ndarray | None = None  # a mask of the unlabelled test windows of split.transductive
+    anchor: np.ndarray | None = None  # a mask of those that fit a whitener for several folds
+
+
 class TrainingSet(NamedTuple):
     """All that a learner may know of a fold. Clean labels and test labels are not in it."""
 
@@ -25,34 +43,36 @@ class TrainingSet(NamedTuple):
     trial: np.ndarray  # [training window]: the trial that each window comes from
     seed: int
     checkpoint_dir: Path | None = None
-    # [training window]: the windows that data.align recentred together. This is for `auto`.
-    group: np.ndarray | None = None
-    subject: np.ndarray | None = None  # [training window], if the model is meant for new subjects
-    cohort: Cohort | None = None  # what the other subjects lend to the discriminant of `auto`
-    calibration: np.ndarray | None = None  # [training window]: those of the held-out subjects
-    start: Weights | None = None  # the variables that a network starts from
-    # [training window]: for ratings, the trials that are too alike to vouch for each other.
-    stretch: np.ndarray | None = None
+    groups: Groups = Groups()
+    prior: CohortPrior = CohortPrior()
     # [training window]: how much likelier its rating is, given others' ratings of the stimulus.
-    support: np.ndarray | None = None
-    # [training window]: those that some other folds train on too, so that they can share work.
-    anchor: np.ndarray | None = None
-    tested: np.ndarray | None = None  # [training window]: the unlabelled ones of split.transductive
+    peer_support: np.ndarray | None = None
+
+    def with_groups(self, **arrays: np.ndarray | None) -> "TrainingSet":
+        return self._replace(groups=self.groups._replace(**arrays))
 
     @property
     def untested(self) -> np.ndarray:
         """A mask of the windows that are only trained on."""
-        return np.ones(len(self.indices), bool) if self.tested is None else ~self.tested
+        return (
+            np.ones(len(self.indices), bool) if self.groups.tested is None else ~self.groups.tested
+        )
 
     @property
     def settled(self) -> np.ndarray:
         """The rows that references may be fitted to. A held-out subject has its own reference."""
-        return self.indices if self.calibration is None else self.indices[~self.calibration]
+        return (
+            self.indices
+            if self.groups.calibration is None
+            else self.indices[~self.groups.calibration]
+        )
 
     @property
     def references(self) -> tuple[np.ndarray, np.ndarray | None]:
         """The rows that an `Aligner` takes."""
-        return self.settled, None if self.anchor is None else self.indices[self.anchor]
+        return self.settled, None if self.groups.anchor is None else self.indices[
+            self.groups.anchor
+        ]
 
     @property
     def labelled(self) -> np.ndarray:
@@ -71,26 +91,13 @@ class TrainingSet(NamedTuple):
 
     def select(self, rows: np.ndarray) -> "TrainingSet":
         """The same training set with only the windows that `rows` picks."""
-        arrays = {name: own for name, own in self._asdict().items() if isinstance(own, np.ndarray)}
-        picked: dict[str, Any] = {name: own[rows] for name, own in arrays.items()}
-        return self._replace(**picked)
+        return _rows_of(self, rows)._replace(groups=_rows_of(self.groups, rows))
 
 
-def round_size(count: int) -> int:
-    """Rounds up by at most a quarter, so that data of similar size shares a compiled program."""
-    grain = 1 << max(count.bit_length() - 3, 0)
-    return -(-count // grain) * grain
-
-
-def padded(array: np.ndarray, size: int, fill: object) -> np.ndarray:
-    """Lengthens the first axis of `array` to `size` by appending rows of `fill`."""
-    padding = np.full((size - len(array), *array.shape[1:]), fill, array.dtype)
-    return np.concatenate([array, padding])
-
-
-def in_chunks(function: Callable[[np.ndarray], Any], x: np.ndarray, size: int) -> np.ndarray:
-    """Applies `function` to `size` rows of `x` at a time, and concatenates the results."""
-    return np.concatenate([function(x[at : at + size]) for at in range(0, len(x), size)])
+def _rows_of(fields: Any, rows: np.ndarray) -> Any:
+    """A named tuple with only those `rows` of each of its arrays."""
+    arrays = {name: a for name, a in fields._asdict().items() if isinstance(a, np.ndarray)}
+    return fields._replace(**{name: array[rows] for name, array in arrays.items()})
 
 
 Predict = Callable[[np.ndarray], np.ndarray]  # unscaled windows -> probabilities [window, class]
@@ -157,18 +164,11 @@ class Learner(Protocol):
         """
 
 
-class CohortPrior(NamedTuple):
-    """What other subjects' trials add to a `TrainingSet`, under the names of its fields."""
-
-    cohort: Cohort | None = None
-    start: Weights | None = None
-
-
 @runtime_checkable
 class CohortLearner(Protocol):
     """A learner that can gain from the other subjects of a study."""
 
-    def lend(self, x: np.ndarray, others: TrainingSet) -> CohortPrior:
+    def fit_cohort(self, x: np.ndarray, others: TrainingSet) -> CohortPrior:
         """Fits other subjects' scaled windows."""
 
 
@@ -185,8 +185,3 @@ class OneByOne(Learner):
             fitted = self.fit_one(x, training_set)
             advance(1)
             yield fitted
-
-
-def flat(x: np.ndarray) -> np.ndarray:
-    """Flattens all axes but the first, which gives one feature vector per window."""
-    return x.reshape(len(x), -1)

@@ -1,66 +1,23 @@
-"""The RBM framework of Jia et al. (2014), its Algorithm 1, and its DBN baseline."""
+"""The learners of the RBM paper, which hand their training sets to `training.boltzmann`."""
 
 import dataclasses
 import time
-from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 import pandas as pd
 
 from eegjax.config import Settings
-from eegjax.learners.base import Fitted, OneByOne, TrainingSet, Weights, flat, in_chunks, padded
-from eegjax.learners.trial_guesses import with_guesses
+from eegjax.learners.base import Fitted, OneByOne, TrainingSet, Weights
+from eegjax.models.rbm import Stack
 from eegjax.support import InputError
-from eegjax.training.boltzmann import channel_scores, stacks
-from eegjax.training.boltzmann.stacks import Budget, encode_per_channel
+from eegjax.support.batching import padded
+from eegjax.training.boltzmann import channel_scores, dlm
+from eegjax.training.boltzmann.dlm import Level, PaddedFold
+from eegjax.training.boltzmann.stacks import Budget
 
-# Hidden units, layer by layer. The first of the top stack is the consensus layer.
-_BELOW, _PER_CHANNEL, _TOP, _CLASSIFIER = 32, 16, (128, 128), 64
 _MOST_POINTS = 200
-_GUESSING_ROUNDS = 4
-_PREDICTED_AT_ONCE = 256
-
-
-class _Rows(NamedTuple):
-    """A fold's windows, padded to the size of the data so that all folds share their programs."""
-
-    x: np.ndarray
-    valid: np.ndarray
-    training_set: TrainingSet
-
-    def labelled(self, features: Any) -> tuple[np.ndarray, np.ndarray]:
-        """Returns the rows of `features` that belong to labelled windows, and their targets."""
-        known = self.training_set.labelled
-        return np.asarray(features)[: len(known)][known], self.training_set.uniform[known]
-
-
-class _Extractor(NamedTuple):
-    """The trained feature layers, with the tables that report which channels they chose."""
-
-    levels: list[Weights]  # each level encodes every channel separately, and keeps some channels
-    top: stacks.Stack
-    channels: dict[str, Any]  # the columns of the "channels" table, which has a row per channel
-    tables: tuple[tuple[str, pd.DataFrame], ...] = ()
-
-
-def _level(stack: stacks.Stack, kept: np.ndarray) -> Weights:
-    """The weights of one level: its per-channel RBMs, and the channels that it keeps."""
-    return {"layers": [stacks.as_arrays(layer) for layer in stack], "kept": kept}
-
-
-def _through(levels: list[Weights], x: np.ndarray) -> np.ndarray:
-    """Passes `x` through the levels, each of which encodes the channels and keeps some of them."""
-    for level in levels:
-        stack = tuple(map(stacks.from_arrays, level["layers"]))
-        x = np.asarray(encode_per_channel(stack, x))[:, level["kept"]]
-    return x
-
-
-def _features(weights: Weights, x: np.ndarray) -> jax.Array:
-    """The classifier's input: `x` after the per-channel levels and the top stack."""
-    top = tuple(map(stacks.from_arrays, weights["top"]))
-    return stacks.encode(top, flat(_through(weights["levels"], x)))
+_SELF_TRAINING_ROUNDS = 4
 
 
 @dataclasses.dataclass(frozen=True)
@@ -85,7 +42,7 @@ class DLM(OneByOne):
         return 0.0
 
     @property
-    def guessing_rounds(self) -> int:
+    def self_training_rounds(self) -> int:
         """How often the classifier labels unlabelled trials, and is trained again."""
         return 0
 
@@ -109,44 +66,30 @@ class DLM(OneByOne):
             )
         return first, second
 
-    def _extractor(self, keys: jax.Array, rows: _Rows) -> _Extractor:
-        """Trains the feature layers from the bottom up, and chooses channels after each level."""
-        (x, valid, _), (first, second), budget = rows, self.counts, self.budget
-        sizes = (_BELOW,) * (self.depth - 1) + (_PER_CHANNEL,)
-        lower = stacks.train_per_channel(keys[0], x, valid, sizes, budget)
-        if self.criterion == "zero_stimulus":
-            # The paper's inputs lie in [0, 1], so its zero is each feature's lowest value.
-            scores = channel_scores.zero_stimulus_response(lower, x[valid].min(0))
-        else:
-            scores = channel_scores.reconstruction_quality(lower, x, valid)
-        kept = channel_scores.best(scores, first)
-        encoded = _through([_level(lower, kept)], x)
-        upper = stacks.train_per_channel(keys[1], encoded, valid, sizes, budget)
-        twice_encoded = rows.labelled(encode_per_channel(upper, encoded))
-        significance = channel_scores.significance(*twice_encoded)
-        chosen = channel_scores.best(significance, second)  # [class, u2]: each class's channels
-        levels = [_level(lower, kept), _level(upper, chosen)]
-        joined = flat(_through(levels, x))
-        top = stacks.train_stack(keys[2], joined, valid, _TOP, budget, len(chosen))
-        everyone = np.arange(len(self.ch_names))
-        chosen_for = [
-            "|".join(
-                name for name, own in zip(self.class_names, kept[chosen], strict=True) if at in own
-            )
-            for at in everyone
-        ]
+    def _feature_layers(self, keys: jax.Array, fold: PaddedFold) -> tuple[list[Level], Stack]:
+        return dlm.train_features(keys, fold, self.budget, self.counts, self.depth, self.criterion)
+
+    def _tables(self, fold: PaddedFold, levels: list[Level]) -> dict[str, pd.DataFrame]:
+        """Each channel's score and whether it was chosen, and the best channels' features."""
+        (lower, upper), channels = levels, np.arange(len(self.ch_names))
+        by_class = dict(zip(self.class_names, lower.kept[upper.kept], strict=True))
         columns = {
-            "score": np.asarray(scores),
-            "first_level": np.isin(everyone, kept),
-            "chosen": np.isin(everyone, kept[chosen]),
-            "chosen_for": chosen_for,
+            "channel": self.ch_names,
+            "score": lower.scores,
+            "first_level": np.isin(channels, lower.kept),
+            "chosen": np.isin(channels, lower.kept[upper.kept]),
+            "chosen_for": [
+                "|".join(name for name, chosen in by_class.items() if channel in chosen)
+                for channel in channels
+            ],
         }
-        scatter = [
-            self._top_channels(1, rows.labelled(encoded), kept, np.asarray(scores)[kept]),
-            self._top_channels(2, twice_encoded, kept, significance[-1]),
+        points = [
+            self._top_channels(
+                1, fold.labelled(lower.output), lower.kept, lower.scores[lower.kept]
+            ),
+            self._top_channels(2, fold.labelled(upper.features), lower.kept, upper.scores[-1]),
         ]
-        extra = (("channel_features", pd.concat(scatter)),)
-        return _Extractor(levels, top, columns, extra)
+        return {"channels": pd.DataFrame(columns), "channel_features": pd.concat(points)}
 
     def _top_channels(
         self,
@@ -176,44 +119,18 @@ class DLM(OneByOne):
         return pd.concat(parts)
 
     def fit_one(self, x: np.ndarray, training_set: TrainingSet) -> Fitted:
-        began, size = time.perf_counter(), len(x)
-        rows = _Rows(
-            padded(x[training_set.indices], size, 0),
-            np.arange(size) < len(training_set.indices),
-            training_set,
-        )
+        began, windows = time.perf_counter(), padded(x[training_set.indices], len(x), 0)
+        fold = PaddedFold(windows, training_set.candidates, training_set.trial)
         keys = jax.random.split(jax.random.wrap_key_data(jax.numpy.asarray(training_set.key)), 4)
-        levels, top, channels, extra = self._extractor(keys, rows)
-        weights: Weights = {"levels": levels, "top": list(map(stacks.as_arrays, top))}
-        features, candidates = _features(weights, rows.x), training_set.candidates
-        for done in range(self.guessing_rounds + 1):
-            classifier = stacks.train_classifier(
-                keys[3],
-                features,
-                rows.valid,
-                padded(candidates, size, True),
-                _CLASSIFIER,
-                self.budget,
-                self.alpha,
-                self.unsupervised_weight,
-            )
-            weights["classifier"] = stacks.as_arrays(classifier)
-            guesses = self.predict(weights, x[training_set.indices])
-            if done == self.guessing_rounds or training_set.labelled.all():
-                break
-            candidates = with_guesses(training_set, guesses, (done + 1) / self.guessing_rounds)
-        belief = np.where(training_set.labelled[:, None], training_set.uniform, guesses)
-        tables = {"channels": pd.DataFrame({"channel": self.ch_names, **channels}), **dict(extra)}
-        return dataclasses.replace(Fitted.in_rounds(self, weights, [belief], began), tables=tables)
+        levels, top = self._feature_layers(keys, fold)
+        options = self.budget, self.alpha, self.unsupervised_weight, self.self_training_rounds
+        weights, probs = dlm.train_classifier(keys[3], fold, levels, top, *options)
+        belief = np.where(training_set.labelled[:, None], training_set.uniform, probs)
+        fitted = Fitted.in_rounds(self, weights, [belief], began)
+        return dataclasses.replace(fitted, tables=self._tables(fold, levels))
 
     def predict(self, weights: Weights, x: np.ndarray) -> np.ndarray:
-        classifier = stacks.from_arrays(weights["classifier"])
-
-        def classify(part: np.ndarray) -> np.ndarray:
-            features = _features(weights, padded(part, _PREDICTED_AT_ONCE, 0))
-            return np.asarray(stacks.classify(classifier, features))[: len(part)]
-
-        return in_chunks(classify, x, _PREDICTED_AT_ONCE)
+        return dlm.predict(weights, x)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -224,8 +141,8 @@ class SemiDLM(DLM):
     pool: bool = False
 
     @property
-    def guessing_rounds(self) -> int:
-        return _GUESSING_ROUNDS * self.pool
+    def self_training_rounds(self) -> int:
+        return _SELF_TRAINING_ROUNDS * self.pool
 
     @property
     def unsupervised_weight(self) -> float:
@@ -236,13 +153,12 @@ class SemiDLM(DLM):
 class DBNFisherRBM(DLM):
     """A deep belief network per channel, Fisher's criterion, and a supervised RBM."""
 
-    def _extractor(self, keys: jax.Array, rows: _Rows) -> _Extractor:
-        sizes = (_PER_CHANNEL, _PER_CHANNEL)
-        lower = stacks.train_per_channel(keys[0], rows.x, rows.valid, sizes, self.budget)
-        scores = channel_scores.fisher(*rows.labelled(encode_per_channel(lower, rows.x)))
-        chosen = channel_scores.best(scores, self.second_channels or self.counts[1])
-        return _Extractor(
-            [_level(lower, chosen)],
-            (),
-            {"score": scores, "chosen": np.isin(np.arange(len(scores)), chosen)},
-        )
+    def _feature_layers(self, keys: jax.Array, fold: PaddedFold) -> tuple[list[Level], Stack]:
+        count = self.second_channels or self.counts[1]
+        return [dlm.train_dbn_features(keys[0], fold, self.budget, count)], ()
+
+    def _tables(self, fold: PaddedFold, levels: list[Level]) -> dict[str, pd.DataFrame]:
+        (level,) = levels
+        chosen = np.isin(np.arange(len(level.scores)), level.kept)
+        columns = {"channel": self.ch_names, "score": level.scores, "chosen": chosen}
+        return {"channels": pd.DataFrame(columns)}

@@ -1,23 +1,27 @@
 """Builds the learner that the settings describe, and imports no other."""
 
 import dataclasses
-import functools
 import logging
 from collections.abc import Collection, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
-from eegjax.config import MethodSettings, ModelSettings, Settings, rating_rules, registry
+from eegjax.config import MethodSettings, ModelSettings, Settings, registry
 from eegjax.features.scaling import Scaling
-from eegjax.learners.auto.for_ratings import FEELINGS, AutoRatings, NetworkRatings
-from eegjax.learners.auto.inputs import LinearInputs
-from eegjax.learners.auto.learner import Auto
 from eegjax.learners.base import Learner
-from eegjax.learners.own_code import OwnCode
-
-_COMPONENTS_PER_RBM = 10  # fewer than its hidden units, or it would drop some at random
+from eegjax.learners.user_code import UserCode
 
 
-def _options(
+class LearnerRequest(NamedTuple):
+    """All that a learner is built from."""
+
+    settings: Settings
+    classes: tuple[str, ...]
+    ch_names: tuple[str, ...]
+    sfreq: float
+    user_code: UserCode
+
+
+def set_options(
     section: ModelSettings | MethodSettings, declared: Collection[str] = ()
 ) -> dict[str, Any]:
     """The options that the config sets, with a warning for each that is not `declared`."""
@@ -31,77 +35,72 @@ def _options(
 def _instance(cls: Any, section: ModelSettings | MethodSettings, **context: Any) -> Any:
     """Builds the dataclass `cls` from the config options and `context` values that it declares."""
     declared = {field.name for field in dataclasses.fields(cls)}
-    offered = context | _options(section, declared)
+    offered = context | set_options(section, declared)
     return cls(**{name: value for name, value in offered.items() if name in declared})
 
 
-def _learner_of(model: Any, settings: Settings, sfreq: float, method: Any = None) -> Learner:
-    """Wraps a Flax module in a `NetworkLearner`, and any other model in a `ClassicalLearner`."""
-    train, scaling, name = settings.train, Scaling.of(settings.data), settings.method.name
-    if name == registry.AUTO:  # its options are not for the model
-        settings = settings.replace(method=settings.method.replace(cohort=None, doubt=None))
-    if not hasattr(model, "apply"):
-        from eegjax.learners.classical.learner import ClassicalLearner, Refitting
-
-        if name == "jo":
-            return ClassicalLearner(model, scaling, _instance(Refitting, settings.method))
-        _options(settings.method)
-        return ClassicalLearner(model, scaling)
+def _network_learner(model: Any, method: Any, settings: Settings, sfreq: float) -> Learner:
     from eegjax.learners import tuning
     from eegjax.learners.network import NetworkLearner, recipe_for
-    from eegjax.methods import Dnpl, Graded
-    from eegjax.training import forward
 
-    if settings.data.rated:
-        levels = tuple(FEELINGS.points.tolist())
-        model, method = (
-            forward.OnScale(model, levels),
-            _instance(Graded, settings.method, levels=levels),
-        )
-    kind = Dnpl if name == registry.AUTO else None
-    # The same shift of all rotated components would be a large one of the first.
-    noise = {"noise_mean": 0.0} if settings.data.views else {}
-    method = method or _instance(kind or registry.method_class(name), settings.method, **noise)
-    if name in train.unscheduled:
+    train, step_s = settings.train, settings.data.step_s or 0
+    if settings.method.name in train.unscheduled:
         train = train.replace(milestones=())
     recipe = recipe_for(model, method, train)
-    overlapping = (settings.data.step_s or 0) < settings.data.window_s
     decays = tuning.decays_around(recipe.weight_decay) if train.tune else ()
     recipe = dataclasses.replace(
         recipe,
         weight_decay=0.0 if decays else recipe.weight_decay,
-        crop_step=round((settings.data.step_s or 0) * sfreq) if train.crop and overlapping else 0,
+        crop_step=round(step_s * sfreq) if train.crop and step_s < settings.data.window_s else 0,
     )
+    scaling = Scaling.of(settings.data)
     return NetworkLearner(
         recipe, scaling, train.parallel_folds, train.checkpoint_s, bool(train.whiten), decays
     )
 
 
-def _chosen(settings: Settings, own: OwnCode, facts: dict[str, Any]) -> Learner:
+def _classical_learner(model: Any, settings: Settings) -> Learner:
+    from eegjax.learners.classical.learner import ClassicalLearner, Refitting
+
+    if settings.method.name == "jo":
+        refitting = _instance(Refitting, settings.method)
+        return ClassicalLearner(model, Scaling.of(settings.data), refitting)
+    set_options(settings.method)
+    return ClassicalLearner(model, Scaling.of(settings.data))
+
+
+def plain_learner(
+    request: LearnerRequest, method_name: str | None = None, levels: tuple[float, ...] = ()
+) -> Learner:
+    """The model with the method, on the windows as they come.
+
+    A network is trained with `method_name` in place of the config's method, if that is given. With
+    `levels`, it regresses a rating on that grid instead.
+    """
+    settings, classes, ch_names, sfreq, user_code = request
+    # A network reads a rating as the contrast of two outputs, since capsules route to no fewer.
+    facts = {"classes": 2 if levels else len(classes), "ch_names": ch_names, "sfreq": sfreq}
     if settings.method.name in registry.PIPELINES:
-        _options(settings.model.replace(name=settings.method.name))
+        set_options(settings.model.replace(name=settings.method.name))
         kind = registry.method_class(settings.method.name)
-        return _instance(kind, settings.method, settings=settings, **facts)
-    model = own.model or _instance(
+        return _instance(kind, settings.method, settings=settings, class_names=classes, **facts)
+    model = user_code.model or _instance(
         registry.model_class(settings.model.name), settings.model, **facts
     )
-    return _learner_of(model, settings, facts["sfreq"], own.method)
+    if not hasattr(model, "apply"):
+        return _classical_learner(model, settings)
+    if levels:
+        from eegjax.methods import Graded
+        from eegjax.training.forward import OnScale
 
-
-def _on_views(settings: Settings, own: OwnCode, facts: dict[str, Any], auto: Auto) -> Learner:
-    from eegjax.learners.auto import view_parts
-    from eegjax.learners.auto.on_views import OnViews
-
-    inner = settings.replace(
-        data=settings.data.replace(scaling="none"), method=settings.method.replace(cohort=None)
+        graded = _instance(Graded, settings.method, levels=levels)
+        return _network_learner(OnScale(model, levels), graded, settings, sfreq)
+    # The same shift of all rotated components would be a large one of the first.
+    noise = {"noise_mean": 0.0} if settings.data.views else {}
+    method = user_code.method or _instance(
+        registry.method_class(method_name or settings.method.name), settings.method, **noise
     )
-    pipeline = registry.PIPELINES.get(settings.method.name)
-    if pipeline and pipeline.per_channel:  # the RBMs, which choose among the views instead
-        learner = _chosen(inner, own, facts | {"ch_names": auto.inputs.view_names})
-        by_view = functools.partial(view_parts.by_view, auto.inputs)
-        return OnViews(learner, auto, by_view, _COMPONENTS_PER_RBM, rotated=False)
-    parts = view_parts.by_rhythm if settings.method.name == "cotrain" else view_parts.whole
-    return OnViews(_chosen(inner, own, facts), auto, functools.partial(parts, auto.inputs))
+    return _network_learner(model, method, settings, sfreq)
 
 
 def build_learner(
@@ -109,27 +108,12 @@ def build_learner(
     classes: Sequence[str],
     ch_names: Sequence[str],
     sfreq: float,
-    own: OwnCode = OwnCode(),  # noqa: B008
+    user_code: UserCode = UserCode(),  # noqa: B008
 ) -> Learner:
-    """The learner that `settings` name, with the user's `own` model or method if one is given."""
-    rated = settings.data.rated
-    if rated and own.method:
-        raise rating_rules.needs_classes("Your own method", "leave it out")
-    # A network reads a rating as the contrast of two outputs, since capsules route to no fewer.
-    facts = {"classes": 2 if rated else len(classes), "ch_names": tuple(ch_names), "sfreq": sfreq}
-    if settings.method.name in registry.PIPELINES:
-        facts["class_names"] = tuple(classes)
-    inputs = LinearInputs(settings.data, tuple(ch_names), sfreq)
-    kind = AutoRatings if rated else Auto
-    auto = kind(None, inputs, tuple(classes), doubt=settings.method.doubt is not False)
-    if settings.data.views and settings.method.name != registry.AUTO:
-        return _on_views(settings, own, facts, auto)
-    chosen = functools.partial(_chosen, settings, own, facts)
-    if registry.is_closed_form(settings.model.name, settings.method.name):
-        _options(settings.model)
-        _options(settings.method.replace(cohort=None, doubt=None))
-        return dataclasses.replace(auto, former_model=chosen)
-    learner = chosen()
-    if settings.method.name == registry.AUTO:
-        return dataclasses.replace(auto, model=learner)
-    return NetworkRatings(learner) if rated else learner
+    """The learner that `settings` name, with the user's own model or method if one is given."""
+    builder = settings.learner.builder
+    if not settings.learner.reads_views:
+        builder = registry.RATINGS_BUILDER if settings.data.rated else builder
+        builder = registry.VIEWS_BUILDER if settings.data.views else builder
+    request = LearnerRequest(settings, tuple(classes), tuple(ch_names), sfreq, user_code)
+    return registry.load(builder)(request)

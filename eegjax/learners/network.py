@@ -13,16 +13,9 @@ import numpy as np
 from eegjax.config import TrainSettings
 from eegjax.features.scaling import Scaler, Scaling
 from eegjax.learners import tuning
-from eegjax.learners.base import (
-    Advance,
-    CohortPrior,
-    Fitted,
-    TrainingSet,
-    Weights,
-    padded,
-    round_size,
-)
+from eegjax.learners.base import Advance, CohortPrior, Fitted, TrainingSet, Weights
 from eegjax.methods import Labels, Method
+from eegjax.support.batching import padded, round_size
 from eegjax.training import FoldArrays, Recipe, Tuning, fold_axis, forward, inputs, loop, memory
 
 _WHITENED_ON = 1024  # windows
@@ -84,7 +77,7 @@ class NetworkLearner:
             _capacity(len(x), self.recipe.batch_size),
             self.scaling.fit(x, used.indices),
         )
-        extras: dict[str, Any] = {"start": training_set.start}
+        extras: dict[str, Any] = {"start": training_set.prior.start}
         if self.whiten:
             extras["whitener"] = inputs.fit_whitener(
                 scaler(x[used.indices[:: -(-len(used.indices) // _WHITENED_ON)]])
@@ -145,7 +138,7 @@ class NetworkLearner:
             fitted = self._fitted(training_set, fold.arrays, snapshot)
             yield tuning.noted(fitted, choice, tuning_s) if choice else fitted
 
-    def lend(self, x: np.ndarray, others: TrainingSet) -> CohortPrior:
+    def fit_cohort(self, x: np.ndarray, others: TrainingSet) -> CohortPrior:
         decay = self.recipe.weight_decay + sum(self.decays[:1])
         plain = dataclasses.replace(
             self,

@@ -6,7 +6,19 @@ first, then `dnpl.py` as a short example.
 """
 
 from eegjax.methods.base import Batch, Clock, Labels, Method, Variables, masked_mean
+from eegjax.methods.cavl import Cavl
+from eegjax.methods.cr import ConsistencyRegularisation
 from eegjax.methods.dnpl import Dnpl
+from eegjax.methods.elr import EarlyLearningRegularisation
+from eegjax.methods.gce import GeneralisedCrossEntropy
 from eegjax.methods.graded import Graded
-from eegjax.methods.joint_optimisation import HISTORY_EPOCHS, prior_of, relabelled
+from eegjax.methods.joint_optimisation import (
+    HISTORY_EPOCHS,
+    JointOptimisation,
+    prior_of,
+    relabelled,
+)
+from eegjax.methods.lw import LeveragedWeighted
+from eegjax.methods.pico import Pico
+from eegjax.methods.proden import Proden
 from eegjax.methods.supervised import Supervised

@@ -23,7 +23,9 @@ def held_out_of(labels: Labels) -> jax.Array:
     counts, classes = jnp.arange(len(labels.valid)) + 1, jnp.float32(labels.candidates)
     tenths, elevenths = (labels.valid & (counts % stride == 0) for stride in _STRIDES)
     shares = masked_mean(classes, labels.valid)
-    skewed = jnp.abs(masked_mean(classes, tenths) - shares) > _luck(shares, tenths, _SKEWED)
+    skewed = jnp.abs(masked_mean(classes, tenths) - shares) > _sampling_error(
+        shares, tenths, _SKEWED
+    )
     return jnp.where(skewed.any(), elevenths, tenths)
 
 
@@ -38,7 +40,7 @@ def agreement(probs: jax.Array, labels: Labels, among: jax.Array) -> jax.Array:
     return masked_mean(allowed[:, 0].astype(probs.dtype), among)
 
 
-def _luck(share: jax.Array, among: jax.Array, standard_errors: int = 2) -> jax.Array:
+def _sampling_error(share: jax.Array, among: jax.Array, standard_errors: int = 2) -> jax.Array:
     """So many binomial standard errors of a `share` among the windows of the mask `among`."""
     return standard_errors * jnp.sqrt(share * (1 - share) / jnp.maximum(among.sum(), 1))
 
@@ -49,7 +51,7 @@ def memorises(probs: jax.Array, labels: Labels) -> jax.Array:
     held_out_agreement = agreement(probs, labels, held_out)
     gap = agreement(probs, labels, labels.valid & ~held_out) - held_out_agreement
     return gap > jnp.maximum(
-        _MEMORISED * (1 - held_out_agreement), _luck(held_out_agreement, held_out)
+        _MEMORISED * (1 - held_out_agreement), _sampling_error(held_out_agreement, held_out)
     )
 
 
@@ -71,5 +73,5 @@ def beats_labels(probs: jax.Array, labels: Labels) -> jax.Array:
     predicted = masked_mean(jax.nn.one_hot(probs.argmax(-1), classes), held_out)
     chance = predicted @ masked_mean(labels.candidates.astype(probs.dtype), held_out)
     return agreement(probs, labels, held_out) > jnp.maximum(
-        break_even, chance + _luck(chance, held_out)
+        break_even, chance + _sampling_error(chance, held_out)
     )

@@ -28,12 +28,12 @@ _STAND_INS = {
     "eegjax.learners.boltzmann.dlm": "DLM SemiDLM DBNFisherRBM",
     "eegjax.learners.build": "_band_powers _chosen",
     "eegjax.learners.classical": "ClassicalLearner Refitting",
-    "eegjax.learners.cotraining": "CoTraining",
     "eegjax.learners.cotraining.learner": "CoTraining",
     "eegjax.learners.dlm": "DLM SemiDLM DBNFisherRBM",
     "eegjax.learners.estimators": "flat SVM Tree",
     "eegjax.learners.gcforest": "GcForest",
     "eegjax.learners.on_views": "OnViews",
+    "eegjax.learners.own_code": "OwnCode",
     "eegjax.learners.pca_svm": "PcaSVM PcaFisherSVM",
     "eegjax.learners.view_parts": "whole by_view by_rhythm",
 }

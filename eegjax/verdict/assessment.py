@@ -36,41 +36,41 @@ class Assessment:
     """A run's outputs beside its designs. A row is a trial with one label and a prediction."""
 
     designs: Sequence[Design]  # with their training labels
-    all_label_sums: baseline.Votes
+    all_label_sums: baseline.LabelSums
     predicted: pd.DataFrame  # each tested trial's mean class probabilities, by `KEYS`
     protocol: str
     in_time_order: bool
 
     @functools.cached_property
-    def known(self) -> Circumstances:
+    def circumstances(self) -> Circumstances:
         trials = concatenate([design.trials for design in self.designs])
         return Circumstances(trials, self.in_time_order)
 
     @functools.cached_property
     def _all_probs(self) -> np.ndarray:
-        return self.predicted.reindex(index_of(self.known.trials)).to_numpy(float)
+        return self.predicted.reindex(index_of(self.circumstances.trials)).to_numpy(float)
 
     @functools.cached_property
-    def votes(self) -> baseline.Votes:
+    def label_sums(self) -> baseline.LabelSums:
         rows = self.all_label_sums.row
-        single = self.known.trials.candidates[rows].sum(-1) == 1
+        single = self.circumstances.trials.candidates[rows].sum(-1) == 1
         return self.all_label_sums.select(single & np.isfinite(self._all_probs[rows, 0]))
 
     @functools.cached_property
     def label(self) -> np.ndarray:
-        return self.known.trials.candidates[self.votes.row].argmax(-1)
+        return self.circumstances.trials.candidates[self.label_sums.row].argmax(-1)
 
     @functools.cached_property
     def samples(self) -> Samples:
-        return Samples.of(self.known, self.votes.row, self.label, self.protocol)
+        return Samples.of(self.circumstances, self.label_sums.row, self.label, self.protocol)
 
     @property
     def probs(self) -> np.ndarray:
-        return self._all_probs[self.votes.row]
+        return self._all_probs[self.label_sums.row]
 
     def _standardised(self, probs: np.ndarray) -> np.ndarray:
         """Standardised logits. Stratified folds share their class mix, so each is centred alone."""
-        subject, fold = self.samples.subject, self.votes.fold
+        subject, fold = self.samples.subject, self.label_sums.fold
         level = 0 * subject if self.protocol == "subject" else subject
         model = np.unique(level * (fold.max() + 1) + fold, return_inverse=True)[1]
         if np.median(np.bincount(model)) < _FEWEST_IN_A_FOLD:
@@ -83,11 +83,13 @@ class Assessment:
 
     def _score_test(self, outputs: np.ndarray, covariates: np.ndarray) -> gain.ClassScoreTest:
         return gain.ClassScoreTest.of(
-            outputs, covariates, self.votes.prior, self.label, self.samples
+            outputs, covariates, self.label_sums.prior, self.label, self.samples
         )
 
     def _hits(self, covariates: np.ndarray) -> np.ndarray:
-        logits = baseline.held_out_logits(covariates, self.votes.prior, self.label, self.votes.fold)
+        logits = baseline.held_out_logits(
+            covariates, self.label_sums.prior, self.label, self.label_sums.fold
+        )
         return baseline.hits(logits, self.label)
 
     def _score(self, hits: np.ndarray) -> float:
@@ -96,12 +98,12 @@ class Assessment:
     @functools.cached_property
     def fixed_by(self) -> str | None:
         """The covariate, if any, that determines nearly every label from the training labels."""
-        label_sums, trials = self.votes, self.known.trials
+        label_sums, trials = self.label_sums, self.circumstances.trials
         if label_sums.sums["trial"].any(-1).mean() > 0.5:
             return "trial"
         single = trials.candidates * (trials.candidates.sum(-1, keepdims=True) == 1)
         for name in ("stimulus", "person", "session", "recording", "order"):
-            group = self.known.groups[name]
+            group = self.circumstances.groups[name]
             counts = pd.DataFrame(single).groupby(group).transform("sum").to_numpy()[label_sums.row]
             alike, repeated = np.count_nonzero(counts, -1) == 1, counts.sum(-1) > 1
             settled = (group[label_sums.row] >= 0) & label_sums.sums[name].any(-1) & alike
@@ -112,7 +114,7 @@ class Assessment:
 
     def added(self) -> dict[str, Any]:
         """The baseline's accuracy per trial, the gain from stacking the EEG, and its score test."""
-        covariates = self.votes.log_ratios()
+        covariates = self.label_sums.log_ratios()
         baseline_hits = self._hits(covariates)
         summary: dict[str, Any] = {"without_eeg": self._score(baseline_hits)}
         reason = self.fixed_by or ("cues" if summary["without_eeg"] >= _NEARLY_ALL else None)
@@ -143,11 +145,11 @@ class Assessment:
         """
         if self.fixed_by not in (None, "order"):
             return 1.0
-        p_value, skill = self._beyond(self.votes.log_ratios(without=_BY_ORDER))
+        p_value, skill = self._beyond(self.label_sums.log_ratios(without=_BY_ORDER))
         p_unordered = p_value if skill > _LEAST_SKILL else 0.0
         if self.fixed_by:
             return p_unordered
-        p_value, with_order = self._beyond(self.votes.log_ratios())
+        p_value, with_order = self._beyond(self.label_sums.log_ratios())
         order_helps = with_order > max(skill, 0) + _LEAST_SKILL
         return max(p_unordered, p_value) if order_helps else p_unordered
 
@@ -156,7 +158,9 @@ class Assessment:
         test = self._score_test(self.outputs, covariates)
         logits, rows = test.logits, np.arange(len(self.label))
         log_likelihood = logits[rows, self.label] - np.log(np.exp(logits).sum(-1))
-        return test.p_within_study, np.sum(log_likelihood - np.log(self.votes.prior)[self.label])
+        return test.p_within_study, np.sum(
+            log_likelihood - np.log(self.label_sums.prior)[self.label]
+        )
 
     def interval(self, hits: np.ndarray, centre: float) -> list[float]:
         """The 95% interval of the accuracy `centre`, from each row's share of `hits`."""
@@ -164,7 +168,7 @@ class Assessment:
 
     @property
     def has_artefacts(self) -> bool:
-        return self.known.trials.artefacts is not None and len(self.label) >= _FEWEST_TRIALS
+        return self.circumstances.trials.artefacts is not None and len(self.label) >= _FEWEST_TRIALS
 
     def _artefact_p_value(self, x: np.ndarray, outputs: np.ndarray) -> float:
         """Score tests of the held-out `outputs` and of each measure in `x`, Bonferroni-corrected.
@@ -172,7 +176,7 @@ class Assessment:
         The null is that artefacts follow the label only through person, recording and drift. The
         stimulus is not adjusted for, since artefacts that a film causes do count.
         """
-        covariates, prior = self.votes.log_ratios(without=_BY_DESIGN), self.votes.prior
+        covariates, prior = self.label_sums.log_ratios(without=_BY_DESIGN), self.label_sums.prior
         weights = baseline.weights_for(covariates, prior, self.label)
         score_test = functools.partial(
             gain.ClassScoreTest.of,
@@ -190,19 +194,19 @@ class Assessment:
 
     def artefact(self, kind: str) -> dict[str, Any] | None:
         """How well eye or muscle measures alone predict the label. None if they are missing."""
-        trials, rows = self.known.trials, self.votes.row
+        trials, rows = self.circumstances.trials, self.label_sums.row
         if trials.artefacts is None or not self.has_artefacts:
             return None
         measures = artefacts.of_kind(trials.artefacts, kind)
         if not np.isfinite(measures[rows]).any():
             return None
-        x = artefact_check.standardised(measures, trials, self.known.session)
+        x = artefact_check.standardised(measures, trials, self.circumstances.session)
         outputs = artefact_check.predicted(x, self.designs, trials)[rows]
         no_covariates = np.zeros((*outputs.shape, 1))
         p_value = self._artefact_p_value(x[rows], outputs)
-        accuracy = self._score(baseline.hits(outputs + self.votes.prior, self.label))
+        accuracy = self._score(baseline.hits(outputs + self.label_sums.prior, self.label))
         # Against each class's share, or a rare class would hide any effect.
-        right = baseline.hits(outputs / self.votes.prior, self.label)
+        right = baseline.hits(outputs / self.label_sums.prior, self.label)
         balanced = pd.Series(right).groupby(self.label).mean()
         residuals = artefact_check.without(x[rows], self.probs)
         residual_test = self._score_test(self._standardised(residuals.clip(0)), no_covariates)
@@ -213,5 +217,5 @@ class Assessment:
             "survives": residual_test.p_within_study <= 0.05,
             "flagged": p_value <= _ARTEFACT_ALPHA
             and bool(balanced.mean() >= 1 / len(balanced) + _LEAST_ARTEFACT_GAIN),
-            "from_own_channels": bool(np.isfinite(measures[:, artefacts.OWN_CHANNELS]).any()),
+            "from_own_channels": bool(np.isfinite(measures[:, artefacts.AUXILIARY_MEASURES]).any()),
         }

@@ -23,7 +23,7 @@ _PARTS = 5
 LabelTransform = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
-class Votes(NamedTuple):
+class LabelSums(NamedTuple):
     """A row for each test trial with a label, in the order of the designs and of their trials."""
 
     sums: dict[str, np.ndarray]  # by covariate, [row, class]: the labels of like trials
@@ -39,9 +39,9 @@ class Votes(NamedTuple):
         shares = (sums + _PSEUDO_COUNT * prior) / (sums.sum(1, keepdims=True) + _PSEUDO_COUNT)
         return np.log(shares / prior)
 
-    def select(self, rows: np.ndarray) -> "Votes":
+    def select(self, rows: np.ndarray) -> "LabelSums":
         sums, by_others = ({n: array[rows] for n, array in part.items()} for part in self[:2])  # type: ignore[union-attr]
-        return Votes(sums, by_others, self.row[rows], self.fold[rows], self.prior)
+        return LabelSums(sums, by_others, self.row[rows], self.fold[rows], self.prior)
 
 
 def _prior(counts: np.ndarray) -> np.ndarray:
@@ -59,8 +59,8 @@ def _of_design(
     design: Design, in_time_order: bool, transform: LabelTransform
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """Each covariate's [trial, class] sums, and the fold that tests each trial, or -1."""
-    assert design.lessons
-    trials, (labels, cohort, cohort_labels) = design.trials, design.lessons
+    assert design.training_labels
+    trials, (labels, cohort, cohort_labels) = design.trials, design.training_labels
     with_cohort = concatenate([trials, cohort]) if len(cohort.name) else trials
     circumstances, count = Circumstances(with_cohort, in_time_order), len(trials.name)
     covariates = circumstances.covariates
@@ -78,11 +78,11 @@ def _of_design(
     return sums, fold
 
 
-def votes_of(
+def label_sums_of(
     designs: Sequence[Design],
     in_time_order: bool,
     transform: LabelTransform = lambda labels, _: labels,
-) -> Votes:
+) -> LabelSums:
     """Sums, for each test trial and covariate, the training labels that the designs record."""
     parts = [_of_design(design, in_time_order, transform) for design in designs]
     fold = np.concatenate([test_fold for _, test_fold in parts])
@@ -90,8 +90,10 @@ def votes_of(
     row = np.flatnonzero((fold >= 0) & labelled)
     sums = {name: np.concatenate([part[name] for part, _ in parts])[row] for name in parts[0][0]}
     others = {name: sums[name] - sums[f"own {name}"] for name in ("order", "stimulus")}
-    counts = sum(design.lessons.given.max(0).sum(0) for design in designs if design.lessons)
-    return Votes(sums, others, row, fold[row], _prior(np.asarray(counts, float)))
+    counts = sum(
+        design.training_labels.labels.max(0).sum(0) for design in designs if design.training_labels
+    )
+    return LabelSums(sums, others, row, fold[row], _prior(np.asarray(counts, float)))
 
 
 def weights_for(covariates: np.ndarray, prior: np.ndarray, label: np.ndarray) -> np.ndarray:

@@ -16,7 +16,9 @@ import scipy
 from eegjax.evaluation.protocols.splits import time_order
 from eegjax.features.windows import Windows
 
-Cue = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]  # values, labelled, test -> sums
+Covariate = Callable[
+    [np.ndarray, np.ndarray, np.ndarray], np.ndarray
+]  # values, labelled, test -> sums
 _DECAYS = (0.6, 0.9)  # how much of a label's weight is left one trial later
 _DIAL_DECAYS = (0.8, 0.95)  # a dial goes on from where it was last seen
 _KERNEL_RADIUS = 50  # trials
@@ -133,14 +135,14 @@ class Circumstances:
         }
 
     @functools.cached_property
-    def covariates(self) -> dict[str, Cue]:
+    def covariates(self) -> dict[str, Covariate]:
         groups = self.groups.copy()
         for name in ("quarter", "order", "stimulus"):
             pairs = groups[name] * (self.subject.max() + 1) + self.subject
             groups[f"own {name}"] = (
                 np.unique(np.r_[-1, pairs.clip(-1)], return_inverse=True)[1][1:] - 1
             )
-        by_name: dict[str, Cue] = {
+        by_name: dict[str, Covariate] = {
             n: functools.partial(_in_group, group) for n, group in groups.items()
         }
         by_name["neighbours"] = functools.partial(_at_neighbours, self.timeline, self.time_rank)

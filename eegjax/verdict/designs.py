@@ -18,16 +18,16 @@ class TrainingLabels(NamedTuple):
     A rating at the place p of its scale, from 0 to 1, is the shares 1 - p and p.
     """
 
-    given: np.ndarray  # [fold, trial, class]
+    labels: np.ndarray  # [fold, trial, class]
     cohort: Windows  # the other subjects' trials behind the cohort prior, which may be none
-    lent: np.ndarray  # [fold, trial of the cohort, class]
+    cohort_labels: np.ndarray  # [fold, trial of the cohort, class]
 
 
 class Design(NamedTuple):
     trials: Windows  # with one empty window each; ratings come with the classes of `rated.halved`
     folds: Sequence[Partition]  # of trials; with shuffled windows, a trial is on both sides
     # None before training, and in workdirs that did not record them
-    lessons: TrainingLabels | None = None
+    training_labels: TrainingLabels | None = None
 
 
 def planned(split: SplitSettings, trials: Windows, seed: int) -> list[Design]:
@@ -66,4 +66,4 @@ def with_clean_labels(design: Design) -> Design:
     for fold_labels, (train, _) in zip(labels, design.folds, strict=True):
         fold_labels[train] = shares[train]
     no_cohort = trials.of_trials(np.zeros(len(shares), bool))
-    return design._replace(lessons=TrainingLabels(labels, no_cohort, labels[:, :0]))
+    return design._replace(training_labels=TrainingLabels(labels, no_cohort, labels[:, :0]))

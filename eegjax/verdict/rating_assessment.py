@@ -47,13 +47,15 @@ def _halved(design: Design) -> Design:
         high = rated.is_high(np.where(labelled, shares[:, 1], np.nan), subject)
         return (np.c_[~high, high] * labelled[:, None]).astype(np.float32)
 
-    assert design.lessons
-    labels, cohort, cohort_labels = design.lessons
+    assert design.training_labels
+    labels, cohort, cohort_labels = design.training_labels
     labels, cohort_labels = (
         np.stack([halves(shares, trials.subject) for shares in by_fold])
         for by_fold, trials in ((labels, design.trials), (cohort_labels, cohort))
     )
-    return design._replace(lessons=design.lessons._replace(given=labels, lent=cohort_labels))
+    return design._replace(
+        training_labels=design.training_labels._replace(labels=labels, cohort_labels=cohort_labels)
+    )
 
 
 def _demeaned(values: np.ndarray, person: np.ndarray) -> np.ndarray:
@@ -91,8 +93,8 @@ class RatingAssessment:
         return Circumstances(trials, self.in_time_order)
 
     @functools.cached_property
-    def label_sums(self) -> baseline.Votes:
-        label_sums = baseline.votes_of(self.designs, self.in_time_order, _rating_columns)
+    def label_sums(self) -> baseline.LabelSums:
+        label_sums = baseline.label_sums_of(self.designs, self.in_time_order, _rating_columns)
         keys = index_of(self.circumstances.trials)[label_sums.row]
         return label_sums.select(keys.isin(self.predicted.index))
 
@@ -143,7 +145,11 @@ class RatingAssessment:
     def as_ratings(self, centred: np.ndarray) -> np.ndarray:
         """[row] ratings: `centred` plus the study's mean and a shrunken offset for the rater."""
         labels = np.concatenate(
-            [design.lessons.given.max(0) for design in self.designs if design.lessons]
+            [
+                design.training_labels.labels.max(0)
+                for design in self.designs
+                if design.training_labels
+            ]
         )
         grand_mean = labels[:, 1].sum() / labels.sum()
         count, total, _ = self.label_sums.sums["person"].T
@@ -260,5 +266,5 @@ class RatingAssessment:
         designs = list(map(_halved, self.designs))
         high = scipy.special.ndtr(self.outputs / (self.outputs.std() + 1e-12))
         probs = pd.DataFrame(np.c_[1 - high, high], self.rows.index)
-        label_sums = baseline.votes_of(designs, self.in_time_order)
+        label_sums = baseline.label_sums_of(designs, self.in_time_order)
         return Assessment(designs, label_sums, probs, self.protocol, self.in_time_order)

@@ -85,7 +85,7 @@ def _with_its_design(
 ) -> dict[str, Any]:
     """The tests and intervals under the design's clusters. The largest p-value is reported."""
     rows = counts.index.droplevel("label").get_indexer(
-        index_of(assessment.known.trials)[assessment.votes.row]
+        index_of(assessment.circumstances.trials)[assessment.label_sums.row]
     )
     by_trial = _by_trial(counts.iloc[rows], classes)
     by_unit = {"trials": p_value} | {
@@ -117,7 +117,7 @@ def tests(
     """
     config, classes = manifest["config"], manifest["classes"]
     protocol, in_time_order = config["split"]["protocol"], manifest.get("in_time_order", False)
-    labels_recorded = all(design and design.lessons for design in stored)
+    labels_recorded = all(design and design.training_labels for design in stored)
     summary: dict[str, Any] = dict.fromkeys(_NULLABLE) | {"trials": 0}
     summary["added_unknown"] = "few" if labels_recorded else "not recorded"
     if not predictions["label"].isin(classes).any():
@@ -128,11 +128,14 @@ def tests(
     present = [design for design in stored if design]
     if len(present) < len(stored):
         return summary, None
-    filled = [design if design.lessons else designs.with_clean_labels(design) for design in present]
+    filled = [
+        design if design.training_labels else designs.with_clean_labels(design)
+        for design in present
+    ]
     first = predictions[predictions["seed"] == config["seed"]]
     probs = first.groupby(KEYS)[[f"p_{name}" for name in classes]].mean()
     assessment = Assessment(
-        filled, baseline.votes_of(filled, in_time_order), probs, protocol, in_time_order
+        filled, baseline.label_sums_of(filled, in_time_order), probs, protocol, in_time_order
     )
     if len(assessment.label) < 2:
         return summary, None
@@ -165,7 +168,7 @@ def rating_tests(
 ) -> tuple[dict[str, Any], Assessment | None]:
     """`tests` for ratings. The returned assessment is of a median split per person."""
     config = manifest["config"]
-    recorded = [design for design in stored if design and design.lessons]
+    recorded = [design for design in stored if design and design.training_labels]
     first = predictions[predictions["seed"] == config["seed"]].groupby(KEYS)
     summary: dict[str, Any] = dict.fromkeys((*_NULLABLE, *_NULLABLE_FOR_RATINGS))
     summary["trials"] = len(first)

@@ -25,7 +25,7 @@ def _by_trial(training_set: TrainingSet, trials: int, as_numbers: bool) -> np.nd
 
 def design_for(cohort_priors: CohortPriors, subject_set: str, windows: Windows) -> Design:
     """The subject set's design, over all folds of the first seed, whichever of them are run."""
-    experiment, trials = cohort_priors.experiment, windows.bare()
+    experiment, trials = cohort_priors.experiment, windows.without_features()
     seed, split = experiment.settings.seed, experiment.settings.split
     pooled = functools.partial(cohort_priors.pooled, subject_set, seed)
     whole_cohort, no_trials = pooled(()), np.zeros(len(trials.name), bool)
@@ -45,6 +45,6 @@ def design_for(cohort_priors: CohortPriors, subject_set: str, windows: Windows) 
         if windows.courses is not None:
             lags[windows.trial[test]] = experiment.lag_for(subject_set, windows, train, seed)
     trials = lag.applied(trials, lags, scale) if scale and windows.courses is not None else trials
-    cohort = dataclasses.replace(rated.halved(others.bare()), courses=None)
+    cohort = dataclasses.replace(rated.halved(others.without_features()), courses=None)
     training_labels = TrainingLabels(np.stack(fold_labels), cohort, np.stack(cohort_labels))
     return Design(rated.halved(trials), folds, training_labels)

@@ -41,7 +41,7 @@ def calibration_error(probability: pd.Series, happened: pd.Series) -> float:
     return float(np.abs(np.bincount(bins, probability - happened)).sum() / len(bins))
 
 
-def ours(path: Path, wrong: pd.Series, seed: int) -> dict[str, float]:
+def audit_scores(path: Path, wrong: pd.Series, seed: int) -> dict[str, float]:
     """The figures of `eegjax audit PATH`, which is given no bands."""
     label_audit = audit.run(
         to_settings("auto", {"data.path": str(path), "seed": seed}), path.with_suffix("")
@@ -85,7 +85,12 @@ def main() -> None:
             wrong = mislabelled(table, path, share, to, seed)
             peer = cleanlab_auroc(path, wrong, seed) if share else np.nan
             rows.append(
-                {"wrong": share, "to": to, **ours(path, wrong, seed), "cleanlab AUROC": peer}
+                {
+                    "wrong": share,
+                    "to": to,
+                    **audit_scores(path, wrong, seed),
+                    "cleanlab AUROC": peer,
+                }
             )
     print(pd.DataFrame(rows).groupby(["wrong", "to"], sort=False).mean().round(3).to_string())
 

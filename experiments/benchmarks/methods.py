@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from eegjax.api.opening import opened, recognised
+from eegjax.api.opening import for_source, opened
 from eegjax.config import DataSettings
 from eegjax.evaluation.experiment import Experiment
 from eegjax.evaluation.fitting import Fitter, Trained
@@ -105,7 +105,7 @@ def scored(task: Task, data: Path, fields: Fields, names: list[str]) -> dict[str
     for method in dict.fromkeys(_TRAINED_FOR.get(name, name) for name in names):
         method_fields = fields | {"method.name": method, "data.features": "covariance"}
         fitters[method] = Fitter(
-            Experiment(*opened(recognised(task.settings(data, method_fields))))
+            Experiment(*opened(for_source(task.settings(data, method_fields))))
         )
     study = fitters[AUTO].experiment
     for subject_set in study.subject_sets:

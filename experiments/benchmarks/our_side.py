@@ -15,7 +15,7 @@ import numpy as np
 from jax.extend.core import jaxprs_in_params
 
 from eegjax.api.workflows.simulate import run as simulate
-from eegjax.config.loading import to_settings
+from eegjax.config import to_settings
 from eegjax.kernels.precision import products_in
 from eegjax.learners.base import TrainingSet
 from eegjax.learners.build import build_learner

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import eegjax
-from eegjax.config.loading import to_settings
+from eegjax.config import to_settings
 from eegjax.support.digests import digest
 
 BANDS = ((12, 14), (16, 18), (20, 22), (25, 27), (33, 35), (41, 43))

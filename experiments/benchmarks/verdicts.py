@@ -209,7 +209,7 @@ def held_out(
         folds = list(folds_of(experiment, name, windows := experiment.load(name)))
         if obstacle(experiment, windows, folds):
             continue
-        designs.append(design_for(fitter.lenders, name, windows))
+        designs.append(design_for(fitter.cohorts, name, windows))
         sets = [
             experiment.training_set(name, windows, f.partition.train, 0, f.number) for f in folds
         ]
@@ -251,11 +251,11 @@ def oracle_p_value(arguments: tuple, study: dict[str, Windows], probabilities: n
     table, _, designs, manifest = arguments
     probs = table.set_index(["subject", "session", "trial"])[["p_low", "p_high"]]
     protocol = manifest["config"]["split"]["protocol"]
-    assessment = Assessment(designs, baseline.votes_of(designs, True), probs, protocol, True)
+    assessment = Assessment(designs, baseline.label_sums_of(designs, True), probs, protocol, True)
     rows = index_of(concatenate(list(study.values()))).get_indexer(
-        index_of(assessment.known.trials)
+        index_of(assessment.circumstances.trials)
     )
-    second = probabilities[rows][assessment.votes.row].clip(1e-4, 1 - 1e-4)
+    second = probabilities[rows][assessment.label_sums.row].clip(1e-4, 1 - 1e-4)
     truth = np.log(np.stack([1 - second, second], 1))[..., None]
     return gain.ClassScoreTest.of(
         assessment.outputs, truth, np.full(2, 0.5), assessment.label, assessment.samples
@@ -286,7 +286,7 @@ def rates(rows: list[dict[str, Any]]) -> dict[str, float]:
             [low <= true_accuracy <= high for low, high in table["accuracy_interval"]]
         ),
         "0 covered": np.mean([low <= 0 <= high for low, high in bounds]) if len(bounds) else np.nan,
-        "told the truth": (table["oracle_p_value"] < 0.05).mean()
+        "oracle p < 0.05": (table["oracle_p_value"] < 0.05).mean()
         if table["oracle_p_value"].notna().any()
         else np.nan,
     }

@@ -95,7 +95,7 @@ def test_the_model_can_be_changed_alone(config):
                 to_settings(config, {"model.name": name})
         else:
             settings = to_settings(config, {"model.name": name})
-            assert registry.entry(name, method)[1].reads(settings.data.features)
+            assert registry.learner(name, method).model.reads(settings.data.features)
 
 
 def test_the_model_can_be_changed_alone_in_python_too():

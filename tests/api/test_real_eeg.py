@@ -101,7 +101,7 @@ def test_auto_finds_each_kind_of_effect(real_data, tmp_path, task, score, target
 @pytest.mark.parametrize(("share", "to"), [(0, "any"), (0.2, "any"), (0.3, "next")])
 def test_the_audits_suspicion_is_a_probability(real_data, tmp_path, optimised, share, to):
     wrong = audit.mislabelled(real_data / "ssvep/trials.csv", tmp_path / "t.csv", share, to, seed=0)
-    found = audit.ours(tmp_path / "t.csv", wrong, seed=0)
+    found = audit.audit_scores(tmp_path / "t.csv", wrong, seed=0)
     assert found["calibration error"] < 0.05
     assert share != 0 or found["above 0.5"] < 0.03
     assert share != 0.2 or found["AUROC"] >= 0.96

@@ -16,7 +16,9 @@ def views_of(signal, **fields):
     joined = inputs_of([Trial("1", "1", (), Segment(Recording("", signal, 128)))], data, names)[
         0
     ].views
-    return dict(zip(data.views, views.apart(joined, views.shapes(data, names, 128)), strict=True))
+    return dict(
+        zip(data.views, views.split_views(joined, views.shapes(data, names, 128)), strict=True)
+    )
 
 
 def noise(channels=4, seed=0):

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from eegjax.data.simulation.synthesis import planted_channels
+from eegjax.models.rbm import classify
 from eegjax.training.boltzmann import channel_scores, stacks
 from tests.helpers import FEW, blobs, fit, run, training_set_for
 
@@ -75,5 +76,5 @@ def test_unlabelled_clusters_help_the_classifier_at_equal_steps():
         budget = stacks.Budget(epochs=20, batch_size=32, learning_rate=3e-3)
         arguments = x[:1000], np.ones(1000, bool), candidates[:1000], 16, budget, 0.01, float(beta)
         layer = stacks.train_classifier(jax.random.key(seed), *arguments)
-        scores[beta].append(np.mean(stacks.classify(layer, x[1000:]).argmax(-1) == y[1000:]))
+        scores[beta].append(np.mean(classify(layer, x[1000:]).argmax(-1) == y[1000:]))
     assert np.mean(scores[1]) > max(np.mean(scores[0]) + 0.05, 0.9)

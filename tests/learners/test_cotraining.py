@@ -5,8 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from eegjax.config.loading import to_settings
-from eegjax.learners.cotraining import learner as cotraining
+from eegjax.config import to_settings
+from eegjax.learners import cotraining as cotraining
+from eegjax.training.cotraining import noisiest
 from tests.helpers import FEW, fit, run, training_set_for
 
 
@@ -67,7 +68,7 @@ def test_each_round_adds_exactly_the_disputed_windows_with_the_weighted_vote(mon
 
 def test_distrust_spares_half_of_every_class():
     candidates = np.eye(2, dtype=bool)[[0] * 16 + [1] * 4]
-    doubts = cotraining.distrusted(np.tile([0.9, 0.1], (20, 1)), candidates, 0.2)
+    doubts = noisiest(np.tile([0.9, 0.1], (20, 1)), candidates, 0.2)
     assert candidates[doubts].sum(0).tolist() == [2, 2]
 
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import eegjax
-from eegjax.config.loading import to_settings
+from eegjax.config import to_settings
 from eegjax.data.catalog import open_dataset
 from eegjax.evaluation.experiment import Experiment
 from eegjax.evaluation.scores import scoring
@@ -118,16 +118,16 @@ def test_a_transductive_fold_trains_on_its_test_trials_and_never_has_their_label
     assert summary["transductive"]
     assert summary["correlation" if summary["scale"] else "accuracy"] > 0.7
     assert "could train on the test signals" in (tmp_path / "True/report.html").read_text()
-    seen.sort(key=lambda own: (own[1].tested is None, own[1].name))
+    seen.sort(key=lambda own: (own[1].groups.tested is None, own[1].name))
     for (scorer, told, *_), (_, plain, *_) in zip(
         seen[: len(seen) // 2], seen[len(seen) // 2 :], strict=True
     ):
-        assert told.indices[told.tested].tolist() == scorer.test.tolist()
-        assert not told.labelled[told.tested].any()
+        assert told.indices[told.groups.tested].tolist() == scorer.test.tolist()
+        assert not told.labelled[told.groups.tested].any()
         if "active.rounds" not in more:
-            np.testing.assert_array_equal(told.candidates[~told.tested], plain.candidates)
-        if told.cohort:
-            jax.tree.map(np.testing.assert_array_equal, told.cohort, plain.cohort)
+            np.testing.assert_array_equal(told.candidates[~told.groups.tested], plain.candidates)
+        if told.prior.cohort:
+            jax.tree.map(np.testing.assert_array_equal, told.prior.cohort, plain.prior.cohort)
 
 
 def test_windows_of_trained_trials_never_join_as_unlabelled(tmp_path):

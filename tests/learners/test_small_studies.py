@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from eegjax import InputError
-from eegjax.config import as_begun, bundled, differences, registry, to_settings
+from eegjax.config import StoredSettings, bundled, migrate_settings, registry, to_settings
 from eegjax.learners import tuning
-from eegjax.learners.trial_guesses import with_guesses
+from eegjax.training.pseudo_labels import with_pseudo_labels
 from tests.helpers import blobs, fit, run, training_set_for, write_study
 
 SMALL = {"preset": "own_data", "data.features": "covariance", "train.epochs": 20}
@@ -29,10 +29,11 @@ def test_a_run_from_before_the_preset_goes_on_without_it():
     fields = {"model.name": "eegnet"}
     stored = to_settings("recordings", fields | {"preset": "none"}).model_dump(mode="json")
     del stored["preset"]
-    assert differences(stored, to_settings("recordings", fields))
-    assert not differences(stored, as_begun(stored, to_settings("recordings", fields)))
-    assert differences(
-        stored, as_begun(stored, to_settings("recordings", fields | {"train.epochs": 3}))
+    stored = StoredSettings.of(stored, version=None)
+    assert stored.differences(to_settings("recordings", fields))
+    assert not stored.differences(migrate_settings(stored, to_settings("recordings", fields)))
+    assert stored.differences(
+        migrate_settings(stored, to_settings("recordings", fields | {"train.epochs": 3}))
     )
 
 
@@ -116,7 +117,7 @@ def test_guesses_label_whole_trials_evenly_and_the_surest_first():
     first = np.repeat(
         [0.5, 0.5, 0.99, 0.95, 0.9, 0.88, 0.7, 0.65, 0.6, 0.55], 2
     )  # leans to class 0
-    found = with_guesses(training_set_for(candidates, trial=trial), np.c_[first, 1 - first], 0.5)
+    found = with_pseudo_labels(candidates, trial, np.c_[first, 1 - first], 0.5)
     assert np.where(found.all(-1), -1, found.argmax(-1))[::2].tolist() == [
         0,
         1,

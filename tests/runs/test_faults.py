@@ -91,7 +91,7 @@ def test_ctrl_c_stops_in_the_middle_of_an_endless_computation(tmp_path):
     code = """
 import sys, jax
 from eegjax.main import main
-from eegjax.execution.cross_validation import CrossValidation
+from eegjax.runs.execution.cross_validation import CrossValidation
 def endless(*_):
     loop = jax.jit(lambda x: jax.lax.while_loop(lambda x: x > 0, lambda x: x * x, x))
     loop(0.0)

@@ -45,7 +45,7 @@ def predictions(workdir):
 def test_neighbours_share_a_cohort_that_holds_none_of_them(subjects, cohorts, fewest):
     settings = to_settings("auto", STUDY | {"data.simulation.subjects": subjects})
     experiment = Experiment(settings, open_dataset(settings.data))
-    others = {name: Fitter(experiment).lenders.others(name) for name in experiment.subject_sets}
+    others = {name: Fitter(experiment).cohorts.others(name) for name in experiment.subject_sets}
     assert not any(name in own for name, own in others.items())
     assert (len({*others.values()}), min(map(len, others.values()))) == (cohorts, fewest)
 
@@ -80,22 +80,22 @@ def test_copies_of_the_process_give_what_one_process_gives(tmp_path, fields):
 def test_copies_log_in_order_raise_as_usual_and_may_be_killed():
     script = """
 import logging, os, time
-from eegjax.support import InputError, forks
-forks.allow()
+from eegjax.support import InputError, pool
+pool.allow_forks()
 home = os.getpid()
 def work(number):
-    time.sleep(0.3 if number in (0, 3) else 0)
+    time.sleep({0: 0.3, 3: 1.5}.get(number, 0))
     logging.warning("%d", number)
     if number == 3 and os.getpid() != home:
         os.kill(os.getpid(), 9)
     if number < 0:
         raise InputError("mend it")
     return number, os.getpid() == home
-found = list(forks.mapped(work, range(5)))
+found = list(pool.mapped(work, range(5)))
 assert [number for number, _ in found] == [0, 1, 2, 3, 4]
 assert not found[0][1] and found[3][1]
 try:
-    list(forks.mapped(work, [-1, -2]))
+    list(pool.mapped(work, [-1, -2]))
 except InputError as error:
     print(error)
 real = os.fork
@@ -104,7 +104,7 @@ def only_once():
     return real()
 os.fork = only_once
 for _ in range(2):
-    assert list(forks.mapped(abs, [-1, -2, -3])) == [1, 2, 3]
+    assert list(pool.mapped(abs, [-1, -2, -3])) == [1, 2, 3]
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert (done.returncode, done.stdout) == (0, "mend it\n"), done.stderr
@@ -165,7 +165,7 @@ def test_parts_learn_and_mend_as_the_whole_does(monkeypatch, subjects):
 def test_the_agreement_of_a_band_is_a_correlation_over_all_pairs(features):
     rng = np.random.default_rng(0)
     means, targets = rng.normal(size=(12, 2, features)), rng.random((5, 12, 3))
-    found, pairs = band_weights.agreement(means, targets), np.triu_indices(12, 1)
+    found, pairs = band_weights.kernel_target_alignment(means, targets), np.triu_indices(12, 1)
     for at, band in itertools.product(range(5), range(2)):
         centred = [own - own.mean(0) for own in (means[:, band], targets[at])]
         r = np.corrcoef([(own @ own.T)[pairs] for own in centred])[0, 1]
@@ -174,7 +174,7 @@ def test_the_agreement_of_a_band_is_a_correlation_over_all_pairs(features):
 
 def test_a_file_is_parsed_again_only_if_it_has_changed_or_is_too_large(tmp_path):
     (path := tmp_path / "a.txt").write_text("first")
-    small, large = (kept.Kept(path, "kept", size, path.read_text) for size in (0, 1 << 40))
+    small, large = (kept.ParseCache(path, "kept", size, path.read_text) for size in (0, 1 << 40))
     assert (small(), large()) == ("kept", "first")
     path.write_text("the second")
     assert small() == "the second"

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from eegjax.main import main
-from eegjax.runs.execution import dispatch, workers
+from eegjax.runs.execution import executor, workers
 from eegjax.support import files, machine
 from eegjax.training import checkpoints
 from tests.helpers import run, scores, tiny_flags, write_study
@@ -81,7 +81,7 @@ def test_workers_on_one_gpu_split_its_memory(monkeypatch, given, shares):
 
 def test_a_tpu_gets_one_process(tmp_path, monkeypatch, caplog):
     monkeypatch.setattr(machine, "has_tpu_build", lambda: True)
-    monkeypatch.setattr(dispatch, "run_in_workers", refuse)
+    monkeypatch.setattr(executor, "run_in_workers", refuse)
     assert main([*tiny_flags(tmp_path, method__name="auto"), "--workers=2"]) == 0
     assert "Workers cannot share a TPU" in caplog.text
     assert len(scores(tmp_path)) == 3

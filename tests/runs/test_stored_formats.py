@@ -2,7 +2,7 @@
 
 The first release wrote `v1`, and each other folder is named after the release that wrote it. They
 hold runs of `helpers.TINY` and models of `helpers.write_study`, all made-up data. Each model's
-expected.csv is what it predicted for that study's recording. Beside each pickled `Classifier` are
+expected.csv is what it predicted for that study's recording. Beside each pickle are
 some windows, and what it predicted for them.
 """
 
@@ -30,7 +30,7 @@ def each(pattern):
     return [pytest.param(path, id=path.relative_to(FIXTURES).as_posix()) for path in found]
 
 
-@pytest.fixture(params=each("*"))
+@pytest.fixture(params=[path for path in each("*") if (path.values[0] / "workdir").exists()])
 def stored(tmp_path, request):
     return shutil.copytree(request.param, tmp_path / "stored")
 
@@ -109,3 +109,20 @@ def test_a_newer_version_is_refused(stored, monkeypatch, capsys, record, command
     assert main(command) == 1
     assert "has format version 99" in capsys.readouterr().err
     assert (stored / record).read_text() == newer
+
+
+@pytest.mark.parametrize("path", each("*/objects/*.pickle"))
+def test_a_pickled_model_of_any_kind_predicts_what_it_did(path):
+    model = pickle.loads(pickle.dumps(pickle.loads(path.read_bytes())))
+    predict = model.predict_proba if len(getattr(model, "classes_", ())) else model.predict
+    with np.load(path.with_suffix(".npz")) as stored:
+        np.testing.assert_allclose(predict(stored["x"]), stored["outputs"], atol=1e-4)
+
+
+def test_released_configs_and_programs_find_their_modules():
+    from eegjax.classifier import Classifier
+
+    from eegjax.api import run
+    from eegjax.data import deap
+
+    assert (run, Classifier, len(deap.EEG)) == (eegjax.run, eegjax.Classifier, 32)

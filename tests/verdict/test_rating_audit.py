@@ -28,7 +28,9 @@ def sheets_in(workdir):
 
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
-    return write_study(tmp_path_factory.mktemp("study"), subjects=10, films=20, seconds=2, own=0.7)
+    return write_study(
+        tmp_path_factory.mktemp("study"), subjects=10, films=20, seconds=2, personal_sd=0.7
+    )
 
 
 @pytest.mark.parametrize("layout", ["long", "wide"])
@@ -79,7 +81,9 @@ def test_a_table_alone_names_the_flag_that_it_needs(study, tmp_path, capsys):
 @pytest.mark.slow
 def test_the_two_kinds_of_evidence_stand_apart(tmp_path):
     """One rating is unusual but felt, and another is usual for its film but was not felt."""
-    table = pd.read_csv(path := write_study(tmp_path, subjects=8, films=20, seconds=2, own=0.6))
+    table = pd.read_csv(
+        path := write_study(tmp_path, subjects=8, films=20, seconds=2, personal_sd=0.6)
+    )
     film_median = table.groupby("stimulus")["valence"].transform("median")
     low, high = (
         film_median.where(table["subject"] == "p0").agg(extreme) for extreme in ("idxmin", "idxmax")

@@ -115,9 +115,9 @@ def test_the_eeg_adds_only_where_it_holds_a_personal_effect(tmp_path, protocol, 
     ],
 )
 def test_the_baseline_has_exactly_the_learners_labels(tmp_path, fields):
-    with mock.patch.object(Auto, "lend", autospec=True, side_effect=Auto.lend) as lend:
+    with mock.patch.object(Auto, "fit_cohort", autospec=True, side_effect=Auto.fit_cohort) as lend:
         fields = AUTO | write_films(tmp_path) | fields | {"data.subjects": ("p2", "p4")}
-        with mock.patch("eegjax.features.cache.remembered", lambda compute, *_: compute()):
+        with mock.patch("eegjax.features.cache.memoised", lambda compute, *_: compute()):
             run(tmp_path / "w", **fields)
     trials, _, (recorded, _, cohort_labels) = designs.load(
         Workdir(tmp_path / "w").design_path("p2")
@@ -132,7 +132,9 @@ def test_the_baseline_has_exactly_the_learners_labels(tmp_path, fields):
         1 * (trained_on.label == "low"),
     ] = 1
     np.testing.assert_array_equal(recorded, expected)
-    borrowed = [call.args[2] for call in lend.call_args_list if "p2" not in call.args[2].subject]
+    borrowed = [
+        call.args[2] for call in lend.call_args_list if "p2" not in call.args[2].groups.subject
+    ]
     assert {
         frozenset(zip(*np.nonzero(fold_labels), strict=True)) for fold_labels in cohort_labels
     } == (
@@ -265,4 +267,4 @@ def test_error_rates_and_power_in_a_small_sample():
     assert rates[["accuracy covered", "0 covered"]].mean().min() >= 0.92
     plan = verdicts.EFFECTS["shared films and habits"]._replace(effect=1.6)
     power = verdicts.rates([verdicts.one_study(plan, None, seed) for seed in range(12)])
-    assert power["added p < 0.05"] >= max(power["told the truth"] - 0.1, 0.8)
+    assert power["added p < 0.05"] >= max(power["oracle p < 0.05"] - 0.1, 0.8)

@@ -9,10 +9,9 @@ from typing import Any
 
 import pandas as pd
 
-from eegjax.api.opening import by_target, opened, recognised, refuse_to_overwrite, suited
+from eegjax.api.opening import by_target, for_source, open_for, opened, refuse_to_overwrite
 from eegjax.api.workflows.train import train_all
 from eegjax.config import Settings
-from eegjax.data.catalog import open_dataset
 from eegjax.data.studies import ratings_alone
 from eegjax.evaluation.experiment import Experiment
 from eegjax.report.pages import audit_report, rating_audit_report
@@ -32,7 +31,7 @@ def _validation(settings: Settings, root: Path) -> CrossValidation:
     try:
         settings, dataset = opened(settings)
     except InputError as error:
-        if not ratings_alone.is_one(settings.data):
+        if not ratings_alone.is_ratings_table(settings.data):
             raise
         hint = "To audit ratings without recordings, add --data.target_kind=rating."
         raise InputError(f"{error}\n{hint}") from error
@@ -60,9 +59,9 @@ def _partner(settings: Settings, asked: Sequence[str]) -> Evidence:
     if len(lacking) == 1:
         own = _with_target(settings, lacking[0])
         with contextlib.suppress(InputError):
-            if ratings_alone.is_one(own.data):
+            if ratings_alone.is_ratings_table(own.data):
                 return {lacking[0]: rating_audit.of_table(own)}
-            experiment = Experiment(*suited(own, open_dataset(own.data)))
+            experiment = Experiment(*open_for(own))
             return {lacking[0]: rating_audit.of_study(experiment)}
     return {}
 
@@ -74,9 +73,9 @@ def run(
 
     Labels get corrected between calls, so each call replaces the last one's ranking.
     """
-    settings, asked, validations = audit_settings(recognised(settings)), Evidence(), {}
+    settings, asked, validations = audit_settings(for_source(settings)), Evidence(), {}
     data = settings.data
-    if data.rated and ratings_alone.is_one(data):
+    if data.rated and ratings_alone.is_ratings_table(data):
         names = ratings_alone.targets_in(data)
         asked = {name: rating_audit.of_table(_with_target(settings, name)) for name in names}
         for note in dict.fromkeys(note for own in asked.values() for note in own.notes):

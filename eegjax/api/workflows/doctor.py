@@ -5,9 +5,8 @@ from collections.abc import Callable, Iterator
 
 import jax
 
-from eegjax.api.opening import by_target, recognised, suited
+from eegjax.api.opening import by_target, for_source, open_for
 from eegjax.config import Settings
-from eegjax.data.catalog import open_dataset
 from eegjax.evaluation.experiment import Experiment
 from eegjax.runs.execution import duration, fast_paths
 from eegjax.runs.storage.results import library_versions
@@ -48,10 +47,10 @@ def _estimate(experiment: Experiment, targets: int) -> str:
 
 def run(settings: Settings | None, say: Callable[[str], None]) -> str:
     """Passes each finding to `say` and returns the last. Raises InputError if a check fails."""
-    settings = settings and recognised(settings)
+    settings = settings and for_source(settings)
     several = list(by_target(settings).values()) if settings else []
     settings = several[0] if several else settings
-    experiment = settings and Experiment(*suited(settings, open_dataset(settings.data)))
+    experiment = settings and Experiment(*open_for(settings))
     for line in _installation():
         say(line)
     say(f"\n{'Fast path':28}{'error':>9}{'fast ms':>10}{'plain ms':>10}")

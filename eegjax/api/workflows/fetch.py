@@ -20,12 +20,10 @@ def run(name: str, folder: Path, say: Callable[[str], None]) -> str:
     """Fetches what `folder` lacks of the study, and returns the next command."""
     if name not in OPEN_STUDIES:
         raise InputError(f"There is no open study {name!r}. {choices(name, OPEN_STUDIES)}")
-    if folder.is_file():
-        raise InputError(f"{folder} is a file. --out names a folder.")
     study, wanted = OPEN_STUDIES[name], files_of(name)
     say(f"{name}: {study.content} ({study.megabytes} MB). {study.unconfirmed}".strip())
     say(f"Licence: {study.licence}\nCite: {study.citation}")
-    with locked(folder):
+    with locked(folder, "--out"):
         with progress.stage("Fetching", len(wanted), shown=True) as advance:
             shown = 0.0
 

@@ -11,8 +11,15 @@ from typing import Any
 import numpy as np
 
 from eegjax.api.applying import EVERYONE, FINDING_TRIALS, READING, check_suits, refuse_fixed
-from eegjax.api.opening import announced, by_target, opened, recognised
-from eegjax.config import DataSettings, LabelsSettings, Settings, as_begun, differences, to_settings
+from eegjax.api.opening import announced, by_target, for_source, opened
+from eegjax.config import (
+    SCHEMA_VERSION,
+    DataSettings,
+    LabelsSettings,
+    Settings,
+    migrate_settings,
+    to_settings,
+)
 from eegjax.data.catalog import open_dataset
 from eegjax.evaluation.experiment import ALL_SUBJECTS, Experiment, classes_in
 from eegjax.evaluation.fitting import Fitter
@@ -22,7 +29,7 @@ from eegjax.evaluation.scores.columns import label_names
 from eegjax.features import alignment, cache
 from eegjax.features.checking import levels
 from eegjax.features.windows import Windows, trial_means
-from eegjax.learners.base import Weights
+from eegjax.learners.base import CohortPrior, Weights
 from eegjax.learners.cohort import Cohort
 from eegjax.runs.storage import saved_model
 from eegjax.runs.storage.results import library_versions
@@ -53,8 +60,9 @@ def _already_there(
     if not (root / saved_model.CARD).exists():
         return None
     model = saved_model.load(root)
-    stored = model.card.config
-    if differing := differences(stored, as_begun(stored, settings)):
+    if differing := model.stored_settings.differences(
+        migrate_settings(model.stored_settings, settings) if parent else settings
+    ):
         found = f"another config: {'; '.join(differing)}"
     elif (model.card.data_fingerprint, model.card.adapted_from) != (fingerprint, parent):
         found = "other data"
@@ -107,11 +115,15 @@ def fitted_model(
     if classes_in(windows.candidates) < 2:
         kinds = "different ratings" if dataset.scale else "classes"
         raise InputError(f"These trials have fewer than two {kinds}, so nothing can be learnt.")
-    training_set = experiment.training_set(
-        ALL_SUBJECTS, windows, np.arange(len(windows.x)), settings.seed, "all"
-    )._replace(checkpoint_dir=scratch, calibration=None)
+    training_set = (
+        experiment.training_set(
+            ALL_SUBJECTS, windows, np.arange(len(windows.x)), settings.seed, "all"
+        )
+        ._replace(checkpoint_dir=scratch)
+        .with_groups(calibration=None)
+    )
     if parent:
-        training_set = training_set._replace(cohort=Cohort.of(parent.weights["cohort"]))
+        training_set = training_set._replace(prior=CohortPrior(Cohort.of(parent.weights["cohort"])))
     ((aligned, _, fitted, references),) = Fitter(experiment).fit(windows, [training_set], advance)
     extras = {"reference": references[0]} if references else {}
     if settings.data.align != "none":
@@ -130,6 +142,7 @@ def fitted_model(
         data_fingerprint=experiment.fingerprint,
         versions=library_versions(),
         config=config.model_dump(mode="json"),
+        schema_version=SCHEMA_VERSION,
         trained_on=_trained_on(windows, dataset.classes),
         expected=expected_score(experiment, windows) if quick else "",
         scales={settings.data.target_name: dataset.scale} if dataset.scale else {},
@@ -175,13 +188,13 @@ def _saved(
 
 def _identity(card: Card) -> dict[str, Any]:
     """Adapted models hold a digest of this, so it must stay as it is for a model of classes."""
-    return card.model_dump(exclude=None if card.scales else {"scales"})
+    return card.model_dump(exclude={"schema_version"} | (set() if card.scales else {"scales"}))
 
 
 def run(settings: Settings, root: Path) -> SavedModel:
     """Trains a model and saves it in `root`, or returns the same one if it is already there."""
-    stored = saved_model.load(root).card.config if (root / saved_model.CARD).exists() else None
-    settings = recognised(as_begun(stored, settings) if stored else settings)
+    stored = saved_model.load(root).stored_settings if (root / saved_model.CARD).exists() else None
+    settings = for_source(settings)
     each = by_target(settings).values() or [settings]
     return _saved([Experiment(*opened(own, stored=stored)) for own in each], root)
 
@@ -215,7 +228,7 @@ def adapt(source: Path, overrides: Mapping[str, Any], root: Path) -> SavedModel:
         )
     refuse_fixed(overrides, (*READING, *FINDING_TRIALS, *_LABELLING), "Adaptation")
     fresh = {"data.name": "recordings", "data.channels": card.channels} | EVERYONE
-    settings = recognised(to_settings(card.config, fresh | dict(overrides)))
+    settings = for_source(to_settings(card.config, fresh | dict(overrides)))
     settings = settings.replace(labels=LabelsSettings())
     each, parents = list(by_target(settings).values()) or [settings], parent.per_target()
     names = [own.data.target for own in each]

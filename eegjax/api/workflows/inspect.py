@@ -49,7 +49,7 @@ def _describe_recording(file: RecordingFile, data: DataSettings) -> str:
     ch_names, sfreq, notes = common_channels_and_rate([file], data.channels)
     recording = file.read(ch_names)
     filled = quality.filled_in(recording, ch_names)
-    counts = event_lists.counted(file.events())
+    counts = event_lists.count_events(file.events())
     facts = {
         "Kind": "one recording; to train on it, set data.events or list it in a trial table",
         **_channel_facts(ch_names, file.unused(ch_names), sfreq),

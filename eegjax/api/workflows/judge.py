@@ -7,12 +7,12 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from eegjax.api.opening import recognised
+from eegjax.api.opening import for_source
 from eegjax.config import Settings
 from eegjax.data.catalog import open_dataset
 from eegjax.data.studies import without_signals
 from eegjax.data.tables import ratings, sheets
-from eegjax.data.tables.prediction_rows import read_predictions, usual_name
+from eegjax.data.tables.prediction_rows import canonical_name, read_predictions
 from eegjax.data.trials import Dataset
 from eegjax.evaluation.experiment import classes_in
 from eegjax.evaluation.protocols import rated
@@ -44,7 +44,7 @@ def _sheet(table: Table, column: str, settings: Settings) -> sheets.Sheet:
         return sheets.of_frame(table)
     if not table.is_file():
         raise InputError(f"{table} is missing, or is no table.")
-    return sheets.read_sheet(table, {column}, settings.data.encoding, usual_name)
+    return sheets.read_sheet(table, {column}, settings.data.encoding, canonical_name)
 
 
 def _study(source: Table | Dataset, settings: Settings) -> outside.JudgedStudy:
@@ -65,7 +65,7 @@ def _study(source: Table | Dataset, settings: Settings) -> outside.JudgedStudy:
             rows, in_time_order, notes = without_signals.read(sheet, name, data)
             notes += [_NO_FILES] * bool(named and name is source)
             return outside.from_rows(rows, in_time_order, notes, data)
-    data = recognised(settings.replace(data=data.replace(path=str(source)))).data
+    data = for_source(settings.replace(data=data.replace(path=str(source)))).data
     return outside.with_signals(open_dataset(data), data)
 
 

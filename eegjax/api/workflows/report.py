@@ -10,7 +10,7 @@ from eegjax.runs.storage import records, results, sweeps, targets
 from eegjax.runs.storage.results import Run
 from eegjax.runs.storage.sweeps import ComparedRun, Comparison
 from eegjax.runs.storage.workdir import Workdir, claim_for
-from eegjax.support import InputError, forks, progress
+from eegjax.support import InputError, pool, progress
 
 Scored = Callable[[Run], None]
 
@@ -34,7 +34,7 @@ def publish_run(root: Path, scored: Scored = lambda _: None) -> Run | None:
     with contextlib.ExitStack() as held:
         with progress.stage("Testing the scores"):
             held.enter_context(results.read_once(root))
-            (found,) = forks.mapped(_exported, [root], meanwhile=lambda: _page("run_report"))
+            (found,) = pool.mapped(_exported, [root], meanwhile=lambda: _page("run_report"))
         if found:
             scored(found)
             with progress.stage("Drawing the report"):

@@ -18,7 +18,7 @@ def run(like: str, out: Path, subjects: int | None, effect: float, length: float
     if like not in LAYOUTS:
         raise InputError(f"--like is {like!r}. {choices(like, LAYOUTS)}")
     layout = LAYOUTS[like]
-    subjects = layout.usual_subjects if subjects is None else subjects
+    subjects = layout.default_subjects if subjects is None else subjects
     if not 1 <= subjects <= layout.subjects:
         raise InputError(f"--subjects is {subjects}; {like} has 1 to {layout.subjects}.")
     if not (math.isfinite(effect) and 0 <= effect <= 100):

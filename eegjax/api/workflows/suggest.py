@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from eegjax.api.opening import by_target, opened, recognised, refuse_to_overwrite
+from eegjax.api.opening import by_target, for_source, opened, refuse_to_overwrite
 from eegjax.config import Settings
 from eegjax.evaluation.experiment import Experiment, classes_in
 from eegjax.evaluation.fitting import Fitter
 from eegjax.evaluation.scores.columns import likeliest, trial_table
 from eegjax.features.windows import Windows, trial_means
-from eegjax.learners.active import uncertainty
 from eegjax.learners.auto.learner import inner_sets
 from eegjax.learners.rating_distribution import RatingDistribution
+from eegjax.ops.uncertainty import uncertainty
 from eegjax.runs.storage.spreadsheet import write_csv
 from eegjax.runs.storage.workdir import locked
 from eegjax.support import InputError, progress
@@ -84,7 +84,7 @@ def run(settings: Settings, root: Path, count: int) -> pd.DataFrame:
 
     The labels change between calls, so each call replaces the last one's suggestions.
     """
-    settings = recognised(settings)
+    settings = for_source(settings)
     each = by_target(settings) or {"": settings}
     experiments = {name: Experiment(*opened(own)) for name, own in each.items()}
     refuse_to_overwrite(settings.data.path, root / "suggestions.csv")

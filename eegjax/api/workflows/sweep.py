@@ -1,23 +1,23 @@
 """`eegjax sweep`: cross-validate every cell of a grid of configs, and compare them."""
 
 import collections
-import functools
 import logging
 from collections.abc import Sequence
 from pathlib import Path
 
-from eegjax.api.opening import needs_signals, recognised, suited, without_dials
+from eegjax.api.opening import for_source, open_for, without_dials
 from eegjax.api.workflows.report import publish_sweep
-from eegjax.config import Sweep, as_begun
+from eegjax.config import Sweep
+from eegjax.config.resolver import needs_signals
 from eegjax.data import catalog
-from eegjax.learners.own_code import OwnCode
+from eegjax.learners.user_code import UserCode
 from eegjax.runs.execution import work_items
 from eegjax.runs.execution.cross_validation import CrossValidation
-from eegjax.runs.execution.dispatch import Resources, execute
+from eegjax.runs.execution.executor import Resources, execute
 from eegjax.runs.storage import sweeps
 from eegjax.runs.storage.sweeps import Comparison
 from eegjax.runs.storage.workdir import Workdir, locked
-from eegjax.support import InputError, explain, listing, progress
+from eegjax.support import InputError, explain, listing
 
 
 def _train_cells(
@@ -27,13 +27,11 @@ def _train_cells(
     validations, failures = [], {}
     for cell in sweep.cells:
         settings, workdir = cell.settings, Workdir(root / cell.folder)
-        own = OwnCode(cell.model, cell.method)
-        stored = workdir.manifest()["config"] if workdir.manifest_path.exists() else None
-        if stored:
-            settings = as_begun(stored, settings)
+        own = UserCode(cell.model, cell.method)
+        stored = workdir.stored_settings()
         try:
-            settings, dataset = suited(settings, work_items.opened(settings.data), stored)
-            validation = CrossValidation(settings, dataset, workdir, own=own)
+            settings, dataset = open_for(settings, work_items.opened, stored)
+            validation = CrossValidation(settings, dataset, workdir, user_code=own)
         except InputError as error:
             failures[root / cell.folder] = explain(error)
             continue
@@ -50,9 +48,7 @@ def _train_cells(
     for validation in validations:
         if not validation.workdir.manifest_path.exists():
             validation.claim()
-    failures |= execute(
-        validations, root, resources, functools.partial(progress.stage, "Fitting", shown=True)
-    )
+    failures |= execute(validations, root, resources, keep_going=True)
     for validation in validations:
         if failure := failures.get(validation.workdir.root) or validation.nothing_to_train():
             failures[validation.workdir.root] = failure
@@ -67,7 +63,9 @@ def _train_cells(
 def _for_the_data(sweep: Sweep) -> Sweep:
     """Recognises the data set, and leaves out the models that its download cannot serve."""
     cells = [
-        cell._replace(settings=OwnCode(cell.model, cell.method).named_in(recognised(cell.settings)))
+        cell._replace(
+            settings=UserCode(cell.model, cell.method).named_in(for_source(cell.settings))
+        )
         for cell in sweep.cells
     ]
     dials = {cell.settings.data.target_name for cell in cells if cell.settings.data.continuous}

@@ -4,21 +4,19 @@ import contextlib
 import functools
 from pathlib import Path
 
-from eegjax.api.opening import Opener, by_target, opened, recognised
+from eegjax.api.opening import Opener, by_target, for_source, opened
 from eegjax.api.workflows.report import Scored, publish_run, publish_targets
-from eegjax.config import Settings, as_begun
+from eegjax.config import Settings
 from eegjax.data.catalog import open_dataset
 from eegjax.features import cache
-from eegjax.learners.own_code import OwnCode
-from eegjax.runs.execution import duration
+from eegjax.learners.user_code import UserCode
 from eegjax.runs.execution.cross_validation import CrossValidation
-from eegjax.runs.execution.dispatch import Resources, execute
+from eegjax.runs.execution.executor import Resources, execute
 from eegjax.runs.execution.workers import default_workers
 from eegjax.runs.storage import targets
 from eegjax.runs.storage.results import Run
 from eegjax.runs.storage.workdir import Workdir, locked
 from eegjax.support import InputError
-from eegjax.support import progress as stages
 
 
 def train_all(validation: CrossValidation, workers: int | None, shown: bool) -> None:
@@ -27,17 +25,9 @@ def train_all(validation: CrossValidation, workers: int | None, shown: bool) -> 
     If `workers` is None, their number is chosen automatically. `shown` turns on the progress bar.
     """
     workers = workers or default_workers(validation.settings, len(validation.subject_sets))
-    progress = functools.partial(stages.stage, "Fitting", shown=shown)
-    if workers > 1:
-        failures = list(
-            execute([validation], validation.workdir.root, Resources(workers), progress).values()
-        )
-    else:
-        sets, forecast = validation.subject_sets, duration.TimeEstimate.before([validation], 1)
-        done = sum(map(validation.workdir.share_done, sets))
-        with progress(len(sets), done) as advance:
-            failures = validation.run_subject_sets(forecast.watching(advance, len(sets) - done))
-    if failure := next(iter(failures), None) or validation.nothing_to_train():
+    root = validation.workdir.root
+    failures = execute([validation], root, Resources(workers), shown)
+    if failure := failures.get(root) or validation.nothing_to_train():
         raise InputError(failure)
 
 
@@ -47,14 +37,13 @@ def _of_one_target(
     opener: Opener,
     progress: bool,
     workers: int | None,
-    own: OwnCode,
+    own: UserCode,
     scored: Scored = lambda _: None,
 ) -> Run:
     workdir = Workdir(root.absolute())
-    stored = workdir.manifest()["config"] if workdir.manifest_path.exists() else None
-    if stored:
-        settings = as_begun(stored, settings)
-    validation = CrossValidation(*opened(settings, opener, stored), workdir, own=own)
+    validation = CrossValidation(
+        *opened(settings, opener, workdir.stored_settings()), workdir, user_code=own
+    )
     with locked(root):
         validation.claim()
         try:
@@ -75,7 +64,7 @@ def run(
     opener: Opener = open_dataset,
     progress: bool = True,
     workers: int | None = 1,
-    own: OwnCode = OwnCode(),  # noqa: B008
+    own: UserCode = UserCode(),  # noqa: B008
     scored: Scored = lambda _: None,
 ) -> Run:
     """Cross-validates in `root`, resuming any earlier work, and writes the tables and report.
@@ -83,7 +72,7 @@ def run(
     If training raises InputError, the finished folds are still reported. If nothing was saved, the
     folder is freed for a corrected config.
     """
-    settings, opener = recognised(settings), functools.cache(opener)
+    settings, opener = for_source(settings), functools.cache(opener)
     if not (several := by_target(settings, opener)):
         return _of_one_target(settings, root, opener, progress, workers, own, scored)
     for each in several.values():  # so that a misspelt target stops it before any training

@@ -27,15 +27,15 @@ class Event(NamedTuple):
     overlaid: str = ""  # the sum that the trigger lines showed, if others were on beside its code
     owner: tuple[str, str] = ("", "")  # its subject and its session, in a file that has several
 
-    def answers_to(self, pattern: str) -> bool:
+    def matches(self, pattern: str) -> bool:
         """Whether the name or an alias matches `pattern`: a name, a glob or a range like 1..3."""
         return any(_matches(pattern, name) for name in (self.name, *self.aliases))
 
-    def first_of(self, pairs: Sequence[tuple[str, str]]) -> tuple[str, str] | None:
+    def first_match(self, pairs: Sequence[tuple[str, str]]) -> tuple[str, str] | None:
         """Returns the first (pattern, label) pair that matches, preferring the `overlaid` sum."""
         by_sum = (pair for pair in pairs if self.overlaid and _compact(pair[0]) == self.overlaid)
         return next(
-            itertools.chain(by_sum, (pair for pair in pairs if self.answers_to(pair[0]))), None
+            itertools.chain(by_sum, (pair for pair in pairs if self.matches(pair[0]))), None
         )
 
 

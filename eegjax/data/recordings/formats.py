@@ -80,4 +80,4 @@ def open_recording(path: Path, data: DataSettings, whole: bool = True) -> Record
     if header != path:
         note = f"{path.name}: it is part of {header.name}, which was opened instead."
         file = dataclasses.replace(file, notes=(*file.notes, note))
-    return bids_sidecars.with_sidecars(file, header, data).under(data)
+    return bids_sidecars.with_sidecars(file, header, data).with_bad_channel_policy(data)

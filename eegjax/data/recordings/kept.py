@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Generic, TypeVar
 
 _MOST_BYTES = 1 << 28  # for all files together
-_holders: "weakref.WeakSet[Kept]" = weakref.WeakSet()
+_holders: "weakref.WeakSet[ParseCache]" = weakref.WeakSet()
 Content = TypeVar("Content")
 
 
@@ -15,7 +15,7 @@ def _stamp(path: Path) -> tuple[int, ...]:
     return stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns
 
 
-class Kept(Generic[Content]):
+class ParseCache(Generic[Content]):
     """A callable that returns `content`, or calls `parse` if it did not fit or the file changed."""
 
     def __init__(

@@ -51,17 +51,17 @@ class RecordingFile:
     def seconds(self) -> float:
         return self.samples / self.sfreq
 
-    def under(self, data: DataSettings) -> "RecordingFile":
+    def with_bad_channel_policy(self, data: DataSettings) -> "RecordingFile":
         """Applies `data.bad_channels`: with `drop`, bad channels are not interpolated."""
         return dataclasses.replace(self, bad_channels=()) if data.bad_channels == "drop" else self
 
-    def to_mend(self, ch_names: Sequence[str]) -> list[str]:
+    def to_interpolate(self, ch_names: Sequence[str]) -> list[str]:
         """Returns the bad channels among `ch_names`, if there are good ones to interpolate from."""
         return [name for name in ch_names if name in self.bad_channels and any(self.is_eeg)]
 
     def _load_interpolated(self, ch_names: Sequence[str]) -> np.ndarray:
         requested = channels.positions(self.ch_names, ch_names, self.name)
-        if not (bad := self.to_mend(ch_names)):
+        if not (bad := self.to_interpolate(ch_names)):
             return self.load(requested)
         good = np.flatnonzero(self.is_eeg).tolist()
         loaded = self.load(needed := sorted({*requested, *good})).astype(float, copy=False)

@@ -182,7 +182,7 @@ def _write_amigos(request: Request) -> None:
 class _Layout(NamedTuple):
     write: Callable[[Request], None]
     subjects: int  # in the real data set
-    usual_subjects: int = 2
+    default_subjects: int = 2
 
 
 LAYOUTS = {

@@ -90,7 +90,7 @@ def common_channels_and_rate(
     interpolated = [
         f"{listing(bad)} in {PurePath(recording.name).name}"
         for recording in recordings
-        if (bad := recording.to_mend(shared))
+        if (bad := recording.to_interpolate(shared))
     ]
     if interpolated:
         channel_notes.append(

@@ -40,7 +40,7 @@ def _suggested(
 
 def unmapped_error(by_file: Sequence[Sequence[Event]], data: DataSettings) -> InputError:
     """Lists the events with their counts, and gives a command to start from."""
-    counts = counted([event for events in by_file for event in events])
+    counts = count_events([event for events in by_file for event in events])
     names, shortest_gap = _suggested(by_file, counts, data.window_s)
     pairs = ",".join(
         f"({name!r},{name!r})".replace("'", '"')
@@ -77,7 +77,7 @@ def unmapped_error(by_file: Sequence[Sequence[Event]], data: DataSettings) -> In
     )
 
 
-def counted(events: Sequence[Event]) -> dict[str, int]:
+def count_events(events: Sequence[Event]) -> dict[str, int]:
     """How often each event occurs, in natural order, without marks of bad stretches and joins."""
     counts = collections.Counter(event.name for event in events if not marks.is_mark(event))
     return {name: counts[name] for name in sorted(counts, key=natural_key)}

@@ -11,7 +11,7 @@ from eegjax.data.names import in_order, tidy
 from eegjax.data.recordings import marks
 from eegjax.data.recordings.events import Event
 from eegjax.data.recordings.recording_file import RecordingFile
-from eegjax.data.studies.event_lists import counted, unmapped_error
+from eegjax.data.studies.event_lists import count_events, unmapped_error
 from eegjax.data.tables.sheets import column_name
 from eegjax.data.tables.table_rows import Row, with_target
 from eegjax.support import InputError, listing
@@ -67,7 +67,7 @@ class _Placer:
             return starts
         starts = []
         for event in self.events:
-            pair = event.first_of(self.data.events)
+            pair = event.first_match(self.data.events)
             if not pair or (self._is_mark(event) and pair[0].casefold() != event.name.casefold()):
                 continue
             self.counts[MAPPED] += 1
@@ -85,7 +85,7 @@ class _Placer:
         data, ends = self.data, []
         if data.event_end:
             later = self.between(event.onset + self.slack, next_s + self.slack)
-            ends += [marker.onset for marker in later if marker.answers_to(data.event_end)][:1]
+            ends += [marker.onset for marker in later if marker.matches(data.event_end)][:1]
         ends += [start + data.event_duration_s] if data.event_duration_s else []
         if not ends and data.event_end:
             raise self._fault(
@@ -167,7 +167,7 @@ def _outcome_notes(placers: Mapping[str, _Placer], trials: int) -> list[str]:
 def _row_for(file_row: Row, event: Event, data: DataSettings) -> Row:
     """The file's row with the event's subject, session, baseline, stimulus and cells."""
     stimulus = [column_name(data.stimulus)] if data.stimulus else _STIMULUS_COLUMNS
-    mapped = event.first_of(data.events)
+    mapped = event.first_match(data.events)
     cells = {"event": event.name} | (
         {"label": mapped[1]} if mapped and mapped[1] != OWN_NAME else {}
     )
@@ -224,14 +224,14 @@ def trial_rows(
     notes = _outcome_notes(placers, len(rows))
     if not rows and notes:
         raise InputError(f"{notes[0]} Check data.events, data.event_offset_s and data.event_end.")
-    if not rows and not counted([event for events in by_file for event in events]):
+    if not rows and not count_events([event for events in by_file for event in events]):
         raise InputError(f"{data.path} has no events. Give the trials' onsets in a trial table.")
     if not rows:
         raise unmapped_error(by_file, data)
     unmatched = [
         name
         for name in data.event_names
-        if not any(e.answers_to(name) for events in by_file for e in events)
+        if not any(e.matches(name) for events in by_file for e in events)
     ]
     without_trials = in_order(set(placers) - {row.file for row in rows})
     notes += [f"No event matches {listing(unmatched)} of data.events."] * bool(unmatched)

@@ -101,7 +101,7 @@ def _from_moabb(dataset: Any) -> list[InputTrial]:
     ]
 
 
-def whole(source: Any) -> list[InputTrial]:
+def epochs_or_whole_raw(source: Any) -> list[InputTrial]:
     """The epochs of an `Epochs`, or all of a `Raw` as one trial."""
     if isinstance(source, mne.BaseEpochs):
         return _from_epochs(source, "The signal")
@@ -220,7 +220,9 @@ def open_dataset(input_trials: list[InputTrial], data: DataSettings) -> Dataset:
     """Builds a data set from the trials that `trials_in` lists."""
     if data.continuous and data.ratings:
         raise InputError("data.ratings is for files. In memory, give the dial as a channel.")
-    input_trials = [entry._replace(file=entry.file.under(data)) for entry in input_trials]
+    input_trials = [
+        entry._replace(file=entry.file.with_bad_channel_policy(data)) for entry in input_trials
+    ]
     everyone = in_order(entry.subject for entry in input_trials)
     subjects = chosen_subjects(everyone, data.subjects)
     files = list({e.file.name: e.file for e in input_trials if e.subject in subjects}.values())

@@ -134,7 +134,7 @@ def as_table(study: Study, data: DataSettings, folder: Path) -> pd.DataFrame:
     ]
     target = column_name(data.target or "label")
     if data.rated:
-        table[target] = scale.written(scale.as_array(row.rated for row in study.rows))
+        table[target] = scale.as_text(scale.as_array(row.rated for row in study.rows))
     elif target != "label":
         table[target] = table["label" if data.threshold is None else "rating"]
     optional = [target, "stimulus", "baseline_onset", "baseline_duration"]

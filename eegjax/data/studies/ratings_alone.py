@@ -20,7 +20,7 @@ USUAL_TARGETS = ("valence", "arousal", "dominance", "liking", "rating", "label")
 _SUMMARY = re.compile(r"(grand )?(total|sum|mean|average|avg|median|sd|std|stdev|min|max):?", re.I)
 
 
-def is_one(data: DataSettings) -> bool:
+def is_ratings_table(data: DataSettings) -> bool:
     """Whether `data.path` is a table of ratings alone: no trial table, and no text recording."""
     path = Path(data.path or "").expanduser()
     return (
@@ -36,7 +36,7 @@ def _read_wide(path: Path, data: DataSettings) -> tuple[list[Row], list[str]]:
     """Reads a table with a row per person. A heading, less the target's name, is the stimulus."""
     grids, _ = sheets.grids_of(path, data.encoding)
     first_column = {row[0].strip() for grid in grids for row in grid.cells[1:] if row[1:]}
-    recognisers = wide_rows.Known(first_column.__contains__, lambda *_: False)
+    recognisers = wide_rows.StudyPredicates(first_column.__contains__, lambda *_: False)
     answers, notes = wide_rows.read_answers(path, data, recognisers)
     rows = []
     for answer in (answer for answer in answers if answer.on_target and answer.subject):

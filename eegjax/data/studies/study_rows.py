@@ -87,7 +87,7 @@ def _has_trial_events(rows: list[Row], opened: Files) -> bool:
     data = opened.data
     if data.events or any(opened[row.file].epoched for row in rows):
         return True
-    return any(event_lists.counted(opened[row.file].events()) for row in rows)
+    return any(event_lists.count_events(opened[row.file].events()) for row in rows)
 
 
 def _numbered(rows: list[Row]) -> list[Row]:

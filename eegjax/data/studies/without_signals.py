@@ -7,7 +7,7 @@ from eegjax.config import DataSettings
 from eegjax.data.names import chosen_subjects, in_order, natural_key
 from eegjax.data.studies.common import likely_typos
 from eegjax.data.studies.labelling import cutting, numbers
-from eegjax.data.tables.prediction_rows import with_usual_names
+from eegjax.data.tables.prediction_rows import with_canonical_names
 from eegjax.data.tables.sheets import Sheet, column_name
 from eegjax.data.tables.table_rows import Row, missing_target, read_rows
 from eegjax.support import Fault, InputError, by_cause
@@ -31,7 +31,7 @@ def _with_files(sheet: Sheet) -> Sheet:
 def read(sheet: Sheet, path: Path, data: DataSettings) -> tuple[list[Row], bool, list[str]]:
     """The trials in natural order, whether that is their order in time, and notes."""
     target = column_name(data.target or "label")
-    sheet = with_usual_names(sheet, keep=target)
+    sheet = with_canonical_names(sheet, keep=target)
     if "subject" not in sheet.columns:
         raise InputError(f"{path} has no column subject.")
     if target not in sheet.columns:

@@ -37,7 +37,7 @@ def read_events(path: Path, data: DataSettings, sfreq: float) -> tuple[list[Even
     for number, row in records.items():
         if sheet.overflows(number):
             raise InputError(f"{path}, row {number} has more cells than the header.")
-        cells = {column: text.filled(row.get(column, "")) for column in sheet.columns}
+        cells = {column: text.clean_or_empty(row.get(column, "")) for column in sheet.columns}
         seconds = dict.fromkeys(("onset", "duration"), 0.0)
         try:
             for role, column in column_of.items():

@@ -28,18 +28,18 @@ _ID_COLUMNS = ("subject", "session", "trial", "stimulus")
 _SHIFTED = "Are the rows shifted, or sorted otherwise?"
 
 
-def usual_name(column: str) -> str:
+def canonical_name(column: str) -> str:
     """Returns the canonical name of a column: subject for participant, predicted for y_pred."""
     roles = (role for role, pattern in _ALIASES.items() if re.fullmatch(pattern, column))
     return role_of(column) or next(roles, column)
 
 
-def with_usual_names(sheet: Sheet, keep: str = "") -> Sheet:
+def with_canonical_names(sheet: Sheet, keep: str = "") -> Sheet:
     """Gives each column but `keep` its canonical name, unless another column has that name."""
     columns = list(sheet.columns)
     for index, column in enumerate(columns):
-        if column != keep and usual_name(column) not in columns:
-            columns[index] = usual_name(column)
+        if column != keep and canonical_name(column) not in columns:
+            columns[index] = canonical_name(column)
     return sheet._replace(columns=columns)
 
 
@@ -196,7 +196,7 @@ def read_predictions(
         `study_trials`), `fold`, `seed` and `tested`; probabilities [row, class], or predicted
         ratings [row, 1]; and notes for the user.
     """
-    sheet = with_usual_names(sheet)
+    sheet = with_canonical_names(sheet)
     if "fold" not in sheet.columns:
         raise InputError(
             f"{name} has no column fold, which says what was held out together. For a single test"

@@ -104,7 +104,9 @@ def read_ratings(
             raise InputError(
                 f"{path}, row {number} has more cells than the header; is a comma not quoted?"
             )
-        names = {role: text.filled(cells.get(columns.get(role, " "), "")) for role in _COLUMNS}
+        names = {
+            role: text.clean_or_empty(cells.get(columns.get(role, " "), "")) for role in _COLUMNS
+        }
         names |= {role: renamed(names[role], data) for role in ("subject", "stimulus")}
         value = cells.get(target, "")
         if {"trial", "stimulus"} & set(columns) and not (

@@ -55,7 +55,7 @@ class Table(NamedTuple):
 
 def parse_labels(cell: str) -> tuple[str, ...]:
     """Returns the sorted, lower-case class names in a cell such as "Sad|fear"; () if missing."""
-    return tuple(sorted({text.filled(part).lower() for part in cell.split("|")} - {""}))
+    return tuple(sorted({text.clean_or_empty(part).lower() for part in cell.split("|")} - {""}))
 
 
 def renamed(cell: str, data: DataSettings) -> str:
@@ -69,7 +69,7 @@ def with_target(row: Row, cell: str, data: DataSettings, mark: str | None) -> Ro
     cell = "|".join(renamed(part, data) for part in cell.split("|"))
     if not data.reads_numbers:
         return row._replace(labels=parse_labels(cell))
-    if not text.filled(cell) or cell.lower() == "none":  # as PsychoPy writes it
+    if not text.clean_or_empty(cell) or cell.lower() == "none":  # as PsychoPy writes it
         return row._replace(labels=(), rating=None, reach=0.0)
     if not data.rated:
         return row._replace(labels=(), rating=text.to_rating(cell, mark))
@@ -106,7 +106,7 @@ class _RowReader:
 
     def time(self, number: int, file: str, role: str) -> float | None:
         name, unit = self.time_columns.get(role, ("", None))
-        if not name or not text.filled(cell := self.records[number].get(name, "")):
+        if not name or not text.clean_or_empty(cell := self.records[number].get(name, "")):
             return None
         try:
             sfreq = self.rate_of(file) if unit == times.SAMPLES else 1
@@ -169,9 +169,12 @@ class _RowReader:
             onset=onset or 0.0,
             duration=duration,
             baseline=(baseline_onset or 0.0, baseline_s) if baseline_s else None,
-            stimulus=text.filled(self.name(number, column_name(self.data.stimulus or "stimulus"))),
+            stimulus=text.clean_or_empty(
+                self.name(number, column_name(self.data.stimulus or "stimulus"))
+            ),
             cells=tuple(
-                (column, text.filled(cells.get(column, ""))) for column in self.other_columns
+                (column, text.clean_or_empty(cells.get(column, "")))
+                for column in self.other_columns
             ),
         )
         try:

@@ -98,7 +98,7 @@ def plain(cell: str) -> str:
     return re.sub(r"^\+?(-?\d+)[.,]0+$", r"\1", name)
 
 
-def filled(cell: str) -> str:
+def clean_or_empty(cell: str) -> str:
     """The `plain` cell, or "" if it stands for a missing value."""
     return "" if (name := plain(cell)).lower() in MISSING else name
 

@@ -34,7 +34,7 @@ class Answer(NamedTuple):
     on_target: bool  # whether its headings or its sheet's title name `data.target`
 
 
-class Known(NamedTuple):
+class StudyPredicates(NamedTuple):
     """Predicates that recognise the study's subjects and trials in a sheet."""
 
     is_subject: Callable[[str], bool]
@@ -45,7 +45,9 @@ def _is_number(cell: str) -> bool:
     return re.match(r"\[?[-+]?\d", cell) is not None
 
 
-def _subject_column(cells: _Cells, data: DataSettings, study: Known) -> tuple[int, int] | None:
+def _subject_column(
+    cells: _Cells, data: DataSettings, study: StudyPredicates
+) -> tuple[int, int] | None:
     """Finds the column of subjects, and returns the (row, column) of its heading, or None.
 
     Ratings and counts of responses look like numbers of subjects. So a column of numbers needs a
@@ -82,7 +84,7 @@ def _subject_column(cells: _Cells, data: DataSettings, study: Known) -> tuple[in
 
 
 def _first_body_row(
-    cells: _Cells, row: int, position: int, data: DataSettings, study: Known
+    cells: _Cells, row: int, position: int, data: DataSettings, study: StudyPredicates
 ) -> int:
     if below := sheets.survey_rows(cells[row + 1 : row + 3]):
         return row + 1 + below
@@ -130,7 +132,7 @@ def _with_a_header(cells: _Cells) -> _Cells:
     return [[f"column{column + 1}" for column in range(len(first))], *cells] if bare else cells
 
 
-def _layout(cells: _Cells, data: DataSettings, study: Known) -> tuple[int, int | None]:
+def _layout(cells: _Cells, data: DataSettings, study: StudyPredicates) -> tuple[int, int | None]:
     """The first row below the headings, and the subjects' column."""
     if heading := _subject_column(cells, data, study):
         return _first_body_row(cells, *heading, data, study), heading[1]
@@ -163,7 +165,9 @@ def _stimulus_columns(heads: dict[int, _Heads], rated: list[int]) -> dict[int, i
     }
 
 
-def _answers(grid: Grid, path: Path, data: DataSettings, study: Known) -> Iterator[Answer]:
+def _answers(
+    grid: Grid, path: Path, data: DataSettings, study: StudyPredicates
+) -> Iterator[Answer]:
     target, width = data.target or "label", max(map(len, grid.cells), default=0)
     cells = _with_a_header([[*map(tidy, row), *[""] * (width - len(row))] for row in grid.cells])
     first, subject_column = _layout(cells, data, study)
@@ -200,7 +204,7 @@ def _answers(grid: Grid, path: Path, data: DataSettings, study: Known) -> Iterat
         phrases, subject = (title, *descriptors), title_subject
         on_target = bool(target_columns) or any(words.has(phrase, target) for phrase in phrases)
         if subject_column is not None:
-            subject = renamed(text.filled(row[subject_column]), data)
+            subject = renamed(text.clean_or_empty(row[subject_column]), data)
         place = f"{path.name}{f' ({grid.title})' * bool(grid.title)}, row {number}"
         for position in (target_columns or heads) if subject or subject_column is None else ():
             headings = heads[position]
@@ -209,7 +213,9 @@ def _answers(grid: Grid, path: Path, data: DataSettings, study: Known) -> Iterat
             yield Answer(subject, (*headings, *descriptors), row[position], place, mark, on_target)
 
 
-def read_answers(path: Path, data: DataSettings, study: Known) -> tuple[list[Answer], list[str]]:
+def read_answers(
+    path: Path, data: DataSettings, study: StudyPredicates
+) -> tuple[list[Answer], list[str]]:
     """Returns the cells of every sheet that could be ratings of `data.target`, and notes."""
     candidates, notes = sheets.grids_of(path, data.encoding)
     grids = list(candidates)

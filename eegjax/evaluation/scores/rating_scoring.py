@@ -49,7 +49,7 @@ def predictions(windows: Windows, test: np.ndarray, outputs: np.ndarray, on: Sca
     forecast, given = RatingDistribution.of(means), windows.ratings[trials]
     columns = {
         **trial_columns(windows, trials),
-        "label": scale.written(given),
+        "label": scale.as_text(given),
         **as_given(given),
         **forecast.columns(on),
         "usual": forecast.without_evidence(on),
@@ -109,7 +109,7 @@ class RatingScorer:
         trials, first = np.unique(told.trial, return_index=True)
         given = self.scale.value(scale.spans(told.candidates[first])).round(9)
         columns = {
-            "label": scale.written(np.where(told.labelled[first, None], given, np.nan)),
+            "label": scale.as_text(np.where(told.labelled[first, None], given, np.nan)),
             "slip": fitted.belief[first, 0],
         }
         return pd.DataFrame(trial_columns(self.windows, trials) | columns)

@@ -17,7 +17,7 @@ from eegjax.data.trials import Recording, Segment
 from eegjax.features.filtering import spectral, stacks
 
 KINDS = ("eyes", "muscle")
-OWN_CHANNELS = slice(4, 8)  # the measures that come from EOG or EMG channels
+AUXILIARY_MEASURES = slice(4, 8)  # the measures that come from EOG or EMG channels
 _ABOVE_EYES = (("Fp1", "Fp2", "Fpz"), ("AF7", "AF8", "AF3", "AF4"))  # in order of preference
 _BESIDE_EYES = (("F7", "F8"), ("AF7", "AF8"), ("FT9", "FT10"), ("Fp1", "Fp2"))
 _OVER_JAW = ("T7", "T8", "FT7", "FT8", "FT9", "FT10", "TP7", "TP8", "TP9", "TP10", "F7", "F8")
@@ -98,12 +98,12 @@ def of_trials(
             and (samples := np.nan_to_num(of_auxiliary[0])).shape[-1] >= _FEWEST_LEFT
         ):
             if any(eog):
-                measures[:, 0, OWN_CHANNELS] = _of_eyes(
+                measures[:, 0, AUXILIARY_MEASURES] = _of_eyes(
                     samples[:, eog][:, [0, -1]], of_auxiliary[1]
                 )
             if any(emg):
                 levels = _band_power(samples[:, emg][:, :4], of_auxiliary[1], _MUSCLE_HZ, True)
-                measures[:, 1, OWN_CHANNELS][:, : levels.shape[1]] = levels
+                measures[:, 1, AUXILIARY_MEASURES][:, : levels.shape[1]] = levels
         return measures
 
     return stacks.per_trial(of_stack, scalp, auxiliary)

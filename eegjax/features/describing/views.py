@@ -118,18 +118,18 @@ class View(NamedTuple):
     of_trial: Callable[[TrialSignal], np.ndarray]
     title: str  # as a report names it
     locked: bool = False  # whether it needs the trial's true onset
-    evened: bool = True  # whether each feature is standardised separately
+    standardised: bool = True  # whether each feature is standardised separately
     # The prior probability that the view helps with ratings. Their effects are too weak to select
     # views under a flat prior, and what people rate is mostly a state that lasts.
-    chance: float = 0.05
+    prior: float = 0.05
 
 
 VIEWS = {
-    "trial": View(trial_covariances, "the covariances of whole trials", chance=0.95),
+    "trial": View(trial_covariances, "the covariances of whole trials", prior=0.95),
     "rhythms": View(rhythms, "the covariance of alpha and beta rhythms"),
     "filters": View(filtered_power, "the power behind spatial filters"),
     "power": View(band_power, "the band power of each channel"),
-    "evoked": View(evoked, "the evoked waveform", locked=True, evened=False),
+    "evoked": View(evoked, "the evoked waveform", locked=True, standardised=False),
 }
 WINDOWS = "window"  # the name of the view that is always there
 ALONE = "each window alone"  # the variant that predicts from that view only
@@ -192,7 +192,7 @@ def locked(data: DataSettings, ch_names: tuple[str, ...], sfreq: float) -> np.nd
     return np.repeat([VIEWS[name].locked for name in data.views or ()], sizes)
 
 
-def apart(joined: np.ndarray, view_shapes: Sequence[tuple]) -> list[np.ndarray]:
+def split_views(joined: np.ndarray, view_shapes: Sequence[tuple]) -> list[np.ndarray]:
     """Cuts [..., value] into a [..., band, feature] for each of the `shapes`."""
     parts = np.split(joined, np.cumsum([np.prod(shape) for shape in view_shapes])[:-1], -1)
     return [

@@ -10,8 +10,9 @@ from eegjax.kernels import arrays
 from eegjax.learners.auto import parts
 from eegjax.learners.auto.problem import Discriminant, DiscriminantOptions, Problem
 from eegjax.learners.auto.solver import closed_form
-from eegjax.learners.base import TrainingSet, Weights, flat
+from eegjax.learners.base import CohortPrior, TrainingSet, Weights
 from eegjax.support import machine
+from eegjax.support.batching import flat
 
 Features = np.ndarray | Viewed  # the windows are [window, band, feature]
 _VALUES_AT_ONCE = 1 << 24  # in the folds that are solved together
@@ -92,11 +93,13 @@ def fit_and_adapt(
 
     This is what `eegjax fit` and then `eegjax fit --from` do.
     """
-    calibration = training_set.calibration
+    calibration = training_set.groups.calibration
     assert calibration is not None
     (others,) = fit(features, [training_set.select(~calibration)], options)
-    newcomer = training_set.select(calibration)._replace(
-        subject=None, group=None, cohort=others.as_cohort
+    newcomer = (
+        training_set.select(calibration)
+        .with_groups(subject=None, alignment=None)
+        ._replace(prior=CohortPrior(others.as_cohort))
     )
     adapted = next(fit(features, [newcomer], options)) if newcomer.labelled.any() else None
     columns = others.posterior.shape[1]

@@ -24,23 +24,23 @@ from eegjax.learners.auto.solver.rating_model import GivenRatings, RaterPrior
 from eegjax.learners.base import Advance, Fitted, Learner, TrainingSet, Weights
 from eegjax.learners.rating_distribution import RatingDistribution
 
-FEELINGS = Scale(-4, 4, levels=65)  # of latent ratings, in standard deviations
+LATENT_SCALE = Scale(-4, 4, levels=65)  # of latent ratings, in standard deviations
 _BLENDS = np.array([[1, 0], [2, 1], [1, 2], [0, 1]])  # of the discriminant and the network
 
 
 def _by_trial(training_set: TrainingSet) -> tuple[GivenRatings, RaterPrior, np.ndarray]:
     """The ratings by trial, the cohort prior, and each window's row among those trials."""
-    numbered, cohort = Numbered.of(training_set), training_set.cohort
-    labels = given_ratings(training_set.candidates, numbered, training_set.support)
-    return labels, RaterPrior.lent(cohort.confusion if cohort else None), numbered.trial
+    numbered, cohort = Numbered.of(training_set), training_set.prior.cohort
+    labels = given_ratings(training_set.candidates, numbered, training_set.peer_support)
+    return labels, RaterPrior.of(cohort.confusion if cohort else None), numbered.trial
 
 
 def _standardised(training_set: TrainingSet) -> TrainingSet:
-    """Replaces the ratings by z-scores within each rater, as masks of `FEELINGS`."""
+    """Replaces the ratings by z-scores within each rater, as masks of `LATENT_SCALE`."""
     labels, prior, trial = _by_trial(training_set)
     state = rating_model.initial_state(labels, 1, prior)
     z_edges = (labels.edges - state.offset[:, None]) / state.spread[:, None]
-    return training_set._replace(candidates=FEELINGS.mask(z_edges)[trial])
+    return training_set._replace(candidates=LATENT_SCALE.mask(z_edges)[trial])
 
 
 def _fit_readout(outer: TrainingSet, outputs: np.ndarray, blends: np.ndarray) -> Weights:
@@ -51,7 +51,7 @@ def _fit_readout(outer: TrainingSet, outputs: np.ndarray, blends: np.ndarray) ->
     blends = blends / spread
     blends /= ((means[labels.labelled] - centre) @ blends.T).std(0)[:, None] + 1e-9
     state = rating_model.fitted(blends @ (means - centre).T * labels.labelled, labels, prior)
-    blend = state.trust @ blends
+    blend = state.gains @ blends
     jitter = np.mean(((outputs - means[trial])[labelled] @ blend) ** 2)
     readout = rating_model.readout(state, labels, prior, jitter)
     return {"blend": blend, "centre": centre, "reading": readout}
@@ -66,7 +66,7 @@ def _predictive(latent: np.ndarray, readout: np.ndarray) -> np.ndarray:
 
 def _ensemble_mean(model: Learner, weights: Weights, x: np.ndarray | Viewed) -> np.ndarray:
     probs = [model.predict(member, windows_in(x)) for member in weights["members"]]
-    return np.mean(probs, 0) @ FEELINGS.points
+    return np.mean(probs, 0) @ LATENT_SCALE.points
 
 
 @dataclasses.dataclass(frozen=True)
@@ -75,7 +75,7 @@ class AutoRatings(Auto):
 
     @property
     def options(self) -> DiscriminantOptions:
-        of_trials = [views.VIEWS[name].chance for name in self.inputs.data.views or ()]
+        of_trials = [views.VIEWS[name].prior for name in self.inputs.data.views or ()]
         return super().options._replace(
             rated=True, inclusion=(min(of_trials, default=0.5), *of_trials)
         )
@@ -103,7 +103,7 @@ class AutoRatings(Auto):
     ) -> Weights:
         outputs = np.zeros((len(outer.trial), 2))
         for member, held_probs in zip(members, probs, strict=True):
-            outputs[member.held] = np.c_[member.linear_logits, held_probs @ FEELINGS.points]
+            outputs[member.held] = np.c_[member.linear_logits, held_probs @ LATENT_SCALE.points]
         return _fit_readout(outer, outputs, _BLENDS) if members else {}
 
     def predict(self, weights: Weights, x: np.ndarray) -> np.ndarray:
@@ -133,7 +133,7 @@ class NetworkRatings:
             models = list(itertools.islice(trained, len(folds)))
             outputs = np.zeros(len(outer.trial))
             for (held, _), model in zip(folds, models, strict=True):
-                outputs[held] = model.predict(x[outer.indices[held]]) @ FEELINGS.points
+                outputs[held] = model.predict(x[outer.indices[held]]) @ LATENT_SCALE.points
             weights = _fit_readout(outer, outputs[:, None], np.ones((1, 1)))
             weights["members"] = [model.weights for model in models]
             p_slip = np.full((len(outputs), 1), np.nan)  # not estimated

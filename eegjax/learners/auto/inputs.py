@@ -11,7 +11,8 @@ from eegjax.features.describing import covariance, views
 from eegjax.features.filtering import spectral
 from eegjax.features.filtering.bands import band_name, bands_of
 from eegjax.features.windows import Viewed
-from eegjax.learners.base import Weights, flat, in_chunks
+from eegjax.learners.base import Weights
+from eegjax.support.batching import flat, in_chunks
 
 _FILTERED_AT_ONCE = 64
 

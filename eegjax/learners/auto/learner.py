@@ -94,9 +94,11 @@ class Auto:
 
     @property
     def options(self) -> DiscriminantOptions:
-        evened = tuple(views.VIEWS[name].evened for name in self.inputs.data.views or ())
+        standardised = tuple(
+            views.VIEWS[name].standardised for name in self.inputs.data.views or ()
+        )
         return DiscriminantOptions(
-            self.inputs.standardise, self.inputs.view_shapes, evened, self.doubt
+            self.inputs.standardise, self.inputs.view_shapes, standardised, self.doubt
         )
 
     @property
@@ -104,13 +106,15 @@ class Auto:
         """Whether the discriminant is all there is, so that its `Cohort` can stand for it."""
         return not (self.model or self.inputs.raw)
 
-    def lend(self, x: np.ndarray, others: TrainingSet) -> CohortPrior:
+    def fit_cohort(self, x: np.ndarray, others: TrainingSet) -> CohortPrior:
         """The cohort prior: a discriminant of other subjects' scaled windows."""
         options = self.options._replace(standardise=False)
         (linear,) = discriminant.fit(self.inputs.by_band(x), [others], options)
         return CohortPrior(cohort=linear.as_cohort)
 
-    def weighed(self, x: Viewed, training_sets: Sequence[TrainingSet]) -> Iterator[Discriminant]:
+    def discriminants(
+        self, x: Viewed, training_sets: Sequence[TrainingSet]
+    ) -> Iterator[Discriminant]:
         """A discriminant per training set, for learners that use its band and view weights."""
         return discriminant.fit(x, training_sets, self.options)
 
@@ -130,7 +134,7 @@ class Auto:
         """
         options = self.options
         features = self.inputs.covariances(x) if self.inputs.raw else self.inputs.by_band(x)
-        if self.adapts and any(outer.calibration is not None for outer in training_sets):
+        if self.adapts and any(outer.groups.calibration is not None for outer in training_sets):
             for outer in training_sets:
                 yield discriminant.fit_and_adapt(features, outer, options), []
             return

@@ -16,7 +16,8 @@ from eegjax.features.describing import views
 from eegjax.features.windows import Viewed, thinned
 from eegjax.learners import pca
 from eegjax.learners.auto.learner import Auto
-from eegjax.learners.auto.problem import Discriminant, pulled_in
+from eegjax.learners.auto.problem import Discriminant, winsorised
+from eegjax.learners.auto.view_parts import feature_sizes
 from eegjax.learners.base import (
     Advance,
     CohortPrior,
@@ -25,10 +26,8 @@ from eegjax.learners.base import (
     Predict,
     TrainingSet,
     Weights,
-    flat,
-    padded,
-    round_size,
 )
+from eegjax.support.batching import flat, padded, round_size
 
 _COMPONENTS = 64
 _LEAST_SHARE = 0.02  # of a view, since the weights of a few labels are mostly luck
@@ -81,16 +80,16 @@ class OnViews:
     # Adam scales each input alone, so the least components would be learnt as fast as the first.
     rotated: bool = True
 
-    def lend(self, x: np.ndarray, others: TrainingSet) -> CohortPrior:
-        return self.auto.lend(x, others)
+    def fit_cohort(self, x: np.ndarray, others: TrainingSet) -> CohortPrior:
+        return self.auto.fit_cohort(x, others)
 
     def _summary(
         self, rows: np.ndarray, shape: tuple[int, ...], given: TrainingSet, found: Discriminant
     ) -> Weights:
-        sizes = [np.prod(own) for own in (shape, *self.auto.inputs.view_shapes)]
+        sizes = feature_sizes(self.auto.inputs, shape)
         shares = np.repeat(found.view_shares + _LEAST_SHARE, sizes).astype(np.float32)
         factors, parts = found.factors * np.sqrt(shares), self.parts(shape)
-        weighed = pulled_in((rows * factors)[:, None], np.zeros(len(rows)))[:, 0]
+        weighed = winsorised((rows * factors)[:, None], np.zeros(len(rows)))[:, 0]
         weighed -= weighed.mean(0)
         count, centre = self.components, rows.mean(0)
         classes = given.candidates.shape[1]
@@ -99,8 +98,8 @@ class OnViews:
             own = pca.fit(weighed[:, part], min(count, part.sum()))["axes"].T
             own /= _length(weighed[:, part] @ own)
             axes[part, at, : own.shape[1]] = own * factors[part, None]
-            if given.cohort is not None:
-                lent = (given.cohort.slopes * shares[:, None])[part]
+            if given.prior.cohort is not None:
+                lent = (given.prior.cohort.slopes * shares[:, None])[part]
                 axes[part, at, count:] = (
                     _COHORTS_SAY * lent / _length((rows - centre)[:, part] @ lent)
                 )
@@ -119,7 +118,9 @@ class OnViews:
     ) -> Iterator[Fitted]:
         inputs: list[np.ndarray] = []
         inner, kept = [], []
-        for given, found in zip(training_sets, self.auto.weighed(x, training_sets), strict=True):
+        for given, found in zip(
+            training_sets, self.auto.discriminants(x, training_sets), strict=True
+        ):
             # Under labels.unit=window, a trial has a row for each label among its windows.
             labelled_as = np.unique(
                 np.c_[given.trial, given.candidates], axis=0, return_inverse=True

@@ -15,8 +15,9 @@ from eegjax.learners.auto.solver import band_weights, label_model, rating_model
 from eegjax.learners.auto.solver.calibration import Probes
 from eegjax.learners.auto.solver.closed_form import Solution, SolverInput, SolverPrior
 from eegjax.learners.auto.solver.regressions import RidgeGrid
-from eegjax.learners.base import TrainingSet, Weights, flat
+from eegjax.learners.base import TrainingSet, Weights
 from eegjax.learners.cohort import BandScores, Cohort
+from eegjax.support.batching import flat
 
 # From nearly fitting every trial, for a strong effect, to nearly the class means, for a weak one.
 # After three rounds, trials mostly confirm each other's mistakes.
@@ -39,7 +40,9 @@ _LONGEST_ROW = 2  # times the median row. Ordinary trials stay well within that.
 class DiscriminantOptions(NamedTuple):
     standardise: bool = False  # whether each feature is scaled on its own
     shapes: tuple[tuple[int, int], ...] = ()  # the bands and features of each view of a trial
-    evened: tuple[bool, ...] = ()  # whether each of those has its features scaled on their own
+    standardised: tuple[
+        bool, ...
+    ] = ()  # whether each of those has its features scaled on their own
     doubt: bool = True
     rated: bool = False  # whether the candidates are the levels of a scale
     inclusion: tuple[float, ...] = ()  # each view's prior inclusion probability, unless all are 0.5
@@ -70,7 +73,7 @@ def _centred(x: np.ndarray, group: np.ndarray) -> np.ndarray:
     return x - thinned(x, group, 1)[0][group] if len(x) > group.max() + 1 else np.zeros_like(x)
 
 
-def pulled_in(x: np.ndarray, group: np.ndarray) -> np.ndarray:
+def winsorised(x: np.ndarray, group: np.ndarray) -> np.ndarray:
     """Winsorises [row, band, feature]: caps each row's distance from the centre of its `group`."""
     members, shrink = group == np.unique(group)[:, None], np.ones(len(x), np.float32)
     for _ in range(2):  # the first centre is itself drawn toward the outliers
@@ -123,8 +126,8 @@ class Problem:
         rows, means, of_trials = self.numbered.rows(first), x, []
         if isinstance(features, Viewed):
             trials = features.trials[features.trial[training_set.indices[first]]]
-            by_view = views.apart(trials, options.shapes)
-            x, *of_trials = (pulled_in(view, rows.group) for view in (x, *by_view))
+            by_view = views.split_views(trials, options.shapes)
+            x, *of_trials = (winsorised(view, rows.group) for view in (x, *by_view))
         self.centres = [np.average(flat(view), 0, sizes).astype("f") for view in (x, *of_trials)]
         scaling = Scaling("standard" if options.standardise else "none")
         self.scaler = scaling.fit(windows, training_set.indices)
@@ -133,20 +136,20 @@ class Problem:
         self.inclusion = options.inclusion
         self.rated, trial = options.rated, self.numbered.trial
         labels = (
-            given_ratings(training_set.candidates, self.numbered, training_set.support)
+            given_ratings(training_set.candidates, self.numbered, training_set.peer_support)
             if self.rated
             else given_labels(training_set.candidates, trial)
         )
         # Only the windows have so many bands that weighing them gains more than it overfits.
         self.band_scores = _band_scores(x, rows.trial, labels, self.numbered)
-        cohort_scores = training_set.cohort.band_scores if training_set.cohort else None
+        cohort_scores = training_set.prior.cohort.band_scores if training_set.prior.cohort else None
         self.band_weights = band_weights.weights(self.band_scores, cohort_scores)
         self.factors = [_factors(x, self.band_weights, self.by_trial)] + [
             _even_factors(view) if even else _factors(view, np.ones(view.shape[1]), measured=True)
-            for view, even in zip(of_trials, options.evened if of_trials else (), strict=True)
+            for view, even in zip(of_trials, options.standardised if of_trials else (), strict=True)
         ]
 
-        self.grid = _grid(self.by_trial, len(x), training_set.cohort is not None, self.rated)
+        self.grid = _grid(self.by_trial, len(x), training_set.prior.cohort is not None, self.rated)
         probes = None
         if self.by_trial:
             probes = self._windows_as_probes(windows, means, row)
@@ -177,9 +180,9 @@ class Problem:
         return Probes(row, weight.astype(np.float32), None)
 
     def _labelling_prior(self) -> Any:
-        cohort, classes = self.training_set.cohort, self.training_set.candidates.shape[1]
+        cohort, classes = self.training_set.prior.cohort, self.training_set.candidates.shape[1]
         if self.rated:
-            return rating_model.RaterPrior.lent(cohort.confusion if cohort else None)
+            return rating_model.RaterPrior.of(cohort.confusion if cohort else None)
         uniform = label_model.ConfusionPrior.unknown(classes)
         if cohort is None:
             return uniform
@@ -188,7 +191,7 @@ class Problem:
         return label_model.ConfusionPrior(cohort.confusion.astype("f"), shares.astype("f"))
 
     def _solver_prior(self) -> SolverPrior:
-        cohort = self.training_set.cohort
+        cohort = self.training_set.prior.cohort
         classes = 1 if self.rated else self.training_set.candidates.shape[1]
         factors, sizes = np.concatenate(self.factors), list(map(len, self.factors))
         slopes = np.zeros((len(factors), classes))

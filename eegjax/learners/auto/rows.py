@@ -28,8 +28,17 @@ class Numbered(NamedTuple):
 
     @classmethod
     def of(cls, training_set: TrainingSet) -> "Numbered":
-        stretch = training_set.trial if training_set.stretch is None else training_set.stretch
-        columns = training_set.trial, training_set.group, training_set.subject, stretch
+        stretch = (
+            training_set.trial
+            if training_set.groups.stretch is None
+            else training_set.groups.stretch
+        )
+        columns = (
+            training_set.trial,
+            training_set.groups.alignment,
+            training_set.groups.subject,
+            stretch,
+        )
         zeros = np.zeros(len(training_set.trial), int)
         trial, group, subject, stretch = (
             zeros if ids is None else np.unique(ids, return_inverse=True)[1] for ids in columns

@@ -13,16 +13,17 @@ HALVES = ("delta, alpha and gamma", "theta and beta")
 _NEITHER = -1
 
 
-def _sizes(inputs: LinearInputs, shape: tuple[int, ...]) -> list[int]:
+def feature_sizes(inputs: LinearInputs, shape: tuple[int, ...]) -> list[int]:
+    """How many features a window has, and then each view."""
     return [int(np.prod(own)) for own in (shape, *inputs.view_shapes)]
 
 
 def whole(inputs: LinearInputs, shape: tuple[int, ...]) -> np.ndarray:
-    return np.ones((1, sum(_sizes(inputs, shape))), bool)
+    return np.ones((1, sum(feature_sizes(inputs, shape))), bool)
 
 
 def by_view(inputs: LinearInputs, shape: tuple[int, ...]) -> np.ndarray:
-    sizes = _sizes(inputs, shape)
+    sizes = feature_sizes(inputs, shape)
     return np.repeat(np.eye(len(sizes), dtype=bool), sizes, 1)
 
 

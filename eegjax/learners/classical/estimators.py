@@ -9,8 +9,9 @@ from sklearn.metrics.pairwise import rbf_kernel
 from sklearn.svm import SVC
 from sklearn.tree import DecisionTreeClassifier
 
-from eegjax.learners.base import Weights, flat, in_chunks
+from eegjax.learners.base import Weights
 from eegjax.learners.classical import trees
+from eegjax.support.batching import flat, in_chunks
 
 _KERNEL_ROWS = 2048
 

@@ -9,10 +9,11 @@ import numpy as np
 from sklearn.ensemble import ExtraTreesClassifier, RandomForestClassifier
 from sklearn.model_selection import GroupShuffleSplit
 
-from eegjax.learners.base import Weights, in_chunks
+from eegjax.learners.base import Weights
 from eegjax.learners.classical import trees
 from eegjax.learners.classical.estimators import Examples
 from eegjax.ops import electrode_grid
+from eegjax.support.batching import in_chunks
 
 _PATCH, _STRIDE = 6, 3
 _PAIRS_PER_LAYER = 4

@@ -18,7 +18,7 @@ from eegjax.report.drawing.sketches import Sketch
 from eegjax.report.pages import latex
 from eegjax.report.prose import verdict
 from eegjax.runs.storage.spreadsheet import write_csv
-from eegjax.support import files, forks
+from eegjax.support import files, pool
 
 
 @dataclasses.dataclass(frozen=True)
@@ -109,7 +109,7 @@ def write_page(
     """Writes ``<name>.html`` in `root`, and its tables and figures into the folder `name`."""
     environment = templates()
     page_figures = [section.figure for section in sections if section.figure is not None]
-    rendered = dict(zip(page_figures, forks.mapped(_Rendered.of, page_figures), strict=True))
+    rendered = dict(zip(page_figures, pool.mapped(_Rendered.of, page_figures), strict=True))
     environment.filters.update(
         image=lambda figure: rendered[figure].as_data_url(), cell=cell_text, commands=_with_commands
     )

@@ -1,5 +1,6 @@
 """The questions that a researcher has of a run, answered in plain words."""
 
+from eegjax.config import registry
 from eegjax.report.prose import checks, label_changes, rating_verdict, verdict
 from eegjax.report.prose.verdict import Summary
 from eegjax.support import listing
@@ -67,7 +68,7 @@ def _next_step(summary: Summary) -> str:
     if summary["confounds"] or summary["leaky"]:
         return "Follow the warnings below, and do not report this score without them."
     if not verdict.has_signal(summary):
-        custom_method = config["method"]["name"] != "auto"
+        custom_method = config["method"]["name"] != registry.RECOMMENDED
         return (
             "Check the events and labels with eegjax inspect, and the data quality below."
             f"{' Try the default recipe, without --config.' * custom_method}"

@@ -1,14 +1,12 @@
 """Trains, scores and saves the folds of a run, one subject set at a time."""
 
-import contextlib
 import dataclasses
 import functools
 import itertools
 import logging
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
-from eegjax.config import registry
 from eegjax.evaluation.experiment import Experiment
 from eegjax.evaluation.fitting import Fitter, Trained
 from eegjax.evaluation.folds import (
@@ -24,15 +22,13 @@ from eegjax.features import alignment
 from eegjax.features.windows import Windows
 from eegjax.kernels import arrays
 from eegjax.learners.base import TrainingSet
-from eegjax.learners.own_code import OwnCode
 from eegjax.runs.storage import designs, fold_record
 from eegjax.runs.storage.results import library_versions
 from eegjax.runs.storage.workdir import FOLD_SLOTS, Plan, Workdir
-from eegjax.support import InputError, forks, machine
+from eegjax.support import InputError, pool
 from eegjax.verdict.training_labels import design_for
 
 _ALL_SLOTS = range(FOLD_SLOTS)
-_MOST_VALUES_SIDE_BY_SIDE = 1 << 24
 
 
 @dataclasses.dataclass(frozen=True)
@@ -76,7 +72,7 @@ class CrossValidation(Experiment):
 
     def check_data(self, subject_set: str) -> None:
         """Raises InputError if the subject set's data has changed since the run began."""
-        used = [*self.subjects_of(subject_set), *self.fitter.lenders.others(subject_set)]
+        used = [*self.subjects_of(subject_set), *self.fitter.cohorts.others(subject_set)]
         self.workdir.check_data({subject: self.fingerprint_of(subject) for subject in used})
 
     def nothing_to_train(self) -> str | None:
@@ -98,7 +94,7 @@ class CrossValidation(Experiment):
         if folds:
             designs.save(
                 self.workdir.design_path(subject_set),
-                design_for(self.fitter.lenders, subject_set, windows),
+                design_for(self.fitter.cohorts, subject_set, windows),
             )
         identities = [(fold.seed, fold.number) for fold in folds]
         self.workdir.save_plan(subject_set, Plan(identities, notes, windows.simulated))
@@ -124,51 +120,13 @@ class CrossValidation(Experiment):
                 advance(len(fold_slots) / FOLD_SLOTS)
 
     @property
-    def _closed_form(self) -> bool:
-        return registry.is_closed_form(self.settings.model.name, self.settings.method.name)
+    def in_numpy(self) -> bool:
+        """Whether the learner loads no JAX, so that this process may fork."""
+        return self.settings.learner.backend == "numpy" and not arrays.on_accelerator()
 
-    @property
-    def _in_numpy(self) -> bool:
-        return self._closed_form and self.own == OwnCode() and not arrays.on_accelerator()
-
-    def _suits_threads(self, waiting: Sequence[str]) -> bool:
-        """Whether subject sets are small enough to run side by side in this process."""
-        with contextlib.suppress(InputError):  # reported when it is that subject's turn
-            return len(waiting) > 1 and self.load(waiting[0]).x.size < _MOST_VALUES_SIDE_BY_SIDE
-        return False
-
-    def run_subject_sets(self, advance: Callable[[float], None]) -> list[str]:
-        """Trains all on this machine. One subject's fault holds up no other, and is returned."""
-        failures: dict[str, str] = {}
-
-        def hopeless() -> bool:
-            """If the first two failed, the config is the likely cause."""
-            return set(self.subject_sets[:2]) <= set(failures)
-
-        def attempt(subject_set: str, advance: Callable[[float], None] = advance) -> str | None:
-            if not hopeless():
-                try:
-                    self.run_subject_set(subject_set, advance)
-                except InputError as error:
-                    failures[subject_set] = str(error)
-            return failures.get(subject_set)
-
-        waiting = [own for own in self.subject_sets if not self.workdir.is_done(own)]
-        for wave in self.fitter.lenders.in_waves(waiting) if self._in_numpy else [waiting]:
-            if self._in_numpy and min(forks.available(), len(wave)) > 1:
-                left = [1 - self.workdir.share_done(own) for own in wave]
-                found = forks.mapped(lambda own: attempt(own, lambda _: None), wave)
-                for subject_set, share, failure in zip(wave, left, found, strict=True):
-                    failures |= {subject_set: failure} if failure else {}
-                    advance(share)
-                    if hopeless():
-                        found.close()
-                        break
-            else:
-                machine.in_threads(attempt, wave, self._in_numpy and self._suits_threads(wave))
-            if hopeless():
-                break
-        return [failures[own] for own in self.subject_sets if own in failures]
+    def in_waves(self, subject_sets: Sequence[str]) -> Iterable[Sequence[str]]:
+        """Groups subject sets so that forked children find their cohorts already fitted."""
+        return self.fitter.cohorts.in_waves(subject_sets) if self.in_numpy else [subject_sets]
 
     def _train(
         self, subject_set: str, windows: Windows, todo: list[Fold], advance: Callable[[float], None]
@@ -182,9 +140,13 @@ class CrossValidation(Experiment):
             rows, test = fold.partition
             own = self.training_set(subject_set, windows, rows, fold.seed, fold.number, test)
             folder = self.workdir.checkpoint_dir(subject_set, fold.seed, fold.number, plain)
-            # Beside a network's training, the logarithms that an anchor saves are nothing.
-            anchor = fold.anchor[own.indices] if self._closed_form and not alike else None
-            return own._replace(checkpoint_dir=folder, anchor=anchor)
+            # Networks do not share a whitener, because the time saved would be negligible.
+            anchor = (
+                fold.anchor[own.indices]
+                if self.settings.learner.backend == "numpy" and not alike
+                else None
+            )
+            return own._replace(checkpoint_dir=folder).with_groups(anchor=anchor)
 
         def fit(
             folds: Sequence[Fold], advance: Callable[[float], None], plain: bool
@@ -210,12 +172,12 @@ class CrossValidation(Experiment):
                 self.workdir.drop_checkpoints(subject_set, fold.seed, fold.number)
             return len(folds)
 
-        if not self._in_numpy or forks.available() == 1:
+        if not self.in_numpy or pool.forks_available() == 1:
             train(todo, advance)
             return
         parts = [list(own) for _, own in itertools.groupby(todo, lambda fold: id(fold.anchor))]
         if alike:
             aligner.aligned(*training_set(todo[0]).references)  # before the copies part
             parts = [[fold] for fold in todo]
-        for count in forks.mapped(train, parts):
+        for count in pool.mapped(train, parts):
             advance(count)

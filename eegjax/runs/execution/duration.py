@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from eegjax.config import Settings, registry
+from eegjax.config import Settings
 from eegjax.evaluation.experiment import Experiment
 from eegjax.evaluation.fitting import Fitter
 from eegjax.evaluation.folds import Fold, folds_of, obstacle
@@ -31,25 +31,14 @@ def in_words(seconds: float) -> str:
     return f"{max(seconds, 2):.0f} seconds"
 
 
-def _entry(settings: Settings) -> registry.ModelEntry:
-    """A user's own model is taken for a small network."""
-    name = settings.model.name if settings.model.name in registry.MODELS else "mlp"
-    return registry.entry(name, settings.method.name)[1]
-
-
-def _is_network(settings: Settings) -> bool:
-    closed = registry.is_closed_form(settings.model.name, settings.method.name)
-    return not (closed or settings.method.name in registry.PIPELINES or _entry(settings).methods)
-
-
 def shortcuts(settings: Settings) -> str:
     """A sentence on the fields that would shorten this run."""
-    stepwise = _is_network(settings) or settings.method.name in registry.PIPELINES
+    stepwise = settings.learner.backend == "jax"
     offers = {
         "--split.only=0 (one fold)": len(settings.split.only) != 1,
         "--data.subjects=NAME (one subject)": settings.split.protocol != "subject",
         f"a lower --train.epochs (now {settings.train.epochs})": stepwise,
-        "a smaller --model.width": stepwise and _entry(settings).fills_cores,
+        "a smaller --model.width": stepwise and settings.learner.model.fills_cores,
         "--train.tune=False": settings.train.tune,
         "--method.compare=False": settings.method.compare,
         "--repeats=1": settings.repeats > 1,
@@ -81,7 +70,7 @@ def _passes(settings: Settings) -> int:
 
 def _rough_s_per_window(settings: Settings, values: int) -> float:
     maps = (settings.model.width or 256) / 256
-    large = _entry(settings).fills_cores
+    large = settings.learner.model.fills_cores
     return _ROUGH_S_PER_WINDOW + large * _ROUGH_S_PER_RAW_VALUE * values * maps**2
 
 
@@ -98,7 +87,7 @@ def measured(experiment: Experiment) -> float:
     """
     (_, windows, folds), settings = _first_folds(experiment), experiment.settings
     train, count = folds[0].partition.train, len(folds) * len(experiment.subject_sets)
-    if not _is_network(settings):
+    if not settings.learner.is_network:
         return count * _models_per_fold(settings) * _timed_fit(experiment, windows, folds[0], train)
     batch = settings.train.batch_size or 1
     wanted = int(_TIMED_S / _rough_s_per_window(settings, windows.x[0].size))
@@ -117,7 +106,7 @@ def _rough(validations: Sequence[CrossValidation]) -> Iterator[tuple[float, floa
     for own in validations:
         settings, sets = own.settings, own.subject_sets
         left = 1 - sum(map(own.workdir.share_done, sets)) / len(sets)
-        if not (left and _is_network(settings)):
+        if not (left and settings.learner.is_network):
             continue
         if (key := (settings.data, settings.split, settings.repeats)) not in sizes:
             _, windows, folds = _first_folds(own)
@@ -135,7 +124,9 @@ def _expected(validations: Sequence[CrossValidation], workers: int) -> tuple[flo
         if free and (total := sum(guess * left for guess, left, _ in guesses)) > _WORTH_TIMING_S:
             guess, _, longest = max(guesses, key=lambda own: own[0] * own[1])
             settings = longest.settings
-            side_by_side = 1 if _entry(settings).fills_cores else min(workers, machine.cores())
+            side_by_side = (
+                1 if settings.learner.model.fills_cores else min(workers, machine.cores())
+            )
             return total / guess * measured(longest) / side_by_side, settings
     return 0, validations[0].settings
 
@@ -170,7 +161,9 @@ class TimeEstimate:
 
         def watched(step: float) -> None:
             nonlocal began, done
-            if not done and _is_network(self.settings):  # which first reports after a single step
+            if (
+                not done and self.settings.learner.is_network
+            ):  # which first reports after a single step
                 began = time.monotonic()
             done += step
             if done and (gone := time.monotonic() - began) > _SETTLED_S:

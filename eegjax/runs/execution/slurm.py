@@ -11,7 +11,7 @@ from pathlib import Path
 
 import submitit
 
-from eegjax.runs.execution.work_items import Cluster, Failure, WorkItem, run_here
+from eegjax.runs.execution.work_items import Cluster, Failure, WorkItem, run_item
 from eegjax.runs.storage.workdir import Workdir
 from eegjax.support import InputError, files
 
@@ -22,7 +22,7 @@ class _SlurmJob(submitit.helpers.Checkpointable):
     """Trains a batch of items. When requeued, it skips finished folds and resumes the rest."""
 
     def __call__(self, items: list[WorkItem]) -> list[Failure]:
-        return run_here(items, lambda _: None)
+        return [(item, error) for item in items if (error := run_item(item, lambda _: None))]
 
 
 def _unanswered(command: str, advice: str) -> InputError:

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 from eegjax.config import Settings
 from eegjax.data.catalog import open_dataset
-from eegjax.learners.own_code import OwnCode
 from eegjax.runs.execution.cross_validation import CrossValidation
 from eegjax.runs.storage.workdir import FOLD_SLOTS, Workdir
 from eegjax.support import InputError, explain
@@ -26,7 +25,6 @@ class WorkItem(NamedTuple):
     subject_set: str
     fold_slots: range
     weight: float  # the work left in this item, as a share of the whole subject set
-    own: OwnCode = OwnCode()
 
 
 Failure = tuple[WorkItem, str]
@@ -62,7 +60,6 @@ def unfinished(validations: Sequence[CrossValidation], wanted: int) -> list[Work
             subject_set,
             range(part, FOLD_SLOTS, parts),
             left / parts,
-            validation.own,
         )
         for validation, subject_set, left in todo
         for part in range(parts)
@@ -70,30 +67,33 @@ def unfinished(validations: Sequence[CrossValidation], wanted: int) -> list[Work
 
 
 @functools.lru_cache(maxsize=1)
-def _validation(settings: Settings, root: Path, own: OwnCode) -> CrossValidation:
+def _reopened(settings: Settings, root: Path) -> CrossValidation:
     """Kept from one work item to the next, since the subjects of a run share their cohort."""
-    return CrossValidation(settings, opened(settings.data), Workdir(root), own=own)
+    return CrossValidation(settings, opened(settings.data), Workdir(root))
 
 
-def run_item(item: WorkItem, advance: Callable[[float], None]) -> str | None:
+def run_item(
+    item: WorkItem,
+    advance: Callable[[float], None],
+    validation: CrossValidation | None = None,
+    keep_going: bool = True,
+) -> str | None:
     """Trains one work item, and returns None or an error message.
 
-    Errors are returned rather than raised, because one item's failure must not stop the others.
+    Errors are returned because one item's failure must not stop the others; without `keep_going`,
+    only an InputError is. A process that lacks the item's `validation` opens the data itself.
     """
     try:
-        validation = _validation(item.settings, item.root, item.own)
+        validation = validation or _reopened(item.settings, item.root)
         validation.check_data(item.subject_set)
         validation.run_subject_set(item.subject_set, advance, item.fold_slots)
     except Exception as error:
+        if not (keep_going or isinstance(error, InputError)):
+            raise
         if not isinstance(error, InputError | OSError | MemoryError):
             logging.exception("%s failed in %s.", item.subject_set, item.root)
         return explain(error)
     return None
-
-
-def run_here(items: Sequence[WorkItem], advance: Callable[[float], None]) -> list[Failure]:
-    """Trains the items one after another in this process, and returns those that failed."""
-    return [(item, error) for item in items if (error := run_item(item, advance))]
 
 
 @contextlib.contextmanager
@@ -103,4 +103,4 @@ def fresh_data() -> Iterator[None]:
         yield
     finally:
         opened.cache_clear()
-        _validation.cache_clear()
+        _reopened.cache_clear()

@@ -3,29 +3,30 @@
 This module imports nothing heavy, because a worker must be pinned to its cores and GPU first.
 """
 
-import collections
 import contextlib
+import itertools
 import logging
 import multiprocessing
 import os
 from collections.abc import Callable, Sequence
-from multiprocessing.connection import Connection, wait
+from concurrent import futures
 from typing import TYPE_CHECKING, Any
 
-from eegjax.config import registry
 from eegjax.runs.execution import compile_cache
-from eegjax.support import forks, machine
+from eegjax.support import machine, pool
 
 if TYPE_CHECKING:
     from eegjax.config import Settings
     from eegjax.runs.execution.work_items import Failure, WorkItem
 
-_ATTEMPTS = 2
+_POLL_S = 0.2
+_QUIET_TRACKER = "ignore:resource_tracker"
 _MEMORY_SHARE, _OLD_MEMORY_SHARE = "XLA_CLIENT_MEM_FRACTION", "XLA_PYTHON_CLIENT_MEM_FRACTION"
 _JAX_S_SHARE = 0.75
 _SUBJECT_SETS_PER_WORKER = 4
 _NARROW = 16  # feature maps: too few to keep two cores busy, yet slow enough to repay a worker
 _MOST_AUTOMATIC = 4  # because each worker holds a subject's recordings in memory
+_shared: dict[str, Any] = {}  # in a worker: what it shares with its parent
 
 
 def _gpus() -> list[str]:
@@ -51,7 +52,7 @@ def default_workers(settings: "Settings", subject_sets: int) -> int:
     A small model on a CPU gets one per core, up to a limit, if there is enough work to repay their
     start. Everything else gets one.
     """
-    _, model = registry.entry(settings.model.name, settings.method.name)
+    model = settings.learner.model
     narrow = model.fills_cores and 0 < (settings.model.width or 0) <= _NARROW
     large = model.fills_cores or settings.data.features in ("raw", "covariance")
     if machine.has_accelerator_build() or (large and not narrow):
@@ -74,32 +75,47 @@ def _take_place(number: int, workers: int, gpus: list[str]) -> None:
         os.sched_setaffinity(0, cores[number::workers] or [cores[number % len(cores)]])
 
 
-def _serve(line: Connection, number: int, workers: int, gpus: list[str]) -> None:
-    """A worker's main loop: it trains the items sent over `line`, and reports back over it."""
-    _take_place(number, workers, gpus)
-    forks.end_with_parent()
+def _start_worker(started: Any, count: int, gpus: list[str], progress: Any) -> None:
+    with started.get_lock():
+        number, started.value = started.value, started.value + 1
+    _take_place(number, count, gpus)
     logging.basicConfig(format="%(levelname)s: %(message)s")
     compile_cache.enable()
+    _shared["progress"] = progress
+
+
+def _run_in_worker(index: int, item: "WorkItem") -> str | None:
     from eegjax.runs.execution.work_items import run_item
 
-    with contextlib.suppress(EOFError, ConnectionError):
-        while True:
-            error = run_item(line.recv(), lambda done: line.send(("progress", done)))
-            line.send(("finished", error))
+    def advance(step: float) -> None:
+        _shared["progress"][index] += step
+
+    _shared["progress"][index] = 0
+    return run_item(item, advance)
 
 
-class _Worker:
-    def __init__(self, *place: Any) -> None:
-        context = multiprocessing.get_context("spawn")
-        self.place, (self.line, theirs) = place, context.Pipe()
-        self.process = context.Process(target=_serve, args=(theirs, *place), daemon=True)
-        self.process.start()
-        theirs.close()
-
-    def stop(self) -> None:
-        self.process.kill()
-        self.process.join()
-        self.line.close()
+def _until_a_worker_dies(
+    queue: dict[int, "WorkItem"], count: int, progress: Any, report: Callable[[], None]
+) -> tuple[list["Failure"], dict[int, "WorkItem"]]:
+    """Trains items from the front of `queue`. Returns the failures, and the interrupted items."""
+    context, count = multiprocessing.get_context("spawn"), min(count, len(queue))
+    failures = []
+    running: dict[futures.Future, tuple[int, WorkItem]] = {}
+    arguments = context.Value("i"), count, _gpus(), progress
+    with (
+        pool.process_pool(count, context, _start_worker, *arguments) as workers,
+        contextlib.suppress(futures.BrokenExecutor),
+    ):
+        while queue or running:
+            for index in list(itertools.islice(queue, count - len(running))):
+                future = workers.submit(_run_in_worker, index, queue[index])
+                running[future] = index, queue.pop(index)
+            for future in futures.wait(running, _POLL_S, futures.FIRST_COMPLETED).done:
+                if error := future.result():
+                    failures.append((running[future][1], error))
+                del running[future]
+            report()
+    return failures, dict(running.values())
 
 
 def run_in_workers(
@@ -107,40 +123,26 @@ def run_in_workers(
 ) -> list["Failure"]:
     """Trains the items in up to `count` worker processes, and returns those that failed.
 
-    A worker that dies is replaced, and its item is tried once more from its checkpoints.
+    A worker's death ends the pool. The likely cause is memory, so the items that were in training
+    are then resumed from their checkpoints one at a time, before a new pool takes the rest.
     """
-    queue, failures, gpus = collections.deque((item, 1) for item in items), [], _gpus()
-    count = min(count, len(items))
-    idle = [_Worker(number, count, gpus) for number in range(count)]
-    busy: dict[Any, tuple[_Worker, WorkItem, int]] = {}
-    try:
-        while queue or busy:
-            while queue and idle:
-                worker, (item, attempt) = idle.pop(), queue.popleft()
-                busy[worker.line] = worker, item, attempt
-                with contextlib.suppress(ConnectionError):  # a dead worker is noticed below
-                    worker.line.send(item)
-            for line in wait(list(busy)):
-                worker, item, attempt = busy[line]
-                try:
-                    kind, content = worker.line.recv()
-                except (EOFError, ConnectionError):
-                    worker.stop()
-                    worker, kind, content = _Worker(*worker.place), "died", None
-                if kind == "progress":
-                    advance(content)
-                    continue
-                del busy[line]
-                idle.append(worker)
-                if kind == "died" and attempt < _ATTEMPTS:
-                    queue.appendleft((item, attempt + 1))
-                elif kind == "died":
-                    failures.append(
-                        (item, "Its worker died twice. If memory ran out, lower --workers.")
-                    )
-                elif content:
-                    failures.append((item, content))
-    finally:
-        for worker in [*idle, *(entry[0] for entry in busy.values())]:
-            worker.stop()
+    # Ctrl-C ends the command at once, and Python would warn as it frees the pool's semaphores.
+    if _QUIET_TRACKER not in (filters := os.environ.get("PYTHONWARNINGS", "")):
+        os.environ["PYTHONWARNINGS"] = f"{filters},{_QUIET_TRACKER}".lstrip(",")
+    progress, reported = multiprocessing.RawArray("d", len(items)), 0.0
+
+    def report() -> None:
+        nonlocal reported
+        if (done := sum(progress)) > reported:
+            advance(done - reported)
+            reported = done
+
+    queue, failures = dict(enumerate(items)), []
+    while queue:
+        failed, interrupted = _until_a_worker_dies(queue, count, progress, report)
+        failures += failed
+        for index, item in interrupted.items():
+            failed, again = _until_a_worker_dies({index: item}, 1, progress, report)
+            died = "Its worker died twice. If memory ran out, lower --workers."
+            failures += [(item, died)] if again else failed
     return failures

@@ -12,7 +12,7 @@ from eegjax.support import InputError, files
 from eegjax.verdict.designs import Design, TrainingLabels
 
 
-def lessons_path(path: Path) -> Path:
+def training_labels_path(path: Path) -> Path:
     """What the learner was told lies beside the design, since older workdirs lack it."""
     return path.with_name("lessons.npz")
 
@@ -23,9 +23,9 @@ def save(path: Path, design: Design) -> None:
         own[0, train] = own[1, test] = True
     with files.atomic(path) as partial:
         np.savez_compressed(partial, sides=sides, **design.trials.as_arrays())
-    if design.lessons:
-        given, cohort, lent = design.lessons
-        with files.atomic(lessons_path(path)) as partial:
+    if design.training_labels:
+        given, cohort, lent = design.training_labels
+        with files.atomic(training_labels_path(path)) as partial:
             np.savez_compressed(partial, given=given, lent=lent, **cohort.as_arrays())
 
 
@@ -42,10 +42,10 @@ def _read(path: Path, *names: str) -> tuple[Windows, list[np.ndarray]]:
 def load(path: Path) -> Design:
     trials, (sides,) = _read(path, "sides")
     design = Design(trials, [Partition(*map(np.flatnonzero, own)) for own in sides])
-    if not lessons_path(path).exists():
+    if not training_labels_path(path).exists():
         return design
-    cohort, (given, lent) = _read(lessons_path(path), "given", "lent")
-    return design._replace(lessons=TrainingLabels(given, cohort, lent))
+    cohort, (given, lent) = _read(training_labels_path(path), "given", "lent")
+    return design._replace(training_labels=TrainingLabels(given, cohort, lent))
 
 
 def rename_stimuli(path: Path, stimulus: Callable[[str, str, str], str]) -> None:
@@ -60,7 +60,7 @@ def rename_stimuli(path: Path, stimulus: Callable[[str, str, str], str]) -> None
         renamed(trials), folds, lessons and lessons._replace(cohort=renamed(lessons.cohort))
     )
     pairs = [(trials, now.trials)] + (
-        [(lessons.cohort, now.lessons.cohort)] if lessons and now.lessons else []
+        [(lessons.cohort, now.training_labels.cohort)] if lessons and now.training_labels else []
     )
     if any(old.stimulus.tolist() != new.stimulus.tolist() for old, new in pairs):
         save(path, now)

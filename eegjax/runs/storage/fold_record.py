@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from eegjax.evaluation.scores.scoring import Tables
-from eegjax.support import InputError, files, forks
+from eegjax.support import InputError, files, pool
 
 _IN_EVERY_FOLD = ("results", "predictions", "confidences", "control", "model")
 _FEW_FOLDS = 12
@@ -58,7 +58,7 @@ def read_once(paths: Sequence[Path]) -> Iterator[None]:
     """Holds these folds in memory within the block, since a report asks for each many times."""
     held = _held.get() or {}
     paths = [path for path in paths if path not in held]
-    found = forks.mapped(lambda path: _read(path, None), paths, len(paths) > _FEW_FOLDS)
+    found = pool.mapped(lambda path: _read(path, None), paths, len(paths) > _FEW_FOLDS)
     token = _held.set(held | dict(zip(paths, found, strict=True)))
     try:
         yield

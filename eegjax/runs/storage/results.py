@@ -171,14 +171,14 @@ def _design(workdir: Workdir, subject_set: str, manifest: dict[str, Any]) -> Des
     for told in (
         _tables_of(workdir, subject_set, "confidences") if config["active"]["rounds"] else ()
     ):
-        if design.lessons and told["seed"][0] == config["seed"]:
+        if design.training_labels and told["seed"][0] == config["seed"]:
             rows = index_of(design.trials).get_indexer(pd.MultiIndex.from_frame(told[KEYS]))
             named = np.array(
                 [np.isin(manifest["classes"], own.split("|")) for own in told["label"]]
             )
-            design.lessons.given[told["fold"][0], rows] = named / named.sum(-1, keepdims=True).clip(
-                1
-            )
+            design.training_labels.labels[told["fold"][0], rows] = named / named.sum(
+                -1, keepdims=True
+            ).clip(1)
     return design
 
 

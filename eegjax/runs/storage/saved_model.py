@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pydantic
 
-from eegjax.config import Settings, to_settings
+from eegjax.config import Settings, StoredSettings, to_settings
 from eegjax.data.scale import Scale
 from eegjax.learners.base import Weights
 from eegjax.runs.storage import records
@@ -34,6 +34,7 @@ class Card(pydantic.BaseModel):
     expected: str = ""  # the accuracy to expect on a new person, in a sentence
     adapted_from: str = ""  # a digest of the model that it started from
     scales: dict[str, Scale] = {}  # by target, for ratings as numbers
+    schema_version: int | None = None  # of `config`
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,6 +47,10 @@ class SavedModel:
     @property
     def settings(self) -> Settings:
         return to_settings(self.card.config)
+
+    @property
+    def stored_settings(self) -> StoredSettings:
+        return StoredSettings.of(self.card.config, self.card.schema_version)
 
     @property
     def scale(self) -> Scale | None:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import filelock
 
-from eegjax.config import Settings, differences
+from eegjax.config import SCHEMA_VERSION, Settings, StoredSettings
 from eegjax.runs.storage import designs, records
 from eegjax.support import InputError, digest, files, listing
 
@@ -30,13 +30,13 @@ class Plan(NamedTuple):
 
 
 @contextlib.contextmanager
-def locked(folder: Path) -> Iterator[None]:
+def locked(folder: Path, flag: str = "--workdir") -> Iterator[None]:
     """Creates `folder` and locks it, or raises InputError if another command is working there.
 
     The operating system drops the lock when its process dies, however it dies.
     """
     if folder.is_file():
-        raise InputError(f"{folder} is a file. --workdir names a folder.")
+        raise InputError(f"{folder} is a file. {flag} names a folder.")
     folder.mkdir(parents=True, exist_ok=True)
     if not os.access(folder, os.W_OK):
         raise InputError(f"{folder} is read-only. Make it writable, or work on a copy of it.")
@@ -82,21 +82,25 @@ class Workdir:
             raise InputError(f"{self.root} holds no eegjax run (it has no run.json).")
         return records.read(self.manifest_path)
 
+    def stored_settings(self) -> StoredSettings | None:
+        """The settings of the run that was begun here, if any."""
+        if not self.manifest_path.exists():
+            return None
+        manifest = self.manifest()
+        return StoredSettings.of(manifest["config"], manifest.get("schema_version"))
+
     def claim(self, settings: Settings, fingerprints: dict[str, str], **facts: Any) -> None:
         """Starts a run here, or makes sure that the run already here is the same one."""
-        if not self.manifest_path.exists():
+        if (stored := self.stored_settings()) is None:
             require_unused(self.root)
-            config = settings.model_dump(mode="json")
-            records.write(
-                self.manifest_path, {"config": config, **facts, "fingerprints": fingerprints}
-            )
+            config = {"config": settings.model_dump(mode="json"), "schema_version": SCHEMA_VERSION}
+            records.write(self.manifest_path, {**config, **facts, "fingerprints": fingerprints})
             return
-        manifest = self.manifest()
-        if differing := differences(manifest["config"], settings):
+        if differing := stored.differences(settings):
             raise InputError(
                 f"{self.root} holds a run of another config: {'; '.join(differing)}. {ELSEWHERE}"
             )
-        self.check_data(dict.fromkeys(manifest["fingerprints"], "") | fingerprints)
+        self.check_data(dict.fromkeys(self.manifest()["fingerprints"], "") | fingerprints)
 
     def check_data(self, fingerprints: dict[str, str]) -> None:
         """Raises InputError if a subject's fingerprint differs from the one in run.json."""
@@ -178,7 +182,7 @@ class Workdir:
     def is_done(self, subject_set: str) -> bool:
         """Whether nothing is left to write. Earlier releases did not record the design."""
         design = self.design_path(subject_set)
-        recorded = design.exists() and designs.lessons_path(design).exists()
+        recorded = design.exists() and designs.training_labels_path(design).exists()
         return self.share_done(subject_set) == 1 and (
             recorded or not self.finished_folds(subject_set)
         )

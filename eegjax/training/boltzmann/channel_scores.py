@@ -6,8 +6,8 @@ import numpy as np
 
 from eegjax.kernels.precision import exact_jit
 from eegjax.methods import masked_mean
+from eegjax.models.rbm import Stack, encode
 from eegjax.ops import rbm
-from eegjax.training.boltzmann.stacks import Stack, encode
 
 
 @exact_jit

@@ -10,6 +10,11 @@ import optax
 
 from eegjax.kernels.precision import exact_jit
 from eegjax.methods import masked_mean
+from eegjax.models.rbm import (
+    Layer,
+    Stack,
+    encode,
+)
 from eegjax.ops import rbm
 from eegjax.ops.rbm import RBM, ClassRBM
 
@@ -22,39 +27,6 @@ class Budget(NamedTuple):
     epochs: int
     batch_size: int
     learning_rate: float
-
-
-class Layer(NamedTuple):
-    """An RBM behind a standardiser, since its Gaussian units expect variance one."""
-
-    mean: jax.Array
-    spread: jax.Array
-    machine: Any
-
-    def inputs(self, x: jax.Array) -> jax.Array:
-        return (x - self.mean[None]) / self.spread[None]
-
-
-Stack = tuple[Layer, ...]
-
-
-def as_arrays(layer: Layer) -> dict[str, Any]:
-    """Converts a layer to nested dicts of arrays, the form in which models are saved."""
-    layer = jax.device_get(layer)
-    machine = layer.machine._asdict()
-    if "features" in machine:
-        machine["features"] = machine["features"]._asdict()
-    return layer._asdict() | {"machine": machine}
-
-
-def from_arrays(arrays: dict[str, Any]) -> Layer:
-    """Rebuilds a layer from the result of `as_arrays`."""
-    machine = arrays["machine"]
-    if "features" in machine:
-        machine = ClassRBM(**machine | {"features": RBM(**machine["features"])})
-    else:
-        machine = RBM(**machine)
-    return Layer(arrays["mean"], arrays["spread"], machine)
 
 
 def _fresh_layer(key: jax.Array, x: jax.Array, valid: jax.Array, hidden: int) -> Layer:
@@ -109,14 +81,6 @@ def _train_layer(
     return layer._replace(machine=_descend(loss, layer.machine, train_key, valid.sum(), budget))
 
 
-@exact_jit
-def encode(stack: Stack, x: jax.Array) -> jax.Array:
-    """The hidden probabilities of the stack's last layer, for `x` [row, feature]."""
-    for layer in stack:
-        x = rbm.hidden_probs(layer.machine, layer.inputs(x))
-    return x
-
-
 @functools.partial(exact_jit, static_argnames=("sizes", "budget", "states"))
 def train_stack(
     key: jax.Array,
@@ -148,9 +112,6 @@ def train_per_channel(
     All share one key, so that channels differ in score by their data and not by chance.
     """
     return jax.vmap(lambda own: train_stack(key, own, valid, sizes, budget), 1)(x)
-
-
-encode_per_channel = exact_jit(jax.vmap(encode, (0, 1), 1))
 
 
 @functools.partial(exact_jit, static_argnames=("hidden", "budget"))
@@ -186,9 +147,3 @@ def train_classifier(
 
     machine = ClassRBM(layer.machine, jnp.zeros((classes, hidden)), jnp.zeros(classes))
     return layer._replace(machine=_descend(loss, machine, train_key, valid.sum(), budget))
-
-
-@exact_jit
-def classify(layer: Layer, x: jax.Array) -> jax.Array:
-    """The class probabilities [row, class] from a layer that `train_classifier` returned."""
-    return jax.nn.softmax(rbm.class_logits(layer.machine, layer.inputs(x)))

@@ -55,12 +55,14 @@ def subject_of(experiment: Experiment, name: str, candidates: np.ndarray) -> Sub
         data = data.replace(features="de", bands="bank", scaling="none")
     windows: Windows = cache.windows_of(experiment.dataset, [name], data)
     means = thinned(windows.x, windows.trial, 1)[0]
-    trials = dataclasses.replace(windows.bare(), x=means, views=windows.views)
+    trials = dataclasses.replace(windows.without_features(), x=means, views=windows.views)
     trials = alignment.Aligner(trials, data).aligned(trials.trial)[0]
     means = trials.x
     if trials.views is not None:
         shapes = views.shapes(data, experiment.dataset.ch_names, experiment.sfreq)
-        view_bands = [_as_bands(view, means.shape[2]) for view in views.apart(trials.views, shapes)]
+        view_bands = [
+            _as_bands(view, means.shape[2]) for view in views.split_views(trials.views, shapes)
+        ]
         means = np.concatenate([means, *view_bands], 1)
     if data.features != "covariance":
         means = Scaling().fit(means, trials.trial)(means).swapaxes(1, 2)
@@ -96,7 +98,9 @@ def shift(subject: Subject) -> Shift | None:
     targets = np.array(
         [subject.targets, *(_shifted(subject, *option) for option in options), *shuffled]
     )
-    fit = np.linalg.norm(band_weights.agreement(subject.means, targets).clip(0), axis=-1)
+    fit = np.linalg.norm(
+        band_weights.kernel_target_alignment(subject.means, targets).clip(0), axis=-1
+    )
     unshifted, shifted, null = fit[0], fit[1:-_SHUFFLES], fit[-_SHUFFLES:]
     if shifted.max() - max(unshifted, np.median(null)) <= _MARGIN * (null.max() - np.median(null)):
         return None
@@ -123,7 +127,7 @@ def swaps(subjects: Sequence[Subject], classes: int) -> Iterator[tuple[str, int,
     pairs = list(itertools.combinations(range(classes), 2))
     xy = [(subject.means, subject.targets) for subject in subjects]
     patterns = np.array([np.einsum("tbf,tc->bfc", x, y) / len(x) for x, y in xy])
-    scores = np.array([band_weights.agreement(x, y) for x, y in xy])
+    scores = np.array([band_weights.kernel_target_alignment(x, y) for x, y in xy])
     z = np.zeros((len(subjects), len(pairs)))  # positive where a pair lies as in the others
     for index, subject in enumerate(subjects if len(subjects) > 2 else ()):
         others = band_weights.BandScores(

@@ -51,7 +51,7 @@ def audit_settings(settings: Settings) -> Settings:
     labels = settings.labels.replace(unit="trial", hidden=0.0)
     injected = labels.noise or labels.ambiguity or labels.wheel
     if method.name == "supervised":  # auto borrows from the cohort by itself
-        method = method.replace(name=registry.AUTO)
+        method = method.replace(name=registry.RECOMMENDED)
         settings = settings.replace(train=settings.train.replace(pretrain=None))
     return settings.replace(
         split=split,
@@ -86,7 +86,7 @@ class _Evidence(NamedTuple):
 
 
 def _evidence(experiment: Experiment, name: str, log_probs: pd.DataFrame) -> _Evidence:
-    windows, dataset = experiment.load(name).bare(), experiment.dataset
+    windows, dataset = experiment.load(name).without_features(), experiment.dataset
     candidates = experiment.labels(name, windows, windows.trial, experiment.settings.seed)
     labels = label_names(candidates, dataset.classes)
     columns = {"label": labels, "suggested": "", "suspicion": np.nan}

@@ -81,7 +81,7 @@ def of_table(settings: Settings) -> Evidence:
 
 def _of_subject_set(experiment: Experiment, name: str) -> tuple[pd.DataFrame, Windows]:
     """The trials as a table, and as windows with a median split of the training ratings."""
-    windows, rating_scale = experiment.load(name).bare(), experiment.dataset.scale
+    windows, rating_scale = experiment.load(name).without_features(), experiment.dataset.scale
     assert rating_scale
     assert windows.ratings is not None
     masks = injection.training_labels(
@@ -158,8 +158,8 @@ def _judged(evidence: Evidence, *predictors: np.ndarray) -> pd.DataFrame:
     outputs = (outputs - outputs.mean(0)) / (outputs.std(0) + 1e-12)
     outputs = _BLENDS @ outputs.T if predictors[1:] else outputs.T
     outputs /= outputs.std(-1, keepdims=True) + 1e-12
-    state = rating_model.fitted(outputs, labels, rating_model.RaterPrior.lent(), rounds=10)
-    error = state.spread * np.sqrt(1 - state.trust.sum() ** 2)
+    state = rating_model.fitted(outputs, labels, rating_model.RaterPrior.of(), rounds=10)
+    error = state.spread * np.sqrt(1 - state.gains.sum() ** 2)
     predictive = RatingDistribution(
         state.offset + state.spread * state.expected, state.offset, error, error
     )
@@ -176,7 +176,7 @@ def _ranked(evidence: Evidence, others: np.ndarray) -> pd.DataFrame:
     by_others, by_eeg = _judged(evidence, others), _judged(evidence, moved)
     by_both = _judged(evidence, others, moved)["slip"]
     columns = {
-        "label": scale.written(table[_ENDS].to_numpy().round(6)),
+        "label": scale.as_text(table[_ENDS].to_numpy().round(6)),
         "suspicion": by_both.fillna(by_others["slip"]).fillna(by_eeg["slip"]),
         "others_rated": evidence.scale.value(others),
         "suspicion_by_others": by_others["slip"],

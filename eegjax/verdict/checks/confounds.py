@@ -159,7 +159,7 @@ def _within_designs(kind: str, designs: Sequence[Design], in_time_order: bool) -
 
 
 def _across_people(
-    kind: str, label_sums: baseline.Votes, trials: Windows, in_time_order: bool
+    kind: str, label_sums: baseline.LabelSums, trials: Windows, in_time_order: bool
 ) -> Finding | None:
     """A z-test, over trials, of the null that the cohort's labels do not predict a subject's.
 
@@ -209,7 +209,7 @@ def check(
     designs: Sequence[Design],
     protocol: str,
     in_time_order: bool,
-    label_sums: baseline.Votes | None = None,
+    label_sums: baseline.LabelSums | None = None,
 ) -> list[Finding]:
     """Returns the confounds of a run. A sound design gets one in less than 1% of studies.
 

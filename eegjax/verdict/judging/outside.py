@@ -38,7 +38,7 @@ def with_signals(dataset: Dataset, data: DataSettings) -> JudgedStudy:
     minimal = data.replace(views=None, window_s=window_s, step_s=window_s)
     minimal = minimal if dataset.stored_features else minimal.replace(features="raw")
     trials = concatenate(
-        [extract(dataset, subject, minimal).bare() for subject in dataset.subjects]
+        [extract(dataset, subject, minimal).without_features() for subject in dataset.subjects]
     )
     keys = zip(trials.subject, trials.session, trials.name, strict=True)
     rows = [dataset.places.get(key, {}).get("row", 0) for key in keys]

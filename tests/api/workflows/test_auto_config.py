@@ -140,8 +140,8 @@ def test_a_network_trains_on_covariances(tmp_path):
 @pytest.mark.slow
 def test_a_remembered_cohort_gives_the_same_and_follows_the_labels(tmp_path, monkeypatch):
     table = write_study(tmp_path, subjects="abc")
-    lent, lend = [], Auto.lend
-    monkeypatch.setattr(Auto, "lend", lambda *given: lent.append(1) or lend(*given))
+    lent, lend = [], Auto.fit_cohort
+    monkeypatch.setattr(Auto, "fit_cohort", lambda *given: lent.append(1) or lend(*given))
     monkeypatch.setenv("EEGJAX_CACHE", str(tmp_path / "cache"))
     fields = {"data__name": "recordings", "data__path": table, "method__name": "auto"}
     for name in ("cold", "warm"):

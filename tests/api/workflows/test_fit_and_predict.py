@@ -10,8 +10,7 @@ from scipy.signal import resample_poly
 from eegjax.api.applying import Applier
 from eegjax.api.workflows.fit import run as fit_and_save
 from eegjax.api.workflows.predict import Predictor
-from eegjax.config import registry
-from eegjax.config.loading import to_settings
+from eegjax.config import registry, to_settings
 from eegjax.data.catalog import open_dataset
 from eegjax.features.extraction import extract
 from eegjax.main import main

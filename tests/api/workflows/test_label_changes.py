@@ -7,8 +7,7 @@ import pandas as pd
 import pytest
 
 import eegjax
-from eegjax.config import to_settings
-from eegjax.config.comparison import as_begun
+from eegjax.config import StoredSettings, migrate_settings, to_settings
 from eegjax.report.prose import label_changes
 from tests.helpers import run, scores
 
@@ -130,5 +129,6 @@ def test_a_run_begun_before_the_configs_were_revised_keeps_its_values(caplog, na
     begun = to_settings(name, before)
     stored = json.loads(begun.model_dump_json())
     del stored["model"]["initializer"], stored["method"]["compare"]
-    assert as_begun(stored, to_settings(name)) == begun != to_settings(name)
+    stored = StoredSettings.of(stored, version=None)
+    assert migrate_settings(stored, to_settings(name)) == begun != to_settings(name)
     assert ("method.compare=True" if name == "demo" else "initializer=torch") in caplog.text

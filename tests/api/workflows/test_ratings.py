@@ -61,7 +61,7 @@ def test_the_scores_are_those_of_the_predictions(study, tmp_path, capsys):
 
 
 def test_eeg_that_only_tells_the_film_gets_no_credit(tmp_path):
-    table = pd.read_csv(path := write_study(tmp_path, subjects=6, own=0))
+    table = pd.read_csv(path := write_study(tmp_path, subjects=6, personal_sd=0))
     table["valence"] += np.random.default_rng(0).normal(0, 1, len(table))
     table.to_csv(path, index=False)
     assert command("train", path, *VALENCE, f"--workdir={tmp_path}/w") == 0

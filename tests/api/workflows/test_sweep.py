@@ -11,7 +11,7 @@ import pandas as pd
 import psutil
 import pytest
 
-from eegjax.config.loading import to_settings
+from eegjax.config import to_settings
 from eegjax.main import main
 from eegjax.runs.execution import slurm
 from eegjax.runs.execution.workers import default_workers

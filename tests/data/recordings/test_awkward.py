@@ -149,7 +149,7 @@ def test_a_renamed_brainvision_copy_is_not_read_as_the_original(tmp_path, named)
     (tmp_path / "p.eeg").write_bytes(bytes(12))
     file = open_recording(tmp_path / named, data_settings())
     np.testing.assert_allclose(file.read(NAMES).signal, SIGNAL, atol=1e-3)
-    assert [event.onset for event in file.events() if event.answers_to("2")] == [1]
+    assert [event.onset for event in file.events() if event.matches("2")] == [1]
 
 
 def test_a_fif_files_events_count_from_its_first_sample(tmp_path):

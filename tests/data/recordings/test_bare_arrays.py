@@ -315,7 +315,7 @@ def test_the_declared_size_is_limited_and_a_truncated_file_is_named(tmp_path, mo
 )
 def test_files_of_channel_names(tmp_path, content):
     (tmp_path / "names.txt").write_text(content, encoding="utf-8")
-    names = naming.given(data_settings(path=tmp_path, channel_names="names.txt"))
+    names = naming.configured_names(data_settings(path=tmp_path, channel_names="names.txt"))
     assert [name.strip(".") for name in names] == NAMES
 
 

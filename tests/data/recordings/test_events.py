@@ -23,7 +23,7 @@ def test_biosemis_device_state_and_idle_lines_are_no_part_of_a_code():
     status = np.array([0, 0, 202, 202, 0, 0]) + 0xFF00 + (np.array([1, 1, 1, 3, 3, 2]) << 16)
     (event,) = of_triggers(status, 2, status=True)
     assert event[:3] == (1, 1, "202")
-    assert event.answers_to("65482")
+    assert event.matches("65482")
 
 
 @pytest.mark.parametrize(
@@ -37,7 +37,7 @@ def test_biosemis_device_state_and_idle_lines_are_no_part_of_a_code():
     ],
 )
 def test_what_users_type_finds_its_events(name, yes, no):
-    assert [pattern for pattern in yes + no if Event(0, 0, name).answers_to(pattern)] == yes
+    assert [pattern for pattern in yes + no if Event(0, 0, name).matches(pattern)] == yes
 
 
 @pytest.mark.parametrize(

@@ -74,7 +74,7 @@ def test_other_lines_of_a_trigger_channel(values, expected):
 
 def test_a_sum_that_is_mapped_keeps_its_label():
     event = of_triggers(np.repeat([0, 256, 258, 256], 3), 1)[1]
-    assert event.first_of([("2", "alone"), ("258", "sum")]) == ("258", "sum")
+    assert event.first_match([("2", "alone"), ("258", "sum")]) == ("258", "sum")
 
 
 @pytest.mark.parametrize("clock", ["none", "even", "bursts", "only"])

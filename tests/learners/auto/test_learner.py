@@ -83,7 +83,7 @@ def test_a_round_of_the_label_model_equals_an_enumeration(monkeypatch):
 def test_the_closed_form_equals_refitting_without_each_trial(features):
     rng, trial = np.random.default_rng(0), np.repeat(np.arange(8), [3, 2, 4, 3, 1, 3, 2, 3])
     x, session = rng.normal(size=(21, 1, features)).astype("f"), trial // 4
-    training_set = training_set_for(trial % 2, trial=trial, group=session)
+    training_set = training_set_for(trial % 2, trial=trial, alignment=session)
     fold = Problem(x, training_set, DiscriminantOptions()).fold
     (x,), rows = fold.views, fold.rows
     y = regressions.centred(rng.normal(size=(10, 2))[rows.trial], rows)

@@ -8,12 +8,12 @@ import pytest
 import eegjax
 from eegjax import InputError
 from eegjax.api.workflows import fit
-from eegjax.config import as_begun, differences, to_settings
+from eegjax.config import StoredSettings, migrate_settings, to_settings
 from eegjax.features.describing import covariance
 from eegjax.learners.auto import view_parts
 from eegjax.learners.auto.inputs import LinearInputs
-from eegjax.learners.cotraining.learner import agreed
-from eegjax.learners.own_code import OwnCode
+from eegjax.learners.user_code import UserCode
+from eegjax.training.cotraining import agreed
 from tests.helpers import training_set_for
 from tests.planted_effects import (
     settings,
@@ -79,14 +79,17 @@ def test_a_run_that_was_begun_on_windows_goes_on_so(name):
     stored = to_settings("auto", fields | {"data.views": "none"}).model_dump(mode="json")
     assert stored["train"]["pretrain"] == "cohort"
     del stored["data"]["views"]
-    assert differences(stored, to_settings("auto", fields))
-    assert not differences(stored, as_begun(stored, to_settings("auto", fields)))
-    assert differences(stored, as_begun(stored, to_settings("auto", fields | {"train.epochs": 3})))
+    stored = StoredSettings.of(stored, version=None)
+    assert stored.differences(to_settings("auto", fields))
+    assert not stored.differences(migrate_settings(stored, to_settings("auto", fields)))
+    assert stored.differences(
+        migrate_settings(stored, to_settings("auto", fields | {"train.epochs": 3}))
+    )
 
 
 def test_ones_own_model_still_gets_windows():
     fields = {"method.name": "jo"}
-    named = OwnCode(nn.Dense(2)).named_in(to_settings("auto", fields))
+    named = UserCode(nn.Dense(2)).named_in(to_settings("auto", fields))
     before = to_settings("auto", fields | {"data.views": "none"})
     assert (named.data, named.train, named.method) == (before.data, before.train, before.method)
 
@@ -128,7 +131,9 @@ def test_views_that_agree_only_by_chance_seldom_label_anything():
 
     def labels_any(signal):
         views = np.exp(signal * np.eye(2)[truth] + rng.normal(size=(2, 60, 2)))
-        return agreed(training_set, *views / views.sum(-1, keepdims=True))[10:].any()
+        return agreed(
+            training_set.candidates, training_set.trial, *views / views.sum(-1, keepdims=True)
+        )[10:].any()
 
     assert np.mean([labels_any(0) for _ in range(100)]) < 0.12
     assert labels_any(3)

@@ -17,7 +17,7 @@ from eegjax.evaluation.scores import rating_metrics
 from eegjax.learners.auto.problem import DiscriminantOptions, Problem
 from eegjax.learners.auto.rows import ratings_of_trials
 from eegjax.learners.auto.solver import closed_form, on_device, rating_model
-from eegjax.learners.base import TrainingSet
+from eegjax.learners.base import Groups, TrainingSet
 from eegjax.learners.rating_distribution import RatingDistribution
 
 NINE = Scale(1, 9, 9)
@@ -39,7 +39,7 @@ def test_the_posterior_equals_a_sum_over_a_fine_grid():
     ratings = np.array([[1, 1], [3, 3], [4, 6], [9, 9], [np.nan, np.nan], [8, 8], [2, 2]])
     labels = ratings_of_trials(NINE.mask(ratings), np.array(list("aaaabbb")))
     outputs = np.random.default_rng(0).normal(size=(2, 7))
-    no_cohort = rating_model.RaterPrior.lent()
+    no_cohort = rating_model.RaterPrior.of()
     state = rating_model.initial_state(labels, 2, no_cohort)
     actual = rating_model.e_step(state, outputs, labels, no_cohort)
 
@@ -80,11 +80,11 @@ def test_em_recovers_each_raters_offset_and_spread_through_the_ends_and_the_slip
     clean = masks((offset[rater] + spread[rater] * latent).clip(1, 9), scale)
     slipped = injection.slip(clean, 0.2, rng)
     state = rating_model.fitted(
-        output[None], ratings_of_trials(slipped, rater), rating_model.RaterPrior.lent(), 15
+        output[None], ratings_of_trials(slipped, rater), rating_model.RaterPrior.of(), 15
     )
     np.testing.assert_allclose(scale.value(state.offset[:3]), offset, atol=0.2)
     np.testing.assert_allclose(8 * state.spread[:3], spread, rtol=0.15)
-    assert state.trust.sum() == pytest.approx(0.9, abs=0.05)
+    assert state.gains.sum() == pytest.approx(0.9, abs=0.05)
     assert np.mean((state.slip > 0.5) == (slipped != clean).any(-1)) > 0.93
 
 
@@ -104,7 +104,7 @@ def test_jitted_and_vmapped_folds_agree_with_numpy():
     candidates, problems = masks(y.round()), []
     candidates[::7] = True
     for rows in (np.arange(45), np.arange(20, 58)):
-        training_set = TrainingSet("", rows, candidates[rows], rows, 0, subject=rows % 4)
+        training_set = TrainingSet("", rows, candidates[rows], rows, 0, groups=Groups(rows % 4))
         problems.append(
             Problem(x[:, None], training_set, DiscriminantOptions(standardise=True, rated=True))
         )

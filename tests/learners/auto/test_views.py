@@ -14,7 +14,7 @@ from eegjax.learners.auto.solver import on_device, view_weights
 from tests.helpers import training_set_for
 from tests.references import softmax
 
-OPTIONS = DiscriminantOptions(shapes=((2, 10), (1, 20), (4, 5)), evened=(True, False, True))
+OPTIONS = DiscriminantOptions(shapes=((2, 10), (1, 20), (4, 5)), standardised=(True, False, True))
 PATTERN = np.random.default_rng(9).normal(size=(3, 20))
 
 
@@ -137,8 +137,10 @@ def unequal_folds(design):
     sets = []
     for rows in (np.arange(123), np.arange(180)):
         subject = x.trial[rows] // 11
-        extra = {"cohort": cohort, "group": subject // 3}
-        extra = {"subject": subject, "group": subject} if design == "held-out subjects" else extra
+        extra = {"cohort": cohort, "alignment": subject // 3}
+        extra = (
+            {"subject": subject, "alignment": subject} if design == "held-out subjects" else extra
+        )
         sets.append(training_set_for(candidates[x.trial], rows, trial=x.trial, **extra))
     return x, sets
 

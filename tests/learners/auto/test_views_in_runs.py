@@ -37,7 +37,7 @@ def test_an_evoked_effect_is_found_named_and_drawn(evoked_table, tmp_path):
     assert "Weights of the views" in page
     drawn = evoked.class_waveforms(list(effects.measured_subjects(run)))
     gap = drawn.mean[1, 0] - drawn.mean[0, 0]
-    assert (drawn.channels[0], drawn.over) == (1, "trials")
+    assert (drawn.channels[0], drawn.unit) == (1, "trials")
     assert drawn.seconds[gap.argmax()] == pytest.approx(0.3, abs=0.03)
     assert 18 < gap.max() < 30
     covered = np.abs(drawn.mean[:, 1:]) < drawn.margin[:, 1:]  # where nothing was planted

@@ -30,7 +30,8 @@ def _rows(
         values = np.repeat(values, count) if repeat_scalars and values.ndim == 0 else values
         columns |= variables.as_columns(name, values, count)
     return [
-        {key: text.filled(column[row]) for key, column in columns.items()} for row in range(count)
+        {key: text.clean_or_empty(column[row]) for key, column in columns.items()}
+        for row in range(count)
     ]
 
 
@@ -115,6 +116,6 @@ def coded_events(
             )
             if values.shape == places.shape:
                 distinct, which = np.unique(values, return_inverse=True)
-                cells = [*map(text.filled, variables.as_cells(distinct))]
+                cells = [*map(text.clean_or_empty, variables.as_cells(distinct))]
                 columns.append((name, np.array(cells)[which]))
     return coded_columns.events_of(columns, places, sfreq, data)

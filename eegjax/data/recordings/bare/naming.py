@@ -60,7 +60,7 @@ def _from_file(path: Path, encoding: str | None) -> list[str]:
     return max(lists, key=lambda names: (_count_electrodes(names), len(names)), default=[])
 
 
-def given(data: DataSettings) -> tuple[str, ...]:
+def configured_names(data: DataSettings) -> tuple[str, ...]:
     """Returns `data.channel_names`, or the names in the file that it points to.
 
     The file is sought in the working directory, in the study's folder and in its parent.
@@ -142,7 +142,7 @@ def renamed(file: RecordingFile, data: DataSettings) -> RecordingFile:
     ]
     if file.bare or not data.channel_names or len(numbered) < max(sum(file.is_eeg), 1):
         return file
-    if len(names := given(data)) != len(numbered):
+    if len(names := configured_names(data)) != len(numbered):
         raise InputError(
             f"{file.name} has {len(numbered)} channels, but data.channel_names gives {len(names)}."
             " Give a name for each."

@@ -13,7 +13,7 @@ from eegjax.data.recordings.bare import fieldtrip, labels, naming, variables
 from eegjax.data.recordings.bare.choice import LABELS
 from eegjax.data.recordings.bare.signal import Signal, signal_in
 from eegjax.data.recordings.binary_files.epochs import open_eeglab
-from eegjax.data.recordings.kept import Kept
+from eegjax.data.recordings.kept import ParseCache
 from eegjax.data.recordings.recording_file import RecordingFile
 from eegjax.data.tables.sheets import column_name
 from eegjax.support import InputError, listing
@@ -110,7 +110,7 @@ def open_array(path: Path, data: DataSettings) -> RecordingFile:
     blank = continuous * quality.placeholders(first[is_eeg])
     notes += [f"{path.name}: the zeros ahead of the signal count as missing."] * bool(blank)
     gaps = places if continuous and timing.missing.any() else None
-    pieces = Kept(
+    pieces = ParseCache(
         path,
         signal.pieces,
         sum(piece.nbytes for piece in signal.pieces),

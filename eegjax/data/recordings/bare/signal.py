@@ -130,7 +130,7 @@ def signal_in(content: Variables, path: Path, data: DataSettings) -> Signal:
             " its epochs to eegjax.load in Python."
         )
     sizes = {*next(iter(arrays.values()))[0].shape}
-    names = _pop_channel_names(others, sizes) or naming.given(data)
+    names = _pop_channel_names(others, sizes) or naming.configured_names(data)
     times = _vector(
         others, [key for key in others if TIMES.fullmatch(key) and is_numeric(others[key])]
     )

@@ -142,7 +142,7 @@ def _with_time_in_rows(content: str, delimiter: str, path: Path, data: DataSetti
     if width < _FEWEST_SAMPLES or not rows or not _is_sample(rows[0]):  # or it has a header
         return None
     rows = [row for row in rows[_numbers_its_columns(rows[0]) :] if _is_sample(row)] or rows
-    lengths = axes.Lengths(channel=len(naming.given(data)))
+    lengths = axes.Lengths(channel=len(naming.configured_names(data)))
     if axes.order_of((len(rows), width), lengths, data, str(path))[0][0] == "time":
         return None
     if (shortest := min(map(len, rows))) < width - 1:

@@ -96,7 +96,9 @@ def _bare_names(columns: Columns, data: DataSettings) -> list[str]:
         return naming.CLOCK if is_clock else naming.CLASS
 
     width = max(columns.cells.dropna(axis=1, how="all").columns, default=-1) + 1
-    return naming.names_for([*map(content, range(width))], naming.given(data), columns.path)
+    return naming.names_for(
+        [*map(content, range(width))], naming.configured_names(data), columns.path
+    )
 
 
 def _without_codes(columns: Columns, names: list[str], is_eeg: list[bool]) -> list[bool]:

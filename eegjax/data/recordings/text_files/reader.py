@@ -14,7 +14,7 @@ from eegjax.data import limits, quality
 from eegjax.data.names import tidy
 from eegjax.data.recordings import coded_columns, marks, time_stamps, units
 from eegjax.data.recordings.events import Event
-from eegjax.data.recordings.kept import Kept
+from eegjax.data.recordings.kept import ParseCache
 from eegjax.data.recordings.recording_file import RecordingFile
 from eegjax.data.recordings.text_files.columns import Columns, read_columns
 from eegjax.data.recordings.text_files.headsets import ColumnRoles, roles_of
@@ -154,7 +154,7 @@ def open_text(path: Path, data: DataSettings) -> RecordingFile:
     spreads = [pd.Series(parsed.columns.numbers(position)).std() for position in unitless]
     default_unit, unit_notes = units.of_bare_numbers(spreads, data.unit, path.name)
     size = int(parsed.columns.cells.memory_usage(deep=True).sum())
-    cached = Kept(path, parsed, size, lambda: _parse(path, data))
+    cached = ParseCache(path, parsed, size, lambda: _parse(path, data))
 
     def load(positions: list[int]) -> np.ndarray:
         columns, _, _, sample_numbers, *_ = cached()

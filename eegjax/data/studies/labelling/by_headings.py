@@ -74,7 +74,7 @@ class Join:
             return not heads_a_trial and not word_keys.isdisjoint(map(words.key_of, cells))
 
         all_answers = []
-        recognisers = wide_rows.Known(lambda name: bool(subject_for(name)), describes)
+        recognisers = wide_rows.StudyPredicates(lambda name: bool(subject_for(name)), describes)
         for path in self.paths:
             answers, notes = wide_rows.read_answers(path, self.data, recognisers)
             owner = sources.subject_in(path, self.everyone) or ""
@@ -161,7 +161,7 @@ class Join:
 
     def _check_words(self) -> None:
         used = self.best.used
-        filled = {answer.heads for answer in self.answers if text.filled(answer.cell)}
+        filled = {answer.heads for answer in self.answers if text.clean_or_empty(answer.cell)}
         unrated = [index for index, columns in enumerate(self.best.columns) if not columns]
         in_use = {word for heads in used for word in self._unmatched_words(heads)}
         if unrated and (filled - used or not used):
@@ -203,7 +203,7 @@ class Join:
 
     def _rated_row(self, row: Row, answers: list[Answer], faults: list[Fault]) -> Row:
         place_of = {}
-        for answer in (answer for answer in answers if text.filled(answer.cell)):
+        for answer in (answer for answer in answers if text.clean_or_empty(answer.cell)):
             place = f"{answer.place}, {' '.join(filter(None, answer.heads))[:60]}"
             try:
                 place_of[with_target(row, answer.cell, self.data, answer.mark)] = place

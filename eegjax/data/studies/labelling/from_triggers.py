@@ -17,7 +17,7 @@ from eegjax.support import InputError, choices
 
 def _value(event: Event, data: DataSettings) -> str | None:
     """The rating that an event sends. A range of codes counts up from its value, or from 1."""
-    if not (pair := event.first_of(data.rating_codes)):
+    if not (pair := event.first_match(data.rating_codes)):
         return None
     codes, value = pair
     if not (span := re.fullmatch(r"(\d{1,9})\.\.(\d{1,9})", codes.replace(" ", ""))):
@@ -51,7 +51,7 @@ def _answers(events: Sequence[Event], question: str | None, data: DataSettings) 
     asked, answers = None, set()
     for _, simultaneous in itertools.groupby(events, lambda event: event.onset):
         group = list(simultaneous)
-        questions = [pair for event in group if (pair := event.first_of(data.rating_questions))]
+        questions = [pair for event in group if (pair := event.first_match(data.rating_questions))]
         asked = _scale(questions[-1]) if questions else asked
         if asked == question:
             answers |= {value for event in group if (value := _value(event, data)) is not None}

@@ -9,7 +9,7 @@ _FEWEST_TRIALS = 6
 _SUBJECT_SHARE = 1 / 3  # of a score; the cohort has the rest
 
 
-def agreement(means: np.ndarray, targets: np.ndarray) -> np.ndarray:
+def kernel_target_alignment(means: np.ndarray, targets: np.ndarray) -> np.ndarray:
     """[..., band]: the kernel-target alignment of [trial, band, feature] `means`, as a z-score.
 
     This is the correlation, over pairs of different trials, of the product of their features with
@@ -36,10 +36,10 @@ def agreement(means: np.ndarray, targets: np.ndarray) -> np.ndarray:
 
 
 def scores(means: np.ndarray, targets: np.ndarray, subject: np.ndarray) -> BandScores:
-    """The mean `agreement` within subjects, or that of all trials where subjects have too few."""
+    """The mean alignment within subjects, or that of all trials where subjects have too few."""
     names, counts = np.unique(subject, return_counts=True)
     masks = [subject == name for name in names[counts >= _FEWEST_TRIALS]] or [slice(None)]
-    z_scores = [agreement(means[mask], targets[mask]) for mask in masks]
+    z_scores = [kernel_target_alignment(means[mask], targets[mask]) for mask in masks]
     return BandScores(np.mean(z_scores, 0), len(z_scores) ** -0.5)
 
 

@@ -94,7 +94,7 @@ def _next_round(state: Any, views: list[Regressions], fold: SolverInput) -> _Rou
     weights = view_weights.weigh(means, labels.targets, labels.labelled, fold.cohort.inclusion)
     average, spread = _standardised((weights.shares[..., None, None] * means).sum(0), labels.valid)
     state = fold.model.update(state, average, labels, fold.cohort.labelling)
-    factors = (state.trust / spread)[None] * weights.shares / spreads
+    factors = (state.gains / spread)[None] * weights.shares / spreads
     return _Round(state, outputs, spreads, weights, factors)
 
 
@@ -118,7 +118,7 @@ def _head(
 
 
 def _cohort_summary(last: _Round, views: list[Regressions], fold: SolverInput) -> CohortSummary:
-    y, gains = centred(last.state.posterior[fold.rows.trial], fold.rows), last.state.trust
+    y, gains = centred(last.state.posterior[fold.rows.trial], fold.rows), last.state.gains
     by_view = [gains / spread / (gains / spread).sum() for spread in last.spreads]
     slopes = tuple(view.slopes(y, shares) for view, shares in zip(views, by_view, strict=True))
     inclusion = last.weights.inclusion @ gains / gains.sum()
@@ -146,7 +146,7 @@ def solve(fold: SolverInput, grid: RidgeGrid, doubt: bool = True) -> Solution:
     if len(views) > 1:
         one_view = fold._replace(cohort=fold.cohort._replace(inclusion=fold.cohort.inclusion[:1]))
         alone = _head(_next_round(state, views[:1], one_view), views[:1], one_view, first_evidence)
-    gains, shares = last.state.trust, last.factors.sum(0)
+    gains, shares = last.state.gains, last.factors.sum(0)
     borrowing = np.repeat(grid.borrowing, len(grid.penalties)) @ shares / shares.sum()
     view_shares = last.weights.shares @ gains / gains.sum()
     summary = _cohort_summary(last, views, fold)

@@ -71,7 +71,7 @@ class LabelState(NamedTuple):
     confusion: Array  # [true class, named class]: the expected counts of labels
     likelihood: Array  # [trial, class]: in proportion to P(its label | class)
     by_rate: Array  # [trial, rate, class]: the joint posterior of noise rate and class
-    trust: Array  # [predictor]: its posterior probability times its posterior mean gain
+    gains: Array  # [predictor]: its posterior probability times its posterior mean gain
     evidence: Array  # the log odds that the outputs say anything about the labels
 
 

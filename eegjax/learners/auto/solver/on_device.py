@@ -10,7 +10,7 @@ import numpy as np
 from eegjax.learners.auto.solver.calibration import Probes
 from eegjax.learners.auto.solver.closed_form import Solution, SolverInput, solve
 from eegjax.learners.auto.solver.regressions import RidgeGrid, Rows
-from eegjax.learners.base import padded, round_size
+from eegjax.support.batching import padded, round_size
 
 _LEAST_SIZE = 8
 

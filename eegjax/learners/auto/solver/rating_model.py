@@ -60,7 +60,7 @@ class GivenRatings(NamedTuple):
     @property
     def targets(self) -> Array:
         """[trial, 1]: the ratings, standardised by rater, or zero for none."""
-        return initial_state(self, 1, RaterPrior.lent()).posterior
+        return initial_state(self, 1, RaterPrior.of()).posterior
 
 
 class RaterPrior(NamedTuple):
@@ -73,7 +73,7 @@ class RaterPrior(NamedTuple):
     present: Array  # 1, or 0 if there is no cohort
 
     @classmethod
-    def lent(cls, row: np.ndarray | None = None) -> "RaterPrior":
+    def of(cls, row: np.ndarray | None = None) -> "RaterPrior":
         """Reads the [1, field] array in `Cohort.confusion`. None stands for no cohort."""
         return cls(*np.float32(np.zeros(len(cls._fields)) if row is None else row[0]))  # type: ignore[misc]
 
@@ -86,7 +86,7 @@ class RatingState(NamedTuple):
     slip: Array  # [trial]: the probability that the rating is a slip
     offset: Array  # [trial]: its rater's
     spread: Array  # [trial]: its rater's
-    trust: Array  # [predictor]: its posterior probability times its posterior mean gain
+    gains: Array  # [predictor]: its posterior probability times its posterior mean gain
 
 
 def _by_cohort(without_cohort: Array, with_cohort: Array, cohort: RaterPrior) -> Array:
@@ -181,7 +181,7 @@ def e_step(
         z_mean=z_mean,
         expected=expected,
         slip=(1 - no_slip) * labels.labelled,
-        trust=gains,
+        gains=gains,
     )
 
 
@@ -223,7 +223,7 @@ def by_peers(labels: GivenRatings, stimulus: np.ndarray) -> tuple[RatingState, n
     Returns the state and each rating's support: the ratio of its likelihood with and without those
     peers. This needs NumPy's arrays.
     """
-    no_cohort, film = RaterPrior.lent(), stimulus + 1
+    no_cohort, film = RaterPrior.of(), stimulus + 1
     film_and_rater = np.unique(np.c_[film, labels.rater], axis=0, return_inverse=True)[1].ravel()
     state = initial_state(labels, 1, no_cohort)
 
@@ -237,7 +237,7 @@ def by_peers(labels: GivenRatings, stimulus: np.ndarray) -> tuple[RatingState, n
         consensus = peer_sum((1 - state.slip) * state.z_mean) / (peer_sum(1 - state.slip) + 1)
         outputs = has_peers * consensus / np.sqrt(judged.mean(consensus**2) + _TINY)
         state = update(state, outputs[None, :, None], judged, no_cohort)
-    error = state.spread * np.sqrt(1 - state.trust.sum() ** 2)
+    error = state.spread * np.sqrt(1 - state.gains.sum() ** 2)
     with_peers = _mass(labels, state.offset + state.spread * state.expected, error)
     support = (with_peers + _LEAST_MASS) / (_mass(labels, state.offset, state.spread) + _LEAST_MASS)
     return state, np.where(has_peers, support, 1)
@@ -246,7 +246,7 @@ def by_peers(labels: GivenRatings, stimulus: np.ndarray) -> tuple[RatingState, n
 def summary(state: RatingState, labels: GivenRatings) -> RaterPrior:
     """The average rater, which is the prior for another subject."""
     offset, spread, slip_rate = map(labels.mean, (state.offset, state.spread, state.slip))
-    return RaterPrior(offset, spread, state.trust.sum(), slip_rate, 0 * offset + 1)
+    return RaterPrior(offset, spread, state.gains.sum(), slip_rate, 0 * offset + 1)
 
 
 def readout(state: RatingState, labels: GivenRatings, cohort: RaterPrior, jitter: Array) -> Array:

@@ -35,7 +35,7 @@ def _identity(own: Any) -> str:
 
 
 @dataclasses.dataclass(frozen=True)
-class OwnCode:
+class UserCode:
     """The user's own model and method, checked on creation. None keeps the config's choice."""
 
     model: Any = None

@@ -10,10 +10,11 @@ from eegjax.config import TrainSettings
 from eegjax.features.describing import temporal
 from eegjax.features.scaling import Scaler, Scaling
 from eegjax.learners import pca
-from eegjax.learners.base import TrainingSet, Weights, flat
+from eegjax.learners.base import CohortPrior, TrainingSet, Weights
 from eegjax.learners.network import NetworkLearner, recipe_for
 from eegjax.methods import Supervised
 from eegjax.models import Linear, ViewCNN, ViewDNN
+from eegjax.support.batching import flat
 
 _COMPONENTS = 100
 _SPECTRAL_EPOCHS = 160 / 60  # a factor: the paper trains its networks for 160 and 60 epochs
@@ -29,7 +30,9 @@ class ViewNetwork(NamedTuple):
     def fit(
         self, x: np.ndarray, training_set: TrainingSet, start: Weights | None = None
     ) -> Weights:
-        inner = training_set._replace(checkpoint_dir=None, start=start and start["variables"])
+        inner = training_set._replace(
+            checkpoint_dir=None, prior=CohortPrior(start=start and start["variables"])
+        )
         (fitted,) = self.learner.fit(self.inputs(x), [inner], lambda _: None)
         return fitted.weights
 

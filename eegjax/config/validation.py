@@ -1,0 +1,149 @@
+"""Checks config fields, each alone and all together, and words what is wrong."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import pydantic
+from ml_collections import ConfigDict
+
+from eegjax.config import rating_rules, registry
+from eegjax.config.settings import Settings
+from eegjax.config.typed_values import PAIR_FIELDS
+from eegjax.support import InputError, choices, nearest
+
+
+def flatten(tree: Any, prefix: str = "") -> dict[str, Any]:
+    """Flattens nested mappings to dotted names: ``{"a": {"b": 1}}`` becomes ``{"a.b": 1}``."""
+    if not isinstance(tree, ConfigDict | Mapping):
+        return {prefix.rstrip("."): tree}
+    if prefix.rstrip(".") in PAIR_FIELDS:  # a mapping of the user's words, and no section
+        return {prefix.rstrip("."): tuple(tree.items())}
+    return {
+        field: value
+        for key, branch in tree.items()
+        for field, value in flatten(branch, f"{prefix}{key}.").items()
+    }
+
+
+def field_names() -> list[str]:
+    """The dotted name of every config field."""
+    return list(flatten(Settings().model_dump()))
+
+
+def _unknown_field(field: str) -> InputError:
+    known, (*sections, leaf) = field_names(), field.split(".")
+    siblings = [name for name in known if sections and name.split(".")[:-1] == sections]
+    if moved := [name for name in known if name.split(".")[-1] == leaf]:
+        meant = nearest(field, moved) or moved[0]
+        return InputError(f"There is no config field {field}. Did you mean {meant!r}?")
+    return InputError(f"There is no config field {field}. {choices(field, siblings or known)}")
+
+
+def _complaint(problems: list[Any]) -> str:
+    """Says what is wrong with one field, from pydantic's problems with each type it may have."""
+    expected = [own["ctx"]["expected"] for own in problems if own["type"] == "literal_error"]
+    if len(expected) == len(problems):
+        return choices(problems[0]["input"], re.findall(r"'([^']*)'", " ".join(expected)))
+    if problems[-1]["type"] == "bool_parsing":
+        return choices(problems[-1]["input"], ["True", "False"])
+    return problems[-1]["msg"].removeprefix("Value error, ").rstrip(".") + "."
+
+
+def validated(fields: Mapping[str, Any]) -> Settings:
+    known = set(field_names())
+    tree: dict[str, Any] = {}
+    for field, value in fields.items():
+        *sections, leaf = field.split(".")
+        if field not in known:
+            raise _unknown_field(field)
+        branch = tree
+        for section in sections:
+            branch = branch.setdefault(section, {})
+        branch[leaf] = value
+    try:
+        return Settings.model_validate(tree)
+    except pydantic.ValidationError as error:
+        by_field: dict[str, list[Any]] = {}
+        for problem in error.errors():
+            field = ".".join(part for part in problem["loc"] if isinstance(part, str))
+            by_field.setdefault(field, []).append(problem)
+        lines = (
+            f"Config field {field} is {fields.get(field)!r}: {_complaint(problems)}"
+            for field, problems in by_field.items()
+        )
+        raise InputError("\n".join(lines)) from None
+
+
+def _check_training(settings: Settings) -> None:
+    train, learner = settings.train, settings.learner
+    takes_network = learner.name in registry.MODELS and not learner.model.methods
+    asked = [
+        name
+        for name in ("whiten", "crop", "channel_dropout", "input_noise", "tune")
+        if getattr(train, name)
+    ]
+    if (asked := asked + ["pretrain"] * (train.pretrain == "cohort")) and not takes_network:
+        raise InputError(f"train.{asked[0]} is for the networks that model.name chooses. Unset it.")
+    if settings.data.features != "raw" and asked[:1] in (["whiten"], ["crop"]):
+        raise InputError(f"train.{asked[0]} needs raw windows. Unset it, or set data.features=raw.")
+    if "pretrain" in asked and learner.fits_cohort:
+        raise InputError(
+            f"{settings.method.name} borrows from the cohort by itself. Unset train.pretrain."
+        )
+
+
+def check_pairings(settings: Settings) -> None:
+    """Raises an InputError for fields that are each valid but cannot be used together."""
+    rating_rules.check(settings)
+    data, name, model = settings.data, settings.learner.name, settings.learner.model
+    readable = settings.can_read(data.features)
+    if data.features == "covariance" and model.per_channel and not readable:
+        raise InputError(f"{name} needs features per channel. Set data.features=de.")
+    if not readable:
+        raise InputError(
+            f"{name} reads {model.features} windows, but data.features is"
+            f" {data.features!r}. Set data.features=None to let the model choose"
+            + (
+                ", and data.align=none."
+                if model.features == "raw" and data.align != "none"
+                else "."
+            )
+        )
+    if model.methods and settings.method.name not in model.methods:
+        raise InputError(
+            f"model.name={settings.model.name} is not trained by gradient steps, so it cannot learn"
+            f" with {settings.method.name}. Use {' or '.join(model.methods)}, or a network."
+        )
+    if data.threshold_margin and data.threshold is None and data.name == "recordings":
+        raise InputError("data.threshold_margin lies around data.threshold. Set that too.")
+    _check_training(settings)
+    if data.baseline == "feature" and data.features == "raw":
+        raise InputError(
+            "data.baseline='feature' needs features, but the windows are raw."
+            " Use data.baseline='waveform' or 'none'."
+        )
+    if data.align != "none" and data.features == "raw":
+        raise InputError("data.align recentres features, but the windows are raw. Set it to none.")
+    if data.features == "covariance" and (
+        data.baseline == "feature" or data.scaling == "across_channels"
+    ):
+        raise InputError(
+            "Covariances work with neither data.baseline='feature' nor"
+            " data.scaling='across_channels'. data.align recentres them instead."
+        )
+    if settings.active.rounds and (not settings.labels.hidden or settings.labels.drop_unlabelled):
+        raise InputError(
+            "active.rounds asks for hidden labels: set labels.hidden above 0, without"
+            " labels.drop_unlabelled. For a real study, see `eegjax suggest`."
+        )
+    if settings.split.calibration and settings.split.protocol != "subject":
+        raise InputError("split.calibration is for held-out subjects. Set split.protocol=subject.")
+    if settings.labels.wheel and settings.labels.ambiguity:
+        raise InputError("labels.wheel sets its own probabilities; set labels.ambiguity=0 with it.")
+    if settings.labels.angles and not settings.labels.wheel:
+        raise InputError("labels.angles places classes on the wheel; set labels.wheel=True too.")
+    if settings.split.protocol == "window" and settings.split.folds == 0:
+        raise InputError(
+            "split.protocol='window' needs a fold count: set split.folds to 2 or more."
+        )
