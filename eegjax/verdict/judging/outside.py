@@ -88,13 +88,13 @@ def folds_in(rows: pd.DataFrame, trials: Windows) -> list[Partition]:
     trial that has windows in another fold.
     """
     folds, everything = [], np.arange(len(trials.name))
-    spread = rows[rows["tested"]].groupby("at")["fold"].nunique()
+    fold_counts = rows[rows["tested"]].groupby("at")["fold"].nunique()
     for name, fold_rows in rows.groupby("fold", sort=False):
         train, test = (
             np.unique(fold_rows["at"][fold_rows["tested"] == side]) for side in (False, True)
         )
         if rows["tested"].all():
-            train = np.union1d(np.setdiff1d(everything, test), spread.index[spread > 1])
+            train = np.union1d(np.setdiff1d(everything, test), fold_counts.index[fold_counts > 1])
         train = train[trials.labelled[train]]
         if not len(test) or not len(train):
             lacks = "no labelled trial left to train on" if len(test) else "no test row"
@@ -145,13 +145,13 @@ def designs_for(
     study: JudgedStudy,
     folds: Sequence[Partition],
     protocol: str,
-    borrows: bool,
-    as_listed: bool = False,
+    uses_cohort: bool,
+    train_listed: bool = False,
 ) -> list[Design]:
     """A design for each subject, unless whole subjects are held out.
 
-    If the model `borrows`, it had all the other subjects' labels, or with `as_listed` only those
-    that its fold lists.
+    A model that `uses_cohort` had all the other subjects' labels, or with `train_listed` only those
+    that its fold lists as training trials.
     """
     trials = rated.halved(study.trials)
     labels = designs.as_training_labels(study.trials.candidates, bool(study.scale))
@@ -160,9 +160,9 @@ def designs_for(
     for member in (subject_set == number for number in range(subject_set.max() + 1)):
         if not (used := [fold for fold in folds if member[fold.test].any()]):
             continue
-        others, place = ~member & borrows, np.cumsum(member) - 1
+        others, place = ~member & uses_cohort, np.cumsum(member) - 1
         trained_on = np.array([np.isin(trials.trial, fold.train) for fold in used])
-        in_cohort = trained_on[:, others] | (not as_listed and protocol != "stimulus")
+        in_cohort = trained_on[:, others] | (not train_listed and protocol != "stimulus")
         cohort = dataclasses.replace(trials.of_trials(others), measures=None, artefacts=None)
         fold_labels = trained_on[:, member, None] * labels[member]
         training_labels = TrainingLabels(fold_labels, cohort, in_cohort[..., None] * labels[others])

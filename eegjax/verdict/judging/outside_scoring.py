@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from eegjax.evaluation.protocols.splits import Partition
 from eegjax.evaluation.scores import metrics, rating_scoring, scoring
 from eegjax.evaluation.scores.columns import class_columns, label_names, trial_columns
 from eegjax.support import InputError
@@ -45,19 +46,22 @@ def _of_ratings(
         lower=np.nan,
         upper=np.nan,
     )
-    return predictions, predictions.groupby(["subject", "fold", "seed"]).size().reset_index(
-        name="n_test"
-    )
+    counts = predictions.groupby(["subject", "fold", "seed"]).size()
+    return predictions, counts.reset_index(name="n_test")
 
 
-def _training_means(study: outside.JudgedStudy, rows: pd.DataFrame) -> np.ndarray:
-    """[row, ...]: its fold's mean training label or rating, for its subject or else for all."""
+def training_means(
+    study: outside.JudgedStudy, rows: pd.DataFrame, folds_by_seed: list[list[Partition]]
+) -> np.ndarray:
+    """Each row's mean training label [row, class] or rating [row, 1], in its fold and subject.
+
+    A subject without training trials in that fold gets the mean over all subjects.
+    """
     trials, subject = study.trials, study.trials.numbered("subject")
     values = designs.shares_of(trials.candidates)
     values = values if trials.ratings is None else trials.ratings.mean(-1, keepdims=True)
     row_means = np.zeros((len(rows), values.shape[1]))
-    for _, of_seed in rows.groupby("seed"):
-        folds = outside.folds_in(of_seed, trials)
+    for folds, (_, of_seed) in zip(folds_by_seed, rows.groupby("seed"), strict=True):
         by_fold = of_seed.groupby("fold", sort=False)
         for (train, _), (_, fold_rows) in zip(folds, by_fold, strict=True):
             training = pd.DataFrame(values[train])
@@ -67,11 +71,11 @@ def _training_means(study: outside.JudgedStudy, rows: pd.DataFrame) -> np.ndarra
 
 
 def scored(
-    study: outside.JudgedStudy, rows: pd.DataFrame, outputs: np.ndarray
+    study: outside.JudgedStudy, rows: pd.DataFrame, outputs: np.ndarray, means: np.ndarray
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The predictions of the test rows that have a label, and each subject's scores by fold."""
+    """The labelled test rows' predictions, and scores by fold. `means` are `training_means`."""
     scorable = rows["tested"].to_numpy() & study.trials.labelled[rows["at"]]
     if not scorable.any():
         raise InputError("None of the predicted trials has a label.")
-    means, score = _training_means(study, rows), _of_ratings if study.scale else _of_classes
+    score = _of_ratings if study.scale else _of_classes
     return score(study, rows[scorable].reset_index(drop=True), outputs[scorable], means[scorable])

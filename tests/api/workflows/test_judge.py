@@ -60,13 +60,13 @@ def predicted(trials, x, groups=None):
 @pytest.mark.parametrize("held_out", ["trial", "subject", "stimulus"])
 def test_a_real_effect_is_credited_under_the_protocol_that_the_folds_show(held_out):
     trials = study()
-    given = predicted(
+    predictions = predicted(
         trials, features(trials, effect=3), None if held_out == "trial" else trials[held_out]
     )
-    summary = eegjax.judge(trials, given).summary
+    summary = eegjax.judge(trials, predictions).summary
     assert summary["config"]["split"]["protocol"] == held_out
     assert summary["trial_accuracy"] == pytest.approx(
-        np.mean((given.p_tense > 0.5) == (trials.label == "tense"))
+        np.mean((predictions.p_tense > 0.5) == (trials.label == "tense"))
     )
     assert summary["added"] > 0.2
     assert summary["added_p_value"] < 0.01
@@ -75,11 +75,11 @@ def test_a_real_effect_is_credited_under_the_protocol_that_the_folds_show(held_o
 
 def test_a_model_that_only_knows_the_film_is_not_credited():
     trials = study(people=12, films=16, by_film=0.8)
-    found = eegjax.judge(trials, predicted(trials, features(trials, of_film=6) / 6))
-    assert found.summary["trial_accuracy"] > 0.8
-    assert found.summary["without_eeg"] > 0.8
-    assert found.summary["confounds"] == ["stimulus"]
-    assert "was not shown to add" in str(found)
+    judged = eegjax.judge(trials, predicted(trials, features(trials, of_film=6) / 6))
+    assert judged.summary["trial_accuracy"] > 0.8
+    assert judged.summary["without_eeg"] > 0.8
+    assert judged.summary["confounds"] == ["stimulus"]
+    assert "was not shown to add" in str(judged)
 
 
 @pytest.mark.slow
@@ -87,15 +87,17 @@ def test_a_model_that_only_knows_the_film_is_not_credited():
 def test_without_an_effect_few_studies_are_credited(by_film, held_out):
     def credited(seed):
         trials = study(seed, by_film=by_film)
-        given = predicted(trials, features(trials, seed, of_film=1), held_out and trials[held_out])
-        return eegjax.judge(trials, given).summary["added_p_value"] < 0.05
+        predictions = predicted(
+            trials, features(trials, seed, of_film=1), held_out and trials[held_out]
+        )
+        return eegjax.judge(trials, predictions).summary["added_p_value"] < 0.05
 
     assert sum(map(credited, range(40))) <= 5  # a rate of 5% passes 99 times in 100
 
 
 @pytest.mark.slow
 def test_it_repeats_the_verdict_of_train_on_its_predictions(evoked_table, tmp_path):
-    own = trained(evoked_table, tmp_path / "own").summary
+    expected = trained(evoked_table, tmp_path / "own").summary
     assert (
         main(
             [
@@ -107,65 +109,76 @@ def test_it_repeats_the_verdict_of_train_on_its_predictions(evoked_table, tmp_pa
         )
         == 0
     )
-    found = json.loads((tmp_path / "j/summary.json").read_text())
+    actual = json.loads((tmp_path / "j/summary.json").read_text())
     for name in ("trial_accuracy", "accuracy", "without_eeg", "added", "added_interval", "p_value"):
-        assert found[name] == pytest.approx(own[name], rel=1e-3), name
-    assert (found["confounds"], found["signals_checked"]) == (own["confounds"], True)
+        assert actual[name] == pytest.approx(expected[name], rel=1e-3), name
+    assert (actual["confounds"], actual["signals_checked"]) == (expected["confounds"], True)
     assert "What the EEG adds" in (tmp_path / "j/report.html").read_text()
     assert main(["judge", str(evoked_table), f"--workdir={tmp_path}/own"]) == 1
-    assert json.loads((tmp_path / "own/summary.json").read_text()) == own
+    assert json.loads((tmp_path / "own/summary.json").read_text()) == expected
 
 
 def test_shuffled_windows_are_a_leak():
     trials = study()
     windows = trials.loc[trials.index.repeat(5)].reset_index(drop=True)
-    found = eegjax.judge(trials, predicted(windows, features(trials).repeat(5, 0)))
-    assert found.summary["leaks"]["trained_on"] > 140
-    assert found.summary["added"] is None
-    assert "LEAKY" in str(found)
+    judged = eegjax.judge(trials, predicted(windows, features(trials).repeat(5, 0)))
+    assert judged.summary["leaks"]["trained_on"] > 140
+    assert judged.summary["added"] is None
+    assert "LEAKY" in str(judged)
 
 
 def test_overlapping_trials_are_a_leak_unless_they_were_left_out():
     trials = study(people=1).assign(onset=np.arange(24.0), duration=1.5)
-    given = predicted(trials, features(trials))
-    fold = given.fold.to_numpy()
+    predictions = predicted(trials, features(trials))
+    fold = predictions.fold.to_numpy()
     touching = np.r_[False, np.diff(fold) != 0] | np.r_[np.diff(fold) != 0, False]
-    assert eegjax.judge(trials, given).summary["leaks"]["overlapping"] == touching.sum()
-    sides = [given[12:].assign(fold=0, set="test"), given[:11].assign(fold=0, set="train")]
+    assert eegjax.judge(trials, predictions).summary["leaks"]["overlapping"] == touching.sum()
+    sides = [
+        predictions[12:].assign(fold=0, set="test"),
+        predictions[:11].assign(fold=0, set="train"),
+    ]
     assert not eegjax.judge(trials, pd.concat(sides)).summary["leaky"]
-    sides.append(given[20:21].assign(fold=0, set="train"))
+    sides.append(predictions[20:21].assign(fold=0, set="train"))
     assert eegjax.judge(trials, pd.concat(sides)).summary["leaks"]["trained_on"] == 1
 
 
 def test_other_ways_to_write_the_same_predictions():
     trials = study().sample(frac=1, random_state=0).reset_index(drop=True)
-    given = predicted(trials, features(trials, effect=2))
-    expected = eegjax.judge(trials, given).summary
+    predictions = predicted(trials, features(trials, effect=2))
+    expected = eegjax.judge(trials, predictions).summary
     codes = {"data.rename": (("0", "calm"), ("1", "tense"))}
-    for other, config in (
-        (given.drop(columns=["subject", "trial"]), {}),
-        (given.drop(columns=["trial", "p_calm"]).reset_index()[::-1], {}),
-        (given.set_axis(["Participant", "Trial", "Fold", "proba_0", "proba_1"], axis=1), codes),
+    for variant, config in (
+        (predictions.drop(columns=["subject", "trial"]), {}),
+        (predictions.drop(columns=["trial", "p_calm"]).reset_index()[::-1], {}),
+        (
+            predictions.set_axis(["Participant", "Trial", "Fold", "proba_0", "proba_1"], axis=1),
+            codes,
+        ),
     ):
-        found = eegjax.judge(trials, other, config=config).summary
-        assert found["added"] == pytest.approx(expected["added"], abs=0.03)
-        assert found["trial_accuracy"] == pytest.approx(expected["trial_accuracy"])
-    hard = given.assign(y_pred=NAMES[(given.p_tense > 0.5) * 1]).drop(columns=["p_calm", "p_tense"])
+        actual = eegjax.judge(trials, variant, config=config).summary
+        assert actual["added"] == pytest.approx(expected["added"], abs=0.03)
+        assert actual["trial_accuracy"] == pytest.approx(expected["trial_accuracy"])
+    hard = predictions.assign(y_pred=NAMES[(predictions.p_tense > 0.5) * 1]).drop(
+        columns=["p_calm", "p_tense"]
+    )
     assert eegjax.judge(trials, hard).summary["accuracy"] == pytest.approx(expected["accuracy"])
 
 
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda own: own.drop(columns="fold"), "no column fold"),
-        (lambda own: own.drop(columns="subject"), "needs the column subject"),
-        (lambda own: own.assign(trial=own.trial - 1), "row 0 .*has no subject 'p0', trial '0'"),
-        (lambda own: own.drop(columns="trial")[1:], "143 rows and names no trial"),
-        (lambda own: own.assign(p_calm=own.p_calm - 1), "outside 0 to 1"),
-        (lambda own: own.assign(p_calm=None), "p_calm '' is"),
-        (lambda own: own[["subject", "trial", "fold"]].assign(predicted=1), "data.rename"),
-        (lambda own: own.assign(label="calm"), "Are the rows shifted"),
-        (lambda own: own.assign(fold=0), "no labelled trial left to train on"),
+        (lambda table: table.drop(columns="fold"), "no column fold"),
+        (lambda table: table.drop(columns="subject"), "needs the column subject"),
+        (
+            lambda table: table.assign(trial=table.trial - 1),
+            "row 0 .*has no subject 'p0', trial '0'",
+        ),
+        (lambda table: table.drop(columns="trial")[1:], "143 rows and names no trial"),
+        (lambda table: table.assign(p_calm=table.p_calm - 1), "outside 0 to 1"),
+        (lambda table: table.assign(p_calm=None), "p_calm '' is"),
+        (lambda table: table[["subject", "trial", "fold"]].assign(predicted=1), "data.rename"),
+        (lambda table: table.assign(label="calm"), "Are the rows shifted"),
+        (lambda table: table.assign(fold=0), "no labelled trial left to train on"),
     ],
 )
 def test_bad_predictions_are_explained(spoil, message):
@@ -180,18 +193,22 @@ def test_ratings_are_judged_beyond_the_film(effect):
     taste = rng.normal(size=len(trials))
     trials["valence"] = (pd.factorize(trials.stimulus)[0] % 5 + 3 + taste).clip(1, 9).round()
     x = np.c_[features(trials, of_film=2), effect * taste]
-    given = trials[["subject", "trial"]].assign(fold=rng.permutation(len(x)) % 4, predicted=0.0)
+    predictions = trials[["subject", "trial"]].assign(
+        fold=rng.permutation(len(x)) % 4, predicted=0.0
+    )
     for fold in range(4):
-        test = (given.fold == fold).to_numpy()
-        given.loc[test, "predicted"] = Ridge().fit(x[~test], trials.valence[~test]).predict(x[test])
+        test = (predictions.fold == fold).to_numpy()
+        predictions.loc[test, "predicted"] = (
+            Ridge().fit(x[~test], trials.valence[~test]).predict(x[test])
+        )
     config = {"data.target": "valence", "data.target_kind": "rating"}
-    found = eegjax.judge(trials, given, config=config)
-    within = given.predicted.groupby(trials.subject).corr(trials.valence).mean()
-    assert found.summary["correlation"] == pytest.approx(within)
-    assert (found.summary["added_p_value"] < 0.05) == bool(effect)
-    assert "without EEG" in found._repr_html_()
+    judged = eegjax.judge(trials, predictions, config=config)
+    within = predictions.predicted.groupby(trials.subject).corr(trials.valence).mean()
+    assert judged.summary["correlation"] == pytest.approx(within)
+    assert (judged.summary["added_p_value"] < 0.05) == bool(effect)
+    assert "without EEG" in judged._repr_html_()
     plan = eegjax.judge(trials, config=config).summary
-    assert plan["without_eeg"] == pytest.approx(found.summary["without_eeg"], abs=0.05)
+    assert plan["without_eeg"] == pytest.approx(judged.summary["without_eeg"], abs=0.05)
 
 
 @pytest.mark.parametrize(
@@ -200,7 +217,12 @@ def test_ratings_are_judged_beyond_the_film(effect):
         (study(), [], [], "A model must add to that"),
         (study(by_film=1), [], ["stimulus"], "The stimulus fixes the label"),
         (study(by_film=1), ["--split.protocol=stimulus"], [], "A model must add to that"),
-        (study().assign(label=lambda own: NAMES[(own.trial > 12) * 1]), [], ["time"], "same order"),
+        (
+            study().assign(label=lambda table: NAMES[(table.trial > 12) * 1]),
+            [],
+            ["time"],
+            "same order",
+        ),
     ],
 )
 def test_a_plan_is_checked_from_its_table(tmp_path, capsys, design, flags, confounds, words):
@@ -216,9 +238,9 @@ def test_a_plan_is_checked_from_its_table(tmp_path, capsys, design, flags, confo
 
 def test_a_notebook_gets_users_text_as_text():
     trials = study().replace("tense", "<b>tense")
-    shown = eegjax.judge(trials)._repr_html_()
-    assert "&lt;b&gt;tense" in shown
-    assert "<b>tense" not in shown
+    page = eegjax.judge(trials)._repr_html_()
+    assert "&lt;b&gt;tense" in page
+    assert "<b>tense" not in page
 
 
 def test_a_plan_that_leaves_one_class_to_train_on_is_refused():
@@ -228,7 +250,7 @@ def test_a_plan_that_leaves_one_class_to_train_on_is_refused():
     assert eegjax.judge(trials, config={"split.protocol": "subject"}).summary["subjects"] == 6
 
 
-def test_the_rival_of_a_real_plan_is_the_one_that_was_measured_apart(real_data):
+def test_the_no_eeg_baseline_of_a_real_plan_matches_a_separate_measurement(real_data):
     cut = {"data.target": "valence", "data.threshold": 5}
     summary = eegjax.judge(real_data / "bids/dens_ratings.csv", config=cut).summary
     assert summary["without_eeg"] == pytest.approx(0.87, abs=0.02)
@@ -236,33 +258,34 @@ def test_the_rival_of_a_real_plan_is_the_one_that_was_measured_apart(real_data):
 
 def test_films_name_trials_and_guard_the_order_of_rows():
     trials = study()
-    given = predicted(trials, features(trials, effect=3)).assign(
+    predictions = predicted(trials, features(trials, effect=3)).assign(
         film=trials.stimulus, y_true=trials.label
     )
-    given, expected = given.drop(columns="trial").sort_values("film"), eegjax.judge(trials, given)
-    assert eegjax.judge(trials, given).summary["accuracy"] == pytest.approx(
+    expected = eegjax.judge(trials, predictions)
+    predictions = predictions.drop(columns="trial").sort_values("film")
+    assert eegjax.judge(trials, predictions).summary["accuracy"] == pytest.approx(
         expected.summary["accuracy"]
     )
     for unnamed in (["subject", "y_true"], ["subject", "film"]):
         with pytest.raises(InputError, match="sorted otherwise"):
-            eegjax.judge(trials, given.drop(columns=unnamed))
-    in_order = eegjax.judge(trials, given.sort_index().drop(columns="film"))
+            eegjax.judge(trials, predictions.drop(columns=unnamed))
+    in_order = eegjax.judge(trials, predictions.sort_index().drop(columns="film"))
     assert "taken in the table's order" in str(in_order)
 
 
 @pytest.mark.parametrize(
-    "more",
+    "fields",
     [
         {"data.target_kind": "rating"},
         {"data.threshold": 5},
         {"data.threshold": 5, "data.rename": "0=low,1=high"},
     ],
 )
-def test_an_unrated_trial_is_no_training_trial_of_its_subject(more):
+def test_an_unrated_trial_is_no_training_trial_of_its_subject(fields):
     trials = study().assign(valence=np.random.default_rng(0).integers(1, 10, 144).astype(float))
     trials.loc[3, "valence"] = np.nan
-    exact = trials.valence if "data.target_kind" in more else (trials.valence >= 5) * 1
-    given = trials[["subject", "trial"]].assign(fold=trials.subject, predicted=exact).drop(3)
-    summary = eegjax.judge(trials, given, config={"data.target": "valence"} | more).summary
+    exact = trials.valence if "data.target_kind" in fields else (trials.valence >= 5) * 1
+    predictions = trials[["subject", "trial"]].assign(fold=trials.subject, predicted=exact).drop(3)
+    summary = eegjax.judge(trials, predictions, config={"data.target": "valence"} | fields).summary
     assert summary["config"]["split"]["protocol"] == "subject"
     assert (summary["correlation"] or summary["trial_accuracy"]) == pytest.approx(1)
