@@ -33,7 +33,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             pool.allow_forks()
         compile_cache.enable()
         print(VERBS[flags.verb](flags))
-    except BrokenPipeError:  # whoever read our output, such as `head`, has gone
+    except BrokenPipeError:  # the reader of the output, such as `head`, has exited
         return 141
     except (InputError, OSError, MemoryError) as error:
         print(f"eegjax: {explain(error)}", file=sys.stderr)

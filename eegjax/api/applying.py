@@ -38,18 +38,21 @@ FINDING_TRIALS = (
     "task",
     "stream",
 )
-EVERYONE: dict[str, Any] = {"data.subjects": (), "data.exclude": ()}  # whomever training left out
+# Undoes the training config's selection of subjects and files.
+NO_EXCLUSIONS: dict[str, Any] = {"data.subjects": (), "data.exclude": ()}
 ENOUGH_TO_ALIGN_S = 30
 _ENOUGH_WINDOWS = 8  # to stand for a trial of any length
 
 
 def refuse_fixed(overrides: Mapping[str, Any], free: Collection[str], action: str) -> None:
+    """Raises InputError if `overrides` sets any field but the `free` ones of `data`."""
     allowed = [f"data.{name}" for name in free]
     if fixed := [field for field in overrides if field not in allowed]:
         raise InputError(f"A saved model fixes {fixed[0]}. {action} takes {listing(allowed, 30)}.")
 
 
 def check_rate(model: SavedModel, data: DataSettings, sfreq: float, name: str) -> None:
+    """Raises InputError if the model's bands reach above the Nyquist frequency of `sfreq`."""
     top = max(high for _, high in bands_of(data, model.card.sfreq))
     in_bands = {"de", "covariance"} & set(str(data.features).split("+"))
     if in_bands and sfreq / 2 < top <= model.card.sfreq / 2:
@@ -59,7 +62,7 @@ def check_rate(model: SavedModel, data: DataSettings, sfreq: float, name: str) -
         )
 
 
-def check_suits(model: SavedModel, dataset: Dataset, name: str) -> None:
+def check_compatible(model: SavedModel, dataset: Dataset, name: str) -> None:
     if dataset.stored_features != model.card.stored_features:
         kinds = ("signals", "a data set's stored features")
         raise InputError(
@@ -71,7 +74,7 @@ def check_suits(model: SavedModel, dataset: Dataset, name: str) -> None:
 
 @dataclasses.dataclass(frozen=True)
 class Applier:
-    """Turns new data into a saved model's input. `data` is the model's, or reads other files."""
+    """Turns new data into a saved model's input. `data` may differ in how files are read."""
 
     model: SavedModel
     data: DataSettings
@@ -82,7 +85,7 @@ class Applier:
         return build_learner(self.model.settings, card.classes, card.channels, card.sfreq)
 
     def windows(self, dataset: Dataset, subject: str, in_trials: bool = True) -> Windows:
-        """A subject's windows, before any alignment. Only those `in_trials` come with views."""
+        """A subject's windows, before any alignment. They have views only if cut `in_trials`."""
         rate = None if dataset.stored_features else self.model.card.sfreq
         data = self.data.replace(resample=rate, views=self.data.views if in_trials else None)
         try:
@@ -107,44 +110,50 @@ class Applier:
 
     def stretches(self, trials: Sequence[Trial]) -> list[Trial]:
         """Cuts long signals to the length of a training trial, so that each has one `block`."""
-        step_s, found = self.data.step_s or self.data.window_s, []
+        step_s, pieces = self.data.step_s or self.data.window_s, []
         length = self.data.window_s + (self.block - 1) * step_s
         for trial in trials if self.data.views else ():
             whole = trial.signal
             assert isinstance(whole, Segment)
             count = int(whole.samples().shape[1] / whole.recording.sfreq / length + 1e-6)
             parts = [
-                Segment(whole.recording, whole.onset + at * length, length) for at in range(count)
+                Segment(whole.recording, whole.onset + index * length, length)
+                for index in range(count)
             ]
-            found += [
-                dataclasses.replace(trial, name=f"{trial.name}.{at}", signal=part)
-                for at, part in enumerate(parts if count > 1 else [whole])
+            pieces += [
+                dataclasses.replace(trial, name=f"{trial.name}.{index}", signal=part)
+                for index, part in enumerate(parts if count > 1 else [whole])
             ]
-        return found or list(trials)
+        return pieces or list(trials)
 
-    def lost_without_trials(self) -> str:
-        """A warning if the model leans on a view that needs a trial's onset, or else ""."""
+    def onset_warning(self) -> str:
+        """A warning if the model relies on a view that needs a trial's onset, or else ""."""
         weights = self.model.weights.get("view_shares", [0])[1:]
         shares = zip(self.data.views or (), weights, strict=True)
-        needed = [views.TITLES[n] for n, share in shares if views.VIEWS[n].locked and share > 0.5]
+        onset_views = [
+            views.TITLES[n] for n, share in shares if views.VIEWS[n].locked and share > 0.5
+        ]
         return (
-            f"This model relies on {listing(needed)}, which windows without their trial lack. Do"
-            " not rely on these predictions; give whole trials, each from its onset."
-        ) * bool(needed)
+            f"This model relies on {listing(onset_views)}, which windows without their trial lack."
+            " Do not rely on these predictions; give whole trials, each from its onset."
+        ) * bool(onset_views)
 
     def reference_of(
         self, x: np.ndarray | Viewed, name: str, at_onsets: bool = True
     ) -> alignment.Reference:
-        """Unless `x` is cut `at_onsets`, the views that need them keep the training data's mean."""
+        """The mean of `x`, as a reference to align on.
+
+        Unless `x` is cut `at_onsets`, the time-locked views keep the training data's mean.
+        """
         if self.data.align == "none":
             raise InputError("This model was trained with data.align=none, and needs no reference.")
         self._warn_if_short(len(x), name)
-        found = alignment.recentred(x, np.arange(len(x)), self.data.features == "covariance")[1]
-        if "views" in found and not at_onsets:
+        reference = alignment.recentred(x, np.arange(len(x)), self.data.features == "covariance")[1]
+        if "views" in reference and not at_onsets:
             locked = views.locked(self.data, self.model.card.channels, self.model.card.sfreq)
-            usual = self.model.weights["usual_reference"]["views"]
-            found["views"] = np.where(locked, usual, found["views"])
-        return found
+            training_mean = self.model.weights["usual_reference"]["views"]
+            reference["views"] = np.where(locked, training_mean, reference["views"])
+        return reference
 
     def _warn_if_short(self, windows: int, name: str) -> None:
         if self.seconds(windows) < ENOUGH_TO_ALIGN_S:
@@ -170,22 +179,22 @@ class Applier:
         return alignment.relative_to(reference, x) if reference else x
 
     def columns(self, outputs: np.ndarray, of_windows: bool) -> dict[str, Any]:
-        """From what the learner predicts for windows, or its means over trials."""
+        """The prediction columns of a table, from outputs per window or their means per trial."""
         if scale := self.model.scale:
             return RatingDistribution.of(outputs, of_windows).columns(scale)
         classes = self.model.card.classes
         predicted = {"predicted": np.array(classes)[outputs.argmax(-1)]}
         return predicted | class_columns("p", outputs, classes)
 
-    def odd_levels(self, x: np.ndarray | Viewed) -> str:
+    def level_warning(self, x: np.ndarray | Viewed) -> str:
         """A warning if the model's input `x` is far from what it was trained on, or else ""."""
         card, raw = self.model.card, self.data.features == "raw"
-        if not (odd := levels.outside(windows_in(x), raw, card.levels)).any():
+        if not (outlying := levels.outside(windows_in(x), raw, card.levels)).any():
             return ""
         names: Sequence[str] = card.channels
         if self.data.features == "covariance":
             names = covariance.matrix_names(self.data, card.channels, card.sfreq)
         return (
-            f"the level of {listing(np.array(names)[odd])} is far from that of training, so do not"
-            " rely on these predictions. Check the unit, the gain and the electrodes."
+            f"the level of {listing(np.array(names)[outlying])} is far from that of training, so do"
+            " not rely on these predictions. Check the unit, the gain and the electrodes."
         )

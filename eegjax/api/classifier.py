@@ -23,7 +23,7 @@ _TOO_FEW_CLASSES = "y has only one class, or no label. Training needs two classe
 
 
 def _is_epochs(X: Any) -> bool:
-    """Whoever holds epochs has imported MNE, and nobody else need wait for it."""
+    """Whether X is `mne.Epochs`, without the slow import: epochs imply that MNE is loaded."""
     return "mne" in sys.modules and isinstance(X, sys.modules["mne"].BaseEpochs)
 
 
@@ -46,7 +46,7 @@ class Classifier(ClassifierMixin, Estimator):
 
     Attributes:
         classes_: the sorted labels, or the column numbers of a mask.
-        label_distributions_: [sample, class]: what the method took each training label to be.
+        label_distributions_: [sample, class], the method's posterior for each training label.
     """
 
     # MOABB passes these to an estimator that asks for them.
@@ -66,20 +66,22 @@ class Classifier(ClassifierMixin, Estimator):
         X_target_labeled: ArrayLike | None = None,
         y_target_labeled: ArrayLike | None = None,
     ) -> Self:
-        """Trains on windows [sample, feature] or [sample, channel, time or feature].
+        """Trains the model, and returns the classifier.
 
         Args:
-            X: the windows.
-            y: one label per window, or a boolean mask [sample, class]. In a mask, several true
-                entries are an ambiguous label, and a row that is all true has no label. As text,
-                these are "sad|fear" and None.
-            groups: each window's trial. Without them, every window counts as a trial.
-            subjects: each sample's person. `auto` then judges itself on whole people.
-            sessions: each sample's session. Whole trials are aligned per person and session.
-            X_target_unlabeled: samples of the person whom the model is for. Whole trials are
-                aligned on them, and windows join X without labels.
-            X_target_labeled: the same with the labels `y_target_labeled`. Whole trials get a model
-                of their own, with the others as its cohort.
+            X: windows [sample, feature] or [sample, channel, time or feature]. With the config
+                "auto", whole trials [sample, channel, time] in µV, or `mne.Epochs`.
+            y: labels [sample], or a boolean mask [sample, class]. In a mask, several true entries
+                are an ambiguous label, and a row that is all true has no label. As text, these are
+                "sad|fear" and None.
+            groups: [sample], each window's trial. Without them, every window counts as a trial.
+            subjects: [sample], each sample's person. `auto` then validates on held-out people.
+            sessions: [sample], each one's session. Whole trials are aligned per person and session.
+            X_target_unlabeled: samples like X, of the person whom the model is for. Whole trials
+                are aligned on them, and windows join X without labels.
+            X_target_labeled: labelled samples of that person. Whole trials get a model of their
+                own, with X as its cohort.
+            y_target_labeled: a class of y for each sample of `X_target_labeled`.
         """
         options = self._options()
         if _is_epochs(epochs := cast(Any, X)):
@@ -88,17 +90,17 @@ class Classifier(ClassifierMixin, Estimator):
                 raise InputError(
                     'Epochs are whole trials. Use Classifier("linear", config="auto").'
                 )
-        named = None
+        text_classes = None
         if sets := label_sets(y):
-            named = np.array(sorted(set().union(*sets)))
-            if len(named) < 2:
+            text_classes = np.array(sorted(set().union(*sets)))
+            if len(text_classes) < 2:
                 raise InputError(_TOO_FEW_CLASSES)
-            y = as_mask(sets, named)
+            y = as_mask(sets, text_classes)
         x, y = validate_data(
             self, _samples(X), y, dtype=np.float32, allow_nd=True, multi_output=True
         )
         classes, candidates = classes_and_mask(np.asarray(y))
-        self.classes_ = classes if named is None else named
+        self.classes_ = classes if text_classes is None else text_classes
         if candidates.all():
             raise InputError(_TOO_FEW_CLASSES)
         check_consistent_length(x, subjects, sessions)
@@ -126,12 +128,12 @@ class Classifier(ClassifierMixin, Estimator):
         x = np.concatenate(parts)
         candidates = np.ones((len(x), len(self.classes_)), bool)
         if labelled is not None:
-            known = np.asarray(y).reshape(-1, 1) == self.classes_
-            if len(known) != len(parts[0]) or not known.any(-1).all():
+            one_hot = np.asarray(y).reshape(-1, 1) == self.classes_
+            if len(one_hot) != len(parts[0]) or not one_hot.any(-1).all():
                 raise InputError(
                     "y_target_labeled needs one of y's classes for each of its samples."
                 )
-            candidates[: len(known)] = known
+            candidates[: len(one_hot)] = one_hot
         subject, session = np.full(len(x), "new"), np.full(len(x), "0")
         return LabelledSamples(x, candidates, subject, session, np.arange(len(x)))
 
@@ -139,16 +141,16 @@ class Classifier(ClassifierMixin, Estimator):
         return super()._validated(_samples(X))
 
     def predict_proba(self, X: ArrayLike) -> np.ndarray:
-        """The probabilities [sample, class], in the order of `classes_`."""
+        """Returns probabilities [sample, class], ordered as `classes_`, for X as in `fit`."""
         return self._outputs(X)[0].astype(float)
 
     def predict(self, X: ArrayLike) -> np.ndarray:
-        """The likeliest class [sample]."""
+        """Returns the likeliest class [sample], for X as in `fit`."""
         likeliest = self.predict_proba(X).argmax(-1)
         return self.classes_[likeliest]
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: Any = None) -> float:
-        """Returns the accuracy.
+        """Returns the accuracy on X and y as in `fit`, weighted by any `sample_weight` [sample].
 
         If `y` is a mask, or has ambiguous or missing labels, this is the share of labelled samples
         whose predicted class is among their candidates.

@@ -20,7 +20,7 @@ _MODEL_KEYS = {
 
 
 class Estimator(BaseEstimator):
-    """Once fitted, it holds a `WindowModel` or a `TrialModel`, which predict alike."""
+    """The base of both estimators. Once fitted, `_model` is a `WindowModel` or a `TrialModel`."""
 
     _target_kind: ClassVar[str] = "class"
     _model: Any
@@ -56,7 +56,7 @@ class Estimator(BaseEstimator):
         return self._model.outputs(self._validated(X))
 
     def __getstate__(self) -> dict[str, Any]:
-        """The model is pickled as plain values, which outlast any release."""
+        """Pickles the model as plain values, so that later releases can load it."""
         state = dict(vars(self))
         return state | {"_state": state.pop("_model").state()} if "_model" in state else state
 

@@ -28,10 +28,12 @@ class Trials:
 
     _name: str
     _open: Callable[[DataSettings], Dataset] = dataclasses.field(repr=False)
-    _shown: DataSettings = dataclasses.field(default=DataSettings(features="de"), repr=False)
+    _inspect_settings: DataSettings = dataclasses.field(
+        default=DataSettings(features="de"), repr=False
+    )
 
     def __str__(self) -> str:
-        return inspect.describe(self._open(self._shown), self._name)
+        return inspect.describe(self._open(self._inspect_settings), self._name)
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(str(self))}</pre>"
@@ -76,26 +78,31 @@ def load(
         sessions: the session of each trial.
         sfreq: the sampling rate of arrays, in Hz.
         ch_names: the channel names of arrays.
-        stimuli: the film or task of each trial, which the rival without EEG then knows.
+        stimuli: the film or task of each trial, which the no-EEG baseline then uses.
+
+    Returns:
+        The trials, for `run` or `judge`. Print them to see how they were understood.
     """
     if isinstance(source, str | Path):
         path = Path(source).expanduser()
-        found = catalog.settings_for(path, DataSettings()) or DataSettings(path=str(path))
+        located = catalog.settings_for(path, DataSettings()) or DataSettings(path=str(path))
         if any(
-            given is not None for given in (labels, subjects, sessions, stimuli, sfreq, ch_names)
+            argument is not None
+            for argument in (labels, subjects, sessions, stimuli, sfreq, ch_names)
         ):
             raise InputError("A path brings its own labels and names; pass it alone.")
-        place = {"name": found.name, "path": found.path}
-        return Trials(found.name, lambda data: catalog.open_dataset(data.replace(**place)))
-    given_trials = from_memory.trials_in(source, sfreq, ch_names)
-    facts = {"label": labels, "subject": subjects, "session": sessions, "stimulus": stimuli}
-    for field, values in facts.items():
-        given_trials = from_memory.with_values(given_trials, field, values)
-    first = given_trials[0].label
-    shown = DataSettings(
-        features="de", target=next(iter(first)) if isinstance(first, dict) else None
+        location = {"name": located.name, "path": located.path}
+        return Trials(located.name, lambda data: catalog.open_dataset(data.replace(**location)))
+    trials = from_memory.trials_in(source, sfreq, ch_names)
+    columns = {"label": labels, "subject": subjects, "session": sessions, "stimulus": stimuli}
+    for field, values in columns.items():
+        trials = from_memory.with_values(trials, field, values)
+    first_label = trials[0].label
+    inspect_settings = DataSettings(
+        features="de", target=next(iter(first_label)) if isinstance(first_label, dict) else None
     )
-    return Trials("recordings", functools.partial(from_memory.open_dataset, given_trials), shown)
+    opener = functools.partial(from_memory.open_dataset, trials)
+    return Trials("recordings", opener, inspect_settings)
 
 
 def run(
@@ -124,9 +131,9 @@ def run(
     if not isinstance(data, Trials | None):
         raise InputError(f"data is a {type(data).__name__}; pass it through eegjax.load first.")
     settings = to_settings(config, {"data.name": data._name, "data.path": None} if data else {})
-    own, opener = UserCode(model, method), data._open if data else catalog.open_dataset
-    found = train.run(own.named_in(settings), Path(workdir).expanduser(), opener, progress, own=own)
-    return Results(**vars(found))
+    user_code, opener = UserCode(model, method), data._open if data else catalog.open_dataset
+    settings, root = user_code.named_in(settings), Path(workdir).expanduser()
+    return Results(**vars(train.run(settings, root, opener, progress, user_code=user_code)))
 
 
 def judge(
@@ -146,17 +153,19 @@ def judge(
         workdir: where to write summary.json and report.html, if anywhere.
 
     Returns:
-        As `run` does.
+        An object like `run`'s. Without predictions, its `results` and `subjects` have no rows.
     """
 
-    def table(given: Any, name: str) -> Any:
-        if not isinstance(given, str | Path | pd.DataFrame):
-            raise InputError(f"{name} is a {type(given).__name__}. Give a DataFrame or a path.")
-        return given if isinstance(given, pd.DataFrame) else Path(given).expanduser()
+    def as_table(argument: Any, name: str) -> Any:
+        if not isinstance(argument, str | Path | pd.DataFrame):
+            raise InputError(f"{name} is a {type(argument).__name__}. Give a DataFrame or a path.")
+        return argument if isinstance(argument, pd.DataFrame) else Path(argument).expanduser()
 
-    named = {"data.path": trials} if isinstance(trials, str | Path) else {}
-    settings = to_settings(config or {}, named)
-    source = trials._open(settings.data) if isinstance(trials, Trials) else table(trials, "trials")
-    given = None if predictions is None else table(predictions, "predictions")
+    overrides = {"data.path": trials} if isinstance(trials, str | Path) else {}
+    settings = to_settings(config or {}, overrides)
+    source = (
+        trials._open(settings.data) if isinstance(trials, Trials) else as_table(trials, "trials")
+    )
+    prediction_table = None if predictions is None else as_table(predictions, "predictions")
     root = Path(workdir).expanduser() if workdir else None
-    return Results(**vars(judging.run(source, given, settings, root)))
+    return Results(**vars(judging.run(source, prediction_table, settings, root)))

@@ -1,4 +1,4 @@
-"""A saved model in a program of one's own, such as a real-time loop."""
+"""Applies a saved model from Python, as in a real-time loop."""
 
 import dataclasses
 import logging
@@ -38,13 +38,15 @@ class LoadedModel:
         self.classes_, self.targets = np.array(() if card.scales else card.classes), (*card.scales,)
         self.ch_names = card.channels
         self.sfreq, self.window_s = card.sfreq, self._data.window_s
-        self._appliers = [applying.Applier(own, self._data) for own in model.per_target()]
+        self._appliers = [
+            applying.Applier(target_model, self._data) for target_model in model.per_target()
+        ]
         self._applier = self._appliers[0]
-        self._references: dict[bool, alignment.Reference] = {}  # by whether windows come alone
+        self._references: dict[bool, alignment.Reference] = {}  # True: for single windows
         self._warned: set[str] = set()
 
     def __getstate__(self) -> dict[str, Any]:
-        """Plain values, which outlast any release."""
+        """Pickles plain values only, so that later releases can load them."""
         card, weights = self._model.card.model_dump(), self._model.weights
         return {"card": card, "weights": weights, "_references": self._references}
 
@@ -66,8 +68,8 @@ class LoadedModel:
     ) -> list[Trial]:
         """The input's pieces of signal, on the model's channels and preprocessed as in training."""
         if isinstance(source, mne.io.BaseRaw | mne.BaseEpochs):
-            given = from_memory.epochs_or_whole_raw(source)
-            signals = [Segment(own.file.read(self.ch_names), own.onset) for own in given]
+            mne_trials = from_memory.epochs_or_whole_raw(source)
+            signals = [Segment(trial.file.read(self.ch_names), trial.onset) for trial in mne_trials]
         else:
             x, names = np.asarray(source), self.ch_names if ch_names is None else ch_names
             if (
@@ -86,41 +88,42 @@ class LoadedModel:
                 else channels.positions(names, self.ch_names, "The signal")
             )
             pieces = x.reshape(-1, *x.shape[-2:])[:, rows]
-            signals = [Segment(Recording("The signal", own, sfreq or self.sfreq)) for own in pieces]
+            signals = [
+                Segment(Recording("The signal", piece, sfreq or self.sfreq)) for piece in pieces
+            ]
         applying.check_rate(
             self._applier.model, self._data, signals[0].recording.sfreq, "The signal"
         )
-        trials = [
-            Trial(
-                "1", str(at), (), own, Segment(own.recording, 0, own.onset) if own.onset else None
-            )
-            for at, own in enumerate(signals)
-        ]
-        return preprocess.preprocess(trials, self.ch_names, self.sfreq, self._data, checked=False)[
-            0
-        ]
+        trials = []
+        for index, signal in enumerate(signals):
+            baseline = Segment(signal.recording, 0, signal.onset) if signal.onset else None
+            trials.append(Trial("1", str(index), (), signal, baseline))
+        data = self._data
+        return preprocess.preprocess(trials, self.ch_names, self.sfreq, data, checked=False)[0]
 
     def _windows(
         self, trials: Sequence[Trial], alone: bool = False, skip_empty: bool = False
     ) -> tuple[np.ndarray | Viewed, np.ndarray, np.ndarray]:
-        """The windows before alignment, with the trial of each and its place in that.
+        """Returns the unaligned windows, with each one's trial and its number within that trial.
 
-        They come with the views of their trials, unless they are to stand `alone` or are too few.
+        They have their trials' views, unless they are to stand `alone` or are too few.
         """
         alone = alone or not self._applier.is_trial(len(self._starts(trials[0])))
         data = self._data.replace(views=None) if alone else self._data
-        made = inputs_of(trials, data, self.ch_names, self._applier.block)
-        empty = [at for at, own in enumerate(made) if not len(own.x)]
-        if empty and (not skip_empty or len(empty) == len(made)):
+        per_trial = inputs_of(trials, data, self.ch_names, self._applier.block)
+        empty = [index for index, inputs in enumerate(per_trial) if not len(inputs.x)]
+        if empty and (not skip_empty or len(empty) == len(per_trial)):
             raise InputError(
                 f"Piece {empty[0]} of the signal has no {self.window_s:g} s without missing"
                 " samples."
             )
-        made = [own for own in made if len(own.x)]
-        trial = np.repeat(np.arange(len(made)), [len(own.x) for own in made])
-        x, number = (np.concatenate([getattr(own, n) for own in made]) for n in ("x", "number"))
+        per_trial = [inputs for inputs in per_trial if len(inputs.x)]
+        trial = np.repeat(np.arange(len(per_trial)), [len(inputs.x) for inputs in per_trial])
+        x, number = (
+            np.concatenate([getattr(inputs, n) for inputs in per_trial]) for n in ("x", "number")
+        )
         return (
-            x if alone else Viewed(x, np.array([own.views for own in made]), trial),
+            x if alone else Viewed(x, np.array([inputs.views for inputs in per_trial]), trial),
             trial,
             number,
         )
@@ -136,33 +139,34 @@ class LoadedModel:
         first = self._starts(trial)[self._windows([trial], alone=True)[2]]
         pieces = cut(trial.signal.samples(), first, round(self.window_s * self.sfreq))
         return [
-            dataclasses.replace(trial, signal=Segment(Recording("", own, self.sfreq)))
-            for own in pieces
+            dataclasses.replace(trial, signal=Segment(Recording("", piece, self.sfreq)))
+            for piece in pieces
         ]
 
     def calibrate(
         self, source: Any, *, sfreq: float | None = None, ch_names: Sequence[str] | None = None
     ) -> Self:
-        """Aligns all later input on this signal of the same person and day, and returns the model.
+        """Aligns all later input on a signal of the same person and day, and returns the model.
 
-        It needs no labels. It should last a minute or so, and not hold just one class.
+        The arguments are those of `predict_proba`. The signal needs no labels. It should last a
+        minute or so, and not hold just one class.
         """
         trials = self._trials(source, sfreq, ch_names)
-        lone = [own for trial in trials for own in self._one_by_one(trial)]
+        single_windows = [window for trial in trials for window in self._one_by_one(trial)]
         parts = self._applier.stretches(trials)
         at_onsets = len(parts) == len(trials) and not isinstance(source, mne.io.BaseRaw)
         self._references = {
             alone: self._applier.reference_of(
-                self._windows(own, skip_empty=True)[0], "The calibration", at_onsets
+                self._windows(pieces, skip_empty=True)[0], "The calibration", at_onsets
             )
-            for alone, own in ((False, parts), (True, lone))
+            for alone, pieces in ((False, parts), (True, single_windows))
         }
         return self
 
     def predict_proba(
         self, source: Any, *, sfreq: float | None = None, ch_names: Sequence[str] | None = None
     ) -> np.ndarray:
-        """Returns the probabilities [row, class].
+        """Returns the probabilities [row, class], in the order of `classes_`.
 
         Args:
             source: an array in µV, as (channel, time) or (window, channel, time), or `mne.Epochs`.
@@ -193,43 +197,46 @@ class LoadedModel:
                     " For a new person or day, call calibrate() first.",
                 )
         if not isinstance(x, Viewed):
-            for own in self._appliers:
-                self._warn_once("views", own.lost_without_trials())
+            for target_applier in self._appliers:
+                self._warn_once("views", target_applier.onset_warning())
         elif reference and "views" not in reference:
             self._warn_once(
                 "calibration",
                 "The calibration came in pieces shorter than a trial, so trials are judged by their"
                 " windows alone. Calibrate on whole trials, or on one long signal.",
             )
-        inputs = [own.relative(x, reference) for own in self._appliers]
+        inputs = [target_applier.relative(x, reference) for target_applier in self._appliers]
         self._warn_once(
-            "level", (odd := applier.odd_levels(inputs[0])) and f"In this signal, {odd}"
+            "level", (warning := applier.level_warning(inputs[0])) and f"In this signal, {warning}"
         )
         outputs = [
-            own.learner.predict(own.model.weights, aligned)
-            for own, aligned in zip(self._appliers, inputs, strict=True)
+            target_applier.learner.predict(target_applier.model.weights, aligned)
+            for target_applier, aligned in zip(self._appliers, inputs, strict=True)
         ]
         if not isinstance(source, mne.io.BaseRaw):
-            alone = len(x) == len(trials)
-            return outputs if alone else [trial_means(trial, own)[1] for own in outputs], alone
+            if len(x) == len(trials):
+                return outputs, True
+            return [trial_means(trial, per_window)[1] for per_window in outputs], False
         step_s = self._data.step_s or self.window_s
         rows = len(starts(source.n_times, source.info["sfreq"], self.window_s, step_s))
-        found = np.full((len(outputs), max(rows, number[-1] + 1), outputs[0].shape[1]), np.nan)
-        found[:, number] = outputs
-        return list(found), True
+        padded = np.full((len(outputs), max(rows, number[-1] + 1), outputs[0].shape[1]), np.nan)
+        padded[:, number] = outputs
+        return list(padded), True
 
     def _ratings(self, source: Any, names: Sequence[str], options: dict[str, Any]) -> np.ndarray:
         outputs, alone = self._outputs(source, **options)
         tables = [
-            own.columns(rows, alone) for own, rows in zip(self._appliers, outputs, strict=True)
+            applier.columns(rows, alone)
+            for applier, rows in zip(self._appliers, outputs, strict=True)
         ]
-        found = np.array([[table[name] for name in names] for table in tables]).transpose(2, 0, 1)
-        return found if tables[1:] else found[:, 0]
+        ratings = np.array([[table[name] for name in names] for table in tables]).transpose(2, 0, 1)
+        return ratings if tables[1:] else ratings[:, 0]
 
     def predict(self, source: Any, **options: Any) -> np.ndarray:
-        """The likeliest class of each row of `predict_proba`, and "" for a row of NaN.
+        """Returns the likeliest class [row], or "" where `predict_proba` gives NaN.
 
-        A model of ratings gives the expected one, as [row], or as [row, target] for several.
+        The arguments and the rows are those of `predict_proba`. A model of ratings returns the
+        expected rating, as [row], or as [row, target] if it has several targets.
         """
         if self.targets:
             return self._ratings(source, ["predicted"], options)[..., 0]
@@ -237,12 +244,20 @@ class LoadedModel:
         return np.where(np.isnan(probs[:, 0]), "", self.classes_[probs.argmax(-1)])
 
     def predict_interval(self, source: Any, **options: Any) -> np.ndarray:
-        """The 90% interval of each rating that `predict` gives, as a last axis of two."""
+        """Returns the 90% interval of each rating, as [row, 2] or [row, target, 2].
+
+        The arguments and the rows are those of `predict_proba`. The last axis is (lower, upper).
+        """
         if not self.targets:
             raise InputError("This model predicts classes. Use predict or predict_proba.")
         return self._ratings(source, ["lower", "upper"], options)
 
 
 def load_model(path: str | Path) -> LoadedModel:
-    """Opens the model that `eegjax fit` saved in the folder `path`."""
+    """Opens the model that `eegjax fit` saved in the folder `path`.
+
+    Returns:
+        A model to `calibrate` and `predict` with. It has `classes_` (or `targets`, the names of its
+        ratings), `ch_names` (in the order that it expects of arrays), `sfreq` and `window_s`.
+    """
     return LoadedModel(saved_model.load(Path(path).expanduser()))

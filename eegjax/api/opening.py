@@ -1,4 +1,4 @@
-"""Opens the data that settings name, and has the resolver fit the settings to it."""
+"""Opens the data that the settings name, and resolves the settings that depend on it."""
 
 import dataclasses
 import logging
@@ -27,7 +27,7 @@ Opener = Callable[[DataSettings], Dataset]
 def for_source(settings: Settings) -> Settings:
     """Fills in what the files at `data.path` say before they are read, such as `data.name`."""
     data, changes = settings.data, dict[str, object]()
-    if data.channel_names:  # a saved model outlives a file of them
+    if data.channel_names:  # inlined, since a saved model may outlive the file that lists them
         changes["data.channel_names"] = naming.configured_names(data)
     if (
         data.name == "recordings"
@@ -45,7 +45,7 @@ def for_source(settings: Settings) -> Settings:
 def without_dials(
     settings: Settings, names: Iterable[str], opener: Opener = open_dataset
 ) -> Settings:
-    """A run drops its own dial from the EEG. This drops the other targets' dials too."""
+    """Drops the dials of all the targets `names` from the channels. A run drops only its own."""
     data, dials = settings.data, {*map(canonical, names)}
     if not data.continuous or len(dials) < 2 or dials.isdisjoint(ch_names := opener(data).ch_names):
         return settings
@@ -54,15 +54,21 @@ def without_dials(
 
 
 def by_target(settings: Settings, opener: Opener = open_dataset) -> dict[str, Settings]:
-    """Settings with one target each, by its name. Empty unless there are several."""
-    found = per_target(settings)
-    return {name: without_dials(own, found, opener) for name, own in found.items()}
+    """Each target's own settings, by its name. Empty unless there are several targets."""
+    targets = per_target(settings)
+    return {
+        name: without_dials(target_settings, targets, opener)
+        for name, target_settings in targets.items()
+    }
 
 
 def open_for(
     settings: Settings, opener: Opener = open_dataset, stored: StoredSettings | None = None
 ) -> tuple[Settings, Dataset]:
-    """The final settings and their data, from those of `for_source` and any `stored` work."""
+    """Returns the final settings and the opened data set.
+
+    `settings` come from `for_source`, and `stored` are those of any earlier work to resume.
+    """
     settings = migrate_settings(stored, settings)
     with progress.stage("Reading"):
         dataset = opener(settings.data)
@@ -78,7 +84,7 @@ def open_for(
 def opened(
     settings: Settings, opener: Opener = open_dataset, stored: StoredSettings | None = None
 ) -> tuple[Settings, Dataset]:
-    """As `open_for`, and logs the data's notes."""
+    """Calls `open_for`, and logs the data set's notes as warnings."""
     settings, dataset = open_for(settings, opener, stored)
     return settings, announced(dataset)
 

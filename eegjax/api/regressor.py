@@ -24,7 +24,7 @@ _AS_NUMBERS = DataSettings(target_kind="rating")
 
 
 def _ratings(y: Any) -> np.ndarray:
-    """[sample, 2] or [sample, target, 2], with NaN where there is none."""
+    """Parses y into (low, high) ranges [sample, 2] or [sample, target, 2], NaN if unrated."""
     if y is None:
         raise InputError("Regressor requires y to be passed, but the target y is None.")
     if (cells := np.asarray(y)).ndim not in (1, 2) or cells.dtype.kind == "c":
@@ -33,8 +33,8 @@ def _ratings(y: Any) -> np.ndarray:
         )
     if cells.dtype.kind in "biuf" and not np.isinf(cells).any():
         return np.stack([cells, cells], -1, dtype=float)
-    found = [from_memory.rating_of(own, _AS_NUMBERS, "In y") for own in cells.ravel().tolist()]
-    return scale.as_array(found).reshape(*cells.shape, 2)
+    ranges = [from_memory.rating_of(cell, _AS_NUMBERS, "In y") for cell in cells.ravel().tolist()]
+    return scale.as_array(ranges).reshape(*cells.shape, 2)
 
 
 class Regressor(RegressorMixin, Estimator):
@@ -49,7 +49,7 @@ class Regressor(RegressorMixin, Estimator):
         random_state: an int, for the same model at each fit.
 
     Attributes:
-        slip_probabilities_: in the shape of y: how likely `auto` took each rating to be a slip.
+        slip_probabilities_: in the shape of y, `auto`'s posterior that each rating is a slip.
     """
 
     _target_kind = "rating"
@@ -80,30 +80,31 @@ class Regressor(RegressorMixin, Estimator):
         groups: ArrayLike | None = None,
         subjects: ArrayLike | None = None,
     ) -> Self:
-        """Trains on windows [sample, feature] or [sample, channel, time or feature].
+        """Trains a model for each target, and returns the regressor.
 
         Args:
-            X: the windows.
+            X: windows [sample, feature] or [sample, channel, time or feature].
             y: [sample] or [sample, target]: numbers, ranges as text ("4-6"), or NaN or None. The
                 lowest and the highest are taken for the ends of the scale.
-            groups: each window's trial. Without them, every window counts as a trial.
-            subjects: who gave each rating. Each then has an offset and a spread of their own, and
-                the predictions and their intervals are for someone new.
+            groups: [sample], each window's trial. Without them, every window counts as a trial.
+            subjects: [sample], who gave each rating. Each rater then has an offset and a spread,
+                and the predictions and their intervals are for someone new.
         """
         x = validate_data(self, X, dtype=np.float32, allow_nd=True, ensure_min_samples=2)
-        given, subject = _ratings(y), np.zeros(len(x), int)
-        check_consistent_length(x, given, groups, subjects)
+        ranges, subject = _ratings(y), np.zeros(len(x), int)
+        check_consistent_length(x, ranges, groups, subjects)
         if subjects is not None:
             subject = pd.factorize(column_or_1d(subjects))[0]
-        self._target_shape, targets = given.shape[1:-1], given.reshape(len(x), -1, 2).swapaxes(0, 1)
-        self._scales = [Scale.of(own) for own in targets]
+        self._target_shape = ranges.shape[1:-1]
+        targets = ranges.reshape(len(x), -1, 2).swapaxes(0, 1)
+        self._scales = [Scale.of(ratings) for ratings in targets]
         model = WindowModel.unfitted(options := self._options(), x, self._scales[0].names)
-        inputs, seed, beliefs = model.inputs(x), options.draw_seed(), []
+        inputs, seed, slips_by_target = model.inputs(x), options.draw_seed(), []
         for target_scale, ratings in zip(self._scales, targets, strict=True):
             masks = target_scale.mask(ratings)
             trial = trials_of(np.c_[masks, subject], groups)
-            beliefs.append(model.fit_target(inputs, masks, trial, subject, seed))
-        self._model, slips = model, np.hstack(beliefs)
+            slips_by_target.append(model.fit_target(inputs, masks, trial, subject, seed))
+        self._model, slips = model, np.hstack(slips_by_target)
         self.slip_probabilities_ = slips.reshape(len(x), *self._target_shape)
         return self
 
@@ -112,20 +113,23 @@ class Regressor(RegressorMixin, Estimator):
             RatingDistribution.of(outputs, of_windows=True).columns(target_scale)
             for outputs, target_scale in zip(self._outputs(X), self._scales, strict=True)
         ]
-        found = np.array([[table[name] for name in names] for table in tables]).transpose(2, 0, 1)
-        return found.reshape(len(found), *self._target_shape, len(names))
+        columns = np.array([[table[name] for name in names] for table in tables]).transpose(2, 0, 1)
+        return columns.reshape(len(columns), *self._target_shape, len(names))
 
     def predict(self, X: ArrayLike) -> np.ndarray:
-        """The expected ratings, as [sample] or [sample, target]."""
+        """Returns the expected ratings [sample] or [sample, target], for X as in `fit`."""
         return self._predicted(X, "predicted")[..., 0]
 
     def predict_interval(self, X: ArrayLike) -> np.ndarray:
-        """The 90% interval of each rating that `predict` gives, as a last axis of two."""
+        """Returns 90% intervals [sample, 2] or [sample, target, 2], for X as in `fit`."""
         return self._predicted(X, "lower", "upper")
 
     def score(self, X: ArrayLike, y: ArrayLike, sample_weight: Any = None) -> float:
-        """Returns R² over the samples that have all their ratings. A range counts by its middle."""
-        given = _ratings(y).mean(-1)
-        rated = np.isfinite(given.reshape(len(given), -1)).all(-1)
+        """Returns R² on X and y as in `fit`, weighted by any `sample_weight` [sample].
+
+        Only samples that have all their ratings count, and a range counts by its middle.
+        """
+        midpoints = _ratings(y).mean(-1)
+        rated = np.isfinite(midpoints.reshape(len(midpoints), -1)).all(-1)
         weights = rated * np.asarray(1 if sample_weight is None else sample_weight)
-        return super().score(X, np.nan_to_num(given), weights)
+        return super().score(X, np.nan_to_num(midpoints), weights)

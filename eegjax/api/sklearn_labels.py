@@ -21,13 +21,15 @@ def label_sets(y: Any) -> list[set[str]] | None:
     if cells.ndim != 1 or not any(isinstance(cell, str) for cell in cells):
         return None
     parts = [[] if pd.isna(cell) else str(cell).split("|") for cell in cells]
-    sets = [{name.strip() for name in own if name.strip().lower() not in MISSING} for own in parts]
-    return sets if any(len(own) != 1 for own in sets) else None
+    sets = [
+        {name.strip() for name in names if name.strip().lower() not in MISSING} for names in parts
+    ]
+    return sets if any(len(names) != 1 for names in sets) else None
 
 
 def as_mask(sets: list[set[str]], classes: np.ndarray) -> np.ndarray:
     """Turns sets of class names into candidates [sample, class]. An empty set allows any class."""
-    return np.array([[name in own or not own for name in classes] for own in sets], bool)
+    return np.array([[name in names or not names for name in classes] for names in sets], bool)
 
 
 def classes_and_mask(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

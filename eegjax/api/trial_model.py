@@ -44,9 +44,9 @@ def _fitted(
         trials = from_memory.with_values(trials, field, values)
     settings, dataset = open_for(settings, lambda data: from_memory.open_dataset(trials, data))
     experiment = Experiment(settings, dataclasses.replace(dataset, classes=classes))
-    model, belief = fitted_model(experiment, None, lambda _: None, parent)
+    model, posterior = fitted_model(experiment, None, lambda _: None, parent)
     subject = pd.Index(in_order(samples.subject)).get_indexer(samples.subject)
-    return model, belief[np.argsort(np.argsort(subject, kind="stable"))]
+    return model, posterior[np.argsort(np.argsort(subject, kind="stable"))]
 
 
 def fit(
@@ -58,7 +58,7 @@ def fit(
     """Fits the named config, and adapts the model to the `target` person's trials, if any.
 
     One session has one reference, which new trials share. With several, new trials need their own.
-    Returns the model, and the final labels of the `source`.
+    Returns the model, and the label posterior [trial, class] of the `source`.
     """
     if (x := source.x).ndim != 3:
         raise InputError(f"X has the shape {x.shape}; give whole trials as [trial, channel, time].")
@@ -71,10 +71,10 @@ def fit(
     samples = source.followed_by(labelled) if labelled and not adapts else source
     if not target and len({*zip(source.subject, source.session, strict=True)}) == 1:
         settings = settings.replace(data=settings.data.replace(align="none"))
-    model, belief = _fitted(settings, samples, options)
+    model, posterior = _fitted(settings, samples, options)
     if labelled and adapts and len(np.unique(labelled.candidates, axis=0)) > 1:
         model = _fitted(model.settings, labelled, options, model)[0]
     loaded = LoadedModel(model)
     if target and settings.data.align != "none":
         loaded.calibrate(target.x, sfreq=options.sfreq, ch_names=options.ch_names)
-    return TrialModel(loaded, options.sfreq, options.ch_names), belief[: len(x)]
+    return TrialModel(loaded, options.sfreq, options.ch_names), posterior[: len(x)]

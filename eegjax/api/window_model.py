@@ -22,8 +22,8 @@ from eegjax.support import InputError
 # The rest of a config is about files, windows and splits, which the caller has dealt with.
 _SECTIONS = ("model", "method", "train")
 _FIELDS = ("data.features", "data.scaling", "data.bands")
-_OF_SAMPLES = ("raw", "covariance")  # the values of data.features under which X holds raw windows
-_LIKELY_SAMPLES = 64
+_FROM_RAW = ("raw", "covariance")  # the values of data.features under which X holds raw windows
+_LIKELY_SAMPLES = 64  # a last axis this long is more likely time than features
 
 
 def _resolved(options: Options) -> tuple[Settings, UserCode]:
@@ -42,7 +42,7 @@ def _resolved(options: Options) -> tuple[Settings, UserCode]:
             instances[part] = choice
     user_code = UserCode(**instances)
     settings = to_settings(fields | {"data.target_kind": options.target_kind})
-    if settings.data.features in _OF_SAMPLES and "data.bands" not in fields:
+    if settings.data.features in _FROM_RAW and "data.bands" not in fields:
         settings = settings.replace(data=settings.data.replace(bands=BANK))
     return settings, user_code
 
@@ -71,7 +71,7 @@ def _card(
 
 @dataclasses.dataclass
 class WindowModel:
-    """The learner is built anew from these plain values, whose names pickles hold."""
+    """Plain values from which the learner is rebuilt. Pickles hold the field and card names."""
 
     card: dict[str, Any]
     shape: tuple[int, ...]  # of a window
@@ -83,7 +83,7 @@ class WindowModel:
     def unfitted(cls, options: Options, x: np.ndarray, classes: Sequence[str]) -> Self:
         settings, user_code = _resolved(options)
         looks_raw = x.ndim == 3 and x.shape[-1] >= _LIKELY_SAMPLES
-        if looks_raw and settings.data.features not in _OF_SAMPLES:
+        if looks_raw and settings.data.features not in _FROM_RAW:
             warnings.warn(
                 "X looks like raw windows, but is taken as features. If it is raw, pass sfreq and"
                 " config={'data.features': 'raw'}.",
@@ -95,7 +95,7 @@ class WindowModel:
 
     @classmethod
     def from_earlier_release(cls, options: Options, state: dict[str, Any]) -> Self:
-        """From the attributes of a pickled estimator. The first ones held a learner and no card."""
+        """Converts an older pickle's attributes. The oldest held a learner and no card."""
         shape, weights, card = state["_shape"], state["_weights"], state.get("_card")
         if card is None:
             settings, user_code = _resolved(options)
@@ -142,7 +142,7 @@ class WindowModel:
         subject: np.ndarray | None,
         seed: int,
     ) -> np.ndarray:
-        """Adds the weights of one more target, and returns the learner's final labels."""
+        """Fits one more target, keeps its weights, and returns its `Fitted.belief`."""
         rows = np.arange(len(inputs))
         training_set = TrainingSet(
             "this fit", rows, candidates, trial, seed, groups=Groups(subject)
@@ -162,10 +162,10 @@ def fit(
     source: LabelledSamples,
     target: LabelledSamples | None,
 ) -> tuple[WindowModel, np.ndarray]:
-    """Fits all the windows together. Returns the model, and the final labels of the `source`."""
+    """Fits all windows together. Returns the model and the `source`'s posterior [sample, class]."""
     samples = source.followed_by(target) if target else source
     model = WindowModel.unfitted(options, samples.x, classes)
     subject = samples.subject if len({*samples.subject}) > 1 else None
     inputs, seed = model.inputs(samples.x), options.draw_seed()
-    belief = model.fit_target(inputs, samples.candidates, samples.trial, subject, seed)
-    return model, belief[: len(source.x)]
+    posterior = model.fit_target(inputs, samples.candidates, samples.trial, subject, seed)
+    return model, posterior[: len(source.x)]

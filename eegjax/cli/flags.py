@@ -13,7 +13,7 @@ from eegjax.support import InputError, choices, nearest
 
 _OVERRIDE = "--config."
 OVERRIDE_HELP = "Set any config field with --FIELD=VALUE, as in --labels.noise=0.3."
-_PLAIN_FIELDS = ("seed", "repeats", "preset")  # every other field has a dot in its name
+_TOP_LEVEL_FIELDS = ("seed", "repeats", "preset")  # every other field has a dot in its name
 _EXAMPLES = """examples:
   eegjax fetch arithmetic       download a small real study to try it on
   eegjax train --config=demo    or try it on simulated EEG, with no download
@@ -31,7 +31,7 @@ class _Parser(argparse_flags.ArgumentParser):
         raise InputError(f"{message}. See `{self.prog} --help`.")
 
     def commands(self) -> dict[str, argparse.ArgumentParser]:
-        return next(own.choices for own in self._actions if own.dest == "verb")  # type: ignore[misc]
+        return next(action.choices for action in self._actions if action.dest == "verb")  # type: ignore[misc]
 
 
 def _path(text: str) -> Path:
@@ -167,7 +167,7 @@ def _field_of(word: str) -> str | None:
     name = word.partition("=")[0]
     if name.startswith(_OVERRIDE):
         return name.removeprefix(_OVERRIDE)
-    is_field = name.startswith("--") and ("." in name or name[2:] in _PLAIN_FIELDS)
+    is_field = name.startswith("--") and ("." in name or name[2:] in _TOP_LEVEL_FIELDS)
     return name[2:] if is_field else None
 
 
@@ -183,9 +183,9 @@ def _parsed(words: list[str]) -> argparse.Namespace:
         names = [name for action in command._actions for name in action.option_strings]
         names += [f"--{field}" for field in field_names()] * ("config" in flags)
         close = nearest(unknown[0].partition("=")[0], names) if unknown[0].startswith("-") else None
-        guess = f" Did you mean {close}?" * bool(close)
+        hint = f" Did you mean {close}?" * bool(close)
         raise InputError(
-            f"unrecognized arguments: {' '.join(unknown)}.{guess} See `{command.prog} --help`."
+            f"unrecognized arguments: {' '.join(unknown)}.{hint} See `{command.prog} --help`."
         )
     return flags
 
@@ -195,22 +195,22 @@ def parse_flags(argv: Sequence[str]) -> argparse.Namespace:
 
     The result's `overrides` maps each config field that a flag sets to its unparsed text.
     """
-    words, rest, overrides = iter(argv), [], {}
+    words, remaining, overrides = iter(argv), [], {}
     for word in words:
         if word == "--":  # only paths follow
-            rest += [word, *words]
+            remaining += [word, *words]
         elif (field := _field_of(word)) is None:
-            rest.append(word)
+            remaining.append(word)
         else:
             _, equals, text = word.partition("=")
             overrides[field] = text if equals else next(words, "--")
             if not equals and overrides[field].startswith("--"):
                 raise InputError(f"{word} needs a value: {word}=VALUE.")
     if not argv:
-        rest = ["--help"]
-    elif not rest or (rest[0].startswith("-") and rest[0] not in ("-h", "--help")):
-        rest.insert(0, "train")
-    flags = _parsed(rest)
+        remaining = ["--help"]
+    elif not remaining or (remaining[0].startswith("-") and remaining[0] not in ("-h", "--help")):
+        remaining.insert(0, "train")
+    flags = _parsed(remaining)
     if overrides and "config" not in flags:
         raise InputError(f"`eegjax {flags.verb}` takes no config field such as {min(overrides)}.")
     flags.overrides = overrides

@@ -10,7 +10,7 @@ from pathlib import Path
 from eegjax.config import Settings, bundled, parse_value, read_sweep, to_settings
 from eegjax.support import InputError, progress
 
-# By its path, since a file named auto would come before the name.
+# A path, because a local file named auto would shadow the installed config's name.
 _AUTO = bundled("configs")["auto"]
 
 
@@ -42,7 +42,7 @@ def _train(flags: argparse.Namespace) -> str:
         settings,
         _workdir(flags),
         workers=flags.workers,
-        scored=lambda own: print(verdict_of(own), flush=True),
+        on_scored=lambda scored: print(verdict_of(scored), flush=True),
     )
     return where_to_read(run)
 
@@ -52,11 +52,11 @@ def _sweep(flags: argparse.Namespace) -> str:
     from eegjax.data.tables.published import read_published
 
     published = read_published(planned)
-    given = {
+    slurm_options = {
         n.removeprefix("slurm_"): v for n, v in vars(flags).items() if n.startswith("slurm_") and v
     }
-    if given and not flags.slurm_partition:
-        raise InputError(f"--slurm_{next(iter(given))} needs --slurm_partition.")
+    if slurm_options and not flags.slurm_partition:
+        raise InputError(f"--slurm_{next(iter(slurm_options))} needs --slurm_partition.")
     if flags.dry_run:
         return "\n".join([*(cell.name for cell in planned.cells), f"{len(planned.cells)} cells"])
     from eegjax.api.workflows import sweep
@@ -64,7 +64,7 @@ def _sweep(flags: argparse.Namespace) -> str:
     from eegjax.runs.execution.executor import Resources
     from eegjax.runs.execution.work_items import Cluster
 
-    resources = Resources(flags.workers or 1, Cluster(**given) if given else None)
+    resources = Resources(flags.workers or 1, Cluster(**slurm_options) if slurm_options else None)
     return closing_table(sweep.run(planned, published, _workdir(flags), resources))
 
 

@@ -62,11 +62,11 @@ def test_bad_input_is_explained(options, y, message):
 def test_text_labels_may_be_ambiguous_or_missing():
     x, y = blobs(60)
     names = np.array(["Calm", "glad", "tense"], object)[y]
-    given = [None, "", "Calm|tense", "NA", *names[4:]]
-    fitted = Classifier("svm").fit(x, given)
+    labels = [None, "", "Calm|tense", "NA", *names[4:]]
+    fitted = Classifier("svm").fit(x, labels)
     assert fitted.classes_.tolist() == ["Calm", "glad", "tense"]
     np.testing.assert_array_equal(fitted.label_distributions_[:4].argmax(-1), y[:4])
-    assert fitted.score(x, given) == fitted.score(x, names) == 1
+    assert fitted.score(x, labels) == fitted.score(x, names) == 1
 
 
 def test_raw_windows_taken_as_features_get_a_warning():

@@ -51,7 +51,7 @@ def study(tmp_path_factory):
 @pytest.mark.parametrize(
     "case",
     sample(int(os.environ.get("EEGJAX_CROSSINGS", 24))),
-    ids=lambda case: "-".join(str(own).strip("{}") for own in case.values()),
+    ids=lambda case: "-".join(str(level).strip("{}") for level in case.values()),
 )
 def test_each_case_runs_or_is_refused_before_it_trains(study, tmp_path, capsys, case):
     fields = {name: value for name, value in case.items() if "." in name} | case["fault"] | SMALL

@@ -37,8 +37,10 @@ def dataset(moabb):
             events, rhythm = mne.find_events(raw, verbose="error"), np.zeros(raw.n_times)
             for start in events[events[:, 2] == 1, 0]:
                 rhythm[start : start + 384] = 1e-5 * np.sin(2 * np.pi * 11 * np.arange(384) / 128)
-            raw.apply_function(lambda own: own + rhythm, picks="C4")
-            return raw.apply_function(lambda own: own * np.random.lognormal(0, 0.7), picks="eeg")
+            raw.apply_function(lambda signal: signal + rhythm, picks="C4")
+            return raw.apply_function(
+                lambda signal: signal * np.random.lognormal(0, 0.7), picks="eeg"
+            )
 
     return Planted(
         ["left_hand", "right_hand"], 2, 1, 4, "Planted", seed=0, duration=100, n_events=24
@@ -64,8 +66,12 @@ def test_the_classifier_in_moabbs_evaluations(moabb, dataset, tmp_path, monkeypa
         evaluation = moabb.evaluations.WithinSessionEvaluation(paradigm, **options)
     pipeline = make_pipeline(eegjax.Classifier("linear", config="auto", sfreq=128))
     assert evaluation.process({"eegjax": pipeline}).score.mean() > 0.9
-    assert max(0 if own.subject is None else len({*own.subject}) for own in seen) == 3 * bool(mode)
-    assert any(own.cohort is not None for own in seen) == (mode == "train_and_target_labeled_50p")
+    assert max(
+        0 if training_set.subject is None else len({*training_set.subject}) for training_set in seen
+    ) == 3 * bool(mode)
+    assert any(training_set.cohort is not None for training_set in seen) == (
+        mode == "train_and_target_labeled_50p"
+    )
 
 
 @pytest.mark.slow
@@ -87,13 +93,13 @@ def test_moabbs_data_goes_to_run(moabb, dataset, tmp_path, form):
 @pytest.mark.slow
 def test_the_manuals_example(moabb, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    found = run_example("how-to/python.md", "moabb")
-    assert found["run"].summary["p_value"] > 0.05  # it is noise
-    assert found["scores"].score.mean() == pytest.approx(0.5, abs=0.15)
+    namespace = run_example("how-to/python.md", "moabb")
+    assert namespace["run"].summary["p_value"] > 0.05  # it is noise
+    assert namespace["scores"].score.mean() == pytest.approx(0.5, abs=0.15)
 
 
 def epochs_of(seeds):
-    x, labels = (np.concatenate(own) for own in zip(*map(trials_of, seeds), strict=True))
+    x, labels = (np.concatenate(parts) for parts in zip(*map(trials_of, seeds), strict=True))
     columns = {"Participant": np.repeat(seeds, 36), "mood": labels, "film": np.arange(len(x)) % 36}
     info = mne.create_info(["Fz", "Cz", "Pz"], 128, "eeg")
     return mne.EpochsArray(x * 1e-6, info, metadata=pd.DataFrame(columns), verbose="error")
@@ -101,9 +107,9 @@ def epochs_of(seeds):
 
 def test_the_metadata_of_epochs_name_their_trials():
     epochs = epochs_of((1, 2))
-    shown = str(eegjax.load(epochs, "mood"))
-    assert "2 (1, 2)" in shown
-    assert "down: 36, up: 36" in shown
+    description = str(eegjax.load(epochs, "mood"))
+    assert "2 (1, 2)" in description
+    assert "down: 36, up: 36" in description
     plan = eegjax.judge(eegjax.load(epochs), config={"data.target": "mood"}).summary
     assert (plan["classes"], plan["stimuli"]) == (["down", "up"], 36)
     with pytest.raises(eegjax.InputError, match="Did you mean 'mood'"):
@@ -111,13 +117,13 @@ def test_the_metadata_of_epochs_name_their_trials():
 
 
 @pytest.mark.slow
-def test_whole_trials_get_their_views_and_their_labels_mended():
+def test_whole_trials_get_their_views_and_their_labels_corrected():
     epochs = epochs_of((10, 2, 1))[np.random.default_rng(0).permutation(108)]
     truth = epochs.metadata.mood.to_numpy(object)
-    given = np.where(np.arange(108) % 6, truth, truth[::-1])
-    given[1::6] = None
+    labels = np.where(np.arange(108) % 6, truth, truth[::-1])
+    labels[1::6] = None
     fitted = eegjax.Classifier("linear", config="auto").fit(
-        epochs, given, subjects=epochs.metadata.Participant
+        epochs, labels, subjects=epochs.metadata.Participant
     )
     fitted = pickle.loads(pickle.dumps(fitted))
     assert np.mean(fitted.classes_[fitted.label_distributions_.argmax(-1)] == truth) > 0.95

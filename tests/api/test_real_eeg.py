@@ -50,11 +50,11 @@ def test_arithmetic_across_subjects(real_data, tmp_path):
 
 @pytest.mark.slow
 def test_dnpl_and_proden_beat_supervised_on_ambiguous_trials(accuracy):
-    found = {
+    by_method = {
         name: accuracy(name, {"labels.ambiguity": 0.4, "method.name": name})
         for name in ("supervised", "dnpl", "proden")
     }
-    assert min(found["dnpl"], found["proden"]) >= found["supervised"] + 0.05
+    assert min(by_method["dnpl"], by_method["proden"]) >= by_method["supervised"] + 0.05
 
 
 @pytest.mark.slow
@@ -101,10 +101,10 @@ def test_auto_finds_each_kind_of_effect(real_data, tmp_path, task, score, target
 @pytest.mark.parametrize(("share", "to"), [(0, "any"), (0.2, "any"), (0.3, "next")])
 def test_the_audits_suspicion_is_a_probability(real_data, tmp_path, optimised, share, to):
     wrong = audit.mislabelled(real_data / "ssvep/trials.csv", tmp_path / "t.csv", share, to, seed=0)
-    found = audit.audit_scores(tmp_path / "t.csv", wrong, seed=0)
-    assert found["calibration error"] < 0.05
-    assert share != 0 or found["above 0.5"] < 0.03
-    assert share != 0.2 or found["AUROC"] >= 0.96
+    scores = audit.audit_scores(tmp_path / "t.csv", wrong, seed=0)
+    assert scores["calibration error"] < 0.05
+    assert share != 0 or scores["above 0.5"] < 0.03
+    assert share != 0.2 or scores["AUROC"] >= 0.96
 
 
 @pytest.mark.slow

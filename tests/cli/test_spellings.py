@@ -57,7 +57,7 @@ def test_a_dot_in_a_value_makes_no_field():
         ("train x --data.threshold=medain", "median"),
     ],
 )
-def test_a_slip_gets_the_nearest_right_word(typed, meant, capsys):
+def test_a_typo_gets_the_nearest_right_word(typed, meant, capsys):
     assert main(typed.split()) == 1
     message = capsys.readouterr().err
     assert f"Did you mean {meant}?" in message or f"or {meant} for" in message

@@ -42,8 +42,9 @@ def _validation(settings: Settings, root: Path) -> CrossValidation:
 def _held_out(
     validation: CrossValidation, workers: int | None
 ) -> tuple[Experiment, dict[str, Any], Iterator[pd.DataFrame]]:
+    """Trains all folds, and returns the experiment, its summary and its held-out predictions."""
     validation.claim()
-    train_all(validation, workers, shown=True)
+    train_all(validation, workers, progress=True)
     scored = results.gather(validation.workdir.root)
     assert scored is not None
     return validation, scored.summary, results.tables(validation.workdir.root, "predictions")
@@ -53,15 +54,15 @@ def _with_target(settings: Settings, name: str) -> Settings:
     return settings.replace(data=settings.data.replace(target=name))
 
 
-def _partner(settings: Settings, asked: Sequence[str]) -> Evidence:
-    """Arousal beside valence or the other way round, if the data has it, to find a swap."""
-    lacking = [name for name in PAIR if name not in map(str.casefold, asked)]
+def _partner(settings: Settings, audited: Sequence[str]) -> Evidence:
+    """Evidence on arousal if only valence is audited, or the reverse, to detect a swap."""
+    lacking = [name for name in PAIR if name not in map(str.casefold, audited)]
     if len(lacking) == 1:
-        own = _with_target(settings, lacking[0])
+        partner = _with_target(settings, lacking[0])
         with contextlib.suppress(InputError):
-            if ratings_alone.is_ratings_table(own.data):
-                return {lacking[0]: rating_audit.of_table(own)}
-            experiment = Experiment(*open_for(own))
+            if ratings_alone.is_ratings_table(partner.data):
+                return {lacking[0]: rating_audit.of_table(partner)}
+            experiment = Experiment(*open_for(partner))
             return {lacking[0]: rating_audit.of_study(experiment)}
     return {}
 
@@ -73,35 +74,39 @@ def run(
 
     Labels get corrected between calls, so each call replaces the last one's ranking.
     """
-    settings, asked, validations = audit_settings(for_source(settings)), Evidence(), {}
+    settings, evidence, validations = audit_settings(for_source(settings)), Evidence(), {}
     data = settings.data
     if data.rated and ratings_alone.is_ratings_table(data):
         names = ratings_alone.targets_in(data)
-        asked = {name: rating_audit.of_table(_with_target(settings, name)) for name in names}
-        for note in dict.fromkeys(note for own in asked.values() for note in own.notes):
+        evidence = {name: rating_audit.of_table(_with_target(settings, name)) for name in names}
+        for note in dict.fromkeys(note for target in evidence.values() for note in target.notes):
             logging.warning("%s", note)
     else:
-        each = by_target(settings) or {data.target_name: settings}
-        validations = {name: _validation(own, root) for name, own in each.items()}
+        targets = by_target(settings) or {data.target_name: settings}
+        validations = {name: _validation(target, root) for name, target in targets.items()}
     refuse_to_overwrite(data.path, root / "audit.csv")
     with locked(root):
-        held_out = {name: _held_out(own, workers) for name, own in validations.items()}
-        found: Any
+        held_out = {
+            name: _held_out(validation, workers) for name, validation in validations.items()
+        }
+        audit: Any
         if data.rated:
-            asked |= {name: rating_audit.of_study(*own) for name, own in held_out.items()}
-            found = rating_audit.rank(asked, _partner(settings, list(asked)))
+            evidence |= {
+                name: rating_audit.of_study(*outputs) for name, outputs in held_out.items()
+            }
+            audit = rating_audit.rank(evidence, _partner(settings, list(evidence)))
         else:
-            found = rank(*held_out[data.target_name])
-        write_csv(root / "audit.csv", [found.trials])
-        (rating_audit_report if data.rated else audit_report).write_report(found, root)
-        in_use = {own.workdir.root for own in validations.values()}
+            audit = rank(*held_out[data.target_name])
+        write_csv(root / "audit.csv", [audit.trials])
+        (rating_audit_report if data.rated else audit_report).write_report(audit, root)
+        in_use = {validation.workdir.root for validation in validations.values()}
         for earlier in set(root.absolute().glob(".audit-*")) - in_use:
             shutil.rmtree(earlier, ignore_errors=True)
-    return found
+    return audit
 
 
-def described(found: Audit | rating_audit.RatingAudit, root: Path) -> str:
+def described(audit: Audit | rating_audit.RatingAudit, root: Path) -> str:
     """What `eegjax audit` prints."""
-    if isinstance(found, Audit):
-        return audit_report.closing_lines(found, root)
-    return rating_audit_report.closing_lines(found, root)
+    if isinstance(audit, Audit):
+        return audit_report.closing_lines(audit, root)
+    return rating_audit_report.closing_lines(audit, root)

@@ -29,7 +29,7 @@ def _installation() -> Iterator[str]:
     yield f"Python {platform.python_version()} on {platform.system()} ({platform.machine()})"
     yield ", ".join(f"{name} {version}" for name, version in library_versions().items())
     try:
-        devices = [f"{own.platform} ({own.device_kind})" for own in jax.local_devices()]
+        devices = [f"{device.platform} ({device.device_kind})" for device in jax.local_devices()]
     except RuntimeError as error:
         raise InputError(f"JAX cannot start: {error} Try JAX_PLATFORMS=cpu.") from error
     yield f"Devices: {listing(devices)}; {machine.cores()} CPU core(s)"
@@ -48,8 +48,8 @@ def _estimate(experiment: Experiment, targets: int) -> str:
 def run(settings: Settings | None, say: Callable[[str], None]) -> str:
     """Passes each finding to `say` and returns the last. Raises InputError if a check fails."""
     settings = settings and for_source(settings)
-    several = list(by_target(settings).values()) if settings else []
-    settings = several[0] if several else settings
+    targets = list(by_target(settings).values()) if settings else []
+    settings = targets[0] if targets else settings
     experiment = settings and Experiment(*open_for(settings))
     for line in _installation():
         say(line)
@@ -66,4 +66,4 @@ def run(settings: Settings | None, say: Callable[[str], None]) -> str:
         )
     hint = "Give it your data or a --config, and it also estimates how long training will take."
     say("Every fast path agrees with its reference.")
-    return _estimate(experiment, len(several) or 1) if experiment else hint
+    return _estimate(experiment, len(targets) or 1) if experiment else hint

@@ -12,7 +12,9 @@ from eegjax.support import InputError, choices, progress
 
 
 def listed() -> str:
-    lines = [f"{name:12}{own.megabytes:4} MB  {own.content}" for name, own in OPEN_STUDIES.items()]
+    lines = [
+        f"{name:12}{study.megabytes:4} MB  {study.content}" for name, study in OPEN_STUDIES.items()
+    ]
     return "\n".join([*lines, "Fetch one with `eegjax fetch NAME`."])
 
 
@@ -20,24 +22,24 @@ def run(name: str, folder: Path, say: Callable[[str], None]) -> str:
     """Fetches what `folder` lacks of the study, and returns the next command."""
     if name not in OPEN_STUDIES:
         raise InputError(f"There is no open study {name!r}. {choices(name, OPEN_STUDIES)}")
-    study, wanted = OPEN_STUDIES[name], files_of(name)
+    study, files = OPEN_STUDIES[name], files_of(name)
     say(f"{name}: {study.content} ({study.megabytes} MB). {study.unconfirmed}".strip())
     say(f"Licence: {study.licence}\nCite: {study.citation}")
     with locked(folder, "--out"):
-        with progress.stage("Fetching", len(wanted), shown=True) as advance:
-            shown = 0.0
+        with progress.stage("Fetching", len(files), shown=True) as advance:
+            reported = 0.0
 
             def reach(share: float) -> None:
-                nonlocal shown
-                advance(done + share - shown)
-                shown = done + share
+                nonlocal reported
+                advance(done + share - reported)
+                reported = done + share
 
-            for done, file in enumerate(wanted):  # noqa: B007
+            for done, file in enumerate(files):  # noqa: B007
                 fetch_file(file, folder, reach)
                 reach(1)
         if study.table and not (folder / "trials.csv").exists():  # it may have been edited
             write_csv(folder / "trials.csv", [study.table(folder)])
-    words = [own.format(folder.as_posix()) for own in study.flags.split()]
+    words = [flag.format(folder.as_posix()) for flag in study.flags.split()]
     return (
-        f"{len(wanted)} file(s) in {folder} are checked. Next:\n  eegjax train {shlex.join(words)}"
+        f"{len(files)} file(s) in {folder} are checked. Next:\n  eegjax train {shlex.join(words)}"
     )

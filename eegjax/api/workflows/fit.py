@@ -10,7 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from eegjax.api.applying import EVERYONE, FINDING_TRIALS, READING, check_suits, refuse_fixed
+from eegjax.api.applying import (
+    FINDING_TRIALS,
+    NO_EXCLUSIONS,
+    READING,
+    check_compatible,
+    refuse_fixed,
+)
 from eegjax.api.opening import announced, by_target, for_source, opened
 from eegjax.config import (
     SCHEMA_VERSION,
@@ -54,21 +60,21 @@ _LABELLING = (
 
 
 def _already_there(
-    settings: Settings, fingerprint: str, root: Path, parent: str
+    settings: Settings, fingerprint: str, root: Path, adapted_from: str
 ) -> SavedModel | None:
     """Returns the model saved in `root`, if any. One of another config or data is an error."""
     if not (root / saved_model.CARD).exists():
         return None
     model = saved_model.load(root)
     if differing := model.stored_settings.differences(
-        migrate_settings(model.stored_settings, settings) if parent else settings
+        migrate_settings(model.stored_settings, settings) if adapted_from else settings
     ):
-        found = f"another config: {'; '.join(differing)}"
-    elif (model.card.data_fingerprint, model.card.adapted_from) != (fingerprint, parent):
-        found = "other data"
+        difference = f"another config: {'; '.join(differing)}"
+    elif (model.card.data_fingerprint, model.card.adapted_from) != (fingerprint, adapted_from):
+        difference = "other data"
     else:
         return model
-    raise InputError(f"{root} holds a model of {found}. {ELSEWHERE}")
+    raise InputError(f"{root} holds a model of {difference}. {ELSEWHERE}")
 
 
 def _trained_on(windows: Windows, classes: tuple[str, ...]) -> str:
@@ -82,8 +88,8 @@ def _trained_on(windows: Windows, classes: tuple[str, ...]) -> str:
     )
 
 
-def _usual_reference(windows: Windows, data: DataSettings) -> Weights:
-    """With `data.align`, new data brings its own reference. This one is for when it cannot."""
+def _training_reference(windows: Windows, data: DataSettings) -> Weights:
+    """The training data's mean, to align new data that is too short to supply its own."""
     sample = windows.inputs[:: -(-len(windows.x) // _WINDOWS_IN_A_REFERENCE)]
     return alignment.recentred(sample, np.arange(len(sample)), data.features == "covariance")[1]
 
@@ -94,9 +100,10 @@ def fitted_model(
     advance: Callable[[float], None],
     parent: SavedModel | None,
 ) -> tuple[SavedModel, np.ndarray]:
-    """The model of one target, and its [trial, ...] beliefs about the labels.
+    """Fits one target. Returns the model, and the mean `Fitted.belief` of each trial.
 
-    Only a model that is to be saved has a `scratch` for its checkpoints, and is scored.
+    A `parent` serves as the cohort prior. Only a model that is to be saved has a `scratch` folder
+    for its checkpoints, and gets an expected score.
     """
     dataset, settings = experiment.dataset, experiment.settings
     windows = cache.windows_of(dataset, dataset.subjects, settings.data)
@@ -127,10 +134,10 @@ def fitted_model(
     ((aligned, _, fitted, references),) = Fitter(experiment).fit(windows, [training_set], advance)
     extras = {"reference": references[0]} if references else {}
     if settings.data.align != "none":
-        extras = {"usual_reference": _usual_reference(windows, settings.data)}
-    if parent:  # a few trials say too little about the bands to pass on
+        extras = {"usual_reference": _training_reference(windows, settings.data)}
+    if parent:  # a few trials say too little about the bands, so only the slopes are updated
         extras["cohort"] = parent.weights["cohort"] | {"slopes": fitted.weights["cohort"]["slopes"]}
-    quick = "cohort" in fitted.weights and scratch and not parent  # others would take far longer
+    quick = "cohort" in fitted.weights and scratch and not parent  # others are too slow to score
     config = settings.replace(preset="none", data=settings.data.replace(path=None, ratings=None))
     card = Card(
         classes=dataset.classes,
@@ -147,38 +154,38 @@ def fitted_model(
         expected=expected_score(experiment, windows) if quick else "",
         scales={settings.data.target_name: dataset.scale} if dataset.scale else {},
     )
-    return SavedModel(card, fitted.weights | extras), trial_means(
-        training_set.trial, fitted.belief
-    )[1]
+    posterior = trial_means(training_set.trial, fitted.belief)[1]
+    return SavedModel(card, fitted.weights | extras), posterior
 
 
 def _saved(
     experiments: Sequence[Experiment], root: Path, parent: SavedModel | None = None
 ) -> SavedModel:
     """Trains and saves one model of all the targets. A saved one is never replaced."""
-    origin, settings = digest(_identity(parent.card)) if parent else "", experiments[0].settings
+    adapted_from = digest(_identity(parent.card)) if parent else ""
+    settings = experiments[0].settings
     fingerprint, parents = experiments[0].fingerprint, parent.per_target() if parent else None
     if experiments[1:]:
-        fingerprint = digest([own.fingerprint for own in experiments])
-        target = ",".join(own.settings.data.target or "" for own in experiments)
+        fingerprint = digest([experiment.fingerprint for experiment in experiments])
+        target = ",".join(experiment.settings.data.target or "" for experiment in experiments)
         settings = settings.replace(data=settings.data.replace(target=target))
     with (
         locked(root),
         progress.stage("Fitting", len(experiments), shown=True) as advance,
         cache.shared(),
     ):
-        if model := _already_there(settings, fingerprint, root, origin):
+        if model := _already_there(settings, fingerprint, root, adapted_from):
             advance(len(experiments))
             return model
-        scratches = [root.absolute() / f".fit-{own.identity}" for own in experiments]
+        scratches = [root.absolute() / f".fit-{experiment.identity}" for experiment in experiments]
         model = saved_model.joined(
             [
-                fitted_model(own, scratch, advance, parents[at] if parents else None)[0]
-                for at, (own, scratch) in enumerate(zip(experiments, scratches, strict=True))
+                fitted_model(experiment, scratches[i], advance, parents[i] if parents else None)[0]
+                for i, experiment in enumerate(experiments)
             ]
         )
         card = model.card.model_copy(
-            update={"data_fingerprint": fingerprint, "adapted_from": origin}
+            update={"data_fingerprint": fingerprint, "adapted_from": adapted_from}
         )
         saved_model.save(root, model := SavedModel(card, model.weights))
         for scratch in scratches:
@@ -195,13 +202,13 @@ def run(settings: Settings, root: Path) -> SavedModel:
     """Trains a model and saves it in `root`, or returns the same one if it is already there."""
     stored = saved_model.load(root).stored_settings if (root / saved_model.CARD).exists() else None
     settings = for_source(settings)
-    each = by_target(settings).values() or [settings]
-    return _saved([Experiment(*opened(own, stored=stored)) for own in each], root)
+    targets = by_target(settings).values() or [settings]
+    return _saved([Experiment(*opened(target, stored=stored)) for target in targets], root)
 
 
 def _for_adapting(settings: Settings, parent: SavedModel) -> Experiment:
     card, dataset = parent.card, announced(open_dataset(settings.data))
-    check_suits(parent, dataset, str(settings.data.path))
+    check_compatible(parent, dataset, str(settings.data.path))
     if not parent.scale and (unknown := sorted(set(dataset.classes) - set(card.classes))):
         raise InputError(
             f"The model has no class {listing(unknown)}. It tells {listing(card.classes)}."
@@ -227,23 +234,23 @@ def adapt(source: Path, overrides: Mapping[str, Any], root: Path) -> SavedModel:
             f"{root} holds the original model, which is kept. Choose another --workdir."
         )
     refuse_fixed(overrides, (*READING, *FINDING_TRIALS, *_LABELLING), "Adaptation")
-    fresh = {"data.name": "recordings", "data.channels": card.channels} | EVERYONE
+    fresh = {"data.name": "recordings", "data.channels": card.channels} | NO_EXCLUSIONS
     settings = for_source(to_settings(card.config, fresh | dict(overrides)))
     settings = settings.replace(labels=LabelsSettings())
-    each, parents = list(by_target(settings).values()) or [settings], parent.per_target()
-    names = [own.data.target for own in each]
-    if len(each) != len(parents) or ({*names} == {*card.scales} and names != list(card.scales)):
+    targets, parents = list(by_target(settings).values()) or [settings], parent.per_target()
+    names = [target.data.target for target in targets]
+    if len(targets) != len(parents) or ({*names} == {*card.scales} and names != list(card.scales)):
         raise InputError(
             f"The model tells {listing(card.scales)}. Name as many targets, in that order."
         )
-    return _saved(list(map(_for_adapting, each, parents)), root, parent)
+    return _saved(list(map(_for_adapting, targets, parents)), root, parent)
 
 
 def described(model: SavedModel, root: Path) -> str:
     """What `eegjax fit` prints."""
     card = model.card
     verb = "adapted to" if card.adapted_from else "trained on"
-    scales = [f"{name} ({own.low:g} to {own.high:g})" for name, own in card.scales.items()]
+    scales = [f"{name} ({scale.low:g} to {scale.high:g})" for name, scale in card.scales.items()]
     estimate = "For the score on a new person, run `eegjax train` with split.protocol=subject."
     lines = [
         f"{root} holds a model{' of SIMULATED data' * card.simulated} that tells"

@@ -37,9 +37,9 @@ def _lines(facts: dict[str, str], warnings: list[str]) -> str:
     return "\n".join([*lines, *(f"Warning: {warning}" for warning in dict.fromkeys(warnings))])
 
 
-def _channel_facts(kept: tuple[str, ...], dropped: list[str], sfreq: float) -> dict[str, str]:
+def _channel_facts(ch_names: tuple[str, ...], dropped: list[str], sfreq: float) -> dict[str, str]:
     return {
-        "Channels": f"{len(kept)} ({listing(kept, 300)})",
+        "Channels": f"{len(ch_names)} ({listing(ch_names, 300)})",
         "Dropped": listing(dict.fromkeys(dropped), 60) or "none",
         "Rate": f"{sfreq:g} Hz",
     }
@@ -62,11 +62,11 @@ def _describe_recording(file: RecordingFile, data: DataSettings) -> str:
 
 def _rating_facts(trials: Windows, scale: Scale) -> dict[str, str]:
     assert trials.ratings is not None
-    given = trials.ratings[trials.labelled]
-    usual = f", with a median of {np.median(given):g}" if len(given) else ""
+    ranges = trials.ratings[trials.labelled]
+    median = f", with a median of {np.median(ranges):g}" if len(ranges) else ""
     facts = {
-        "Ratings": f"{len(given)} on a scale from {scale.low:g} to {scale.high:g}{usual}",
-        "Ranges": str(np.count_nonzero(np.diff(given))),
+        "Ratings": f"{len(ranges)} on a scale from {scale.low:g} to {scale.high:g}{median}",
+        "Ranges": str(np.count_nonzero(np.diff(ranges))),
         "Unrated": str(np.sum(~trials.labelled)),
     }
     if trials.whole is not None:
@@ -88,8 +88,8 @@ def describe(dataset: Dataset, kind: str, split: SplitSettings = _WHOLE_TRIALS) 
         segments = [trial.signal for trial in trials if isinstance(trial.signal, Segment)]
         seconds += sum(part.samples().shape[1] / part.recording.sfreq for part in segments)
         warnings += quality.warnings_for(recordings_of(trials), dataset.ch_names)
-        given = {own for trial in trials for own in (*trial.labels, trial.rating) if own}
-        if len(given) < 2:
+        distinct = {label for trial in trials for label in (*trial.labels, trial.rating) if label}
+        if len(distinct) < 2:
             kinds = "different ratings" if dataset.scale else "classes"
             warnings.append(f"Subject {subject} has fewer than two {kinds}.")
         if any(trial.simulated for trial in trials):
@@ -124,14 +124,14 @@ def _files_read(rows: Sequence[Row]) -> str:
         f"  {file}: subject {subject}, session {session}, {count} trial(s)"
         for (file, subject, session), count in counts.items()
     ]
-    more = [f"  and {len(lines) - _FILES_SHOWN} more; --out lists them all"] * (
+    remainder = [f"  and {len(lines) - _FILES_SHOWN} more; --out lists them all"] * (
         len(lines) > _FILES_SHOWN
     )
-    return "\n".join(["Files:", *lines[:_FILES_SHOWN], *more])
+    return "\n".join(["Files:", *lines[:_FILES_SHOWN], *remainder])
 
 
 def _write_table(study: Study, data: DataSettings, out: Path) -> str:
-    """Never replaces a file, since the table is there to be edited."""
+    """Writes the trial table. An existing file is refused, since it may hold the user's edits."""
     if out.suffix.lower() != ".csv":
         raise InputError(f"--out is {out}. Name a .csv file.")
     if out.exists():
@@ -150,13 +150,13 @@ def run(
     if len(data.targets) > 1:
         if out:
             raise InputError("--out writes one target. Name it with data.target.")
-        each = {name: run(path, data.replace(target=name), split) for name in data.targets}
-        return "\n\n".join(f"{'Target:':<12}{name}\n{text}" for name, text in each.items())
-    found = catalog.settings_for(path, data)
-    uncut = found is None and not (data.events or data.target or out)
+        descriptions = {name: run(path, data.replace(target=name), split) for name in data.targets}
+        return "\n\n".join(f"{'Target:':<12}{name}\n{text}" for name, text in descriptions.items())
+    located = catalog.settings_for(path, data)
+    uncut = located is None and not (data.events or data.target or out)
     if uncut and not (file := open_recording(path, data)).epoched:
         return _describe_recording(file, data)
-    data = found or data.replace(name="recordings", path=str(path))
+    data = located or data.replace(name="recordings", path=str(path))
     if data.name != "recordings":
         if out:
             raise InputError(f"--out is for your own recordings, and {path} holds {data.name}.")

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from eegjax.api.applying import (
-    EVERYONE,
     FINDING_TRIALS,
+    NO_EXCLUSIONS,
     READING,
     Applier,
-    check_suits,
+    check_compatible,
     refuse_fixed,
 )
 from eegjax.config import DataSettings, to_settings
@@ -35,12 +35,12 @@ from eegjax.support import InputError, listing, progress
 def _reading_settings(model: SavedModel, overrides: Mapping[str, Any]) -> DataSettings:
     """Returns the model's data settings, with the few overrides that prediction allows."""
     refuse_fixed(overrides, (*READING, *FINDING_TRIALS), "Prediction")
-    data = to_settings(model.card.config, {**EVERYONE, **overrides}).data
+    data = to_settings(model.card.config, {**NO_EXCLUSIONS, **overrides}).data
     for name in READING:
         if getattr(data, name) and f"data.{name}" not in overrides:
-            shown = listing(value, 4) if isinstance(value := getattr(data, name), tuple) else value
+            text = listing(value, 4) if isinstance(value := getattr(data, name), tuple) else value
             logging.warning(
-                "Files that do not say are read with data.%s=%s, as in training.", name, shown
+                "Files that do not say are read with data.%s=%s, as in training.", name, text
             )
     return data.replace(channels=model.card.channels)
 
@@ -68,7 +68,7 @@ class Predictor:
 
     @functools.cached_property
     def appliers(self) -> list[Applier]:
-        return [Applier(own, self.data) for own in self.model.per_target()]
+        return [Applier(target_model, self.data) for target_model in self.model.per_target()]
 
     @property
     def applier(self) -> Applier:
@@ -82,7 +82,7 @@ class Predictor:
         dataset = whole = source.dataset
         if not source.has_trials:
             dataset = dataclasses.replace(whole, read=lambda s: applier.stretches(whole.read(s)))
-        windows = concatenate([applier.windows(dataset, own) for own in dataset.subjects])
+        windows = concatenate([applier.windows(dataset, subject) for subject in dataset.subjects])
         return applier.reference_of(windows.inputs, str(source.path), source.has_trials)
 
     def open(self, path: Path) -> Input:
@@ -90,21 +90,21 @@ class Predictor:
 
         The samples of a binary file are not read yet.
         """
-        card, found = self.model.card, catalog.settings_for(path, self.data)
+        card, located = self.model.card, catalog.settings_for(path, self.data)
         in_epochs = (
-            found is None and is_array_file(path) and open_recording(path, self.data).epoched
+            located is None and is_array_file(path) and open_recording(path, self.data).epoched
         )
-        if found is None and ("data.events" in self.overrides or in_epochs):
-            found = self.data.replace(name="recordings", path=str(path))
-        if found is None and self.data.baseline != "none":
+        if located is None and ("data.events" in self.overrides or in_epochs):
+            located = self.data.replace(name="recordings", path=str(path))
+        if located is None and self.data.baseline != "none":
             raise InputError(
                 f"This model subtracts each trial's baseline, which {path} alone does not give."
                 " Pass a trial table with baseline_onset and baseline_duration."
             )
-        if found is None:
+        if located is None:
             dataset = from_recording.as_dataset(path, self.data)
-        elif found.name == "recordings":
-            dataset = from_table.open_dataset(found, labelled=False)
+        elif located.name == "recordings":
+            dataset = from_table.open_dataset(located, labelled=False)
         else:
             unlabelled = {
                 "target": None,
@@ -112,9 +112,9 @@ class Predictor:
                 "target_kind": "class",
                 "rating_scale": None,
             }
-            dataset = catalog.open_dataset(found.replace(**unlabelled))
-        check_suits(self.model, dataset, str(path))
-        if found is None and self.data.align != "none" and not self.reference_path:
+            dataset = catalog.open_dataset(located.replace(**unlabelled))
+        check_compatible(self.model, dataset, str(path))
+        if located is None and self.data.align != "none" and not self.reference_path:
             logging.warning(
                 "%s is recentred on its own mean. If it holds only one class, that class is centred"
                 " away: name a more varied recording of this person with --reference.",
@@ -124,42 +124,40 @@ class Predictor:
             logging.warning("%s", note)
         if dataset.sfreq < card.sfreq:
             logging.warning("%s is upsampled to the model's %g Hz.", path, card.sfreq)
-        return Input(path, dataset, has_trials=found is not None)
+        return Input(path, dataset, has_trials=located is not None)
 
     def _outputs(self, windows: Windows) -> list[np.ndarray]:
-        """For each target. A reference that needs no training data is the same for all."""
-        own_mean = self.reference is None and self.data.align != "none"
-        aligned, found = (
-            self.applier.self_aligned(windows) if own_mean else None,
-            list[np.ndarray](),
-        )
+        """Each target's outputs [window, ...]. Windows aligned on their own mean serve all."""
+        self_aligning = self.reference is None and self.data.align != "none"
+        aligned = self.applier.self_aligned(windows) if self_aligning else None
+        outputs: list[np.ndarray] = []
         for applier in self.appliers:
             x = applier.relative(windows.inputs, self.reference) if aligned is None else aligned
-            if not found and (odd := applier.odd_levels(x)):
-                logging.warning("%s: %s", windows.subject[0], odd)
-            found.append(applier.learner.predict(applier.model.weights, x))
-        return found
+            if not outputs and (warning := applier.level_warning(x)):
+                logging.warning("%s: %s", windows.subject[0], warning)
+            outputs.append(applier.learner.predict(applier.model.weights, x))
+        return outputs
 
     def _columns(self, outputs: list[np.ndarray], of_windows: bool) -> dict[str, Any]:
-        """With several targets, each one's columns begin with its name."""
+        """The prediction columns, prefixed by their target's name if there are several."""
         prefixes = [f"{name}_" for name in self.model.card.scales] if outputs[1:] else [""]
         return {
             prefix + name: column
-            for prefix, applier, own in zip(prefixes, self.appliers, outputs, strict=True)
-            for name, column in applier.columns(own, of_windows).items()
+            for prefix, applier, rows in zip(prefixes, self.appliers, outputs, strict=True)
+            for name, column in applier.columns(rows, of_windows).items()
         }
 
     def tables(self, source: Input, advance: Callable[[float], None]) -> Iterator[pd.DataFrame]:
         """Yields each subject's predictions: a row per trial, or per window of a lone recording."""
-        lost = next(filter(None, (own.lost_without_trials() for own in self.appliers)), "")
-        if lost and not source.has_trials:
-            logging.warning("%s Name their events with data.events.", lost)
+        warning = next(filter(None, (applier.onset_warning() for applier in self.appliers)), "")
+        if warning and not source.has_trials:
+            logging.warning("%s Name their events with data.events.", warning)
         for subject in source.dataset.subjects:
             windows = self.applier.windows(source.dataset, subject, source.has_trials)
             outputs = self._outputs(windows)
             if source.has_trials:
                 columns = self._columns(
-                    [trial_means(windows.trial, own)[1] for own in outputs], False
+                    [trial_means(windows.trial, per_window)[1] for per_window in outputs], False
                 )
                 table = trial_table(source.dataset, windows, np.unique(windows.trial), columns)
             else:
@@ -208,14 +206,17 @@ def run(
     predictor = Predictor(saved_model.load(model), overrides, reference)
     sources = [predictor.open(path) for path in paths]
     check_request(sources, out)
-    if reference and (several := [own for own in sources if len(own.dataset.subjects) > 1]):
+    multi_subject = [source for source in sources if len(source.dataset.subjects) > 1]
+    if reference and multi_subject:
         raise InputError(
-            f"--reference is one person's, but {several[0].path} holds several. Choose one with"
-            " data.subjects."
+            f"--reference is one person's, but {multi_subject[0].path} holds several. Choose one"
+            " with data.subjects."
         )
     if predictor.model.card.simulated:
         logging.warning("This model was trained on simulated data.")
     with progress.stage("Predicting", len(sources), shown=True) as advance:
-        table = pd.concat([part for own in sources for part in predictor.tables(own, advance)])
+        table = pd.concat(
+            [part for source in sources for part in predictor.tables(source, advance)]
+        )
     write_csv(out, [table])
     return len(table)

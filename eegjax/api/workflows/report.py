@@ -12,56 +12,58 @@ from eegjax.runs.storage.sweeps import ComparedRun, Comparison
 from eegjax.runs.storage.workdir import Workdir, claim_for
 from eegjax.support import InputError, pool, progress
 
-Scored = Callable[[Run], None]
+OnScored = Callable[[Run], None]
 
 
 def _page(name: str) -> ModuleType:
-    """Pages import Matplotlib, which is slow enough to be left until a page is drawn."""
+    """Imports a page's module on demand, because it brings the slow import of Matplotlib."""
     return importlib.import_module(f"eegjax.report.pages.{name}")
 
 
 def _exported(root: Path) -> Run | None:
-    if found := results.gather(root):
-        results.export(found)
-    return found
+    if run := results.gather(root):
+        results.export(run)
+    return run
 
 
-def publish_run(root: Path, scored: Scored = lambda _: None) -> Run | None:
+def publish_run(root: Path, on_scored: OnScored = lambda _: None) -> Run | None:
     """Writes a run's tables and report, and returns it. Returns None if no fold has finished.
 
-    `scored` hears of the run before any figure is drawn.
+    `on_scored` is called with the run before any figure is drawn.
     """
-    with contextlib.ExitStack() as held:
+    with contextlib.ExitStack() as stack:
         with progress.stage("Testing the scores"):
-            held.enter_context(results.read_once(root))
-            (found,) = pool.mapped(_exported, [root], meanwhile=lambda: _page("run_report"))
-        if found:
-            scored(found)
+            stack.enter_context(results.read_once(root))
+            (run,) = pool.mapped(_exported, [root], meanwhile=lambda: _page("run_report"))
+        if run:
+            on_scored(run)
             with progress.stage("Drawing the report"):
-                _page("run_report").write_report(found)
-    return found
+                _page("run_report").write_report(run)
+    return run
 
 
 def publish_targets(
-    root: Path, rebuild: bool = True, scored: Scored = lambda _: None
+    root: Path, rebuild: bool = True, on_scored: OnScored = lambda _: None
 ) -> Run | None:
-    """Likewise for several targets. Their own files are written again only to `rebuild` them."""
+    """`publish_run` for several targets. With `rebuild`, each target's files are rewritten too."""
     folders = {name: targets.folder_of(root, name) for name in targets.listed(root)}
-    begun = {name: own for name, own in folders.items() if Workdir(own).manifest_path.exists()}
+    begun = {
+        name: folder for name, folder in folders.items() if Workdir(folder).manifest_path.exists()
+    }
     gather = publish_run if rebuild else results.gather
-    if not (runs := {name: found for name, own in begun.items() if (found := gather(own))}):
+    if not (runs := {name: run for name, folder in begun.items() if (run := gather(folder))}):
         return None
-    targets.export(found := targets.joined(root, runs))
-    scored(found)
-    _page("targets_report").write_targets(found)
-    return found
+    targets.export(run := targets.joined(root, runs))
+    on_scored(run)
+    _page("targets_report").write_targets(run)
+    return run
 
 
 def publish_sweep(root: Path) -> Comparison:
     """Writes the tables of every cell that has results, and the report that compares them."""
     comparison = sweeps.gather(root)
-    for _, own in comparison.runs:
-        results.export(own)
+    for _, run in comparison.runs:
+        results.export(run)
     if comparison.runs:
         sweeps.export(comparison)
         _page("comparison_report").write_comparison(comparison)
@@ -75,18 +77,18 @@ def _rebuilt(root: Path) -> Run | Comparison:
     """
     records.refuse_to_replace_newer(root / "summary.json")
     publish = publish_targets if targets.listed(root) else publish_run
-    found = publish_sweep(root) if (root / sweeps.MANIFEST).exists() else publish(root)
-    if found is None or (isinstance(found, Comparison) and not found.runs):
+    published = publish_sweep(root) if (root / sweeps.MANIFEST).exists() else publish(root)
+    if published is None or (isinstance(published, Comparison) and not published.runs):
         raise InputError(f"No fold has finished in {root} yet.")
-    return found
+    return published
 
 
-def _runs_in(found: Run | Comparison) -> list[tuple[dict[str, str], Run]]:
-    if isinstance(found, Comparison):
-        return found.runs
-    if "targets" in found.summary:
-        return [({"target": name}, own) for name, own in targets.parts(found).items()]
-    return [({}, found)]
+def _runs_in(published: Run | Comparison) -> list[tuple[dict[str, str], Run]]:
+    if isinstance(published, Comparison):
+        return published.runs
+    if "targets" in published.summary:
+        return [({"target": name}, run) for name, run in targets.parts(published).items()]
+    return [({}, published)]
 
 
 def run(roots: Sequence[Path], out: Path) -> Run | Comparison:
@@ -95,11 +97,11 @@ def run(roots: Sequence[Path], out: Path) -> Run | Comparison:
     if len(rebuilt) == 1:
         return next(iter(rebuilt.values()))
     entries = []
-    for name, found in rebuilt.items():
-        for levels, own in _runs_in(found):
-            entries.append(ComparedRun({"run": " ".join([name, *levels.values()])}, own))
+    for name, published in rebuilt.items():
+        for levels, run in _runs_in(published):
+            entries.append(ComparedRun({"run": " ".join([name, *levels.values()])}, run))
     claim_for("comparison", out, "--out")
-    rated = [bool(own and own.summary["scale"]) for _, own in entries]
+    rated = [bool(run and run.summary["scale"]) for _, run in entries]
     scores = ["accuracy"] * (not all(rated)) + ["correlation", "mae"] * any(rated)
     comparison = Comparison(out, "Comparison of runs", entries, scores, "run")
     sweeps.export(comparison)

@@ -23,12 +23,12 @@ from eegjax.support.seeds import rng_for
 
 
 def _predictions(
-    fitter: Fitter, subject_set: str, windows: Windows, asked: np.ndarray
+    fitter: Fitter, subject_set: str, windows: Windows, unlabelled: np.ndarray
 ) -> np.ndarray:
-    """[model, window, ...]: for the windows `asked`, from a model of the whole set per seed.
+    """Outputs [model, window, ...] for the `unlabelled` windows, from one model per seed.
 
-    A rating's interval is as wide for one trial as for the next. So for ratings there are several
-    models per seed, each without some of the rated trials, and their quarrel is the measure.
+    A rating's interval is as wide for one trial as for the next. So ratings use query by committee:
+    several models per seed, each trained without some rated trials, whose disagreement is measured.
     """
     experiment, everything = fitter.experiment, np.arange(len(windows.x))
     training_sets = [
@@ -38,34 +38,39 @@ def _predictions(
     training_sets = fitter.with_cohorts(subject_set, windows, training_sets, experiment.seeds)
     if experiment.dataset.scale:
         parts = [
-            own._replace(candidates=own.candidates | held[:, None])
-            for own in training_sets
-            for held, _ in inner_sets(own, own.trial)
+            training_set._replace(candidates=training_set.candidates | held_out[:, None])
+            for training_set in training_sets
+            for held_out, _ in inner_sets(training_set, training_set.trial)
         ]
         models = fitter.fit(windows, parts, lambda _: None)
-        return np.array([own.fitted.predict(own.windows.inputs[asked]) for own in models])
+        return np.array(
+            [model.fitted.predict(model.windows.inputs[unlabelled]) for model in models]
+        )
     models = fitter.fit(windows, training_sets, lambda _: None)
     return np.array(
-        [own.fitted.guess(own.windows.inputs, own.training_set, asked) for own in models]
+        [
+            model.fitted.guess(model.windows.inputs, model.training_set, unlabelled)
+            for model in models
+        ]
     )
 
 
-def _guesses(
-    fitter: Fitter, subject_set: str, windows: Windows, asked: np.ndarray
+def _uncertainty_columns(
+    fitter: Fitter, subject_set: str, windows: Windows, unlabelled: np.ndarray
 ) -> dict[str, Any]:
-    """The uncertainty of each trial among the windows `asked`, from 0 to 1, and the guess."""
-    dataset, trial = fitter.experiment.dataset, windows.trial[asked]
+    """The columns of each `unlabelled` trial's uncertainty, from 0 to 1, and its prediction."""
+    dataset, trial = fitter.experiment.dataset, windows.trial[unlabelled]
     if classes_in(windows.candidates) < 2 or (dataset.scale and windows.labelled.sum() < 2):
         return {"uncertainty": np.ones(len(np.unique(trial))), "guess": ""}  # so any label helps
-    outputs = np.array(
-        [trial_means(trial, own)[1] for own in _predictions(fitter, subject_set, windows, asked)]
-    )
+    by_model = _predictions(fitter, subject_set, windows, unlabelled)
+    outputs = np.array([trial_means(trial, per_window)[1] for per_window in by_model])
     if not dataset.scale:
         probs = outputs.mean(0)
         return {"uncertainty": uncertainty(probs), "guess": likeliest(probs, dataset.classes)}
-    found = RatingDistribution.of(outputs.mean(0)).columns(dataset.scale)
-    quarrel = np.ptp([RatingDistribution.of(own).centre.clip(0, 1) for own in outputs], axis=0)
-    return {"uncertainty": quarrel, "guess": found.pop("predicted"), **found}
+    columns = RatingDistribution.of(outputs.mean(0)).columns(dataset.scale)
+    centres = [RatingDistribution.of(per_trial).centre.clip(0, 1) for per_trial in outputs]
+    disagreement = np.ptp(centres, axis=0)
+    return {"uncertainty": disagreement, "guess": columns.pop("predicted"), **columns}
 
 
 def _ranked(experiment: Experiment, advance: Callable[[float], None]) -> Iterator[pd.DataFrame]:
@@ -73,9 +78,10 @@ def _ranked(experiment: Experiment, advance: Callable[[float], None]) -> Iterato
     fitter = Fitter(experiment)
     for subject_set in experiment.subject_sets:
         windows = experiment.load(subject_set)
-        if len(asked := np.flatnonzero(~windows.labelled[windows.trial])):
-            columns = _guesses(fitter, subject_set, windows, asked)
-            yield trial_table(experiment.dataset, windows, np.unique(windows.trial[asked]), columns)
+        if len(unlabelled := np.flatnonzero(~windows.labelled[windows.trial])):
+            columns = _uncertainty_columns(fitter, subject_set, windows, unlabelled)
+            trials = np.unique(windows.trial[unlabelled])
+            yield trial_table(experiment.dataset, windows, trials, columns)
         advance(1)
 
 
@@ -85,15 +91,15 @@ def run(settings: Settings, root: Path, count: int) -> pd.DataFrame:
     The labels change between calls, so each call replaces the last one's suggestions.
     """
     settings = for_source(settings)
-    each = by_target(settings) or {"": settings}
-    experiments = {name: Experiment(*opened(own)) for name, own in each.items()}
+    targets = by_target(settings) or {"": settings}
+    experiments = {name: Experiment(*opened(target)) for name, target in targets.items()}
     refuse_to_overwrite(settings.data.path, root / "suggestions.csv")
-    total = sum(len(own.subject_sets) for own in experiments.values())
+    total = sum(len(experiment.subject_sets) for experiment in experiments.values())
     with locked(root), progress.stage("Fitting", total, shown=True) as advance:
         parts = [
             table.assign(target=name) if name else table
-            for name, own in experiments.items()
-            for table in _ranked(own, advance)
+            for name, experiment in experiments.items()
+            for table in _ranked(experiment, advance)
         ]
         if not parts:
             raise InputError("Every trial has a label. Leave the label of unlabelled trials empty.")

@@ -27,11 +27,11 @@ def _train_cells(
     validations, failures = [], {}
     for cell in sweep.cells:
         settings, workdir = cell.settings, Workdir(root / cell.folder)
-        own = UserCode(cell.model, cell.method)
+        user_code = UserCode(cell.model, cell.method)
         stored = workdir.stored_settings()
         try:
             settings, dataset = open_for(settings, work_items.opened, stored)
-            validation = CrossValidation(settings, dataset, workdir, user_code=own)
+            validation = CrossValidation(settings, dataset, workdir, user_code=user_code)
         except InputError as error:
             failures[root / cell.folder] = explain(error)
             continue
@@ -42,7 +42,8 @@ def _train_cells(
         validations.append(validation)
     if not validations:
         raise InputError(next(iter(failures.values())))
-    for note in dict.fromkeys(note for own in validations for note in own.dataset.notes):
+    notes = (note for validation in validations for note in validation.dataset.notes)
+    for note in dict.fromkeys(notes):
         logging.warning("%s", note)
     sweeps.record(sweep, published, root)
     for validation in validations:
@@ -70,17 +71,17 @@ def _for_the_data(sweep: Sweep) -> Sweep:
     ]
     dials = {cell.settings.data.target_name for cell in cells if cell.settings.data.continuous}
     cells = [
-        own._replace(settings=without_dials(own.settings, dials, work_items.opened))
-        for own in cells
+        cell._replace(settings=without_dials(cell.settings, dials, work_items.opened))
+        for cell in cells
     ]
-    kept = [
-        own
-        for own in cells
-        if not (needs_signals(own.settings) and catalog.lacks_signals(own.settings.data))
+    runnable = [
+        cell
+        for cell in cells
+        if not (needs_signals(cell.settings) and catalog.lacks_signals(cell.settings.data))
     ]
-    if 0 < len(kept) < len(cells):
+    if 0 < len(runnable) < len(cells):
         logging.warning("This download has no signals, so band_capsnet's cells are left out.")
-    return sweep._replace(cells=kept or cells)
+    return sweep._replace(cells=runnable or cells)
 
 
 def run(

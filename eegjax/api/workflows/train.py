@@ -5,7 +5,7 @@ import functools
 from pathlib import Path
 
 from eegjax.api.opening import Opener, by_target, for_source, opened
-from eegjax.api.workflows.report import Scored, publish_run, publish_targets
+from eegjax.api.workflows.report import OnScored, publish_run, publish_targets
 from eegjax.config import Settings
 from eegjax.data.catalog import open_dataset
 from eegjax.features import cache
@@ -19,14 +19,14 @@ from eegjax.runs.storage.workdir import Workdir, locked
 from eegjax.support import InputError
 
 
-def train_all(validation: CrossValidation, workers: int | None, shown: bool) -> None:
+def train_all(validation: CrossValidation, workers: int | None, progress: bool) -> None:
     """Trains every unfinished fold, then raises InputError with the first failure, if any.
 
-    If `workers` is None, their number is chosen automatically. `shown` turns on the progress bar.
+    If `workers` is None, their number is chosen automatically. `progress` shows a progress bar.
     """
     workers = workers or default_workers(validation.settings, len(validation.subject_sets))
     root = validation.workdir.root
-    failures = execute([validation], root, Resources(workers), shown)
+    failures = execute([validation], root, Resources(workers), progress)
     if failure := failures.get(root) or validation.nothing_to_train():
         raise InputError(failure)
 
@@ -37,12 +37,12 @@ def _of_one_target(
     opener: Opener,
     progress: bool,
     workers: int | None,
-    own: UserCode,
-    scored: Scored = lambda _: None,
+    user_code: UserCode,
+    on_scored: OnScored = lambda _: None,
 ) -> Run:
     workdir = Workdir(root.absolute())
     validation = CrossValidation(
-        *opened(settings, opener, workdir.stored_settings()), workdir, user_code=own
+        *opened(settings, opener, workdir.stored_settings()), workdir, user_code=user_code
     )
     with locked(root):
         validation.claim()
@@ -53,9 +53,9 @@ def _of_one_target(
                 if not publish_run(root):
                     validation.workdir.release()
             raise
-        found = publish_run(root, scored)
-    assert found is not None
-    return found
+        finished = publish_run(root, on_scored)
+    assert finished is not None
+    return finished
 
 
 def run(
@@ -64,27 +64,28 @@ def run(
     opener: Opener = open_dataset,
     progress: bool = True,
     workers: int | None = 1,
-    own: UserCode = UserCode(),  # noqa: B008
-    scored: Scored = lambda _: None,
+    user_code: UserCode = UserCode(),  # noqa: B008
+    on_scored: OnScored = lambda _: None,
 ) -> Run:
     """Cross-validates in `root`, resuming any earlier work, and writes the tables and report.
 
     If training raises InputError, the finished folds are still reported. If nothing was saved, the
-    folder is freed for a corrected config.
+    folder is freed for a corrected config. `on_scored` gets the run before its report is drawn.
     """
     settings, opener = for_source(settings), functools.cache(opener)
-    if not (several := by_target(settings, opener)):
-        return _of_one_target(settings, root, opener, progress, workers, own, scored)
-    for each in several.values():  # so that a misspelt target stops it before any training
-        opener(each.data)
+    if not (settings_by_target := by_target(settings, opener)):
+        return _of_one_target(settings, root, opener, progress, workers, user_code, on_scored)
+    for target in settings_by_target.values():  # a misspelt target must fail before any training
+        opener(target.data)
     with locked(root), cache.shared():
-        targets.record(root, several)
+        targets.record(root, settings_by_target)
         try:
-            for name, each in several.items():
-                _of_one_target(each, targets.folder_of(root, name), opener, progress, workers, own)
+            for name, target in settings_by_target.items():
+                folder = targets.folder_of(root, name)
+                _of_one_target(target, folder, opener, progress, workers, user_code)
         except InputError:
             targets.release(root)
             raise
-        found = publish_targets(root, rebuild=False, scored=scored)
-    assert found is not None
-    return found
+        finished = publish_targets(root, rebuild=False, on_scored=on_scored)
+    assert finished is not None
+    return finished

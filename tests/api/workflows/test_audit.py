@@ -39,7 +39,7 @@ def test_wrong_labels_come_first_and_the_table_is_untouched(tmp_path, capsys):
 
 
 @pytest.mark.parametrize("protocol", ["trial", "window"])
-def test_a_ranking_of_pure_noise_is_disowned(tmp_path, capsys, protocol):
+def test_a_ranking_of_pure_noise_is_marked_untrustworthy(tmp_path, capsys, protocol):
     noise = {"effect": 0, "trials": 40, "white": True}
     fields = {"data.baseline": "waveform", "data.features": "raw", "split.protocol": protocol}
     audit(tmp_path, **fields, **{f"data.simulation.{name}": v for name, v in noise.items()})
@@ -62,7 +62,7 @@ def audit_of(rows, table, capsys):
 
 
 @pytest.mark.slow
-def test_swapped_classes_and_shifted_rows_are_told_in_a_line(tmp_path, capsys):
+def test_swapped_classes_and_shifted_rows_are_reported_in_a_line(tmp_path, capsys):
     order = np.random.default_rng(0).permutation(LABELS)
     table = write_study(tmp_path, "abcde", order, seconds=2)
     rows = pd.read_csv(table)
@@ -103,5 +103,5 @@ def test_the_share_of_wrong_labels_equals_enumeration():
     outcomes = np.array(list(itertools.product([0, 1], repeat=10)))
     chance = np.where(outcomes, wrong, 1 - wrong).prod(-1)
     ends = np.searchsorted(np.bincount(outcomes.sum(-1), chance).cumsum(), [0.025, 0.975]) / 10
-    found = share_wrong(np.c_[1 - wrong, wrong][:, None], np.tile([True, False], (10, 1)))
-    assert found == pytest.approx((wrong.mean(), *ends))
+    actual = share_wrong(np.c_[1 - wrong, wrong][:, None], np.tile([True, False], (10, 1)))
+    assert actual == pytest.approx((wrong.mean(), *ends))

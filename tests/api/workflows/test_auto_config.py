@@ -42,10 +42,10 @@ def run(folder, x, labels, **fields):
 
 
 def test_it_finds_the_band_and_an_effect_that_band_power_cannot_see(tmp_path):
-    found = run(tmp_path / "auto", signals(0, 27), LABELS).summary
-    assert found["accuracy"] > 0.9
-    assert found["estimated_noise"] < 0.05
-    assert not found["transductive"]
+    summary = run(tmp_path / "auto", signals(0, 27), LABELS).summary
+    assert summary["accuracy"] > 0.9
+    assert summary["estimated_noise"] < 0.05
+    assert not summary["transductive"]
     weights = pd.read_csv(tmp_path / "auto/bands.csv").groupby("band").weight.mean()
     assert set(weights.nlargest(4).index) == {"25-27 Hz", "26-28 Hz", "27-29 Hz", "14-31 Hz"}
     power = run(tmp_path / "de", signals(0, 27), LABELS, data__features="de")
@@ -57,9 +57,10 @@ def test_test_labels_never_reach_the_model_that_scores_them(tmp_path):
     changed = np.r_[LABELS[1:11], labels[10:]]  # session 1 of subject a
     first, second = (
         pd.read_csv(
-            run(tmp_path / str(at), x, own, split__protocol="session").workdir / "predictions.csv"
+            run(tmp_path / str(index), x, run_labels, split__protocol="session").workdir
+            / "predictions.csv"
         )
-        for at, own in enumerate([labels, changed])
+        for index, run_labels in enumerate([labels, changed])
     )
     scored = (first.subject == "a") & (first.session == 1)
     assert (first.label != second.label)[scored].all()
@@ -73,8 +74,8 @@ def test_test_labels_never_reach_the_model_that_scores_them(tmp_path):
 def test_the_cohort_helps_where_it_can_and_is_ignored_where_it_misleads(tmp_path):
     def accuracy(name, others, **fields):
         x = np.concatenate([signals(seed, strength=0.3) for seed in range(3)])
-        found = run(tmp_path / name, x, [*LABELS, *others, *others], **fields)
-        return found.subjects.accuracy["a"]
+        finished = run(tmp_path / name, x, [*LABELS, *others, *others], **fields)
+        return finished.subjects.accuracy["a"]
 
     few = {"labels.hidden": 0.7}
     alone = accuracy("alone", LABELS, method__cohort=False, **few)
@@ -92,8 +93,8 @@ def test_a_path_is_all_that_the_four_commands_need(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     rows = pd.read_csv(table := write_study(tmp_path, labels=LABELS))
     rows.assign(label=rows.label[:-2]).to_csv(table, index=False)
-    made = {"train": "report.html", "audit": "audit.csv", "suggest": "suggestions.csv"}
-    for verb, name in (made | {"fit": "model.json"}).items():
+    outputs = {"train": "report.html", "audit": "audit.csv", "suggest": "suggestions.csv"}
+    for verb, name in (outputs | {"fit": "model.json"}).items():
         assert main([verb, "trials.csv"]) == 0
         assert (tmp_path / f"runs/trials-{verb}" / name).exists()
     assert (
@@ -115,8 +116,12 @@ def test_a_model_without_alignment_keeps_its_reference(tmp_path):
     table = write_study(tmp_path, labels=LABELS)
     fields = ["--config.data.align=none", "--config.data.bands=((4,8),(9,13))"]
     assert main(["fit", str(table), f"--workdir={tmp_path}/m", *fields]) == 0
-    pd.read_csv(table).query("label == 'tense'").to_csv(one := tmp_path / "one.csv", index=False)
-    assert main(["predict", f"--model={tmp_path}/m", f"--out={tmp_path}/p.csv", str(one)]) == 0
+    pd.read_csv(table).query("label == 'tense'").to_csv(
+        one_class := tmp_path / "one.csv", index=False
+    )
+    assert (
+        main(["predict", f"--model={tmp_path}/m", f"--out={tmp_path}/p.csv", str(one_class)]) == 0
+    )
     assert pd.read_csv(tmp_path / "p.csv").p_tense.min() > 0.9
 
 
@@ -132,22 +137,22 @@ def test_the_classifier_learns_from_raw_windows(model, method, features):
 
 def test_a_network_trains_on_covariances(tmp_path):
     fields = {"method.name": "proden", "data.bands": ((9, 11),), "train.learning_rate": 0.03}
-    found = run(tmp_path, signals(0), LABELS, **fields)
-    assert found.summary["accuracy"] > 0.9
-    assert found.summary["estimated_noise"] is None
+    finished = run(tmp_path, signals(0), LABELS, **fields)
+    assert finished.summary["accuracy"] > 0.9
+    assert finished.summary["estimated_noise"] is None
 
 
 @pytest.mark.slow
-def test_a_remembered_cohort_gives_the_same_and_follows_the_labels(tmp_path, monkeypatch):
+def test_a_cached_cohort_gives_the_same_predictions_and_follows_the_labels(tmp_path, monkeypatch):
     table = write_study(tmp_path, subjects="abc")
-    lent, lend = [], Auto.fit_cohort
-    monkeypatch.setattr(Auto, "fit_cohort", lambda *given: lent.append(1) or lend(*given))
+    calls, fit_cohort = [], Auto.fit_cohort
+    monkeypatch.setattr(Auto, "fit_cohort", lambda *args: calls.append(1) or fit_cohort(*args))
     monkeypatch.setenv("EEGJAX_CACHE", str(tmp_path / "cache"))
     fields = {"data__name": "recordings", "data__path": table, "method__name": "auto"}
     for name in ("cold", "warm"):
         helpers.run(tmp_path / name, **fields)
-    assert len(lent) == 3
+    assert len(calls) == 3
     cold, warm = (pd.read_csv(tmp_path / name / "predictions.csv") for name in ("cold", "warm"))
     pd.testing.assert_frame_equal(cold, warm)
     helpers.run(tmp_path / "noisy", **fields, labels__noise=0.4)
-    assert len(lent) == 6
+    assert len(calls) == 6

@@ -45,8 +45,8 @@ def ten_seconds_a_window(monkeypatch):
 def test_a_network_s_time_is_scaled_from_a_few_batches(ten_seconds_a_window):
     settings = to_settings(TINY | {"repeats": 2, "train.epochs": 500})
     windows = 2 * 3 * 40  # seeds, folds, and two thirds of twelve trials of five
-    found = duration.measured(Experiment(settings, open_dataset(settings.data)))
-    assert found == pytest.approx(10 * windows * 500)
+    seconds = duration.measured(Experiment(settings, open_dataset(settings.data)))
+    assert seconds == pytest.approx(10 * windows * 500)
 
 
 @pytest.mark.parametrize(("epochs", "warned"), [(2, []), (8, ["3 hours"])])

@@ -78,16 +78,20 @@ def test_other_content_is_neither_kept_nor_replaced(mirror, capsys):
 
 def test_the_list_and_a_wrong_name(capsys):
     assert main(["fetch"]) == 0
-    assert [own.split()[0] for own in capsys.readouterr().out.splitlines()[:-1]] == [*OPEN_STUDIES]
+    assert [line.split()[0] for line in capsys.readouterr().out.splitlines()[:-1]] == [
+        *OPEN_STUDIES
+    ]
     assert main(["fetch", "arithmetik"]) == 1
     assert "Did you mean 'arithmetic'" in capsys.readouterr().err
 
 
 def test_the_checksums_of_the_imagery_are_those_of_mne():
     listed = (Path(mne.__file__).parent / "data/eegbci_checksums.txt").read_text().split()
-    known = dict(zip(listed[::2], listed[1::2], strict=True))
+    checksums = dict(zip(listed[::2], listed[1::2], strict=True))
     assert len(files_of("imagery")) == 6
-    assert all(own.checksum == f"sha256:{known[f'S001/{own.name}']}" for own in files_of("imagery"))
+    assert all(
+        file.checksum == f"sha256:{checksums[f'S001/{file.name}']}" for file in files_of("imagery")
+    )
 
 
 @pytest.mark.slow
@@ -98,10 +102,10 @@ def test_a_study_is_that_of_the_benchmark(real_data, tmp_path, monkeypatch, caps
         monkeypatch.setenv("EEGJAX_MIRROR", server.address)
         assert main(["fetch", name, "--out=my study"]) == 0
     if OPEN_STUDIES[name].table:
-        ours, theirs = (
-            pd.read_csv(own / "trials.csv") for own in (Path("my study"), real_data / name)
+        fetched, expected = (
+            pd.read_csv(folder / "trials.csv") for folder in (Path("my study"), real_data / name)
         )
-        pd.testing.assert_frame_equal(ours, theirs)
+        pd.testing.assert_frame_equal(fetched, expected)
     assert main(["inspect", *shlex.split(capsys.readouterr().out.splitlines()[-1])[2:]]) == 0
 
 
@@ -117,14 +121,14 @@ def test_the_stress_archive_becomes_the_benchmarks_table(real_data, tmp_path, by
             archive.write(path, f"Data/filtered_data/{path.name}")
         if by_hand:
             archive.extractall(tmp_path / "unpacked")
-    found = OPEN_STUDIES["stress"].table(tmp_path)
-    assert all((tmp_path / own).exists() for own in found.file)
+    table = OPEN_STUDIES["stress"].table(tmp_path)
+    assert all((tmp_path / file).exists() for file in table.file)
     expected = pd.read_csv(real_data / "stress/trials.csv", dtype=str).fillna("").set_index("file")
-    found = found.set_index(found.file.str.split("/").str[-1]).drop(columns="file")
-    assert len(found) == 24
-    assert found.to_dict() == expected.loc[found.index].to_dict()
+    table = table.set_index(table.file.str.split("/").str[-1]).drop(columns="file")
+    assert len(table) == 24
+    assert table.to_dict() == expected.loc[table.index].to_dict()
     channels = (
-        own.read_text().split()
-        for own in (tmp_path / "channels.txt", real_data / "stress/channels.txt")
+        path.read_text().split()
+        for path in (tmp_path / "channels.txt", real_data / "stress/channels.txt")
     )
     assert next(channels) == next(channels)

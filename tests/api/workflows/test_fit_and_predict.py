@@ -47,22 +47,23 @@ def test_a_recording_gives_timed_windows_whatever_its_order_rate_or_format(study
     )
     inputs = [study / "eeg/r0.fif", tmp_path / "a.csv", tmp_path / "fast.fif"]
     assert predict(study / "model", tmp_path / "p.csv", *inputs, "--config.data.sfreq=128") == 0
-    found = pd.read_csv(tmp_path / "p.csv")
-    assert " ".join(found) == "file window start_s end_s predicted p_calm p_tense"
-    plain, shuffled, fast = (own for _, own in found.groupby("file", sort=False))
-    assert (plain.start_s.tolist(), plain.end_s.tolist()) == (list(range(48)), list(range(1, 49)))
-    assert plain.predicted.tolist() == (["calm"] * 4 + ["tense"] * 4) * 6
-    np.testing.assert_allclose(shuffled.p_calm, plain.p_calm, atol=1e-5)
-    np.testing.assert_allclose(fast.p_calm, plain.p_calm, atol=0.02)
+    predictions = pd.read_csv(tmp_path / "p.csv")
+    assert " ".join(predictions) == "file window start_s end_s predicted p_calm p_tense"
+    original, shuffled, fast = (rows for _, rows in predictions.groupby("file", sort=False))
+    assert original.start_s.tolist() == list(range(48))
+    assert original.end_s.tolist() == list(range(1, 49))
+    assert original.predicted.tolist() == (["calm"] * 4 + ["tense"] * 4) * 6
+    np.testing.assert_allclose(shuffled.p_calm, original.p_calm, atol=1e-5)
+    np.testing.assert_allclose(fast.p_calm, original.p_calm, atol=0.02)
 
 
 def test_a_table_needs_no_labels_and_gives_a_row_per_trial(study, tmp_path):
     rows = pd.read_csv(study / "trials.csv")
     rows.drop(columns="label").to_csv(study / "new.csv", index=False)
     assert predict(study / "model", tmp_path / "p.csv", study / "new.csv") == 0
-    found = pd.read_csv(tmp_path / "p.csv")
-    assert found.predicted.tolist() == rows.label.tolist()
-    assert found.onset.tolist() == rows.onset.tolist()
+    predictions = pd.read_csv(tmp_path / "p.csv")
+    assert predictions.predicted.tolist() == rows.label.tolist()
+    assert predictions.onset.tolist() == rows.onset.tolist()
 
 
 @pytest.mark.parametrize(
@@ -124,7 +125,7 @@ def test_every_kind_of_learner_predicts_the_same_after_saving(study, tmp_path, f
     np.testing.assert_array_equal(loaded, fitted.predict(x))
     assert loaded.std(0).any()
     model = saved_model.load(tmp_path)
-    assert not Applier(model, model.settings.data).lost_without_trials()
+    assert not Applier(model, model.settings.data).onset_warning()
 
 
 @pytest.mark.slow
@@ -133,7 +134,7 @@ def test_a_model_of_session_one_predicts_session_two_in_a_new_process(real_data,
 
     rows = pd.read_csv(real_data / "ssvep/trials.csv").query("subject == 'subject03'")
     rows["file"] = [real_data / "ssvep" / name for name in rows.file]
-    first, second = (own for _, own in rows.groupby("session"))
+    first, second = (session for _, session in rows.groupby("session"))
     raw = mne.io.read_raw(second.file.iloc[0], preload=True, verbose="error")
     raw.reorder_channels(raw.ch_names[::-1]).save(tmp_path / "turned_raw.fif", fmt="double")
     for name, table in {"1": first, "2": second, "3": second.assign(file="turned_raw.fif")}.items():
@@ -151,11 +152,11 @@ def test_a_model_of_session_one_predicts_session_two_in_a_new_process(real_data,
 
     command = [*helpers.COMMAND, "predict", "--model=model", "--out=p.csv", "2.csv", "3.csv"]
     subprocess.run(command, cwd=tmp_path, check=True)
-    found = pd.read_csv(tmp_path / "p.csv")
-    same_order, turned = found.filter(like="p_").to_numpy().reshape(2, 32, 4)
+    predictions = pd.read_csv(tmp_path / "p.csv")
+    same_order, turned = predictions.filter(like="p_").to_numpy().reshape(2, 32, 4)
     np.testing.assert_array_equal(turned, same_order)
     np.testing.assert_allclose(same_order, before, rtol=1e-12, atol=1e-15)
-    assert np.mean(found.predicted[:32].to_numpy() == second.label.to_numpy()) > 0.5
+    assert np.mean(predictions.predicted[:32].to_numpy() == second.label.to_numpy()) > 0.5
 
 
 def test_a_channel_of_another_gain_gets_a_warning(study, tmp_path, caplog):

@@ -45,20 +45,20 @@ def test_the_counts_are_those_of_the_window_labels(compared):
 
 def test_the_terminal_and_the_report_say_it(compared):
     workdir, result = compared
-    counts, plain = result.summary["relabelling"], result.summary["supervised_accuracy"]
+    counts, supervised = result.summary["relabelling"], result.summary["supervised_accuracy"]
     for text in (str(result), html.unescape((workdir / "report.html").read_text("utf-8"))):
         assert f"jo changed {counts['changed']:,} " in text
         assert f"repaired {counts['repaired']:,} " in text
         assert f"spoiled {counts['spoiled']:,} " in text
-        assert f"the plain model gets {plain:.1%}" in text
+        assert f"the plain model gets {supervised:.1%}" in text
         assert "RELABELLING" not in text
 
 
 def test_comparing_gives_what_two_separate_runs_do(compared, tmp_path):
     workdir, result = compared
-    plain = run(tmp_path / "plain", **NOISY | {"method.name": "supervised"}).summary
-    assert result.summary["supervised_accuracy"] == pytest.approx(plain["accuracy"])
-    assert plain["relabelling"] is None
+    supervised = run(tmp_path / "plain", **NOISY | {"method.name": "supervised"}).summary
+    assert result.summary["supervised_accuracy"] == pytest.approx(supervised["accuracy"])
+    assert supervised["relabelling"] is None
     run(tmp_path / "jo", **NOISY)
     pd.testing.assert_frame_equal(scores(workdir), scores(tmp_path / "jo"))
 
@@ -88,7 +88,7 @@ def test_labels_of_whole_trials_are_counted_as_trials(tmp_path, fields, sentence
     ("changed", "repaired", "spoiled", "warns"),
     [(30, 25, 5, False), (45, 15, 30, True), (45, 40, 5, False), (45, 0, 0, True)],
 )
-def test_many_changes_are_no_guesses_if_they_were_repairs(changed, repaired, spoiled, warns):
+def test_many_changes_get_no_warning_if_they_were_repairs(changed, repaired, spoiled, warns):
     counts = {"single": 100, "changed_by_guessing": 50, "undecided": 0, "changed": changed}
     summary = {
         "relabelling": counts | {"repaired": repaired, "spoiled": spoiled},

@@ -20,7 +20,9 @@ def write_person(folder, name, tones=(6, 11), gain=1.0):
     """Each label has a tone. Every person's channels are mixed in another way."""
     rng = np.random.default_rng(list(name.encode()))
     sources = rng.normal(0, 10, (3, 20 * len(TIME)))
-    sources[0] += np.concatenate([8 * np.sin(2 * np.pi * tones[at % 2] * TIME) for at in range(20)])
+    sources[0] += np.concatenate(
+        [8 * np.sin(2 * np.pi * tones[trial % 2] * TIME) for trial in range(20)]
+    )
     write_fif(folder / f"{name}_raw.fif", gain * (np.eye(3) + rng.normal(0, 0.1, (3, 3))) @ sources)
     rows = {"file": f"{name}_raw.fif", "subject": name, "onset": 4 * np.arange(20), "duration": 4}
     table = pd.DataFrame(rows | {"label": LABELS})
@@ -31,9 +33,9 @@ def write_person(folder, name, tones=(6, 11), gain=1.0):
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
     folder = tmp_path_factory.mktemp("study")
-    known = pd.concat([write_person(folder, name) for name in "abc"])
-    known.to_csv(folder / "known.csv", index=False)
-    pd.concat([known, write_person(folder, "new", gain=5)]).to_csv(folder / "all.csv", index=False)
+    cohort = pd.concat([write_person(folder, name) for name in "abc"])
+    cohort.to_csv(folder / "known.csv", index=False)
+    pd.concat([cohort, write_person(folder, "new", gain=5)]).to_csv(folder / "all.csv", index=False)
     write_person(folder, "odd", tones=(20, 6))
     assert main(["fit", str(folder / "known.csv"), BANDS, f"--workdir={folder / 'model'}"]) == 0
     return folder
@@ -68,9 +70,9 @@ def test_fit_says_what_it_learnt_from_and_what_to_expect(study, tmp_path, capsys
 
 def test_predict_gives_the_probabilities_of_that_subjects_fold(study, tmp_path):
     fold = held_out(study, tmp_path).groupby("trial").p_calm.mean()
-    found = predicted(study / "model", study / "new.csv")
-    np.testing.assert_allclose(found.p_calm, fold, atol=1e-4)
-    assert found.predicted.tolist() == LABELS
+    predictions = predicted(study / "model", study / "new.csv")
+    np.testing.assert_allclose(predictions.p_calm, fold, atol=1e-4)
+    assert predictions.predicted.tolist() == LABELS
 
 
 def test_calibration_trials_are_trained_on_and_not_scored(study, tmp_path):
@@ -105,11 +107,11 @@ def test_adapting_needs_only_the_model_and_a_few_faulty_labels(study, tmp_path, 
     assert predicted(tmp_path / "adapted", study / "odd.csv").predicted.tolist() == LABELS
 
     few.replace("calm", "glad").to_csv(tmp_path / "few.csv", index=False)
-    for more, message in (
+    for flag, message in (
         (f"--workdir={model}", "which is kept"),
         (f"--workdir={tmp_path}/x", "no class glad"),
     ):
-        assert main([*flags, more]) == 1
+        assert main([*flags, flag]) == 1
         assert message in capsys.readouterr().err
     assert before == {path: path.read_bytes() for path in model.iterdir()}
 

@@ -18,7 +18,7 @@ from tests.rated_studies import RATED, command, write_dial_study, write_study
 
 QUICK = ["--data.bands=8-14,14-31", "--split.folds=3"]
 VALENCE = [RATED, "--data.target=valence", *QUICK]
-BOTH = [RATED, "--data.target=valence,arousal", *QUICK]
+TWO_TARGETS = [RATED, "--data.target=valence,arousal", *QUICK]
 
 
 @pytest.fixture(scope="module")
@@ -34,21 +34,23 @@ def summary_of(workdir):
 def test_the_scores_are_those_of_the_predictions(study, tmp_path, capsys):
     assert command("train", study, *VALENCE, "--data.threshold=5", f"--workdir={tmp_path}") == 0
     summary, table = summary_of(tmp_path), pd.read_csv(tmp_path / "predictions.csv")
-    given = pd.read_csv(study)
-    assert sorted(table["label"]) == sorted(given["valence"])
+    trials = pd.read_csv(study)
+    assert sorted(table["label"]) == sorted(trials["valence"])
     people = table.groupby("subject")
-    within = people.apply(lambda own: own["label"].corr(own["predicted"])).mean()
+    within = people.apply(lambda rows: rows["label"].corr(rows["predicted"])).mean()
     inside = table["label"].between(table["lower"], table["upper"]).mean()
     assert summary["correlation"] == pytest.approx(within)
     assert summary["mae"] == pytest.approx((table["label"] - table["predicted"]).abs().mean())
     assert summary["coverage"] == pytest.approx(inside)
     right = (table["label"] >= 5) == (table["p_high"] > 0.5)
     assert summary["trial_accuracy"] == pytest.approx(right.mean())
-    others = given.groupby("stimulus")["valence"].transform(lambda own: (own.sum() - own) / 3)
+    others = trials.groupby("stimulus")["valence"].transform(
+        lambda ratings: (ratings.sum() - ratings) / 3
+    )
     by_film = (
-        given.assign(others=others)
+        trials.assign(others=others)
         .groupby("subject")
-        .apply(lambda own: own["valence"].corr(own["others"]))
+        .apply(lambda rows: rows["valence"].corr(rows["others"]))
     )
     assert summary["without_eeg"] == pytest.approx(by_film.mean(), abs=0.05)
     assert summary["correlation"] > 0.9
@@ -60,7 +62,7 @@ def test_the_scores_are_those_of_the_predictions(study, tmp_path, capsys):
     assert summary_of(tmp_path) == summary
 
 
-def test_eeg_that_only_tells_the_film_gets_no_credit(tmp_path):
+def test_eeg_that_only_identifies_the_film_gets_no_credit(tmp_path):
     table = pd.read_csv(path := write_study(tmp_path, subjects=6, personal_sd=0))
     table["valence"] += np.random.default_rng(0).normal(0, 1, len(table))
     table.to_csv(path, index=False)
@@ -71,8 +73,8 @@ def test_eeg_that_only_tells_the_film_gets_no_credit(tmp_path):
 
 
 def test_test_ratings_do_not_reach_their_predictions(study, tmp_path):
-    table, found = pd.read_csv(study), []
-    table["file"] = [study.parent / own for own in table["file"]]
+    table, predictions = pd.read_csv(study), []
+    table["file"] = [study.parent / file for file in table["file"]]
     for flip in (0, 1):
         changed = table["valence"].mask(flip & (table["subject"] == "p0"), 10 - table["valence"])
         table.assign(valence=changed).to_csv(tmp_path / "t.csv", index=False)
@@ -86,16 +88,16 @@ def test_test_ratings_do_not_reach_their_predictions(study, tmp_path):
             command("train", tmp_path / "t.csv", *VALENCE, *flags, f"--workdir={tmp_path}/{flip}")
             == 0
         )
-        found.append(pd.read_csv(tmp_path / f"{flip}/predictions.csv"))
-    pd.testing.assert_frame_equal(*(own[["predicted", "lower", "upper"]] for own in found))
-    assert not found[0]["label"].equals(found[1]["label"])
+        predictions.append(pd.read_csv(tmp_path / f"{flip}/predictions.csv"))
+    pd.testing.assert_frame_equal(*(run[["predicted", "lower", "upper"]] for run in predictions))
+    assert not predictions[0]["label"].equals(predictions[1]["label"])
 
 
 @pytest.mark.slow
 def test_several_targets_share_their_features_and_a_circumplex(study, tmp_path, monkeypatch):
     monkeypatch.setenv("EEGJAX_CACHE", str(tmp_path / "cache"))
     with mock.patch.object(cache, "extract", wraps=cache.extract) as extract:
-        assert command("train", study, *BOTH, f"--workdir={tmp_path}/both") == 0
+        assert command("train", study, *TWO_TARGETS, f"--workdir={tmp_path}/both") == 0
     assert extract.call_count == 4
     monkeypatch.setenv("EEGJAX_CACHE", str(tmp_path / "fresh"))
     assert (
@@ -109,7 +111,7 @@ def test_several_targets_share_their_features_and_a_circumplex(study, tmp_path, 
         alone[["label", "predicted"]],
         atol=1e-4,
     )
-    assert min(own["correlation"] for own in summary["targets"].values()) > 0.9
+    assert min(scores["correlation"] for scores in summary["targets"].values()) > 0.9
     assert "Circumplex" in (tmp_path / "both/report.html").read_text()
     assert command("report", tmp_path / "both", tmp_path / "one", f"--out={tmp_path}/all") == 0
     assert len(summary_of(tmp_path / "all")["cells"]) == 3
@@ -141,11 +143,11 @@ def test_from_python_with_a_table_of_targets(study, tmp_path):
 
 
 def test_fit_predict_adapt_and_load(study, tmp_path):
-    known, new = "--data.subjects=p0,p1,p2", "--data.subjects=p3"
-    assert command("fit", study, *BOTH, known, f"--workdir={tmp_path}/m") == 0
-    assert command("fit", study, *BOTH, known, f"--workdir={tmp_path}/m") == 0
+    cohort, new = "--data.subjects=p0,p1,p2", "--data.subjects=p3"
+    assert command("fit", study, *TWO_TARGETS, cohort, f"--workdir={tmp_path}/m") == 0
+    assert command("fit", study, *TWO_TARGETS, cohort, f"--workdir={tmp_path}/m") == 0
     assert command("fit", study, f"--from={tmp_path}/m", new, f"--workdir={tmp_path}/a") == 0
-    given = pd.read_csv(study).query("subject == 'p3'").reset_index()
+    new_trials = pd.read_csv(study).query("subject == 'p3'").reset_index()
     for name in "am":
         assert (
             command("predict", f"--model={tmp_path / name}", study, new, f"--out={tmp_path}/p.csv")
@@ -153,9 +155,11 @@ def test_fit_predict_adapt_and_load(study, tmp_path):
         )
         table = pd.read_csv(tmp_path / "p.csv")
         for target in ("valence", "arousal"):
-            assert table[f"{target}_predicted"].corr(given[target]) > 0.9
+            assert table[f"{target}_predicted"].corr(new_trials[target]) > 0.9
             assert (
-                given[target].between(table[f"{target}_lower"], table[f"{target}_upper"]).mean()
+                new_trials[target]
+                .between(table[f"{target}_lower"], table[f"{target}_upper"])
+                .mean()
                 > 0.7
             )
     model, raw = (
@@ -186,28 +190,33 @@ def test_fit_predict_adapt_and_load(study, tmp_path):
         model.predict_proba(trials)
 
 
-def test_suggest_guesses_the_unrated_trials(study, tmp_path):
+def test_suggest_predicts_the_unrated_trials(study, tmp_path):
     table = pd.read_csv(study)
-    table["file"] = [study.parent / own for own in table["file"]]
+    table["file"] = [study.parent / file for file in table["file"]]
     hidden = (table.index % 4 == 0) | (table["subject"] == "p3")
     table.assign(valence=table["valence"].mask(hidden)).to_csv(tmp_path / "t.csv", index=False)
     assert (
         command("suggest", tmp_path / "t.csv", *VALENCE, "--count=99", f"--workdir={tmp_path}/w")
         == 0
     )
-    found = pd.read_csv(tmp_path / "w/suggestions.csv")
-    assert sorted(found["row"] - 2) == np.flatnonzero(hidden).tolist()
-    assert (found["subject"][:16] == "p3").all()
-    assert np.corrcoef(found["guess"][16:], table["valence"][found["row"][16:] - 2])[0, 1] > 0.8
+    suggestions = pd.read_csv(tmp_path / "w/suggestions.csv")
+    assert sorted(suggestions["row"] - 2) == np.flatnonzero(hidden).tolist()
+    assert (suggestions["subject"][:16] == "p3").all()
+    assert (
+        np.corrcoef(suggestions["guess"][16:], table["valence"][suggestions["row"][16:] - 2])[0, 1]
+        > 0.8
+    )
 
 
 def test_a_sweep_gives_each_target_its_cells(tmp_path, capsys):
     path = write_sweep(tmp_path / "sweep.py", {"labels.noise": [0.0, 0.4]})
     flags = ["--method.name=auto", "--data.simulation.trials=24", "--data.simulation.effect=2"]
-    assert command("sweep", f"--config={path}", *BOTH, *flags, f"--workdir={tmp_path}/w") == 0
+    assert (
+        command("sweep", f"--config={path}", *TWO_TARGETS, *flags, f"--workdir={tmp_path}/w") == 0
+    )
     cells = {
-        tuple(own["levels"].values()): own["correlation"]
-        for own in summary_of(tmp_path / "w")["cells"]
+        tuple(cell["levels"].values()): cell["correlation"]
+        for cell in summary_of(tmp_path / "w")["cells"]
     }
     assert all(cells[name, "0"] > max(0.7, cells[name, "0.4"]) for name in ("valence", "arousal"))
     assert "correlation: mean" in capsys.readouterr().out
@@ -225,18 +234,18 @@ DIAL = [RATED, "--data.target=joy", "--data.continuous=True", "--data.moment_s=2
 def test_a_dial_is_learnt_after_the_lag_that_was_planted(dial_study, tmp_path):
     assert command("train", dial_study, *DIAL, f"--workdir={tmp_path}/w") == 0
     assert command("train", dial_study, *DIAL, "--data.lags_s=6", f"--workdir={tmp_path}/late") == 0
-    found, late = summary_of(tmp_path / "w"), summary_of(tmp_path / "late")
-    assert found["lag_s"] == 2
-    assert found["correlation"] > 0.85 > 0.3 > late["correlation"]
-    assert found["added_p_value"] < 0.01
+    summary, late = summary_of(tmp_path / "w"), summary_of(tmp_path / "late")
+    assert summary["lag_s"] == 2
+    assert summary["correlation"] > 0.85 > 0.3 > late["correlation"]
+    assert summary["added_p_value"] < 0.01
     table = pd.read_csv(tmp_path / "w/predictions.csv")
     assert (
         table.groupby(["subject", table["trial"].str.split("@").str[0]])["fold"].nunique() == 1
     ).all()
     assert command("fit", dial_study, *DIAL, f"--workdir={tmp_path}/m") == 0
     assert command("predict", f"--model={tmp_path}/m", dial_study, f"--out={tmp_path}/p.csv") == 0
-    both = table.merge(pd.read_csv(tmp_path / "p.csv"), on=["subject", "trial"])
-    assert (len(both), both["label"].corr(both["predicted_y"]) > 0.9) == (240, True)
+    merged = table.merge(pd.read_csv(tmp_path / "p.csv"), on=["subject", "trial"])
+    assert (len(merged), merged["label"].corr(merged["predicted_y"]) > 0.9) == (240, True)
     assert command("audit", dial_study, *DIAL, f"--workdir={tmp_path}/a") == 0
     assert len(pd.read_csv(tmp_path / "a/audit.csv")) == 12
 
@@ -275,7 +284,7 @@ def test_crossed_with_other_options(study, tmp_path, flags):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "model", [name for name, own in registry.MODELS.items() if not own.methods]
+    "model", [name for name, model in registry.MODELS.items() if not model.methods]
 )
 def test_every_network_trains_on_ratings(tmp_path, model):
     fields = {"data.name": "simulated", "data.target_kind": "rating", "model.name": model}
@@ -308,14 +317,14 @@ def test_in_a_sweep_no_dial_is_eeg_to_another(tmp_path):
     path = write_sweep(tmp_path / "sweep.py", {"seed": [0]}, config="auto")
     flags = [f"--data.path={tmp_path}/eeg", "--data.target=E3,E4", "--split.protocol=block"]
     assert command("sweep", f"--config={path}", *DIAL, *flags, f"--workdir={tmp_path}/w") == 0
-    assert [summary_of(own)["channels"] for own in (tmp_path / "w/cells").iterdir()] == [
+    assert [summary_of(cell)["channels"] for cell in (tmp_path / "w/cells").iterdir()] == [
         ["E1", "E2"]
     ] * 2
 
 
 def test_ranges_alone_are_learnt_and_scored_as_ranges(study, tmp_path):
     table = pd.read_csv(study)
-    table["file"] = [study.parent / own for own in table["file"]]
+    table["file"] = [study.parent / file for file in table["file"]]
     table.assign(valence=np.where(table["valence"] > 5, "5-9", "1-5")).to_csv(
         tmp_path / "t.csv", index=False
     )

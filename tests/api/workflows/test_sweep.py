@@ -29,8 +29,8 @@ needs_slurm = pytest.mark.skipif(
 )
 
 
-def flags(sweep, workdir, *more):
-    return ["sweep", f"--config={sweep}", f"--workdir={workdir}", *more]
+def flags(sweep, workdir, *extra):
+    return ["sweep", f"--config={sweep}", f"--workdir={workdir}", *extra]
 
 
 def finish(process):
@@ -66,9 +66,9 @@ def test_a_cell_equals_the_same_run_alone_and_is_reported(reference, tmp_path):
     assert len(table) == 4 * 2 * 5
     cell = table[(table["method.name"] == "jo") & (table["labels.noise"] == 0.3)]
     pd.testing.assert_frame_equal(cell.iloc[:, 2:].reset_index(drop=True), scores(tmp_path))
-    shown = pd.read_csv(workdir / "report/scores_accuracy.csv").accuracy.iloc[-1]
+    reported = pd.read_csv(workdir / "report/scores_accuracy.csv").accuracy.iloc[-1]
     subjects = cell.groupby("subject").accuracy.mean()
-    assert shown == f"{subjects.mean():.3f} ± {subjects.std():.3f}"
+    assert reported == f"{subjects.mean():.3f} ± {subjects.std():.3f}"
     assert len(pd.read_csv(workdir / "report/paired_tests.csv")) == 2
     assert (workdir / "report/accuracy_against_labels_noise.pdf").read_bytes().startswith(b"%PDF")
     page = (workdir / "report.html").read_text()
@@ -82,12 +82,12 @@ def test_a_cell_equals_the_same_run_alone_and_is_reported(reference, tmp_path):
 @pytest.mark.parametrize("way", ["devices", "workers", pytest.param("slurm", marks=needs_slurm)])
 def test_every_way_of_running_gives_the_same_scores(reference, tmp_path, way):
     sweep, expected = reference
-    more = {"workers": ["--workers=2"], "devices": []}.get(way)
-    if more is None:
-        more = [on_slurm(), "--slurm_jobs=2", "--slurm_minutes=10", "--slurm_memory_gb=3"]
+    extra = {"workers": ["--workers=2"], "devices": []}.get(way)
+    if extra is None:
+        extra = [on_slurm(), "--slurm_jobs=2", "--slurm_minutes=10", "--slurm_memory_gb=3"]
     # Five folds do not divide by four devices.
     env = os.environ | {"JAX_NUM_CPU_DEVICES": "4" if way == "devices" else "1"}
-    finish(helpers.start(flags(sweep, tmp_path / "a b", *more), env=env))
+    finish(helpers.start(flags(sweep, tmp_path / "a b", *extra), env=env))
     pd.testing.assert_frame_equal(scores(tmp_path / "a b"), scores(expected))
 
 
@@ -100,8 +100,8 @@ shards = group.stack(list(np.arange(7))).addressable_shards
 print([shard.data.tolist() for shard in shards], len({shard.device for shard in shards}))
 """
     env = os.environ | {"JAX_NUM_CPU_DEVICES": "4"}
-    shown = subprocess.check_output([helpers.COMMAND[0], "-c", code], env=env, text=True)
-    assert shown.strip() == "[[0, 1], [2, 3], [4, 5], [6, 0]] 4"
+    printed = subprocess.check_output([helpers.COMMAND[0], "-c", code], env=env, text=True)
+    assert printed.strip() == "[[0, 1], [2, 3], [4, 5], [6, 0]] 4"
 
 
 @pytest.mark.slow
@@ -297,7 +297,7 @@ def test_a_faulty_sweep_file_is_explained(tmp_path, capsys, grid, message):
 @pytest.mark.slow
 def test_report_rebuilds_and_compares(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    found = [
+    runs = [
         run(name, labels__noise=rate, data__simulation__subjects=2)
         for name, rate in (("a", 0), ("b", 0.4))
     ]
@@ -309,7 +309,7 @@ def test_report_rebuilds_and_compares(tmp_path, monkeypatch):
     assert Path("a/report.html").exists()
     (test,) = pd.read_csv("comparison/report/paired_tests.csv").itertuples()
     assert test.difference == pytest.approx(
-        found[0].summary["accuracy"] - found[1].summary["accuracy"]
+        runs[0].summary["accuracy"] - runs[1].summary["accuracy"]
     )
     assert main(["report", "nowhere"]) == 1
 
@@ -364,7 +364,7 @@ def test_only_many_subjects_of_a_small_model_get_workers(monkeypatch, model, blo
     assert default_workers(to_settings({"model.name": "capsnet", "model.width": 16}), 2) == 2
 
 
-OWN = """
+USER_CODE = """
 import dataclasses, jax, eegjax
 
 @dataclasses.dataclass(frozen=True)
@@ -378,14 +378,16 @@ def get_sweep():
 
 
 def test_a_sweep_runs_one_s_own_method_and_notices_an_edit(tmp_path, capsys):
-    code = OWN.replace("CONFIG", repr(TINY | {"data.simulation.effect": 4, "train.epochs": 60}))
+    code = USER_CODE.replace(
+        "CONFIG", repr(TINY | {"data.simulation.effect": 4, "train.epochs": 60})
+    )
     (path := tmp_path / "own.py").write_text(code)
     command = ["sweep", f"--config={path}", f"--workdir={tmp_path}/w"]
     assert main([*command, "--workers=2"]) == 1
     assert "only in this process" in capsys.readouterr().err
     assert main(command) == 0
-    found = pd.read_csv(tmp_path / "w/report/scores_per_subject.csv").set_index("how").accuracy
-    assert found["own"] < 0.2 < 0.8 < found["plain"]
+    accuracy = pd.read_csv(tmp_path / "w/report/scores_per_subject.csv").set_index("how").accuracy
+    assert accuracy["own"] < 0.2 < 0.8 < accuracy["plain"]
     path.write_text(code.replace("~batch", "batch"))
     assert main(command) == 1
     assert "another config: method.name" in capsys.readouterr().err

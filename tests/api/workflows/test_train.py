@@ -65,9 +65,9 @@ def test_a_fold_alone_equals_that_fold_in_a_full_run(tmp_path):
         data__simulation__subjects=2,
         **fields,
     )
-    full, one = (pd.read_csv(tmp_path / name / "predictions.csv") for name in ("full", "one"))
-    own = full.query("fold == 3 and seed == 1 and subject == 'sim02'").reset_index(drop=True)
-    pd.testing.assert_frame_equal(own, one, atol=1e-5)
+    full, alone = (pd.read_csv(tmp_path / name / "predictions.csv") for name in ("full", "one"))
+    same_fold = full.query("fold == 3 and seed == 1 and subject == 'sim02'").reset_index(drop=True)
+    pd.testing.assert_frame_equal(same_fold, alone, atol=1e-5)
 
 
 @pytest.mark.slow
@@ -195,11 +195,13 @@ def test_the_partial_label_configs_learn_simulated_seed_v(tmp_path, name):
 def test_leaving_one_trial_out_scores_a_subject_over_all_its_folds(tmp_path):
     result = run(tmp_path, split__folds=0, model__name="svm", data__simulation__effect=0.5)
     assert result.results.macro_f1.isna().all()
-    found = pd.read_csv(tmp_path / "predictions.csv")
+    predictions = pd.read_csv(tmp_path / "predictions.csv")
     assert result.summary["macro_f1"] == pytest.approx(
-        f1_score(found.label, found.predicted, average="macro")
+        f1_score(predictions.label, predictions.predicted, average="macro")
     )
-    assert result.summary["auc"] == pytest.approx(roc_auc_score(found.label, found.p_class1))
+    assert result.summary["auc"] == pytest.approx(
+        roc_auc_score(predictions.label, predictions.p_class1)
+    )
     assert result.summary["majority"] == 0  # the class left out is the rarer one in training
 
 
