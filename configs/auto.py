@@ -4,7 +4,8 @@
     eegjax train --config=auto --data.path=trials.csv
 
 Covariances, band power and the evoked waveform, recentred per session, and a linear model that
-weighs these views, mends the labels and borrows from the other subjects. 5 folds of whole trials.
+weighs these views, corrects the labels and takes a prior from the other subjects. 5 folds of whole
+trials.
 """
 
 from ml_collections import ConfigDict

@@ -1,4 +1,4 @@
-"""Partial labels on SEED-V with the habits of the authors' code, which its tables carry.
+"""Partial labels on SEED-V with the quirks of the authors' code, which the paper's tables reflect.
 
     eegjax train --config=pll_seed_v_as_published --data.path=SEED_V_FOLDER
 

@@ -11,9 +11,9 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
-def set_quick_compilation(on):
-    os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = str(int(on))
-    jax.config.update("jax_disable_most_optimizations", on)
+def set_quick_compilation(enabled):
+    os.environ["JAX_DISABLE_MOST_OPTIMIZATIONS"] = str(int(enabled))
+    jax.config.update("jax_disable_most_optimizations", enabled)
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -56,13 +56,13 @@ def evoked_table(tmp_path_factory):
 
 @pytest.fixture(scope="session", autouse=True)
 def quick_compilation():
-    """A toy run is nearly all compile time."""
+    """Turns off most of XLA's optimisations, since a toy run is nearly all compile time."""
     set_quick_compilation(True)
 
 
 @pytest.fixture(autouse=True)
 def room_for_compiled_code():
-    """Compiled programs hold memory maps. Linux allows 65,530, and past that XLA crashes."""
+    """Frees compiled programs' memory maps. Linux allows 65,530, and past that XLA crashes."""
     maps = Path("/proc/self/maps")
     if maps.exists() and maps.read_bytes().count(b"\n") > 25_000:
         jax.clear_caches()

@@ -44,7 +44,7 @@ def data_settings(**fields):
 
 
 def run(workdir, **fields):
-    """Figures are built but not drawn, which takes seconds; tests of commands draw them."""
+    """Runs `TINY` with `fields`. Drawing figures takes seconds, so only tests of commands do it."""
     with mock.patch("eegjax.report.drawing.figures.as_bytes", return_value=b""):
         return eegjax.run(TINY | dotted(fields), workdir, progress=False)
 

@@ -16,11 +16,11 @@ class Handler(http.server.BaseHTTPRequestHandler):
             return self.wfile.write(body)
         if not (path := server.folder / urllib.parse.unquote(self.path[1:])).is_file():
             return self.send_error(404)
-        content, asked = path.read_bytes(), server.takes_ranges and self.headers["Range"]
-        server.starts.append(start := int(asked[6:-1]) if asked else 0)
-        self.send_response(206 if asked else 200)
+        content, byte_range = path.read_bytes(), server.takes_ranges and self.headers["Range"]
+        server.starts.append(start := int(byte_range[6:-1]) if byte_range else 0)
+        self.send_response(206 if byte_range else 200)
         self.send_header("Content-Length", str(len(content) - start))
-        if asked:
+        if byte_range:
             self.send_header("Content-Range", f"bytes {start}-{len(content) - 1}/{len(content)}")
         self.end_headers()
         return self.wfile.write(content[start:][: server.most_bytes])

@@ -96,12 +96,12 @@ def write_stress_and_faces(folder):
 
 @pytest.mark.slow
 def test_the_manuals_commands(tmp_path):
-    """In one folder, with brief and narrow training. test_install.py runs the demo in full."""
+    """Runs them in one folder, with brief training. test_install.py runs the demo in full."""
     table = write_study(tmp_path / "study")
     rows = pd.read_csv(table)
     rows.assign(label=rows.label[:-2]).to_csv(table, index=False)
     (tmp_path / "noise.py").write_text(blocks(ROOT / "docs/how-to/sweeps.md", "python")[0])
-    write_events(tmp_path / "lab/p1.edf", [(5 * at, 0, "23"[at % 2]) for at in range(12)], 60)
+    write_events(tmp_path / "lab/p1.edf", [(5 * i, 0, "23"[i % 2]) for i in range(12)], 60)
     write_stress_and_faces(tmp_path)
     rated = pd.read_csv(
         rated_studies.write_study(tmp_path / "films", subjects=3, films=8, seconds=2)

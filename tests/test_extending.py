@@ -35,11 +35,13 @@ def test_a_feature(monkeypatch):
     example = run_example("explanation/architecture.md", "line_length")["line_length"]
     monkeypatch.setitem(kinds.KINDS, "line_length", example)
     data = to_settings(TINY).data
-    found, raw = (
+    line_lengths, raw = (
         extract(open_dataset(data), "sim01", data.replace(features=name)).x
         for name in ("line_length", "raw")
     )
-    np.testing.assert_allclose(np.exp(found[..., 0]), np.abs(np.diff(raw)).mean(-1), rtol=1e-4)
+    np.testing.assert_allclose(
+        np.exp(line_lengths[..., 0]), np.abs(np.diff(raw)).mean(-1), rtol=1e-4
+    )
 
 
 def test_a_view(monkeypatch):
@@ -48,10 +50,10 @@ def test_a_view(monkeypatch):
     rng, y = np.random.default_rng(0), np.arange(60) % 2
     swell = np.exp(0.5 * y[:, None] * np.sin(np.pi * np.arange(1024) / 256))
     x = 10 * rng.normal(size=(60, 3, 1024)) * swell[:, None]
-    given = from_memory.trials_in({"a": x}, 128, ("Fz", "Cz", "Pz"))
+    trials = from_memory.trials_in({"a": x}, 128, ("Fz", "Cz", "Pz"))
     settings = to_settings("auto", {"data.bands": ((14, 31),)})
     settings = settings.replace(data=settings.data.replace(views=("unsteady",)))
-    dataset = from_memory.open_dataset(from_memory.with_values(given, "label", y), settings.data)
+    dataset = from_memory.open_dataset(from_memory.with_values(trials, "label", y), settings.data)
     windows, train = extract(dataset, "a", settings.data), np.arange(320)
     experiment = Experiment(settings, dataset)
     training_set = experiment.training_set("a", windows, train, 0, 0)

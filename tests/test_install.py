@@ -1,4 +1,4 @@
-"""The installed package, away from the checkout. Only its dependencies are borrowed from here."""
+"""The installed package, away from the checkout. It shares only the dependencies with this one."""
 
 import json
 import os

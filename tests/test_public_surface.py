@@ -38,11 +38,13 @@ def fields(section=Settings, prefix=""):
 def library():
     for module in (eegjax, eegjax.ops):
         for name in module.__all__:
-            found, title = getattr(module, name), f"{module.__name__}.{name}"
+            exported, title = getattr(module, name), f"{module.__name__}.{name}"
             yield title
-            if inspect.isfunction(found) or found in (eegjax.Classifier, eegjax.Regressor):
-                for at, argument in enumerate(inspect.signature(found).parameters.values()):
-                    place = "keyword" if argument.kind == argument.KEYWORD_ONLY else at
+            if inspect.isfunction(exported) or exported in (eegjax.Classifier, eegjax.Regressor):
+                for position, argument in enumerate(
+                    inspect.signature(exported).parameters.values()
+                ):
+                    place = "keyword" if argument.kind == argument.KEYWORD_ONLY else position
                     written = str(argument.replace(annotation=argument.empty))
                     yield f"{title} {place}: " + re.sub(r"<function (\w+) .*>", r"\1", written)
     for hook in ("init", "loss", "after_step", "after_epoch", "belief"):

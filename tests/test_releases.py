@@ -13,7 +13,7 @@ from eegjax.main import main
 from tests.helpers import ROOT, as_flags, write_events, write_study
 
 LINES = (ROOT / "tests/released_commands.txt").read_text().splitlines()
-COMMANDS = [shlex.split(own.replace("python -m ", ""))[1:] for own in LINES if own[:1].isalpha()]
+COMMANDS = [shlex.split(line.replace("python -m ", ""))[1:] for line in LINES if line[:1].isalpha()]
 LICENSED = ("FOLDER", "DREAMER.mat", "fake_deap")
 BRIEF = {"train.epochs": 1, "split.only": 0, "repeats": 1}
 TOY = BRIEF | {
@@ -44,7 +44,9 @@ def needs_a_papers_data(arguments):
 
 def distinct(commands):
     """One command for each meaning: --config.x and --x are the same flag."""
-    return list({repr(sorted(vars(parse_flags(own)).items())): own for own in commands}.values())
+    return list(
+        {repr(sorted(vars(parse_flags(command)).items())): command for command in commands}.values()
+    )
 
 
 def test_every_spelling_is_still_understood_and_every_sweep_is_valid():
@@ -63,7 +65,7 @@ def write_labs(folder):
     rows = pd.read_csv(write_study(folder / "six", people, ("calm", "tense") * 5, seconds=2))
     rows.assign(file="six/" + rows.file).to_csv(folder / "trials.csv", index=False)
     for person in people[:3]:
-        events = [(5 * at, 0, "23"[at % 2]) for at in range(12)]
+        events = [(5 * i, 0, "23"[i % 2]) for i in range(12)]
         write_events(folder / f"triggers/{person}.edf", events, 60)
     (folder / "noise.py").write_text(f"def get_sweep():\n    return {NOISE!r}\n")
 
@@ -72,14 +74,14 @@ def write_labs(folder):
 def test_the_commands_for_a_labs_own_data(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_labs(tmp_path)
-    commands = distinct(own for own in COMMANDS if not needs_a_papers_data(own))
-    commands.sort(key=lambda own: (ORDER.index(own[0]), "--from" in " ".join(own)))
+    commands = distinct(command for command in COMMANDS if not needs_a_papers_data(command))
+    commands.sort(key=lambda command: (ORDER.index(command[0]), "--from" in " ".join(command)))
     for number, arguments in enumerate(commands):
         text = " ".join(arguments)
         if "2=calm" in text:
-            arguments = ["triggers" if own == "lab" else own for own in arguments]
+            arguments = ["triggers" if word == "lab" else word for word in arguments]
         if arguments[0] == "inspect":
-            arguments = [own.replace("--out=", f"--out={number}") for own in arguments]
+            arguments = [word.replace("--out=", f"--out={number}") for word in arguments]
         elif arguments[0] in ("train", "audit", "suggest", "sweep", "fit") and "--from" not in text:
             arguments = [*arguments, "--train.epochs=2"] if "--config=" in text else arguments
             named_later = "runs/first" in text or "runs/noise" in text or arguments[0] == "fit"
@@ -94,15 +96,17 @@ def test_the_commands_for_a_labs_own_data(tmp_path, monkeypatch):
     assert json.loads((tmp_path / "runs/first/summary.json").read_text())["subjects"] == 3
 
 
-PAPERS = distinct(own for own in COMMANDS if needs_a_papers_data(own) and own[0] != "sweep")
+PAPERS = distinct(
+    command for command in COMMANDS if needs_a_papers_data(command) and command[0] != "sweep"
+)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("arguments", PAPERS, ids=lambda own: " ".join(own)[:60])
+@pytest.mark.parametrize("arguments", PAPERS, ids=lambda command: " ".join(command)[:60])
 def test_the_commands_for_the_papers_data(tmp_path, monkeypatch, arguments):
     """At toy size. test_experiments.py trains the sweeps."""
     monkeypatch.chdir(tmp_path)
-    arguments, fields = [own.replace("configs/", f"{ROOT}/configs/") for own in arguments], TOY
+    arguments, fields = [word.replace("configs/", f"{ROOT}/configs/") for word in arguments], TOY
     if "seed_v" in " ".join(arguments):
         simulate("seed_v", tmp_path / "SEED_V_FOLDER", 2, effect=1, length=0.05)
         fields = BRIEF

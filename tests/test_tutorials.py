@@ -62,9 +62,11 @@ def test_the_simulated_study(tmp_path, monkeypatch, capsys):
     assert (patterns.db < 0).all()
     assert "Look at T8 of p02." in (tmp_path / "runs/within/report.html").read_text("utf-8")
 
-    both = pd.read_csv("p06.csv").merge(pd.read_csv("trials.csv").dropna(), on=["subject", "trial"])
-    assert len(both) == 38
-    assert (both.predicted == both.label).mean() > 0.8
+    merged = pd.read_csv("p06.csv").merge(
+        pd.read_csv("trials.csv").dropna(), on=["subject", "trial"]
+    )
+    assert len(merged) == 38
+    assert (merged.predicted == merged.label).mean() > 0.8
     assert (tmp_path / "models/p06/model.json").exists()
 
 

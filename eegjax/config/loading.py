@@ -16,17 +16,19 @@ from eegjax.support import InputError, choices
 def bundled(folder: str) -> dict[str, Path]:
     """The Python files shipped in `folder`, by name, whether installed or in a checkout."""
     package = Path(__file__).parents[1]
-    found = package / folder if (package / folder).is_dir() else package.parent / folder
-    return {path.stem: path for path in sorted(found.glob("[!_]*.py"))}
+    location = package / folder if (package / folder).is_dir() else package.parent / folder
+    return {path.stem: path for path in sorted(location.glob("[!_]*.py"))}
 
 
 def call_file(name: str | Path, folder: str, function: str) -> Any:
     """Calls `function` of a Python file that is given by path or bundled under `folder`."""
-    path, known = Path(name).expanduser(), bundled(folder)
+    path, installed = Path(name).expanduser(), bundled(folder)
     if not path.is_file():
-        if path.stem not in known or path.parent not in (Path(), Path(folder)):
-            raise InputError(f"{name} is no file or installed name. {choices(path.stem, known)}")
-        path = known[path.stem]
+        if path.stem not in installed or path.parent not in (Path(), Path(folder)):
+            raise InputError(
+                f"{name} is no file or installed name. {choices(path.stem, installed)}"
+            )
+        path = installed[path.stem]
     sys.path.insert(0, str(path.parent))  # as for a script, so that it can import its neighbours
     try:
         namespace = runpy.run_path(str(path.absolute()))
@@ -47,7 +49,16 @@ def call_file(name: str | Path, folder: str, function: str) -> Any:
 
 
 def get_config(name: str | Path | None = None) -> ConfigDict:
-    """Returns an editable config: the defaults, an installed config by name, or a file's."""
+    """Returns a config to edit and pass to `eegjax.run`.
+
+    Args:
+        name: the name of an installed config, such as `"auto"`, or the path of a Python file that
+            defines `get_config()`. None gives every field at its default.
+
+    Returns:
+        A new `ml_collections.ConfigDict`, whose fields are set as in `config.train.epochs = 10`.
+        They are validated only when the config is used.
+    """
     if name is None:
         return ConfigDict(Settings().model_dump(), type_safe=False)
     config = call_file(name, "configs", "get_config")

@@ -47,7 +47,7 @@ def obstacle_to_views(settings: Settings) -> str | None:
     if settings.data.rated:
         return "With ratings as numbers, data.views is for method.name=auto."
     if settings.train.pretrain == "cohort":
-        return "With data.views a model borrows from the cohort by itself, without train.pretrain."
+        return "With data.views a model already has a cohort prior, without train.pretrain."
     if name in registry.MODELS and (model.needs or model.per_channel):
         return f"{name} reads data.views only under method.name=auto."
     return None
@@ -55,7 +55,9 @@ def obstacle_to_views(settings: Settings) -> str | None:
 
 def _views(data: DataSettings) -> tuple[str, ...]:
     views = get_args(ViewName) if data.bands == BANK else _VIEWS_IN_ANY_BANDS
-    return tuple(own for own in views if own != "evoked" or not data.continuous)  # no onset there
+    return tuple(
+        view for view in views if view != "evoked" or not data.continuous
+    )  # no onset there
 
 
 def fields_on_views(settings: Settings) -> dict[str, Any]:
@@ -66,6 +68,7 @@ def fields_on_views(settings: Settings) -> dict[str, Any]:
 
 
 def preset_fields(settings: Settings) -> dict[str, Any]:
+    """The preset's defaults for this learner, by dotted field. Empty without a preset."""
     if settings.preset == "none":
         return {}
     method = settings.method.name
@@ -83,5 +86,5 @@ def preset_fields(settings: Settings) -> dict[str, Any]:
         return fields
     if settings.learner.reads_views:
         return fields | {"data.views": _views(settings.data)}
-    wanted = settings.data.views or name in (*_TAKE_VIEWS, *registry.PIPELINES)
-    return fields | fields_on_views(settings) if wanted else fields
+    use_views = settings.data.views or name in (*_TAKE_VIEWS, *registry.PIPELINES)
+    return fields | fields_on_views(settings) if use_views else fields

@@ -13,8 +13,8 @@ def needs_classes(what: str, otherwise: str) -> InputError:
 def check(settings: Settings) -> None:
     data, labels, train = settings.data, settings.labels, settings.train
     if not data.rated:
-        if asked := [name for name in ("continuous", "rating_scale") if getattr(data, name)]:
-            raise InputError(f"data.{asked[0]} is for numbers. Add --data.target_kind=rating.")
+        if enabled := [name for name in ("continuous", "rating_scale") if getattr(data, name)]:
+            raise InputError(f"data.{enabled[0]} is for numbers. Add --data.target_kind=rating.")
         return
     if not settings.learner.takes_ratings:
         raise needs_classes(

@@ -15,7 +15,7 @@ class ModelEntry:
     epochs: int = 40
     batch_size: int = 32
     learning_rate: float = 1e-3
-    # Raw windows must overlap for a network to meet each rhythm at many phases.
+    # Raw windows must overlap for a network to see each rhythm at many phases.
     steps_per_window: int = 1
     weight_decay: float = 0.0
     methods: tuple[str, ...] = ()  # the methods that it can learn with; empty means all
@@ -116,7 +116,7 @@ RECOMMENDED = AUTO  # the method for a caller that names none
 
 @dataclasses.dataclass(frozen=True)
 class LearnerEntry:
-    """What a model and a method need together. Other code asks this, and not for their names."""
+    """What a model and a method need together. Other code tests these, not their names."""
 
     name: str  # the model's, or the method's if that brings its own models
     model: ModelEntry  # the input and the training defaults
@@ -124,7 +124,7 @@ class LearnerEntry:
     builder: str = "learners.build:plain_learner"  # takes a `LearnerRequest`
     is_network: bool = False  # whether the gradient trainer fits the model that the config names
     reads_views: bool = False  # with any model; other learners get their principal components
-    fits_cohort: bool = False  # whether it takes a prior from the other subjects by itself
+    fits_cohort: bool = False  # whether it fits a cohort prior without train.pretrain
     takes_ratings: bool = False
 
 

@@ -25,7 +25,7 @@ _FEWEST_SAMPLES = 16  # in a window that is shortened
 def _with_usable_inputs(settings: Settings) -> Settings:
     """Changes the config's input fields that the model cannot use. An override is never changed.
 
-    It does so for a model that overrides the config's, and under `preset=own_data`.
+    This applies only if `model.name` is overridden, or under `preset=own_data`.
     """
     overrides = settings.fields_from(Origin.OVERRIDE)
     if "model.name" not in overrides and settings.preset == "none":
@@ -49,7 +49,7 @@ def _with_usable_inputs(settings: Settings) -> Settings:
 def _without_unusable_options(settings: Settings) -> Settings:
     """Resets the options that only other learners can use.
 
-    A config's options are for its own learner, so they go in silence if that is overridden.
+    A config's options are for its own learner, so overriding that drops them without a warning.
     """
     model, method, learner = settings.model, settings.method, settings.learner
     overrides = set(settings.fields_from(Origin.OVERRIDE))
@@ -73,7 +73,7 @@ def _without_unusable_options(settings: Settings) -> Settings:
 
 
 def _with_preset(settings: Settings) -> Settings:
-    """A config's value that repeats the preset's counts as the preset's."""
+    """Fills unset fields from the preset. A config's value that equals it gets its origin too."""
     overrides = settings.fields_from(Origin.OVERRIDE)
     changes = {
         field: value
@@ -131,7 +131,7 @@ def to_settings(config: Any, overrides: Mapping[str, Any] | None = None) -> Sett
 
 
 def on_windows(settings: Settings) -> Settings:
-    """Takes back the views that the preset gave, for a model that may need the windows' shape."""
+    """Undoes the preset's views and their defaults, for a model that needs the windows' shape."""
     if settings.learner.reads_views or settings.origin_of("data.views") is not Origin.PRESET:
         return settings
     cleared = dict.fromkeys(settings.fields_from(Origin.PRESET)) | {"data.views": ()}
@@ -139,12 +139,12 @@ def on_windows(settings: Settings) -> Settings:
 
 
 def needs_signals(settings: Settings) -> bool:
-    """Whether it reads covariances, and no stored features could take their place."""
+    """Whether the learner reads covariances, and no stored features could take their place."""
     return settings.data.features == "covariance" and not settings.learner.model.reads("de")
 
 
 def for_features_only(settings: Settings) -> Settings:
-    """For a download without signals, whose stored features take the place of covariances."""
+    """Replaces covariances by stored DE features, for a download that has no signals."""
     changes = {"data.features": "de", "data.bands": CLASSIC_BANDS, "data.views": None}
     return on_windows(settings).updated(changes, Origin.DATA)
 

@@ -132,13 +132,13 @@ class DataSettings(SettingsSection):
     target_kind: Literal["class", "rating"] = "class"
     """Whether the target is a class, or a number on a scale."""
     rating_scale: tuple[float, float] | None = None
-    """The ends of that scale, as in `1-9`. By default they are the lowest and highest rating."""
+    """The ends of the rating scale, as in `1-9`. By default, the lowest and highest rating."""
     continuous: bool = False
     """Whether the ratings run through each trial. `data.target` then names a channel, or a column
     of the timed table in `data.ratings`.
     """
     moment_s: PositiveFloat = 4.0
-    """How many seconds of such a trial share one rating."""
+    """How many seconds of a continuously rated trial share one rating."""
     lags_s: Annotated[tuple[float, ...], BeforeValidator(_as_tuple), Field(min_length=1)] = LAGS_S
     """The delays of the rating behind the EEG to choose from, in seconds."""
     threshold: Annotated[
@@ -171,7 +171,7 @@ class DataSettings(SettingsSection):
     rating_codes: Pairs = ()
     """The trigger codes that send a rating, as in `901..909` for 1 to 9, or `21=1,22=2`."""
     rating_questions: Pairs = ()
-    """The events that ask for such ratings, as in `800=valence,801=arousal`."""
+    """The events that ask for the ratings that codes send, as in `800=valence,801=arousal`."""
     stimulus: str | None = None
     """The column that names the film or piece that was shown."""
     task: Names = ()
@@ -259,7 +259,7 @@ class DataSettings(SettingsSection):
     def targets(self) -> tuple[str, ...]:
         """The names in `target`. The heading of a column of classes may hold a comma."""
         parts = (self.target or "").split(",") if self.rated else [self.target or ""]
-        return tuple({own.strip().casefold(): own.strip() for own in parts if own.strip()}.values())
+        return tuple({name.casefold(): name for name in map(str.strip, parts) if name}.values())
 
     @pydantic.field_validator("rating_scale")
     @classmethod
@@ -277,8 +277,8 @@ class DataSettings(SettingsSection):
 
     @pydantic.field_validator("rename", mode="before")
     @classmethod
-    def _as_on_the_command_line(cls, given: Any) -> Any:
-        return parse_value("data.rename", given) if isinstance(given, str) else given
+    def _as_on_the_command_line(cls, pairs: Any) -> Any:
+        return parse_value("data.rename", pairs) if isinstance(pairs, str) else pairs
 
     @pydantic.field_validator("rename")
     @classmethod
@@ -289,9 +289,9 @@ class DataSettings(SettingsSection):
 
     @pydantic.field_validator("bands", mode="wrap")
     @classmethod
-    def _ascending(cls, given: Any, validate: Any) -> Any:
+    def _ascending(cls, value: Any, validate: Any) -> Any:
         with contextlib.suppress(pydantic.ValidationError):
-            bands = validate(given)
+            bands = validate(value)
             if bands == BANK or all(low < high for low, high in bands):
                 return bands
         raise ValueError(f"give {BANK}, or bands as ((low, high), ...) in Hz, with low below high")
@@ -350,7 +350,7 @@ class LabelsSettings(SettingsSection):
     drop_unlabelled: bool = False
     """Whether unlabelled windows are kept from the learner."""
     unit: Literal["trial", "window"] = "trial"
-    """Whether faults strike whole trials, or single windows as in the papers."""
+    """Whether faults are injected into whole trials, or single windows as in the papers."""
 
 
 def _one_of(names: Callable[[], Collection[str]]) -> Any:
@@ -374,7 +374,7 @@ class ModelSettings(SettingsSection):
     kernel: PositiveInt | None = None
     """The size of the convolution kernels."""
     routing_iterations: PositiveInt | None = None
-    """How many rounds of routing a capsule network takes."""
+    """How many iterations of routing by agreement a capsule network takes."""
     initializer: Literal["keras", "torch"] | None = None
     """Which framework's initial values `capsnet` and `mlf_capsnet` start from."""
     stride: PositiveInt | None = None
@@ -401,7 +401,7 @@ class MethodSettings(SettingsSection):
     alpha: NonNegativeFloat | None = None
     """The weight of the method's first extra term, such as the prior term of `jo`."""
     beta: NonNegativeFloat | None = None
-    """The weight of its second extra term, such as the entropy term of `jo`."""
+    """The weight of the method's second extra term, such as the entropy term of `jo`."""
     warmup: Annotated[
         Share | Literal["held_out"] | None,
         _or_say(f"give a share of the epochs from 0 to 1, or {HELD_OUT_WARMUP}"),
@@ -411,13 +411,13 @@ class MethodSettings(SettingsSection):
     windows.
     """
     update: Literal["soft", "hard", "sharp"] | None = None
-    """What `jo` turns the labels into."""
+    """How `jo` updates a label: to the mean prediction, its argmax, or a sharpened form of it."""
     prior: Literal["labels", "shrunk", "uniform"] | None = None
-    """The shares of the classes that `jo` keeps to. `shrunk` draws those of the labels toward
-    equal ones, as far as luck explains the difference.
+    """The class prior in the KL term of `jo`. `shrunk` shrinks the labels' class frequencies toward
+    uniform, as far as chance explains the difference.
     """
     pool: bool | None = None
-    """Whether beliefs about labels are averaged over the windows of a trial."""
+    """Whether label posteriors and pseudo-labels are averaged over the windows of a trial."""
     disambiguate: bool | None = None
     """Whether a partial-label method updates its confidences."""
     kind: Literal["sigmoid", "cross_entropy"] | None = None
@@ -427,7 +427,7 @@ class MethodSettings(SettingsSection):
     q: Annotated[float, Field(gt=0, le=1)] | None = None
     """The exponent of `gce`."""
     momentum: ShareBelowOne | None = None
-    """How slowly the targets of `elr` move."""
+    """The decay of the moving average of predictions that `elr` takes as its targets."""
     rounds: PositiveInt | None = None
     """The most rounds of co-training, or the refits of `jo` without a network."""
     distrust: ShareBelowOne | None = None
@@ -435,19 +435,21 @@ class MethodSettings(SettingsSection):
     criterion: Literal["zero_stimulus", "reconstruction"] | None = None
     """How the RBM learners first rank the channels."""
     first_channels: PositiveInt | None = None
-    """How many channels their first level keeps."""
+    """How many channels the RBM learners' first level keeps."""
     second_channels: PositiveInt | None = None
-    """How many channels their second level keeps."""
+    """How many channels the RBM learners' second level keeps."""
     depth: PositiveInt | None = None
     """How many RBMs `dlm` and `semi_dlm` stack on each channel at each level."""
     cohort: bool | None = None
-    """Whether `auto` and any learner on its views borrow from the other subjects, as by default."""
+    """Whether `auto` and any learner on its views take a cohort prior, which is fitted to the other
+    subjects. By default they do.
+    """
     doubt: bool | None = None
-    """Whether `auto` draws its probabilities to the base rates without clear evidence, as it does
-    by default.
+    """Whether `auto` shrinks its probabilities toward the base rates unless its held-out
+    predictions clearly explain the labels. By default it does.
     """
     as_published: bool = False
-    """Whether `cr` and `pico` keep the habits of their authors' code."""
+    """Whether `cr` and `pico` follow Zhang and Etemad's code where it departs from the paper."""
     compare: bool = False
     """Whether the model is also trained on the labels as given, and scored beside the method."""
 
@@ -456,21 +458,21 @@ class TrainSettings(SettingsSection):
     """How a network is trained. A field that is not set takes the model's own default."""
 
     epochs: PositiveInt | None = None
-    """How many passes over the training windows there are."""
+    """How many passes are made over the training windows."""
     batch_size: PositiveInt | None = None
-    """How many windows a step takes."""
+    """How many windows are in a mini-batch."""
     learning_rate: PositiveFloat | None = None
-    """The size of a step."""
+    """The optimiser's initial step size."""
     optimizer: Literal["adam", "sgd"] = "adam"
     """The optimiser. `sgd` has a momentum of 0.9."""
     weight_decay: NonNegativeFloat | None = None
     """The weight of an L2 term in the gradient."""
     ema: ShareBelowOne = 0.0
-    """Predicts with an average of the weights that decays by this factor per step."""
+    """The decay per step of an exponential moving average of the weights, used to predict."""
     milestones: Sizes = ()
-    """The moments at which the learning rate drops tenfold."""
+    """The epochs or steps at which the learning rate drops tenfold."""
     milestone_unit: Literal["epoch", "step"] = "epoch"
-    """What those moments are counted in."""
+    """What `train.milestones` counts."""
     unscheduled: Names = ()
     """The methods that ignore the milestones."""
     tune: bool | None = None
@@ -496,20 +498,20 @@ class TrainSettings(SettingsSection):
     and otherwise 1, and a GPU or TPU takes what its memory holds.
     """
     checkpoint_s: NonNegativeFloat = 60.0
-    """The least seconds between checkpoints, which are taken when an epoch ends."""
+    """The minimum seconds between checkpoints, which are taken when an epoch ends."""
 
 
 class ActiveSettings(SettingsSection):
     """How active learning asks for hidden labels. It is off while `rounds` is 0."""
 
     rounds: Count = 0
-    """How many rounds of asking there are."""
+    """How many rounds of queries there are."""
     batch: PositiveInt = 2
-    """How many trials are asked for in each round."""
+    """How many trials are queried in each round."""
     random_draws: Count = 1
-    """How many rivals choose their trials at random, for comparison."""
+    """How many runs of the random-query baseline are made, for comparison."""
     guided_rounds: Count = 0
-    """How many of the rivals' first rounds are active too."""
+    """How many of that baseline's first rounds query by uncertainty too."""
 
 
 class Origin(enum.Enum):
@@ -555,7 +557,7 @@ class Settings(SettingsSection):
         return registry.learner(self.model.name, self.method.name)
 
     def can_read(self, features: str | None) -> bool:
-        """Whether the learner reads such features. One with its own models reads any by views."""
+        """Whether the learner accepts `features`. On views, one of `PIPELINES` accepts any."""
         on_views = self.data.views and self.learner.name in registry.PIPELINES
         return bool(on_views) or self.learner.model.reads(features)
 
@@ -590,7 +592,7 @@ class Settings(SettingsSection):
 
 
 def _with_value(section: Any, path: list[str], value: Any) -> Any:
-    name, *rest = path
+    name, *subpath = path
     return section.replace(
-        **{name: _with_value(getattr(section, name), rest, value) if rest else value}
+        **{name: _with_value(getattr(section, name), subpath, value) if subpath else value}
     )

@@ -10,7 +10,7 @@ from eegjax.config.validation import flatten
 
 # Raise this, and add to _MIGRATIONS, whenever an unchanged config resolves to other values.
 SCHEMA_VERSION = 5
-# The first five versions stored no number. Each is told by the field that it added.
+# The first five versions stored no number. Each is recognised by the field that it added.
 _ADDED_FIELDS = {2: "preset", 3: "data.bad_channels", 4: "data.views", 5: "model.initializer"}
 # These change where data is found or how fast work goes, but never a result. A preset acts only
 # through the fields that it fills, and data.bad_channels through the data's fingerprint.
@@ -41,7 +41,7 @@ class StoredSettings(NamedTuple):
 
     @classmethod
     def of(cls, config: dict[str, Any], version: int | None) -> Self:
-        """From a stored config, and the schema version beside it, if there is one."""
+        """Reads a stored config. Without a schema `version`, that is inferred from its fields."""
         if version is None:
             present = flatten(config)
             missing = [number for number, field in _ADDED_FIELDS.items() if field not in present]
@@ -83,8 +83,8 @@ def _before_views(stored: StoredSettings, settings: Settings) -> dict[str, Any]:
 
 
 def _before_views_for_all(stored: StoredSettings, settings: Settings) -> dict[str, Any]:
-    given_views = settings.origin_of("data.views") is Origin.PRESET
-    if stored.fields["data.views"] or settings.learner.reads_views or not given_views:
+    preset_views = settings.origin_of("data.views") is Origin.PRESET
+    if stored.fields["data.views"] or settings.learner.reads_views or not preset_views:
         return {}
     return stored.values_of(
         [f for f in fields_on_views(settings) if settings.origin_of(f) is Origin.PRESET]
@@ -93,17 +93,19 @@ def _before_views_for_all(stored: StoredSettings, settings: Settings) -> dict[st
 
 def _before_revised_configs(stored: StoredSettings, settings: Settings) -> dict[str, Any]:
     revised = _REVISED | (_REVISED_IN_DEMO if settings.data.name == "simulated" else {})
-    kept = stored.values_of([f for f in revised if settings.value_of(f) == revised[f]])
-    if unused := [f"{field}={revised[field]}" for field in kept if kept[field] != revised[field]]:
+    original = stored.values_of([f for f in revised if settings.value_of(f) == revised[f]])
+    if unused := [
+        f"{field}={revised[field]}" for field in original if original[field] != revised[field]
+    ]:
         logging.warning(
             "This workdir keeps the values that an earlier release began it with. For %s, use a"
             " new one.",
             ", ".join(unused),
         )
-    return kept
+    return original
 
 
-# Newest first: each gives the values that a config resolved to before that version.
+# Newest first. Each function returns the values that a config resolved to before that version.
 _MIGRATIONS: list[tuple[int, Callable[[StoredSettings, Settings], dict[str, Any]]]] = [
     (5, _before_revised_configs),
     (5, _before_views_for_all),

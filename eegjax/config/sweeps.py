@@ -19,7 +19,7 @@ from eegjax.support import InputError
 PROTOCOL_AXIS, PAPER, HELD_OUT = "protocol", "paper", "whole trials"
 MOST_CELLS = 100_000
 Fields = dict[str, Any]
-_OWN_CODE = ("model", "method")
+_USER_CODE = ("model", "method")
 _IDENTITIES = {"model.name", "method.name", "split.protocol"}
 _RESERVED = {"subject", "fold", "variant"}
 
@@ -74,11 +74,11 @@ def _axes(spec: _Spec, overrides: Fields) -> dict[str, dict[str, Fields]]:
     axes = {}
     for axis, levels in spec.grid.items():
         if isinstance(levels, list):
-            given = overrides.pop(axis, levels)
-            several = isinstance(given, list) or (
-                isinstance(given, tuple) and not any(isinstance(v, tuple) for v in levels)
+            chosen = overrides.pop(axis, levels)
+            several = isinstance(chosen, list) or (
+                isinstance(chosen, tuple) and not any(isinstance(v, tuple) for v in levels)
             )
-            values = given if several else [given]
+            values = chosen if several else [chosen]
             levels = {f"{v:g}" if isinstance(v, float) else str(v): {axis: v} for v in values}
         if not levels or axis in _RESERVED:
             raise InputError(
@@ -87,7 +87,7 @@ def _axes(spec: _Spec, overrides: Fields) -> dict[str, dict[str, Fields]]:
         axes[axis] = levels
     if spec.held_out is not None:
         axes[PROTOCOL_AXIS] = {PAPER: {}} | ({HELD_OUT: spec.held_out} if spec.held_out else {})
-    fixed = {field for levels in axes.values() for own in levels.values() for field in own}
+    fixed = {field for levels in axes.values() for level in levels.values() for field in level}
     fixed |= {"split.protocol"} if spec.held_out is not None else set()
     if clash := sorted(fixed & _IDENTITIES & overrides.keys()):
         raise InputError(
@@ -98,7 +98,7 @@ def _axes(spec: _Spec, overrides: Fields) -> dict[str, dict[str, Fields]]:
 
 
 def _targets(fields: Fields) -> tuple[str, ...]:
-    """Those that every cell would have. Each gets cells of its own."""
+    """The rating targets that `fields` name. Each gets cells of its own."""
     named = {name: fields.get(f"data.{name}") for name in ("target", "target_kind")}
     return DataSettings(**named).targets if named["target_kind"] == "rating" else ()  # type: ignore[arg-type]
 
@@ -121,22 +121,24 @@ def read_sweep(name: str | Path, overrides: Mapping[str, Any]) -> Sweep:
     if (count := math.prod(map(len, axes.values()))) > MOST_CELLS:
         raise InputError(f"{name} has {count:,} cells, past the limit of {MOST_CELLS:,}.")
     for choice in itertools.product(*(levels.items() for levels in axes.values())):
-        fields = {field: value for _, own in choice for field, value in own.items()}
+        fields = {
+            field: value for _, level_fields in choice for field, value in level_fields.items()
+        }
         levels = dict(zip(axes, (level for level, _ in choice), strict=True))
-        own_code = [fields.pop(part, None) for part in _OWN_CODE]
+        user_code = [fields.pop(part, None) for part in _USER_CODE]
         try:
-            cells.append(Cell(levels, to_settings(base, fields | overrides), *own_code))
+            cells.append(Cell(levels, to_settings(base, fields | overrides), *user_code))
         except InputError as error:
             raise InputError(f"In the cell {Cell(levels, Settings()).name}: {error}") from None
         if len(cells[-1].settings.data.targets) > 1:
             raise InputError(f"The cell {cells[-1].name} has several targets. Give each a level.")
     rated = [cell.settings.data.rated for cell in cells]
-    learners = [
-        a
-        for a, levels in axes.items()
-        if any(f.split(".")[0] in _OWN_CODE for own in levels.values() for f in own)
+    learner_axes = [
+        axis
+        for axis, levels in axes.items()
+        if any(f.split(".")[0] in _USER_CODE for level in levels.values() for f in level)
     ]
-    compared = (learners or list(axes))[0]
+    compared = (learner_axes or list(axes))[0]
     return Sweep(
         spec.title,
         cells,

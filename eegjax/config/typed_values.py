@@ -35,16 +35,16 @@ def _typed_events(text: str) -> tuple[tuple[str, ...], ...]:
 
 
 def _parts(text: str) -> tuple[str, ...]:
-    """Shells eat quotes, so Fp1,Fp2 and (Fp1,Fp2) must work as well as ('Fp1','Fp2')."""
+    """Splits a list. Shells eat quotes, so Fp1,Fp2 and (Fp1,Fp2) equal ('Fp1','Fp2')."""
     return tuple(filter(None, (part.strip(" '\"") for part in text.strip("()[] ").split(","))))
 
 
 def _ranges(text: str) -> tuple[tuple[float | None, ...], ...]:
     """Reads 8-14,14-31. An end that is left out is None. Other text gives no ranges."""
-    found = [match for match in map(_RANGE.fullmatch, _parts(text)) if match]
-    if len(found) < len(_parts(text)):
+    matches = [match for match in map(_RANGE.fullmatch, _parts(text)) if match]
+    if len(matches) < len(_parts(text)):
         return ()
-    return tuple(tuple(float(end) if end else None for end in own.groups()) for own in found)
+    return tuple(tuple(float(end) if end else None for end in match.groups()) for match in matches)
 
 
 def parse_value(field: str, text: str) -> Any:

@@ -32,17 +32,19 @@ def field_names() -> list[str]:
 
 
 def _unknown_field(field: str) -> InputError:
-    known, (*sections, leaf) = field_names(), field.split(".")
-    siblings = [name for name in known if sections and name.split(".")[:-1] == sections]
-    if moved := [name for name in known if name.split(".")[-1] == leaf]:
+    all_fields, (*sections, leaf) = field_names(), field.split(".")
+    siblings = [name for name in all_fields if sections and name.split(".")[:-1] == sections]
+    if moved := [name for name in all_fields if name.split(".")[-1] == leaf]:
         meant = nearest(field, moved) or moved[0]
         return InputError(f"There is no config field {field}. Did you mean {meant!r}?")
-    return InputError(f"There is no config field {field}. {choices(field, siblings or known)}")
+    return InputError(f"There is no config field {field}. {choices(field, siblings or all_fields)}")
 
 
 def _complaint(problems: list[Any]) -> str:
     """Says what is wrong with one field, from pydantic's problems with each type it may have."""
-    expected = [own["ctx"]["expected"] for own in problems if own["type"] == "literal_error"]
+    expected = [
+        problem["ctx"]["expected"] for problem in problems if problem["type"] == "literal_error"
+    ]
     if len(expected) == len(problems):
         return choices(problems[0]["input"], re.findall(r"'([^']*)'", " ".join(expected)))
     if problems[-1]["type"] == "bool_parsing":
@@ -51,11 +53,12 @@ def _complaint(problems: list[Any]) -> str:
 
 
 def validated(fields: Mapping[str, Any]) -> Settings:
-    known = set(field_names())
+    """Builds `Settings` from dotted fields, or raises an InputError that names the bad ones."""
+    all_fields = set(field_names())
     tree: dict[str, Any] = {}
     for field, value in fields.items():
         *sections, leaf = field.split(".")
-        if field not in known:
+        if field not in all_fields:
             raise _unknown_field(field)
         branch = tree
         for section in sections:
@@ -78,18 +81,22 @@ def validated(fields: Mapping[str, Any]) -> Settings:
 def _check_training(settings: Settings) -> None:
     train, learner = settings.train, settings.learner
     takes_network = learner.name in registry.MODELS and not learner.model.methods
-    asked = [
+    enabled = [
         name
         for name in ("whiten", "crop", "channel_dropout", "input_noise", "tune")
         if getattr(train, name)
     ]
-    if (asked := asked + ["pretrain"] * (train.pretrain == "cohort")) and not takes_network:
-        raise InputError(f"train.{asked[0]} is for the networks that model.name chooses. Unset it.")
-    if settings.data.features != "raw" and asked[:1] in (["whiten"], ["crop"]):
-        raise InputError(f"train.{asked[0]} needs raw windows. Unset it, or set data.features=raw.")
-    if "pretrain" in asked and learner.fits_cohort:
+    if (enabled := enabled + ["pretrain"] * (train.pretrain == "cohort")) and not takes_network:
         raise InputError(
-            f"{settings.method.name} borrows from the cohort by itself. Unset train.pretrain."
+            f"train.{enabled[0]} is for the networks that model.name chooses. Unset it."
+        )
+    if settings.data.features != "raw" and enabled[:1] in (["whiten"], ["crop"]):
+        raise InputError(
+            f"train.{enabled[0]} needs raw windows. Unset it, or set data.features=raw."
+        )
+    if "pretrain" in enabled and learner.fits_cohort:
+        raise InputError(
+            f"{settings.method.name} already has a cohort prior. Unset train.pretrain."
         )
 
 

@@ -20,7 +20,7 @@ def padded(array: np.ndarray, size: int, fill: object) -> np.ndarray:
 
 def in_chunks(function: Callable[[np.ndarray], Any], x: np.ndarray, size: int) -> np.ndarray:
     """Applies `function` to `size` rows of `x` at a time, and concatenates the results."""
-    return np.concatenate([function(x[at : at + size]) for at in range(0, len(x), size)])
+    return np.concatenate([function(x[start : start + size]) for start in range(0, len(x), size)])
 
 
 def flat(x: np.ndarray) -> np.ndarray:

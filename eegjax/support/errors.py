@@ -13,14 +13,14 @@ _WRONG_CALL = re.compile(r"\(\) (got|missing|takes) .*argument")
 
 
 class InputError(ValueError):
-    """A fault the user can mend. The message says where it is and what to do."""
+    """A fault the user can fix. The message says where it is and what to do."""
 
 
 def listing(names: Iterable[object], most: int = 12) -> str:
     """Names joined by commas, cut short when there are many."""
     texts = [str(name) for name in names]
-    more = f" and {len(texts) - most} more" if len(texts) > most else ""
-    return ", ".join(texts[:most]) + more
+    remainder = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + remainder
 
 
 class Fault(NamedTuple):
@@ -35,7 +35,7 @@ def cause_of(text: str) -> str:
 
 
 def by_cause(faults: Iterable[Fault], noun: str) -> list[str]:
-    """A line for each cause, with how many `noun` have it and three of them."""
+    """Returns a line per cause, with the number of `noun` that have it and three examples."""
     groups = collections.defaultdict(list)
     for fault in faults:
         groups[cause_of(fault.text.replace(fault.subject, ""))].append(fault)
@@ -49,12 +49,13 @@ def by_cause(faults: Iterable[Fault], noun: str) -> list[str]:
 
 
 def raised_by_us(error: BaseException) -> bool:
+    """Whether the error's innermost frame is in eegjax, and not in a library."""
     frames = traceback.extract_tb(error.__traceback__)
     return bool(frames) and Path(frames[-1].filename).is_relative_to(Path(__file__).parents[1])
 
 
 def is_a_wrong_call(error: BaseException) -> bool:
-    """Whether the code is at fault, whatever file it was reading."""
+    """Whether the error is a bug in the code, such as a wrong argument, and not a bad file."""
     wrong_arguments = isinstance(error, TypeError) and _WRONG_CALL.search(str(error))
     lacks_a_name = isinstance(error, AttributeError) and str(error).startswith("module ")
     return bool(wrong_arguments or lacks_a_name or isinstance(error, NameError))
@@ -71,8 +72,8 @@ def nearest(value: object, names: Iterable[str]) -> str | None:
 def choices(value: object, allowed: Iterable[str]) -> str:
     """A sentence that lists the allowed values and points at the closest one."""
     names = list(allowed)
-    guess = f"Did you mean {close!r}? " if (close := nearest(value, names)) else ""
-    return f"{guess}Choose from: {listing(names, most=40)}."
+    suggestion = f"Did you mean {close!r}? " if (close := nearest(value, names)) else ""
+    return f"{suggestion}Choose from: {listing(names, most=40)}."
 
 
 def explain(error: BaseException) -> str:

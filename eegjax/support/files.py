@@ -21,7 +21,7 @@ _PAUSES_S = (0.05, 0.2, 1, 0)
 
 
 def _replace(partial: Path, path: Path) -> None:
-    """Windows refuses while any program has `path` open, which a virus scanner does briefly."""
+    """Renames with retries: Windows refuses while a virus scanner, say, has `path` open."""
     for pause_s in _PAUSES_S:
         with contextlib.suppress(PermissionError):
             partial.replace(path)
@@ -38,8 +38,8 @@ def remove_partial(folder: Path, older_s: float = 10) -> None:
     """
     for path in folder.rglob(".partial-*"):
         with contextlib.suppress(OSError):
-            ours = re.fullmatch(r"\.partial-[0-9a-f]{32}(\.\w+)?", path.name)
-            if ours and time.time() - path.stat().st_mtime >= older_s:
+            is_partial = re.fullmatch(r"\.partial-[0-9a-f]{32}(\.\w+)?", path.name)
+            if is_partial and time.time() - path.stat().st_mtime >= older_s:
                 path.unlink()
 
 

@@ -22,28 +22,28 @@ Result = TypeVar("Result")
 
 def cores() -> int:
     """The cores that this process may run on, which in a worker are fewer than the machine has."""
-    found = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return found or 1
+    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return count or 1
 
 
 def keep_freed_memory() -> None:
-    """The C library would hand NumPy's temporaries back, and fetch fresh pages for the next."""
+    """Makes glibc reuse the memory of NumPy's temporaries, instead of mapping fresh pages."""
     if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "mallopt"):
         library.mallopt(_MMAP_THRESHOLD, 1 << 25)
         library.mallopt(_TRIM_THRESHOLD, 1 << 27)
 
 
 def share_cores() -> None:
-    """Tells this thread that others keep the remaining cores busy."""
+    """Marks this thread as one of several busy ones, so that `in_threads` starts no more."""
     _thread.shares_cores = True
 
 
 def in_threads(
-    function: Callable[[Item], Result], items: Sequence[Item], wanted: bool = True
+    function: Callable[[Item], Result], items: Sequence[Item], worthwhile: bool = True
 ) -> list[Result]:
-    """Maps NumPy work over the cores. Within such a thread, it maps in turn."""
+    """Maps NumPy work over a pool of threads. A nested call maps serially."""
     count = min(cores(), len(items), _MOST_THREADS)
-    if count < 2 or not wanted or getattr(_thread, "shares_cores", False):
+    if count < 2 or not worthwhile or getattr(_thread, "shares_cores", False):
         return list(map(function, items))
     from threadpoolctl import threadpool_limits
 

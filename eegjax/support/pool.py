@@ -1,8 +1,8 @@
 """Child processes: the one process pool, and a map over the cores that forks it.
 
 A forked child starts at once and shares its parent's memory, where a spawned one spends seconds on
-imports. Forking is safe only in a process whose threads are known, so the command line must allow
-it, and it ends once JAX is loaded.
+imports. Forking is safe only in a process whose threads are known, so it is off until the command
+line allows it, and off again once JAX is loaded.
 """
 
 import collections
@@ -85,7 +85,7 @@ def _work_in_fork(index: int) -> bool:
     """Pickles an item's result and log into its buffer, and returns whether that succeeded."""
     function, items, buffers = _state["work"]
     logging.getLogger().handlers = [log := logging.handlers.BufferingHandler(sys.maxsize)]
-    with contextlib.suppress(Exception):  # the parent does that item again, and meets it there
+    with contextlib.suppress(Exception):  # the parent redoes the item, and raises the error there
         result = function(items[index])
         messages = [(record.levelno, record.getMessage()) for record in log.buffer]
         with os.fdopen(buffers[index % len(buffers)].fileno(), "wb", closefd=False) as buffer:
@@ -95,7 +95,7 @@ def _work_in_fork(index: int) -> bool:
 
 
 def _take_result(buffer: IO) -> Any:
-    """Empties a buffer, and repeats what its child logged."""
+    """Returns the result in a buffer, empties the buffer, and replays the child's log."""
     buffer.seek(0)
     result, messages = pickle.load(buffer)
     buffer.seek(0)
@@ -140,10 +140,11 @@ def mapped(
     worthwhile: bool = True,
     meanwhile: Callable[[], object] | None = None,
 ) -> Generator[Result, None, None]:
-    """Yields the results in order, each after what it logged. Its other effects on memory are lost.
+    """Like `map`, in forked children if forking is allowed and `worthwhile`.
 
-    If a child cannot start, meets an error or is killed for want of memory, the rest is done here
-    in turn. `meanwhile` is work that this process may get ahead with, such as an import.
+    Each result follows its call's log messages. Whatever else a call changes in memory is lost. If
+    a child cannot start, raises or is killed, this process does the remaining items serially.
+    `meanwhile` runs in this process while the children work, for example to import a module.
     """
     count, done = min(forks_available(), len(items)) if worthwhile else 1, 0
     if count > 1 or (meanwhile and forks_available() > 1):

@@ -15,7 +15,7 @@ _TICK_S, _TICK_IN_A_LOG_S = 0.2, 30
 # Until a stage is this far along, or this old, its pace is mostly start-up and compilation.
 _SETTLED_SHARE, _SETTLED_S = 0.2, 300
 _drawing = threading.Lock()
-if hasattr(os, "register_at_fork"):  # a copy must not inherit a stream that is being written to
+if hasattr(os, "register_at_fork"):  # a child must not inherit a stream that is being written to
     os.register_at_fork(
         before=_drawing.acquire, after_in_parent=_drawing.release, after_in_child=_drawing.release
     )
@@ -33,32 +33,38 @@ class _Stage:
         self.done = min(self.done + step, self.total - self.before)
 
     def text(self, line: Any) -> str:
-        gone = time.monotonic() - self.began
+        elapsed_s = time.monotonic() - self.began
         if not self.total:
-            return f"{self.name}: {line.format_interval(gone)} gone"
-        settled = self.done >= _SETTLED_SHARE * (self.total - self.before) or gone > _SETTLED_S
+            return f"{self.name}: {line.format_interval(elapsed_s)} gone"
+        settled = self.done >= _SETTLED_SHARE * (self.total - self.before) or elapsed_s > _SETTLED_S
         layout = (
             self.name + " {percentage:3.0f}%|{bar}| {elapsed} gone" + ", {remaining} left" * settled
         )
-        width, now = line.ncols, self.before + self.done
+        width, position = line.ncols, self.before + self.done
         return line.format_meter(
-            now, self.total, gone, width, ascii=line.ascii, bar_format=layout, initial=self.before
+            position,
+            self.total,
+            elapsed_s,
+            width,
+            ascii=line.ascii,
+            bar_format=layout,
+            initial=self.before,
         )
 
 
 _stages: list[_Stage] = []
 _shows = {"every stage": False}
-_on_a_terminal: dict[int, Callable[[], None]] = {}  # what draws, by the process that has the line
+_terminal_draw: dict[int, Callable[[], None]] = {}  # the drawing function, by process id
 
 
-def _show_the_change() -> None:
-    """So that a stage shorter than a tick is named too."""
-    if draw := _on_a_terminal.get(os.getpid()):
+def _redraw() -> None:
+    """Redraws the line at once, so that a stage shorter than a tick is named too."""
+    if draw := _terminal_draw.get(os.getpid()):
         draw()
 
 
 def show_every_stage() -> None:
-    """For the command line. A log file and the library still get only the stages that ask."""
+    """Makes a terminal show every stage. A log file still gets only those with `shown=True`."""
     _shows["every stage"] = sys.stderr.isatty()
 
 
@@ -84,11 +90,11 @@ def _line(kept: bool) -> Iterator[None]:
         draw()
         ticker.start()
         if sys.stderr.isatty():
-            _on_a_terminal[os.getpid()] = draw
+            _terminal_draw[os.getpid()] = draw
         try:
             yield
         finally:
-            _on_a_terminal.clear()
+            _terminal_draw.clear()
             stop.set()
             ticker.join()
             draw()
@@ -102,18 +108,21 @@ def stage(
 
     If `shown`, its line stays when it ends, and a log file gets it every half minute.
     """
-    own, ours = _Stage(name, total, done), threading.current_thread() is threading.main_thread()
-    wanted = _shows["every stage"] if shown is None else shown and done < total
-    if not ((wanted and not _stages) or (_stages and ours)):
-        yield own.advance
+    current, in_main_thread = (
+        _Stage(name, total, done),
+        threading.current_thread() is threading.main_thread(),
+    )
+    wants_line = _shows["every stage"] if shown is None else shown and done < total
+    if not ((wants_line and not _stages) or (_stages and in_main_thread)):
+        yield current.advance
         return
-    _stages.append(own)
-    _show_the_change()
+    _stages.append(current)
+    _redraw()
     try:
         with contextlib.nullcontext() if _stages[1:] else _line(kept=bool(shown)):
-            yield own.advance
+            yield current.advance
     finally:
         with _drawing:
-            _stages.remove(own)
-        if _stages and not _stages[-1].done:  # its pace is to be that of its own work
-            _stages[-1].began += time.monotonic() - own.began
+            _stages.remove(current)
+        if _stages and not _stages[-1].done:  # the inner stage's time would distort its pace
+            _stages[-1].began += time.monotonic() - current.began

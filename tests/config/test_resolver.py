@@ -33,9 +33,9 @@ def test_each_value_knows_where_it_came_from():
 
 
 def test_origins_take_no_part_in_equality():
-    typed, plain = to_settings({}, {"split.folds": 5}), to_settings({})
-    assert typed.origin_of("split.folds") != plain.origin_of("split.folds")
-    assert len({typed, plain}) == 1
+    typed, default = to_settings({}, {"split.folds": 5}), to_settings({})
+    assert typed.origin_of("split.folds") != default.origin_of("split.folds")
+    assert len({typed, default}) == 1
 
 
 def test_views_that_were_typed_are_not_taken_back():

@@ -44,8 +44,8 @@ def assert_resumes(workdir, unbroken):
     assert main(tiny_flags(workdir, **FIELDS)) == 0
     assert before.items() <= finished(workdir).items()
     pd.testing.assert_frame_equal(scores(workdir), scores(unbroken))
-    ours, theirs = (pd.read_csv(folder / "predictions.csv") for folder in (workdir, unbroken))
-    pd.testing.assert_frame_equal(ours, theirs, atol=1e-5)
+    actual, expected = (pd.read_csv(folder / "predictions.csv") for folder in (workdir, unbroken))
+    pd.testing.assert_frame_equal(actual, expected, atol=1e-5)
 
 
 def killed_at(name, workdir, devices=1, **fields):

@@ -46,7 +46,7 @@ def test_neighbours_share_a_cohort_that_holds_none_of_them(subjects, cohorts, fe
     settings = to_settings("auto", STUDY | {"data.simulation.subjects": subjects})
     experiment = Experiment(settings, open_dataset(settings.data))
     others = {name: Fitter(experiment).cohorts.others(name) for name in experiment.subject_sets}
-    assert not any(name in own for name, own in others.items())
+    assert not any(name in cohort for name, cohort in others.items())
     assert (len({*others.values()}), min(map(len, others.values()))) == (cohorts, fewest)
 
 
@@ -60,7 +60,7 @@ def test_neighbours_share_a_cohort_that_holds_none_of_them(subjects, cohorts, fe
         {"data.simulation.subjects": 1},
     ],
 )
-def test_copies_of_the_process_give_what_one_process_gives(tmp_path, fields):
+def test_forked_children_give_what_one_process_gives(tmp_path, fields):
     flags = ["--config=auto", *as_flags(STUDY | fields)]
     done = subprocess.run(
         [*COMMAND, *flags, f"--workdir={tmp_path / 'forked'}"],
@@ -77,23 +77,23 @@ def test_copies_of_the_process_give_what_one_process_gives(tmp_path, fields):
 
 
 @with_forks
-def test_copies_log_in_order_raise_as_usual_and_may_be_killed():
+def test_forked_children_log_in_order_raise_as_usual_and_may_be_killed():
     script = """
 import logging, os, time
 from eegjax.support import InputError, pool
 pool.allow_forks()
-home = os.getpid()
+parent = os.getpid()
 def work(number):
     time.sleep({0: 0.3, 3: 1.5}.get(number, 0))
     logging.warning("%d", number)
-    if number == 3 and os.getpid() != home:
+    if number == 3 and os.getpid() != parent:
         os.kill(os.getpid(), 9)
     if number < 0:
-        raise InputError("mend it")
-    return number, os.getpid() == home
-found = list(pool.mapped(work, range(5)))
-assert [number for number, _ in found] == [0, 1, 2, 3, 4]
-assert not found[0][1] and found[3][1]
+        raise InputError("fix it")
+    return number, os.getpid() == parent
+results = list(pool.mapped(work, range(5)))
+assert [number for number, _ in results] == [0, 1, 2, 3, 4]
+assert not results[0][1] and results[3][1]
 try:
     list(pool.mapped(work, [-1, -2]))
 except InputError as error:
@@ -107,25 +107,25 @@ for _ in range(2):
     assert list(pool.mapped(abs, [-1, -2, -3])) == [1, 2, 3]
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert (done.returncode, done.stdout) == (0, "mend it\n"), done.stderr
+    assert (done.returncode, done.stdout) == (0, "fix it\n"), done.stderr
     assert re.findall(r"root:(-?\d)", done.stderr) == [*"01234", "-1"]
 
 
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
-def test_a_terminal_hears_of_each_stage_and_of_the_verdict_before_the_figures(tmp_path):
-    ours, theirs = os.openpty()
+def test_a_terminal_shows_each_stage_and_the_verdict_before_the_figures(tmp_path):
+    terminal, child_end = os.openpty()
     flags = ["--config=auto", f"--workdir={tmp_path}", *as_flags(STUDY)]
-    with subprocess.Popen([*COMMAND, *flags], stdout=theirs, stderr=theirs) as process:
-        os.close(theirs)
-        heard = b""
+    with subprocess.Popen([*COMMAND, *flags], stdout=child_end, stderr=child_end) as process:
+        os.close(child_end)
+        printed = b""
         with contextlib.suppress(OSError):
-            while more := os.read(ours, 4096):
-                heard += more
-    os.close(ours)
-    assert process.returncode == 0, heard
+            while chunk := os.read(terminal, 4096):
+                printed += chunk
+    os.close(terminal)
+    assert process.returncode == 0, printed
     order = [b"Starting", b"Reading", b"Fitting", b"Features", b"left", b"Testing", b"\nmean "]
-    assert re.search(b".*".join([*order, b"Drawing the report", b"Report: "]), heard, re.DOTALL)
+    assert re.search(b".*".join([*order, b"Drawing the report", b"Report: "]), printed, re.DOTALL)
 
 
 @pytest.mark.slow
@@ -145,31 +145,33 @@ def test_windows_in_files_give_the_same_predictions(tmp_path, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("subjects", [1, 3, 40])
-def test_parts_learn_and_mend_as_the_whole_does(monkeypatch, subjects):
+def test_parts_learn_and_correct_labels_as_the_whole_does(monkeypatch, subjects):
     (x, y), (new, truth) = (blobs(n, 3, (50, 5), 0.17, seed) for seed, n in enumerate((800, 2000)))
     wrong = np.random.default_rng(0).random(800) < 0.2
-    given = training_set_for((y + wrong) % 3, subject=np.arange(800) * subjects // 800)
-    (whole,) = fit(x, [given], method__name="auto")
+    training_set = training_set_for((y + wrong) % 3, subject=np.arange(800) * subjects // 800)
+    (whole,) = fit(x, [training_set], method__name="auto")
     monkeypatch.setattr(parts, "_MOST_TRIALS", 200)
     monkeypatch.setattr(parts, "_FEWEST_LABELS", 50)
-    masks = parts.parts_of(given, 250)
-    assert [own.sum() for own in masks] == [200] * 4
+    masks = parts.parts_of(training_set, 250)
+    assert [mask.sum() for mask in masks] == [200] * 4
     assert np.all(np.sum(masks, 0) == 1)
-    (joined,) = fit(x, [given], method__name="auto")
-    ours, theirs = (np.mean(own.predict(new).argmax(-1) == truth) for own in (joined, whole))
-    assert ours > theirs - 0.02 > 0.8
+    (joined,) = fit(x, [training_set], method__name="auto")
+    in_parts, at_once = (
+        np.mean(fitted.predict(new).argmax(-1) == truth) for fitted in (joined, whole)
+    )
+    assert in_parts > at_once - 0.02 > 0.8
     assert np.mean(joined.belief.argmax(-1) == y) > 0.87
 
 
 @pytest.mark.parametrize("features", [3, 30])
-def test_the_agreement_of_a_band_is_a_correlation_over_all_pairs(features):
+def test_the_kernel_target_alignment_of_a_band_is_a_correlation_over_all_pairs(features):
     rng = np.random.default_rng(0)
     means, targets = rng.normal(size=(12, 2, features)), rng.random((5, 12, 3))
-    found, pairs = band_weights.kernel_target_alignment(means, targets), np.triu_indices(12, 1)
-    for at, band in itertools.product(range(5), range(2)):
-        centred = [own - own.mean(0) for own in (means[:, band], targets[at])]
-        r = np.corrcoef([(own @ own.T)[pairs] for own in centred])[0, 1]
-        assert found[at, band] == pytest.approx(r * 66**0.5)
+    actual, pairs = band_weights.kernel_target_alignment(means, targets), np.triu_indices(12, 1)
+    for problem, band in itertools.product(range(5), range(2)):
+        centred = [matrix - matrix.mean(0) for matrix in (means[:, band], targets[problem])]
+        r = np.corrcoef([(matrix @ matrix.T)[pairs] for matrix in centred])[0, 1]
+        assert actual[problem, band] == pytest.approx(r * 66**0.5)
 
 
 def test_a_file_is_parsed_again_only_if_it_has_changed_or_is_too_large(tmp_path):

@@ -40,7 +40,7 @@ def test_a_file_that_is_open_elsewhere_is_waited_for_or_named(tmp_path, monkeypa
     else:
         with pytest.raises(PermissionError, match=r"Close it in any other program.*results\.csv"):
             files.write_text(path, "new")
-    assert [own.read_text() for own in tmp_path.iterdir()] == ["new" if refusals == 2 else "old"]
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["new" if refusals == 2 else "old"]
 
 
 @pytest.mark.slow
@@ -60,19 +60,19 @@ def test_workers_run_without_affinity_fork_or_posix_signals(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("given", "shares"),
+    ("environment", "shares"),
     [
         ({}, [0.375, None, 0.375]),
         ({"XLA_CLIENT_MEM_FRACTION": "0.5"}, [0.25, 0.5, 0.25]),
         ({"XLA_PYTHON_CLIENT_MEM_FRACTION": ".9"}, [0.45, None, 0.45]),
     ],
 )
-def test_workers_on_one_gpu_split_its_memory(monkeypatch, given, shares):
+def test_workers_on_one_gpu_split_its_memory(monkeypatch, environment, shares):
     from jaxlib.xla_client import generate_pjrt_gpu_plugin_options as options
 
     monkeypatch.delattr(os, "sched_setaffinity")
     for number, share in enumerate(shares):
-        monkeypatch.setattr(os, "environ", dict(given))
+        monkeypatch.setattr(os, "environ", dict(environment))
         workers._take_place(number, 3, ["4", "7"])
         assert os.environ["CUDA_VISIBLE_DEVICES"] == "474"[number]
         assert share is None or options()["memory_fraction"] == share
@@ -92,11 +92,11 @@ def test_resuming_removes_half_written_files_but_not_one_being_written(tmp_path)
     (fold, *_) = tmp_path.glob("folds/*/seed*.npz")
     fold.unlink()
     name, long_ago = f".partial-{'a' * 32}", time.time() - 3600
-    gone = [tmp_path / f"{name}.csv", tmp_path / "report" / name, fold.with_name(f"{name}.npz")]
+    removed = [tmp_path / f"{name}.csv", tmp_path / "report" / name, fold.with_name(f"{name}.npz")]
     kept = [tmp_path / ".partial-notes", tmp_path / f"{name}.html"]
-    for path in (*gone, *kept):
+    for path in (*removed, *kept):
         path.touch()
-    for path in (*gone[:2], kept[0]):
+    for path in (*removed[:2], kept[0]):
         os.utime(path, (long_ago, long_ago))
     os.utime(kept[1], (time.time() + 3600,) * 2)
     run(tmp_path, method__name="auto")
@@ -126,7 +126,7 @@ def test_threads_catch_only_their_own_warnings(monkeypatch):
         with machine.catching_warnings() as caught:
             time.sleep(0.01)
             warnings.warn(str(number), stacklevel=1)
-        return [int(str(own.message)) for own in caught]
+        return [int(str(warning.message)) for warning in caught]
 
     monkeypatch.setattr(machine, "cores", lambda: 4)
     assert machine.in_threads(warned, range(8)) == [[number] for number in range(8)]

@@ -25,12 +25,14 @@ from tests.helpers import ROOT, scores, tiny_flags
 FIXTURES = ROOT / "tests/fixtures"
 
 
-def each(pattern):
-    found = sorted(FIXTURES.glob(pattern))
-    return [pytest.param(path, id=path.relative_to(FIXTURES).as_posix()) for path in found]
+def fixture_paths(pattern):
+    paths = sorted(FIXTURES.glob(pattern))
+    return [pytest.param(path, id=path.relative_to(FIXTURES).as_posix()) for path in paths]
 
 
-@pytest.fixture(params=[path for path in each("*") if (path.values[0] / "workdir").exists()])
+@pytest.fixture(
+    params=[path for path in fixture_paths("*") if (path.values[0] / "workdir").exists()]
+)
 def stored(tmp_path, request):
     return shutil.copytree(request.param, tmp_path / "stored")
 
@@ -41,8 +43,8 @@ def test_a_half_finished_workdir_goes_on_from_its_folds_and_checkpoint(stored, c
     pd.testing.assert_frame_equal(scores(workdir), scores(stored / "finished")[:1], check_like=True)
     assert main(tiny_flags(workdir, method__name="jo")) == 0
     assert "damaged" not in caplog.text
-    ours, theirs = (pd.read_csv(f / "predictions.csv") for f in (workdir, stored / "finished"))
-    pd.testing.assert_frame_equal(ours[list(theirs)], theirs, atol=1e-4)
+    actual, expected = (pd.read_csv(f / "predictions.csv") for f in (workdir, stored / "finished"))
+    pd.testing.assert_frame_equal(actual[list(expected)], expected, atol=1e-4)
 
 
 def test_a_sweep_is_reported(stored):
@@ -61,13 +63,13 @@ def test_the_best_draw_of_an_old_active_run_is_one_draw(tmp_path):
     assert best.auc.mean() == pytest.approx(curve.groupby("draw").auc.mean().max(), abs=1e-5)
 
 
-@pytest.mark.parametrize("path", each("*/pickles/*.pickle"))
+@pytest.mark.parametrize("path", fixture_paths("*/pickles/*.pickle"))
 def test_a_pickled_classifier_predicts_what_it_did_and_is_pickled_without_its_learner(path):
-    again = pickle.dumps(pickle.loads(path.read_bytes()))
-    assert again.count(b"eegjax.") == 1  # the classifier's own module
-    with np.load(path.with_suffix(".npz")) as then:
-        found = pickle.loads(again).predict_proba(then["x"])
-        np.testing.assert_allclose(found, then["probs"], atol=1e-4)
+    repickled = pickle.dumps(pickle.loads(path.read_bytes()))
+    assert repickled.count(b"eegjax.") == 1  # the classifier's own module
+    with np.load(path.with_suffix(".npz")) as stored:
+        probs = pickle.loads(repickled).predict_proba(stored["x"])
+        np.testing.assert_allclose(probs, stored["probs"], atol=1e-4)
 
 
 def test_an_old_pickle_needs_no_import_before_it():
@@ -76,7 +78,7 @@ def test_an_old_pickle_needs_no_import_before_it():
     assert subprocess.check_output(command, text=True).split() == ["calm", "tense"]
 
 
-@pytest.mark.parametrize("card", each("*/*/model.json"))
+@pytest.mark.parametrize("card", fixture_paths("*/*/model.json"))
 def test_a_model_predicts_what_it_did(tmp_path, card):
     helpers.write_study(tmp_path)
     command = ["predict", f"--model={card.parent}", f"--out={tmp_path}/p.csv"]
@@ -87,9 +89,9 @@ def test_a_model_predicts_what_it_did(tmp_path, card):
     )
     raw = mne.io.read_raw(tmp_path / "eeg/r0.fif", verbose="error")
     model = eegjax.load_model(card.parent)
-    found = model.predict_proba(raw)
-    np.testing.assert_array_equal(pickle.loads(pickle.dumps(model)).predict_proba(raw), found)
-    np.testing.assert_allclose(found, expected.filter(regex="^p_"), atol=1e-4)
+    probs = model.predict_proba(raw)
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(model)).predict_proba(raw), probs)
+    np.testing.assert_allclose(probs, expected.filter(regex="^p_"), atol=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -111,7 +113,7 @@ def test_a_newer_version_is_refused(stored, monkeypatch, capsys, record, command
     assert (stored / record).read_text() == newer
 
 
-@pytest.mark.parametrize("path", each("*/objects/*.pickle"))
+@pytest.mark.parametrize("path", fixture_paths("*/objects/*.pickle"))
 def test_a_pickled_model_of_any_kind_predicts_what_it_did(path):
     model = pickle.loads(pickle.dumps(pickle.loads(path.read_bytes())))
     predict = model.predict_proba if len(getattr(model, "classes_", ())) else model.predict

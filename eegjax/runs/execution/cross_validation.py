@@ -109,11 +109,13 @@ class CrossValidation(Experiment):
         with self.workdir.holding(subject_set, fold_slots):
             windows = self.load(subject_set)
             folds = self._plan(subject_set, windows, announce=0 in fold_slots)
-            own = [
+            in_slots = [
                 fold for position, fold in enumerate(folds) if position % FOLD_SLOTS in fold_slots
             ]
             if todo := [
-                f for f in own if not self.workdir.fold_path(subject_set, f.seed, f.number).exists()
+                fold
+                for fold in in_slots
+                if not self.workdir.fold_path(subject_set, fold.seed, fold.number).exists()
             ]:
                 self._train(subject_set, windows, todo, lambda done: advance(done / len(folds)))
             elif not folds:
@@ -125,7 +127,7 @@ class CrossValidation(Experiment):
         return self.settings.learner.backend == "numpy" and not arrays.on_accelerator()
 
     def in_waves(self, subject_sets: Sequence[str]) -> Iterable[Sequence[str]]:
-        """Groups subject sets so that forked children find their cohorts already fitted."""
+        """Yields batches of subject sets, each after its cohort priors are fitted for forks."""
         return self.fitter.cohorts.in_waves(subject_sets) if self.in_numpy else [subject_sets]
 
     def _train(
@@ -134,19 +136,21 @@ class CrossValidation(Experiment):
         aligner = alignment.Aligner(windows, self.settings.data)
         compare = self.settings.method.compare
         # If each subject has a reference of its own, all folds read the same windows.
-        alike = self.settings.split.protocol == "subject" and self.settings.data.align != "none"
+        same_windows = (
+            self.settings.split.protocol == "subject" and self.settings.data.align != "none"
+        )
 
         def training_set(fold: Fold, plain: bool = False) -> TrainingSet:
             rows, test = fold.partition
-            own = self.training_set(subject_set, windows, rows, fold.seed, fold.number, test)
+            training = self.training_set(subject_set, windows, rows, fold.seed, fold.number, test)
             folder = self.workdir.checkpoint_dir(subject_set, fold.seed, fold.number, plain)
             # Networks do not share a whitener, because the time saved would be negligible.
             anchor = (
-                fold.anchor[own.indices]
-                if self.settings.learner.backend == "numpy" and not alike
+                fold.anchor[training.indices]
+                if self.settings.learner.backend == "numpy" and not same_windows
                 else None
             )
-            return own._replace(checkpoint_dir=folder).with_groups(anchor=anchor)
+            return training._replace(checkpoint_dir=folder).with_groups(anchor=anchor)
 
         def fit(
             folds: Sequence[Fold], advance: Callable[[float], None], plain: bool
@@ -175,9 +179,9 @@ class CrossValidation(Experiment):
         if not self.in_numpy or pool.forks_available() == 1:
             train(todo, advance)
             return
-        parts = [list(own) for _, own in itertools.groupby(todo, lambda fold: id(fold.anchor))]
-        if alike:
-            aligner.aligned(*training_set(todo[0]).references)  # before the copies part
+        parts = [list(group) for _, group in itertools.groupby(todo, lambda fold: id(fold.anchor))]
+        if same_windows:
+            aligner.aligned(*training_set(todo[0]).references)  # once, before forking
             parts = [[fold] for fold in todo]
         for count in pool.mapped(train, parts):
             advance(count)

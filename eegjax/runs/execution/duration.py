@@ -17,7 +17,7 @@ from eegjax.runs.execution.cross_validation import CrossValidation
 from eegjax.support import InputError, machine
 
 LONG_S = 3600
-_WORTH_TIMING_S = LONG_S / 3  # by the rough guess, which is never shown
+_WORTH_TIMING_S = LONG_S / 3  # by the rough estimate, which is never shown
 _ROUGH_S_PER_WINDOW, _ROUGH_S_PER_RAW_VALUE = 1e-4, 3e-5  # the latter for 256 feature maps
 _TIMED_S, _FEWEST_BATCHES, _MOST_EPOCHS = 2, 3, 30
 _FITS_TO_TUNE = 4  # six fits to half the windows, and the final one
@@ -45,7 +45,7 @@ def shortcuts(settings: Settings) -> str:
         "fewer --active.rounds": settings.active.rounds,
         f"a larger --data.step_s (now {settings.data.step_s:g})": True,
     }
-    return f"To shorten it, try {', '.join(offer for offer, apt in offers.items() if apt)}."
+    return f"To shorten it, try {', '.join(offer for offer, applies in offers.items() if applies)}."
 
 
 def _first_folds(experiment: Experiment) -> tuple[str, Windows, list[Fold]]:
@@ -63,7 +63,7 @@ def _models_per_fold(settings: Settings) -> int:
 
 
 def _passes(settings: Settings) -> int:
-    """How often a network meets each training window."""
+    """The passes over a fold's training windows, counting tuning and every extra model."""
     fits = _FITS_TO_TUNE if settings.train.tune else 1
     return (settings.train.epochs or 1) * fits * _models_per_fold(settings)
 
@@ -81,7 +81,7 @@ def _timed_fit(experiment: Experiment, windows: Windows, fold: Fold, rows: np.nd
 
 
 def measured(experiment: Experiment) -> float:
-    """The seconds of training in one process, if all subjects are like the first.
+    """Estimates the seconds of training in one process, by timing the first subject set.
 
     A network is timed on a few batches, and any other learner on one fold.
     """
@@ -90,9 +90,9 @@ def measured(experiment: Experiment) -> float:
     if not settings.learner.is_network:
         return count * _models_per_fold(settings) * _timed_fit(experiment, windows, folds[0], train)
     batch = settings.train.batch_size or 1
-    wanted = int(_TIMED_S / _rough_s_per_window(settings, windows.x[0].size))
-    size = min(max(wanted // batch, _FEWEST_BATCHES) * batch, len(train))
-    epochs = int(np.clip(wanted // size, 1, _MOST_EPOCHS))
+    n_timed = int(_TIMED_S / _rough_s_per_window(settings, windows.x[0].size))
+    size = min(max(n_timed // batch, _FEWEST_BATCHES) * batch, len(train))
+    epochs = int(np.clip(n_timed // size, 1, _MOST_EPOCHS))
     rows = train[np.linspace(0, len(train) - 1, size).astype(int)]
     brief = settings.train.replace(epochs=epochs, tune=False, pretrain="none")
     experiment = dataclasses.replace(experiment, settings=settings.replace(train=brief))
@@ -100,34 +100,38 @@ def measured(experiment: Experiment) -> float:
     return count * _passes(settings) * len(train) * seconds
 
 
-def _rough(validations: Sequence[CrossValidation]) -> Iterator[tuple[float, float, Experiment]]:
-    """For each network's run: a guess at its whole time, and the share that is left to do."""
+def _rough_estimates(
+    validations: Sequence[CrossValidation],
+) -> Iterator[tuple[float, float, Experiment]]:
+    """Yields (rough total seconds, share left, experiment) for each unfinished network run."""
     sizes: dict[object, tuple[int, int]] = {}
-    for own in validations:
-        settings, sets = own.settings, own.subject_sets
-        left = 1 - sum(map(own.workdir.share_done, sets)) / len(sets)
+    for validation in validations:
+        settings, sets = validation.settings, validation.subject_sets
+        left = 1 - sum(map(validation.workdir.share_done, sets)) / len(sets)
         if not (left and settings.learner.is_network):
             continue
         if (key := (settings.data, settings.split, settings.repeats)) not in sizes:
-            _, windows, folds = _first_folds(own)
+            _, windows, folds = _first_folds(validation)
             sizes[key] = sum(len(f.partition.train) for f in folds) * len(sets), windows.x[0].size
-        trained, values = sizes[key]
-        yield trained * _passes(settings) * _rough_s_per_window(settings, values), left, own
+        n_windows, values = sizes[key]
+        seconds = n_windows * _passes(settings) * _rough_s_per_window(settings, values)
+        yield seconds, left, validation
 
 
-def _expected(validations: Sequence[CrossValidation], workers: int) -> tuple[float, Settings]:
+def _seconds_left(validations: Sequence[CrossValidation], workers: int) -> tuple[float, Settings]:
     """The seconds left, and the costliest run's settings. 0 if there is no cause to time it."""
     with contextlib.suppress(InputError):  # training will say what is wrong
-        guesses = list(_rough(validations))
+        estimates = list(_rough_estimates(validations))
         # Timing here would take the GPU's memory from the workers.
-        free = workers == 1 or not machine.has_accelerator_build()
-        if free and (total := sum(guess * left for guess, left, _ in guesses)) > _WORTH_TIMING_S:
-            guess, _, longest = max(guesses, key=lambda own: own[0] * own[1])
+        may_time = workers == 1 or not machine.has_accelerator_build()
+        total = sum(rough_s * left for rough_s, left, _ in estimates)
+        if may_time and total > _WORTH_TIMING_S:
+            rough_s, _, longest = max(estimates, key=lambda estimate: estimate[0] * estimate[1])
             settings = longest.settings
             side_by_side = (
                 1 if settings.learner.model.fills_cores else min(workers, machine.cores())
             )
-            return total / guess * measured(longest) / side_by_side, settings
+            return total / rough_s * measured(longest) / side_by_side, settings
     return 0, validations[0].settings
 
 
@@ -140,12 +144,12 @@ class TimeEstimate:
 
     @classmethod
     def before(cls, validations: Sequence[CrossValidation], workers: int) -> "TimeEstimate":
-        seconds, settings = _expected(validations, workers)
-        forecast = cls(settings)
-        forecast._consider(seconds)
-        return forecast
+        seconds, settings = _seconds_left(validations, workers)
+        estimate = cls(settings)
+        estimate._warn_if_long(seconds)
+        return estimate
 
-    def _consider(self, seconds: float) -> None:
+    def _warn_if_long(self, seconds: float) -> None:
         if seconds > LONG_S and not self.warned:
             self.warned = True
             logging.warning(
@@ -156,18 +160,17 @@ class TimeEstimate:
             )
 
     def watching(self, advance: Callable[[float], None], left: float) -> Callable[[float], None]:
-        """Wraps `advance`, whose steps will add up to `left`."""
+        """Wraps `advance`, whose steps add up to `left`, to warn if the pace is too slow."""
         began, done = time.monotonic(), 0.0
 
         def watched(step: float) -> None:
             nonlocal began, done
-            if (
-                not done and self.settings.learner.is_network
-            ):  # which first reports after a single step
+            # A network first reports after a single step, so the clock can skip compilation.
+            if not done and self.settings.learner.is_network:
                 began = time.monotonic()
             done += step
-            if done and (gone := time.monotonic() - began) > _SETTLED_S:
-                self._consider(gone * (left - done) / done)
+            if done and (elapsed_s := time.monotonic() - began) > _SETTLED_S:
+                self._warn_if_long(elapsed_s * (left - done) / done)
             advance(step)
 
         return watched

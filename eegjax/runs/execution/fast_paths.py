@@ -1,4 +1,4 @@
-"""Each fast path beside its plain reference, on the device at hand."""
+"""Checks and times each fast kernel against its plain reference, on the current device."""
 
 import functools
 import time
@@ -36,27 +36,29 @@ class KernelCheck(NamedTuple):
 def _timed(function: Callable[..., Any], inputs: list[Any]) -> tuple[list[np.ndarray], float]:
     jax.block_until_ready(function(*inputs))  # compiles
     began = time.perf_counter()
-    found = jax.block_until_ready(function(*inputs))
-    return list(map(np.asarray, jax.tree.leaves(found))), time.perf_counter() - began
+    outputs = jax.block_until_ready(function(*inputs))
+    return list(map(np.asarray, jax.tree.leaves(outputs))), time.perf_counter() - began
 
 
 def _compare(
     name: str, fast: Callable[..., Any], slow: Callable[..., Any], *inputs: Any
 ) -> KernelCheck:
-    (found, fast_s), (expected, plain_s) = (_timed(own, list(inputs)) for own in (fast, slow))
-    errors = [np.abs(a - b).max() / np.abs(b).max() for a, b in zip(found, expected, strict=True)]
+    (actual, fast_s), (expected, plain_s) = (
+        _timed(function, list(inputs)) for function in (fast, slow)
+    )
+    errors = [np.abs(a - b).max() / np.abs(b).max() for a, b in zip(actual, expected, strict=True)]
     return KernelCheck(name, float(np.max(errors)), fast_s, plain_s)
 
 
 def _with_gradients(function: Callable[..., jax.Array]) -> Callable[..., Any]:
-    def both(*inputs: jax.Array) -> Any:
+    def output_and_gradients(*inputs: jax.Array) -> Any:
         output, backward = jax.vjp(function, *inputs)
         return output, backward(jnp.cos(jnp.arange(output.size)).reshape(output.shape))
 
-    return exact_jit(both)
+    return exact_jit(output_and_gradients)
 
 
-def _where_auto_runs(function: Callable[..., Any]) -> Callable[..., Any]:
+def _jit_on_accelerator(function: Callable[..., Any]) -> Callable[..., Any]:
     return exact_jit(function) if arrays.on_accelerator() else function
 
 
@@ -75,29 +77,29 @@ def _plain_routing(s: jax.Array, w: jax.Array) -> jax.Array:
     return capsules.route(capsules.squash(s), w)
 
 
-def _left_out_at_once(x: Any, y: Any) -> Any:
+def _leave_one_out_closed_form(x: Any, y: Any) -> Any:
     trials = np.arange(len(x)).reshape(_TRIALS, _WINDOWS)
     solved = ridge.factor(x, ridge.gram(x), 1.0)
     blocks, residuals = ridge.diagonal_blocks(solved, trials), ridge.residuals(solved, y)
     return y[trials] - arrays.namespace(x).linalg.solve(blocks, residuals[trials])
 
 
-def _left_out_in_turn(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    found = []
-    for held in np.arange(len(x)).reshape(_TRIALS, _WINDOWS):
-        inputs, targets = (np.delete(own, held, 0).astype(float) for own in (x, y))
+def _leave_one_out_by_refitting(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    predictions = []
+    for held_out in np.arange(len(x)).reshape(_TRIALS, _WINDOWS):
+        inputs, targets = (np.delete(array, held_out, 0).astype(float) for array in (x, y))
         slopes = np.linalg.solve(inputs.T @ inputs + np.eye(x.shape[1]), inputs.T @ targets)
-        found.append(x[held] @ slopes)
-    return np.array(found)
+        predictions.append(x[held_out] @ slopes)
+    return np.array(predictions)
 
 
 def _filtered_in_time(signal: np.ndarray, bands: list[tuple[float, float]]) -> np.ndarray:
     filters = (scipy.signal.butter(3, band, "bandpass", fs=128, output="sos") for band in bands)
-    return np.stack([scipy.signal.sosfiltfilt(own, signal) for own in filters], 1)
+    return np.stack([scipy.signal.sosfiltfilt(sos, signal) for sos in filters], 1)
 
 
 def checks() -> Iterator[KernelCheck]:
-    """Compares values, and gradients too for the parts of networks."""
+    """Yields a check of each kernel's values, and for network layers also their gradients."""
     rng = np.random.default_rng(0)
 
     def draw(*shape: int, scale: float = 0.1) -> np.ndarray:
@@ -108,8 +110,8 @@ def checks() -> Iterator[KernelCheck]:
     layers_and_bias = *layers, draw(64, scale=2).round() + 0.5
     for name, strides, mode in (("CapsNet", (1, 2), "VALID"), ("MLF-CapsNet", (1, 1), "SAME")):
         pair = (
-            _with_gradients(functools.partial(own, strides=strides, mode=mode))  # type: ignore[arg-type]
-            for own in (stacked_convolutions, stacked_xla)
+            _with_gradients(functools.partial(convolve, strides=strides, mode=mode))  # type: ignore[arg-type]
+            for convolve in (stacked_convolutions, stacked_xla)
         )
         fast, slow = pair
         yield _compare(f"{name}'s convolutions", fast, slow, *layers_and_bias, draw(6, 6, 64, 64))
@@ -121,18 +123,21 @@ def checks() -> Iterator[KernelCheck]:
     signals = draw(2000, 8, 12, scale=1)
     yield _compare(
         "matrix logarithm",
-        _where_auto_runs(lambda own: covariances.shrunk_logarithm(own, 0.25, 1e-4)),
-        lambda own: covariances.logarithm(covariances.shrink(own.astype(float), 0.25)),
+        _jit_on_accelerator(lambda matrices: covariances.shrunk_logarithm(matrices, 0.25, 1e-4)),
+        lambda matrices: covariances.logarithm(covariances.shrink(matrices.astype(float), 0.25)),
         signals @ signals.mT,
     )
     inputs = draw(_TRIALS * _WINDOWS, 200), draw(_TRIALS * _WINDOWS, 3)  # type: ignore[assignment]
     yield _compare(
-        "held-out ridge", _where_auto_runs(_left_out_at_once), _left_out_in_turn, *inputs
+        "held-out ridge",
+        _jit_on_accelerator(_leave_one_out_closed_form),
+        _leave_one_out_by_refitting,
+        *inputs,
     )
     bands, middle = [(4.0, 8.0), (8.0, 14.0), (14.0, 31.0), (31.0, 45.0)], slice(512, -512)
     yield _compare(  # the two pad the ends differently
         "band filters",
-        lambda own: spectral.band_signals(own, 128, bands)[..., middle],
-        lambda own: _filtered_in_time(own, bands)[..., middle],
+        lambda signal: spectral.band_signals(signal, 128, bands)[..., middle],
+        lambda signal: _filtered_in_time(signal, bands)[..., middle],
         draw(32, 60 * 128),
     )

@@ -13,8 +13,8 @@ MESSAGE = "\neegjax: stopped. The same command again resumes."
 STATUS = 128 + signal.SIGINT
 
 
-def _watch(heard: socket.socket, _kept_open: socket.socket) -> None:
-    while heard.recv(1)[0] != signal.SIGINT:
+def _watch(receiver: socket.socket, _kept_open: socket.socket) -> None:
+    while receiver.recv(1)[0] != signal.SIGINT:
         pass
     try:
         os.write(2, f"{MESSAGE}\n".encode())
@@ -28,8 +28,8 @@ def stop_at_once() -> None:
         return
     if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:  # as in a shell's background job
         return
-    heard, told = socket.socketpair()
-    told.setblocking(False)
-    signal.set_wakeup_fd(told.fileno())
+    receiver, sender = socket.socketpair()
+    sender.setblocking(False)
+    signal.set_wakeup_fd(sender.fileno())
     signal.signal(signal.SIGINT, lambda *_: None)
-    threading.Thread(target=_watch, args=(heard, told), daemon=True).start()
+    threading.Thread(target=_watch, args=(receiver, sender), daemon=True).start()

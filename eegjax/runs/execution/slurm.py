@@ -108,7 +108,7 @@ def run_on_cluster(
         return []
     # Neighbouring items share a compiled program, so they go to the same job.
     size = -(-len(items) // cluster.jobs)
-    batches = [list(items[at : at + size]) for at in range(0, len(items), size)]
+    batches = [list(items[start : start + size]) for start in range(0, len(items), size)]
     jobs = _submit(batches, folder, cluster)
     files.write_text(record, array := jobs[0].job_id.partition("_")[0])
     logging.warning(

@@ -41,10 +41,10 @@ class Cluster(NamedTuple):
     jobs: int = 100
 
 
-def unfinished(validations: Sequence[CrossValidation], wanted: int) -> list[WorkItem]:
+def unfinished(validations: Sequence[CrossValidation], min_items: int) -> list[WorkItem]:
     """Returns a work item for each subject set that still has folds to train.
 
-    If that would give fewer than `wanted` items, each set's fold slots are split among several.
+    If that would give fewer than `min_items`, each set's fold slots are split among several.
     """
     todo = [
         (validation, subject_set, 1 - validation.workdir.share_done(subject_set))
@@ -52,7 +52,7 @@ def unfinished(validations: Sequence[CrossValidation], wanted: int) -> list[Work
         for subject_set in validation.subject_sets
         if not validation.workdir.is_done(subject_set)
     ]
-    parts = min(-(-wanted // max(len(todo), 1)), FOLD_SLOTS)
+    parts = min(-(-min_items // max(len(todo), 1)), FOLD_SLOTS)
     return [
         WorkItem(
             validation.settings,
@@ -68,7 +68,7 @@ def unfinished(validations: Sequence[CrossValidation], wanted: int) -> list[Work
 
 @functools.lru_cache(maxsize=1)
 def _reopened(settings: Settings, root: Path) -> CrossValidation:
-    """Kept from one work item to the next, since the subjects of a run share their cohort."""
+    """Opens a run in this process. It is cached, since a run's subjects share their cohort."""
     return CrossValidation(settings, opened(settings.data), Workdir(root))
 
 

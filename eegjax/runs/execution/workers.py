@@ -22,10 +22,10 @@ if TYPE_CHECKING:
 _POLL_S = 0.2
 _QUIET_TRACKER = "ignore:resource_tracker"
 _MEMORY_SHARE, _OLD_MEMORY_SHARE = "XLA_CLIENT_MEM_FRACTION", "XLA_PYTHON_CLIENT_MEM_FRACTION"
-_JAX_S_SHARE = 0.75
+_JAX_DEFAULT_SHARE = 0.75
 _SUBJECT_SETS_PER_WORKER = 4
 _NARROW = 16  # feature maps: too few to keep two cores busy, yet slow enough to repay a worker
-_MOST_AUTOMATIC = 4  # because each worker holds a subject's recordings in memory
+_MOST_DEFAULT_WORKERS = 4  # because each worker holds a subject's recordings in memory
 _shared: dict[str, Any] = {}  # in a worker: what it shares with its parent
 
 
@@ -35,10 +35,10 @@ def _gpus() -> list[str]:
     return machine.nvidia_gpus()
 
 
-def usable_workers(wanted: int) -> int:
-    """A TPU belongs to the first process that opens it, so there the work stays in this one."""
-    if wanted == 1 or not machine.has_tpu_build():
-        return wanted
+def usable_workers(requested: int) -> int:
+    """Returns `requested`, or 1 on a TPU, which belongs to the first process that opens it."""
+    if requested == 1 or not machine.has_tpu_build():
+        return requested
     logging.warning(
         "Workers cannot share a TPU, so one process drives all of its cores. To use the CPU"
         " instead, set JAX_PLATFORMS=cpu."
@@ -58,7 +58,7 @@ def default_workers(settings: "Settings", subject_sets: int) -> int:
     if machine.has_accelerator_build() or (large and not narrow):
         return 1
     worthwhile = subject_sets if narrow else subject_sets // _SUBJECT_SETS_PER_WORKER
-    return max(min(machine.cores(), worthwhile, _MOST_AUTOMATIC), 1)
+    return max(min(machine.cores(), worthwhile, _MOST_DEFAULT_WORKERS), 1)
 
 
 def _take_place(number: int, workers: int, gpus: list[str]) -> None:
@@ -68,7 +68,7 @@ def _take_place(number: int, workers: int, gpus: list[str]) -> None:
         if (sharing := len(range(number % len(gpus), workers, len(gpus)))) > 1:
             # Each worker sizes its work for the limit that it sees, so that must be its own share.
             whole = os.environ.pop(_OLD_MEMORY_SHARE, None) or os.environ.get(_MEMORY_SHARE)
-            os.environ[_MEMORY_SHARE] = f"{float(whole or _JAX_S_SHARE) / sharing:.4f}"
+            os.environ[_MEMORY_SHARE] = f"{float(whole or _JAX_DEFAULT_SHARE) / sharing:.4f}"
             os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     if hasattr(os, "sched_setaffinity"):  # macOS and Windows place processes themselves
         cores = sorted(os.sched_getaffinity(0))
@@ -142,7 +142,7 @@ def run_in_workers(
         failed, interrupted = _until_a_worker_dies(queue, count, progress, report)
         failures += failed
         for index, item in interrupted.items():
-            failed, again = _until_a_worker_dies({index: item}, 1, progress, report)
+            failed, interrupted_again = _until_a_worker_dies({index: item}, 1, progress, report)
             died = "Its worker died twice. If memory ran out, lower --workers."
-            failures += [(item, died)] if again else failed
+            failures += [(item, died)] if interrupted_again else failed
     return failures

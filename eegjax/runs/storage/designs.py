@@ -13,39 +13,40 @@ from eegjax.verdict.designs import Design, TrainingLabels
 
 
 def training_labels_path(path: Path) -> Path:
-    """What the learner was told lies beside the design, since older workdirs lack it."""
+    """The file of training labels beside the design at `path`. Older workdirs lack it."""
     return path.with_name("lessons.npz")
 
 
 def save(path: Path, design: Design) -> None:
+    """Writes the folds as masks [fold, train or test, trial], and any training labels."""
     sides = np.zeros((len(design.folds), 2, len(design.trials.name)), bool)
-    for own, (train, test) in zip(sides, design.folds, strict=True):
-        own[0, train] = own[1, test] = True
+    for fold_sides, (train, test) in zip(sides, design.folds, strict=True):
+        fold_sides[0, train] = fold_sides[1, test] = True
     with files.atomic(path) as partial:
         np.savez_compressed(partial, sides=sides, **design.trials.as_arrays())
     if design.training_labels:
-        given, cohort, lent = design.training_labels
-        with files.atomic(training_labels_path(path)) as partial:
-            np.savez_compressed(partial, given=given, lent=lent, **cohort.as_arrays())
+        labels, cohort, cohort_labels = design.training_labels
+        with files.atomic(training_labels_path(path)) as partial:  # stored keys never change
+            np.savez_compressed(partial, given=labels, lent=cohort_labels, **cohort.as_arrays())
 
 
 def _read(path: Path, *names: str) -> tuple[Windows, list[np.ndarray]]:
     try:
         with np.load(path) as stored:
             arrays = dict(stored)
-        others = [arrays.pop(name) for name in names]
-        return dataclasses.replace(Windows(**arrays), notes=()), others
+        extras = [arrays.pop(name) for name in names]
+        return dataclasses.replace(Windows(**arrays), notes=()), extras
     except (*files.ARCHIVE_ERRORS, OSError, TypeError) as error:
         raise InputError(f"{path} is damaged. Delete it and train again to rewrite it.") from error
 
 
 def load(path: Path) -> Design:
     trials, (sides,) = _read(path, "sides")
-    design = Design(trials, [Partition(*map(np.flatnonzero, own)) for own in sides])
+    design = Design(trials, [Partition(*map(np.flatnonzero, fold_sides)) for fold_sides in sides])
     if not training_labels_path(path).exists():
         return design
-    cohort, (given, lent) = _read(training_labels_path(path), "given", "lent")
-    return design._replace(training_labels=TrainingLabels(given, cohort, lent))
+    cohort, (labels, cohort_labels) = _read(training_labels_path(path), "given", "lent")
+    return design._replace(training_labels=TrainingLabels(labels, cohort, cohort_labels))
 
 
 def rename_stimuli(path: Path, stimulus: Callable[[str, str, str], str]) -> None:
@@ -55,12 +56,14 @@ def rename_stimuli(path: Path, stimulus: Callable[[str, str, str], str]) -> None
         keys = zip(trials.subject, trials.session, trials.name, strict=True)
         return dataclasses.replace(trials, stimulus=np.array([stimulus(*key) for key in keys], str))
 
-    trials, folds, lessons = load(path)
-    now = Design(
-        renamed(trials), folds, lessons and lessons._replace(cohort=renamed(lessons.cohort))
+    trials, folds, labels = load(path)
+    updated = Design(
+        renamed(trials), folds, labels and labels._replace(cohort=renamed(labels.cohort))
     )
-    pairs = [(trials, now.trials)] + (
-        [(lessons.cohort, now.training_labels.cohort)] if lessons and now.training_labels else []
+    pairs = [(trials, updated.trials)] + (
+        [(labels.cohort, updated.training_labels.cohort)]
+        if labels and updated.training_labels
+        else []
     )
     if any(old.stimulus.tolist() != new.stimulus.tolist() for old, new in pairs):
-        save(path, now)
+        save(path, updated)

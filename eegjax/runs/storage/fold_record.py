@@ -14,7 +14,7 @@ from eegjax.support import InputError, files, pool
 
 _IN_EVERY_FOLD = ("results", "predictions", "confidences", "control", "model")
 _FEW_FOLDS = 12
-_held = contextvars.ContextVar[dict[Path, Tables] | None]("held", default=None)
+_cache = contextvars.ContextVar[dict[Path, Tables] | None]("cache", default=None)
 
 
 def save(path: Path, tables: Tables) -> None:
@@ -31,7 +31,7 @@ def save(path: Path, tables: Tables) -> None:
 
 
 def _read(path: Path, names: Collection[str] | None) -> Tables:
-    """Those of the tables `names` that the fold has, or else all of them."""
+    """Reads the fold's tables that are in `names`, or all of them if `names` is None."""
     with path.open("rb") as file:
         try:
             with np.load(file) as arrays:
@@ -40,8 +40,8 @@ def _read(path: Path, names: Collection[str] | None) -> Tables:
                 return {
                     name: pd.DataFrame(
                         {
-                            column: arrays[f"{name}.{at}"]
-                            for at, column in enumerate(arrays[f"{name}.columns"].tolist())
+                            column: arrays[f"{name}.{position}"]
+                            for position, column in enumerate(arrays[f"{name}.columns"].tolist())
                         }
                     )
                     for name in present
@@ -56,17 +56,17 @@ def _read(path: Path, names: Collection[str] | None) -> Tables:
 @contextlib.contextmanager
 def read_once(paths: Sequence[Path]) -> Iterator[None]:
     """Holds these folds in memory within the block, since a report asks for each many times."""
-    held = _held.get() or {}
-    paths = [path for path in paths if path not in held]
-    found = pool.mapped(lambda path: _read(path, None), paths, len(paths) > _FEW_FOLDS)
-    token = _held.set(held | dict(zip(paths, found, strict=True)))
+    cached = _cache.get() or {}
+    paths = [path for path in paths if path not in cached]
+    folds = pool.mapped(lambda path: _read(path, None), paths, len(paths) > _FEW_FOLDS)
+    token = _cache.set(cached | dict(zip(paths, folds, strict=True)))
     try:
         yield
     finally:
-        _held.reset(token)
+        _cache.reset(token)
 
 
 def load(path: Path, name: str) -> pd.DataFrame | None:
     """Returns the fold's table called `name`, or None if it has no such table."""
-    found = ((_held.get() or {}).get(path) or _read(path, [name])).get(name)
-    return None if found is None else found.copy(deep=False)
+    table = ((_cache.get() or {}).get(path) or _read(path, [name])).get(name)
+    return None if table is None else table.copy(deep=False)

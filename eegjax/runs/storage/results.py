@@ -65,27 +65,29 @@ def library_versions() -> dict[str, str]:
 
 def _tables_of(workdir: Workdir, subject_set: str, name: str) -> Iterator[pd.DataFrame]:
     for path in workdir.finished_folds(subject_set):
-        if (found := fold_record.load(path, name)) is not None:
-            yield found
+        if (fold_table := fold_record.load(path, name)) is not None:
+            yield fold_table
 
 
 def read_once(root: Path) -> contextlib.AbstractContextManager[None]:
     """Within this block, the folds that have finished are read only once."""
     workdir = Workdir(root)
     subject_sets = workdir.manifest()["blocks"]
-    return fold_record.read_once([p for own in subject_sets for p in workdir.finished_folds(own)])
+    return fold_record.read_once([p for name in subject_sets for p in workdir.finished_folds(name)])
 
 
 def tables(root: Path, name: str) -> Iterator[pd.DataFrame]:
     """Yields the table called `name` of each finished fold that has one."""
     workdir = Workdir(root)
-    found = (
-        part for own in workdir.manifest()["blocks"] for part in _tables_of(workdir, own, name)
+    fold_tables = (
+        part
+        for subject_set in workdir.manifest()["blocks"]
+        for part in _tables_of(workdir, subject_set, name)
     )
     if name == "variants" and (curve := table(root, "learning_curve")) is not None:
-        yield active_learning.with_best_draw(pd.concat(found), curve)
+        yield active_learning.with_best_draw(pd.concat(fold_tables), curve)
     else:
-        yield from found
+        yield from fold_tables
 
 
 def table(root: Path, name: str) -> pd.DataFrame | None:
@@ -94,7 +96,7 @@ def table(root: Path, name: str) -> pd.DataFrame | None:
     return pd.concat(parts, ignore_index=True) if parts else None
 
 
-def _per_subject(
+def _class_scores(
     results: pd.DataFrame, predictions: pd.DataFrame, classes: list[str]
 ) -> pd.DataFrame:
     """Returns each subject's scores, averaged over folds and seeds. Trials are counted one by one.
@@ -106,30 +108,30 @@ def _per_subject(
     means, columns = means.loc[in_order(means.index)], [f"p_{name}" for name in classes]
     scored = predictions[predictions["label"].isin(classes)]
     trials = scored.groupby([*KEYS, "seed", "fold", "label"])[columns].mean()
-    right = np.array(classes)[trials.to_numpy().argmax(-1)] == trials.index.get_level_values(
+    correct = np.array(classes)[trials.to_numpy().argmax(-1)] == trials.index.get_level_values(
         "label"
     )
-    means["trial_accuracy"] = pd.Series(right, trials.index, float).groupby("subject").mean()
+    means["trial_accuracy"] = pd.Series(correct, trials.index, float).groupby("subject").mean()
     pooled = scored[scored["subject"].isin(results["subject"][results["auc"].isna()])]
-    for subject, own in pooled.groupby("subject"):
-        truth = own["label"].to_numpy()[:, None] == np.array(classes)
-        scores = metrics.scores(truth, own[columns].to_numpy(), majority=0)
+    for subject, rows in pooled.groupby("subject"):
+        truth = rows["label"].to_numpy()[:, None] == np.array(classes)
+        scores = metrics.scores(truth, rows[columns].to_numpy(), majority=0)
         for name in metrics.ACROSS_CLASSES:
             means.loc[subject, name] = scores[name]
     return means
 
 
-def _per_rater(results: pd.DataFrame, predictions: pd.DataFrame) -> pd.DataFrame:
-    """As `_per_subject`. A fold has too few ratings to correlate, so each seed's are pooled."""
+def _rating_scores(results: pd.DataFrame, predictions: pd.DataFrame) -> pd.DataFrame:
+    """Each subject's scores on ratings, pooled over folds, which are too small to correlate."""
     means = results.drop(columns=["fold", "seed"]).groupby("subject").mean()
     trials = predictions.groupby(["seed", *KEYS])[
         ["rating", "reach", "predicted", "lower", "upper"]
     ].mean()
-    by_seed = [rating_scoring.by_subject(own) for _, own in trials.reset_index().groupby("seed")]
+    by_seed = [rating_scoring.by_subject(rows) for _, rows in trials.reset_index().groupby("seed")]
     means[list(rating_metrics.SCORES)] = pd.concat(by_seed).groupby("subject").mean()
     if "label_class" in predictions:
         cut = predictions.assign(label=predictions["label_class"], p_low=1 - predictions["p_high"])
-        of_classes = _per_subject(results, cut, list(ratings.CLASSES))
+        of_classes = _class_scores(results, cut, list(ratings.CLASSES))
         means[list(SCORES)] = of_classes[list(SCORES)]
     return means.loc[in_order(means.index)]
 
@@ -137,15 +139,16 @@ def _per_rater(results: pd.DataFrame, predictions: pd.DataFrame) -> pd.DataFrame
 def per_subject(
     results: pd.DataFrame, predictions: pd.DataFrame, manifest: dict[str, Any]
 ) -> pd.DataFrame:
+    """Returns a row of scores per subject, for classes or for ratings."""
     if manifest.get("scale"):
-        return _per_rater(results, predictions)
-    return _per_subject(results, predictions, manifest["classes"])
+        return _rating_scores(results, predictions)
+    return _class_scores(results, predictions, manifest["classes"])
 
 
 def scores_of(
     subjects: pd.DataFrame, results: pd.DataFrame, manifest: dict[str, Any]
 ) -> dict[str, Any]:
-    """The first part of a summary: the means over subjects, and what they are of."""
+    """The first part of a summary: the mean scores over subjects, and the classes or scale."""
     means, scale = subjects.mean(), manifest.get("scale")
     names = (*SCORES, *rating_metrics.SCORES, "in_candidates", "train_time_s", "test_time_ms")
     return {
@@ -164,29 +167,29 @@ def _number(value: float) -> float | None:
 
 
 def _design(workdir: Workdir, subject_set: str, manifest: dict[str, Any]) -> Design | None:
-    """Active learning asks for labels as it goes, so its folds' own records say what it had."""
+    """Loads a design. Under active learning, the folds' records give the training labels."""
     if not (path := workdir.design_path(subject_set)).exists():
         return None
     design, config = designs.load(path), manifest["config"]
-    for told in (
+    for confidences in (
         _tables_of(workdir, subject_set, "confidences") if config["active"]["rounds"] else ()
     ):
-        if design.training_labels and told["seed"][0] == config["seed"]:
-            rows = index_of(design.trials).get_indexer(pd.MultiIndex.from_frame(told[KEYS]))
-            named = np.array(
-                [np.isin(manifest["classes"], own.split("|")) for own in told["label"]]
+        if design.training_labels and confidences["seed"][0] == config["seed"]:
+            rows = index_of(design.trials).get_indexer(pd.MultiIndex.from_frame(confidences[KEYS]))
+            candidates = np.array(
+                [np.isin(manifest["classes"], label.split("|")) for label in confidences["label"]]
             )
-            design.training_labels.labels[told["fold"][0], rows] = named / named.sum(
-                -1, keepdims=True
-            ).clip(1)
+            design.training_labels.labels[confidences["fold"][0], rows] = (
+                candidates / candidates.sum(-1, keepdims=True).clip(1)
+            )
     return design
 
 
 def _control(workdir: Workdir, subject_sets: list[str], protocol: str) -> dict[str, Any]:
     outcomes = [
         [
-            control.Outcome(*(column.to_numpy() for _, column in found.items()))
-            for found in _tables_of(workdir, subject_set, "control")
+            control.Outcome(*(column.to_numpy() for _, column in fold_table.items()))
+            for fold_table in _tables_of(workdir, subject_set, "control")
         ]
         for subject_set in subject_sets
     ]
@@ -195,31 +198,31 @@ def _control(workdir: Workdir, subject_sets: list[str], protocol: str) -> dict[s
         "control_accuracy": leakage.accuracy,
         "control_chance": leakage.chance,
         "control_limit": leakage.limit,
-        # With whole trials held out, only luck could make it fail.
+        # With whole trials held out, only chance could make it fail.
         "leaky": leakage.above and protocol == "window",
     }
 
 
 def _transductive(root: Path, data: dict[str, Any]) -> bool:
     """Whether test signals, without their labels, had a part in anything that was fitted."""
-    aligned = any(found["transductive"].any() for found in tables(root, "alignment"))
+    aligned = any(alignment["transductive"].any() for alignment in tables(root, "alignment"))
     return aligned or data["ica"] or data["scaling"] == "minmax_with_test"
 
 
 def _view_weights(root: Path) -> dict[str, float] | None:
-    found = table(root, "views")
-    return None if found is None else found.groupby("view", sort=False)["weight"].mean().to_dict()
+    views = table(root, "views")
+    return None if views is None else views.groupby("view", sort=False)["weight"].mean().to_dict()
 
 
-def _what_the_method_did(root: Path, config: dict[str, Any]) -> dict[str, Any]:
-    """The labels that it changed, over the folds that counted them, and the score without it."""
+def _method_summary(root: Path, config: dict[str, Any]) -> dict[str, Any]:
+    """The method's total label changes, and the accuracy of supervised training beside it."""
     method, summary = config["method"], dict.fromkeys(["relabelling", "supervised_accuracy"])
     if method["name"] != "supervised" and (counts := table(root, "relabelling")) is not None:
         totals = {name: round(counts[name].sum()) for name in relabelling.Relabelling._fields}
         summary["relabelling"] = totals | {"folds": len(counts)}
     if method.get("compare") and (variants := table(root, "variants")) is not None:
-        plain = variants[variants["variant"] == "supervised"]
-        summary["supervised_accuracy"] = _number(plain.groupby("subject")["accuracy"].mean().mean())
+        supervised = variants[variants["variant"] == "supervised"].groupby("subject")
+        summary["supervised_accuracy"] = _number(supervised["accuracy"].mean().mean())
     return summary
 
 
@@ -240,7 +243,8 @@ def _gathered(root: Path) -> Run | None:
     subject_sets = manifest["blocks"]
     plans = [plan for plan in map(workdir.plan, subject_sets) if plan]
     predictions = pd.concat(tables(root, "predictions"), ignore_index=True)
-    subjects, mended = per_subject(results, predictions, manifest), table(root, "label_model")
+    subjects, label_model = per_subject(results, predictions, manifest), table(root, "label_model")
+    noise = None if label_model is None else float(label_model["estimated_noise"].mean())
     summary = {
         **scores_of(subjects, results, manifest),
         **_control(workdir, subject_sets, manifest["config"]["split"]["protocol"]),
@@ -248,15 +252,15 @@ def _gathered(root: Path) -> Run | None:
             predictions,
             subjects,
             [
-                _design(workdir, own, manifest)
-                for own in subject_sets
-                if workdir.finished_folds(own)
+                _design(workdir, subject_set, manifest)
+                for subject_set in subject_sets
+                if workdir.finished_folds(subject_set)
             ],
             manifest,
         ),
         "transductive": _transductive(root, manifest["config"]["data"]),
-        "estimated_noise": None if mended is None else float(mended["estimated_noise"].mean()),
-        **_what_the_method_did(root, manifest["config"]),
+        "estimated_noise": noise,
+        **_method_summary(root, manifest["config"]),
         "views": _view_weights(root),
         "simulated": any(plan.simulated for plan in plans),
         "complete": all(workdir.share_done(subject_set) == 1 for subject_set in subject_sets),

@@ -54,31 +54,30 @@ class SavedModel:
 
     @property
     def scale(self) -> Scale | None:
-        """That of the first target."""
+        """The first target's rating scale, or None for a model of classes."""
         return next(iter(self.card.scales.values()), None)
 
     def per_target(self) -> list["SavedModel"]:
+        """Splits the model into one per target, which undoes `joined`."""
         if len(self.card.scales) < 2:
             return [self]
-        config, found = self.card.config, []
+        config, models = self.card.config, []
         for (name, scale), weights in zip(
             self.card.scales.items(), self.weights["targets"], strict=True
         ):
-            own = config | {"data": config["data"] | {"target": name}}
-            changes = {"classes": scale.names, "scales": {name: scale}, "config": own}
-            found.append(SavedModel(self.card.model_copy(update=changes), weights))
-        return found
+            target_config = config | {"data": config["data"] | {"target": name}}
+            changes = {"classes": scale.names, "scales": {name: scale}, "config": target_config}
+            models.append(SavedModel(self.card.model_copy(update=changes), weights))
+        return models
 
 
 def joined(models: Sequence[SavedModel]) -> SavedModel:
     """The models of several targets as one. They must read the same windows."""
     if len(models) == 1:
         return models[0]
-    cards = [own.card for own in models]
-    scales, config = (
-        {name: own for card in cards for name, own in card.scales.items()},
-        cards[0].config,
-    )
+    cards = [model.card for model in models]
+    scales = {name: scale for card in cards for name, scale in card.scales.items()}
+    config = cards[0].config
     changes = {
         "scales": scales,
         "config": config | {"data": config["data"] | {"target": ",".join(scales)}},
@@ -88,16 +87,16 @@ def joined(models: Sequence[SavedModel]) -> SavedModel:
             if card.expected
         ),
     }
-    weights = {"targets": [own.weights for own in models]}
+    weights = {"targets": [model.weights for model in models]}
     return SavedModel(cards[0].model_copy(update=changes), weights)
 
 
-def _mapped(tree: Any, function: Any) -> Any:
+def _tree_map(tree: Any, function: Any) -> Any:
     """Applies `function` to each leaf of nested dicts, lists and tuples. Tuples become lists."""
     if isinstance(tree, dict):
-        return {name: _mapped(branch, function) for name, branch in tree.items()}
+        return {name: _tree_map(branch, function) for name, branch in tree.items()}
     if isinstance(tree, list | tuple):
-        return [_mapped(branch, function) for branch in tree]
+        return [_tree_map(branch, function) for branch in tree]
     return function(tree)
 
 
@@ -110,7 +109,7 @@ def save(folder: Path, model: SavedModel) -> None:
         arrays[name] = np.asarray(leaf)
         return name
 
-    tree = _mapped(model.weights, store)
+    tree = _tree_map(model.weights, store)
     with files.atomic(folder / ARRAYS) as partial:
         np.savez(partial, allow_pickle=False, **arrays)
     weights = {"sha256": file_digest(folder / ARRAYS), "tree": tree}
@@ -118,6 +117,7 @@ def save(folder: Path, model: SavedModel) -> None:
 
 
 def load(folder: Path) -> SavedModel:
+    """Reads a model from its folder, or from the path of either file. Damage is an InputError."""
     folder = folder.parent if folder.name in (CARD, ARRAYS) and folder.is_file() else folder
     if not (folder / CARD).is_file():
         raise InputError(
@@ -129,7 +129,7 @@ def load(folder: Path) -> SavedModel:
         if file_digest(folder / ARRAYS) != weights["sha256"]:
             raise ValueError(f"{ARRAYS} is not the file that was saved")
         with np.load(folder / ARRAYS, allow_pickle=False) as arrays:
-            return SavedModel(card, _mapped(weights["tree"], arrays.__getitem__))
+            return SavedModel(card, _tree_map(weights["tree"], arrays.__getitem__))
     except (*files.ARCHIVE_ERRORS, TypeError, FileNotFoundError) as error:
         reason = " ".join(str(error).split()[:14])
         raise InputError(

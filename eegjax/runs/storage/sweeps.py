@@ -86,8 +86,10 @@ def export(comparison: Comparison) -> None:
     runs = comparison.runs
     tables = []
     for levels, run in runs:
-        own = {f"{axis} (axis)" if axis in run.results else axis: v for axis, v in levels.items()}
-        tables.append(run.results.assign(**own)[[*own, *run.results]])
+        columns = {
+            f"{axis} (axis)" if axis in run.results else axis: v for axis, v in levels.items()
+        }
+        tables.append(run.results.assign(**columns)[[*columns, *run.results]])
     write_csv(comparison.root / "results.csv", [pd.concat(tables)])
     keys = (
         "accuracy",

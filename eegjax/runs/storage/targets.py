@@ -19,17 +19,19 @@ MANIFEST = "targets.json"
 
 
 def folder_of(root: Path, target: str) -> Path:
-    """Users' names may hold anything, so only a harmless one goes into the path as it is."""
-    plain = re.sub("[^a-z0-9_]+", "_", name := target.casefold())[:40]
-    return root / "targets" / (plain + f"-{digest(name)[:8]}" * (plain != name))
+    """The target's workdir. A name that is unsafe in a path is cleaned, and gets a digest."""
+    safe = re.sub("[^a-z0-9_]+", "_", name := target.casefold())[:40]
+    return root / "targets" / (safe + f"-{digest(name)[:8]}" * (safe != name))
 
 
 def record(root: Path, targets: Iterable[str]) -> None:
-    """Targets that an earlier command began stay in the list."""
+    """Writes targets.json. Targets that an earlier command began stay in the list."""
     if not (root / MANIFEST).exists():
         require_unused(root)
-    earlier = [own for own in listed(root) if Workdir(folder_of(root, own)).manifest_path.exists()]
-    names = {folder_of(root, own): own for own in (*earlier, *targets)}
+    earlier = [
+        name for name in listed(root) if Workdir(folder_of(root, name)).manifest_path.exists()
+    ]
+    names = {folder_of(root, name): name for name in (*earlier, *targets)}
     records.write(root / MANIFEST, {"targets": list(names.values())})
 
 
@@ -49,18 +51,18 @@ def _stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
 
 
 def joined(root: Path, runs: dict[str, Run]) -> Run:
-    """Its scores are the means over the targets, whose own summaries it holds."""
+    """Joins the targets' runs into one, with their mean scores and each target's summary."""
     summaries = {name: run.summary for name, run in runs.items()}
-    known = {
-        n: [own[n] for own in summaries.values() if own[n] is not None]
-        for n in rating_metrics.SCORES
+    by_score = {
+        score: [summary[score] for summary in summaries.values() if summary[score] is not None]
+        for score in rating_metrics.SCORES
     }
     summary = {
         "format_version": records.FORMAT_VERSION,
-        **{name: float(np.mean(own)) if own else None for name, own in known.items()},
+        **{name: float(np.mean(values)) if values else None for name, values in by_score.items()},
         "complete": len(runs) == len(listed(root))
         and all(s["complete"] for s in summaries.values()),
-        "simulated": any(own["simulated"] for own in summaries.values()),
+        "simulated": any(summary["simulated"] for summary in summaries.values()),
         "targets": summaries,
     }
     scores = _stacked({name: run.results for name, run in runs.items()}).reset_index(drop=True)
@@ -68,14 +70,14 @@ def joined(root: Path, runs: dict[str, Run]) -> Run:
 
 
 def parts(run: Run) -> dict[str, Run]:
-    """The inverse of `joined`."""
+    """Splits a run into one per target, which undoes `joined`."""
     return {
         name: Run(
             folder_of(run.workdir, name),
             summary,
             *(
-                own[own["target"] == name].drop(columns="target")
-                for own in (run.results, run.subjects)
+                table[table["target"] == name].drop(columns="target")
+                for table in (run.results, run.subjects)
             ),
         )
         for name, summary in run.summary["targets"].items()
@@ -83,8 +85,11 @@ def parts(run: Run) -> dict[str, Run]:
 
 
 def predictions(run: Run) -> pd.DataFrame:
-    tables = {name: results.tables(own.workdir, "predictions") for name, own in parts(run).items()}
-    return _stacked({name: pd.concat(own) for name, own in tables.items()}).reset_index(drop=True)
+    tables = {
+        name: pd.concat(results.tables(part.workdir, "predictions"))
+        for name, part in parts(run).items()
+    }
+    return _stacked(tables).reset_index(drop=True)
 
 
 def export(run: Run) -> None:

@@ -15,7 +15,7 @@ from eegjax.runs.storage import designs, records
 from eegjax.support import InputError, digest, files, listing
 
 # Other commands may leave these in a folder that a run then uses.
-_GUESTS = {"suggestions.csv", "audit.csv", "audit.html", "audit", "model.json", "model.npz"}
+_ALLOWED_FILES = {"suggestions.csv", "audit.csv", "audit.html", "audit", "model.json", "model.npz"}
 # A subject set's folds are dealt into this many fold slots, which processes share out and lock.
 FOLD_SLOTS = 16
 ELSEWHERE = "Choose another --workdir, or delete this one (with any model or audit) to start over."
@@ -54,8 +54,10 @@ def locked(folder: Path, flag: str = "--workdir") -> Iterator[None]:
 
 
 def require_unused(folder: Path, flag: str = "--workdir") -> None:
-    """Raises InputError if `folder` holds more than hidden files and those named in `_GUESTS`."""
-    if others := sorted(path.name for path in folder.glob("[!.]*") if path.name not in _GUESTS):
+    """Raises InputError if `folder` holds more than hidden files and `_ALLOWED_FILES`."""
+    if others := sorted(
+        path.name for path in folder.glob("[!.]*") if path.name not in _ALLOWED_FILES
+    ):
         raise InputError(
             f"{folder} holds other files ({listing(others, 3)}). Choose an empty or new {flag}."
         )
@@ -106,7 +108,7 @@ class Workdir:
         """Raises InputError if a subject's fingerprint differs from the one in run.json."""
         stored = self.manifest()["fingerprints"]
         if changed := [
-            subject for subject, own in fingerprints.items() if stored.get(subject) != own
+            subject for subject, current in fingerprints.items() if stored.get(subject) != current
         ]:
             raise InputError(
                 f"The data of subject {listing(changed)} has changed since the run in {self.root}"
