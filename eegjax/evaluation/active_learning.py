@@ -29,7 +29,7 @@ def _final_scores(curve: pd.DataFrame) -> pd.DataFrame:
 def with_best_draw(variants: pd.DataFrame, curve: pd.DataFrame) -> pd.DataFrame:
     """Adds, to all folds' variants, the one random draw whose mean over the study is highest.
 
-    Each fold's own best would mostly be luck on its few test trials. Older records hold that.
+    Each fold's best draw would mostly be chance. Older records hold those, and they are replaced.
     """
     folds, variants = ["subject", "fold", "seed"], variants[variants["variant"] != _BEST]
     last = curve[curve["strategy"] == "random"].groupby([*folds, "draw"]).tail(1)
@@ -54,7 +54,7 @@ def continue_actively(
     Returns the training set and model that the active strategy ends with. The model's tables gain
     every strategy's learning curve and final scores on the `test` windows.
     """
-    rows, ends = [], []
+    rows, active_finals = [], []
     strategies = [None, *(rng_for(start[0].seed, draw) for draw in range(settings.random_draws))]
     for draw, rng in enumerate(strategies):
         rounds = query_rounds(
@@ -63,14 +63,15 @@ def continue_actively(
         for number, (training_set, fitted) in enumerate(
             itertools.islice(rounds, settings.rounds + 1)
         ):
-            facts = {"strategy": "random" if rng else "active", "draw": draw, "round": number}
-            facts["labelled_trials"] = len(np.unique(training_set.trial[training_set.labelled]))
+            columns = {"strategy": "random" if rng else "active", "draw": draw, "round": number}
+            columns["labelled_trials"] = len(np.unique(training_set.trial[training_set.labelled]))
             rows += [
-                facts | {name: scores.get(name, np.nan) for name in ("subject", "accuracy", "auc")}
+                columns
+                | {name: scores.get(name, np.nan) for name in ("subject", "accuracy", "auc")}
                 for scores in by_subject(windows, test, fitted.predict(windows.inputs[test]))
             ]
-        ends += [] if rng else [(training_set, fitted)]
-    ((training_set, fitted),) = ends
+        active_finals += [] if rng else [(training_set, fitted)]
+    ((training_set, fitted),) = active_finals
     curve = pd.DataFrame(rows)
     tables = {**fitted.tables, "learning_curve": curve, "variants": _final_scores(curve)}
     return training_set, dataclasses.replace(fitted, tables=tables)

@@ -1,4 +1,4 @@
-"""The other subjects of a study, from whom `auto`, its views and `train.pretrain` borrow.
+"""The cohort: a study's other subjects, whose data informs `auto`, its views and `train.pretrain`.
 
 They come with their labels as training would see them, injected faults included. The subject at
 hand is never among them, so none of its labels can reach its own model this way.
@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from eegjax.evaluation.experiment import Experiment
-from eegjax.evaluation.peer_support import with_support
+from eegjax.evaluation.peer_support import with_peer_support
 from eegjax.evaluation.protocols import splits
 from eegjax.features import alignment, cache
 from eegjax.features.scaling import Scaling
@@ -27,26 +27,26 @@ from eegjax.support.seeds import rng_for
 
 # These bounds keep the work per subject the same in a study of any size.
 _MOST_OTHERS, _MOST_ROWS, _MOST_TRIALS = 32, 2048, 8192
-_WINDOWS_PER_LENDER, _FEWEST_PER_TRIAL = 256, 4
+_WINDOWS_PER_SUBJECT, _FEWEST_PER_TRIAL = 256, 4
 # Neighbours in the list share one cohort, which holds none of them.
 _MOST_SHARING, _FEWEST_COHORTS = 8, 5
-_MOST_KEPT = 2 * _MOST_OTHERS + 2 * _MOST_SHARING
+_MOST_CACHED = 2 * _MOST_OTHERS + 2 * _MOST_SHARING
 Pooled = tuple[Windows, TrainingSet]
 
 
 class CohortPriors:
-    """Keeps a few rows of each subject that has lent, so that each is loaded only once."""
+    """Fits cohort priors. It caches a few rows of each subject, so each is loaded only once."""
 
     def __init__(self, experiment: Experiment) -> None:
         self.experiment = experiment
         self._rows: dict[str, Windows | None] = {}
-        self._loans: dict[tuple, CohortPrior] = {}
+        self._wave_priors: dict[tuple, CohortPrior] = {}
         self._lock = threading.Lock()
         self._pooled = functools.lru_cache(maxsize=2)(self._pool)
-        self._loan = functools.lru_cache(maxsize=2)(self._fit)
+        self._cached_fit = functools.lru_cache(maxsize=2)(self._fit)
 
     def others(self, subject_set: str) -> tuple[str, ...]:
-        """The subjects that it may borrow from: those after its neighbours, round the list."""
+        """The subjects of its cohort: those that follow its neighbours in the list, cyclically."""
         settings, subjects = self.experiment.settings, self.experiment.dataset.subjects
         if not settings.uses_cohort:
             return ()
@@ -54,37 +54,38 @@ class CohortPriors:
         first = subjects.index(subject_set) // sharing * sharing
         return (*subjects[first + sharing :], *subjects[:first])[:_MOST_OTHERS]
 
-    def _sample(self, subject: str, others: int) -> Windows:
-        """Many people's trials go into one fit, so a sample of each one's windows is enough."""
+    def _sample(self, subject: str, cohort_size: int) -> Windows:
+        """Subsamples a subject's trials and windows, which is enough in a fit to many subjects."""
         windows = self.experiment.load(subject)
-        if len(windows.name) > (most := _MOST_TRIALS // others):
-            place = rng_for("cohort", subject).permutation(len(windows.name))
-            windows = windows.of_trials(place < most)
+        if len(windows.name) > (max_trials := _MOST_TRIALS // cohort_size):
+            rank = rng_for("cohort", subject).permutation(len(windows.name))
+            windows = windows.of_trials(rank < max_trials)
         if not self.experiment.settings.data.views:
             return windows
-        most = max(_WINDOWS_PER_LENDER // len(windows.name), _FEWEST_PER_TRIAL)
-        rows = spread_over_trials(windows.trial, most)
+        per_trial = max(_WINDOWS_PER_SUBJECT // len(windows.name), _FEWEST_PER_TRIAL)
+        rows = spread_over_trials(windows.trial, per_trial)
         return dataclasses.replace(
             windows, x=windows.x[rows], trial=windows.trial[rows], number=windows.number[rows]
         )
 
     def _thinned(self, subject: str) -> Windows | None:
-        others = min(len(self.experiment.dataset.subjects) - 1, _MOST_OTHERS)
-        data, room = self.experiment.settings.data, _MOST_ROWS // others
+        """A subject's aligned and scaled rows for a cohort, or None if its data cannot be read."""
+        cohort_size = min(len(self.experiment.dataset.subjects) - 1, _MOST_OTHERS)
+        data, max_rows = self.experiment.settings.data, _MOST_ROWS // cohort_size
         try:
-            windows = self._sample(subject, others)
+            windows = self._sample(subject, cohort_size)
         except InputError:  # reported when it is that subject's turn
             return None
         everything = np.arange(len(windows.x))
         windows = alignment.Aligner(windows, data).aligned(everything)[0]
         x = windows.x
         if self.experiment.settings.train.pretrain == "cohort":  # a network needs real windows
-            first = everything[:: -(-len(x) // room)]
+            first = everything[:: -(-len(x) // max_rows)]
             x = Scaling.of(data).fit(x, everything)(x[first])
         else:
             x = x if data.features == "covariance" else Scaling().fit(x, everything)(x)
-            most = 1 if data.views else max(room // len(windows.name), 1)
-            x, row = thinned(x, windows.trial, most)
+            per_trial = 1 if data.views else max(max_rows // len(windows.name), 1)
+            x, row = thinned(x, windows.trial, per_trial)
             first = np.unique(row, return_index=True)[1]
         unused: dict[str, Any] = dict.fromkeys(("measures", "artefacts", "waveforms"))
         unused["landmarks"] = windows.landmarks[:0]
@@ -96,48 +97,51 @@ class CohortPriors:
         with self._lock:
             if new := [subject for subject in others if subject not in self._rows]:
                 with progress.stage("Features", len(new)) as advance:
-                    for subject, own in zip(new, pool.mapped(self._thinned, new), strict=True):
-                        self._rows[subject] = own
+                    for subject, rows in zip(new, pool.mapped(self._thinned, new), strict=True):
+                        self._rows[subject] = rows
                         advance(1)
-            found = {subject: self._rows.pop(subject) for subject in others}
-            self._rows = dict(list((self._rows | found).items())[-_MOST_KEPT:])
-            return {subject: own for subject, own in found.items() if own}
+            requested = {subject: self._rows.pop(subject) for subject in others}
+            self._rows = dict(list((self._rows | requested).items())[-_MOST_CACHED:])
+            return {subject: rows for subject, rows in requested.items() if rows}
 
     def in_waves(self, subject_sets: Sequence[str]) -> Iterator[Sequence[str]]:
-        """Yields a few subject sets at a time, once their cohorts are fitted side by side."""
-        for at in range(0, len(subject_sets), _MOST_OTHERS):
-            cohorts = dict.fromkeys(map(self.others, wave := subject_sets[at : at + _MOST_OTHERS]))
-            self._rows_of(list(dict.fromkeys(subject for own in cohorts for subject in own)))
+        """Yields a few subject sets at a time, after fitting their cohort priors in parallel."""
+        for first in range(0, len(subject_sets), _MOST_OTHERS):
+            wave = subject_sets[first : first + _MOST_OTHERS]
+            cohorts = dict.fromkeys(map(self.others, wave))
+            self._rows_of(list(dict.fromkeys(subject for cohort in cohorts for subject in cohort)))
             # Where stimuli are held out, each fold needs a cohort of its own.
             if self.experiment.settings.split.protocol != "stimulus":
-                wanted = list(itertools.product(cohorts, self.experiment.seeds, [()]))
+                keys = list(itertools.product(cohorts, self.experiment.seeds, [()]))
                 with progress.stage("Fitting the cohorts"), contextlib.suppress(InputError):
-                    loans = pool.mapped(lambda own: self._fit(*own), wanted)
-                    self._loans = dict(zip(wanted, loans, strict=True))
+                    priors = pool.mapped(lambda key: self._fit(*key), keys)
+                    self._wave_priors = dict(zip(keys, priors, strict=True))
             yield wave
 
     def pooled(self, subject_set: str, seed: int, unseen: tuple[str, ...] = ()) -> Pooled | None:
-        """The other subjects' rows and labels, without the stimuli `unseen`, if any is labelled."""
+        """The cohort's windows and labels without the stimuli `unseen`, or None if unlabelled."""
         return self._pooled(self.others(subject_set), seed, unseen)
 
     def _pool(self, others: tuple[str, ...], seed: int, unseen: tuple[str, ...]) -> Pooled | None:
         experiment, parts = self.experiment, self._rows_of(others)
-        given = [experiment.labels(s, own, np.arange(len(own.x)), seed) for s, own in parts.items()]
+        candidates = [
+            experiment.labels(s, rows, np.arange(len(rows.x)), seed) for s, rows in parts.items()
+        ]
         if not parts:
             return None
         windows = concatenate(list(parts.values()))
         align = "session" if experiment.settings.data.align == "session" else "subject"
-        together = splits.held_together(windows, experiment.settings.split.protocol)
+        stretch = splits.validation_groups(windows, experiment.settings.split.protocol)
         pooled = TrainingSet(
             f"the cohort from {others[0]} on",
             np.arange(len(windows.x)),
-            np.concatenate(given),
+            np.concatenate(candidates),
             windows.trial,
             seed,
             groups=Groups(
                 alignment=alignment.groups_of(windows, align),
                 subject=windows.subject[windows.trial],
-                stretch=None if together is None else together[windows.trial],
+                stretch=None if stretch is None else stretch[windows.trial],
             ),
         )
         pooled = pooled.select(~np.isin(windows.stimulus[windows.trial], unseen))
@@ -147,21 +151,22 @@ class CohortPriors:
         return windows, pooled.select(pooled.labelled) if drop else pooled
 
     def unseen(self, windows: Windows, training_set: TrainingSet) -> tuple[str, ...]:
-        """A stimulus that is held out from the subject is held out from the others too."""
+        """The stimuli that a fold holds out, which must be held out from its cohort too."""
         if self.experiment.settings.split.protocol != "stimulus":
             return ()
         trained = windows.stimulus[training_set.trial[training_set.untested]]
         return tuple(sorted(set(windows.stimulus) - set(trained)))
 
     def fit_cohort(self, subject_set: str, seed: int, unseen: tuple[str, ...] = ()) -> CohortPrior:
-        wanted = self.others(subject_set), seed, unseen
-        return self._loans.get(wanted) or self._loan(*wanted)
+        """The subject set's cohort prior, which is empty if there is no cohort to learn from."""
+        key = self.others(subject_set), seed, unseen
+        return self._wave_priors.get(key) or self._cached_fit(*key)
 
     def _fit(self, others: tuple[str, ...], seed: int, unseen: tuple[str, ...]) -> CohortPrior:
-        experiment, found = self.experiment, self._pooled(others, seed, unseen)
-        if not found or not isinstance(learner := experiment.learner, CohortLearner):
+        experiment, pooled_rows = self.experiment, self._pooled(others, seed, unseen)
+        if not pooled_rows or not isinstance(learner := experiment.learner, CohortLearner):
             return CohortPrior()
-        windows, pooled = found[0], with_support(found[1], found[0])
+        windows, pooled = pooled_rows[0], with_peer_support(pooled_rows[1], pooled_rows[0])
         from_files = all(
             experiment.dataset.sources[subject].files for subject in {*windows.subject}
         )
@@ -173,12 +178,12 @@ class CohortPriors:
             assert cohort is not None
             return cohort.as_weights()
 
-        # The closed form draws nothing at random, so another seed or model finds it done.
+        # The closed form is deterministic, so other seeds and models can share the cached fit.
         inputs = [windows.x, *pooled[1:4], pooled.groups.alignment, pooled.groups.subject]
         inputs += [
-            own
-            for own in (windows.views, pooled.groups.stretch, pooled.peer_support)
-            if own is not None
+            array
+            for array in (windows.views, pooled.groups.stretch, pooled.peer_support)
+            if array is not None
         ]
         data = experiment.settings.data
         features = data.features, data.bands, data.views, data.target_kind

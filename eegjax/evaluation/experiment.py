@@ -9,7 +9,7 @@ from eegjax.config import MethodSettings, Settings, deciding_fields
 from eegjax.data import scale
 from eegjax.data.trials import Dataset
 from eegjax.evaluation import lag
-from eegjax.evaluation.peer_support import with_support
+from eegjax.evaluation.peer_support import with_peer_support
 from eegjax.evaluation.protocols import injection, splits
 from eegjax.evaluation.protocols.splits import ALL_SUBJECTS
 from eegjax.features import alignment, cache
@@ -37,8 +37,8 @@ class Experiment:
     def __post_init__(self) -> None:
         classes = self.dataset.classes
         if len(classes) < 2:
-            found = f"only the class {classes[0]!r}" if classes else "no label"
-            raise InputError(f"The data has {found}. Training needs two classes or more.")
+            contents = f"only the class {classes[0]!r}" if classes else "no label"
+            raise InputError(f"The data has {contents}. Training needs two classes or more.")
         injection.joining_probabilities(self.settings.labels, classes)
 
     @functools.cached_property
@@ -66,11 +66,12 @@ class Experiment:
         return {subject: self.fingerprint_of(subject) for subject in self.dataset.subjects}
 
     def fingerprint_of(self, subject: str) -> str:
-        """The stimuli count only where they decide the folds."""
-        own, dataset = self.dataset.fingerprint(subject), self.dataset
+        """A digest of one subject's data. It covers the stimuli only if they decide the folds."""
+        data_digest, dataset = self.dataset.fingerprint(subject), self.dataset
         if self.settings.split.protocol != "stimulus":
-            return own
-        return digest(own, [dataset.stimulus(*key) for key in dataset.places if key[0] == subject])
+            return data_digest
+        stimuli = [dataset.stimulus(*key) for key in dataset.places if key[0] == subject]
+        return digest(data_digest, stimuli)
 
     @property
     def fingerprint(self) -> str:
@@ -100,22 +101,23 @@ class Experiment:
         return cache.windows_of(self.dataset, self.subjects_of(subject_set), self.settings.data)
 
     def lag_for(self, subject_set: str, windows: Windows, rows: np.ndarray, seed: int) -> int:
-        """Which of `data.lags_s` suits the training windows `rows`, with the faults they have."""
-        on = self.dataset.scale
-        assert on
+        """The index of the best of `data.lags_s` for the training windows `rows`, with faults."""
+        rating_scale = self.dataset.scale
+        assert rating_scale
         assert windows.courses is not None
         moments, first = np.unique(windows.trial[rows], return_index=True)
-        given = injection.training_labels(
+        candidates = injection.training_labels(
             windows, rows[first], self.settings.labels, (), subject_set, seed
         )
-        told = np.where(given.all(-1), np.nan, on.value(scale.spans(given).mean(-1)))[:, None]
-        untouched = (given == windows.candidates[moments]).all(-1, keepdims=True)
-        return lag.best(windows, moments, np.where(untouched, windows.courses[moments], told))
+        middles = rating_scale.value(scale.spans(candidates).mean(-1))
+        ratings = np.where(candidates.all(-1), np.nan, middles)[:, None]
+        untouched = (candidates == windows.candidates[moments]).all(-1, keepdims=True)
+        return lag.best(windows, moments, np.where(untouched, windows.courses[moments], ratings))
 
     def labels(
         self, subject_set: str, windows: Windows, rows: np.ndarray, seed: int, hide: bool = True
     ) -> np.ndarray:
-        """Returns the candidates of the windows `rows`, with the injected faults.
+        """Returns the candidates [row, class] of the windows `rows`, with the injected faults.
 
         With `hide` false no label is hidden, which gives the answers for active learning.
         """
@@ -150,8 +152,8 @@ class Experiment:
             candidates = padded(candidates, len(rows), True)[order]
         align = self.settings.data.align
         for_new_subjects = align != "none" or self.settings.split.protocol == "subject"
-        for_new_subjects |= self.settings.data.rated  # each has a way of their own with a scale
-        together = splits.held_together(windows, self.settings.split.protocol)
+        for_new_subjects |= self.settings.data.rated  # each rater uses the scale differently
+        stretch = splits.validation_groups(windows, self.settings.split.protocol)
         training_set = TrainingSet(
             name,
             rows,
@@ -161,15 +163,15 @@ class Experiment:
             groups=Groups(
                 alignment=alignment.groups_of(windows, align)[rows],
                 subject=windows.subject[windows.trial[rows]] if for_new_subjects else None,
-                stretch=None if together is None else together[windows.trial[rows]],
+                stretch=None if stretch is None else stretch[windows.trial[rows]],
                 tested=tested,
             ),
         )
-        training_set = with_support(training_set, windows)
+        training_set = with_peer_support(training_set, windows)
         if self.settings.split.calibration:
-            newcomers = windows.subject[np.delete(windows.trial, trained)]
+            test_subjects = windows.subject[np.delete(windows.trial, trained)]
             training_set = training_set.with_groups(
-                calibration=np.isin(windows.subject[training_set.trial], newcomers)
+                calibration=np.isin(windows.subject[training_set.trial], test_subjects)
             )
         return (
             training_set.select(training_set.labelled)

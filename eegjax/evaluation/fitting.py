@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from eegjax.evaluation.cohort import CohortPriors
 from eegjax.evaluation.experiment import Experiment
-from eegjax.evaluation.peer_support import with_support
+from eegjax.evaluation.peer_support import with_peer_support
 from eegjax.features import alignment
 from eegjax.features.windows import Windows, concatenate
 from eegjax.learners.base import Fitted, TrainingSet
@@ -16,19 +16,23 @@ _VALUES_AT_ONCE = 1 << 24  # in the aligned copies of the windows that are held 
 
 
 class Trained(NamedTuple):
+    """A fold's fitted model, with the data and the alignment references that it was fitted on."""
+
     windows: Windows  # as the model reads them
     training_set: TrainingSet
     fitted: Fitted
     references: list[alignment.Reference]
 
-    def beside(self, name: str, rival: "Trained") -> "Trained":
-        """Has the `rival` model of the same fold scored too, as the variant `name`."""
-        variants = {**self.fitted.variants, name: rival.fitted.predict}
+    def beside(self, name: str, baseline: "Trained") -> "Trained":
+        """Adds a `baseline` model of the same fold, to be scored as the variant `name`."""
+        variants = {**self.fitted.variants, name: baseline.fitted.predict}
         return self._replace(fitted=dataclasses.replace(self.fitted, variants=variants))
 
 
 @dataclasses.dataclass(frozen=True)
 class Fitter:
+    """Fits an experiment's learner, with its cohort priors and alignment."""
+
     experiment: Experiment
 
     @functools.cached_property
@@ -42,18 +46,17 @@ class Fitter:
         training_sets: Sequence[TrainingSet],
         seeds: Sequence[int],
     ) -> list[TrainingSet]:
-        """Adds to each training set what the other subjects lend under its seed."""
-        found = []
-        for own, seed in zip(training_sets, seeds, strict=True):
-            prior = self.cohorts.fit_cohort(
-                subject_set, seed, unseen := self.cohorts.unseen(windows, own)
-            )
+        """Adds to each training set the cohort prior under its seed, and ratings' peer support."""
+        with_priors = []
+        for training_set, seed in zip(training_sets, seeds, strict=True):
+            unseen = self.cohorts.unseen(windows, training_set)
+            prior = self.cohorts.fit_cohort(subject_set, seed, unseen)
             if windows.ratings is not None and (
                 others := self.cohorts.pooled(subject_set, seed, unseen)
             ):
-                own = with_support(own, windows, others)
-            found.append(own._replace(prior=prior))
-        return found
+                training_set = with_peer_support(training_set, windows, others)
+            with_priors.append(training_set._replace(prior=prior))
+        return with_priors
 
     def fit(
         self,
@@ -68,24 +71,27 @@ class Fitter:
         to end, so that the learner can still train the folds together.
         """
         aligner = aligner or alignment.Aligner(windows, self.experiment.settings.data)
-        room = max(_VALUES_AT_ONCE // windows.x.size, 1)
+        max_copies = max(_VALUES_AT_ONCE // windows.x.size, 1)
         waiting: list[tuple[TrainingSet, bytes]] = []
         copies: dict[bytes, tuple[Windows, list[alignment.Reference]]] = {}
 
         def train() -> Iterator[Trained]:
-            x = concatenate([own for own, _ in copies.values()]).inputs
-            starts = {key: at * len(windows.x) for at, key in enumerate(copies)}
-            moved = [own._replace(indices=own.indices + starts[key]) for own, key in waiting]
-            models = self.experiment.learner.fit(x, moved, advance)
-            for (own, key), fitted in zip(waiting, models, strict=True):
-                yield Trained(copies[key][0], own, fitted, copies[key][1])
+            x = concatenate([aligned for aligned, _ in copies.values()]).inputs
+            starts = {key: position * len(windows.x) for position, key in enumerate(copies)}
+            shifted = [
+                training_set._replace(indices=training_set.indices + starts[key])
+                for training_set, key in waiting
+            ]
+            models = self.experiment.learner.fit(x, shifted, advance)
+            for (training_set, key), fitted in zip(waiting, models, strict=True):
+                yield Trained(copies[key][0], training_set, fitted, copies[key][1])
 
-        for own in training_sets:
-            key = aligner.key(*own.references)
+        for training_set in training_sets:
+            key = aligner.key(*training_set.references)
             if key not in copies:
-                if len(copies) == room:
+                if len(copies) == max_copies:
                     yield from train()
                     waiting, copies = [], {}
-                copies[key] = aligner.aligned(*own.references)
-            waiting.append((own, key))
+                copies[key] = aligner.aligned(*training_set.references)
+            waiting.append((training_set, key))
         yield from train()

@@ -1,4 +1,4 @@
-"""Dealing a subject set into folds, and turning a fitted fold into its tables of results."""
+"""Splitting a subject set into folds, and turning a fitted fold into its tables of results."""
 
 import dataclasses
 from collections.abc import Iterator
@@ -26,7 +26,7 @@ from eegjax.support.seeds import rng_for
 # windows can fail the control, so elsewhere it gets fewer still.
 _COVARIANCES_IN_THE_CONTROL, _WITH_WHOLE_TRIALS = 1000, 128
 
-_FALSE_ALARMS = 0.001  # for each subject set
+_FALSE_ALARM_RATE = 0.001  # for each subject set
 
 
 class Fold(NamedTuple):
@@ -35,9 +35,9 @@ class Fold(NamedTuple):
     seed: int
     number: int
     partition: splits.Partition
-    anchor: (
-        np.ndarray
-    )  # [window]: those that all folds in its half train on; one array for them all
+    # [window]: a mask of the windows that every fold in its half of the folds trains on. These
+    # folds share the array, and a whitener fitted to those windows.
+    anchor: np.ndarray
 
 
 def folds_of(experiment: Experiment, subject_set: str, windows: Windows) -> Iterator[Fold]:
@@ -51,7 +51,7 @@ def folds_of(experiment: Experiment, subject_set: str, windows: Windows) -> Iter
                 f" {len(partitions) - 1}."
             )
         for half in np.array_split(np.arange(len(partitions)), 2):
-            trained = np.concatenate([np.empty(0, int), *(partitions[at].train for at in half)])
+            trained = np.concatenate([np.empty(0, int), *(partitions[i].train for i in half)])
             anchor = np.bincount(trained, minlength=len(windows.x)) == len(half)
             for number in half.tolist():
                 if not split.only or number in split.only:
@@ -64,13 +64,15 @@ def _dropped(windows: Windows, folds: list[Fold]) -> np.ndarray:
 
 
 def overlap_notes(subject_set: str, windows: Windows, folds: list[Fold]) -> list[str]:
+    """Warns if training trials are dropped because they overlap test trials."""
     if not (dropped := _dropped(windows, folds)).any():
         return []
-    kept = np.mean([len(np.unique(windows.trial[fold.partition.train])) for fold in folds])
+    remaining = np.mean([len(np.unique(windows.trial[fold.partition.train])) for fold in folds])
+    hint = " split.protocol=block drops fewer." * bool(dropped.mean() > remaining)
     return [
         f"Trials of {subject_set} overlap, so {dropped.sum()} that touch a test trial are dropped"
         f" from training over its {len(folds)} fold(s): {dropped.mean():.0f} a fold, which leaves"
-        f" {kept:.0f}." + " split.protocol=block drops fewer." * bool(dropped.mean() > kept)
+        f" {remaining:.0f}.{hint}"
     ]
 
 
@@ -82,17 +84,18 @@ def obstacle(experiment: Experiment, windows: Windows, folds: list[Fold]) -> str
             return "it has one rating throughout" if windows.labelled.any() else "it has no rating"
         labels = set(label_names(windows.candidates, experiment.dataset.classes)) - {""}
         return f"it has only one class ({listing(labels)})" if labels else "it has no label"
-    trained = [classes_in(windows.candidates[windows.trial[f.partition.train]]) for f in folds]
-    if trained and min(trained) < 2 and protocol != "block" and _dropped(windows, folds).any():
+    class_counts = [classes_in(windows.candidates[windows.trial[f.partition.train]]) for f in folds]
+    lacks_classes = class_counts and min(class_counts) < 2
+    if lacks_classes and protocol != "block" and _dropped(windows, folds).any():
         return "too few training trials are clear of the test trials; try split.protocol=block"
-    if not trained or min(trained) == 0:
-        more = {"block": "more trials", "stimulus": "two or more stimuli"}
-        more_of = more.get(protocol, f"two or more {protocol}s")
+    if not class_counts or min(class_counts) == 0:
+        needs = {"block": "more trials", "stimulus": "two or more stimuli"}
+        needed = needs.get(protocol, f"two or more {protocol}s")
         hint = "; for one long trial, use block" * (
             windows.moment is not None and protocol != "block"
         )
-        return f"split.protocol={protocol!r} needs {more_of} with labels{hint}"
-    if max(trained) < 2:
+        return f"split.protocol={protocol!r} needs {needed} with labels{hint}"
+    if max(class_counts) < 2:
         hint = "" if protocol == "subject" else "; try split.protocol=subject"
         left = "rating" if experiment.dataset.scale else "class"
         return f"split.protocol={protocol!r} leaves one {left} to train on{hint}"
@@ -100,12 +103,13 @@ def obstacle(experiment: Experiment, windows: Windows, folds: list[Fold]) -> str
 
 
 def _control(subject_set: str, windows: Windows, fold: Fold, settings: Settings) -> control.Outcome:
+    """Runs the leakage control on one fold."""
     shuffled = control.shuffled_labels(windows, rng_for("control", subject_set, fold.seed))
     rng = rng_for("control", subject_set, fold.seed, fold.number)
     shuffles = settings.split.protocol == "window"
-    most = [_COVARIANCES_IN_THE_CONTROL if shuffles else _WITH_WHOLE_TRIALS]
-    most *= settings.data.features == "covariance"
-    predicted = control.predict(windows, fold.partition, shuffled, rng, *most)
+    max_windows = [_COVARIANCES_IN_THE_CONTROL if shuffles else _WITH_WHOLE_TRIALS]
+    max_windows *= settings.data.features == "covariance"
+    predicted = control.predict(windows, fold.partition, shuffled, rng, *max_windows)
     return control.outcome(windows.trial[fold.partition.test], shuffled, predicted)
 
 
@@ -140,12 +144,12 @@ def evaluate_fold(
     tables["results"] = tables["results"].assign(**lags)
     transductive = not training_set.untested.all() or alignment.Aligner(
         windows, settings.data
-    ).is_transductive(training_set.settled, test)
+    ).is_transductive(training_set.reference_rows, test)
     return tables | {"alignment": pd.DataFrame({"transductive": [transductive]})}
 
 
 def length_notes(subject_set: str, windows: Windows) -> list[str]:
-    """Warns if a trial's length follows its label, by an analysis of variance."""
+    """Warns if trial length depends on the label, by the F-test of a one-way ANOVA."""
     windows = rated.halved(windows)
     single = windows.candidates.sum(-1) == 1
     lengths, label = np.bincount(windows.trial)[single], windows.candidates[single].argmax(-1)
@@ -154,26 +158,29 @@ def length_notes(subject_set: str, windows: Windows) -> list[str]:
         return []
     means = np.bincount(label, lengths) / np.bincount(label).clip(1)
     unexplained = (lengths - means[label]).var() / lengths.var()
-    luck = scipy.special.betainc((len(label) - classes) / 2, (classes - 1) / 2, min(unexplained, 1))
+    p_value = scipy.special.betainc(
+        (len(label) - classes) / 2, (classes - 1) / 2, min(unexplained, 1)
+    )
     return [
         f"In {subject_set}, the length of a trial follows its label. Filters ring at a trial's"
         " ends, so a model can score by length alone. Cut the trials to one length to rule it out."
-    ] * bool(luck < _FALSE_ALARMS)
+    ] * bool(p_value < _FALSE_ALARM_RATE)
 
 
 def alignment_notes(experiment: Experiment, windows: Windows) -> list[str]:
     """Warns if recentring would remove the very difference that is to be learnt."""
     align = experiment.settings.data.align
     group = alignment.groups_of(windows, align)[np.unique(windows.trial, return_index=True)[1]]
-    lone = [
-        own.argmax()
-        for own in (group == number for number in np.unique(group))
-        if windows.labelled[own].all() and classes_in(windows.candidates[own]) == 1
+    one_class_trials = [
+        in_group.argmax()
+        for in_group in (group == number for number in np.unique(group))
+        if windows.labelled[in_group].all() and classes_in(windows.candidates[in_group]) == 1
     ]
-    if not lone or experiment.dataset.scale or classes_in(windows.candidates) < 2:
+    if not one_class_trials or experiment.dataset.scale or classes_in(windows.candidates) < 2:
         return []
     wider = "subject" if align == "session" else "none"
+    subjects = listing(dict.fromkeys(windows.subject[one_class_trials]))
     return [
-        f"Subject {listing(dict.fromkeys(windows.subject[lone]))}: a {align} holds only one class,"
+        f"Subject {subjects}: a {align} holds only one class,"
         f" so data.align={align} removes its class effect. Use data.align={wider}."
     ]

@@ -1,4 +1,4 @@
-"""What to expect of a model on someone new, from holding out the subjects that it has."""
+"""Estimates a model's score on a new subject, by cross-validation over its training subjects."""
 
 import pandas as pd
 
@@ -29,25 +29,26 @@ def expected_score(experiment: Experiment, windows: Windows) -> str:
         experiment.training_set(ALL_SUBJECTS, windows, fold.train, experiment.settings.seed, number)
         for number, fold in enumerate(folds)
     ]
-    parts, on = [], experiment.dataset.scale
-    for (train, test), own in zip(
+    parts, scale = [], experiment.dataset.scale
+    for (train, test), trained in zip(
         folds, Fitter(experiment).fit(windows, training_sets, lambda _: None), strict=True
     ):
-        outputs, tested = own.fitted.predict(own.windows.inputs[test]), windows
-        if on and windows.courses is not None:
+        outputs, tested = trained.fitted.predict(trained.windows.inputs[test]), windows
+        if scale and windows.courses is not None:
             column = experiment.lag_for(ALL_SUBJECTS, windows, train, experiment.settings.seed)
-            tested = lag.applied(windows, column, on)
+            tested = lag.applied(windows, column, scale)
         parts.append(
-            rating_scoring.by_subject(rating_scoring.predictions(tested, test, outputs, on))
-            if on
+            rating_scoring.by_subject(rating_scoring.predictions(tested, test, outputs, scale))
+            if scale
             else pd.DataFrame(scoring.by_subject(windows, test, outputs))
         )
-    name, words = ("correlation", "a correlation") if on else ("accuracy", "an accuracy")
+    name, words = ("correlation", "a correlation") if scale else ("accuracy", "an accuracy")
     if (scores := pd.concat(parts).reindex(columns=[name])[name].dropna()).empty:
         return ""
     how = f"in {_FOLDS} folds of subjects" if split.folds else "leaving one subject out"
+    unit = "trial" if scale else "window"
     return (
         f"On a new person, expect {words} of about {scores.mean():.3f} per"
-        f" {'trial' if on else 'window'} ({how}; from {scores.min():.3f} to {scores.max():.3f} over"
+        f" {unit} ({how}; from {scores.min():.3f} to {scores.max():.3f} over"
         f" {len(scores)} subjects)."
     )

@@ -1,4 +1,4 @@
-"""Adds to a training set of ratings what other people's ratings of the same stimuli say of them."""
+"""Peer support: how well a rating agrees with other subjects' ratings of the same stimulus."""
 
 import numpy as np
 import pandas as pd
@@ -9,19 +9,24 @@ from eegjax.learners.auto.solver import rating_model
 from eegjax.learners.base import TrainingSet
 
 
-def with_support(
-    told: TrainingSet, windows: Windows, cohort: tuple[Windows, TrainingSet] | None = None
+def with_peer_support(
+    training_set: TrainingSet, windows: Windows, cohort: tuple[Windows, TrainingSet] | None = None
 ) -> TrainingSet:
-    """Only ratings that training may see count. A dial has no single slips, so it gets none."""
+    """Sets `peer_support`, from the training labels of this set and of the `cohort` alone.
+
+    Classes get none, and neither does a dial, which has no single slips.
+    """
     if windows.ratings is None or windows.moment is not None:
-        return told
+        return training_set
     parts = []
-    for trials, own in [(windows, told), *filter(None, [cohort])]:
-        numbers, first = np.unique(own.trial, return_index=True)
-        parts.append((own.candidates[first], trials.subject[numbers], trials.stimulus[numbers]))
+    for trials, source in [(windows, training_set), *filter(None, [cohort])]:
+        numbers, first = np.unique(source.trial, return_index=True)
+        parts.append((source.candidates[first], trials.subject[numbers], trials.stimulus[numbers]))
     masks, subject, stimulus = map(np.concatenate, zip(*parts, strict=True))
     labels = ratings_of_trials(masks, subject)
     _, support = rating_model.by_peers(
         labels, np.where(stimulus == "", -1, pd.factorize(stimulus)[0])
     )
-    return told._replace(peer_support=support[np.unique(told.trial, return_inverse=True)[1]])
+    return training_set._replace(
+        peer_support=support[np.unique(training_set.trial, return_inverse=True)[1]]
+    )

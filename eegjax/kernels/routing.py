@@ -1,6 +1,6 @@
 """``ops.route(ops.squash(s), w)`` without building the votes, for reverse-mode gradients only.
 
-It works on chunks of capsules, laid out as [batch, entry, capsule].
+The kernel works on chunks of capsules, laid out as [batch, entry, capsule].
 An entry is one component of a capsule's vector. XLA recomputes any cheap per-capsule value for
 each entry, but never repeats a division. So the gradients here are written by hand, and their
 per-capsule parts end with a division.
@@ -19,12 +19,12 @@ from eegjax.kernels.short_axes import add_up, spread
 EPSILON = 1e-7
 # Capsules routed at a time on a CPU, so that a batch of them stays in cache.
 _CPU_CHUNK = 256
-_KEPT = "per capsule"
+_SAVED = "per capsule"
 
 
 def recomputed(function: Callable[..., Array]) -> Callable[..., Array]:
     """Wraps `function` so that the backward pass stores per-capsule values and redoes the rest."""
-    policy = jax.checkpoint_policies.save_only_these_names(_KEPT)
+    policy = jax.checkpoint_policies.save_only_these_names(_SAVED)
     return jax.checkpoint(function, prevent_cse=False, policy=policy)
 
 
@@ -58,8 +58,8 @@ def _couplings(logits: Array) -> Array:
 
 
 def _couplings_forward(logits: Array) -> tuple[Array, Array]:
-    couplings = checkpoint_name(_couplings(logits), _KEPT)
-    return couplings, checkpoint_name(1 / couplings, _KEPT)
+    couplings = checkpoint_name(_couplings(logits), _SAVED)
+    return couplings, checkpoint_name(1 / couplings, _SAVED)
 
 
 def _couplings_backward(inverse: Array, g: Array) -> tuple[Array]:

@@ -38,9 +38,9 @@ def query_rounds(
         trials, probs = trial_means(
             training_set.trial[pool], fitted.guess(x, training_set, training_set.indices[pool])
         )
-        worth = rng.random(len(trials)) if rng and guided <= 0 else uncertainty(probs)
+        priority = rng.random(len(trials)) if rng and guided <= 0 else uncertainty(probs)
         guided -= 1
-        asked = np.isin(training_set.trial, trials[np.argsort(-worth, kind="stable")[:batch]])
+        asked = np.isin(training_set.trial, trials[np.argsort(-priority, kind="stable")[:batch]])
         training_set = training_set._replace(
             candidates=np.where(asked[:, None], answers, training_set.candidates)
         )

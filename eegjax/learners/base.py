@@ -45,7 +45,7 @@ class TrainingSet(NamedTuple):
     checkpoint_dir: Path | None = None
     groups: Groups = Groups()
     prior: CohortPrior = CohortPrior()
-    # [training window]: how much likelier its rating is, given others' ratings of the stimulus.
+    # [training window]: its rating's likelihood ratio, with and without others' of the stimulus.
     peer_support: np.ndarray | None = None
 
     def with_groups(self, **arrays: np.ndarray | None) -> "TrainingSet":
@@ -59,8 +59,8 @@ class TrainingSet(NamedTuple):
         )
 
     @property
-    def settled(self) -> np.ndarray:
-        """The rows that references may be fitted to. A held-out subject has its own reference."""
+    def reference_rows(self) -> np.ndarray:
+        """The rows to fit alignment references to: all but those of held-out subjects."""
         return (
             self.indices
             if self.groups.calibration is None
@@ -69,10 +69,9 @@ class TrainingSet(NamedTuple):
 
     @property
     def references(self) -> tuple[np.ndarray, np.ndarray | None]:
-        """The rows that an `Aligner` takes."""
-        return self.settled, None if self.groups.anchor is None else self.indices[
-            self.groups.anchor
-        ]
+        """The `train` and `anchor` rows that an `Aligner` takes."""
+        anchor = self.groups.anchor
+        return self.reference_rows, None if anchor is None else self.indices[anchor]
 
     @property
     def labelled(self) -> np.ndarray:
@@ -109,10 +108,10 @@ class Fitted:
 
     learner: "Learner"
     weights: Weights
-    # [window, class]: the labels as the learner sees them in the end. For ratings, the one column
-    # is the probability of a slip.
+    # [window, class]: the learner's final posterior over the true class. For ratings, the one
+    # column is the probability of a slip.
     belief: np.ndarray
-    believed: np.ndarray  # [epoch, window]: the class that it favoured after each epoch
+    believed: np.ndarray  # [epoch, window]: the most probable class after each epoch, or -1
     loss: np.ndarray  # [epoch]: the training loss, or NaN for a learner that has none
     seconds: float
     parameters: int | None = None
@@ -120,28 +119,28 @@ class Fitted:
     variants: Mapping[str, Predict] = dataclasses.field(default_factory=dict)
     # Diagnostic tables, each of which is saved under its name.
     tables: Mapping[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
-    # Whether it fits its own guesses for unlabelled trials so closely that only `belief` is honest.
+    # Whether it overfits its pseudo-labels, so that only `belief` is calibrated for those trials.
     memorises: bool = False
 
     def predict(self, x: np.ndarray) -> np.ndarray:
         return self.learner.predict(self.weights, x)
 
-    def guess(self, x: np.ndarray, given: TrainingSet, asked: np.ndarray) -> np.ndarray:
-        """The probabilities of the unlabelled windows `asked`, which it may have been `given`."""
-        if self.memorises and np.isin(asked, given.indices).all():
-            return self.belief[pd.Index(given.indices).get_indexer(asked)]
+    def guess(self, x: np.ndarray, training_set: TrainingSet, asked: np.ndarray) -> np.ndarray:
+        """Probabilities [row, class] of the unlabelled rows `asked`, which may be trained on."""
+        if self.memorises and np.isin(asked, training_set.indices).all():
+            return self.belief[pd.Index(training_set.indices).get_indexer(asked)]
         return self.predict(x[asked])
 
     @classmethod
     def in_rounds(
-        cls, learner: "Learner", weights: Weights, beliefs: Sequence[np.ndarray], began: float
+        cls, learner: "Learner", weights: Weights, posteriors: Sequence[np.ndarray], began: float
     ) -> "Fitted":
         """Builds the result of a learner that works in rounds and has no loss curve.
 
-        `beliefs` has a [window, class] array per round, and `began` is the `perf_counter` time at
-        which fitting started. A window that never had a favoured class is `believed` to be -1.
+        `posteriors` has a [window, class] array per round, and `began` is the `perf_counter` time
+        at which fitting started. `believed` is -1 for a window whose posterior is always uniform.
         """
-        stacked, seconds = np.stack(beliefs), time.perf_counter() - began
+        stacked, seconds = np.stack(posteriors), time.perf_counter() - began
         believed = np.where(np.ptp(stacked, axis=-1).any(0), stacked.argmax(-1), -1)
         return cls(learner, weights, stacked[-1], believed, np.full(len(stacked), np.nan), seconds)
 
@@ -160,7 +159,7 @@ class Learner(Protocol):
     def predict(self, weights: Weights, x: np.ndarray) -> np.ndarray:
         """Returns the class probabilities [window, class] of unscaled windows.
 
-        For ratings, the columns are the fields of a `Forecast`, which average in the same way.
+        For ratings, the columns are the fields of a `RatingDistribution`, and can be averaged too.
         """
 
 
@@ -169,7 +168,7 @@ class CohortLearner(Protocol):
     """A learner that can gain from the other subjects of a study."""
 
     def fit_cohort(self, x: np.ndarray, others: TrainingSet) -> CohortPrior:
-        """Fits other subjects' scaled windows."""
+        """Fits a cohort prior to the other subjects' scaled windows."""
 
 
 class OneByOne(Learner):

@@ -104,12 +104,12 @@ class DLM(OneByOne):
         """
         features, targets = (part[:: -(-len(part) // _MOST_POINTS)] for part in labelled)
         parts = []
-        for at in channel_scores.best(scores, 2):
-            means = targets.T @ features[:, at] / targets.sum(0).clip(1e-9)[:, None]
-            first, second = features[:, at, channel_scores.best(means.var(0), 2)].T
+        for position in channel_scores.best(scores, 2):
+            means = targets.T @ features[:, position] / targets.sum(0).clip(1e-9)[:, None]
+            first, second = features[:, position, channel_scores.best(means.var(0), 2)].T
             columns = {
                 "level": level,
-                "channel": self.ch_names[kept[at]],
+                "channel": self.ch_names[kept[position]],
                 "first": first,
                 "second": second,
             }
@@ -125,8 +125,8 @@ class DLM(OneByOne):
         levels, top = self._feature_layers(keys, fold)
         options = self.budget, self.alpha, self.unsupervised_weight, self.self_training_rounds
         weights, probs = dlm.train_classifier(keys[3], fold, levels, top, *options)
-        belief = np.where(training_set.labelled[:, None], training_set.uniform, probs)
-        fitted = Fitted.in_rounds(self, weights, [belief], began)
+        posterior = np.where(training_set.labelled[:, None], training_set.uniform, probs)
+        fitted = Fitted.in_rounds(self, weights, [posterior], began)
         return dataclasses.replace(fitted, tables=self._tables(fold, levels))
 
     def predict(self, weights: Weights, x: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Builds the learner that the settings describe, and imports no other."""
+"""Builds the learner that the settings describe. Only its modules are imported."""
 
 import dataclasses
 import logging
@@ -72,20 +72,20 @@ def _classical_learner(model: Any, settings: Settings) -> Learner:
 def plain_learner(
     request: LearnerRequest, method_name: str | None = None, levels: tuple[float, ...] = ()
 ) -> Learner:
-    """The model with the method, on the windows as they come.
+    """The learner for the configured model and method, without `auto` or its views.
 
     A network is trained with `method_name` in place of the config's method, if that is given. With
     `levels`, it regresses a rating on that grid instead.
     """
     settings, classes, ch_names, sfreq, user_code = request
     # A network reads a rating as the contrast of two outputs, since capsules route to no fewer.
-    facts = {"classes": 2 if levels else len(classes), "ch_names": ch_names, "sfreq": sfreq}
+    context = {"classes": 2 if levels else len(classes), "ch_names": ch_names, "sfreq": sfreq}
     if settings.method.name in registry.PIPELINES:
         set_options(settings.model.replace(name=settings.method.name))
         kind = registry.method_class(settings.method.name)
-        return _instance(kind, settings.method, settings=settings, class_names=classes, **facts)
+        return _instance(kind, settings.method, settings=settings, class_names=classes, **context)
     model = user_code.model or _instance(
-        registry.model_class(settings.model.name), settings.model, **facts
+        registry.model_class(settings.model.name), settings.model, **context
     )
     if not hasattr(model, "apply"):
         return _classical_learner(model, settings)

@@ -1,4 +1,4 @@
-"""The cohort prior: what a discriminant of other subjects passes on. Saved models hold it."""
+"""The cohort prior: a summary of a discriminant fitted to other subjects. Saved models hold it."""
 
 from typing import Any, NamedTuple
 
@@ -7,7 +7,7 @@ import numpy as np
 
 class BandScores(NamedTuple):
     score: np.ndarray  # [band]: how well it separates the classes
-    standard_error: float  # of a score, where a band says nothing
+    standard_error: float  # of a score, for a band without an effect
 
 
 class Cohort(NamedTuple):

@@ -26,10 +26,10 @@ def out_of_fold(view: ViewNetwork, x: np.ndarray, training_set: TrainingSet) -> 
         np.random.default_rng(training_set.seed),
     )
     for fold in range(folds.max() + 1):
-        held = folds == fold
-        if (training_set.labelled & ~held).any():
-            probs[held] = view.predict(
-                view.fit(x, training_set.select(~held)), x[training_set.indices[held]]
+        held_out = folds == fold
+        if (training_set.labelled & ~held_out).any():
+            probs[held_out] = view.predict(
+                view.fit(x, training_set.select(~held_out)), x[training_set.indices[held_out]]
             )
     return probs[training_set.labelled]
 
@@ -52,14 +52,16 @@ class CoTraining(OneByOne):
         began, windows = time.perf_counter(), x[training_set.indices]
         halves = bool(self.settings.data.views)
         inputs = {} if halves else fit_inputs(x, training_set.indices)
-        *views, both = views_for(inputs, self.classes, self.settings.train)
-        votes, trusted = np.full(2, 0.5), training_set.candidates.copy()
-        # The halves tell different classes apart, and a few labels would hand one of them the vote.
+        *views, joint = views_for(inputs, self.classes, self.settings.train)
+        vote_weights, trusted = np.full(2, 0.5), training_set.candidates.copy()
+        # The halves keep equal weights: they separate different classes, and labels are few.
         if self.distrust or not halves:
             labels = training_set.candidates[training_set.labelled]
             held_out = np.stack([out_of_fold(view, x, training_set) for view in views])
-            votes = votes if halves else cotraining.voting_weights(held_out, labels)
-            noisy = cotraining.noisiest(np.tensordot(votes, held_out, 1), labels, self.distrust)
+            vote_weights = vote_weights if halves else cotraining.voting_weights(held_out, labels)
+            noisy = cotraining.noisiest(
+                np.tensordot(vote_weights, held_out, 1), labels, self.distrust
+            )
             trusted[np.flatnonzero(training_set.labelled)[noisy]] = True
 
         def trainer(view: ViewNetwork) -> cotraining.ViewTrainer:
@@ -70,24 +72,26 @@ class CoTraining(OneByOne):
 
         trainers, trial = list(map(trainer, views)), training_set.trial
         models, history = cotraining.train(
-            trainers, votes, trusted, trial, self.rounds, self.pool, only_agreed=halves
+            trainers, vote_weights, trusted, trial, self.rounds, self.pool, only_agreed=halves
         )
         uniform, unlabelled = training_set.uniform, trusted.all(-1, keepdims=True)
-        beliefs = [uniform, *(np.where(unlabelled, vote, uniform) for vote in history)]
-        weights = {"inputs": inputs, "views": models, "votes": votes}
-        fitted = Fitted.in_rounds(self, weights, beliefs, began)
+        posteriors = [uniform, *(np.where(unlabelled, vote, uniform) for vote in history)]
+        weights = {"inputs": inputs, "views": models, "votes": vote_weights}
+        fitted = Fitted.in_rounds(self, weights, posteriors, began)
         alone = [view.fit(x, training_set) for view in views]
         names = HALVES if halves else ("temporal view", "spectral view")
         variants: dict[str, Predict] = {
             names[0]: functools.partial(views[0].predict, alone[0]),
             names[1]: functools.partial(views[1].predict, alone[1]),
             "ensemble": functools.partial(self.predict, weights | {"views": alone}),
-            "one classifier": functools.partial(both.predict, both.fit(x, training_set)),
+            "one classifier": functools.partial(joint.predict, joint.fit(x, training_set)),
             "co-training": fitted.predict,
         }
         return dataclasses.replace(fitted, variants=variants)
 
     def predict(self, weights: Weights, x: np.ndarray) -> np.ndarray:
         *views, _ = views_for(weights["inputs"], self.classes, self.settings.train)
-        probs = [view.predict(own, x) for view, own in zip(views, weights["views"], strict=True)]
+        probs = [
+            view.predict(model, x) for view, model in zip(views, weights["views"], strict=True)
+        ]
         return np.tensordot(weights["votes"], probs, 1)

@@ -74,9 +74,9 @@ def views_for(
         bands = Scaler(**inputs["minmax"])(x[..., _TEMPORAL:])
         return pca.project(inputs["pca"], flat(bands))[:, None]
 
-    def learner(model: type[ViewCNN | ViewDNN | Linear], longer: float) -> NetworkLearner:
+    def learner(model: type[ViewCNN | ViewDNN | Linear], epoch_factor: float) -> NetworkLearner:
         recipe = recipe_for(model(classes), Supervised(), train)
-        recipe = dataclasses.replace(recipe, epochs=round(recipe.epochs * longer))
+        recipe = dataclasses.replace(recipe, epochs=round(recipe.epochs * epoch_factor))
         return NetworkLearner(recipe, Scaling("none"), parallel_folds=1)
 
     if not inputs:

@@ -29,7 +29,7 @@ def recipe_for(model: nn.Module, method: Method, train: TrainSettings) -> Recipe
 
 
 @functools.partial(jax.jit, static_argnums=0)
-def _belief(recipe: Recipe, label_state: Any, labels: Labels) -> jax.Array:
+def _posterior(recipe: Recipe, label_state: Any, labels: Labels) -> jax.Array:
     return recipe.method.belief(label_state, labels)
 
 
@@ -41,16 +41,16 @@ def _capacity(windows: int, batch_size: int) -> int:
     return -(-round_size(windows) // batch_size) * batch_size
 
 
-def _padded_rows(own: TrainingSet, capacity: int) -> tuple[Any, Labels]:
+def _padded_rows(training_set: TrainingSet, capacity: int) -> tuple[Any, Labels]:
     """A training set's indices and labels, padded to `capacity` windows."""
-    trial = np.unique(own.trial, return_inverse=True)[1].astype(np.int32)
+    trial = np.unique(training_set.trial, return_inverse=True)[1].astype(np.int32)
     labels: Any = (
-        padded(own.candidates, capacity, True),
+        padded(training_set.candidates, capacity, True),
         padded(trial, capacity, 0),
         np.arange(capacity) < len(trial),
     )
-    first = own.indices[0] if len(trial) else 0
-    return padded(own.indices.astype(np.int32), capacity, first), Labels(*labels)
+    first = training_set.indices[0] if len(trial) else 0
+    return padded(training_set.indices.astype(np.int32), capacity, first), Labels(*labels)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -73,10 +73,8 @@ class NetworkLearner:
     ) -> loop.FoldToTrain:
         """Puts a training set in the form that the trainer takes."""
         used, step = training_set.select(self._used(training_set)), self.recipe.crop_step
-        capacity, scaler = (
-            _capacity(len(x), self.recipe.batch_size),
-            self.scaling.fit(x, used.indices),
-        )
+        capacity = _capacity(len(x), self.recipe.batch_size)
+        scaler = self.scaling.fit(x, used.indices)
         extras: dict[str, Any] = {"start": training_set.prior.start}
         if self.whiten:
             extras["whitener"] = inputs.fit_whitener(
@@ -110,16 +108,22 @@ class NetworkLearner:
         self, x: np.ndarray, training_sets: Sequence[TrainingSet], advance: Advance
     ) -> list[tuning.Attempt]:
         """Tries each weight decay on inner folds, and returns each training set's best choice."""
-        tried = [tuning.attempts(own, self.decays, self.recipe.epochs) for own in training_sets]
-        folds = [self._to_train(x, own.training_set, own) for attempts in tried for own in attempts]
+        tried = [tuning.attempts(outer, self.decays, self.recipe.epochs) for outer in training_sets]
+        folds = [
+            self._to_train(x, attempt.training_set, attempt)
+            for attempts in tried
+            for attempt in attempts
+        ]
         share = len(training_sets) / max(len(folds), 1)
         trained = self._trained(x, folds, len(training_sets), lambda done: advance(done * share))
-        scores = iter([np.asarray(own.state.held_out) for own in (trained if folds else ())])
+        scores = iter(
+            [np.asarray(snapshot.state.held_out) for snapshot in (trained if folds else ())]
+        )
         return [
             tuning.best(
-                own, attempts, [next(scores) for _ in attempts], self.decays, self.recipe.epochs
+                outer, attempts, [next(scores) for _ in attempts], self.decays, self.recipe.epochs
             )
-            for own, attempts in zip(training_sets, tried, strict=True)
+            for outer, attempts in zip(training_sets, tried, strict=True)
         ]
 
     def fit(
@@ -130,33 +134,35 @@ class NetworkLearner:
         if self.decays:
             chosen = self._tuned(x, training_sets, lambda done: advance(done * (1 - share)))
         tuning_s = (time.perf_counter() - began) / len(training_sets)
-        folds = [self._to_train(x, *own) for own in zip(training_sets, chosen, strict=True)]
+        folds = [self._to_train(x, *pair) for pair in zip(training_sets, chosen, strict=True)]
         snapshots = self._trained(x, folds, len(folds), lambda done: advance(done * share))
         for training_set, fold, choice, snapshot in zip(
             training_sets, folds, chosen, snapshots, strict=True
         ):
             fitted = self._fitted(training_set, fold.arrays, snapshot)
-            yield tuning.noted(fitted, choice, tuning_s) if choice else fitted
+            yield tuning.with_choice(fitted, choice, tuning_s) if choice else fitted
 
     def fit_cohort(self, x: np.ndarray, others: TrainingSet) -> CohortPrior:
+        """Pretrains the network on the cohort, without tuning."""
         decay = self.recipe.weight_decay + sum(self.decays[:1])
-        plain = dataclasses.replace(
+        untuned = dataclasses.replace(
             self,
             recipe=dataclasses.replace(self.recipe, weight_decay=decay),
             scaling=Scaling("none", self.scaling.over_time),
             decays=(),
         )
-        (fitted,) = plain.fit(x, [others], lambda _: None)
+        (fitted,) = untuned.fit(x, [others], lambda _: None)
         return CohortPrior(start=fitted.weights["variables"])
 
     def _fitted(
         self, training_set: TrainingSet, fold: FoldArrays, snapshot: loop.Snapshot
     ) -> Fitted:
-        """Turns a fold's final snapshot into a `Fitted`, with a belief for unused windows too."""
+        """Turns a fold's final snapshot into a `Fitted`. Unused windows keep their labels."""
         (state, trace), recipe, used = snapshot, self.recipe, self._used(training_set)
         count = used.sum()
-        belief, believed = training_set.uniform, np.full((recipe.epochs, len(used)), -1, np.int16)
-        belief[used] = np.asarray(_belief(recipe, state.label_state, fold.labels))[:count]
+        posterior = training_set.uniform
+        believed = np.full((recipe.epochs, len(used)), -1, np.int16)
+        posterior[used] = np.asarray(_posterior(recipe, state.label_state, fold.labels))[:count]
         believed[:, used] = trace.believed[:, :count]
         weights: Weights = {
             "variables": state.result,
@@ -166,7 +172,7 @@ class NetworkLearner:
             weights["whitener"] = fold.whitener
         parameters = sum(leaf.size for leaf in jax.tree.leaves(state.params))
         seconds = float(trace.seconds.sum())
-        return Fitted(self, weights, belief, believed, trace.loss, seconds, parameters)
+        return Fitted(self, weights, posterior, believed, trace.loss, seconds, parameters)
 
     def predict(self, weights: Weights, x: np.ndarray) -> np.ndarray:
         with memory.explained_if_exhausted(self.recipe):

@@ -12,10 +12,11 @@ def fit(x: np.ndarray, components: int) -> Weights:
     If there are too few rows, the last axes are zero, so that all folds get the same shape.
     """
     with np.errstate(invalid="ignore"):  # a flat channel has no variance to explain
-        found = PCA(min(components, len(x)), random_state=0).fit(x)
-    axes = np.pad(found.components_, ((0, components - found.n_components_), (0, 0)))
-    return {"mean": found.mean_, "axes": axes}
+        pca = PCA(min(components, len(x)), random_state=0).fit(x)
+    axes = np.pad(pca.components_, ((0, components - pca.n_components_), (0, 0)))
+    return {"mean": pca.mean_, "axes": axes}
 
 
 def project(weights: Weights, x: np.ndarray) -> np.ndarray:
+    """The components [row, component] of `x` [row, feature]."""
     return (x - weights["mean"]) @ weights["axes"].T

@@ -1,4 +1,4 @@
-"""What a learner predicts of a rating: a normal distribution on the scale."""
+"""The predictive distribution of a rating: a normal, censored at the ends of the scale."""
 
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ COVERAGE, _MOST_MISSED = 0.9, 1 / 6
 
 
 def _clipped_mean(centre: np.ndarray, error: np.ndarray) -> np.ndarray:
-    """The mean of a normal variable that is held between 0 and 1."""
+    """The mean of a normal variable that is clipped to [0, 1]."""
 
     def beyond(end: float) -> np.ndarray:
         z = (centre - end) / error
@@ -27,35 +27,41 @@ class RatingDistribution(NamedTuple):
     """
 
     centre: np.ndarray
-    usual: np.ndarray  # the centre if the EEG said nothing
+    baseline: np.ndarray  # the centre without EEG
     error: np.ndarray  # the standard deviation, for the mean over a trial's windows
     window_error: np.ndarray  # and for a window alone
 
     @classmethod
     def of(cls, rows: np.ndarray, of_windows: bool = False) -> "RatingDistribution":
-        """From what `Learner.predict` gives, or its means over trials."""
-        centre, usual, *errors = np.asarray(rows, float).T
+        """Reads the outputs [row, 4] of `Learner.predict`, or their means over trials.
+
+        With `of_windows`, `error` is that of a single window.
+        """
+        centre, baseline, *errors = np.asarray(rows, float).T
         error, window_error = np.maximum(errors, 1e-6)
-        return cls(centre, usual, window_error if of_windows else error, window_error)
+        return cls(centre, baseline, window_error if of_windows else error, window_error)
 
     def interval(self, scale: Scale) -> tuple[np.ndarray, np.ndarray]:
-        """A tail beyond an end of the scale is covered by that end, so the other tail takes all."""
+        """The lower and upper ends [row] of the `COVERAGE` prediction interval, from 0 to 1.
+
+        An interval that reaches an end of the scale covers that tail, so it becomes one-sided.
+        """
         step = 1 / (scale.levels - 1)
         error = np.hypot(self.error, step / np.sqrt(12))  # an answer is rounded to a level
-        both, one = scipy.special.ndtri([(1 + COVERAGE) / 2, COVERAGE])
-        at_low, at_high = self.centre - both * error <= 0, self.centre + both * error >= 1
+        two_sided, one_sided = scipy.special.ndtri([(1 + COVERAGE) / 2, COVERAGE])
+        at_low, at_high = self.centre - two_sided * error <= 0, self.centre + two_sided * error >= 1
         at_low, at_high = (
             at_low & ~(at_high & (self.centre > 0.5)),
             at_high & ~(at_low & (self.centre <= 0.5)),
         )
-        lower = np.where(at_low, 0, self.centre - np.where(at_high, one, both) * error)
-        upper = np.where(at_high, 1, self.centre + np.where(at_low, one, both) * error)
+        lower = np.where(at_low, 0, self.centre - np.where(at_high, one_sided, two_sided) * error)
+        upper = np.where(at_high, 1, self.centre + np.where(at_low, one_sided, two_sided) * error)
         return self._with_enough_levels(lower.clip(0, 1), upper.clip(0, 1), step)
 
     def _with_enough_levels(
         self, lower: np.ndarray, upper: np.ndarray, step: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        """On a coarse scale, an interval may stop just short of a likely answer."""
+        """Widens an interval by a level where it stops just short of a likely answer."""
         first, last = np.ceil(lower / step - 1e-9), np.floor(upper / step + 1e-9)
         below = (first > 0) * (1 - self.above((first - 0.5) * step))
         beyond = (upper < 1) * self.above((last + 0.5) * step)
@@ -68,15 +74,17 @@ class RatingDistribution(NamedTuple):
     def columns(self, scale: Scale) -> dict[str, np.ndarray]:
         """The expected rating and its interval, in the scale's own units."""
         mean, (lower, upper) = _clipped_mean(self.centre, self.error), self.interval(scale)
-        found = {
+        places = {
             "predicted": mean,
             "lower": np.minimum(lower, mean),
             "upper": np.maximum(upper, mean),
         }
-        return {name: scale.value(own) for name, own in found.items()}
+        return {name: scale.value(place) for name, place in places.items()}
 
-    def without_evidence(self, scale: Scale) -> np.ndarray:
-        return scale.value(_clipped_mean(self.usual, self.error))
+    def baseline_mean(self, scale: Scale) -> np.ndarray:
+        """The expected rating [row] without EEG, in the scale's units."""
+        return scale.value(_clipped_mean(self.baseline, self.error))
 
     def above(self, place: np.ndarray | float) -> np.ndarray:
+        """The probability [row] of a rating above `place`, which runs from 0 to 1."""
         return scipy.special.ndtr((self.centre - place) / self.error)

@@ -7,7 +7,7 @@ from eegjax.features.windows import trial_means
 NEVER_TESTED = -1
 
 
-def _dealt(strata: np.ndarray, folds: int, seed: int) -> np.ndarray:
+def _stratified_k_fold(strata: np.ndarray, folds: int, seed: int) -> np.ndarray:
     """The folds of scikit-learn's shuffled StratifiedKFold, or KFold if every stratum is small.
 
     Importing that library takes longer than a small study takes to train, and a half-finished
@@ -19,8 +19,8 @@ def _dealt(strata: np.ndarray, folds: int, seed: int) -> np.ndarray:
         assigned[rng.permutation(len(strata))] = np.sort(turns)
         return assigned
     for stratum in dict.fromkeys(strata.tolist()):
-        own, turns = np.split(turns, [np.sum(strata == stratum)])
-        assigned[strata == stratum] = rng.permutation(np.sort(own))
+        stratum_folds, turns = np.split(turns, [np.sum(strata == stratum)])
+        assigned[strata == stratum] = rng.permutation(np.sort(stratum_folds))
     return assigned
 
 
@@ -35,7 +35,7 @@ def stratified_folds(candidates: np.ndarray, folds: int, rng: np.random.Generato
         assigned[rows] = np.arange(len(rows))
         return assigned
     strata = np.unique(candidates[rows], axis=0, return_inverse=True)[1].ravel()
-    assigned[rows] = _dealt(strata, folds, int(rng.integers(2**31)))
+    assigned[rows] = _stratified_k_fold(strata, folds, int(rng.integers(2**31)))
     return assigned
 
 

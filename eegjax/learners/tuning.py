@@ -12,10 +12,12 @@ from eegjax.learners.stratified import inner_folds
 
 _INNER_FOLDS = 2
 _FACTORS = (1, 1 / 4, 4)  # of the model's weight decay
-_USUAL_DECAY = 1e-3  # for a model that has none
+_DEFAULT_DECAY = 1e-3  # for a model that has none
 
 
 class Attempt(NamedTuple):
+    """A weight decay and a number of epochs, with the windows to train and to score them on."""
+
     training_set: TrainingSet
     held_out: TrainingSet
     decay: float
@@ -23,21 +25,24 @@ class Attempt(NamedTuple):
 
 
 def decays_around(decay: float) -> tuple[float, ...]:
-    return tuple((decay or _USUAL_DECAY) * factor for factor in _FACTORS)
+    return tuple((decay or _DEFAULT_DECAY) * factor for factor in _FACTORS)
 
 
 def attempts(outer: TrainingSet, decays: Sequence[float], epochs: int) -> list[Attempt]:
-    """One for each decay and inner fold of whole trials. Too few labels give none."""
+    """An attempt for each decay and inner fold of whole trials. Too few labels give none."""
     fold = inner_folds(
         outer.candidates, outer.trial, _INNER_FOLDS, np.random.default_rng(outer.seed)
     )
     return [
         Attempt(
-            outer.select(~held)._replace(checkpoint_dir=None), outer.select(held), decay, epochs
+            outer.select(~held_out)._replace(checkpoint_dir=None),
+            outer.select(held_out),
+            decay,
+            epochs,
         )
         for decay in decays
-        for held in (fold == number for number in range(fold.max() + 1))
-        if (outer.labelled & ~held).any()
+        for held_out in (fold == number for number in range(fold.max() + 1))
+        if (outer.labelled & ~held_out).any()
     ]
 
 
@@ -57,13 +62,13 @@ def best(
     if not tried:
         return Attempt(outer, nothing, decays[0], epochs)
     table = np.reshape(scores, (len(decays), -1, epochs)).sum(1) / outer.labelled.sum()
-    luck = 0.25 / np.sqrt(len(np.unique(outer.trial[outer.labelled])))
-    row = int(np.argmax(table.max(1) + luck * (np.arange(len(decays)) == 0)))
-    last = int(np.flatnonzero(table[row] >= table[row].max() - luck)[-1])
+    tolerance = 0.25 / np.sqrt(len(np.unique(outer.trial[outer.labelled])))
+    row = int(np.argmax(table.max(1) + tolerance * (np.arange(len(decays)) == 0)))
+    last = int(np.flatnonzero(table[row] >= table[row].max() - tolerance)[-1])
     return Attempt(outer, nothing, decays[row], last + 1)
 
 
-def noted(fitted: Fitted, choice: Attempt, seconds: float) -> Fitted:
+def with_choice(fitted: Fitted, choice: Attempt, seconds: float) -> Fitted:
     """Adds the choice and its time to a model. The epochs after its last have no loss."""
     return dataclasses.replace(
         fitted,

@@ -8,30 +8,31 @@ from eegjax.config import Settings, on_windows, registry
 from eegjax.support import InputError, digest
 
 
-def _check(found: Any, what: str, base: type, example: str) -> None:
-    if not isinstance(found, base):
-        raise InputError(f"{what} is {found!r}. Pass an instance of {example}.")
+def _check(instance: Any, role: str, base: type, example: str) -> None:
+    if not isinstance(instance, base):
+        raise InputError(f"{role} is {instance!r}. Pass an instance of {example}.")
     try:
-        hash(found)
+        hash(instance)
     except TypeError as error:
-        raise InputError(f"The fields of {what} must be hashable: use tuples for lists.") from error
+        raise InputError(f"The fields of {role} must be hashable: use tuples for lists.") from error
 
 
-def _identity(own: Any) -> str:
+def _identity(instance: Any) -> str:
     """A name for the user's model or method, with a digest of its fields and its class's source.
 
     The name changes when either does, so that a workdir tells the versions apart.
     """
     try:
-        source = inspect.getsource(type(own))
+        source = inspect.getsource(type(instance))
     except (OSError, TypeError):  # a class that was typed into a prompt has no source file
         source = ""
-    if type(own).__module__ == "<run_path>":  # in a sweep file, only functions know their source
-        parts = map(inspect.unwrap, filter(inspect.isfunction, vars(type(own)).values()))
+    # In a sweep file, only functions know their source.
+    if type(instance).__module__ == "<run_path>":
+        parts = map(inspect.unwrap, filter(inspect.isfunction, vars(type(instance)).values()))
         source = "".join(inspect.getsource(f) for f in parts if "<" not in f.__code__.co_filename)
-    fields = [getattr(own, f.name) for f in dataclasses.fields(own) if f.name != "parent"]
+    fields = [getattr(instance, f.name) for f in dataclasses.fields(instance) if f.name != "parent"]
     values = [getattr(value, "__qualname__", None) or repr(value) for value in fields]
-    return f"{type(own).__name__} (own, {digest(source, values)[:6]})"
+    return f"{type(instance).__name__} (own, {digest(source, values)[:6]})"
 
 
 @dataclasses.dataclass(frozen=True)

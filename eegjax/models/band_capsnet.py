@@ -25,7 +25,7 @@ RESTING_VOTE = 0.07  # per class, so that every class capsule starts at about ha
 
 
 def first_filters(bands: int, count: int, channels: int) -> np.ndarray:
-    """Directions spread at random. Training moves each by a parameter that decays toward zero."""
+    """Random initial filters [band, filter, channel]. Training adds an offset that decays to 0."""
     return np.random.RandomState(0).normal(size=(bands, count, channels)) / channels**0.5
 
 
@@ -61,10 +61,10 @@ class BandCapsNet(nn.Module):
         primary = GAIN * power.reshape(len(x), -1, PRIMARY_DIM)
         shape = (self.classes, primary.shape[1], CLASS_DIM, PRIMARY_DIM)
         transforms = self.param("transforms", nn.initializers.normal(0.003), shape)
-        one_more = ((0, 0), (0, 1), (0, 0))
-        primary = jnp.pad(primary, one_more, constant_values=1)
+        extra_capsule = ((0, 0), (0, 1), (0, 0))
+        primary = jnp.pad(primary, extra_capsule, constant_values=1)
         transforms = jnp.pad(
-            transforms, (*one_more, (0, 0)), constant_values=RESTING_VOTE * self.classes
+            transforms, (*extra_capsule, (0, 0)), constant_values=RESTING_VOTE * self.classes
         )
         if self.routing:
             v = class_capsules(

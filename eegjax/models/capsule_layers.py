@@ -19,7 +19,7 @@ PRIMARY_DIM = 8
 CLASS_DIM = 16
 _TORCH_SPREAD = 0.01  # of the transforms, as is usual in PyTorch's capsule networks
 
-# Of the source of `squash` and `route` that kernels/routing.py has been tested to equal.
+# The digest of the source of `squash` and `route` that kernels/routing.py was tested to equal.
 _KERNEL_IMPLEMENTS = "a2e99e19ab6cd76c900a906e5fdedd99"
 
 Squash = Callable[[jax.Array], jax.Array]

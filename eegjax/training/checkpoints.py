@@ -52,8 +52,8 @@ def _orbax(path: Path) -> Iterator[tuple[Any, Path]]:
     if not re.search(r"[\[*?\\]", path.as_posix()):
         yield checkpointer, path
         return
-    with tempfile.TemporaryDirectory() as plain:
-        copy = Path(plain, path.name)
+    with tempfile.TemporaryDirectory() as temporary:
+        copy = Path(temporary, path.name)
         if reading := path.exists():
             shutil.copytree(path, copy)
         yield checkpointer, copy
@@ -72,11 +72,11 @@ def _hush_failed_writes() -> None:
         logging.getLogger(name).addFilter(
             lambda record: not (record.exc_info and "os_error_code" in str(record.exc_info[1]))
         )
-    shown = sys.unraisablehook
+    previous_hook = sys.unraisablehook
 
     def hook(event: Any) -> None:
         if str(event.exc_value) != "Event loop is closed":
-            shown(event)
+            previous_hook(event)
 
     sys.unraisablehook = hook
 
@@ -99,9 +99,9 @@ def save(folder: Path, epoch: int, tree: Any) -> None:
         raise OSError(None, f"cannot write a checkpoint: {reason}", str(folder)) from error
     (partial / _CHECKSUM).write_text(_checksum(partial))
     partial.rename(folder / str(epoch))
-    kept = {str(number) for number in _epochs(folder)[:_KEPT]}
+    newest = {str(number) for number in _epochs(folder)[:_KEPT]}
     for path in folder.iterdir():
-        if path.name not in kept:
+        if path.name not in newest:
             shutil.rmtree(path, ignore_errors=True)
 
 

@@ -17,7 +17,7 @@ _CPU_OPTIONS: dict[str, int | str] = {
 
 
 @functools.cache
-def _known(name: str, value: int | str) -> bool:
+def _is_supported(name: str, value: int | str) -> bool:
     """Whether this version of XLA accepts the option.
 
     XLA may drop an option in any release, which should only cost speed.
@@ -31,8 +31,8 @@ def _known(name: str, value: int | str) -> bool:
 
 @functools.cache
 def _jit(function: Callable[..., Any], unoptimised: bool, **arguments: Any) -> Any:
-    wanted = _CPU_OPTIONS if jax.default_backend() == "cpu" and not unoptimised else {}
-    options = {name: value for name, value in wanted.items() if _known(name, value)}
+    preferred = _CPU_OPTIONS if jax.default_backend() == "cpu" and not unoptimised else {}
+    options = {name: value for name, value in preferred.items() if _is_supported(name, value)}
     return jax.jit(function, compiler_options=options, **arguments)
 
 

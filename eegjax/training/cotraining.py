@@ -34,7 +34,7 @@ def voting_weights(probs: np.ndarray, candidates: np.ndarray) -> np.ndarray:
 def noisiest(probs: np.ndarray, candidates: np.ndarray, share: float) -> np.ndarray:
     """The indices of the `share` of rows whose label agrees least with out-of-fold `probs`.
 
-    A class keeps its better half. One with a single trial always fits badly, and would vanish.
+    Each class keeps its better half, since one with a single trial would otherwise vanish.
     """
     order = np.argsort((probs * candidates).sum(-1), kind="stable")
     one_hot = np.eye(candidates.shape[1], dtype=bool)[candidates[order].argmax(-1)]

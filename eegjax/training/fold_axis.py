@@ -150,7 +150,7 @@ def bytes_per_fold(recipe: Recipe, x: np.ndarray, fold: FoldArrays) -> int:
     return sizes.temp_size_in_bytes + 2 * sizes.output_size_in_bytes
 
 
-def _automatic(recipe: Recipe, x: np.ndarray, fold: FoldArrays) -> int:
+def _folds_to_vmap(recipe: Recipe, x: np.ndarray, fold: FoldArrays) -> int:
     """Chooses how many folds to vmap on each device.
 
     A CPU gets few, because many would fall out of its cache. An accelerator gets what fits in its
@@ -170,6 +170,8 @@ def layout_for(
     devices = jax.local_devices()[:folds]
     if devices[0].platform == "tpu" and jax.config.values["jax_enable_x64"]:
         raise InputError("A TPU has no float64, but JAX is set to use it. Unset JAX_ENABLE_X64.")
-    each = -(-folds // len(devices))
-    turns = -(-each // (most or _automatic(recipe, x, fold))) if each > 1 else 1
-    return FoldLayout(Mesh(np.array(devices), ("fold",)), -(-each // turns))
+    folds_per_device = -(-folds // len(devices))
+    passes = 1
+    if folds_per_device > 1:
+        passes = -(-folds_per_device // (most or _folds_to_vmap(recipe, x, fold)))
+    return FoldLayout(Mesh(np.array(devices), ("fold",)), -(-folds_per_device // passes))

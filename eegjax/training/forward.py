@@ -1,4 +1,4 @@
-"""Calling any Flax module in one way."""
+"""One calling convention for every Flax module, in training and in prediction."""
 
 import inspect
 from typing import Any
@@ -19,7 +19,7 @@ _WINDOWS_PER_CALL = 1024
 
 
 def _accepted(model: nn.Module, **arguments: Any) -> dict[str, Any]:
-    """Those of `arguments` that the model's `__call__` takes.
+    """Filters `arguments` down to the ones that the model's `__call__` takes.
 
     Models declare `train` and `mask` (False for rows of padding) only if they need them.
     """
@@ -32,9 +32,9 @@ def _as_output(returned: Any) -> Output:
 
 
 class OnScale(nn.Module):
-    """Reads any model's logits as one number, and gives logits that peak at the nearest `levels`.
+    """Makes any model an ordinal regressor, with Gaussian logits over the rating `levels`.
 
-    One logit is that number. Several are weighed from -1 to 1, as for ordered classes.
+    The mean is the model's only logit, or a sum of its logits with weights from -1 to 1.
     """
 
     model: nn.Module
@@ -79,13 +79,15 @@ def _probabilities(
     The batches after those are padding, so the model does not run on them.
     """
 
-    def one(x: jax.Array) -> jax.Array:
+    def of_batch(x: jax.Array) -> jax.Array:
         with products_in(precision):
             return jax.nn.softmax(evaluate(model, variables, x).logits)
 
-    like = jax.eval_shape(one, batches[0])
+    like = jax.eval_shape(of_batch, batches[0])
     empty = jnp.zeros((len(batches), *like.shape), like.dtype)
-    return jax.lax.fori_loop(0, count, lambda at, out: out.at[at].set(one(batches[at])), empty)
+    return jax.lax.fori_loop(
+        0, count, lambda index, out: out.at[index].set(of_batch(batches[index])), empty
+    )
 
 
 def predict(recipe: Recipe, variables: Variables, x: np.ndarray) -> np.ndarray:
@@ -97,11 +99,11 @@ def predict(recipe: Recipe, variables: Variables, x: np.ndarray) -> np.ndarray:
     probabilities = tuned_jit(_probabilities, static_argnums=(0, 1))
     per_call = size * max(_WINDOWS_PER_CALL // size, 1)
     for start in range(0, len(x), per_call):
-        own, room = x[start : start + per_call], np.zeros((per_call, *x.shape[1:]), x.dtype)
-        room[: len(own)] = own
-        batches, count = room.reshape(-1, size, *x.shape[1:]), -(-len(own) // size)
+        chunk, padded = x[start : start + per_call], np.zeros((per_call, *x.shape[1:]), x.dtype)
+        padded[: len(chunk)] = chunk
+        batches, count = padded.reshape(-1, size, *x.shape[1:]), -(-len(chunk) // size)
         probs = probabilities(recipe.model, recipe.precision, variables, batches, count)
         parts.append(probs)
         if parts[1:]:  # the device always has the next call waiting, and never all of the data
             parts[-2].block_until_ready()
-    return np.concatenate([np.asarray(own).reshape(per_call, -1) for own in parts])[: len(x)]
+    return np.concatenate([np.asarray(part).reshape(per_call, -1) for part in parts])[: len(x)]

@@ -12,7 +12,7 @@ _SHRINKAGE = 0.01
 
 
 def fit_whitener(scaled: np.ndarray) -> np.ndarray:
-    """The [channel, channel] matrix after which the slopes of these windows are uncorrelated."""
+    """The ZCA matrix [channel, channel] that whitens the first differences of these windows."""
     slopes = np.diff(scaled.astype(float))
     values, vectors = np.linalg.eigh(np.mean(slopes @ slopes.swapaxes(1, 2), 0) / slopes.shape[-1])
     values = values.clip(0) + _SHRINKAGE * values.mean() + 1e-30
@@ -29,28 +29,28 @@ def following(x: np.ndarray, indices: np.ndarray, trial: np.ndarray, step: int) 
 
     That one is the next training window, if it is of the same trial and shares those samples.
     """
-    found = np.full(len(indices), -1, np.int32)
+    next_rows = np.full(len(indices), -1, np.int32)
     if 0 < step < x.shape[-1] - 1:
-        for at in np.flatnonzero(trial[:-1] == trial[1:]):
-            shared = x[indices[at], :, step:]
-            if (shared - x[indices[at + 1], :, :-step]).std(-1).max() <= 1e-3 * shared.std(
-                -1
-            ).max():
-                found[at] = indices[at + 1]
-    return found
+        for index in np.flatnonzero(trial[:-1] == trial[1:]):
+            shared = x[indices[index], :, step:]
+            mismatch = shared - x[indices[index + 1], :, :-step]
+            if mismatch.std(-1).max() <= 1e-3 * shared.std(-1).max():
+                next_rows[index] = indices[index + 1]
+    return next_rows
 
 
 def _cropped(windows: jax.Array, later: jax.Array, shift: jax.Array, step: int) -> jax.Array:
     """Moves each window on by `shift` samples, into the overlapping one that comes `later`."""
     level = windows[..., -1:] - later[..., -1 - step : -step]  # each had its own mean removed
     longer = jnp.concatenate([windows, later[..., -step:] + level], -1)
-    moved = jax.vmap(lambda own, by: jax.lax.dynamic_slice_in_dim(own, by, windows.shape[-1], -1))(
-        longer, shift
-    )
+    moved = jax.vmap(
+        lambda window, start: jax.lax.dynamic_slice_in_dim(window, start, windows.shape[-1], -1)
+    )(longer, shift)
     return moved + (windows - moved).mean(-1, keepdims=True)
 
 
 def prepared(windows: jax.Array, fold: FoldArrays) -> jax.Array:
+    """Scales `windows` [batch, channel, time or feature], and whitens them if the fold does."""
     scaled = (windows - fold.offset[None]) / fold.scale[None]
     return scaled if fold.whitener is None else whitened(scaled, fold.whitener)
 
@@ -64,10 +64,10 @@ def augmented(
         later = fold.following[rows]
         shift = jax.random.randint(keys[0], rows.shape, 0, recipe.crop_step) * (later >= 0)
         windows = _cropped(windows, x[later], shift, recipe.crop_step)
-    found = prepared(windows, fold)
+    batch = prepared(windows, fold)
     if recipe.channel_dropout:
-        kept = jax.random.bernoulli(keys[1], 1 - recipe.channel_dropout, (*found.shape[:2], 1))
-        found *= kept / (1 - recipe.channel_dropout)
+        kept = jax.random.bernoulli(keys[1], 1 - recipe.channel_dropout, (*batch.shape[:2], 1))
+        batch *= kept / (1 - recipe.channel_dropout)
     if recipe.input_noise:
-        found += recipe.input_noise * jax.random.normal(keys[2], found.shape)
-    return found
+        batch += recipe.input_noise * jax.random.normal(keys[2], batch.shape)
+    return batch

@@ -26,7 +26,7 @@ class Trace(NamedTuple):
     """One fold's diagnostics, a row per epoch."""
 
     loss: np.ndarray  # [epoch]: the mean loss over the training windows
-    believed: np.ndarray  # [epoch, window]: the class that the method favoured after the epoch
+    believed: np.ndarray  # [epoch, window]: the method's most probable class after the epoch
     seconds: np.ndarray  # [epoch]: its share of the time of the folds that trained together
 
 
@@ -92,7 +92,7 @@ def _train_together(
         began = time.monotonic()
         states, log = train_epoch(states)
         loss, believed = np.asarray(log.loss), np.asarray(log.believed)
-        now = time.monotonic()
+        ended = time.monotonic()
         for lane, (fold, trace) in enumerate(zip(folds, traces, strict=True)):
             if not np.isfinite(loss[lane]):
                 raise InputError(
@@ -101,8 +101,8 @@ def _train_together(
                     f" (now {recipe.learning_rate:g}), or scale the inputs with data.scaling."
                 )
             trace.loss[epoch], trace.believed[epoch] = loss[lane], believed[lane]
-            trace.seconds[epoch] = (now - began) / len(folds)
-        if now - saved_at >= checkpoint_s:
+            trace.seconds[epoch] = (ended - began) / len(folds)
+        if ended - saved_at >= checkpoint_s:
             for fold, snapshot in zip(folds, snapshots(), strict=True):
                 if fold.checkpoint_dir:
                     checkpoints.save(fold.checkpoint_dir, epoch + 1, snapshot)
@@ -126,5 +126,5 @@ def train(
     for first in range(0, len(folds), layout.size):
         members = [(fold, _restore(recipe, x, fold)) for fold in folds[first : first + layout.size]]
         # A kill between two folds' checkpoints leaves them at different epochs.
-        for _, level in itertools.groupby(members, key=lambda member: _epochs_done(member[1])):
-            yield from _train_together(recipe, x, list(level), layout, checkpoint_s, advance)
+        for _, group in itertools.groupby(members, key=lambda member: _epochs_done(member[1])):
+            yield from _train_together(recipe, x, list(group), layout, checkpoint_s, advance)

@@ -13,7 +13,9 @@ from eegjax.training.state import Recipe
 def free_on_accelerator() -> int | None:
     """The bytes that the fullest device has left, or None for a CPU."""
     stats = [device.memory_stats() for device in jax.local_devices() if device.platform != "cpu"]
-    return min((own["bytes_limit"] - own["bytes_in_use"] for own in stats if own), default=None)
+    return min(
+        (usage["bytes_limit"] - usage["bytes_in_use"] for usage in stats if usage), default=None
+    )
 
 
 @contextlib.contextmanager

@@ -1,4 +1,4 @@
-"""What training is given and what it carries along."""
+"""The inputs of training (`Recipe`, `FoldArrays`) and its state (`TrainState`)."""
 
 import dataclasses
 from typing import Any, NamedTuple
@@ -14,7 +14,24 @@ from eegjax.methods import Labels, Method, Variables
 class Recipe:
     """The model, method and training settings that determine the compiled program.
 
-    Equal recipes share one program.
+    A recipe is hashable: pass it to `jax.jit` as a static argument. Equal ones share a program.
+
+    Attributes:
+        model: maps windows [batch, channel, time or feature] to logits or an `Output`.
+        method: the loss, and the updates of the label state.
+        epochs: the number of epochs in all.
+        batch_size: the windows per step.
+        learning_rate: the rate before any milestone.
+        weight_decay: the coefficient of an L2 term in the gradient (coupled, unlike AdamW's).
+        optimizer: "adam", or "sgd" with a momentum of 0.9.
+        milestones: the learning rate drops tenfold after each of these numbers of epochs or steps.
+        milestone_unit: "epoch" or "step".
+        keep: the epoch to predict with, "last" or that of "lowest_loss" in training.
+        ema: the decay per step of a moving average of the variables; 0 keeps none.
+        precision: "float32" or "bfloat16", for the operands of the model's matrix products.
+        crop_step: the samples between overlapping windows, within which random crops start.
+        channel_dropout: the probability of zeroing a channel of a training window.
+        input_noise: the standard deviation of Gaussian noise on the scaled training windows.
     """
 
     model: nn.Module
@@ -24,20 +41,20 @@ class Recipe:
     learning_rate: float
     weight_decay: float = 0.0
     optimizer: str = "adam"
-    milestones: tuple[int, ...] = ()  # at each, the learning rate drops tenfold
+    milestones: tuple[int, ...] = ()
     milestone_unit: str = "epoch"
-    keep: str = "last"  # whether to predict with the last epoch or the one of lowest loss
-    ema: float = 0.0  # the decay per step of an average of the weights; 0 keeps none
-    precision: str = "float32"  # the type to which matrix products round their operands
-    crop_step: int = 0  # the samples from one window to the next, within which crops start
+    keep: str = "last"
+    ema: float = 0.0
+    precision: str = "float32"
+    crop_step: int = 0
     channel_dropout: float = 0.0
-    input_noise: float = 0.0  # a standard deviation, on the scaled input
+    input_noise: float = 0.0
 
 
 class Tuning(NamedTuple):
     """The choices of `train.tune`, as arrays so that all of them share one compiled program."""
 
-    decay: jax.Array  # weight decay, beside the recipe's
+    decay: jax.Array  # weight decay, added to the recipe's
     epochs: jax.Array  # training stops after these
     indices: jax.Array  # the held-out windows, padded
     labels: Labels
@@ -46,12 +63,12 @@ class Tuning(NamedTuple):
 class FoldArrays(NamedTuple):
     """One fold's training windows, as indices into data that all folds share."""
 
-    indices: jax.Array  # [window]: each window's row in the data, padded like `labels`
+    indices: jax.Array  # [window]: its row in the data, padded like `labels` to whole batches
     labels: Labels
     offset: jax.Array  # inputs are (x - offset) / scale
     scale: jax.Array
     key: jax.Array  # the fold's random key, as raw key data
-    whitener: jax.Array | None = None
+    whitener: jax.Array | None = None  # [channel, channel]
     following: jax.Array | None = None  # [window]: the row of the next overlapping one, or -1
     start: Variables | None = None  # pretrained variables
     tuning: Tuning | None = None
@@ -65,18 +82,31 @@ class Best(NamedTuple):
 
 
 class TrainState(struct.PyTreeNode):
-    """Everything about a fold that changes during training."""
+    """Everything about a fold that changes during training, as a pytree that checkpoints hold.
+
+    Attributes:
+        params: the model's Flax "params" collection.
+        stats: its other collections, such as batch statistics.
+        opt_state: the Optax state.
+        label_state: the method's state, as `Method.init` builds it.
+        key: the next epoch's random key, as raw key data.
+        epoch: the number of finished epochs, a scalar.
+        step: the number of optimiser steps taken, a scalar.
+        average: the moving average of the variables, if `Recipe.ema` is set.
+        best: the epoch of lowest training loss, if `Recipe.keep` asks for it.
+        held_out: [epoch], the count of correct held-out windows, if the fold has `tuning`.
+    """
 
     params: Any
-    stats: Variables  # Flax collections other than params, such as batch statistics
+    stats: Variables
     opt_state: Any
     label_state: Any
-    key: jax.Array  # the random key, as raw key data, which checkpoints can hold
+    key: jax.Array
     epoch: jax.Array
     step: jax.Array
-    average: Variables | None = None  # the moving average of the variables, if `ema` is set
-    best: Best | None = None  # the epoch of lowest training loss, if the recipe keeps it
-    held_out: jax.Array | None = None  # [epoch]: how many held-out windows were right
+    average: Variables | None = None
+    best: Best | None = None
+    held_out: jax.Array | None = None
 
     @property
     def variables(self) -> Variables:

@@ -18,7 +18,7 @@ _SGD_MOMENTUM = 0.9
 
 class EpochLog(NamedTuple):
     loss: jax.Array  # the mean over training windows
-    believed: jax.Array  # [window]: the class that the method now favours
+    believed: jax.Array  # [window]: the most probable class under `Method.belief`
 
 
 class EpochPart(NamedTuple):
@@ -26,7 +26,7 @@ class EpochPart(NamedTuple):
 
     start: jax.Array | int
     stop: jax.Array | int
-    loss: jax.Array | float = 0.0  # that of the `EpochLog` of the part before
+    loss: jax.Array | float = 0.0  # the previous part's `EpochLog.loss`
 
 
 def _optimizer(recipe: Recipe) -> optax.GradientTransformation:
@@ -38,8 +38,9 @@ def _optimizer(recipe: Recipe) -> optax.GradientTransformation:
 
 
 def _learning_rate(recipe: Recipe, state: TrainState) -> jax.Array | float:
-    now = state.epoch if recipe.milestone_unit == "epoch" else state.step
-    return recipe.learning_rate * 0.1 ** sum(now >= milestone for milestone in recipe.milestones)
+    elapsed = state.epoch if recipe.milestone_unit == "epoch" else state.step
+    drops = sum(elapsed >= milestone for milestone in recipe.milestones)
+    return recipe.learning_rate * 0.1**drops
 
 
 def _without_params(variables: Variables) -> Variables:
@@ -48,6 +49,16 @@ def _without_params(variables: Variables) -> Variables:
 
 @products_in("float32")
 def initial_state(recipe: Recipe, x: jax.Array, fold: FoldArrays) -> TrainState:
+    """Initialises the model, the optimiser and the method's label state for one fold.
+
+    Args:
+        recipe: the model, method and settings. Static under `jax.jit`.
+        x: all unscaled windows, [row, channel, time or feature].
+        fold: the fold's rows of `x`, labels, scaling and key. `fold.start` replaces random weights.
+
+    Returns:
+        The state at epoch 0. Logits that are not [batch, class] raise an `InputError`.
+    """
     init_key, key = jax.random.split(jax.random.wrap_key_data(fold.key))
     example = inputs.prepared(x[fold.indices[:1]], fold)
     variables = fold.start or forward.initial_variables(recipe.model, init_key, example)
@@ -74,7 +85,17 @@ def initial_state(recipe: Recipe, x: jax.Array, fold: FoldArrays) -> TrainState:
 def train_step(
     recipe: Recipe, state: TrainState, batch: Batch, fold: FoldArrays | None = None
 ) -> tuple[TrainState, jax.Array]:
-    """Takes one optimiser step, and returns the new state and the batch's mean loss."""
+    """Takes one optimiser step on the method's objective.
+
+    Args:
+        recipe: the model, method and settings. Static under `jax.jit`.
+        state: the state before the step. Its `key` and `epoch` stay as they are.
+        batch: scaled windows [batch, channel, time or feature], with their labels and a key.
+        fold: needed only for a tuned weight decay, or for decay toward pretrained weights.
+
+    Returns:
+        The next state, and the batch's scalar mean loss before the update.
+    """
     run = functools.partial(forward.training_forward, recipe.model, batch.valid)
 
     def objective(params: optax.Params) -> tuple[jax.Array, tuple]:
@@ -116,23 +137,24 @@ def _shuffled(key: jax.Array, valid: jax.Array) -> jax.Array:
 
 
 def _held_out_score(
-    recipe: Recipe, x: jax.Array, fold: FoldArrays, held: Tuning, variables: Variables
+    recipe: Recipe, x: jax.Array, fold: FoldArrays, tuning: Tuning, variables: Variables
 ) -> jax.Array:
-    """How many held-out windows get a class that their label allows. A loss would not do, since
-    it punishes the model most where the label is wrong.
+    """Counts the held-out windows whose predicted class is among their candidates.
+
+    A loss would not do, since it punishes the model most where the label is wrong.
     """
-    batches = jnp.arange(len(held.indices)).reshape(-1, recipe.batch_size)
+    batches = jnp.arange(len(tuning.indices)).reshape(-1, recipe.batch_size)
 
     def add(index: jax.Array, total: jax.Array) -> jax.Array:
         rows = batches[index]
         output = forward.evaluate(
-            recipe.model, variables, inputs.prepared(x[held.indices[rows]], fold)
+            recipe.model, variables, inputs.prepared(x[tuning.indices[rows]], fold)
         )
-        right = held.labels.candidates[rows] & held.labels.valid[rows, None]
+        right = tuning.labels.candidates[rows] & tuning.labels.valid[rows, None]
         return total + right[jnp.arange(len(rows)), output.logits.argmax(-1)].sum()
 
     return jax.lax.fori_loop(
-        0, -(-held.labels.valid.sum() // recipe.batch_size), add, jnp.zeros(())
+        0, -(-tuning.labels.valid.sum() // recipe.batch_size), add, jnp.zeros(())
     )
 
 
@@ -140,9 +162,17 @@ def _held_out_score(
 def train_epoch(
     recipe: Recipe, x: jax.Array, fold: FoldArrays, state: TrainState, part: EpochPart | None = None
 ) -> tuple[TrainState, EpochLog]:
-    """Passes once over the fold's windows in random order, and then lets the method relabel.
+    """Passes once over the fold's windows in random order, and then calls `Method.after_epoch`.
 
-    The parts of an epoch, one after the other, give the same as the whole.
+    Args:
+        recipe: the model, method and settings. Static under `jax.jit`.
+        x: all unscaled windows, [row, channel, time or feature].
+        fold: the fold's rows of `x` and their labels, padded to a multiple of the batch size.
+        state: the state from `initial_state` or from the previous call.
+        part: the steps to take, by default all. An epoch's parts in turn equal the whole.
+
+    Returns:
+        The next state, and a log of the scalar mean loss and each window's likeliest class.
     """
     key, order_key, step_key = jax.random.split(jax.random.wrap_key_data(state.key), 3)
     labels, clock = fold.labels, Clock(state.epoch, recipe.epochs)
@@ -171,10 +201,10 @@ def train_epoch(
     relabelled = recipe.method.after_epoch(state.label_state, labels, clock)
     label_state = optax.tree.where(ends & (steps > 0), relabelled, state.label_state)
     if fold.tuning and state.held_out is not None:
-        held = fold.tuning._replace(
+        tuning = fold.tuning._replace(
             labels=fold.tuning.labels._replace(valid=fold.tuning.labels.valid & ends)
         )
-        score = _held_out_score(recipe, x, fold, held, state.average or state.variables)
+        score = _held_out_score(recipe, x, fold, tuning, state.average or state.variables)
         state = state.replace(held_out=state.held_out.at[state.epoch].set(score))
     key = jnp.where(ends, jax.random.key_data(key), state.key)
     state = state.replace(label_state=label_state, key=key, epoch=state.epoch + ends)

@@ -34,6 +34,6 @@ def test_held_out_trials_seldom_raise_the_alarm(high, effect):
 
 def test_the_limit_counts_trials_and_not_windows():
     sizes = np.full(100, 60)
-    found = control.verdict([[control.Outcome(np.arange(100), sizes, sizes * 0.6, sizes * 0.5)]])
-    assert found.limit == pytest.approx(0.5 + 2.576 * 0.05, abs=1e-3)
-    assert not found.above
+    pooled = control.verdict([[control.Outcome(np.arange(100), sizes, sizes * 0.6, sizes * 0.5)]])
+    assert pooled.limit == pytest.approx(0.5 + 2.576 * 0.05, abs=1e-3)
+    assert not pooled.above

@@ -15,9 +15,9 @@ ALL = np.arange(18000)
 
 @pytest.mark.parametrize("unit", ["trial", "window"])
 def test_noise_moves_labels_evenly_to_the_other_classes(unit):
-    given = training_labels(WINDOWS, ALL, LabelsSettings(noise=0.3, unit=unit), "abcd", 0)
-    assert (given.sum(-1) == 1).all()
-    shift = (given.argmax(-1) - TRUTH[WINDOWS.trial]) % 4
+    candidates = training_labels(WINDOWS, ALL, LabelsSettings(noise=0.3, unit=unit), "abcd", 0)
+    assert (candidates.sum(-1) == 1).all()
+    shift = (candidates.argmax(-1) - TRUTH[WINDOWS.trial]) % 4
     np.testing.assert_allclose(np.bincount(shift) / len(shift), [0.7, 0.1, 0.1, 0.1], atol=0.02)
     assert (np.ptp(shift.reshape(-1, 3), axis=1) == 0).all() == (unit == "trial")
 
@@ -32,22 +32,24 @@ def test_a_trial_keeps_its_wrong_label_across_folds_but_not_seeds():
 
 
 def test_hiding_removes_the_stated_share_of_training_trials():
-    given = training_labels(WINDOWS, ALL[:120], LabelsSettings(hidden=0.75), "abcd", 0)
-    hidden = given.all(-1)
+    candidates = training_labels(WINDOWS, ALL[:120], LabelsSettings(hidden=0.75), "abcd", 0)
+    hidden = candidates.all(-1)
     assert np.bincount(hidden.reshape(40, 3).sum(1)).tolist() == [10, 0, 0, 30]
-    np.testing.assert_array_equal(given[~hidden].argmax(-1), TRUTH[WINDOWS.trial[:120]][~hidden])
+    np.testing.assert_array_equal(
+        candidates[~hidden].argmax(-1), TRUTH[WINDOWS.trial[:120]][~hidden]
+    )
 
 
 @pytest.mark.parametrize("unit", ["trial", "window"])
 def test_each_wrong_class_joins_with_probability_q(unit):
-    given = training_labels(WINDOWS, ALL, LabelsSettings(ambiguity=0.4, unit=unit), "abcd", 0)
-    assert given[ALL, TRUTH[WINDOWS.trial]].all()
-    sizes = np.bincount(given.sum(-1) - 1) / len(given)
+    candidates = training_labels(WINDOWS, ALL, LabelsSettings(ambiguity=0.4, unit=unit), "abcd", 0)
+    assert candidates[ALL, TRUTH[WINDOWS.trial]].all()
+    sizes = np.bincount(candidates.sum(-1) - 1) / len(candidates)
     np.testing.assert_allclose(sizes, scipy.stats.binom.pmf(range(4), 3, 0.4), atol=0.02)
-    assert (given[::3] == given[1::3]).all() == (unit == "trial")
+    assert (candidates[::3] == candidates[1::3]).all() == (unit == "trial")
     forced = LabelsSettings(ambiguity=0.4, unit=unit, always_ambiguous=True)
     widened = training_labels(WINDOWS, ALL, forced, "abcd", 0)
-    np.testing.assert_array_equal(widened.sum(-1), np.maximum(given.sum(-1), 2))
+    np.testing.assert_array_equal(widened.sum(-1), np.maximum(candidates.sum(-1), 2))
 
 
 def test_the_wheel_gives_the_published_similarities():
@@ -58,15 +60,15 @@ def test_the_wheel_gives_the_published_similarities():
         [0.5, 0.5, 0.5, 1, 0.5],
         [0.0761, 0.2396, 0, 0.5, 1],
     ]
-    found = wheel.similarity(["disgust", "fear", "sad", "neutral", "happy"])
-    np.testing.assert_allclose(found, expected, atol=1e-4)
+    actual = wheel.similarity(["disgust", "fear", "sad", "neutral", "happy"])
+    np.testing.assert_allclose(actual, expected, atol=1e-4)
 
 
 def test_own_classes_join_by_their_angles():
     labels = LabelsSettings(wheel=True, angles=(("A", 0), ("b", 60), ("c", 180), ("d", None)))
-    given = training_labels(WINDOWS, ALL, labels, "abcd", 0)
+    candidates = training_labels(WINDOWS, ALL, labels, "abcd", 0)
     np.testing.assert_allclose(
-        given[TRUTH[WINDOWS.trial] == 0].mean(0), [1, 0.5, 0, 0.5], atol=0.04
+        candidates[TRUTH[WINDOWS.trial] == 0].mean(0), [1, 0.5, 0, 0.5], atol=0.04
     )
     with pytest.raises(InputError, match="no place for a, b, c, d"):
         training_labels(WINDOWS, ALL, LabelsSettings(wheel=True), "abcd", 0)

@@ -33,13 +33,13 @@ def test_exactly_the_touching_trials_are_dropped(protocol):
         stimulus=rng.choice(list("uvwxyz"), count),
     )
     samples = [
-        {(windows.subject[at], windows.recording[at], n) for n in range(*span[at])}
-        for at in range(count)
+        {(windows.subject[trial], windows.recording[trial], n) for n in range(*span[trial])}
+        for trial in range(count)
     ]
     settings = SplitSettings(protocol=protocol, calibration=3 * (protocol == "subject"))
     for train, test in splits.split(windows, settings, rng):
-        tested = set().union(*(samples[at] for at in windows.trial[test]))
-        clear = {at for at in range(count) if not samples[at] & tested}
+        tested = set().union(*(samples[trial] for trial in windows.trial[test]))
+        clear = {trial for trial in range(count) if not samples[trial] & tested}
         trained = set(windows.trial[train].tolist())
         assert trained <= clear if protocol == "block" else trained == clear
 
@@ -75,10 +75,12 @@ def test_epochs_show_their_overlap_by_their_samples(tmp_path):
     epochs = mne.Epochs(raw, events, tmin=-0.1, tmax=0.8, preload=True)
     epochs.save(tmp_path / "a-epo.fif")
     np.savez(tmp_path / "a.npz", X=epochs.get_data(tmin=0), y=events[:, 2], fs=128)
-    datasets = [open_dataset(data_settings(path=tmp_path / own)) for own in ("a-epo.fif", "a.npz")]
+    datasets = [
+        open_dataset(data_settings(path=tmp_path / name)) for name in ("a-epo.fif", "a.npz")
+    ]
     for dataset in (*datasets, eegjax.load(epochs)._open(data_settings())):
         (subject,) = dataset.subjects
         design = design_of(dataset, subject, dataset.read(subject))
-        for at, own in enumerate(np.eye(len(events), dtype=bool)):
-            near = np.abs(events[:, 0] - events[at, 0]) < 0.8 * 128
-            assert design.touching(own).tolist() == (near & ~own).tolist()
+        for trial, chosen in enumerate(np.eye(len(events), dtype=bool)):
+            near = np.abs(events[:, 0] - events[trial, 0]) < 0.8 * 128
+            assert design.touching(chosen).tolist() == (near & ~chosen).tolist()

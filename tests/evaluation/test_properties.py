@@ -58,17 +58,17 @@ def test_injected_faults_keep_their_promises(windows, noise, ambiguity, hidden, 
     faults = LabelsSettings(noise=noise, ambiguity=ambiguity, hidden=hidden, unit=unit)
     rows, untouched = np.arange(len(windows.trial)), windows.candidates.copy()
     clean, classes = untouched[windows.trial], "abcd"[: untouched.shape[1]]
-    found = injection.training_labels(windows, rows, faults, classes, seed)
+    faulty = injection.training_labels(windows, rows, faults, classes, seed)
     np.testing.assert_array_equal(windows.candidates, untouched)
-    assert (found.sum(-1) >= clean.sum(-1)).all()
-    assert noise or (found >= clean).all()
-    assert ambiguity or hidden or (found.sum(-1) == clean.sum(-1)).all()
-    assert ambiguity or clean.all() or not found.all()
+    assert (faulty.sum(-1) >= clean.sum(-1)).all()
+    assert noise or (faulty >= clean).all()
+    assert ambiguity or hidden or (faulty.sum(-1) == clean.sum(-1)).all()
+    assert ambiguity or clean.all() or not faulty.all()
     if unit == "trial":
-        np.testing.assert_array_equal(found, found[np.searchsorted(windows.trial, windows.trial)])
+        np.testing.assert_array_equal(faulty, faulty[np.searchsorted(windows.trial, windows.trial)])
     if not hidden:
         fewer = injection.training_labels(windows, rows[::2], faults, classes, seed)
-        np.testing.assert_array_equal(fewer, found[::2])
+        np.testing.assert_array_equal(fewer, faulty[::2])
 
 
 @pytest.fixture(scope="module")
@@ -109,6 +109,8 @@ def test_a_table_reads_the_same_however_it_was_saved(
     trials = dataset.read("p")
     everything = set(dataset.classes)
     assert everything == set().union(*labels)
-    assert [set(t.labels) or everything for t in trials] == [own or everything for own in labels]
+    assert [set(t.labels) or everything for t in trials] == [
+        label or everything for label in labels
+    ]
     cuts = [trial.signal.samples()[0, [0, -1]] for trial in trials]
     np.testing.assert_allclose(cuts, 128 * onsets[:, None] + [0, 255], atol=0.01)

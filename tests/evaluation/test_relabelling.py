@@ -11,7 +11,7 @@ def masks(labels):
 
 
 def test_each_label_is_counted_by_what_became_of_it():
-    clean, given, final = zip(
+    clean, training, final = zip(
         ("a", "a", "a"),  # kept
         ("a", "a", "ab"),  # tied, which is no change
         ("a", "a", "b"),  # spoiled
@@ -23,18 +23,18 @@ def test_each_label_is_counted_by_what_became_of_it():
         ("ab", "ab", "b"),  # ambiguous in the data, so its truth is unknown
         strict=True,
     )
-    counts = relabelling.count(masks(clean), masks(given), masks(final))
+    counts = relabelling.count(masks(clean), masks(training), masks(final))
     assert (counts.single, counts.changed) == (6, 3)
     assert (counts.undecided, counts.settled) == (3, 2)
     assert (counts.faulty, counts.repaired) == (5, 2)
     assert (counts.sound, counts.spoiled) == (3, 1)
 
 
-def test_guessing_is_the_mean_over_every_way_to_deal_the_final_labels():
-    given, final = "aaabc", "abbcc"
+def test_the_chance_count_is_the_mean_over_all_permutations_of_the_final_labels():
+    training, final = "aaabc", "abbcc"
     changed = [
-        sum(before != after for before, after in zip(given, dealt, strict=True))
-        for dealt in itertools.permutations(final)
+        sum(before != after for before, after in zip(training, permuted, strict=True))
+        for permuted in itertools.permutations(final)
     ]
-    counts = relabelling.count(masks(given), masks(given), masks(final))
+    counts = relabelling.count(masks(training), masks(training), masks(final))
     assert counts.changed_by_guessing == pytest.approx(np.mean(changed))

@@ -82,4 +82,4 @@ def test_the_folds_are_those_of_scikit_learn(seed):
             kind(5, shuffle=True, random_state=seed).split(strata, strata)
         ):
             expected[test] = fold
-    np.testing.assert_array_equal(stratified._dealt(strata, 5, seed), expected)
+    np.testing.assert_array_equal(stratified._stratified_k_fold(strata, 5, seed), expected)

@@ -15,7 +15,7 @@ from tests.helpers import FEW, blobs, fit, run, training_set_for
 @pytest.mark.slow
 def test_selection_finds_the_planted_channels_and_held_out_trials_are_learnt(tmp_path, method):
     summary = run(tmp_path, method__name=method, **FEW).summary
-    planted = {summary["channels"][at] for at in planted_channels(16)}
+    planted = {summary["channels"][channel] for channel in planted_channels(16)}
     for _, fold in pd.read_csv(tmp_path / "channels.csv").groupby("fold"):
         assert set(fold.channel[fold.chosen]) == planted
     assert summary["auc"] > 0.95

@@ -33,8 +33,8 @@ def test_hidden_labels_and_test_labels_change_nothing_that_is_trained(method):
 
     def outputs(flipped):
         altered = dataclasses.replace(windows, candidates=windows.candidates ^ flipped[:, None])
-        own = experiment.training_set("sim01", altered, train, 0, 0)
-        return fit_alone(experiment.learner, altered.x, own).predict(windows.x)
+        altered_set = experiment.training_set("sim01", altered, train, 0, 0)
+        return fit_alone(experiment.learner, altered.x, altered_set).predict(windows.x)
 
     original = outputs(np.zeros(30, bool))
     np.testing.assert_array_equal(outputs(~visible), original)
@@ -92,7 +92,7 @@ def test_the_best_draw_is_one_draw_for_the_whole_study(tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "more",
+    "overrides",
     [
         {},
         {"split.protocol": "stimulus"},
@@ -103,31 +103,35 @@ def test_the_best_draw_is_one_draw_for_the_whole_study(tmp_path):
     ids=["trial", "stimulus", "calibration", "active", "ratings"],
 )
 def test_a_transductive_fold_trains_on_its_test_trials_and_never_has_their_labels(
-    tmp_path, monkeypatch, more
+    tmp_path, monkeypatch, overrides
 ):
-    seen, scored = [], scoring.fold_tables
-    monkeypatch.setattr(scoring, "fold_tables", lambda *own: seen.append(own) or scored(*own))
+    calls, scored = [], scoring.fold_tables
+    monkeypatch.setattr(scoring, "fold_tables", lambda *args: calls.append(args) or scored(*args))
     fields = {"method.name": "auto", "data.simulation.subjects": 3, "data.simulation.effect": 3}
-    if more.get("split.protocol") == "stimulus":
+    if overrides.get("split.protocol") == "stimulus":
         table = write_study(tmp_path, subjects="abc")
         rows = pd.read_csv(table)
         rows.assign(stimulus=rows.index % 12).to_csv(table, index=False)
         fields |= {"data.name": "recordings", "data.path": table, "data.features": "covariance"}
     for name in (False, True):
-        summary = run(tmp_path / str(name), split__transductive=name, **fields | more).summary
+        summary = run(tmp_path / str(name), split__transductive=name, **fields | overrides).summary
     assert summary["transductive"]
     assert summary["correlation" if summary["scale"] else "accuracy"] > 0.7
     assert "could train on the test signals" in (tmp_path / "True/report.html").read_text()
-    seen.sort(key=lambda own: (own[1].groups.tested is None, own[1].name))
-    for (scorer, told, *_), (_, plain, *_) in zip(
-        seen[: len(seen) // 2], seen[len(seen) // 2 :], strict=True
+    calls.sort(key=lambda args: (args[1].groups.tested is None, args[1].name))
+    for (scorer, transductive, *_), (_, inductive, *_) in zip(
+        calls[: len(calls) // 2], calls[len(calls) // 2 :], strict=True
     ):
-        assert told.indices[told.groups.tested].tolist() == scorer.test.tolist()
-        assert not told.labelled[told.groups.tested].any()
-        if "active.rounds" not in more:
-            np.testing.assert_array_equal(told.candidates[~told.groups.tested], plain.candidates)
-        if told.prior.cohort:
-            jax.tree.map(np.testing.assert_array_equal, told.prior.cohort, plain.prior.cohort)
+        assert transductive.indices[transductive.groups.tested].tolist() == scorer.test.tolist()
+        assert not transductive.labelled[transductive.groups.tested].any()
+        if "active.rounds" not in overrides:
+            np.testing.assert_array_equal(
+                transductive.candidates[~transductive.groups.tested], inductive.candidates
+            )
+        if transductive.prior.cohort:
+            jax.tree.map(
+                np.testing.assert_array_equal, transductive.prior.cohort, inductive.prior.cohort
+            )
 
 
 def test_windows_of_trained_trials_never_join_as_unlabelled(tmp_path):
@@ -155,9 +159,10 @@ def test_suggest_puts_the_in_between_trial_first(tmp_path, capsys):
     assert "Every trial has a label" in capsys.readouterr().err
     rows.assign(label=rows.label.where(rows.index < 10)).to_csv(table, index=False)
     assert main([*flags, "--count=3", "--config.model.name=svm"]) == 0
-    found = pd.read_csv(tmp_path / "w/suggestions.csv")
-    assert found.uncertainty.is_monotonic_decreasing
-    assert (len(found), found.trial[0], found.row[0], found.onset[0]) == (3, 14, 15, 52)
+    suggestions = pd.read_csv(tmp_path / "w/suggestions.csv")
+    assert suggestions.uncertainty.is_monotonic_decreasing
+    assert len(suggestions) == 3
+    assert (suggestions.trial[0], suggestions.row[0], suggestions.onset[0]) == (14, 15, 52)
 
 
 @pytest.mark.slow

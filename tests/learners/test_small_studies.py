@@ -53,8 +53,11 @@ def test_an_option_that_would_do_nothing_is_refused(fields):
 def test_inner_folds_hold_out_whole_trials_and_the_best_attempt_wins():
     outer = training_set_for(np.arange(48) // 4 % 2, trial=np.arange(48) // 4)
     tried = tuning.attempts(outer, (0.1, 1.0), 4)
-    assert all(set(own.training_set.trial).isdisjoint(own.held_out.trial) for own in tried)
-    assert sorted(np.concatenate([own.held_out.indices for own in tried[:2]])) == list(range(48))
+    assert all(
+        set(attempt.training_set.trial).isdisjoint(attempt.held_out.trial) for attempt in tried
+    )
+    held_out = np.concatenate([attempt.held_out.indices for attempt in tried[:2]])
+    assert sorted(held_out) == list(range(48))
     scores = [[10, 12, 14, 16]] * 2 + [[15, 22, 21, 12]] * 2
     assert tuning.best(outer, tried, scores, (0.1, 1.0), 4)[2:] == (1.0, 3)
 
@@ -62,14 +65,14 @@ def test_inner_folds_hold_out_whole_trials_and_the_best_attempt_wins():
 @pytest.mark.slow
 def test_tuning_stops_before_wrong_labels_are_learnt_by_heart():
     x, y = blobs(600, classes=2, shape=(8, 10), separation=0.6)
-    given = np.where(np.arange(600) % 7 < 2, 1 - y, y)
+    noisy = np.where(np.arange(600) % 7 < 2, 1 - y, y)
     fields = {"train.epochs": 100, "train.learning_rate": 1e-3}
-    plain, tuned = (
-        fit(x, [training_set_for(given, range(240))], **fields, train__tune=tune)[0]
+    untuned, tuned = (
+        fit(x, [training_set_for(noisy, range(240))], **fields, train__tune=tune)[0]
         for tune in (False, True)
     )
     assert tuned.tables["tuning"].epochs[0] < 30
-    scores = [np.mean(own.predict(x[240:]).argmax(-1) == y[240:]) for own in (plain, tuned)]
+    scores = [np.mean(fitted.predict(x[240:]).argmax(-1) == y[240:]) for fitted in (untuned, tuned)]
     assert scores[1] > scores[0] + 0.05
 
 
@@ -87,8 +90,8 @@ def test_a_start_from_the_cohort_helps_and_no_test_label_reaches_it(tmp_path):
     rows.to_csv(table, index=False)
     run(tmp_path / "changed", **fields, train__pretrain="cohort")
     before, after = (
-        pd.read_csv(tmp_path / own / "predictions.csv").query("subject == 'a'")
-        for own in ("warm", "changed")
+        pd.read_csv(tmp_path / name / "predictions.csv").query("subject == 'a'")
+        for name in ("warm", "changed")
     )
     assert (before.label != after.label).all()
     np.testing.assert_array_equal(before.p_calm, after.p_calm)
@@ -111,22 +114,11 @@ def test_every_method_learns_with_band_capsnet(tmp_path, method):
     )
 
 
-def test_guesses_label_whole_trials_evenly_and_the_surest_first():
+def test_pseudo_labels_cover_whole_trials_evenly_and_the_surest_first():
     trial, candidates = np.arange(20) // 2, np.ones((20, 2), bool)
     candidates[:4] = np.eye(2)[[0, 0, 1, 1]]
-    first = np.repeat(
-        [0.5, 0.5, 0.99, 0.95, 0.9, 0.88, 0.7, 0.65, 0.6, 0.55], 2
-    )  # leans to class 0
-    found = with_pseudo_labels(candidates, trial, np.c_[first, 1 - first], 0.5)
-    assert np.where(found.all(-1), -1, found.argmax(-1))[::2].tolist() == [
-        0,
-        1,
-        0,
-        0,
-        -1,
-        -1,
-        -1,
-        -1,
-        1,
-        1,
-    ]
+    # The model leans to class 0.
+    first = np.repeat([0.5, 0.5, 0.99, 0.95, 0.9, 0.88, 0.7, 0.65, 0.6, 0.55], 2)
+    labels = with_pseudo_labels(candidates, trial, np.c_[first, 1 - first], 0.5)
+    classes = np.where(labels.all(-1), -1, labels.argmax(-1))
+    assert classes[::2].tolist() == [0, 1, 0, 0, -1, -1, -1, -1, 1, 1]

@@ -34,7 +34,7 @@ def test_routing_and_its_gradients_match_explicit_votes(
     u, w = draw(3, count, dim_in), draw(classes, count, dim_out, dim_in) / count**0.5
     cotangent = draw(3, classes, dim_out)
 
-    def ours(u, w):
+    def under_test(u, w):
         if chunk:
             return route_in_chunks(u, w, iterations, chunk)
         return ops.route(ops.squash(u), w, iterations)
@@ -43,10 +43,11 @@ def test_routing_and_its_gradients_match_explicit_votes(
         return jax.jit(jax.grad(lambda u, w: (route(u, w) * cotangent).sum(), (0, 1)))(u, w)
 
     assert_close(
-        jax.jit(ours)(u, w), references.route(references.squash(u.astype(float)), w, iterations)
+        jax.jit(under_test)(u, w),
+        references.route(references.squash(u.astype(float)), w, iterations),
     )
     expected = gradients(lambda u, w: references.route(ops.squash(u), w, iterations, jnp))
-    jax.tree.map(assert_close, gradients(ours), expected)
+    jax.tree.map(assert_close, gradients(under_test), expected)
 
 
 def test_routing_takes_any_leading_axes():

@@ -12,10 +12,10 @@ FIELDS = {"method.name": "jo", "model.dropout": 0.2, "train.epochs": 6, "train.p
 @pytest.mark.parametrize("uneven", [False, True])
 def test_resuming_equals_an_unbroken_run(tmp_path, uneven):
     x, y = blobs(100)
-    plain = [training_set_for(y, range(size), size) for size in (100, 60)]
+    unsaved = [training_set_for(y, range(size), size) for size in (100, 60)]
     saved = [
         training_set._replace(checkpoint_dir=tmp_path / str(training_set.seed))
-        for training_set in plain
+        for training_set in unsaved
     ]
     learner, steps = learner_for(3, train__checkpoint_s=0, **FIELDS), []
 
@@ -31,10 +31,10 @@ def test_resuming_equals_an_unbroken_run(tmp_path, uneven):
     steps = []
     resumed = list(learner.fit(x, saved, steps.append))
     assert steps[0] == pytest.approx(4 / 6 * (1 if uneven else 2))
-    for ours, unbroken in zip(resumed, fit(x, plain, **FIELDS), strict=True):
-        np.testing.assert_array_equal(ours.predict(x), unbroken.predict(x))
-        np.testing.assert_array_equal(ours.believed, unbroken.believed)
-        np.testing.assert_array_equal(ours.loss, unbroken.loss)
+    for fitted, unbroken in zip(resumed, fit(x, unsaved, **FIELDS), strict=True):
+        np.testing.assert_array_equal(fitted.predict(x), unbroken.predict(x))
+        np.testing.assert_array_equal(fitted.believed, unbroken.believed)
+        np.testing.assert_array_equal(fitted.loss, unbroken.loss)
 
 
 @pytest.mark.parametrize("damage", ["truncated", "altered", "emptied"])
@@ -50,7 +50,7 @@ def test_a_damaged_checkpoint_falls_back_to_the_one_before(tmp_path, caplog, dam
         for path in files:
             path.unlink()
     else:
-        rest = b"" if damage == "truncated" else bytes(8) + content[100_008:]
-        largest.write_bytes(content[:100_000] + rest)
+        tail = b"" if damage == "truncated" else bytes(8) + content[100_008:]
+        largest.write_bytes(content[:100_000] + tail)
     np.testing.assert_array_equal(checkpoints.restore(tmp_path, trees[1])["w"], trees[2]["w"])
     assert "is damaged" in caplog.text

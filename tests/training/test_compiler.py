@@ -2,7 +2,7 @@ from eegjax.training import compiler
 
 
 def test_this_xla_knows_every_option():
-    assert all(compiler._known(*option) for option in compiler._CPU_OPTIONS.items())
+    assert all(compiler._is_supported(*option) for option in compiler._CPU_OPTIONS.items())
 
 
 def test_an_option_that_xla_dropped_is_left_out(monkeypatch):

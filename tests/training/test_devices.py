@@ -70,11 +70,11 @@ def test_the_learners_with_their_own_models_lower_too(name, monkeypatch):
     def watch(module, function, static):
         original = getattr(module, function)
 
-        def watched(*given):
+        def watched(*args):
             jitted = jax.jit(original, static_argnums=static)
-            if not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(given)):
-                programs[function, len(programs)] = jitted.trace(*given)
-            return original(*given)
+            if not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(args)):
+                programs[function, len(programs)] = jitted.trace(*args)
+            return original(*args)
 
         monkeypatch.setattr(module, function, watched)
 
@@ -82,16 +82,16 @@ def test_the_learners_with_their_own_models_lower_too(name, monkeypatch):
     watch(stacks, "train_classifier", (4, 5))
     compiled = fold_axis.compiled_epoch
 
-    def epoch(*given):
+    def epoch(*args):
         programs["epoch", len(programs)] = jax.jit(
             fold_axis.train_epoch, static_argnums=(0, 1)
         ).trace(
-            *given[:5],
+            *args[:5],
             step.EpochPart(
-                *np.zeros((2, len(given[3].indices)), int), np.zeros(len(given[3].indices))
+                *np.zeros((2, len(args[3].indices)), int), np.zeros(len(args[3].indices))
             ),
         )
-        return compiled(*given)
+        return compiled(*args)
 
     monkeypatch.setattr(fold_axis, "compiled_epoch", epoch)
     x, y = blobs(48, shape=(8, 10 if name == "cotrain" else 4))
@@ -112,10 +112,12 @@ def test_the_branches_for_accelerators_learn_the_same_on_a_cpu(name, monkeypatch
         functools.partial(forward.initial_variables, model), jax.random.key(0), x
     )
     # With biases of zero, empty places of the grid would sit on the kink of their activation.
-    start = jax.tree.map(lambda own: np.float32(rng.normal(0, 0.1, own.shape)), shapes)
-    start = jax.tree.map_with_path(lambda at, own: abs(own) if "var" in str(at) else own, start)
-    given = [training_set_for(y, start=start)]
-    (expected,), taken = fit(x, given, **fields), []
+    start = jax.tree.map(lambda leaf: np.float32(rng.normal(0, 0.1, leaf.shape)), shapes)
+    start = jax.tree.map_with_path(
+        lambda path, leaf: abs(leaf) if "var" in str(path) else leaf, start
+    )
+    training_sets = [training_set_for(y, start=start)]
+    (expected,), taken = fit(x, training_sets, **fields), []
     probs = expected.predict(x)
 
     def elsewhere(*operands, cpu, default):
@@ -125,12 +127,12 @@ def test_the_branches_for_accelerators_learn_the_same_on_a_cpu(name, monkeypatch
     monkeypatch.setattr(jax.lax, "platform_dependent", elsewhere)
     jax.clear_caches()
     try:
-        (found,) = fit(x, given, **fields)
-        np.testing.assert_allclose(found.predict(x), probs, atol=1e-4)
+        (actual,) = fit(x, training_sets, **fields)
+        np.testing.assert_allclose(actual.predict(x), probs, atol=1e-4)
     finally:
         jax.clear_caches()
     assert taken
-    np.testing.assert_allclose(found.loss, expected.loss, rtol=1e-4)
+    np.testing.assert_allclose(actual.loss, expected.loss, rtol=1e-4)
 
 
 def test_an_accelerator_s_tangent_space_equals_numpy_s_and_lowers(monkeypatch):
@@ -140,11 +142,11 @@ def test_an_accelerator_s_tangent_space_equals_numpy_s_and_lowers(monkeypatch):
     expected, reference = alignment.recentred(x, np.arange(200), covariances=True)
     monkeypatch.setattr(arrays, "on_accelerator", lambda: True)
     np.testing.assert_allclose(alignment.recentred(x, np.arange(200), True)[0], expected, atol=1e-3)
-    for function, other in (
+    for function, argument in (
         (tangent.whitener, np.ones(300, bool)),
         (tangent.tangent, reference["whitener"]),
     ):
-        lowered = jax.jit(function).trace(x, other).lower(lowering_platforms=("cuda", "tpu"))
+        lowered = jax.jit(function).trace(x, argument).lower(lowering_platforms=("cuda", "tpu"))
         assert is_exact_float32(lowered.as_text())
 
 
@@ -158,8 +160,8 @@ def test_float64_is_refused_on_a_tpu(monkeypatch):
 def test_whitening_crops_and_tuning_lower_too():
     x, y = blobs(32, shape=(4, 32))
     fields = {"preset": "own_data", "model.name": "capsnet", "train.channel_dropout": 0.1}
-    learner, given = learner_for(3, **fields), training_set_for(y)
-    fold = learner._to_train(x, given, tuning.attempts(given, [0.1], 2)[0]).arrays
+    learner, training_set = learner_for(3, **fields), training_set_for(y)
+    fold = learner._to_train(x, training_set, tuning.attempts(training_set, [0.1], 2)[0]).arrays
     epoch = jax.jit(functools.partial(step.train_epoch, learner.recipe))
     state = fold_axis.abstract_state(learner.recipe, x, fold)
     assert (
@@ -171,10 +173,10 @@ def test_whitening_crops_and_tuning_lower_too():
 def test_the_number_of_vmapped_folds_follows_the_devices_memory(monkeypatch):
     recipe, x, fold = setup(model__hidden=(4096,))
     weights = 4 * 4096 * (4 * 32 + 3)
-    each = fold_axis.bytes_per_fold(recipe, x, fold)
-    assert 3 * weights < each < 12 * weights
+    fold_bytes = fold_axis.bytes_per_fold(recipe, x, fold)
+    assert 3 * weights < fold_bytes < 12 * weights
     sizes = []
-    for free in (0, 8 * each, 30 * each, 10**15):
+    for free in (0, 8 * fold_bytes, 30 * fold_bytes, 10**15):
         monkeypatch.setattr(memory, "free_on_accelerator", lambda free=free: free)
         sizes.append(fold_axis.layout_for(recipe, x, fold, 640, None).per_device)
     assert sizes == [1, 5, 20, 64]

@@ -38,8 +38,8 @@ def test_crops_are_real_stretches_of_their_own_trial_at_every_offset():
 
 
 def test_a_crop_never_reaches_into_a_window_outside_the_training_set():
-    kept = np.array([0, 1, 3, 4, 6, 7])
-    assert inputs.following(X, kept, TRIAL[kept], 4).tolist() == [1, -1, 4, -1, -1, -1]
+    train = np.array([0, 1, 3, 4, 6, 7])
+    assert inputs.following(X, train, TRIAL[train], 4).tolist() == [1, -1, 4, -1, -1, -1]
 
 
 def test_channel_dropout_and_noise_have_their_stated_size():
@@ -53,5 +53,5 @@ def test_whitened_channels_are_uncorrelated():
     mixed = np.array([[1, 0, 0], [1, 1, 0], [1, -1, 2]]) @ np.random.default_rng(0).normal(
         size=(200, 3, 64)
     )
-    found = inputs.whitened(mixed.cumsum(-1), inputs.fit_whitener(mixed.cumsum(-1)), np)
-    np.testing.assert_allclose(np.cov(np.hstack(found)), np.eye(3), atol=0.1)
+    whitened = inputs.whitened(mixed.cumsum(-1), inputs.fit_whitener(mixed.cumsum(-1)), np)
+    np.testing.assert_allclose(np.cov(np.hstack(whitened)), np.eye(3), atol=0.1)

@@ -63,9 +63,9 @@ def test_vmapped_folds_of_unequal_size_equal_the_same_folds_alone(fields):
 
 def test_windows_outside_the_fold_change_nothing():
     x, y = blobs(100)
-    other = np.concatenate([x[:70], np.full((200, 4, 3), np.nan, np.float32)])
+    with_nans = np.concatenate([x[:70], np.full((200, 4, 3), np.nan, np.float32)])
     first, second = (
-        fit(data, [training_set_for(y, range(70))], train__epochs=3)[0] for data in (x, other)
+        fit(data, [training_set_for(y, range(70))], train__epochs=3)[0] for data in (x, with_nans)
     )
     np.testing.assert_array_equal(first.predict(x), second.predict(x))
 
@@ -118,15 +118,15 @@ def test_an_epoch_in_parts_equals_the_whole(fields, monkeypatch):
     x, y = blobs(100, separation=0.4)
     sets = [training_set_for(y, range(size), size) for size in (100, 40)]
     learner = learner_for(3, model__name="mlp", model__dropout=0.3, train__epochs=5, **fields)
-    found, reports = {}, {1e9: [], 0: []}
+    outcomes, reports = {}, {1e9: [], 0: []}
     for seconds, reported in reports.items():
         monkeypatch.setattr(fold_axis, "_SECONDS_PER_CALL", seconds)
-        found[seconds] = [
-            (own.weights, own.belief, own.believed, own.loss)
-            for own in learner.fit(x, sets, reported.append)
+        outcomes[seconds] = [
+            (fitted.weights, fitted.belief, fitted.believed, fitted.loss)
+            for fitted in learner.fit(x, sets, reported.append)
         ]
         assert sum(reported) == pytest.approx(2)
-    jax.tree.map(np.testing.assert_array_equal, *found.values())
+    jax.tree.map(np.testing.assert_array_equal, *outcomes.values())
     assert len(reports[0]) > 2 * len(reports[1e9])
 
 

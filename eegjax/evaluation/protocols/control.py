@@ -29,11 +29,11 @@ class Outcome(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    """An accuracy, and whether it is further above chance than luck explains."""
+    """An accuracy, and whether it is further above chance than sampling error explains."""
 
     accuracy: float
     chance: float
-    limit: float  # the highest accuracy that luck explains, given the number of trials
+    limit: float  # the critical accuracy of a one-sided z-test, given the number of trials
     above: bool
 
 
@@ -49,14 +49,14 @@ def predict(
     partition: Partition,
     shuffled: np.ndarray,
     rng: np.random.Generator,
-    most: int = _MOST_TRAINING_WINDOWS,
+    max_windows: int = _MOST_TRAINING_WINDOWS,
 ) -> np.ndarray:
     """Fits ridge regression to the shuffled labels, and returns a class for each test window.
 
-    The regression sees at `most` so many training windows, each scaled and flattened.
+    The regression sees at most `max_windows` training windows, each scaled and flattened.
     """
     train = partition.train[windows.labelled[windows.trial[partition.train]]]
-    train = np.sort(rng.permutation(train)[:most])
+    train = np.sort(rng.permutation(train)[:max_windows])
     scaler = Scaling().fit(windows.x, train)
     targets = shuffled[windows.trial[train]].astype(np.float32)
     x = scaler(windows.x[train]).reshape(len(train), -1)

@@ -20,12 +20,12 @@ def slip(candidates: np.ndarray, rate: float, rng: np.random.Generator) -> np.nd
     count, levels = candidates.shape
     chosen = (rng.random(count) < rate) & (candidates.sum(-1) == 1)
     far = np.abs(np.arange(levels) - candidates.argmax(-1)[:, None]) >= _GROSS * (levels - 1)
-    other = (far * rng.random(candidates.shape)).argmax(-1)
-    return np.where(chosen[:, None], np.eye(levels, dtype=bool)[other], candidates)
+    wrong_level = (far * rng.random(candidates.shape)).argmax(-1)
+    return np.where(chosen[:, None], np.eye(levels, dtype=bool)[wrong_level], candidates)
 
 
 def blur(candidates: np.ndarray, rate: float, rng: np.random.Generator) -> np.ndarray:
-    """With probability `rate`, turns each rating into a range that reaches at random each way."""
+    """With probability `rate`, turns each rating into a range with random ends around it."""
     chosen, reach = rng.random((len(candidates), 1)) < rate, rng.random((len(candidates), 2))
     ends = scale.spans(candidates) + chosen * reach * [-_GROSS, _GROSS]
     return Scale(0, 1, candidates.shape[1]).mask(ends)
@@ -38,8 +38,8 @@ def flip(
     count, classes = candidates.shape
     chosen = (rng.random(count) < rate) & (candidates.sum(-1) == 1)
     steps = rng.integers(1, classes, count) if to == "any" else 1
-    other = (candidates.argmax(-1) + steps) % classes
-    return np.where(chosen[:, None], np.eye(classes, dtype=bool)[other], candidates)
+    wrong_class = (candidates.argmax(-1) + steps) % classes
+    return np.where(chosen[:, None], np.eye(classes, dtype=bool)[wrong_class], candidates)
 
 
 def widen(

@@ -14,7 +14,7 @@ from eegjax.learners.stratified import NEVER_TESTED, inner_folds, stratified_fol
 from eegjax.support import InputError, listing
 from eegjax.support.seeds import rng_for
 
-GAP_S, DIAL_GAP_S = 5.0, 20.0  # a hand on a dial rests far longer than filters ring
+GAP_S, DIAL_GAP_S = 5.0, 20.0  # a dial's autocorrelation far outlasts the filters' ringing
 _BLOCKS, _FEWEST_GROUPS = 10, 4
 ALL_SUBJECTS = "all subjects"  # the name of the one subject set when subjects are held out
 
@@ -26,15 +26,15 @@ class Partition(NamedTuple):
     test: np.ndarray
 
 
-def _dealt_by_name(names: np.ndarray, labelled: np.ndarray, folds: int) -> np.ndarray:
-    """Deals whole sessions or subjects to the folds, in their natural order."""
+def _folds_by_name(names: np.ndarray, labelled: np.ndarray, folds: int) -> np.ndarray:
+    """Assigns whole sessions or subjects to the folds, in their natural order."""
     groups = in_order(names[labelled])
     fold_of = {name: position % (folds or len(groups)) for position, name in enumerate(groups)}
     return np.array([fold_of.get(name, NEVER_TESTED) for name in names])
 
 
 def _stimulus_folds(windows: Windows, folds: int, rng: np.random.Generator) -> np.ndarray:
-    """A fold number for each trial. Whole stimuli are dealt, by their commonest label."""
+    """A fold number for each trial. Stimuli stay whole, stratified by their commonest label."""
     if unnamed := windows.name[windows.stimulus == ""].tolist():
         raise InputError(
             "split.protocol='stimulus' needs each trial's stimulus, and trial"
@@ -47,13 +47,14 @@ def _stimulus_folds(windows: Windows, folds: int, rng: np.random.Generator) -> n
 def _group_folds(
     windows: Windows, group: np.ndarray, folds: int, rng: np.random.Generator
 ) -> np.ndarray:
-    fold_of, known = np.full(group.max() + 1, NEVER_TESTED), windows.labelled
-    fold_of[group[known]] = inner_folds(rated.halved(windows).candidates, group, folds, rng)[known]
+    fold_of, labelled = np.full(group.max() + 1, NEVER_TESTED), windows.labelled
+    assigned = inner_folds(rated.halved(windows).candidates, group, folds, rng)
+    fold_of[group[labelled]] = assigned[labelled]
     return fold_of[group]
 
 
 def time_order(windows: Windows) -> np.ndarray:
-    """The trials by subject, session and recording as they are listed, and then by onset."""
+    """Trial indices, sorted by subject, session and recording as listed, and then by onset."""
     keys = [windows.numbered(*["subject", "session", "recording"][:depth]) for depth in (3, 2, 1)]
     return np.lexsort([windows.span[:, 0], *keys])
 
@@ -80,10 +81,10 @@ def _blocks(windows: Windows, folds: int) -> list[Partition]:
     return partitions
 
 
-def held_together(windows: Windows, protocol: str) -> np.ndarray | None:
-    """[trial]: which rated trials a learner is to hold out together, when it judges itself.
+def validation_groups(windows: Windows, protocol: str) -> np.ndarray | None:
+    """Group numbers [trial] for a learner's inner validation of ratings, or None for classes.
 
-    Its intervals are honest only if it holds out what the protocol does. None for classes.
+    Its intervals are calibrated only if it holds out the same units as the protocol does.
     """
     if windows.ratings is None:
         return None
@@ -93,11 +94,10 @@ def held_together(windows: Windows, protocol: str) -> np.ndarray | None:
     elif protocol == "session":
         group = windows.numbered("subject", "session")
     elif protocol == "block":
-        place = pd.Series(np.argsort(time_order(windows))).groupby(subject).rank().to_numpy(int) - 1
-        group = subject * _BLOCKS + place * _BLOCKS // np.bincount(subject)[subject]
-    if protocol in ("stimulus", "session", "block") and len({*group}) >= _FEWEST_GROUPS * len(
-        {*subject}
-    ):
+        rank = pd.Series(np.argsort(time_order(windows))).groupby(subject).rank().to_numpy(int) - 1
+        group = subject * _BLOCKS + rank * _BLOCKS // np.bincount(subject)[subject]
+    enough = len({*group}) >= _FEWEST_GROUPS * len({*subject})
+    if protocol in ("stimulus", "session", "block") and enough:
         return group
     return np.arange(len(group)) if windows.moment is None else rated.stretches(windows)
 
@@ -107,13 +107,13 @@ def _calibration_trials(windows: Windows, count: int, rng: np.random.Generator) 
     windows = rated.halved(windows)
     chosen, single = np.zeros(len(windows.name), bool), windows.candidates.sum(-1) == 1
     for subject in dict.fromkeys(windows.subject[windows.labelled].tolist()):
-        own = windows.subject == subject
+        of_subject = windows.subject == subject
         for column in windows.candidates.T:
-            chosen[rng.permutation(np.flatnonzero(own & single & column))[:count]] = True
+            chosen[rng.permutation(np.flatnonzero(of_subject & single & column))[:count]] = True
         if windows.moment is not None:
             whole = windows.numbered("subject", "session", "whole")
             chosen = np.isin(whole, whole[chosen])
-        if not (own & windows.labelled & ~chosen).any():
+        if not (of_subject & windows.labelled & ~chosen).any():
             raise InputError(
                 f"split.calibration={count} leaves subject {subject} no trial to test."
             )
@@ -161,7 +161,7 @@ def _by_protocol(
         assigned = stratified_folds(strata, settings.folds, rng)[windows.trial]
     else:
         names = getattr(windows, settings.protocol)
-        assigned = _dealt_by_name(names, windows.labelled, settings.folds)[windows.trial]
+        assigned = _folds_by_name(names, windows.labelled, settings.folds)[windows.trial]
     labelled, folds = windows.labelled[windows.trial], range(assigned.max() + 1)
     if settings.calibration:
         assigned[_calibration_trials(windows, settings.calibration, rng)[windows.trial]] = (

@@ -13,26 +13,29 @@ from eegjax.learners.base import TrainingSet
 def label_tables(
     windows: Windows,
     training_set: TrainingSet,
-    belief: np.ndarray,
+    posterior: np.ndarray,
     faults: LabelsSettings,
     classes: tuple[str, ...],
 ) -> dict[str, pd.DataFrame]:
     """The counts of changed labels, and a row per window if each has a label of its own."""
-    belief, training_set = belief[training_set.untested], training_set.select(training_set.untested)
-    trial, given, tables = training_set.trial, training_set.candidates, {}
+    posterior = posterior[training_set.untested]
+    training_set = training_set.select(training_set.untested)
+    trial, candidates, tables = training_set.trial, training_set.candidates, {}
     if faults.unit == "trial":
-        given = trial_means(trial, given)[1] > 0
-        trial, belief = trial_means(trial, belief)
+        candidates = trial_means(trial, candidates)[1] > 0
+        trial, posterior = trial_means(trial, posterior)
     else:
         injected = faults.noise or faults.ambiguity or faults.wheel or faults.hidden
         columns = {
             **trial_columns(windows, trial),
             "window": windows.number[training_set.indices],
-            "given": label_names(given, classes),
-            "final": likeliest(belief, classes),
+            "given": label_names(candidates, classes),
+            "final": likeliest(posterior, classes),
             **({"true": label_names(windows.candidates[trial], classes)} if injected else {}),
-            **class_columns("confidence", belief, classes),
+            **class_columns("confidence", posterior, classes),
         }
         tables["window_labels"] = pd.DataFrame(columns)
-    counts = relabelling.count(windows.candidates[trial], given, relabelling.favoured(belief))
+    counts = relabelling.count(
+        windows.candidates[trial], candidates, relabelling.favoured(posterior)
+    )
     return tables | {"relabelling": pd.DataFrame([counts])}

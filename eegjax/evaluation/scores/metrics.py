@@ -16,9 +16,10 @@ def auc(truth: np.ndarray, probs: np.ndarray) -> float:
     if len(present) < 2:
         return np.nan
     ranks = np.zeros(len(present))
-    for at, name in enumerate(present):  # ties share the mean of their ranks
-        ordered, own = np.sort(probs[:, name]), probs[truth == name, name]
-        ranks[at] = np.sum(ordered.searchsorted(own) + ordered.searchsorted(own, "right") + 1) / 2
+    for index, name in enumerate(present):  # ties share the mean of their ranks
+        ordered, positives = np.sort(probs[:, name]), probs[truth == name, name]
+        below, up_to = ordered.searchsorted(positives), ordered.searchsorted(positives, "right")
+        ranks[index] = np.sum(below + up_to + 1) / 2
     return float(np.mean((ranks - counts * (counts + 1) / 2) / (counts * (len(truth) - counts))))
 
 
@@ -30,44 +31,46 @@ def scores(candidates: np.ndarray, probs: np.ndarray, majority: int) -> dict[str
     the class `majority`.
     """
     single = candidates.sum(-1) == 1
-    inside = {
+    candidate_scores = {
         "in_candidates": float(candidates[np.arange(len(probs)), probs.argmax(-1)].mean()),
         "n_ambiguous": int(np.sum(~single)),
     }
     if not single.any():
-        return inside
+        return candidate_scores
     truth, probs = candidates[single].argmax(-1), probs[single]
     predicted, classes = probs.argmax(-1), probs.shape[-1]
     # scikit-learn's metrics spend longer checking their input than a small fold takes to train.
-    hits, real, claimed = (
+    hits, true_counts, predicted_counts = (
         np.bincount(labels, minlength=classes)
         for labels in (truth[truth == predicted], truth, predicted)
     )
-    seen = real + claimed > 0
-    found = {
+    occurs = true_counts + predicted_counts > 0
+    by_name = {
         "accuracy": float(hits.sum() / len(truth)),
-        "balanced_accuracy": float(np.mean(hits[real > 0] / real[real > 0])),
-        "macro_f1": float(np.mean(2 * hits[seen] / (real + claimed)[seen])),
-        "macro_precision": float(np.mean(hits[seen] / claimed[seen].clip(1))),
+        "balanced_accuracy": float(np.mean(hits[true_counts > 0] / true_counts[true_counts > 0])),
+        "macro_f1": float(np.mean(2 * hits[occurs] / (true_counts + predicted_counts)[occurs])),
+        "macro_precision": float(np.mean(hits[occurs] / predicted_counts[occurs].clip(1))),
         "auc": auc(truth, probs),
         "majority": float(np.mean(truth == majority)),
-        **inside,
+        **candidate_scores,
     }
-    return found if np.count_nonzero(real) > 1 else found | dict.fromkeys(ACROSS_CLASSES, np.nan)
+    if np.count_nonzero(true_counts) > 1:
+        return by_name
+    return by_name | dict.fromkeys(ACROSS_CLASSES, np.nan)
 
 
 def label_repair(
-    clean: np.ndarray, given: np.ndarray, believed: np.ndarray
+    clean: np.ndarray, candidates: np.ndarray, estimated: np.ndarray
 ) -> dict[str, np.ndarray]:
-    """Compares the class that a learner believed after each epoch with the clean label.
+    """Compares a learner's estimate of each label, after each epoch, with the clean label.
 
-    `clean` and `given` are [window, class], before and after the injected faults. `believed` is
-    [epoch, window], with -1 for no belief. Returns three shares per epoch: of all labels that are
-    believed right, of faulty ones that are corrected, and of right ones that are spoiled.
+    `clean` and `candidates` are [window, class], before and after the injected faults. `estimated`
+    is the class [epoch, window], or -1 for none. Returns three shares [epoch]: of all labels that
+    are estimated right, of faulty ones that are corrected, and of right ones that are spoiled.
     """
-    judged = (clean.sum(-1) == 1) & (believed >= 0).all(0)
+    judged = (clean.sum(-1) == 1) & (estimated >= 0).all(0)
     truth = clean.argmax(-1)
-    right, was_right = believed == truth, (given == clean).all(-1)
+    right, was_right = estimated == truth, (candidates == clean).all(-1)
 
     def share(hits: np.ndarray, among: np.ndarray) -> np.ndarray:
         return hits[:, among].mean(1) if among.any() else np.full(len(hits), np.nan)

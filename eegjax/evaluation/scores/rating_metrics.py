@@ -1,4 +1,4 @@
-"""What a learner predicts of a rating, and how that is scored."""
+"""Scores of predicted ratings."""
 
 import numpy as np
 
@@ -7,19 +7,19 @@ FEWEST_TO_CORRELATE = 3
 
 
 def scores(
-    given: np.ndarray, predicted: np.ndarray, reach: np.ndarray | float = 0
+    ratings: np.ndarray, predicted: np.ndarray, reach: np.ndarray | float = 0
 ) -> dict[str, float]:
     """Pearson's r, the mean absolute error, and the concordance of Lin (1989), of one person.
 
-    Ratings that never vary correlate with nothing, and a guess that never varies scores 0. A range
-    is `given` by its middle, and a guess within `reach` of that has no error.
+    Constant ratings have no correlation (NaN), and a constant prediction scores 0. `ratings` holds
+    the middle of a range, and a prediction within `reach` of that has no error.
     """
-    error = (np.abs(given - predicted) - reach).clip(0).mean()
-    found = {"correlation": np.nan, "mae": error, "concordance": np.nan}
-    if len(given) >= FEWEST_TO_CORRELATE and np.ptp(given):
-        covariance = np.mean((given - given.mean()) * (predicted - predicted.mean()))
-        varies = predicted.std() > 1e-9 * given.std()
-        found["correlation"] = covariance / (given.std() * predicted.std()) if varies else 0
-        apart = given.var() + predicted.var() + (given.mean() - predicted.mean()) ** 2
-        found["concordance"] = 2 * covariance / apart
-    return {name: float(own) for name, own in found.items()}
+    error = (np.abs(ratings - predicted) - reach).clip(0).mean()
+    by_name = {"correlation": np.nan, "mae": error, "concordance": np.nan}
+    if len(ratings) >= FEWEST_TO_CORRELATE and np.ptp(ratings):
+        covariance = np.mean((ratings - ratings.mean()) * (predicted - predicted.mean()))
+        varies = predicted.std() > 1e-9 * ratings.std()
+        by_name["correlation"] = covariance / (ratings.std() * predicted.std()) if varies else 0
+        denominator = ratings.var() + predicted.var() + (ratings.mean() - predicted.mean()) ** 2
+        by_name["concordance"] = 2 * covariance / denominator
+    return {name: float(score) for name, score in by_name.items()}

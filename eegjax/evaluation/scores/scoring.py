@@ -27,29 +27,31 @@ def by_subject(
 ) -> list[dict[str, Any]]:
     """Returns a row of scores for each subject among the test windows."""
     trial, rows = windows.trial[test], []
-    whose = windows.numbered("subject")[trial]
-    for own in (whose == number for number in pd.unique(whose)):
-        subject = str(windows.subject[trial[own.argmax()]])
-        trials, means = trial_means(trial[own], probs[own])
+    subject_number = windows.numbered("subject")[trial]
+    for of_subject in (subject_number == number for number in pd.unique(subject_number)):
+        subject = str(windows.subject[trial[of_subject.argmax()]])
+        trials, means = trial_means(trial[of_subject], probs[of_subject])
         by_trial = metrics.scores(windows.candidates[trials], means, majority)
-        scores = metrics.scores(windows.candidates[trial[own]], probs[own], majority)
+        scores = metrics.scores(windows.candidates[trial[of_subject]], probs[of_subject], majority)
         scores["trial_accuracy"] = by_trial.get("accuracy", np.nan)
-        rows.append({"subject": subject, "n_test": int(own.sum())} | scores)
+        rows.append({"subject": subject, "n_test": int(of_subject.sum())} | scores)
     return rows
 
 
 @dataclasses.dataclass(frozen=True)
 class ClassScorer:
-    """Sets a learner's outputs for the `test` windows against their clean labels."""
+    """Scores a learner's outputs for the `test` windows against their clean labels."""
 
     windows: Windows
     test: np.ndarray
     classes: tuple[str, ...]
 
-    def scored(self, probs: np.ndarray, told: TrainingSet) -> tuple[pd.DataFrame, pd.DataFrame]:
+    def scored(
+        self, probs: np.ndarray, training_set: TrainingSet
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
         """A row of scores per subject, and a row of predictions per window."""
         windows, trial = self.windows, self.windows.trial[self.test]
-        majority = int(told.uniform[told.labelled].sum(0).argmax())
+        majority = int(training_set.uniform[training_set.labelled].sum(0).argmax())
         predictions = {
             **trial_columns(windows, trial),
             "window": windows.number[self.test],
@@ -65,40 +67,44 @@ class ClassScorer:
         rows, columns = by_subject(self.windows, self.test, probs), ["subject", "accuracy"]
         return pd.DataFrame(rows, columns=[*columns, *SHORT_NAMES]).rename(columns=SHORT_NAMES)
 
-    def confidences(self, told: TrainingSet, fitted: Fitted) -> pd.DataFrame:
-        """A row per training trial, with its given label and the learner's mean belief."""
-        trials, belief = trial_means(told.trial, fitted.belief)
+    def confidences(self, training_set: TrainingSet, fitted: Fitted) -> pd.DataFrame:
+        """A row per training trial, with its given label and the learner's mean posterior."""
+        trials, posterior = trial_means(training_set.trial, fitted.belief)
         columns = {
             **trial_columns(self.windows, trials),
-            "label": label_names(trial_means(told.trial, told.candidates)[1] > 0, self.classes),
-            "settled": likeliest(belief, self.classes),
-            **class_columns("confidence", belief, self.classes),
+            "label": label_names(
+                trial_means(training_set.trial, training_set.candidates)[1] > 0, self.classes
+            ),
+            "settled": likeliest(posterior, self.classes),
+            **class_columns("confidence", posterior, self.classes),
         }
         return pd.DataFrame(columns)
 
-    def repair(self, told: TrainingSet, fitted: Fitted) -> dict[str, Any]:
-        clean, own = self.windows.candidates[told.trial], told.untested
-        return metrics.label_repair(clean[own], told.candidates[own], fitted.believed[:, own])
+    def label_repair(self, training_set: TrainingSet, fitted: Fitted) -> dict[str, Any]:
+        clean, untested = self.windows.candidates[training_set.trial], training_set.untested
+        return metrics.label_repair(
+            clean[untested], training_set.candidates[untested], fitted.believed[:, untested]
+        )
 
 
 def _predicted(
     predict: Callable[[Any], np.ndarray], windows: Windows, test: np.ndarray
 ) -> np.ndarray:
-    """Windows with views may exceed the memory, so those are read a few whole trials at a time."""
+    """Predicts the `test` windows. Those with views go a few trials at a time, to save memory."""
     parts = 1 if windows.views is None else -(-len(test) * windows.x[0].size // _VALUES_AT_ONCE)
     starts = np.flatnonzero(np.diff(windows.trial[test], prepend=-1))
-    cuts = [own[0] for own in np.array_split(starts, min(parts, len(starts)))[1:]]
-    return np.concatenate([predict(windows.inputs[own]) for own in np.split(test, cuts)])
+    cuts = [chunk[0] for chunk in np.array_split(starts, min(parts, len(starts)))[1:]]
+    return np.concatenate([predict(windows.inputs[rows]) for rows in np.split(test, cuts)])
 
 
 def _inserted(table: pd.DataFrame, before: str, columns: dict[str, Any]) -> pd.DataFrame:
-    at, old = list(table).index(before), list(table.items())
-    return pd.DataFrame(dict(old[:at]) | columns | dict(old[at:]))
+    position, old = list(table).index(before), list(table.items())
+    return pd.DataFrame(dict(old[:position]) | columns | dict(old[position:]))
 
 
 def fold_tables(
     scorer: Any,
-    told: TrainingSet,
+    training_set: TrainingSet,
     fitted: Fitted,
     outcome: control.Outcome,
     identity: dict[str, int],
@@ -116,26 +122,31 @@ def fold_tables(
         "test_time_ms": 1e3 * (time.perf_counter() - began) / len(test),
     }
     if not np.isfinite(outputs).all():
-        raise InputError(f"The predictions of {told.name} turned NaN. Lower train.learning_rate.")
-    results, predictions = scorer.scored(outputs, told)
+        raise InputError(
+            f"The predictions of {training_set.name} turned NaN. Lower train.learning_rate."
+        )
+    results, predictions = scorer.scored(outputs, training_set)
     history = {"epoch": np.arange(1, len(fitted.loss) + 1), "loss": fitted.loss}
-    extras = {"history": pd.DataFrame(history | scorer.repair(told, fitted)), **fitted.tables}
+    extras = {
+        "history": pd.DataFrame(history | scorer.label_repair(training_set, fitted)),
+        **fitted.tables,
+    }
     if fitted.variants:
         variants = [
             scorer.variant(_predicted(predict, windows, test)).assign(variant=name)
             for name, predict in fitted.variants.items()
         ]
-        named = [own[["subject", "variant", *own.columns[1:-1]]] for own in variants]
-        extras["variants"] = pd.concat([*named, extras.get("variants")])
-    whose = {"subject": "|".join(results["subject"]), **identity}
+        reordered = [table[["subject", "variant", *table.columns[1:-1]]] for table in variants]
+        extras["variants"] = pd.concat([*reordered, extras.get("variants")])
+    key_columns = {"subject": "|".join(results["subject"]), **identity}
     return {
         **{
-            name: pd.DataFrame(whose | dict(table.reset_index(drop=True).items()))
+            name: pd.DataFrame(key_columns | dict(table.reset_index(drop=True).items()))
             for name, table in extras.items()
         },
-        "results": results.assign(**identity, n_train=int(told.untested.sum()), **timings),
+        "results": results.assign(**identity, n_train=int(training_set.untested.sum()), **timings),
         "predictions": _inserted(predictions, "label", identity),
-        "confidences": _inserted(scorer.confidences(told, fitted), "label", identity),
+        "confidences": _inserted(scorer.confidences(training_set, fitted), "label", identity),
         "control": pd.DataFrame(outcome._asdict()),
         "model": pd.DataFrame({"parameters": [fitted.parameters or 0]}),
     }

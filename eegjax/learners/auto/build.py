@@ -31,7 +31,7 @@ def _member(request: LearnerRequest) -> Learner:
 def auto_learner(request: LearnerRequest) -> Learner:
     """`auto`: the ridge regression, with an ensemble of the model unless that is the linear one."""
     auto, settings = _ridge_alone(request), request.settings
-    method = settings.method.replace(cohort=None, doubt=None)  # which are not for the model
+    method = settings.method.replace(cohort=None, doubt=None)  # these apply to the ridge alone
     member = functools.partial(_member, request._replace(settings=settings.replace(method=method)))
     if settings.learner.backend != "numpy":
         return dataclasses.replace(auto, model=member())
@@ -41,6 +41,7 @@ def auto_learner(request: LearnerRequest) -> Learner:
 
 
 def network_for_ratings(request: LearnerRequest) -> Learner:
+    """A network that regresses ratings without `auto`."""
     return NetworkRatings(_member(request))
 
 

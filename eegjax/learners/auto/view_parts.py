@@ -1,4 +1,4 @@
-"""Ways to deal the features of the views into parts, as masks [part, feature].
+"""Ways to divide the features of the views into parts, as masks [part, feature].
 
 Each takes the shape of a window, whose features come first.
 """
@@ -15,7 +15,7 @@ _NEITHER = -1
 
 def feature_sizes(inputs: LinearInputs, shape: tuple[int, ...]) -> list[int]:
     """How many features a window has, and then each view."""
-    return [int(np.prod(own)) for own in (shape, *inputs.view_shapes)]
+    return [int(np.prod(block_shape)) for block_shape in (shape, *inputs.view_shapes)]
 
 
 def whole(inputs: LinearInputs, shape: tuple[int, ...]) -> np.ndarray:
@@ -37,7 +37,7 @@ def by_rhythm(inputs: LinearInputs, shape: tuple[int, ...]) -> np.ndarray:
     of_windows, of_trials = (
         np.digitize(np.mean(bands, 1), edges) % 2
         for bands in (
-            [band for own in montages for band in own.bands],
+            [band for montage in montages for band in montage.bands],
             views.bands(data, inputs.sfreq),
         )
     )
@@ -45,13 +45,13 @@ def by_rhythm(inputs: LinearInputs, shape: tuple[int, ...]) -> np.ndarray:
     def halved(bands: int, size: int) -> np.ndarray:
         return np.tile(2 * np.arange(size) // size, bands)
 
-    both = np.ptp(of_windows) > 0
-    sides = [of_windows.repeat(shape[1]) if both else halved(*shape)]
+    spans_both_halves = np.ptp(of_windows) > 0
+    sides = [of_windows.repeat(shape[1]) if spans_both_halves else halved(*shape)]
     for name, (bands, size) in zip(data.views or (), inputs.view_shapes, strict=True):
-        if views.VIEWS[name].locked or not both:
+        if views.VIEWS[name].locked or not spans_both_halves:
             sides.append(halved(bands, size))
         else:  # a view that joins bands would be shared
-            own = of_trials if bands == len(of_trials) else np.full(bands, _NEITHER)
-            sides.append(own.repeat(size))
-    found = np.concatenate(sides) == np.arange(2)[:, None]
-    return found if found.any(1).all() else whole(inputs, shape).repeat(2, 0)
+            band_sides = of_trials if bands == len(of_trials) else np.full(bands, _NEITHER)
+            sides.append(band_sides.repeat(size))
+    masks = np.concatenate(sides) == np.arange(2)[:, None]
+    return masks if masks.any(1).all() else whole(inputs, shape).repeat(2, 0)

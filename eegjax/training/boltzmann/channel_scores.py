@@ -16,7 +16,7 @@ def zero_stimulus_response(stacks: Stack, zero: jax.Array) -> jax.Array:
 
     `zero` is [channel, feature], and stands for the absence of a stimulus.
     """
-    hidden = jax.vmap(lambda stack, own: encode(stack, own[None])[0])(stacks, zero)
+    hidden = jax.vmap(lambda stack, channel: encode(stack, channel[None])[0])(stacks, zero)
     return jnp.sqrt(jnp.mean((hidden - 0.5) ** 2, -1))
 
 
@@ -27,14 +27,14 @@ def reconstruction_quality(stacks: Stack, x: jax.Array, valid: jax.Array) -> jax
     The error is relative to the mean square of the RBM's input.
     """
 
-    def one(stack: Stack, own: jax.Array) -> jax.Array:
-        machine, inputs = stack[0].machine, stack[0].inputs(own)
+    def of_channel(stack: Stack, channel: jax.Array) -> jax.Array:
+        machine, inputs = stack[0].machine, stack[0].inputs(channel)
         rebuilt = rbm.visible_means(machine, rbm.hidden_probs(machine, inputs))
         # A flat channel is rebuilt perfectly, and is worth nothing.
         error, spread = (masked_mean(part**2, valid).mean() for part in (rebuilt - inputs, inputs))
         return -(error + 1e-3) / (spread + 1e-6)
 
-    return jax.vmap(one, (0, 1))(stacks, x)
+    return jax.vmap(of_channel, (0, 1))(stacks, x)
 
 
 def _scatter(features: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -46,9 +46,9 @@ def _scatter(features: np.ndarray, targets: np.ndarray) -> tuple[np.ndarray, np.
     def about(weights: np.ndarray, centre: np.ndarray) -> np.ndarray:
         return weights @ ((features - centre) ** 2).sum(-1)
 
-    own = [np.tensordot(w, features, 1) / max(w.sum(), 1e-12) for w in targets.T]
+    centres = [np.tensordot(w, features, 1) / max(w.sum(), 1e-12) for w in targets.T]
     total = np.stack([about(weights, features.mean(0)) for weights in targets.T])
-    return total, np.stack([about(w, centre) for w, centre in zip(targets.T, own, strict=True)])
+    return total, np.stack([about(w, centre) for w, centre in zip(targets.T, centres, strict=True)])
 
 
 def significance(features: np.ndarray, targets: np.ndarray) -> np.ndarray:

@@ -111,7 +111,7 @@ def train_per_channel(
 
     All share one key, so that channels differ in score by their data and not by chance.
     """
-    return jax.vmap(lambda own: train_stack(key, own, valid, sizes, budget), 1)(x)
+    return jax.vmap(lambda channel: train_stack(key, channel, valid, sizes, budget), 1)(x)
 
 
 @functools.partial(exact_jit, static_argnames=("hidden", "budget"))
@@ -135,14 +135,14 @@ def train_classifier(
 
     def loss(machine: ClassRBM, key: jax.Array) -> jax.Array:
         keys = jax.random.split(key, 4)
-        known, unknown = (
+        labelled_batch, unlabelled_batch = (
             (layer.inputs(x[rows]), candidates[rows])
             for rows in (_draw(keys[0], labelled, budget), _draw(keys[1], unlabelled, budget))
         )
         return jnp.mean(
-            rbm.discriminative_loss(machine, *known)
-            + alpha * rbm.generative_loss(machine, *known, keys[2])
-            + beta * unlabelled.any() * rbm.generative_loss(machine, *unknown, keys[3])
+            rbm.discriminative_loss(machine, *labelled_batch)
+            + alpha * rbm.generative_loss(machine, *labelled_batch, keys[2])
+            + beta * unlabelled.any() * rbm.generative_loss(machine, *unlabelled_batch, keys[3])
         )
 
     machine = ClassRBM(layer.machine, jnp.zeros((classes, hidden)), jnp.zeros(classes))
