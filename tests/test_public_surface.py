@@ -4,11 +4,15 @@ import inspect
 import re
 import typing
 
+import flax.linen as nn
+
 import eegjax
+import eegjax.methods
 from eegjax.cli import flags
 from eegjax.config import registry
 from eegjax.config.loading import bundled
 from eegjax.config.settings import Settings, SettingsSection
+from eegjax.models import CapsNet
 from tests.helpers import ROOT
 
 
@@ -47,6 +51,11 @@ def library():
                     place = "keyword" if argument.kind == argument.KEYWORD_ONLY else position
                     written = str(argument.replace(annotation=argument.empty))
                     yield f"{title} {place}: " + re.sub(r"<function (\w+) .*>", r"\1", written)
+    for module in (eegjax.models, eegjax.methods):
+        for name, kind in vars(module).items():
+            if inspect.isclass(kind) and issubclass(kind, nn.Module | eegjax.Method):
+                yield f"{module.__name__}.{name}"
+    yield from (f"eegjax.models.CapsNet.{name}" for name in CapsNet.__annotations__)
     for hook in ("init", "loss", "after_step", "after_epoch", "belief"):
         arguments = inspect.signature(getattr(eegjax.Method, hook)).parameters
         yield f"eegjax.Method.{hook}({', '.join(arguments)})"

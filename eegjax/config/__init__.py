@@ -7,7 +7,7 @@ Read `settings.py` first, then `resolver.py`; `registry.py` declares the models 
 
 from eegjax.config.loading import bundled, get_config
 from eegjax.config.rating_rules import per_target
-from eegjax.config.resolver import on_windows, to_settings
+from eegjax.config.resolver import to_settings, without_preset_views
 from eegjax.config.settings import (
     BANK,
     CLASSIC_BANDS,

@@ -73,14 +73,9 @@ def _without_unusable_options(settings: Settings) -> Settings:
 
 
 def _with_preset(settings: Settings) -> Settings:
-    """Fills unset fields from the preset. A config's value that equals it gets its origin too."""
-    overrides = settings.fields_from(Origin.OVERRIDE)
-    changes = {
-        field: value
-        for field, value in preset_fields(settings).items()
-        if settings.value_of(field) is None
-        or (settings.value_of(field) == value and field not in overrides)
-    }
+    """Fills unset fields from the preset. A value that repeats the preset's gets its origin too."""
+    preset = preset_fields(settings)
+    changes = {f: value for f, value in preset.items() if settings.value_of(f) in (None, value)}
     return _validly_updated(settings, changes, Origin.PRESET)
 
 
@@ -130,7 +125,7 @@ def to_settings(config: Any, overrides: Mapping[str, Any] | None = None) -> Sett
     return settings
 
 
-def on_windows(settings: Settings) -> Settings:
+def without_preset_views(settings: Settings) -> Settings:
     """Undoes the preset's views and their defaults, for a model that needs the windows' shape."""
     if settings.learner.reads_views or settings.origin_of("data.views") is not Origin.PRESET:
         return settings
@@ -146,7 +141,7 @@ def needs_signals(settings: Settings) -> bool:
 def for_features_only(settings: Settings) -> Settings:
     """Replaces covariances by stored DE features, for a download that has no signals."""
     changes = {"data.features": "de", "data.bands": CLASSIC_BANDS, "data.views": None}
-    return on_windows(settings).updated(changes, Origin.DATA)
+    return without_preset_views(settings).updated(changes, Origin.DATA)
 
 
 def for_short_trials(settings: Settings, durations: Sequence[float], sfreq: float) -> Settings:

@@ -95,7 +95,7 @@ def reading(name: object) -> Iterator[list[str]]:
     except (InputError, PermissionError, MemoryError):
         raise
     except Exception as error:  # each library fails in its own way
-        is_our_bug = errors.raised_by_us(error) and not isinstance(error, OSError | ImportError)
+        is_our_bug = errors.raised_in_eegjax(error) and not isinstance(error, OSError | ImportError)
         if is_our_bug or errors.is_a_wrong_call(error):
             raise
         raise _as_input_error(name, error) from error

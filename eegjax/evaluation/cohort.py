@@ -104,18 +104,22 @@ class CohortPriors:
             self._rows = dict(list((self._rows | requested).items())[-_MOST_CACHED:])
             return {subject: rows for subject, rows in requested.items() if rows}
 
+    def _prepare(self, cohorts: Sequence[tuple[str, ...]]) -> None:
+        self._rows_of(list(dict.fromkeys(subject for cohort in cohorts for subject in cohort)))
+        # Where stimuli are held out, each fold needs a cohort of its own.
+        if self.experiment.settings.split.protocol != "stimulus":
+            keys = list(itertools.product(cohorts, self.experiment.seeds, [()]))
+            with progress.stage("Fitting the cohorts"):
+                priors = pool.mapped(lambda key: self._fit(*key), keys)
+                self._wave_priors = dict(zip(keys, priors, strict=True))
+
     def in_waves(self, subject_sets: Sequence[str]) -> Iterator[Sequence[str]]:
         """Yields a few subject sets at a time, after fitting their cohort priors in parallel."""
         for first in range(0, len(subject_sets), _MOST_OTHERS):
             wave = subject_sets[first : first + _MOST_OTHERS]
-            cohorts = dict.fromkeys(map(self.others, wave))
-            self._rows_of(list(dict.fromkeys(subject for cohort in cohorts for subject in cohort)))
-            # Where stimuli are held out, each fold needs a cohort of its own.
-            if self.experiment.settings.split.protocol != "stimulus":
-                keys = list(itertools.product(cohorts, self.experiment.seeds, [()]))
-                with progress.stage("Fitting the cohorts"), contextlib.suppress(InputError):
-                    priors = pool.mapped(lambda key: self._fit(*key), keys)
-                    self._wave_priors = dict(zip(keys, priors, strict=True))
+            # This only gets ahead: each subject set meets any error again when its turn comes.
+            with contextlib.suppress(Exception):
+                self._prepare(list(dict.fromkeys(map(self.others, wave))))
             yield wave
 
     def pooled(self, subject_set: str, seed: int, unseen: tuple[str, ...] = ()) -> Pooled | None:
@@ -150,7 +154,7 @@ class CohortPriors:
         drop = experiment.settings.labels.drop_unlabelled
         return windows, pooled.select(pooled.labelled) if drop else pooled
 
-    def unseen(self, windows: Windows, training_set: TrainingSet) -> tuple[str, ...]:
+    def held_out_stimuli(self, windows: Windows, training_set: TrainingSet) -> tuple[str, ...]:
         """The stimuli that a fold holds out, which must be held out from its cohort too."""
         if self.experiment.settings.split.protocol != "stimulus":
             return ()

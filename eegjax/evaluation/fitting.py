@@ -23,7 +23,7 @@ class Trained(NamedTuple):
     fitted: Fitted
     references: list[alignment.Reference]
 
-    def beside(self, name: str, baseline: "Trained") -> "Trained":
+    def with_variant(self, name: str, baseline: "Trained") -> "Trained":
         """Adds a `baseline` model of the same fold, to be scored as the variant `name`."""
         variants = {**self.fitted.variants, name: baseline.fitted.predict}
         return self._replace(fitted=dataclasses.replace(self.fitted, variants=variants))
@@ -49,7 +49,7 @@ class Fitter:
         """Adds to each training set the cohort prior under its seed, and ratings' peer support."""
         with_priors = []
         for training_set, seed in zip(training_sets, seeds, strict=True):
-            unseen = self.cohorts.unseen(windows, training_set)
+            unseen = self.cohorts.held_out_stimuli(windows, training_set)
             prior = self.cohorts.fit_cohort(subject_set, seed, unseen)
             if windows.ratings is not None and (
                 others := self.cohorts.pooled(subject_set, seed, unseen)

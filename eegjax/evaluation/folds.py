@@ -44,7 +44,7 @@ def folds_of(experiment: Experiment, subject_set: str, windows: Windows) -> Iter
     """Yields the folds that the config asks for, seed by seed."""
     split, published = experiment.settings.split, experiment.dataset.published
     for seed in experiment.seeds:
-        partitions = splits.dealt(windows, split, subject_set, seed, published)
+        partitions = splits.partitions_for(windows, split, subject_set, seed, published)
         if len(partitions) > 1 and max(split.only, default=0) >= len(partitions):
             raise InputError(
                 f"split.only asks for fold {max(split.only)}, but {subject_set} has folds 0 to"
@@ -138,7 +138,7 @@ def evaluate_fold(
     else:
         changes = label_tables(windows, training_set, fitted.belief, settings.labels, classes)
         fitted = dataclasses.replace(fitted, tables={**fitted.tables, **changes})
-    outcome = _control(subject_set, rated.halved(windows), fold, settings)
+    outcome = _control(subject_set, rated.median_split(windows), fold, settings)
     identity = {"fold": fold.number, "seed": fold.seed}
     tables = scoring.fold_tables(scorer, training_set, fitted, outcome, identity)
     tables["results"] = tables["results"].assign(**lags)
@@ -150,7 +150,7 @@ def evaluate_fold(
 
 def length_notes(subject_set: str, windows: Windows) -> list[str]:
     """Warns if trial length depends on the label, by the F-test of a one-way ANOVA."""
-    windows = rated.halved(windows)
+    windows = rated.median_split(windows)
     single = windows.candidates.sum(-1) == 1
     lengths, label = np.bincount(windows.trial)[single], windows.candidates[single].argmax(-1)
     classes = len(np.unique(label))

@@ -36,7 +36,8 @@ def query_rounds(
     yield start
     while (pool := ~training_set.labelled & answerable).any():
         trials, probs = trial_means(
-            training_set.trial[pool], fitted.guess(x, training_set, training_set.indices[pool])
+            training_set.trial[pool],
+            fitted.predict_unlabelled(x, training_set, training_set.indices[pool]),
         )
         priority = rng.random(len(trials)) if rng and guided <= 0 else uncertainty(probs)
         guided -= 1

@@ -125,7 +125,9 @@ class Fitted:
     def predict(self, x: np.ndarray) -> np.ndarray:
         return self.learner.predict(self.weights, x)
 
-    def guess(self, x: np.ndarray, training_set: TrainingSet, asked: np.ndarray) -> np.ndarray:
+    def predict_unlabelled(
+        self, x: np.ndarray, training_set: TrainingSet, asked: np.ndarray
+    ) -> np.ndarray:
         """Probabilities [row, class] of the unlabelled rows `asked`, which may be trained on."""
         if self.memorises and np.isin(asked, training_set.indices).all():
             return self.belief[pd.Index(training_set.indices).get_indexer(asked)]

@@ -4,7 +4,7 @@ import dataclasses
 import inspect
 from typing import Any
 
-from eegjax.config import Settings, on_windows, registry
+from eegjax.config import Settings, registry, without_preset_views
 from eegjax.support import InputError, digest
 
 
@@ -59,7 +59,7 @@ class UserCode:
 
     def named_in(self, settings: Settings) -> Settings:
         """Returns `settings` with the user's model and method named in place of the config's."""
-        settings = settings if self.model is None else on_windows(settings)
+        settings = settings if self.model is None else without_preset_views(settings)
         model, method = settings.model, settings.method
         if self.model is not None and method.name in registry.PIPELINES:
             raise InputError(f"{method.name} brings its own models, so it cannot train yours.")

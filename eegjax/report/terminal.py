@@ -52,7 +52,7 @@ def _run_lines(run: Run) -> list[str]:
 
 def verdict_of(run: Run) -> str:
     """The verdict, scores and caveats of each target."""
-    runs = targets.parts(run).values() if "targets" in run.summary else [run]
+    runs = targets.per_target(run).values() if "targets" in run.summary else [run]
     return "\n\n".join("\n".join(_run_lines(target_run)) for target_run in runs)
 
 

@@ -48,7 +48,7 @@ def by_cause(faults: Iterable[Fault], noun: str) -> list[str]:
     return lines + [f"  and {len(groups) - _MOST_CAUSES} more causes"] * (len(lines) < len(groups))
 
 
-def raised_by_us(error: BaseException) -> bool:
+def raised_in_eegjax(error: BaseException) -> bool:
     """Whether the error's innermost frame is in eegjax, and not in a library."""
     frames = traceback.extract_tb(error.__traceback__)
     return bool(frames) and Path(frames[-1].filename).is_relative_to(Path(__file__).parents[1])

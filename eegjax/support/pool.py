@@ -16,6 +16,7 @@ import os
 import pickle
 import signal
 import sys
+import tempfile
 import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
 from typing import IO, Any, TypeVar
@@ -39,6 +40,11 @@ def forks_available() -> int:
         return 1
     memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     return max(min(machine.cores(), _MOST_FORKS, memory // _BYTES_PER_FORK), 1)
+
+
+def in_fork() -> bool:
+    """Whether this process is a child of `mapped`."""
+    return "work" in _state
 
 
 def _start_child(initializer: Callable[..., None], *arguments: Any) -> None:
@@ -94,10 +100,18 @@ def _work_in_fork(index: int) -> bool:
     return False
 
 
+def _new_buffer() -> IO:
+    """An unnamed file, in memory where this build of Python can make one."""
+    if hasattr(os, "memfd_create"):
+        return os.fdopen(os.memfd_create("result"), "r+b", buffering=0)
+    return tempfile.TemporaryFile(buffering=0)
+
+
 def _take_result(buffer: IO) -> Any:
     """Returns the result in a buffer, empties the buffer, and replays the child's log."""
     buffer.seek(0)
-    result, messages = pickle.load(buffer)
+    with os.fdopen(buffer.fileno(), "rb", closefd=False) as reader:  # a raw read stops at 2 GB
+        result, messages = pickle.load(reader)
     buffer.seek(0)
     buffer.truncate()
     for level, message in messages:
@@ -114,11 +128,10 @@ def _in_forks(
     """Yields the results in order, up to the first item that a child failed to do."""
     from threadpoolctl import threadpool_limits
 
-    failures = OSError, NotImplementedError, concurrent.futures.BrokenExecutor
+    failures = OSError, RuntimeError  # no process, semaphore or thread to be had, or a child died
     with threadpool_limits(1), contextlib.suppress(*failures), contextlib.ExitStack() as stack:
         buffers = [
-            stack.enter_context(os.fdopen(os.memfd_create("result"), "r+b", buffering=0))
-            for _ in range(min(_AHEAD * count, len(items)))
+            stack.enter_context(_new_buffer()) for _ in range(min(_AHEAD * count, len(items)))
         ]
         context = multiprocessing.get_context("fork")
         pool = stack.enter_context(

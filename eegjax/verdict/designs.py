@@ -8,7 +8,7 @@ import numpy as np
 from eegjax.config import SplitSettings
 from eegjax.data import scale
 from eegjax.evaluation.protocols import splits
-from eegjax.evaluation.protocols.splits import Partition, dealt
+from eegjax.evaluation.protocols.splits import Partition, partitions_for
 from eegjax.features.windows import Windows
 
 
@@ -24,7 +24,9 @@ class TrainingLabels(NamedTuple):
 
 
 class Design(NamedTuple):
-    trials: Windows  # with one empty window each; ratings come with the classes of `rated.halved`
+    trials: (
+        Windows  # with one empty window each; ratings come with the classes of `rated.median_split`
+    )
     folds: Sequence[Partition]  # of trials; with shuffled windows, a trial is on both sides
     # None before training, and in workdirs that did not record them
     training_labels: TrainingLabels | None = None
@@ -39,7 +41,7 @@ def planned(split: SplitSettings, trials: Windows, seed: int) -> list[Design]:
         names = dict.fromkeys(trials.subject.tolist())
         parts = {name: trials.of_trials(trials.subject == name) for name in names}
     return [
-        Design(subject_set, dealt(subject_set, split, name, seed))
+        Design(subject_set, partitions_for(subject_set, split, name, seed))
         for name, subject_set in parts.items()
         if subject_set.labelled.any()
     ]

@@ -32,12 +32,12 @@ def design_for(cohort_priors: CohortPriors, subject_set: str, windows: Windows) 
     others = whole_cohort[0] if whole_cohort else trials.of_trials(no_trials)
     folds, fold_labels, cohort_labels, scale = [], [], [], experiment.dataset.scale
     lags = np.zeros(len(trials.name), int)
-    for train, test in splits.dealt(
+    for train, test in splits.partitions_for(
         windows, split, subject_set, seed, experiment.dataset.published
     ):
         labels = experiment.labels(subject_set, windows, train, seed)
         training_set = TrainingSet(subject_set, train, labels, windows.trial[train], seed)
-        fold_cohort = pooled(cohort_priors.unseen(windows, training_set))
+        fold_cohort = pooled(cohort_priors.held_out_stimuli(windows, training_set))
         folds.append(Partition(*(np.unique(windows.trial[side]) for side in (train, test))))
         fold_labels.append(_by_trial(training_set, len(trials.name), bool(scale)))
         cohort_set = fold_cohort[1] if fold_cohort else training_set.select(train[:0])
@@ -45,6 +45,6 @@ def design_for(cohort_priors: CohortPriors, subject_set: str, windows: Windows) 
         if windows.courses is not None:
             lags[windows.trial[test]] = experiment.lag_for(subject_set, windows, train, seed)
     trials = lag.applied(trials, lags, scale) if scale and windows.courses is not None else trials
-    cohort = dataclasses.replace(rated.halved(others.without_features()), courses=None)
+    cohort = dataclasses.replace(rated.median_split(others.without_features()), courses=None)
     training_labels = TrainingLabels(np.stack(fold_labels), cohort, np.stack(cohort_labels))
-    return Design(rated.halved(trials), folds, training_labels)
+    return Design(rated.median_split(trials), folds, training_labels)

@@ -67,9 +67,10 @@ def test_the_classifier_in_moabbs_evaluations(moabb, dataset, tmp_path, monkeypa
     pipeline = make_pipeline(eegjax.Classifier("linear", config="auto", sfreq=128))
     assert evaluation.process({"eegjax": pipeline}).score.mean() > 0.9
     assert max(
-        0 if training_set.subject is None else len({*training_set.subject}) for training_set in seen
+        0 if training_set.groups.subject is None else len({*training_set.groups.subject})
+        for training_set in seen
     ) == 3 * bool(mode)
-    assert any(training_set.cohort is not None for training_set in seen) == (
+    assert any(training_set.prior.cohort is not None for training_set in seen) == (
         mode == "train_and_target_labeled_50p"
     )
 

@@ -38,12 +38,12 @@ def test_origins_take_no_part_in_equality():
     assert len({typed, default}) == 1
 
 
-def test_views_that_were_typed_are_not_taken_back():
-    fields = {"method.name": "jo"}
-    from_preset = to_settings("auto", fields)
-    typed = to_settings("auto", fields | {"data.views": from_preset.data.views})
-    assert not resolver.on_windows(from_preset).data.views
-    assert resolver.on_windows(typed) == typed == from_preset
+def test_only_what_the_preset_gave_is_taken_back_with_its_views():
+    fields = {"method.name": "jo", "train.learning_rate": 0.02}
+    expected = to_settings("auto", fields | {"data.views": "none"})
+    assert resolver.without_preset_views(to_settings("auto", fields)) == expected
+    chosen = to_settings("auto", fields | {"data.views": "power"})
+    assert resolver.without_preset_views(chosen) == chosen
 
 
 @pytest.mark.parametrize(("release", "version"), [("v1", 1), ("170dd5c", 2)])

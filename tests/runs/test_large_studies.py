@@ -98,6 +98,8 @@ try:
     list(pool.mapped(work, [-1, -2]))
 except InputError as error:
     print(error)
+vars(os).pop("memfd_create", None)  # as in conda's Python
+assert os.getpid() not in pool.mapped(lambda _: os.getpid(), range(9))
 real = os.fork
 def only_once():
     os.fork = lambda: (_ for _ in ()).throw(BlockingIOError())
@@ -180,3 +182,37 @@ def test_a_file_is_parsed_again_only_if_it_has_changed_or_is_too_large(tmp_path)
     assert (small(), large()) == ("kept", "first")
     path.write_text("the second")
     assert small() == "the second"
+
+
+FAULTY_SWEEP = """
+import sys
+from eegjax.evaluation.cohort import CohortPriors
+from eegjax.main import main
+from eegjax.runs.execution.cross_validation import CrossValidation
+from eegjax.support import pool
+
+def failing(method, when):
+    def call(self, *arguments):
+        if when(self):
+            raise MemoryError
+        return method(self, *arguments)
+    return call
+
+CohortPriors._fit = failing(CohortPriors._fit, lambda self: self.experiment.settings.labels.noise)
+CrossValidation._train = failing(CrossValidation._train, lambda self: pool.in_fork())
+sys.exit(main())
+"""
+
+
+@with_forks
+def test_a_sweep_outlives_a_child_s_error_and_a_cell_s_cohort(tmp_path):
+    fields = STUDY | {"data.simulation.subjects": 3}
+    sweep = {"config": "auto", "fields": fields, "grid": {"labels.noise": [0.2, 0.0]}}
+    (tmp_path / "noise.py").write_text(f"def get_sweep(): return {sweep!r}")
+    flags = ["sweep", f"--config={tmp_path}/noise.py", f"--workdir={tmp_path}/w"]
+    done = subprocess.run(
+        [sys.executable, "-c", FAULTY_SWEEP, *flags], capture_output=True, text=True
+    )
+    assert "1 of 2 cells failed" in done.stderr
+    results = pd.read_csv(tmp_path / "w/results.csv")
+    assert (len(results), set(results["labels.noise"])) == (3 * 4, {0})

@@ -115,7 +115,9 @@ def test_the_eeg_adds_only_where_it_holds_a_personal_effect(tmp_path, protocol, 
     ],
 )
 def test_the_baseline_has_exactly_the_learners_labels(tmp_path, fields):
-    with mock.patch.object(Auto, "fit_cohort", autospec=True, side_effect=Auto.fit_cohort) as lend:
+    with mock.patch.object(
+        Auto, "fit_cohort", autospec=True, side_effect=Auto.fit_cohort
+    ) as fit_cohort:
         fields = AUTO | write_films(tmp_path) | fields | {"data.subjects": ("p2", "p4")}
         with mock.patch("eegjax.features.cache.memoised", lambda compute, *_: compute()):
             run(tmp_path / "w", **fields)
@@ -133,7 +135,9 @@ def test_the_baseline_has_exactly_the_learners_labels(tmp_path, fields):
     ] = 1
     np.testing.assert_array_equal(recorded, expected)
     borrowed = [
-        call.args[2] for call in lend.call_args_list if "p2" not in call.args[2].groups.subject
+        call.args[2]
+        for call in fit_cohort.call_args_list
+        if "p2" not in call.args[2].groups.subject
     ]
     assert {
         frozenset(zip(*np.nonzero(fold_labels), strict=True)) for fold_labels in cohort_labels

@@ -37,7 +37,7 @@ def _installation() -> Iterator[str]:
 
 
 def _estimate(experiment: Experiment, targets: int) -> str:
-    seconds = targets * duration.measured(experiment)
+    seconds = targets * duration.estimate_seconds(experiment)
     advice = f" {duration.shortcuts(experiment.settings)}" * (seconds > duration.LONG_S)
     return (
         f"Training this config will take about {duration.in_words(seconds)} in one process here."

@@ -95,7 +95,7 @@ def describe(dataset: Dataset, kind: str, split: SplitSettings = _WHOLE_TRIALS) 
         if any(trial.simulated for trial in trials):
             warnings.append("This data is simulated.")
     if len(dataset.classes) > 1:
-        planned = designs.planned(split, rated.halved(concatenate(parts)), seed=0)
+        planned = designs.planned(split, rated.median_split(concatenate(parts)), seed=0)
         classes = ratings.CLASSES if dataset.scale else dataset.classes
         for finding in confounds.check(planned, split.protocol, dataset.in_time_order):
             record = confounds.as_record(finding, classes)

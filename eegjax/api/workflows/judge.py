@@ -75,7 +75,7 @@ def _planned(study: outside.JudgedStudy, settings: Settings) -> pd.DataFrame:
     """Rows as `read_predictions` gives them, for the folds that `train` would use."""
     trials, keys = study.trials, index_of(study.trials)
     parts: list[pd.DataFrame] = []
-    for design in designs.planned(settings.split, rated.halved(trials), settings.seed):
+    for design in designs.planned(settings.split, rated.median_split(trials), settings.seed):
         members = keys.get_indexer(index_of(design.trials))
         cohort = np.setdiff1d(trials.trial, members)
         if all(classes_in(design.trials.candidates[fold.train]) < 2 for fold in design.folds):

@@ -46,7 +46,7 @@ def publish_targets(
     root: Path, rebuild: bool = True, on_scored: OnScored = lambda _: None
 ) -> Run | None:
     """`publish_run` for several targets. With `rebuild`, each target's files are rewritten too."""
-    folders = {name: targets.folder_of(root, name) for name in targets.listed(root)}
+    folders = {name: targets.folder_of(root, name) for name in targets.target_names(root)}
     begun = {
         name: folder for name, folder in folders.items() if Workdir(folder).manifest_path.exists()
     }
@@ -76,7 +76,7 @@ def _rebuilt(root: Path) -> Run | Comparison:
     It reads only finished folds and takes no lock, so it also works beside a running command.
     """
     records.refuse_to_replace_newer(root / "summary.json")
-    publish = publish_targets if targets.listed(root) else publish_run
+    publish = publish_targets if targets.target_names(root) else publish_run
     published = publish_sweep(root) if (root / sweeps.MANIFEST).exists() else publish(root)
     if published is None or (isinstance(published, Comparison) and not published.runs):
         raise InputError(f"No fold has finished in {root} yet.")
@@ -87,7 +87,7 @@ def _runs_in(published: Run | Comparison) -> list[tuple[dict[str, str], Run]]:
     if isinstance(published, Comparison):
         return published.runs
     if "targets" in published.summary:
-        return [({"target": name}, run) for name, run in targets.parts(published).items()]
+        return [({"target": name}, run) for name, run in targets.per_target(published).items()]
     return [({}, published)]
 
 

@@ -49,7 +49,7 @@ def _predictions(
     models = fitter.fit(windows, training_sets, lambda _: None)
     return np.array(
         [
-            model.fitted.guess(model.windows.inputs, model.training_set, unlabelled)
+            model.fitted.predict_unlabelled(model.windows.inputs, model.training_set, unlabelled)
             for model in models
         ]
     )

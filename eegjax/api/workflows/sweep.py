@@ -30,7 +30,7 @@ def _train_cells(
         user_code = UserCode(cell.model, cell.method)
         stored = workdir.stored_settings()
         try:
-            settings, dataset = open_for(settings, work_items.opened, stored)
+            settings, dataset = open_for(settings, work_items.open_cached, stored)
             validation = CrossValidation(settings, dataset, workdir, user_code=user_code)
         except InputError as error:
             failures[root / cell.folder] = explain(error)
@@ -71,7 +71,7 @@ def _for_the_data(sweep: Sweep) -> Sweep:
     ]
     dials = {cell.settings.data.target_name for cell in cells if cell.settings.data.continuous}
     cells = [
-        cell._replace(settings=without_dials(cell.settings, dials, work_items.opened))
+        cell._replace(settings=without_dials(cell.settings, dials, work_items.open_cached))
         for cell in cells
     ]
     runnable = [

@@ -19,7 +19,7 @@ def is_high(values: np.ndarray, person: np.ndarray) -> np.ndarray:
     return np.where(fewer_above, ~below, above)
 
 
-def halved(windows: Windows) -> Windows:
+def median_split(windows: Windows) -> Windows:
     """Median split: the trials with classes low and high, per subject. Classes stay as they are."""
     if windows.ratings is None:
         return windows

@@ -48,7 +48,7 @@ def _group_folds(
     windows: Windows, group: np.ndarray, folds: int, rng: np.random.Generator
 ) -> np.ndarray:
     fold_of, labelled = np.full(group.max() + 1, NEVER_TESTED), windows.labelled
-    assigned = inner_folds(rated.halved(windows).candidates, group, folds, rng)
+    assigned = inner_folds(rated.median_split(windows).candidates, group, folds, rng)
     fold_of[group[labelled]] = assigned[labelled]
     return fold_of[group]
 
@@ -104,7 +104,7 @@ def validation_groups(windows: Windows, protocol: str) -> np.ndarray | None:
 
 def _calibration_trials(windows: Windows, count: int, rng: np.random.Generator) -> np.ndarray:
     """Marks `count` trials of each class of each subject, drawn at random."""
-    windows = rated.halved(windows)
+    windows = rated.median_split(windows)
     chosen, single = np.zeros(len(windows.name), bool), windows.candidates.sum(-1) == 1
     for subject in dict.fromkeys(windows.subject[windows.labelled].tolist()):
         of_subject = windows.subject == subject
@@ -173,7 +173,7 @@ def _by_protocol(
     ]
 
 
-def dealt(
+def partitions_for(
     windows: Windows,
     settings: SplitSettings,
     subject_set: str,

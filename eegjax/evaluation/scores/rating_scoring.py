@@ -59,7 +59,7 @@ def predictions(
     columns = {
         **trial_columns(windows, trials),
         "label": scale.as_text(ranges),
-        **as_given(ranges),
+        **range_columns(ranges),
         **distribution.columns(rating_scale),
         "usual": distribution.baseline_mean(rating_scale),
     }
@@ -77,7 +77,7 @@ def by_subject(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows).T.rename_axis("subject")
 
 
-def as_given(ends: np.ndarray) -> dict[str, np.ndarray]:
+def range_columns(ends: np.ndarray) -> dict[str, np.ndarray]:
     """The columns `rating` (middle) and `reach` (half width) of ranges [row, 2]."""
     return {"rating": ends.mean(-1), "reach": np.diff(ends)[:, 0] / 2}
 
@@ -113,7 +113,10 @@ class RatingScorer:
         """Each subject's scores for another predictor, with every window scored alone."""
         assert self.windows.ratings is not None
         trial = self.windows.trial[self.test]
-        columns = {"subject": self.windows.subject[trial], **as_given(self.windows.ratings[trial])}
+        columns = {
+            "subject": self.windows.subject[trial],
+            **range_columns(self.windows.ratings[trial]),
+        }
         columns |= RatingDistribution.of(outputs, of_windows=True).columns(self.scale)
         return by_subject(pd.DataFrame(columns)).reset_index()
 

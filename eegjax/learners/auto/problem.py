@@ -85,7 +85,7 @@ def winsorised(x: np.ndarray, group: np.ndarray) -> np.ndarray:
 
 
 def _band_scores(x: np.ndarray, trial: np.ndarray, labels: Any, numbered: Numbered) -> BandScores:
-    """Scores the bands on the labelled trials, training_set the rows `x` and each row's `trial`."""
+    """Scores the bands on the labelled trials, given the rows `x` and each row's `trial`."""
     labelled, targets = labels.labelled, labels.targets[labels.labelled]
     subject = numbered.subject[np.unique(numbered.trial, return_index=True)[1]]
     means, row = thinned(x, trial, 1)

@@ -11,7 +11,7 @@ def as_html(run: Run) -> str:
     """Returns an HTML fragment with the verdict of each target."""
     template = templates().get_template("notebook.html")
     parts = []
-    for target_run in targets.parts(run).values() if "targets" in run.summary else [run]:
+    for target_run in targets.per_target(run).values() if "targets" in run.summary else [run]:
         summary, bars, scores = target_run.summary, {}, None
         if not summary.get("planned"):
             bars = {} if summary["scale"] else verdict.scores_drawn(summary)

@@ -58,7 +58,7 @@ def caveats(runs: dict[str, Run]) -> list[str]:
 
 def write_targets(run: Run) -> None:
     """Writes the report.html that summarises all targets of `run`."""
-    runs = targets.parts(run)
+    runs = targets.per_target(run)
     with figures.styled():
         parts = list(_circumplex(runs))
         for name, target_run in runs.items():

@@ -164,7 +164,7 @@ class CrossValidation(Experiment):
             # Two workers then compile a program each, and find the other in JAX's cache.
             order = (True, False) if self.subject_sets.index(subject_set) % 2 else (False, True)
             for pair in zip(*(fit(folds, advance, plain) for plain in order), strict=True):
-                yield pair[order.index(False)].beside("supervised", pair[order.index(True)])
+                yield pair[order.index(False)].with_variant("supervised", pair[order.index(True)])
 
         def train(folds: Sequence[Fold], advance: Callable[[float], None] = lambda _: None) -> int:
             models = compared(folds, advance) if compare else fit(folds, advance, plain=False)

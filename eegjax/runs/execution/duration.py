@@ -80,7 +80,7 @@ def _timed_fit(experiment: Experiment, windows: Windows, fold: Fold, rows: np.nd
     return trained.fitted.seconds
 
 
-def measured(experiment: Experiment) -> float:
+def estimate_seconds(experiment: Experiment) -> float:
     """Estimates the seconds of training in one process, by timing the first subject set.
 
     A network is timed on a few batches, and any other learner on one fold.
@@ -131,7 +131,7 @@ def _seconds_left(validations: Sequence[CrossValidation], workers: int) -> tuple
             side_by_side = (
                 1 if settings.learner.model.fills_cores else min(workers, machine.cores())
             )
-            return total / rough_s * measured(longest) / side_by_side, settings
+            return total / rough_s * estimate_seconds(longest) / side_by_side, settings
     return 0, validations[0].settings
 
 

@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import functools
 import itertools
 from collections.abc import Sequence
 from pathlib import Path
@@ -30,19 +29,19 @@ def _run_here(
     """Trains one run's items in turn, or in forked children if its learner runs in NumPy."""
     validation = dataclasses.replace(validation)  # so that its cohorts are freed on return
     by_name, errors = {item.subject_set: item for item in items}, dict[str, str]()
+
+    def attempt(item: WorkItem) -> tuple[str | None, float]:
+        """The item's error, and its progress that is yet to be reported."""
+        if pool.in_fork():  # if this raises, the parent does the item again
+            return work_items.run_item(item, lambda _: None, validation, False), item.weight
+        return work_items.run_item(item, advance, validation, keep_going), 0
+
     for wave in validation.in_waves(list(by_name)):
         batch = [by_name[name] for name in wave]
-        forked = validation.in_numpy and min(pool.forks_available(), len(batch)) > 1
-        attempt = functools.partial(
-            work_items.run_item,
-            advance=(lambda _: None) if forked else advance,
-            validation=validation,
-            keep_going=keep_going,
-        )
-        with contextlib.closing(pool.mapped(attempt, batch, forked)) as outcomes:
-            for item, error in zip(batch, outcomes, strict=True):
+        with contextlib.closing(pool.mapped(attempt, batch, validation.in_numpy)) as outcomes:
+            for item, (error, share) in zip(batch, outcomes, strict=True):
                 errors |= {item.subject_set: error} if error else {}
-                advance(item.weight * forked)
+                advance(share)
                 # If the first two subject sets fail, the config is the likely cause.
                 if not keep_going and errors.keys() >= set(validation.subject_sets[:2]):
                     return [(by_name[name], error) for name, error in errors.items()]

@@ -14,7 +14,7 @@ from eegjax.runs.storage.workdir import FOLD_SLOTS, Workdir
 from eegjax.support import InputError, explain
 
 # Cells of a sweep mostly share their data, and opening it checks every file.
-opened = functools.lru_cache(maxsize=8)(open_dataset)
+open_cached = functools.lru_cache(maxsize=8)(open_dataset)
 
 
 class WorkItem(NamedTuple):
@@ -69,7 +69,7 @@ def unfinished(validations: Sequence[CrossValidation], min_items: int) -> list[W
 @functools.lru_cache(maxsize=1)
 def _reopened(settings: Settings, root: Path) -> CrossValidation:
     """Opens a run in this process. It is cached, since a run's subjects share their cohort."""
-    return CrossValidation(settings, opened(settings.data), Workdir(root))
+    return CrossValidation(settings, open_cached(settings.data), Workdir(root))
 
 
 def run_item(
@@ -102,5 +102,5 @@ def fresh_data() -> Iterator[None]:
     try:
         yield
     finally:
-        opened.cache_clear()
+        open_cached.cache_clear()
         _reopened.cache_clear()

@@ -36,14 +36,24 @@ def _gpus() -> list[str]:
 
 
 def usable_workers(requested: int) -> int:
-    """Returns `requested`, or 1 on a TPU, which belongs to the first process that opens it."""
-    if requested == 1 or not machine.has_tpu_build():
-        return requested
-    logging.warning(
-        "Workers cannot share a TPU, so one process drives all of its cores. To use the CPU"
-        " instead, set JAX_PLATFORMS=cpu."
-    )
-    return 1
+    """Returns `requested`, or 1 with a warning where workers cannot run."""
+    if requested == 1:
+        return 1
+    if machine.has_tpu_build():  # it belongs to the first process that opens it
+        logging.warning(
+            "Workers cannot share a TPU, so one process drives all of its cores. To use the CPU"
+            " instead, set JAX_PLATFORMS=cpu."
+        )
+        return 1
+    # Ctrl-C ends the command at once, and Python would warn as it frees the pool's semaphores.
+    if _QUIET_TRACKER not in (filters := os.environ.get("PYTHONWARNINGS", "")):
+        os.environ["PYTHONWARNINGS"] = f"{filters},{_QUIET_TRACKER}".lstrip(",")
+    try:
+        multiprocessing.get_context("spawn").Lock()
+    except (OSError, ImportError):
+        logging.warning("Workers need semaphores (/dev/shm), so one process does all the work.")
+        return 1
+    return requested
 
 
 def default_workers(settings: "Settings", subject_sets: int) -> int:
@@ -126,9 +136,6 @@ def run_in_workers(
     A worker's death ends the pool. The likely cause is memory, so the items that were in training
     are then resumed from their checkpoints one at a time, before a new pool takes the rest.
     """
-    # Ctrl-C ends the command at once, and Python would warn as it frees the pool's semaphores.
-    if _QUIET_TRACKER not in (filters := os.environ.get("PYTHONWARNINGS", "")):
-        os.environ["PYTHONWARNINGS"] = f"{filters},{_QUIET_TRACKER}".lstrip(",")
     progress, reported = multiprocessing.RawArray("d", len(items)), 0.0
 
     def report() -> None:

@@ -29,7 +29,7 @@ def record(root: Path, targets: Iterable[str]) -> None:
     if not (root / MANIFEST).exists():
         require_unused(root)
     earlier = [
-        name for name in listed(root) if Workdir(folder_of(root, name)).manifest_path.exists()
+        name for name in target_names(root) if Workdir(folder_of(root, name)).manifest_path.exists()
     ]
     names = {folder_of(root, name): name for name in (*earlier, *targets)}
     records.write(root / MANIFEST, {"targets": list(names.values())})
@@ -42,7 +42,7 @@ def release(root: Path) -> None:
         (root / MANIFEST).unlink()
 
 
-def listed(root: Path) -> list[str]:
+def target_names(root: Path) -> list[str]:
     return records.read(root / MANIFEST)["targets"] if (root / MANIFEST).exists() else []
 
 
@@ -60,7 +60,7 @@ def joined(root: Path, runs: dict[str, Run]) -> Run:
     summary = {
         "format_version": records.FORMAT_VERSION,
         **{name: float(np.mean(values)) if values else None for name, values in by_score.items()},
-        "complete": len(runs) == len(listed(root))
+        "complete": len(runs) == len(target_names(root))
         and all(s["complete"] for s in summaries.values()),
         "simulated": any(summary["simulated"] for summary in summaries.values()),
         "targets": summaries,
@@ -69,7 +69,7 @@ def joined(root: Path, runs: dict[str, Run]) -> Run:
     return Run(root, summary, scores, _stacked({name: run.subjects for name, run in runs.items()}))
 
 
-def parts(run: Run) -> dict[str, Run]:
+def per_target(run: Run) -> dict[str, Run]:
     """Splits a run into one per target, which undoes `joined`."""
     return {
         name: Run(
@@ -87,7 +87,7 @@ def parts(run: Run) -> dict[str, Run]:
 def predictions(run: Run) -> pd.DataFrame:
     tables = {
         name: pd.concat(results.tables(part.workdir, "predictions"))
-        for name, part in parts(run).items()
+        for name, part in per_target(run).items()
     }
     return _stacked(tables).reset_index(drop=True)
 

@@ -96,7 +96,7 @@ def _of_subject_set(experiment: Experiment, name: str) -> tuple[pd.DataFrame, Wi
     if windows.whole is not None:
         columns["whole"] = windows.whole
     table = trial_table(experiment.dataset, windows, windows.trial, columns)
-    return table, rated.halved(dataclasses.replace(windows, ratings=table[_ENDS].to_numpy()))
+    return table, rated.median_split(dataclasses.replace(windows, ratings=table[_ENDS].to_numpy()))
 
 
 def _by_eeg(experiment: Experiment, parts: Iterable[Windows]) -> Iterator[MixUp]:

@@ -153,7 +153,7 @@ def designs_for(
     A model that `uses_cohort` had all the other subjects' labels, or with `train_listed` only those
     that its fold lists as training trials.
     """
-    trials = rated.halved(study.trials)
+    trials = rated.median_split(study.trials)
     labels = designs.as_training_labels(study.trials.candidates, bool(study.scale))
     labels = labels.astype(np.float32)
     by_subject_set, subject_set = [], trials.numbered(*["subject"] * (protocol != "subject"))

@@ -40,7 +40,7 @@ def _of_ratings(
     trial = rows["at"].to_numpy()
     predictions = rows[["fold", "seed"]].assign(
         **trial_columns(study.trials, trial),
-        **rating_scoring.as_given(study.trials.ratings[trial]),
+        **rating_scoring.range_columns(study.trials.ratings[trial]),
         predicted=predicted[:, 0],
         usual=training_mean[:, 0],
         lower=np.nan,

@@ -45,7 +45,7 @@ def ten_seconds_a_window(monkeypatch):
 def test_a_network_s_time_is_scaled_from_a_few_batches(ten_seconds_a_window):
     settings = to_settings(TINY | {"repeats": 2, "train.epochs": 500})
     windows = 2 * 3 * 40  # seeds, folds, and two thirds of twelve trials of five
-    seconds = duration.measured(Experiment(settings, open_dataset(settings.data)))
+    seconds = duration.estimate_seconds(Experiment(settings, open_dataset(settings.data)))
     assert seconds == pytest.approx(10 * windows * 500)
 
 
