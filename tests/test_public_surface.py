@@ -55,7 +55,8 @@ def library():
         for name, kind in vars(module).items():
             if inspect.isclass(kind) and issubclass(kind, nn.Module | eegjax.Method):
                 yield f"{module.__name__}.{name}"
-    yield from (f"eegjax.models.CapsNet.{name}" for name in CapsNet.__annotations__)
+    options = CapsNet.__annotations__.keys() - {"parent", "name"}  # which Flax adds
+    yield from (f"eegjax.models.CapsNet.{name}" for name in options)
     for hook in ("init", "loss", "after_step", "after_epoch", "belief"):
         arguments = inspect.signature(getattr(eegjax.Method, hook)).parameters
         yield f"eegjax.Method.{hook}({', '.join(arguments)})"

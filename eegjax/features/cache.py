@@ -26,6 +26,7 @@ MOST_BYTES = 10 * 10**9
 # Readers catch warnings, which threads cannot do side by side, and recordings fill the memory.
 _ONE_AT_A_TIME = threading.Lock()
 _IN_MEMORY: list[dict[str, Windows]] = []
+_CODE_OF_WINDOWS = ("data/**/*.py", "features/**/*.py", "ops/*.py", "kernels/arrays.py")
 _LABELS = ("candidates", "ratings", "courses")
 # These settings stay out of the features' key. Any effect on the trials shows in their fingerprint.
 _ABOUT_LABELS = {
@@ -37,7 +38,7 @@ _ABOUT_LABELS = {
 @functools.cache
 def code_version(*patterns: str) -> str:
     """A digest of the library versions, and of the code that windows (or else `patterns`) need."""
-    package, patterns = Path(__file__).parents[1], patterns or ("data/**/*.py", "features/**/*.py")
+    package, patterns = Path(__file__).parents[1], patterns or _CODE_OF_WINDOWS
     sources = sorted(path for pattern in patterns for path in package.glob(pattern))
     versions = importlib.metadata.version("mne"), scipy.__version__, np.__version__
     return digest([file_digest(path) for path in sources], *versions)

@@ -90,7 +90,7 @@ def plain_learner(
     if not hasattr(model, "apply"):
         return _classical_learner(model, settings)
     if levels:
-        from eegjax.methods import Graded
+        from eegjax.methods.graded import Graded
         from eegjax.training.forward import OnScale
 
         graded = _instance(Graded, settings.method, levels=levels)

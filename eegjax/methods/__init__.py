@@ -11,13 +11,7 @@ from eegjax.methods.cr import ConsistencyRegularisation
 from eegjax.methods.dnpl import Dnpl
 from eegjax.methods.elr import EarlyLearningRegularisation
 from eegjax.methods.gce import GeneralisedCrossEntropy
-from eegjax.methods.graded import Graded
-from eegjax.methods.joint_optimisation import (
-    HISTORY_EPOCHS,
-    JointOptimisation,
-    prior_of,
-    relabelled,
-)
+from eegjax.methods.joint_optimisation import JointOptimisation
 from eegjax.methods.lw import LeveragedWeighted
 from eegjax.methods.pico import Pico
 from eegjax.methods.proden import Proden

@@ -13,7 +13,7 @@ from eegjax.kernels import arrays
 Array = arrays.Array
 
 
-class Factor(NamedTuple):
+class RidgeFactor(NamedTuple):
     """R as ``Q Q'`` in the dual form, or as ``I - Q Q'`` in the primal form."""
 
     q: Array  # [row, row or feature]
@@ -29,20 +29,20 @@ def gram(x: Array) -> Array:
     return x @ x.T if len(x) <= x.shape[1] else x.T @ x
 
 
-def factor(x: Array, products: Array, penalty: float) -> Factor:
+def factor(x: Array, products: Array, penalty: float) -> RidgeFactor:
     """Factorises R for x [row, feature], given ``products = gram(x)``. It serves any targets."""
     identity = arrays.namespace(x).eye(len(products), dtype=x.dtype)
     root = arrays.inverse_cholesky(products + penalty * identity)
-    return Factor(penalty**0.5 * root if len(x) <= x.shape[1] else x @ root, root)
+    return RidgeFactor(penalty**0.5 * root if len(x) <= x.shape[1] else x @ root, root)
 
 
-def residuals(solved: Factor, y: Array) -> Array:
+def residuals(solved: RidgeFactor, y: Array) -> Array:
     """``R Y``: the [row, target] targets minus what the fit to all rows gives for them."""
     product = solved.q @ (solved.q.T @ y.astype(solved.q.dtype))
     return product if solved.dual else y - product
 
 
-def slopes(solved: Factor, x: Array, y: Array) -> Array:
+def slopes(solved: RidgeFactor, x: Array, y: Array) -> Array:
     """The fitted [feature, target] coefficients, ``(X'X + p I)^-1 X' Y``."""
     y = y.astype(x.dtype)
     if solved.dual:
@@ -50,7 +50,7 @@ def slopes(solved: Factor, x: Array, y: Array) -> Array:
     return solved.root @ (solved.q.T @ y)
 
 
-def diagonal_blocks(solved: Factor, members: Array) -> Array:
+def diagonal_blocks(solved: RidgeFactor, members: Array) -> Array:
     """``R_ss`` for each set s of [set, member] rows. The row past the end pads, with an identity.
 
     Fitted without a set, the regression gives it ``Y_s - R_ss^-1 (R Y)_s``.

@@ -11,6 +11,8 @@ from eegjax.api.opening import for_source
 from eegjax.config import Settings
 from eegjax.data.catalog import open_dataset
 from eegjax.data.studies import without_signals
+from eegjax.data.studies.from_table import as_dataset
+from eegjax.data.studies.study_rows import derive
 from eegjax.data.tables import ratings, sheets
 from eegjax.data.tables.prediction_rows import canonical_name, read_predictions
 from eegjax.data.trials import Dataset
@@ -58,6 +60,7 @@ def _study(source: Table | Dataset, settings: Settings) -> outside.JudgedStudy:
         raise InputError("judge takes one label or rating for each trial. Name one data.target.")
     if isinstance(source, Dataset):
         return outside.with_signals(source, data)
+    sheet = None
     if isinstance(source, pd.DataFrame) or (sheets.is_table(source) and not data.events):
         sheet = _sheet(source, "subject", settings)
         name = source if isinstance(source, Path) else Path("The table of trials")
@@ -68,7 +71,12 @@ def _study(source: Table | Dataset, settings: Settings) -> outside.JudgedStudy:
             notes += [_NO_FILES] * bool(recordings)
             return outside.from_rows(rows, in_time_order, notes, data)
     data = for_source(settings.replace(data=data.replace(path=str(source)))).data
-    return outside.with_signals(open_dataset(data), data)
+    dataset = (
+        as_dataset(derive(data, sheet=sheet), data)
+        if sheet and data.name == "recordings"
+        else open_dataset(data)
+    )
+    return outside.with_signals(dataset, data)
 
 
 def _planned(study: outside.JudgedStudy, settings: Settings) -> pd.DataFrame:

@@ -22,6 +22,8 @@ from eegjax.data.tables.sheets import Sheet, column_name, read_sheet
 from eegjax.data.tables.table_rows import Row, missing_target, read_rows
 from eegjax.support import InputError, choices, listing
 
+_TABLE_COLUMNS = {"file", "subject"}
+
 
 class Study(NamedTuple):
     """The trials of the chosen subjects, and the opened recordings that they lie in."""
@@ -196,8 +198,11 @@ def _ratings_files(path: Path, data: DataSettings) -> list[Path]:
     ]
 
 
-def derive(data: DataSettings, labelled: bool = True) -> Study:
-    """Finds the trials at `data.path` and, if `labelled`, their labels. Returns a row for each."""
+def derive(data: DataSettings, labelled: bool = True, sheet: Sheet | None = None) -> Study:
+    """Finds the trials at `data.path` and, if `labelled`, their labels. Returns a row for each.
+
+    `sheet` is the trial table at that path, if the caller has read it.
+    """
     path = _study_path(data)
     ratings_files = _ratings_files(path, data) if labelled else []
     opened = Files(path if is_folder(path) else path.parent, data)
@@ -215,7 +220,8 @@ def derive(data: DataSettings, labelled: bool = True) -> Study:
                 f" {choices(target, columns) if columns else ''}"
             )
     else:
-        sheet = read_sheet(path, {"file", "subject"}, data.encoding)
+        if not (sheet and _TABLE_COLUMNS <= set(sheet.columns)):
+            sheet = read_sheet(path, _TABLE_COLUMNS, data.encoding)
         study = _from_table(sheet, path, opened, labels_in_source)
     rows, notes = study.rows, list[str]()
     if data.continuous:

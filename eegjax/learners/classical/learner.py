@@ -53,7 +53,8 @@ class ClassicalLearner(OneByOne):
         rounds, history = [targets], []
         if refitting := self.refitting:
             # Imported here, since it starts JAX.
-            from eegjax.methods import HISTORY_EPOCHS, Labels, prior_of, relabelled
+            from eegjax.methods import Labels
+            from eegjax.methods.joint_optimisation import HISTORY_EPOCHS, prior_of, relabelled
 
             labels = Labels(labelled.candidates, trial, np.ones(len(trial), bool))  # type: ignore[arg-type]
             prior = prior_of(refitting.prior, targets, labels)

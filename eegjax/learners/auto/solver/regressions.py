@@ -53,7 +53,7 @@ class LeaveOut(NamedTuple):
     intercept, unless it is held out whole.
     """
 
-    solved: ridge.Factor
+    solved: ridge.RidgeFactor
     inverses: Array  # [set, member, member]: R_ss^-1, with the intercepts
     intercepts: Array  # [set, member, member]: gives minus the mean target of the rest of the group
 
