@@ -220,7 +220,7 @@ def derive(data: DataSettings, labelled: bool = True, sheet: Sheet | None = None
                 f" {choices(target, columns) if columns else ''}"
             )
     else:
-        if not (sheet and _TABLE_COLUMNS <= set(sheet.columns)):
+        if not (sheet and set(sheet.columns) >= _TABLE_COLUMNS):
             sheet = read_sheet(path, _TABLE_COLUMNS, data.encoding)
         study = _from_table(sheet, path, opened, labels_in_source)
     rows, notes = study.rows, list[str]()
