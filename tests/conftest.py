@@ -7,6 +7,7 @@ import pytest
 from hypothesis import settings
 
 jax.config.update("jax_numpy_rank_promotion", "raise")
+gc.set_threshold(100_000)  # as the command does: tracing and imports make many lasting objects
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
@@ -24,7 +25,7 @@ def private_cache(tmp_path_factory):
     shared = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "compiled"
     for name, value in (
         ("jax_compilation_cache_dir", os.environ.get("JAX_COMPILATION_CACHE_DIR", str(shared))),
-        ("jax_persistent_cache_min_compile_time_secs", 0.2),
+        ("jax_persistent_cache_min_compile_time_secs", 0),
     ):
         os.environ[name.upper()] = str(value)
         jax.config.update(name, value)

@@ -30,6 +30,21 @@ TINY = {
     "model.name": "linear",
     "train.epochs": 8,
 }
+# For every paper's config. Tests that keep to these sizes share their compiled programs.
+TOY = {
+    "data.name": "simulated",
+    "data.simulation.trials": 8,
+    "data.simulation.seconds": 4,
+    "data.simulation.channels": 4,
+    "data.window_s": 0.25,
+    "data.step_s": 0.25,
+    "split.folds": 2,
+    "split.only": 0,
+    "repeats": 1,
+    "train.epochs": 1,
+    "train.batch_size": 32,
+    "train.learning_rate": 1e-3,
+}
 SIZES = {"data.simulation.trials": 30, "data.simulation.channels": 16, "data.simulation.effect": 2}
 FEW = SIZES | {"labels.hidden": 0.5, "train.epochs": 30}
 

@@ -10,24 +10,11 @@ from eegjax.config.loading import bundled
 from eegjax.config.sweeps import read_sweep
 from eegjax.data.tables.published import read_published
 from eegjax.main import main
+from tests import helpers
 from tests.helpers import as_flags
 
 PAPERS = [name for name in bundled("experiments") if name not in ("leakage", "benchmark")]
-TOY = {
-    "data.name": "simulated",
-    "data.simulation.subjects": 1,
-    "data.simulation.trials": 8,
-    "data.simulation.seconds": 4,
-    "data.simulation.channels": 4,
-    "data.window_s": 0.25,
-    "data.step_s": 0.25,
-    "split.folds": 2,
-    "split.only": 0,
-    "repeats": 1,
-    "train.epochs": 1,
-    "train.batch_size": 32,
-    "train.learning_rate": 1e-3,
-}
+TOY = helpers.TOY | {"data.simulation.subjects": 1}
 CAPSULES = TOY | {"model.width": 8, "model.trees": 2, "data.target": "valence"}
 FIELDS = {
     "jo": CAPSULES | {"labels.noise": 0.3},

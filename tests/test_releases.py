@@ -10,23 +10,18 @@ from eegjax.api.workflows.simulate import run as simulate
 from eegjax.cli.flags import parse_flags
 from eegjax.config import read_sweep
 from eegjax.main import main
+from tests import helpers
 from tests.helpers import ROOT, as_flags, write_events, write_study
 
 LINES = (ROOT / "tests/released_commands.txt").read_text().splitlines()
 COMMANDS = [shlex.split(line.replace("python -m ", ""))[1:] for line in LINES if line[:1].isalpha()]
 LICENSED = ("FOLDER", "DREAMER.mat", "fake_deap")
 BRIEF = {"train.epochs": 1, "split.only": 0, "repeats": 1}
-TOY = BRIEF | {
-    "data.name": "simulated",
-    "data.simulation.trials": 8,
-    "data.simulation.seconds": 4,
-    "data.simulation.channels": 4,
+TOY = helpers.TOY | {
     "data.channels": (),
-    "data.window_s": 0.25,
-    "data.step_s": 0.25,
     "data.ica": False,
     "data.bandpass": None,
-    "split.folds": 2,
+    "data.resample": None,
     "model.width": 8,
     "active.random_draws": 1,
 }

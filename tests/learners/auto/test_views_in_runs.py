@@ -108,6 +108,7 @@ def test_a_workdir_from_before_the_views_finishes_under_its_own_recipe(evoked_ta
     expected = pd.read_csv(tmp_path / "predictions.csv")
     manifest = records.read(tmp_path / "run.json")
     del manifest["config"]["data"]["views"], manifest["config"]["method"]["doubt"]
+    del manifest["schema_version"]
     records.write(tmp_path / "run.json", manifest)
     for fold in (0, 1):
         next(tmp_path.glob(f"folds/*/seed0-fold{fold}.npz")).unlink()
