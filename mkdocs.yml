@@ -18,6 +18,8 @@ nav:
       - Your first study: tutorials/first-study.md
       - tutorials/ratings-and-triggers.md
       - A new label method: tutorials/new-method.md
+      - tutorials/own-model.md
+      - tutorials/own-loop.md
   - How to:
       - how-to/own-data.md
       - how-to/ratings.md
@@ -29,6 +31,8 @@ nav:
       - how-to/sweeps.md
       - how-to/datasets.md
       - how-to/python.md
+      - how-to/own-code.md
+      - how-to/training.md
       - how-to/machines.md
   - Explanations:
       - explanation/report.md

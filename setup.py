@@ -30,7 +30,8 @@ setup(
         "antio>=0.5",  # MNE reads ANT Neuro with it
         "curryreader>=0.1.2",  # and Curry with this
         "filelock>=3.13",
-        "flax>=0.12",
+        "flatbuffers>=24",  # jax.export serialises with it
+        "flax>=0.12.1",
         "h5py>=3.11",
         "importlib-resources>=6",  # TFDS imports it without declaring it
         "jax>=0.10",
@@ -60,6 +61,7 @@ setup(
         "scikit-learn>=1.6",
         "scipy>=1.14",
         "submitit>=1.5",
+        "tensorboardX>=2.6.2",
         "tensorflow-datasets>=4.9.10",
         "threadpoolctl>=3.1",
         "tqdm>=4.66",

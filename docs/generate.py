@@ -19,6 +19,7 @@ from eegjax.api.loaded_model import LoadedModel
 from eegjax.cli import flags
 from eegjax.config import settings
 from eegjax.report.prose.citations import WORKS
+from eegjax.runs.storage.results import Run
 
 DOCS = Path(__file__).parent
 NOTEBOOK = DOCS / "tutorials/new-method.ipynb"
@@ -77,6 +78,8 @@ def _fields(section: Any, prefix: str) -> Iterator[str]:
     yield "| Field | Default | Meaning |\n|---|---|---|"
     meanings, inner = _meanings(section), {}
     for name, field in section.model_fields.items():
+        if field.exclude:
+            continue
         if isinstance(field.default, settings.SettingsSection):
             inner[name] = type(field.default)
             continue
@@ -112,7 +115,7 @@ def _entry(name: str, documented: Any, depth: int) -> Iterator[str]:
         signature = re.sub(r"<function (\w+) .*?>", r"\1", str(inspect.Signature(untyped)))
         yield f"`{name}{signature}`\n"
     text = re.sub(r"\n\n>>>.*", "", inspect.getdoc(documented) or "", flags=re.DOTALL)
-    text = re.sub(r"^(Args|Returns):\n", r"**\1**\n\n", text, flags=re.MULTILINE)
+    text = re.sub(r"^(Args|Attributes|Returns):\n", r"**\1**\n\n", text, flags=re.MULTILINE)
     text = re.sub(r"^    (\w+): ", r"- `\1`: ", text, flags=re.MULTILINE)
     yield re.sub(r"^ +", "", text, flags=re.MULTILINE) + "\n"
 
@@ -125,11 +128,18 @@ def _members(name: str, kind: type) -> Iterator[str]:
 
 def library() -> Iterator[str]:
     yield "# The library\n\n[Use eegjax from Python](../how-to/python.md) has examples.\n"
-    for name in sorted(set(eegjax.__all__) - {"ops"}, key=str.swapcase):
+    for name in sorted(
+        set(eegjax.__all__) - {"methods", "models", "ops", "training"}, key=str.swapcase
+    ):
         exported = getattr(eegjax, name)
         yield from _entry(f"eegjax.{name}", exported, 2)
         yield from _members(name, exported) if inspect.isclass(exported) else ()
         yield from _members("model", LoadedModel) if name == "load_model" else ()
+        yield from _members("run", Run) if name == "run" else ()
+    yield "## eegjax.training\n"
+    yield "[A training loop of your own](../tutorials/own-loop.md) shows these at work.\n"
+    for name in ("trainer", "Trainer", "TrainState"):
+        yield from _entry(name, getattr(eegjax.training, name), 3)
     yield "## eegjax.ops\n"
     yield (
         "These are pure JAX functions. The class axis is last, leading axes are free, and losses"

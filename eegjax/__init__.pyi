@@ -1,4 +1,5 @@
-from . import ops
+from . import methods, models, ops, training
+from .api.arrays import as_arrays
 from .api.classifier import Classifier
 from .api.functions import judge, load, run
 from .api.loaded_model import load_model
@@ -12,10 +13,14 @@ __all__ = [
     "InputError",
     "Method",
     "Regressor",
+    "as_arrays",
     "get_config",
     "judge",
     "load",
     "load_model",
+    "methods",
+    "models",
     "ops",
     "run",
+    "training",
 ]

@@ -9,8 +9,12 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.S)
 
 
-def run_example(page, marker):
+def code_with(page, marker):
     (code,) = [code for code in blocks(ROOT / "docs" / page, "python") if marker in code]
     assert code.count("\n") < 30
-    exec(code, namespace := {"__name__": "__main__"})
+    return code
+
+
+def run_example(page, marker):
+    exec(code_with(page, marker), namespace := {"__name__": "__main__"})
     return namespace

@@ -76,7 +76,7 @@ def test_the_library_examples():
 @pytest.mark.parametrize(("part", "name"), [("model", "Gated"), ("method", "SelfAdaptive")])
 @pytest.mark.slow
 def test_the_examples_of_ones_own_code_learn(part, name):
-    summary = run_example("how-to/python.md", name)["run"].summary
+    summary = run_example("how-to/own-code.md", name)["run"].summary
     assert summary["config"][part]["name"].startswith(name)
     assert summary["accuracy"] > 0.8
 

@@ -8,12 +8,19 @@ import flax.linen as nn
 
 import eegjax
 import eegjax.methods
+from eegjax import training
+from eegjax.api.arrays import Arrays
 from eegjax.cli import flags
 from eegjax.config import registry
 from eegjax.config.loading import bundled
 from eegjax.config.settings import Settings, SettingsSection
-from eegjax.models import CapsNet
+from eegjax.methods import Batch, Labels
+from eegjax.models import CapsNet, Output
 from tests.helpers import ROOT
+
+HOOKS = "init init_params loss objective after_step after_epoch belief epoch_metrics".split()
+STATE = "params", "stats", "variables", "opt_state", "label_state", "key", "epoch", "step"
+EMPTY_STATE = training.TrainState({}, {}, None, None, None, 0, 0)
 
 
 def command_line():
@@ -34,7 +41,7 @@ def fields(section=Settings, prefix=""):
     for name, field in section.model_fields.items():
         if isinstance(field.default, SettingsSection):
             yield from fields(type(field.default), f"{prefix}{name}.")
-        else:
+        elif not field.exclude:
             yield f"{prefix}{name} defaults to {field.default!r}"
             yield from (f"{prefix}{name}={value}" for value in literals(field.annotation))
 
@@ -55,9 +62,19 @@ def library():
         for name, kind in vars(module).items():
             if inspect.isclass(kind) and issubclass(kind, nn.Module | eegjax.Method):
                 yield f"{module.__name__}.{name}"
-    options = CapsNet.__annotations__.keys() - {"parent", "name"}  # which Flax adds
+    options = CapsNet.__annotations__.keys() - {
+        "parent",
+        "name",
+        "config_name",
+        "traits",
+        "defaults",
+    }
     yield from (f"eegjax.models.CapsNet.{name}" for name in options)
-    for hook in ("init", "loss", "after_step", "after_epoch", "belief"):
+    yield f"eegjax.training.trainer({', '.join(inspect.signature(training.trainer).parameters)})"
+    for kind in (training.Trainer, Batch, Labels, Output, Arrays):
+        yield from (f"{kind.__name__}.{name}" for name in kind._fields)
+    yield from (f"TrainState.{name}" for name in STATE if hasattr(EMPTY_STATE, name))
+    for hook in HOOKS:
         arguments = inspect.signature(getattr(eegjax.Method, hook)).parameters
         yield f"eegjax.Method.{hook}({', '.join(arguments)})"
 

@@ -1,16 +1,20 @@
 """The tutorials as they are written, and the claims that they make."""
 
 import json
+import re
 import shlex
 
+import mne
 import nbclient
 import nbformat
+import numpy as np
 import pandas as pd
 import pytest
 
+from eegjax.data.datasets import deap
 from eegjax.main import main
 from tests.helpers import ROOT
-from tests.manual import blocks
+from tests.manual import blocks, run_example
 from tests.mirror import serving
 
 pytestmark = pytest.mark.slow
@@ -68,6 +72,41 @@ def test_the_simulated_study(tmp_path, monkeypatch, capsys):
     assert len(merged) == 38
     assert (merged.predicted == merged.label).mean() > 0.8
     assert (tmp_path / "models/p06/model.json").exists()
+
+
+def test_ones_own_model_and_method(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    page = ROOT / "docs/tutorials/own-model.md"
+    names = re.findall(r"as `(\w+\.py)`", page.read_text(encoding="utf-8"))
+    for name, code in zip(names, blocks(page, "python"), strict=True):
+        (tmp_path / name).write_text(code)
+    signal = np.random.default_rng(0).normal(0, 1e-5, (len(deap.EEG), 512))
+    recording = mne.io.RawArray(signal, mne.create_info(list(deap.EEG), 128, "eeg"))
+    recording.export("recording.edf")
+    follow("own-model.md")
+
+    curves = pd.read_csv("runs/plain/history.csv").groupby("epoch").mean(numeric_only=True)
+    tested = curves.test_accuracy_do_not_select
+    assert tested.iloc[-1] < tested.max() - 0.03
+    assert curves.memorised.iloc[-1] > curves.memorised.min() + 0.2
+    assert "Memorisation" in (tmp_path / "runs/plain/report.html").read_text("utf-8")
+    scores = pd.read_csv("runs/compare/results.csv").groupby("method").accuracy.mean()
+    assert scores["plain"] == pytest.approx(tested.iloc[-1], abs=0.02)
+    assert min(scores["agreement"], scores["JO"]) > scores["plain"] + 0.03
+    assert len(pd.read_csv("new.csv")) == 4
+
+    method = tmp_path / "agreement.py"
+    method.write_text(method.read_text().replace("divergence - ", "divergence + "))
+    assert main(["sweep", "--config=compare.py", "--workdir=runs/compare"]) == 1
+    assert "Your code has changed (agreement)" in capsys.readouterr().err
+
+
+def test_ones_own_loop_gives_the_command_lines_predictions(tmp_path):
+    loop = run_example("tutorials/own-loop.md", "as_arrays")
+    flags = ["--config=demo", "--split.only=0,1", "--data.subjects=sim01", "--method.compare=false"]
+    assert main(["train", *flags, f"--workdir={tmp_path}"]) == 0
+    predictions = pd.read_csv(tmp_path / "predictions.csv").filter(like="p_")
+    np.testing.assert_allclose(np.asarray(loop["probs"])[loop["test"]], predictions, atol=2e-3)
 
 
 def test_the_notebook(tmp_path):

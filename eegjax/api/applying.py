@@ -131,7 +131,7 @@ class Applier:
         weights = self.model.weights.get("view_shares", [0])[1:]
         shares = zip(self.data.views or (), weights, strict=True)
         onset_views = [
-            views.TITLES[n] for n, share in shares if views.VIEWS[n].locked and share > 0.5
+            views.title_of(n) for n, share in shares if views.view_named(n).locked and share > 0.5
         ]
         return (
             f"This model relies on {listing(onset_views)}, which windows without their trial lack."

@@ -9,9 +9,10 @@ from typing import Any
 
 import pandas as pd
 
+from eegjax.api.opening import Opener
 from eegjax.api.workflows import inspect, train
 from eegjax.api.workflows import judge as judging
-from eegjax.config import DataSettings, to_settings
+from eegjax.config import DataSettings, Settings, to_settings
 from eegjax.data import catalog
 from eegjax.data.studies import from_memory
 from eegjax.data.trials import Dataset
@@ -105,6 +106,14 @@ def load(
     return Trials("recordings", opener, inspect_settings)
 
 
+def settings_and_opener(config: Any, data: Trials | None) -> tuple[Settings, Opener]:
+    """The settings of a config, and what opens its data or else the `data` from `load`."""
+    if not isinstance(data, Trials | None):
+        raise InputError(f"data is a {type(data).__name__}; pass it through eegjax.load first.")
+    settings = to_settings(config, {"data.name": data._name, "data.path": None} if data else {})
+    return settings, data._open if data else catalog.open_dataset
+
+
 def run(
     config: Any,
     workdir: str | Path,
@@ -113,6 +122,8 @@ def run(
     model: Any = None,
     method: Any = None,
     progress: bool = True,
+    optimizer: Any = None,
+    callback: Callable[[dict[str, Any]], object] | None = None,
 ) -> Run:
     """Cross-validates like `eegjax train`, resuming whatever is in `workdir`.
 
@@ -120,18 +131,19 @@ def run(
         config: from `get_config`, a nested dict of fields, or a config's name or path.
         workdir: where the results go.
         data: from `load`, in place of the config's `data.name` and `data.path`.
-        model: an instance of your own Flax Linen module. It gets the input and the training
-            defaults of the config's `model.name`.
+        model: an instance of your own Flax module, Linen or NNX. It gets the input and the
+            training defaults of the config's `model.name`.
         method: an instance of your own `eegjax.Method`.
         progress: whether to show a progress bar.
+        optimizer: any Optax transformation, in place of `train.optimizer`, its rate and its decay.
+        callback: called with each row of history.csv, as a dict, when its epoch ends.
 
     Returns:
-        An object with `summary` (a dict), `results` and `subjects` (DataFrames) and `workdir`.
+        An object with `summary` (a dict), `results` and `subjects` (DataFrames), `workdir`, and
+        the method `network`.
     """
-    if not isinstance(data, Trials | None):
-        raise InputError(f"data is a {type(data).__name__}; pass it through eegjax.load first.")
-    settings = to_settings(config, {"data.name": data._name, "data.path": None} if data else {})
-    user_code, opener = UserCode(model, method), data._open if data else catalog.open_dataset
+    settings, opener = settings_and_opener(config, data)
+    user_code = UserCode(model, method, optimizer, callback)
     settings, root = user_code.named_in(settings), Path(workdir).expanduser()
     return Results(**vars(train.run(settings, root, opener, progress, user_code=user_code)))
 

@@ -17,7 +17,7 @@ from eegjax.features import alignment, preprocess
 from eegjax.features.trial_inputs import inputs_of
 from eegjax.features.windows import Viewed, cut, starts, trial_means
 from eegjax.runs.storage import saved_model
-from eegjax.support import InputError
+from eegjax.support import InputError, files
 
 
 class LoadedModel:
@@ -252,12 +252,45 @@ class LoadedModel:
             raise InputError("This model predicts classes. Use predict or predict_proba.")
         return self._ratings(source, ["lower", "upper"], options)
 
+    def export(self, path: str | Path) -> None:
+        """Writes a network as a `jax.export` file, which predicts with JAX and without eegjax.
 
-def load_model(path: str | Path) -> LoadedModel:
-    """Opens the model that `eegjax fit` saved in the folder `path`.
+        The function maps float32 windows [window, channel, time or feature] to probabilities
+        [window, class]. It scales and whitens them itself, and does nothing before that.
+        """
+        from eegjax.training.activations import exported
+
+        weights, shape = self._model.weights, self._model.card.input_shape
+        if "variables" not in weights or not shape:
+            raise InputError(
+                f"Only {saved_model.ONE_NETWORK} can be exported. If this is one, it was saved"
+                " without its input's shape, so fit it again."
+            )
+        learner: Any = self._applier.learner
+        content = exported(learner.recipe.model, weights, shape)
+        with files.atomic(Path(path).expanduser()) as partial:
+            partial.write_bytes(content)
+
+
+def load_model(
+    path: str | Path,
+    *,
+    model: str | None = None,
+    features: str | None = None,
+    views: Sequence[str] | str | None = None,
+) -> LoadedModel:
+    """Opens a model that `eegjax fit` saved. It runs no code of anyone's own unless you name that.
+
+    Args:
+        path: the model's folder.
+        model: the class that it was trained with, if that is your own, as in "mine.py:Net".
+        features: likewise for a feature of your own.
+        views: likewise for views of your own.
 
     Returns:
         A model to `calibrate` and `predict` with. It has `classes_` (or `targets`, the names of its
         ratings), `ch_names` (in the order that it expects of arrays), `sfreq` and `window_s`.
     """
-    return LoadedModel(saved_model.load(Path(path).expanduser()))
+    named = zip(saved_model.CODE_TO_PREDICT, (model, features, views), strict=True)
+    consent = {field: name for field, name in named if name is not None}
+    return LoadedModel(saved_model.load(Path(path).expanduser(), consent))

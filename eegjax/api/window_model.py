@@ -17,7 +17,7 @@ from eegjax.learners.auto.inputs import LinearInputs
 from eegjax.learners.base import Groups, Learner, TrainingSet, Weights
 from eegjax.learners.build import build_learner
 from eegjax.learners.user_code import UserCode
-from eegjax.support import InputError
+from eegjax.support import InputError, references
 
 # The rest of a config is about files, windows and splits, which the caller has dealt with.
 _SECTIONS = ("model", "method", "train")
@@ -44,6 +44,8 @@ def _resolved(options: Options) -> tuple[Settings, UserCode]:
     settings = to_settings(fields | {"data.target_kind": options.target_kind})
     if settings.data.features in _FROM_RAW and "data.bands" not in fields:
         settings = settings.replace(data=settings.data.replace(bands=BANK))
+    if references.is_reference(settings.data.features):
+        raise InputError(f"{name} takes X as it is. Apply {settings.data.features} to it first.")
     return settings, user_code
 
 
@@ -144,8 +146,9 @@ class WindowModel:
     ) -> np.ndarray:
         """Fits one more target, keeps its weights, and returns its `Fitted.belief`."""
         rows = np.arange(len(inputs))
+        person = None if subject is None else np.unique(subject, return_inverse=True)[1]
         training_set = TrainingSet(
-            "this fit", rows, candidates, trial, seed, groups=Groups(subject)
+            "this fit", rows, candidates, trial, seed, groups=Groups(subject, person=person)
         )
         (fitted,) = self.learner.fit(inputs, [training_set], lambda _: None)
         self.weights.append(fitted.weights)

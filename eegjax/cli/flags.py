@@ -13,7 +13,7 @@ from eegjax.support import InputError, choices, nearest
 
 _OVERRIDE = "--config."
 OVERRIDE_HELP = "Set any config field with --FIELD=VALUE, as in --labels.noise=0.3."
-_TOP_LEVEL_FIELDS = ("seed", "repeats", "preset")  # every other field has a dot in its name
+_TOP_LEVEL_FIELDS = ("seed", "repeats", "preset", "metrics")  # the others have a dot
 _EXAMPLES = """examples:
   eegjax fetch arithmetic       download a small real study to try it on
   eegjax train --config=demo    or try it on simulated EEG, with no download
@@ -116,7 +116,10 @@ def build_parser() -> _Parser:
         "--reference", type=_path, help="a recording of the same person to align on"
     )
     predict.add_argument("files", nargs="+", type=_path, metavar="FILE", help="the new data")
-    predict.epilog = "It takes --data.FIELD=VALUE for reading files and finding trials."
+    predict.epilog = (
+        "It takes --data.FIELD=VALUE for reading files and finding trials. A model of your own code"
+        " runs only if you name that, as in --model.name=file.py:Class."
+    )
     predict.set_defaults(config={})
 
     suggest = verb(

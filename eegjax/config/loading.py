@@ -10,7 +10,7 @@ from typing import Any
 from ml_collections import ConfigDict
 
 from eegjax.config.settings import Settings
-from eegjax.support import InputError, choices
+from eegjax.support import InputError, choices, references
 
 
 def bundled(folder: str) -> dict[str, Path]:
@@ -34,7 +34,7 @@ def call_file(name: str | Path, folder: str, function: str) -> Any:
         namespace = runpy.run_path(str(path.absolute()))
         if function not in namespace:
             raise InputError(f"{path} defines no {function}(); see the files in {folder}/.")
-        return namespace[function]()
+        return references.beside(path.parent, namespace[function]())
     except InputError:
         raise
     except Exception as error:

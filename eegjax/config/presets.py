@@ -48,7 +48,7 @@ def obstacle_to_views(settings: Settings) -> str | None:
         return "With ratings as numbers, data.views is for method.name=auto."
     if settings.train.pretrain == "cohort":
         return "With data.views a model already has a cohort prior, without train.pretrain."
-    if name in registry.MODELS and (model.needs or model.per_channel):
+    if name not in registry.PIPELINES and (model.needs or model.per_channel):
         return f"{name} reads data.views only under method.name=auto."
     return None
 
@@ -77,8 +77,9 @@ def preset_fields(settings: Settings) -> dict[str, Any]:
     if name == "capsnet" and not settings.model.kernel:  # a kernel asks for the paper's layers
         fields["model.filter_bank"] = True
     on_covariances = (settings.data.features or model.features) == "covariance"
-    if on_covariances and method in registry.METHODS and not model.methods:
+    if on_covariances and registry.declaration("method", method) and not model.methods:
         fields |= {} if settings.data.rated else _ON_COVARIANCES
+        fields |= {"train.tune": False} if settings.train.validation else {}
         fields["train.weight_decay"] = _DECAY_ON_COVARIANCES.get(name)
         fields |= {"method.update": "sharp", "method.warmup": 0.2} if method == "jo" else {}
         fields |= {"method.pool": True} if method in _WITH_LABEL_STATE else {}

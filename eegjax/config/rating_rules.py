@@ -30,6 +30,7 @@ def check(settings: Settings) -> None:
         "labels.unit=window": labels.unit == "window" and faulty,
         "active.rounds": settings.active.rounds,
         "train.tune": train.tune,
+        "train.validation": train.validation,
         "train.pretrain=cohort": train.pretrain == "cohort",
     }.items():
         if is_set:

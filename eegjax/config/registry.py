@@ -4,6 +4,10 @@ import dataclasses
 import pkgutil
 from typing import Any, Literal
 
+from eegjax.config import declarations
+from eegjax.config.declarations import Declaration
+from eegjax.support import references
+
 
 @dataclasses.dataclass(frozen=True)
 class ModelEntry:
@@ -28,47 +32,26 @@ class ModelEntry:
         return self.needs in (None, features, kind) and not unfit
 
 
-def _on_raw_windows(location: str, epochs: int = 6, learning_rate: float = 1e-3) -> ModelEntry:
-    return ModelEntry(
-        location,
-        "raw",
-        "raw",
-        epochs,
-        learning_rate=learning_rate,
-        steps_per_window=8,
-        fills_cores=True,
-    )
+# The config fields whose defaults are fields of a `ModelEntry`, and give way to a preset.
+ENTRY_FIELDS = (
+    "data.features",
+    "train.epochs",
+    "train.batch_size",
+    "train.learning_rate",
+    "train.weight_decay",
+)
 
 
+def _entry(declared: Declaration) -> ModelEntry:
+    defaults = {f.partition(".")[2]: v for f, v in declared.defaults.items() if f in ENTRY_FIELDS}
+    return ModelEntry(declared.location, **defaults, **declared.traits)
+
+
+_BUILT_IN = {part: declarations.built_in(f"{part}s") for part in ("model", "method")}
 AUTO = "auto"  # the method that wraps any model in learners/auto/
 _REFITTED = ("supervised", "jo", AUTO)
 MODELS = {
-    "linear": ModelEntry("models.linear:Linear", learning_rate=3e-3),
-    "mlp": ModelEntry("models.mlp:MLP"),
-    "conv1d": ModelEntry("models.conv1d:Conv1D", epochs=30),
-    "dgcnn": ModelEntry("models.dgcnn:DGCNN", needs="features", per_channel=True),
-    "cont_cnn": ModelEntry(
-        "models.cont_cnn:ContinuousCNN",
-        needs="features",
-        epochs=30,
-        learning_rate=3e-4,
-        weight_decay=1e-3,
-        per_channel=True,
-        fills_cores=True,
-    ),
-    "capsnet": _on_raw_windows("models.capsnet:CapsNet"),
-    "mlf_capsnet": _on_raw_windows("models.mlf_capsnet:MLFCapsNet"),
-    "band_capsnet": ModelEntry(
-        "models.band_capsnet:BandCapsNet",
-        "covariance",
-        "covariance",
-        epochs=30,
-        batch_size=64,
-        learning_rate=3e-3,
-        weight_decay=0.015,
-    ),
-    "cnn_rnn": _on_raw_windows("models.cnn_rnn:CNNRNN"),
-    "eegnet": _on_raw_windows("models.eegnet:EEGNet", epochs=10, learning_rate=3e-3),
+    **{name: _entry(declared) for name, declared in _BUILT_IN["model"].items()},
     "tree": ModelEntry("learners.classical.estimators:Tree", methods=("supervised", AUTO)),
     "svm": ModelEntry("learners.classical.estimators:SVM", methods=_REFITTED),
     "pca_svm": ModelEntry("learners.classical.pca_svm:PcaSVM", methods=_REFITTED),
@@ -82,20 +65,7 @@ MODELS = {
     ),
 }
 
-METHODS = {
-    "supervised": "supervised:Supervised",
-    "jo": "joint_optimisation:JointOptimisation",
-    "dnpl": "dnpl:Dnpl",
-    "proden": "proden:Proden",
-    "cavl": "cavl:Cavl",
-    "lw": "lw:LeveragedWeighted",
-    "cr": "cr:ConsistencyRegularisation",
-    "pico": "pico:Pico",
-    "gce": "gce:GeneralisedCrossEntropy",
-    "elr": "elr:EarlyLearningRegularisation",
-}
-
-
+METHODS = _BUILT_IN["method"]
 # Methods that bring their own models, and so take no notice of model.name.
 PIPELINES = {
     "cotrain": ModelEntry(
@@ -129,10 +99,12 @@ class LearnerEntry:
 
 
 def learner(model: str, method: str) -> LearnerEntry:
-    """The declaration of a model with a method. A user's own model counts as a small network."""
+    """The declaration of a model with a method. An instance counts as a small network."""
     if method in PIPELINES:
         return LearnerEntry(method, PIPELINES[method], "jax")
     entry = MODELS.get(model, MODELS["mlp"])
+    if references.is_reference(model) and (declared := declaration("model", model)):
+        entry = _entry(declared)
     plain = LearnerEntry(
         model,
         entry,
@@ -166,10 +138,15 @@ def load(location: str) -> Any:
     return pkgutil.resolve_name(f"eegjax.{location}")
 
 
-def model_class(name: str) -> Any:
-    return load(MODELS[name].location)
+def declaration(part: str, name: str) -> Declaration | None:
+    """What the class of this "model" or "method" declares, if it trains by gradient."""
+    if references.is_reference(name):
+        return declarations.of_class(name, references.load(name))
+    return _BUILT_IN[part].get(name)
 
 
-def method_class(name: str) -> Any:
-    """The class of a method, or the learner class of one in `PIPELINES`."""
-    return load(PIPELINES[name].location if name in PIPELINES else f"methods.{METHODS[name]}")
+def class_of(part: str, name: str) -> Any:
+    """The class of a "model" or "method". For one of `PIPELINES`, that is its learner's."""
+    if references.is_reference(name):
+        return references.load(name)
+    return load((MODELS if part == "model" else METHODS | PIPELINES)[name].location)

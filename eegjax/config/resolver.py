@@ -16,7 +16,7 @@ from eegjax.config.loading import get_config
 from eegjax.config.presets import obstacle_to_views, preset_fields
 from eegjax.config.settings import BANK, CLASSIC_BANDS, HELD_OUT_WARMUP, Origin, Settings
 from eegjax.config.validation import check_pairings, flatten, validated
-from eegjax.support import InputError, listing
+from eegjax.support import InputError, listing, references
 
 _DEFAULTS = flatten(Settings().model_dump())
 _FEWEST_SAMPLES = 16  # in a window that is shortened
@@ -33,7 +33,12 @@ def _with_usable_inputs(settings: Settings) -> Settings:
     data, name, model = settings.data, settings.learner.name, settings.learner.model
     default = preset_fields(settings).get("data.features", model.features)
     features, changes = data.features or default, {}
-    if not settings.can_read(features) and "data.features" not in overrides:
+    unsuited = not settings.can_read(features)
+    if references.is_reference(name) and "model.name" in overrides:
+        # Its default beats the config's.
+        declared = getattr(references.load(name), "defaults", {})
+        unsuited |= features != declared.get("data.features", features)
+    if unsuited and "data.features" not in overrides:
         features = changes["data.features"] = default
         if features != "raw" and data.bands == BANK:
             changes["data.bands"] = CLASSIC_BANDS
@@ -53,7 +58,7 @@ def _without_unusable_options(settings: Settings) -> Settings:
     """
     model, method, learner = settings.model, settings.method, settings.learner
     overrides = set(settings.fields_from(Origin.OVERRIDE))
-    comparable = method.name in registry.METHODS.keys() - {"supervised"}
+    comparable = registry.declaration("method", method.name) and method.name != "supervised"
     unusable = {
         "model.initializer": model.initializer and learner.name not in ("capsnet", "mlf_capsnet"),
         "method.warmup": method.warmup == HELD_OUT_WARMUP
@@ -70,6 +75,22 @@ def _without_unusable_options(settings: Settings) -> Settings:
             raise InputError(f"{obstacle} Set data.views=none.")
         changes["data.views"] = None
     return settings.updated(changes, Origin.LEARNER)
+
+
+def _with_declared_defaults(settings: Settings) -> Settings:
+    """Applies the `defaults` of the model's and the method's class to the unset fields."""
+    defaults: dict[str, Any] = {}
+    for part in ("model", "method"):
+        declared = registry.declaration(part, name := settings.value_of(f"{part}.name"))
+        if declared and declared.defaults:
+            try:
+                validated(declared.defaults)
+            except InputError as error:
+                raise InputError(f"In the defaults of {name}: {error}") from None
+            later = registry.ENTRY_FIELDS if part == "model" else ()
+            defaults |= {f: value for f, value in declared.defaults.items() if f not in later}
+    unset = {f: value for f, value in defaults.items() if settings.origin_of(f) is Origin.DEFAULT}
+    return _validly_updated(settings, unset, Origin.LEARNER)
 
 
 def _with_preset(settings: Settings) -> Settings:
@@ -90,6 +111,8 @@ def _with_model_defaults(settings: Settings) -> Settings:
         "train.weight_decay": model.weight_decay,
     }
     unset = {field: value for field, value in defaults.items() if settings.value_of(field) is None}
+    if settings.train.patience and settings.train.keep == "last":
+        unset["train.keep"] = "best_validation"
     return settings.updated(unset, Origin.LEARNER)
 
 
@@ -112,9 +135,10 @@ def to_settings(config: Any, overrides: Mapping[str, Any] | None = None) -> Sett
     if settings.data.rated:
         target = ",".join(settings.data.targets) or None
         settings = settings.replace(data=settings.data.replace(target=target))
-    edited = [field for field in fields if settings.value_of(field) != _DEFAULTS[field]]
+    edited = [field for field in fields if settings.value_of(field) != _DEFAULTS.get(field)]
     settings = settings.marked(edited, Origin.CONFIG).marked(overrides, Origin.OVERRIDE)
     for step in (
+        _with_declared_defaults,
         _with_usable_inputs,
         _without_unusable_options,
         _with_preset,

@@ -13,6 +13,7 @@ from pydantic import BeforeValidator, Field, NonNegativeFloat, PositiveFloat, Po
 from eegjax.config import registry
 from eegjax.config.typed_values import parse_value
 from eegjax.support import choices
+from eegjax.support.references import is_reference
 
 
 def _as_tuple(value: Any) -> Any:
@@ -68,10 +69,45 @@ Sizes = Annotated[tuple[PositiveInt, ...], BeforeValidator(_as_tuple)]
 StoredFeatures = Literal["de_LDS", "de_movingAve", "psd_LDS", "psd_movingAve"]
 Features = Literal["raw", "de", "temporal", "temporal+de", "covariance", StoredFeatures]
 ViewName = Literal["trial", "rhythms", "filters", "power", "evoked"]
+Optimizer = Literal[
+    "adam",
+    "sgd",
+    "adabelief",
+    "adadelta",
+    "adafactor",
+    "adagrad",
+    "adamax",
+    "adamaxw",
+    "adamw",
+    "adan",
+    "amsgrad",
+    "lamb",
+    "lars",
+    "lion",
+    "nadam",
+    "nadamw",
+    "novograd",
+    "radam",
+    "rmsprop",
+    "yogi",
+]
 Band = tuple[PositiveFloat, PositiveFloat]
 BANK: Final = "bank"
 LAGS_S = (0.0, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 6.0)
 CLASSIC_BANDS = ((4, 8), (8, 14), (14, 31), (31, 45))
+
+
+def _own_or(value: Any, validate: Any) -> Any:
+    return value if is_reference(value) else validate(value)
+
+
+def _is_reference(name: str) -> str:
+    if not is_reference(name):
+        raise ValueError("name a function of your own, as in file.py:kappa")
+    return name
+
+
+_OR_OWN = pydantic.WrapValidator(_own_or), pydantic.PlainSerializer(str)
 
 
 class SettingsSection(pydantic.BaseModel):
@@ -218,11 +254,13 @@ class DataSettings(SettingsSection):
     """The frequency bands for differential entropy and covariances, as in `8-14,14-31`. `bank` is
     the four default bands, and a 2 Hz band around each whole frequency from 3 to 44 Hz.
     """
-    features: Features | None = None
+    features: Annotated[Features, *_OR_OWN] | None = None
     """What the model reads of each window. Each model has its own default, and the last four are
     stored in the SEED sets.
     """
-    views: Annotated[tuple[ViewName, ...], BeforeValidator(_as_views)] | None = None
+    views: (
+        Annotated[tuple[Annotated[ViewName, *_OR_OWN], ...], BeforeValidator(_as_views)] | None
+    ) = None
     """What is read of each whole trial, beside its windows' covariances, or `none`.
     `preset=own_data` gives all, or with `data.bands` of your own `trial,filters,power`.
     """
@@ -354,21 +392,31 @@ class LabelsSettings(SettingsSection):
 
 
 def _one_of(names: Callable[[], Collection[str]]) -> Any:
-    """Returns a validator that accepts only these names."""
+    """Returns a validator that accepts only these names, and the user's own code."""
 
     def check(name: str) -> str:
-        if name not in names():
-            raise ValueError(choices(name, names()))
+        if name not in names() and not is_reference(name):
+            raise ValueError(f"{choices(name, names())} Or name your own, as in file.py:Name.")
         return name
 
     return pydantic.AfterValidator(check)
 
 
-class ModelSettings(SettingsSection):
+class _WithOptions(SettingsSection):
+    """A section that also holds the options which only the named class declares."""
+
+    options: tuple[tuple[str, Any], ...] = Field(default=(), exclude=True)
+
+    @pydantic.model_serializer(mode="wrap")
+    def _flat(self, dump: Any) -> dict[str, Any]:
+        return {**dump(self), **dict(self.options)}
+
+
+class ModelSettings(_WithOptions):
     """The model. An option that is not set takes the model's own default."""
 
     name: Annotated[str, _one_of(registry.MODELS.keys)] = "mlp"
-    """Which model to train."""
+    """A built-in model, or your own as `file.py:Class` or `package.module:Class`."""
     width: PositiveInt | None = None
     """How many feature maps or filters a layer has."""
     kernel: PositiveInt | None = None
@@ -393,11 +441,11 @@ class ModelSettings(SettingsSection):
     """The share of units that are dropped in training."""
 
 
-class MethodSettings(SettingsSection):
+class MethodSettings(_WithOptions):
     """How labels are treated. An option that is not set takes the method's own default."""
 
     name: Annotated[str, _one_of(registry.method_names)] = "supervised"
-    """Which method to use."""
+    """A built-in method, or your own as `file.py:Class` or `package.module:Class`."""
     alpha: NonNegativeFloat | None = None
     """The weight of the method's first extra term, such as the prior term of `jo`."""
     beta: NonNegativeFloat | None = None
@@ -463,10 +511,26 @@ class TrainSettings(SettingsSection):
     """How many windows are in a mini-batch."""
     learning_rate: PositiveFloat | None = None
     """The optimiser's initial step size."""
-    optimizer: Literal["adam", "sgd"] = "adam"
-    """The optimiser. `sgd` has a momentum of 0.9."""
+    optimizer: Optimizer = "adam"
+    """The optimiser, by its name in Optax. `sgd` has a momentum of 0.9."""
     weight_decay: NonNegativeFloat | None = None
-    """The weight of an L2 term in the gradient."""
+    """The optimiser's own weight decay if it has one, as `adamw` does, and otherwise the weight of
+    an L2 term in the gradient.
+    """
+    schedule: Literal["constant", "cosine", "step"] = "constant"
+    """How the learning rate falls. `cosine` ends at 0. `step` drops tenfold at `train.milestones`,
+    by default after a half and three quarters of the steps.
+    """
+    warmup: ShareBelowOne = 0.0
+    """The share of the steps over which the learning rate rises from 0."""
+    clip: PositiveFloat | None = None
+    """The largest global norm of a gradient."""
+    validation: ShareBelowOne = 0.0
+    """The share of the labelled training trials that is held out, and scored after each epoch by
+    its given labels.
+    """
+    patience: PositiveInt | None = None
+    """Stops after so many epochs without a better validation score, and keeps the best epoch."""
     ema: ShareBelowOne = 0.0
     """The decay per step of an exponential moving average of the weights, used to predict."""
     milestones: Sizes = ()
@@ -487,8 +551,16 @@ class TrainSettings(SettingsSection):
     """The share of channels that are zeroed in training."""
     input_noise: NonNegativeFloat | None = None
     """The standard deviation of noise that is added to the scaled input in training."""
-    keep: Literal["last", "lowest_loss"] = "last"
-    """Whether to predict with the last epoch, or the one with the lowest training loss."""
+    keep: Literal["last", "lowest_loss", "best_validation"] = "last"
+    """The epoch to predict with: the last, or that of the lowest training loss or the best
+    validation score.
+    """
+    keep_weights: bool = False
+    """Whether each fold's variables, label state and activations are kept in the workdir."""
+    record_test: bool = False
+    """Whether the test score is recorded after each epoch, outside the trainer. Nothing may be
+    chosen by it.
+    """
     precision: Literal["float32", "bfloat16"] = "float32"
     """`float32` is full precision on every device. `bfloat16` rounds the operands of the built-in
     networks' dense layers and large convolutions.
@@ -535,6 +607,11 @@ class Settings(SettingsSection):
     """How many seeds are run."""
     preset: Literal["none", "own_data"] = "none"
     """`own_data` fills the fields that are not set with defaults for small studies."""
+    metrics: Annotated[
+        tuple[Annotated[str, pydantic.AfterValidator(_is_reference)], ...],
+        BeforeValidator(_as_tuple),
+    ] = ()
+    """Scores of your own, each a function named as in `file.py:kappa`."""
     data: DataSettings = DataSettings()
     split: SplitSettings = SplitSettings()
     labels: LabelsSettings = LabelsSettings()
@@ -569,7 +646,15 @@ class Settings(SettingsSection):
         return bool(wanted) and self.split.protocol != "subject"
 
     def value_of(self, field: str) -> Any:
-        return operator.attrgetter(field)(self)
+        section, _, leaf = field.rpartition(".")
+        holder = operator.attrgetter(section)(self) if section else self
+        return dict(getattr(holder, "options", ())).get(leaf, getattr(holder, leaf, None))
+
+    @property
+    def references(self) -> list[str]:
+        """The names of the user's own code in these settings."""
+        names = [self.model.name, self.method.name, self.data.features, *(self.data.views or ())]
+        return [name for name in (*names, *self.metrics) if name and is_reference(name)]
 
     def origin_of(self, field: str) -> Origin:
         return self._origins.get(field, Origin.DEFAULT)

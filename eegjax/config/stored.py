@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 from eegjax.config.presets import fields_on_views
 from eegjax.config.settings import HELD_OUT_WARMUP, Origin, Settings
 from eegjax.config.validation import flatten
+from eegjax.support.references import without_folder
 
 # Raise this, and add to _MIGRATIONS, whenever an unchanged config resolves to other values.
 SCHEMA_VERSION = 5
@@ -22,6 +23,7 @@ _NO_EFFECT_ON_RESULTS = {
     "train.parallel_folds",
     "train.checkpoint_s",
 }
+CODE_FIELDS = ("model.name", "method.name", "data.features", "data.views", "metrics")
 _REVISED = {"model.initializer": "torch", "method.warmup": HELD_OUT_WARMUP, "method.compare": True}
 _REVISED_IN_DEMO = {"split.only": (0,), "train.epochs": 12, "train.learning_rate": 3e-3}
 
@@ -30,6 +32,11 @@ def deciding_fields(config: dict[str, Any]) -> dict[str, Any]:
     """The fields of a JSON config that can affect results. Missing ones are at their default."""
     fields = flatten(Settings().model_dump(mode="json")) | flatten(config)
     fields["data.views"] = fields["data.views"] or None
+    for field in CODE_FIELDS:  # digests tell the code apart, wherever it lies
+        names = fields[field]
+        fields[field] = (
+            list(map(without_folder, names)) if isinstance(names, list) else without_folder(names)
+        )
     return {field: value for field, value in fields.items() if field not in _NO_EFFECT_ON_RESULTS}
 
 
@@ -58,9 +65,9 @@ class StoredSettings(NamedTuple):
         if self.version < 4 and settings.learner.reads_views:  # shrinkage came with the views
             stored["method.doubt"] = False
         return [
-            f"{field} (there {stored[field]!r}, here {current.get(field)!r})"
-            for field in stored
-            if stored[field] != current.get(field)
+            f"{field} (there {stored.get(field)!r}, here {current.get(field)!r})"
+            for field in stored | current
+            if stored.get(field) != current.get(field)
         ]
 
 

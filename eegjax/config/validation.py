@@ -8,9 +8,10 @@ import pydantic
 from ml_collections import ConfigDict
 
 from eegjax.config import rating_rules, registry
+from eegjax.config.options import options_in
 from eegjax.config.settings import Settings
 from eegjax.config.typed_values import PAIR_FIELDS
-from eegjax.support import InputError, choices, nearest
+from eegjax.support import InputError, choices, nearest, references
 
 
 def flatten(tree: Any, prefix: str = "") -> dict[str, Any]:
@@ -54,8 +55,12 @@ def _complaint(problems: list[Any]) -> str:
 
 def validated(fields: Mapping[str, Any]) -> Settings:
     """Builds `Settings` from dotted fields, or raises an InputError that names the bad ones."""
-    all_fields = set(field_names())
+    all_fields, fields = flatten(Settings().model_dump()), dict(fields)
     tree: dict[str, Any] = {}
+    for part in ("model", "method"):
+        options = options_in(part, fields, all_fields)
+        fields = {f: v for f, v in fields.items() if f not in {f"{part}.{key}" for key in options}}
+        tree[part] = {"options": tuple(sorted(o for o in options.items() if o[1] is not None))}
     for field, value in fields.items():
         *sections, leaf = field.split(".")
         if field not in all_fields:
@@ -78,12 +83,41 @@ def validated(fields: Mapping[str, Any]) -> Settings:
         raise InputError("\n".join(lines)) from None
 
 
+def _check_monitoring(settings: Settings) -> None:
+    train, learner = settings.train, settings.learner
+    if (train.patience or train.keep == "best_validation") and not train.validation:
+        raise InputError("Early stopping needs held-out trials. Set train.validation, as in 0.2.")
+    if train.patience and train.keep == "lowest_loss":
+        raise InputError("train.patience keeps the epoch of the best validation. Unset train.keep.")
+    if train.validation and train.tune:
+        raise InputError("train.tune holds out trials itself. Unset it, or train.validation.")
+    if train.validation and not learner.is_network:
+        raise InputError(f"train.validation is for networks, and {settings.method.name} fits none.")
+    single = learner.is_network and not (
+        learner.reads_views or settings.data.rated or settings.active.rounds
+    )
+    for field in ("keep_weights", "record_test"):
+        if getattr(train, field) and not single:
+            raise InputError(
+                f"train.{field} is for one network per fold. Unset it, or choose a network and a"
+                " method such as supervised, on classes and without active learning."
+            )
+
+
+def _check_functions(settings: Settings) -> None:
+    for name in settings.references:
+        if name not in (settings.model.name, settings.method.name) and not callable(
+            references.resolve(name)
+        ):
+            raise InputError(f"{name} must name a function.")
+
+
 def _check_training(settings: Settings) -> None:
     train, learner = settings.train, settings.learner
-    takes_network = learner.name in registry.MODELS and not learner.model.methods
+    takes_network = learner.name not in registry.PIPELINES and not learner.model.methods
     enabled = [
         name
-        for name in ("whiten", "crop", "channel_dropout", "input_noise", "tune")
+        for name in ("whiten", "crop", "channel_dropout", "input_noise", "tune", "validation")
         if getattr(train, name)
     ]
     if (enabled := enabled + ["pretrain"] * (train.pretrain == "cohort")) and not takes_network:
@@ -94,6 +128,7 @@ def _check_training(settings: Settings) -> None:
         raise InputError(
             f"train.{enabled[0]} needs raw windows. Unset it, or set data.features=raw."
         )
+    _check_monitoring(settings)
     if "pretrain" in enabled and learner.fits_cohort:
         raise InputError(
             f"{settings.method.name} already has a cohort prior. Unset train.pretrain."
@@ -102,6 +137,7 @@ def _check_training(settings: Settings) -> None:
 
 def check_pairings(settings: Settings) -> None:
     """Raises an InputError for fields that are each valid but cannot be used together."""
+    _check_functions(settings)
     rating_rules.check(settings)
     data, name, model = settings.data, settings.learner.name, settings.learner.model
     readable = settings.can_read(data.features)

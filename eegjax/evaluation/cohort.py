@@ -145,6 +145,8 @@ class CohortPriors:
             groups=Groups(
                 alignment=alignment.groups_of(windows, align),
                 subject=windows.subject[windows.trial],
+                person=windows.numbered("subject")[windows.trial],
+                session=windows.numbered("subject", "session")[windows.trial],
                 stretch=None if stretch is None else stretch[windows.trial],
             ),
         )

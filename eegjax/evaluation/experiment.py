@@ -16,7 +16,7 @@ from eegjax.features import alignment, cache
 from eegjax.features.windows import Windows
 from eegjax.learners.base import Groups, Learner, TrainingSet
 from eegjax.learners.user_code import UserCode
-from eegjax.support import InputError, digest
+from eegjax.support import InputError, digest, references
 from eegjax.support.batching import padded
 from eegjax.support.seeds import seed_for
 
@@ -53,7 +53,9 @@ class Experiment:
     def without_method(self) -> "Experiment":
         """The same model, data and faults, trained on the labels as they are given."""
         settings = self.settings.replace(method=MethodSettings(name="supervised"))
-        return Experiment(settings, self.dataset, user_code=UserCode(self.user_code.model))
+        return Experiment(
+            settings, self.dataset, user_code=dataclasses.replace(self.user_code, method=None)
+        )
 
     @property
     def sfreq(self) -> float:
@@ -78,9 +80,35 @@ class Experiment:
         return digest(self.fingerprints)
 
     @property
+    def code(self) -> dict[str, str]:
+        """A digest of each of the user's modules that the results depend on."""
+        by_name = [references.digests_of(name) for name in self.settings.references]
+        digests: dict[str, str] = {}
+        for module, version in (
+            pair for part in (*by_name, self.user_code.digests) for pair in part.items()
+        ):
+            # Two folders may each have a module of one name.
+            digests[module] = (
+                version
+                if digests.get(module, version) == version
+                else digest(digests[module], version)
+            )
+        return digests
+
+    def rehearse(self) -> None:
+        """Reports a mistake in a model or method that the config names, before samples are read."""
+        if any(map(references.is_reference, (self.settings.model.name, self.settings.method.name))):
+            from eegjax.evaluation.rehearsal import rehearse  # imports JAX
+
+            with references.blaming("Building your model and method"):
+                learner = self.learner
+            rehearse(learner, self.settings, self.dataset, self.sfreq)
+
+    @property
     def identity(self) -> str:
         """A short digest that is equal for experiments that give the same results."""
-        return digest(deciding_fields(self.settings.model_dump(mode="json")), self.fingerprint)[:12]
+        fields = deciding_fields(self.settings.model_dump(mode="json"))
+        return digest(fields, self.fingerprint, self.code)[:12]
 
     @property
     def seeds(self) -> range:
@@ -165,6 +193,8 @@ class Experiment:
                 subject=windows.subject[windows.trial[rows]] if for_new_subjects else None,
                 stretch=None if stretch is None else stretch[windows.trial[rows]],
                 tested=tested,
+                person=windows.numbered("subject")[windows.trial[rows]],
+                session=windows.numbered("subject", "session")[windows.trial[rows]],
             ),
         )
         training_set = with_peer_support(training_set, windows)

@@ -2,15 +2,18 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from eegjax.evaluation.cohort import CohortPriors
 from eegjax.evaluation.experiment import Experiment
 from eegjax.evaluation.peer_support import with_peer_support
+from eegjax.evaluation.scores.columns import trial_columns
 from eegjax.features import alignment
 from eegjax.features.windows import Windows, concatenate
-from eegjax.learners.base import Fitted, TrainingSet
+from eegjax.learners.base import Epoch, Fitted, TrainingSet
 
 _VALUES_AT_ONCE = 1 << 24  # in the aligned copies of the windows that are held together
 
@@ -22,6 +25,18 @@ class Trained(NamedTuple):
     training_set: TrainingSet
     fitted: Fitted
     references: list[alignment.Reference]
+
+    def details(self, test: np.ndarray) -> dict[str, Any]:
+        """A network's variables and label state, and its activations on the `test` windows."""
+
+        def names(rows: np.ndarray) -> dict[str, np.ndarray]:
+            columns = trial_columns(self.windows, self.windows.trial[rows])
+            return columns | {"window": self.windows.number[rows]}
+
+        assert self.fitted.details
+        kept = self.fitted.details(self.windows.inputs[test])
+        trained, activations = self.training_set.indices[kept.pop("rows")], kept.pop("activations")
+        return kept | {"training": names(trained), "test": names(test) | activations}
 
     def with_variant(self, name: str, baseline: "Trained") -> "Trained":
         """Adds a `baseline` model of the same fold, to be scored as the variant `name`."""
@@ -64,11 +79,13 @@ class Fitter:
         training_sets: Sequence[TrainingSet],
         advance: Callable[[float], None],
         aligner: alignment.Aligner | None = None,
+        watchers: Mapping[str, Callable[[Windows, TrainingSet, Epoch], None]] | None = None,
     ) -> Iterator[Trained]:
         """Yields a model per training set, in order.
 
         Folds whose references differ need their own copy of the windows. These copies are laid end
-        to end, so that the learner can still train the folds together.
+        to end, so that the learner can still train the folds together. `watchers` hear of each
+        epoch of the training set of their name.
         """
         aligner = aligner or alignment.Aligner(windows, self.experiment.settings.data)
         max_copies = max(_VALUES_AT_ONCE // windows.x.size, 1)
@@ -93,5 +110,10 @@ class Fitter:
                     yield from train()
                     waiting, copies = [], {}
                 copies[key] = aligner.aligned(*training_set.references)
+            if watchers:
+                watcher = functools.partial(
+                    watchers[training_set.name], copies[key][0], training_set
+                )
+                training_set = training_set._replace(on_epoch=watcher)
             waiting.append((training_set, key))
         yield from train()

@@ -17,6 +17,7 @@ from eegjax.evaluation.protocols import control, rated, splits
 from eegjax.evaluation.scores import rating_scoring, scoring
 from eegjax.evaluation.scores.columns import label_names
 from eegjax.evaluation.scores.label_changes import label_tables
+from eegjax.evaluation.scores.users_metrics import with_metrics
 from eegjax.features import alignment
 from eegjax.features.windows import Windows
 from eegjax.support import InputError, listing
@@ -141,7 +142,8 @@ def evaluate_fold(
     outcome = _control(subject_set, rated.median_split(windows), fold, settings)
     identity = {"fold": fold.number, "seed": fold.seed}
     tables = scoring.fold_tables(scorer, training_set, fitted, outcome, identity)
-    tables["results"] = tables["results"].assign(**lags)
+    results = tables["results"].assign(**lags)
+    tables["results"] = with_metrics(results, tables["predictions"], settings.metrics, classes)
     transductive = not training_set.untested.all() or alignment.Aligner(
         windows, settings.data
     ).is_transductive(training_set.reference_rows, test)

@@ -20,7 +20,7 @@ from eegjax.data.trials import Dataset
 from eegjax.features import scratch
 from eegjax.features.extraction import extract, labels_of
 from eegjax.features.windows import Windows, concatenate
-from eegjax.support import digest, file_digest, files, pool, progress
+from eegjax.support import digest, file_digest, files, pool, progress, references
 
 MOST_BYTES = 10 * 10**9
 # Readers catch warnings, which threads cannot do side by side, and recordings fill the memory.
@@ -121,7 +121,9 @@ def _subject_windows(dataset: Dataset, subject: str, data: DataSettings) -> Wind
     """Caches features and labels apart, so that another target or a corrected label is cheap."""
     settings = data.model_dump(mode="json", exclude={"path", "ratings", "subjects", "align"})
     for_signals = {name: setting for name, setting in settings.items() if name not in _ABOUT_LABELS}
-    key = digest(dataset.signal_fingerprint(subject), for_signals, code_version())
+    names = filter(references.is_reference, (data.features or "", *(data.views or ())))
+    versions = code_version(), *map(references.digests_of, names)
+    key = digest(dataset.signal_fingerprint(subject), for_signals, *versions)
     if not dataset.sources[subject].files and data.name != "simulated":
         in_memory = _IN_MEMORY[-1] if _IN_MEMORY else {}
         if key in in_memory:

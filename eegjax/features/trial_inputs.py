@@ -1,5 +1,6 @@
 """Turning trials into model inputs."""
 
+import dataclasses
 import functools
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
@@ -9,11 +10,12 @@ import numpy as np
 from eegjax.config import DataSettings
 from eegjax.data.trials import Segment, Trial
 from eegjax.features import scaling, windows
-from eegjax.features.describing import covariance, views
+from eegjax.features.describing import covariance, users_functions, views
 from eegjax.features.describing.kinds import FeatureKind, kinds_of
 from eegjax.features.filtering import stacks
 from eegjax.features.filtering.stacks import Stack
 from eegjax.support import InputError
+from eegjax.support.references import is_reference
 
 # Channels are processed a few at a time, about this many values at once, to bound the memory.
 _CHUNK_VALUES = 1 << 20
@@ -112,6 +114,26 @@ def _by_channel(source: covariance.CovarianceSource, data: DataSettings) -> np.n
     return np.concatenate(parts, 1).reshape(len(trials.first), count, channels, -1)
 
 
+def _samples(source: covariance.CovarianceSource) -> np.ndarray:
+    """The windows [window, trial, channel, time], less any baseline waveform."""
+    trials, baseline, waveform = source
+    samples = trials.windows_of(np.asarray)
+    return samples - baseline.windows_of(np.asarray).mean(0) if baseline and waveform else samples
+
+
+def _by_users_feature(source: covariance.CovarianceSource, name: str) -> np.ndarray:
+    """As `_by_channel`. The function gets all channels of one trial's windows at a time."""
+
+    def describe(samples: np.ndarray) -> np.ndarray:
+        trials = samples.swapaxes(0, 1)
+        return np.stack([users_functions.feature(name, trial, sfreq) for trial in trials], 1)
+
+    trials, baseline, waveform = source
+    sfreq = trials.sfreq
+    x = describe(_samples(source))
+    return x - describe(baseline.windows_of(np.asarray)).mean(0) if baseline and not waveform else x
+
+
 def _from_signals(
     cuts: list[_Cut], data: DataSettings, ch_names: Sequence[str], block: int | None
 ) -> list[Inputs]:
@@ -127,6 +149,8 @@ def _from_signals(
     bands, trial_views, waveforms = views.bands(data, trials.sfreq), None, None
     if data.features == "covariance":
         x, matrices = covariance.of_windows(source, data, ch_names, bands if data.views else ())
+    elif is_reference(data.features):
+        x = _by_users_feature(source, str(data.features))
     else:
         x = _by_channel(source, data)
     if data.views:
@@ -134,6 +158,8 @@ def _from_signals(
             waveforms = views.waveform(trials.pieces[0], trials.sfreq, data.window_s)
         onset = None if waveforms is None else waveforms * whole[0]
         signal = views.TrialSignal(onset, bands, np.stack(matrices, 2), views.pooling((*ch_names,)))
+        if any(map(is_reference, data.views)):
+            signal = dataclasses.replace(signal, samples=_samples(source), sfreq=trials.sfreq)
         trial_views = views.of_trial(signal, data.views, block or len(x))
     number, lost = np.flatnonzero(whole), int(np.sum(~whole))
     return [

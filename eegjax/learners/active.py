@@ -11,7 +11,7 @@ from eegjax.ops.uncertainty import uncertainty
 
 def fit_alone(learner: Learner, x: np.ndarray, training_set: TrainingSet) -> Fitted:
     """Fits `learner` to a single training set, without checkpoints or progress reports."""
-    (fitted,) = learner.fit(x, [training_set._replace(checkpoint_dir=None)], lambda _: None)
+    (fitted,) = learner.fit(x, [training_set.unrecorded()], lambda _: None)
     return fitted
 
 

@@ -21,6 +21,7 @@ class CohortPrior(NamedTuple):
 
     cohort: Cohort | None = None  # for a linear model
     start: Weights | None = None  # a network's pretrained variables
+    inputs: Weights | None = None  # the `scaler` and `whitener` that they were trained behind
 
 
 class Groups(NamedTuple):
@@ -32,6 +33,21 @@ class Groups(NamedTuple):
     calibration: np.ndarray | None = None  # a mask of the held-out subjects' labelled windows
     tested: np.ndarray | None = None  # a mask of the unlabelled test windows of split.transductive
     anchor: np.ndarray | None = None  # a mask of those that fit a whitener for several folds
+    person: np.ndarray | None = None  # the subject as a number, for any protocol
+    session: np.ndarray | None = None  # likewise for each subject's sessions
+
+
+Predict = Callable[[np.ndarray], np.ndarray]  # unscaled windows -> probabilities [window, class]
+
+
+class Epoch(NamedTuple):
+    """What a network's learner reports of a fold when an epoch ends."""
+
+    number: int  # counted from 1
+    metrics: dict[str, float]
+    believed: np.ndarray | None  # [training window]: as in `Fitted`
+    predict: Predict | None  # with the latest weights
+    member: int | None = None  # of an ensemble, which reports its metrics alone
 
 
 class TrainingSet(NamedTuple):
@@ -47,6 +63,11 @@ class TrainingSet(NamedTuple):
     prior: CohortPrior = CohortPrior()
     # [training window]: its rating's likelihood ratio, with and without others' of the stimulus.
     peer_support: np.ndarray | None = None
+    on_epoch: Callable[[Epoch], None] | None = None
+
+    def unrecorded(self) -> "TrainingSet":
+        """For a fit on the side, which has no checkpoints and reports no epochs."""
+        return self._replace(checkpoint_dir=None, on_epoch=None)
 
     def with_groups(self, **arrays: np.ndarray | None) -> "TrainingSet":
         return self._replace(groups=self.groups._replace(**arrays))
@@ -99,9 +120,6 @@ def _rows_of(fields: Any, rows: np.ndarray) -> Any:
     return fields._replace(**{name: array[rows] for name, array in arrays.items()})
 
 
-Predict = Callable[[np.ndarray], np.ndarray]  # unscaled windows -> probabilities [window, class]
-
-
 @dataclasses.dataclass(frozen=True)
 class Fitted:
     """A trained model. `belief` and `believed` have an entry for each training window."""
@@ -121,6 +139,8 @@ class Fitted:
     tables: Mapping[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
     # Whether it overfits its pseudo-labels, so that only `belief` is calibrated for those trials.
     memorises: bool = False
+    # For one network: its variables, label state and training rows, and its activations on windows.
+    details: Callable[[np.ndarray], dict[str, Any]] | None = None
 
     def predict(self, x: np.ndarray) -> np.ndarray:
         return self.learner.predict(self.weights, x)

@@ -5,10 +5,11 @@ import logging
 from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
-from eegjax.config import MethodSettings, ModelSettings, Settings, registry
+from eegjax.config import MethodSettings, ModelSettings, Settings, declarations, registry
 from eegjax.features.scaling import Scaling
 from eegjax.learners.base import Learner
 from eegjax.learners.user_code import UserCode
+from eegjax.support import references
 
 
 class LearnerRequest(NamedTuple):
@@ -33,16 +34,25 @@ def set_options(
 
 
 def _instance(cls: Any, section: ModelSettings | MethodSettings, **context: Any) -> Any:
-    """Builds the dataclass `cls` from the config options and `context` values that it declares."""
-    declared = {field.name for field in dataclasses.fields(cls)}
+    """Builds `cls` from the config options and `context` values that it declares."""
+    declared = declarations.arguments_of(cls)
     offered = context | set_options(section, declared)
-    return cls(**{name: value for name, value in offered.items() if name in declared})
+    arguments = {name: value for name, value in offered.items() if name in declared}
+    if references.is_reference(section.name):
+        from eegjax.models.frameworks import is_nnx
+
+        if is_nnx(cls):
+            from eegjax.models import from_nnx
+
+            return from_nnx.of_class(cls, **arguments)
+    return cls(**arguments)
 
 
-def _network_learner(model: Any, method: Any, settings: Settings, sfreq: float) -> Learner:
+def _network_learner(model: Any, method: Any, request: LearnerRequest) -> Learner:
     from eegjax.learners import tuning
     from eegjax.learners.network import NetworkLearner, recipe_for
 
+    settings, sfreq, optimizer = request.settings, request.sfreq, request.user_code.optimizer
     train, step_s = settings.train, settings.data.step_s or 0
     if settings.method.name in train.unscheduled:
         train = train.replace(milestones=())
@@ -50,12 +60,19 @@ def _network_learner(model: Any, method: Any, settings: Settings, sfreq: float) 
     decays = tuning.decays_around(recipe.weight_decay) if train.tune else ()
     recipe = dataclasses.replace(
         recipe,
+        optimizer=optimizer or recipe.optimizer,
         weight_decay=0.0 if decays else recipe.weight_decay,
         crop_step=round(step_s * sfreq) if train.crop and step_s < settings.data.window_s else 0,
     )
     scaling = Scaling.of(settings.data)
     return NetworkLearner(
-        recipe, scaling, train.parallel_folds, train.checkpoint_s, bool(train.whiten), decays
+        recipe,
+        scaling,
+        train.parallel_folds,
+        train.checkpoint_s,
+        bool(train.whiten),
+        decays,
+        train.validation,
     )
 
 
@@ -82,10 +99,10 @@ def plain_learner(
     context = {"classes": 2 if levels else len(classes), "ch_names": ch_names, "sfreq": sfreq}
     if settings.method.name in registry.PIPELINES:
         set_options(settings.model.replace(name=settings.method.name))
-        kind = registry.method_class(settings.method.name)
+        kind = registry.class_of("method", settings.method.name)
         return _instance(kind, settings.method, settings=settings, class_names=classes, **context)
-    model = user_code.model or _instance(
-        registry.model_class(settings.model.name), settings.model, **context
+    model = user_code.linen_model or _instance(
+        registry.class_of("model", settings.model.name), settings.model, **context
     )
     if not hasattr(model, "apply"):
         return _classical_learner(model, settings)
@@ -94,13 +111,16 @@ def plain_learner(
         from eegjax.training.forward import OnScale
 
         graded = _instance(Graded, settings.method, levels=levels)
-        return _network_learner(OnScale(model, levels), graded, settings, sfreq)
+        return _network_learner(OnScale(model, levels), graded, request)
     # The same shift of all rotated components would be a large one of the first.
     noise = {"noise_mean": 0.0} if settings.data.views else {}
     method = user_code.method or _instance(
-        registry.method_class(method_name or settings.method.name), settings.method, **noise
+        registry.class_of("method", method_name or settings.method.name),
+        settings.method,
+        classes=len(classes),
+        **noise,
     )
-    return _network_learner(model, method, settings, sfreq)
+    return _network_learner(model, method, request)
 
 
 def build_learner(

@@ -30,8 +30,8 @@ class ViewNetwork(NamedTuple):
     def fit(
         self, x: np.ndarray, training_set: TrainingSet, start: Weights | None = None
     ) -> Weights:
-        inner = training_set._replace(
-            checkpoint_dir=None, prior=CohortPrior(start=start and start["variables"])
+        inner = training_set.unrecorded()._replace(
+            prior=CohortPrior(start=start and start["variables"])
         )
         (fitted,) = self.learner.fit(self.inputs(x), [inner], lambda _: None)
         return fitted.weights

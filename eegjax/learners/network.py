@@ -9,16 +9,19 @@ from typing import Any
 import flax.linen as nn
 import jax
 import numpy as np
+from flax import serialization
 
 from eegjax.config import TrainSettings
 from eegjax.features.scaling import Scaler, Scaling
 from eegjax.learners import tuning
-from eegjax.learners.base import Advance, CohortPrior, Fitted, TrainingSet, Weights
+from eegjax.learners.base import Advance, CohortPrior, Epoch, Fitted, TrainingSet, Weights
+from eegjax.learners.fold_arrays import capacity_for, fold_arrays, padded_rows, validation_mask
 from eegjax.methods import Labels, Method
-from eegjax.support.batching import padded, round_size
-from eegjax.training import FoldArrays, Recipe, Tuning, fold_axis, forward, inputs, loop, memory
+from eegjax.support.batching import padded
+from eegjax.training import FoldArrays, Recipe, fold_axis, forward, inputs, loop, memory
+from eegjax.training.activations import activations
+from eegjax.training.state import Tuning
 
-_WHITENED_ON = 1024  # windows
 _FINAL_SHARE = 0.1  # of the work, after tuning
 
 
@@ -33,24 +36,14 @@ def _posterior(recipe: Recipe, label_state: Any, labels: Labels) -> jax.Array:
     return recipe.method.belief(label_state, labels)
 
 
-def _capacity(windows: int, batch_size: int) -> int:
-    """The number of windows to pad to: a round number that is a whole number of batches.
-
-    Rounding lets subjects with similar numbers of windows share a compiled program.
-    """
-    return -(-round_size(windows) // batch_size) * batch_size
+def _weights(variables: Any, fold: FoldArrays) -> Weights:
+    weights = {"variables": variables, "scaler": {"offset": fold.offset, "scale": fold.scale}}
+    return weights if fold.whitener is None else weights | {"whitener": fold.whitener}
 
 
-def _padded_rows(training_set: TrainingSet, capacity: int) -> tuple[Any, Labels]:
-    """A training set's indices and labels, padded to `capacity` windows."""
-    trial = np.unique(training_set.trial, return_inverse=True)[1].astype(np.int32)
-    labels: Any = (
-        padded(training_set.candidates, capacity, True),
-        padded(trial, capacity, 0),
-        np.arange(capacity) < len(trial),
-    )
-    first = training_set.indices[0] if len(trial) else 0
-    return padded(training_set.indices.astype(np.int32), capacity, first), Labels(*labels)
+def _prepared(weights: Weights, x: np.ndarray) -> np.ndarray:
+    x = Scaler(**weights["scaler"])(x)
+    return inputs.whitened(x, weights["whitener"], np) if "whitener" in weights else x
 
 
 @dataclasses.dataclass(frozen=True)
@@ -63,34 +56,37 @@ class NetworkLearner:
     checkpoint_s: float = float("inf")
     whiten: bool = False
     decays: tuple[float, ...] = ()  # the weight decays to choose among, with the last epoch
+    validation: float = 0.0  # the share of the labelled trials to hold out
 
     def _used(self, training_set: TrainingSet) -> np.ndarray:
         """A mask of the windows to train on: all if the method can use them, else the labelled."""
-        return training_set.labelled | self.recipe.method.uses_unlabelled
+        usable = training_set.labelled | self.recipe.method.uses_unlabelled
+        return usable & ~validation_mask(training_set, self.validation)
 
-    def _to_train(
+    def to_train(
         self, x: np.ndarray, training_set: TrainingSet, attempt: tuning.Attempt | None
     ) -> loop.FoldToTrain:
         """Puts a training set in the form that the trainer takes."""
-        used, step = training_set.select(self._used(training_set)), self.recipe.crop_step
-        capacity = _capacity(len(x), self.recipe.batch_size)
-        scaler = self.scaling.fit(x, used.indices)
-        extras: dict[str, Any] = {"start": training_set.prior.start}
-        if self.whiten:
-            extras["whitener"] = inputs.fit_whitener(
-                scaler(x[used.indices[:: -(-len(used.indices) // _WHITENED_ON)]])
-            )
-        if step:
-            extras["following"] = padded(
-                inputs.following(x, used.indices, used.trial, step), capacity, -1
-            )
+        used, capacity = self._used(training_set), capacity_for(len(x), self.recipe.batch_size)
+        held = validation_mask(training_set, self.validation)
+        validation = training_set.select(held) if self.validation else None
+        options = capacity, self.scaling, self.whiten, self.recipe.crop_step
+        arrays = fold_arrays(x, training_set.select(used), validation, *options)
         if attempt:
-            choices: Any = np.float32(attempt.decay), np.int32(attempt.epochs)
-            extras["tuning"] = Tuning(*choices + _padded_rows(attempt.held_out, capacity))
-        parts: Any = *_padded_rows(used, capacity), *scaler, training_set.key
-        return loop.FoldToTrain(
-            training_set.name, FoldArrays(*parts, **extras), training_set.checkpoint_dir
-        )
+            held_out = padded_rows(attempt.held_out, capacity)
+            choices: Any = np.float32(attempt.decay), np.int32(attempt.epochs), held_out
+            arrays = arrays._replace(tuning=Tuning(*choices))
+
+        def on_epoch(report: loop.EpochReport) -> None:
+            assert training_set.on_epoch
+            believed = np.full(len(used), -1)
+            believed[used] = report.believed[: used.sum()]
+            weights = functools.cache(lambda: _weights(report.variables(), arrays))
+            predict = lambda x: self.predict(weights(), x)  # noqa: E731
+            training_set.on_epoch(Epoch(report.epoch, report.metrics, believed, predict))
+
+        watched = on_epoch if training_set.on_epoch else None
+        return loop.FoldToTrain(training_set.name, arrays, training_set.checkpoint_dir, watched)
 
     def _trained(
         self, x: np.ndarray, folds: Sequence[loop.FoldToTrain], side_by_side: int, advance: Advance
@@ -110,7 +106,7 @@ class NetworkLearner:
         """Tries each weight decay on inner folds, and returns each training set's best choice."""
         tried = [tuning.attempts(outer, self.decays, self.recipe.epochs) for outer in training_sets]
         folds = [
-            self._to_train(x, attempt.training_set, attempt)
+            self.to_train(x, attempt.training_set, attempt)
             for attempts in tried
             for attempt in attempts
         ]
@@ -134,7 +130,7 @@ class NetworkLearner:
         if self.decays:
             chosen = self._tuned(x, training_sets, lambda done: advance(done * (1 - share)))
         tuning_s = (time.perf_counter() - began) / len(training_sets)
-        folds = [self._to_train(x, *pair) for pair in zip(training_sets, chosen, strict=True)]
+        folds = [self.to_train(x, *pair) for pair in zip(training_sets, chosen, strict=True)]
         snapshots = self._trained(x, folds, len(folds), lambda done: advance(done * share))
         for training_set, fold, choice, snapshot in zip(
             training_sets, folds, chosen, snapshots, strict=True
@@ -164,19 +160,21 @@ class NetworkLearner:
         believed = np.full((recipe.epochs, len(used)), -1, np.int16)
         posterior[used] = np.asarray(_posterior(recipe, state.label_state, fold.labels))[:count]
         believed[:, used] = trace.believed[:, :count]
-        weights: Weights = {
-            "variables": state.result,
-            "scaler": {"offset": fold.offset, "scale": fold.scale},
-        }
-        if fold.whitener is not None:
-            weights["whitener"] = fold.whitener
+        weights = _weights(state.result, fold)
+
+        def details(x: np.ndarray) -> dict[str, Any]:
+            return weights | {
+                "label_state": serialization.to_state_dict(state.label_state),
+                "rows": np.flatnonzero(used),
+                "activations": activations(recipe, state.result, _prepared(weights, x)),
+            }
+
         parameters = sum(leaf.size for leaf in jax.tree.leaves(state.params))
         seconds = float(trace.seconds.sum())
-        return Fitted(self, weights, posterior, believed, trace.loss, seconds, parameters)
+        return Fitted(
+            self, weights, posterior, believed, trace.loss, seconds, parameters, details=details
+        )
 
     def predict(self, weights: Weights, x: np.ndarray) -> np.ndarray:
         with memory.explained_if_exhausted(self.recipe):
-            x = Scaler(**weights["scaler"])(x)
-            if "whitener" in weights:
-                x = inputs.whitened(x, weights["whitener"], np)
-            return forward.predict(self.recipe, weights["variables"], x)
+            return forward.predict(self.recipe, weights["variables"], _prepared(weights, x))

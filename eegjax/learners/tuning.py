@@ -35,7 +35,7 @@ def attempts(outer: TrainingSet, decays: Sequence[float], epochs: int) -> list[A
     )
     return [
         Attempt(
-            outer.select(~held_out)._replace(checkpoint_dir=None),
+            outer.select(~held_out).unrecorded(),
             outer.select(held_out),
             decay,
             epochs,

@@ -5,7 +5,16 @@ and a `Batch` with its candidate mask. Out: a loss per window, and the next stat
 first, then `dnpl.py` as a short example.
 """
 
-from eegjax.methods.base import Batch, Clock, Labels, Method, Variables, masked_mean
+from eegjax.methods.base import (
+    Batch,
+    Clock,
+    Labels,
+    Method,
+    Variables,
+    masked_mean,
+    target_loss,
+    uniform_over,
+)
 from eegjax.methods.cavl import Cavl
 from eegjax.methods.cr import ConsistencyRegularisation
 from eegjax.methods.dnpl import Dnpl

@@ -11,8 +11,8 @@ from eegjax.models import Output
 from eegjax.ops import losses
 
 Variables = dict[str, Any]
-# (variables, x, key) -> (output, variables with updated batch statistics), in training mode.
-Forward = Callable[[Variables, jax.Array, jax.Array], tuple[Output, Variables]]
+# (variables, x, key) -> (output, variables with updated batch statistics). See `Method.objective`.
+Forward = Callable[..., tuple[Output, Variables]]
 
 
 def uniform_over(candidates: jax.Array) -> jax.Array:
@@ -32,6 +32,9 @@ class Labels(NamedTuple):
     candidates: jax.Array  # [window, class], boolean
     trial: jax.Array  # [window]: equal for the windows of one trial
     valid: jax.Array  # [window]: False on padding
+    subject: jax.Array | None = None  # [window]: its person, numbered from 0
+    session: jax.Array | None = None  # [window]: equal for one person's windows of one session
+    target: jax.Array | None = None  # [window]: True for a test or calibration trial's windows
 
     def pooled(self, values: jax.Array) -> jax.Array:
         """Replaces each row of `values` [window, class] by the mean over that window's trial."""
@@ -57,6 +60,10 @@ class Batch(NamedTuple):
     valid: jax.Array
     clock: Clock
     key: jax.Array
+    trial: jax.Array | None = None  # this and the next three are as in `Labels`
+    subject: jax.Array | None = None
+    session: jax.Array | None = None
+    target: jax.Array | None = None
 
     def mean(self, values: jax.Array) -> jax.Array:
         """The mean of `values` over the batch's windows, without the padding."""
@@ -81,9 +88,25 @@ class Method:
 
     Attributes:
         uses_unlabelled: Whether training includes the windows for which every class is a candidate.
+        networks: How many copies of the model are trained, each from its own initial weights. With
+            several, outputs in training have a first axis [network], and predictions are the mean.
     """
 
     uses_unlabelled: ClassVar[bool] = False
+    networks: ClassVar[int] = 1
+
+    def init_params(self, key: jax.Array, example: Output) -> Any:
+        """Builds trainable parameters of the method's own, such as a head on the embedding.
+
+        Args:
+            key: A random key.
+            example: The model's output for a batch of one window.
+
+        Returns:
+            A dict of arrays, which `objective` finds in ``variables["params"]["method"]``. By
+            default None.
+        """
+        return None
 
     def init(self, labels: Labels, variables: Variables, example: Output) -> Any:
         """Builds the label state before the first step.
@@ -149,6 +172,18 @@ class Method:
         """
         return uniform_over(labels.candidates)
 
+    def epoch_metrics(self, state: Any, labels: Labels) -> dict[str, jax.Array]:
+        """Gives figures to watch after each epoch, in history.csv and TensorBoard.
+
+        Args:
+            state: The label state after `after_epoch`.
+            labels: The labels of all the fold's training windows.
+
+        Returns:
+            Scalars by name. By default there are none.
+        """
+        return {}
+
     def objective(
         self, forward: Forward, variables: Variables, state: Any, batch: Batch
     ) -> tuple[jax.Array, tuple[Variables, Any]]:
@@ -156,6 +191,9 @@ class Method:
 
         Args:
             forward: The model in training mode, ``(variables, x, key) -> (output, variables)``.
+                `x` may be any batch. `train=False` runs it without dropout or new statistics,
+                `network=0` runs one of several networks, and `mask` [batch] marks the real rows of
+                a batch whose length differs from the step's.
             variables: The model's Flax variables. The trainer differentiates by their "params".
             state: The label state.
             batch: The step's windows.

@@ -1,6 +1,7 @@
 """CAVL: class activation value learning (Zhang et al. 2022)."""
 
 import dataclasses
+from typing import ClassVar
 
 import jax
 
@@ -20,6 +21,8 @@ class Cavl(ConfidenceMethod):
     Attributes:
         warmup: The share of the epochs in which PRODEN's soft update is used instead.
     """
+
+    config_name: ClassVar = "cavl"
 
     warmup: float = 0.0
 

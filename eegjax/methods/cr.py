@@ -1,6 +1,7 @@
 """CR: consistency between a clean and two noisy views (Wu et al. 2022)."""
 
 import dataclasses
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -24,6 +25,8 @@ class ConsistencyRegularisation(confidence.ConfidenceMethod):
         as_published: Whether the noisy views update the batch statistics, as in the authors' code.
         noise_mean: The mean of the noise.
     """
+
+    config_name: ClassVar = "cr"
 
     as_published: bool = False
     noise_mean: float = confidence.NOISE_MEAN

@@ -1,6 +1,7 @@
 """DNPL: deep naive partial-label learning (Seo and Huh 2021)."""
 
 import dataclasses
+from typing import ClassVar
 
 import jax
 
@@ -16,6 +17,8 @@ class Dnpl(Method):
     The loss is ``-log(sum_S p / |S|)``, where p are the model's probabilities and S the candidates.
     The label state is p renormalised over S, [window, class]. Only `belief` reads it.
     """
+
+    config_name: ClassVar = "dnpl"
 
     uses_unlabelled = True
 

@@ -1,6 +1,7 @@
 """Early-learning regularisation: stay near what was predicted before noise was memorised."""
 
 import dataclasses
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -23,6 +24,8 @@ class EarlyLearningRegularisation(Method):
         momentum: The momentum of the running mean (the paper's beta).
         pool: Whether t is averaged over each trial's windows after every epoch.
     """
+
+    config_name: ClassVar = "elr"
 
     alpha: float = 3.0
     momentum: float = 0.7

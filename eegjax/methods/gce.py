@@ -1,7 +1,7 @@
 """Generalised cross-entropy, which gives little weight to labels that the model doubts."""
 
 import dataclasses
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 
@@ -20,6 +20,8 @@ class GeneralisedCrossEntropy(Method):
     Attributes:
         q: The exponent. The loss is cross-entropy as q nears 0, and linear in p at 1.
     """
+
+    config_name: ClassVar = "gce"
 
     q: float = 0.7
 

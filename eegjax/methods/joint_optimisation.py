@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from typing import Literal
+from typing import ClassVar, Literal
 
 import jax
 import jax.numpy as jnp
@@ -84,6 +84,8 @@ class JointOptimisation(Method):
             "shrunk" for the former shrunk toward the latter.
         pool: Whether s is averaged over each trial's windows before relabelling.
     """
+
+    config_name: ClassVar = "jo"
 
     alpha: float | None = None
     beta: float | None = None

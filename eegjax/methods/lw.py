@@ -1,6 +1,7 @@
 """LW: the leveraged weighted loss, which also learns from non-candidates (Wen et al. 2021)."""
 
 import dataclasses
+from typing import ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -25,6 +26,8 @@ class LeveragedWeighted(ConfidenceMethod):
         beta: The weight of the non-candidates' term.
         kind: The losses a and b per class, "sigmoid" (Eq. 5) or "cross_entropy" (Eq. 6).
     """
+
+    config_name: ClassVar = "lw"
 
     beta: float = 2.0
     kind: str = "cross_entropy"

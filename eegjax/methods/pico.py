@@ -1,7 +1,7 @@
 """PiCO: prototypes and contrastive learning with a momentum encoder (Wang et al. 2022)."""
 
 import dataclasses
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -48,6 +48,8 @@ class Pico(ConfidenceMethod):
         queue_size: How many recent keys are kept to contrast with.
         warmup: The share of the epochs in which PRODEN's update of w is used instead.
     """
+
+    config_name: ClassVar = "pico"
 
     contrastive: bool = True
     as_published: bool = False

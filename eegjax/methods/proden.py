@@ -1,6 +1,7 @@
 """PRODEN: progressive identification of the true label (Lv et al. 2020)."""
 
 import dataclasses
+from typing import ClassVar
 
 import jax
 
@@ -15,6 +16,8 @@ class Proden(ConfidenceMethod):
     The loss is ``-sum_j w_j log p_j``. After each step, the confidence w becomes the model's
     probabilities p, renormalised over the candidates. The fields are those of `ConfidenceMethod`.
     """
+
+    config_name: ClassVar = "proden"
 
     def refine(self, logits: jax.Array, candidates: jax.Array) -> jax.Array:
         return proden_confidence(logits, candidates)

@@ -1,7 +1,7 @@
 """Ordinary training, with an ambiguous label spread evenly over its candidates."""
 
 import dataclasses
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 
@@ -16,6 +16,8 @@ class Supervised(Method):
     The loss is the margin loss for a capsule network (Li et al. 2022, Eqs. 8 and 9), and
     cross-entropy for any other model. There is no label state.
     """
+
+    config_name: ClassVar = "supervised"
 
     def loss(self, state: Any, output: Output, batch: Batch) -> jax.Array:
         return target_loss(output, uniform_over(batch.candidates))

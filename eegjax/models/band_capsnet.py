@@ -1,6 +1,7 @@
 """A capsule network for a few hundred windows: each band's spatial filters form its capsules."""
 
 import math
+from typing import ClassVar
 
 import flax.linen as nn
 import jax
@@ -15,6 +16,7 @@ from eegjax.models.capsule_layers import (
     Squash,
     capsule_output,
     class_capsules,
+    sow_routing,
 )
 from eegjax.models.output import Output
 from eegjax.ops import capsules, covariances
@@ -41,6 +43,16 @@ class BandCapsNet(nn.Module):
         routing: whether it routes. If not, the votes are summed, as by a dense layer.
         The other fields are as in `CapsNet`.
     """
+
+    config_name: ClassVar = "band_capsnet"
+    defaults: ClassVar = {
+        "data.features": "covariance",
+        "train.epochs": 30,
+        "train.batch_size": 64,
+        "train.learning_rate": 3e-3,
+        "train.weight_decay": 0.015,
+    }
+    traits: ClassVar = {"needs": "covariance"}
 
     classes: int
     width: int = 32
@@ -70,6 +82,7 @@ class BandCapsNet(nn.Module):
             v = class_capsules(
                 primary, transforms, self.routing_iterations, self.squash, self.route
             )
+            sow_routing(self, primary, transforms, v, self.routing_iterations)
         else:
             votes = jnp.einsum("jiod,wid->wjo", transforms, self.squash(primary))
             v = self.squash(votes / self.classes)

@@ -1,6 +1,7 @@
 """The capsule network of JO-CapsNet (Li et al. 2022, Table 1)."""
 
 import functools
+from typing import ClassVar
 
 import flax.linen as nn
 import jax
@@ -30,6 +31,10 @@ class CapsNet(nn.Module):
         route: called like `ops.route`, and given `squash` if it has such an argument. With both
             defaults, a faster kernel computes the same.
     """
+
+    config_name: ClassVar = "capsnet"
+    defaults: ClassVar = {"data.features": "raw", "train.epochs": 6}
+    traits: ClassVar = {"needs": "raw", "steps_per_window": 8, "fills_cores": True}
 
     classes: int
     width: int = 256

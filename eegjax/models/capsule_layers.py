@@ -54,6 +54,21 @@ def class_capsules(
     return route(squash(primary), transforms, iterations, **options)
 
 
+def sow_routing(
+    module: nn.Module, primary: jax.Array, transforms: jax.Array, v: jax.Array, iterations: int
+) -> None:
+    """Records the class capsules, and the last couplings of `ops.route`, if the caller asks."""
+    if not module.is_mutable_collection("intermediates"):
+        return
+    module.sow("intermediates", "capsules", v)
+    if module.route is capsules.route:
+        u, logits = module.squash(primary), jnp.zeros((len(v), *transforms.shape[:2]))
+        for done in range(1, iterations):
+            earlier = capsules.route(u, transforms, done, squash=module.squash)
+            logits += jnp.einsum("bjo,jiod,bid->bji", earlier, transforms, u)
+        module.sow("intermediates", "couplings", jax.nn.softmax(logits, 1))
+
+
 def capsule_output(v: jax.Array) -> Output:
     """The output for class capsules [batch, class, out], whose lengths give the probabilities."""
     lengths = capsules.length(v)
@@ -98,6 +113,6 @@ class EmotionCapsules(nn.Module):
             else uniform_within(PRIMARY_DIM * primary.shape[1]),
             (self.classes, primary.shape[1], CLASS_DIM, PRIMARY_DIM),
         )
-        return capsule_output(
-            class_capsules(primary, transforms, self.iterations, self.squash, self.route)
-        )
+        v = class_capsules(primary, transforms, self.iterations, self.squash, self.route)
+        sow_routing(self, primary, transforms, v, self.iterations)
+        return capsule_output(v)

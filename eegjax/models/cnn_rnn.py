@@ -1,6 +1,6 @@
 """The parallel CNN-RNN (Yang et al. 2018): a CNN over each grid frame, beside an LSTM."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import flax.linen as nn
 import jax
@@ -31,6 +31,10 @@ class CNNRNN(nn.Module):
             times as many units.
         dropout: The share of the joined features that are dropped in training.
     """
+
+    config_name: ClassVar = "cnn_rnn"
+    defaults: ClassVar = {"data.features": "raw", "train.epochs": 6}
+    traits: ClassVar = {"needs": "raw", "steps_per_window": 8, "fills_cores": True}
 
     classes: int
     ch_names: tuple[str, ...]

@@ -1,5 +1,7 @@
 """The continuous CNN (Yang et al. 2018): convolutions without pooling over the electrode grid."""
 
+from typing import ClassVar
+
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
@@ -23,6 +25,14 @@ class ContinuousCNN(nn.Module):
             times as many units.
         dropout: The share of the dense layer's units that are dropped in training.
     """
+
+    config_name: ClassVar = "cont_cnn"
+    defaults: ClassVar = {
+        "train.epochs": 30,
+        "train.learning_rate": 3e-4,
+        "train.weight_decay": 1e-3,
+    }
+    traits: ClassVar = {"needs": "features", "per_channel": True, "fills_cores": True}
 
     classes: int
     ch_names: tuple[str, ...]

@@ -4,7 +4,7 @@ Feature maps are laid out as [map, position * batch]. The input of each kernel t
 slice, and a convolution is one matrix product, also when folds are vmapped.
 """
 
-from typing import Any
+from typing import Any, ClassVar
 
 import flax.linen as nn
 import jax
@@ -65,6 +65,9 @@ class Conv1D(nn.Module):
         classes: The number of classes.
         dropout: The share of the dense layer's units that are dropped in training.
     """
+
+    config_name: ClassVar = "conv1d"
+    defaults: ClassVar = {"train.epochs": 30}
 
     classes: int
     dropout: float = 0.5

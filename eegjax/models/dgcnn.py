@@ -1,5 +1,7 @@
 """The dynamical graph CNN (Song et al. 2018): a graph filter on a learned channel adjacency."""
 
+from typing import ClassVar
+
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
@@ -32,6 +34,9 @@ class DGCNN(nn.Module):
         width: The number of features per node after the convolution.
         dropout: The share of the dense layer's units that are dropped in training.
     """
+
+    config_name: ClassVar = "dgcnn"
+    traits: ClassVar = {"needs": "features", "per_channel": True}
 
     classes: int
     width: int = 32

@@ -1,5 +1,7 @@
 """EEGNet-8,2 (Lawhern et al. 2018)."""
 
+from typing import ClassVar
+
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
@@ -41,6 +43,10 @@ class EEGNet(nn.Module):
         kernel: Their length in samples. None is half a second.
         dropout: The share of units that are dropped in training, after each pooling.
     """
+
+    config_name: ClassVar = "eegnet"
+    defaults: ClassVar = {"data.features": "raw", "train.epochs": 10, "train.learning_rate": 3e-3}
+    traits: ClassVar = {"needs": "raw", "steps_per_window": 8, "fills_cores": True}
 
     classes: int
     sfreq: float

@@ -1,5 +1,7 @@
 """Multinomial logistic regression."""
 
+from typing import ClassVar
+
 import flax.linen as nn
 import jax
 
@@ -12,6 +14,9 @@ class Linear(nn.Module):
     Attributes:
         classes: The number of classes.
     """
+
+    config_name: ClassVar = "linear"
+    defaults: ClassVar = {"train.learning_rate": 3e-3}
 
     classes: int
 

@@ -1,6 +1,7 @@
 """The capsule network with multi-level features (Liu et al. 2020, Table 2)."""
 
 import functools
+from typing import ClassVar
 
 import flax.linen as nn
 import jax
@@ -23,6 +24,10 @@ class MLFCapsNet(nn.Module):
         bottleneck: whether a 1 × 1 convolution halves the joined maps.
         The other fields are as in `CapsNet`.
     """
+
+    config_name: ClassVar = "mlf_capsnet"
+    defaults: ClassVar = {"data.features": "raw", "train.epochs": 6}
+    traits: ClassVar = {"needs": "raw", "steps_per_window": 8, "fills_cores": True}
 
     classes: int
     width: int = 256

@@ -1,5 +1,7 @@
 """The multi-layer perceptron that the capsule papers use as a baseline."""
 
+from typing import ClassVar
+
 import flax.linen as nn
 import jax
 
@@ -17,6 +19,8 @@ class MLP(nn.Module):
         hidden: The number of units in each hidden layer.
         dropout: The share of each hidden layer's units that are dropped in training.
     """
+
+    config_name: ClassVar = "mlp"
 
     classes: int
     hidden: tuple[int, ...] = (64, 32, 16)

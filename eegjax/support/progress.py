@@ -21,6 +21,21 @@ if hasattr(os, "register_at_fork"):  # a child must not inherit a stream that is
     )
 
 
+_note: dict[str, Any] = {"text": "", "relay": None}
+
+
+def set_note(text: str) -> None:
+    """Shows `text` at the end of the line, until another text or the end of the stage."""
+    _note["text"] = text
+    if _note["relay"]:
+        _note["relay"](text)
+
+
+def relay_notes(relay: Callable[[str], None]) -> None:
+    """For a worker, whose parent has the line."""
+    _note["relay"] = relay
+
+
 @dataclasses.dataclass
 class _Stage:
     name: str
@@ -38,7 +53,10 @@ class _Stage:
             return f"{self.name}: {line.format_interval(elapsed_s)} gone"
         settled = self.done >= _SETTLED_SHARE * (self.total - self.before) or elapsed_s > _SETTLED_S
         layout = (
-            self.name + " {percentage:3.0f}%|{bar}| {elapsed} gone" + ", {remaining} left" * settled
+            self.name
+            + " {percentage:3.0f}%|{bar}| {elapsed} gone"
+            + ", {remaining} left" * settled
+            + "{postfix}"
         )
         width, position = line.ncols, self.before + self.done
         return line.format_meter(
@@ -49,6 +67,7 @@ class _Stage:
             ascii=line.ascii,
             bar_format=layout,
             initial=self.before,
+            postfix=_note["text"],
         )
 
 
@@ -97,6 +116,7 @@ def _line(kept: bool) -> Iterator[None]:
             _terminal_draw.clear()
             stop.set()
             ticker.join()
+            _note["text"] = ""
             draw()
 
 

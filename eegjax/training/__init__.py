@@ -4,4 +4,5 @@ In: a `Recipe`, the windows, and each fold's `FoldArrays`. Out: each fold's fina
 with checkpoints on the way. Read `state.py` first, then `step.py`.
 """
 
-from eegjax.training.state import FoldArrays, Recipe, TrainState, Tuning
+from eegjax.training.functional import Trainer, trainer
+from eegjax.training.state import FoldArrays, Recipe, TrainState

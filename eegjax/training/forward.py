@@ -1,6 +1,5 @@
 """One calling convention for every Flax module, in training and in prediction."""
 
-import inspect
 from typing import Any
 
 import flax.linen as nn
@@ -11,23 +10,16 @@ import numpy as np
 from eegjax.kernels.precision import products_in
 from eegjax.methods import Variables
 from eegjax.models import Output
+from eegjax.models.calling import accepted
 from eegjax.training.compiler import tuned_jit
 from eegjax.training.state import Recipe
 
 # Each call maps fresh memory for its temporaries, a cost that its batches share.
 _WINDOWS_PER_CALL = 1024
+_NETWORK = "network:"  # with its number, names one of several networks in each collection
 
 
-def _accepted(model: nn.Module, **arguments: Any) -> dict[str, Any]:
-    """Filters `arguments` down to the ones that the model's `__call__` takes.
-
-    Models declare `train` and `mask` (False for rows of padding) only if they need them.
-    """
-    parameters = inspect.signature(model.__call__).parameters
-    return {name: value for name, value in arguments.items() if name in parameters}
-
-
-def _as_output(returned: Any) -> Output:
+def as_output(returned: Any) -> Output:
     return returned if isinstance(returned, Output) else Output(returned, returned)
 
 
@@ -41,34 +33,90 @@ class OnScale(nn.Module):
     levels: tuple[float, ...]
 
     def __call__(self, x: jax.Array, train: bool = False, mask: jax.Array | None = None) -> Output:
-        returned = self.model(x, **_accepted(self.model, train=train, mask=mask))
-        logits = _as_output(returned).logits.reshape(len(x), -1)
+        returned = self.model(x, **accepted(self.model, train=train, mask=mask))
+        logits = as_output(returned).logits.reshape(len(x), -1)
         number = logits @ jnp.linspace(1, -1, logits.shape[1])[::-1, None]
         steps = (number - jnp.array([self.levels])) / (self.levels[1] - self.levels[0])
         return Output(-(steps**2) / 2, number)
 
 
-def initial_variables(model: nn.Module, key: jax.Array, x: jax.Array) -> Variables:
-    return dict(model.init(key, x, **_accepted(model, train=False, mask=None)))
+def networks_in(variables: Variables) -> list[Variables]:
+    """The variables of each network. They say themselves how many there are."""
+    count = sum(name.startswith(_NETWORK) for name in variables["params"])
+    return [
+        {collection: trees[f"{_NETWORK}{number}"] for collection, trees in variables.items()}
+        for number in range(count)
+    ] or [variables]
+
+
+def _joined(networks: list[Variables]) -> Variables:
+    if not networks[1:]:
+        return networks[0]
+    return {
+        collection: {f"{_NETWORK}{number}": n[collection] for number, n in enumerate(networks)}
+        for collection in networks[0]
+    }
+
+
+def replicated(variables: Variables, count: int) -> Variables:
+    """The variables of `count` networks, from those of one or of as many."""
+    networks = networks_in(variables)
+    return _joined([networks[number % len(networks)] for number in range(count)])
+
+
+def initial_variables(
+    model: nn.Module, key: jax.Array, x: jax.Array, count: int = 1, start: Variables | None = None
+) -> Variables:
+    """The variables of `count` networks, drawn at random unless they `start` from others."""
+    if start:
+        return replicated(start, count)
+    keys = list(jax.random.split(key, count)) if count > 1 else [key]
+    return _joined([dict(model.init(key, x, **accepted(model, False, None))) for key in keys])
 
 
 def training_forward(
-    model: nn.Module, mask: jax.Array, variables: Variables, x: jax.Array, key: jax.Array
+    model: nn.Module,
+    valid: jax.Array,
+    variables: Variables,
+    x: jax.Array,
+    key: jax.Array,
+    *,
+    train: bool = True,
+    network: int | None = None,
+    mask: jax.Array | None = None,
 ) -> tuple[Output, Variables]:
-    """Runs the model in training mode. Returns its output and the variables with new statistics."""
-    returned, updated = model.apply(
-        variables,
-        x,
-        rngs={"dropout": key},
-        mutable=[name for name in variables if name != "params"],
-        **_accepted(model, train=True, mask=mask),
-    )
-    return _as_output(returned), {**variables, **updated}
+    """The `forward` of `Method.objective`. The variables come back with new statistics."""
+    mask = valid if mask is None and len(x) == len(valid) else mask
+    networks, outputs = networks_in(variables), []
+    for number in range(len(networks)) if network is None else [network]:
+        dropout_key = jax.random.fold_in(key, number) if networks[1:] else key
+        returned, updated = model.apply(
+            networks[number],
+            x,
+            # Linen draws any stream that it is not given from "params".
+            rngs={"dropout": dropout_key, "params": jax.random.fold_in(dropout_key, 1)},
+            mutable=[name for name in variables if name != "params" and train],
+            **accepted(model, train, mask),
+        )
+        outputs.append(as_output(returned))
+        networks[number] = {**networks[number], **updated}
+    output = jax.tree.map(lambda *parts: jnp.stack(parts), *outputs) if outputs[1:] else outputs[0]
+    return output, {**_joined(networks), "params": variables["params"]}
 
 
 def evaluate(model: nn.Module, variables: Variables, x: jax.Array) -> Output:
-    """Runs the model in evaluation mode, without dropout or updates to its statistics."""
-    return _as_output(model.apply(variables, x, **_accepted(model, train=False, mask=None)))
+    """Runs the model without dropout or new statistics.
+
+    Several networks give the logarithm of their mean probabilities, and the first one's embedding.
+    """
+    first, *others = (
+        as_output(model.apply(network, x, **accepted(model, False, None)))
+        for network in networks_in(variables)
+    )
+    if not others:
+        return first
+    log_probs = jnp.stack([jax.nn.log_softmax(output.logits) for output in (first, *others)])
+    return first._replace(logits=jax.nn.logsumexp(log_probs, 0) - jnp.log(len(log_probs)))
 
 
 def _probabilities(

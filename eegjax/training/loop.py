@@ -1,5 +1,6 @@
 """Runs folds through their epochs, with checkpoints in between."""
 
+import functools
 import itertools
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -9,9 +10,19 @@ from typing import NamedTuple
 import jax
 import numpy as np
 
+from eegjax.methods import Variables
 from eegjax.support import InputError
 from eegjax.training import checkpoints, fold_axis
 from eegjax.training.state import FoldArrays, Recipe, TrainState
+
+
+class EpochReport(NamedTuple):
+    """What is known of a fold when one of its epochs ends."""
+
+    epoch: int  # counted from 1
+    metrics: dict[str, float]  # the loss, the validation score and the method's own
+    believed: np.ndarray  # [window]: the method's most probable class
+    variables: Callable[[], Variables]  # the latest, which are fetched only on request
 
 
 class FoldToTrain(NamedTuple):
@@ -20,6 +31,7 @@ class FoldToTrain(NamedTuple):
     name: str
     arrays: FoldArrays
     checkpoint_dir: Path | None = None
+    on_epoch: Callable[[EpochReport], None] | None = None
 
 
 class Trace(NamedTuple):
@@ -79,6 +91,9 @@ def _train_together(
     def snapshots() -> list[Snapshot]:
         return list(map(Snapshot, fold_axis.unstack(states, len(folds)), traces))
 
+    def variables_of(lane: int) -> Variables:
+        return jax.tree.map(lambda leaf: np.asarray(leaf)[lane], states.average or states.variables)
+
     train_epoch = fold_axis.compiled_epoch(
         recipe,
         layout.mesh,
@@ -91,7 +106,7 @@ def _train_together(
     for epoch in range(start, recipe.epochs):
         began = time.monotonic()
         states, log = train_epoch(states)
-        loss, believed = np.asarray(log.loss), np.asarray(log.believed)
+        loss, believed, trained, metrics = jax.tree.map(np.asarray, log)
         ended = time.monotonic()
         for lane, (fold, trace) in enumerate(zip(folds, traces, strict=True)):
             if not np.isfinite(loss[lane]):
@@ -100,8 +115,19 @@ def _train_together(
                     f" {epoch + 1} of {fold.name}. Lower train.learning_rate"
                     f" (now {recipe.learning_rate:g}), or scale the inputs with data.scaling."
                 )
-            trace.loss[epoch], trace.believed[epoch] = loss[lane], believed[lane]
+            # The later epochs are filled too, in case there are none.
+            trace.loss[epoch:], trace.believed[epoch:] = np.nan, believed[lane]
+            trace.loss[epoch] = loss[lane] if trained[lane] else np.nan
             trace.seconds[epoch] = (ended - began) / len(folds)
+            if fold.on_epoch and trained[lane]:
+                figures = {
+                    name: float(row[lane]) for name, row in ({"loss": loss} | metrics).items()
+                }
+                latest = functools.partial(variables_of, lane)
+                fold.on_epoch(EpochReport(epoch + 1, figures, believed[lane], latest))
+        if not trained.any():
+            advance(len(folds) * (recipe.epochs - epoch - 1) / recipe.epochs)
+            break
         if ended - saved_at >= checkpoint_s:
             for fold, snapshot in zip(folds, snapshots(), strict=True):
                 if fold.checkpoint_dir:

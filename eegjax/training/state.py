@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import flax.linen as nn
 import jax
+import optax
 from flax import struct
 
 from eegjax.methods import Labels, Method, Variables
@@ -22,16 +23,21 @@ class Recipe:
         epochs: the number of epochs in all.
         batch_size: the windows per step.
         learning_rate: the rate before any milestone.
-        weight_decay: the coefficient of an L2 term in the gradient (coupled, unlike AdamW's).
-        optimizer: "adam", or "sgd" with a momentum of 0.9.
+        weight_decay: the optimiser's own if it has one, and otherwise an L2 term in the gradient.
+        optimizer: the name of one of Optax's ("sgd" has a momentum of 0.9), or a transformation,
+            which brings its own rate and decay.
         milestones: the learning rate drops tenfold after each of these numbers of epochs or steps.
         milestone_unit: "epoch" or "step".
-        keep: the epoch to predict with, "last" or that of "lowest_loss" in training.
+        keep: the epoch to predict with, "last", "lowest_loss" or "best_validation".
         ema: the decay per step of a moving average of the variables; 0 keeps none.
         precision: "float32" or "bfloat16", for the operands of the model's matrix products.
         crop_step: the samples between overlapping windows, within which random crops start.
         channel_dropout: the probability of zeroing a channel of a training window.
         input_noise: the standard deviation of Gaussian noise on the scaled training windows.
+        schedule: "constant", "cosine", or "step" for tenfold drops.
+        warmup: the share of the steps over which the rate rises from 0.
+        clip: the largest global norm of a gradient; 0 clips none.
+        patience: stops after so many epochs without a better validation score; 0 never does.
     """
 
     model: nn.Module
@@ -40,7 +46,7 @@ class Recipe:
     batch_size: int
     learning_rate: float
     weight_decay: float = 0.0
-    optimizer: str = "adam"
+    optimizer: str | optax.GradientTransformation = "adam"
     milestones: tuple[int, ...] = ()
     milestone_unit: str = "epoch"
     keep: str = "last"
@@ -49,6 +55,17 @@ class Recipe:
     crop_step: int = 0
     channel_dropout: float = 0.0
     input_noise: float = 0.0
+    schedule: str = "constant"
+    warmup: float = 0.0
+    clip: float = 0.0
+    patience: int = 0
+
+
+class HeldOut(NamedTuple):
+    """Training trials that the network does not learn from, padded to whole batches."""
+
+    indices: jax.Array
+    labels: Labels
 
 
 class Tuning(NamedTuple):
@@ -56,8 +73,7 @@ class Tuning(NamedTuple):
 
     decay: jax.Array  # weight decay, added to the recipe's
     epochs: jax.Array  # training stops after these
-    indices: jax.Array  # the held-out windows, padded
-    labels: Labels
+    held_out: HeldOut
 
 
 class FoldArrays(NamedTuple):
@@ -72,10 +88,11 @@ class FoldArrays(NamedTuple):
     following: jax.Array | None = None  # [window]: the row of the next overlapping one, or -1
     start: Variables | None = None  # pretrained variables
     tuning: Tuning | None = None
+    validation: HeldOut | None = None
 
 
 class Best(NamedTuple):
-    """The variables after the epoch with the lowest training loss so far, and that loss."""
+    """The variables after the best epoch so far, and its training loss or validation error."""
 
     variables: Variables
     loss: jax.Array
@@ -93,8 +110,9 @@ class TrainState(struct.PyTreeNode):
         epoch: the number of finished epochs, a scalar.
         step: the number of optimiser steps taken, a scalar.
         average: the moving average of the variables, if `Recipe.ema` is set.
-        best: the epoch of lowest training loss, if `Recipe.keep` asks for it.
+        best: the best epoch so far, if `Recipe.keep` asks for it.
         held_out: [epoch], the count of correct held-out windows, if the fold has `tuning`.
+        stale: the epochs since the validation score last rose, if `Recipe.patience` is set.
     """
 
     params: Any
@@ -107,6 +125,7 @@ class TrainState(struct.PyTreeNode):
     average: Variables | None = None
     best: Best | None = None
     held_out: jax.Array | None = None
+    stale: jax.Array | None = None
 
     @property
     def variables(self) -> Variables:

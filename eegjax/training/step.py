@@ -1,7 +1,7 @@
 """One fold's training as pure functions: the first state, a step and an epoch."""
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,15 +10,15 @@ import optax
 from eegjax.kernels.precision import products_in
 from eegjax.methods import Batch, Clock, Variables
 from eegjax.support import InputError
-from eegjax.training import forward, inputs
-from eegjax.training.state import Best, FoldArrays, Recipe, TrainState, Tuning
-
-_SGD_MOMENTUM = 0.9
+from eegjax.training import forward, inputs, optimizers
+from eegjax.training.state import Best, FoldArrays, HeldOut, Recipe, TrainState
 
 
 class EpochLog(NamedTuple):
     loss: jax.Array  # the mean over training windows
     believed: jax.Array  # [window]: the most probable class under `Method.belief`
+    trained: jax.Array  # False once the fold has stopped early
+    metrics: dict[str, jax.Array]  # the validation score, and the method's own figures
 
 
 class EpochPart(NamedTuple):
@@ -27,20 +27,6 @@ class EpochPart(NamedTuple):
     start: jax.Array | int
     stop: jax.Array | int
     loss: jax.Array | float = 0.0  # the previous part's `EpochLog.loss`
-
-
-def _optimizer(recipe: Recipe) -> optax.GradientTransformation:
-    """The optimiser without its learning rate, which `train_step` applies."""
-    # Weight decay is added to the gradient, like an L2 penalty, as in the papers' code.
-    decay = [optax.add_decayed_weights(recipe.weight_decay)] if recipe.weight_decay else []
-    direction = optax.scale_by_adam() if recipe.optimizer == "adam" else optax.trace(_SGD_MOMENTUM)
-    return optax.chain(*decay, direction)
-
-
-def _learning_rate(recipe: Recipe, state: TrainState) -> jax.Array | float:
-    elapsed = state.epoch if recipe.milestone_unit == "epoch" else state.step
-    drops = sum(elapsed >= milestone for milestone in recipe.milestones)
-    return recipe.learning_rate * 0.1**drops
 
 
 def _without_params(variables: Variables) -> Variables:
@@ -61,17 +47,21 @@ def initial_state(recipe: Recipe, x: jax.Array, fold: FoldArrays) -> TrainState:
     """
     init_key, key = jax.random.split(jax.random.wrap_key_data(fold.key))
     example = inputs.prepared(x[fold.indices[:1]], fold)
-    variables = fold.start or forward.initial_variables(recipe.model, init_key, example)
+    variables = forward.initial_variables(
+        recipe.model, init_key, example, recipe.method.networks, fold.start
+    )
     output = forward.evaluate(recipe.model, variables, example)
     if output.logits.shape != (1, classes := fold.labels.candidates.shape[1]):
         raise InputError(
             f"The model gives logits of shape {output.logits.shape} for one window, but the data"
             f" has {classes} classes."
         )
+    if (extra := recipe.method.init_params(jax.random.fold_in(init_key, 1), output)) is not None:
+        variables = {**variables, "params": {**variables["params"], "method": extra}}
     return TrainState(
         params=variables["params"],
         stats=_without_params(variables),
-        opt_state=_optimizer(recipe).init(variables["params"]),
+        opt_state=optimizers.optimizer_for(recipe).init(variables["params"]),
         label_state=recipe.method.init(fold.labels, variables, output),
         key=jax.random.key_data(key),
         epoch=jnp.zeros((), jnp.int32),
@@ -79,7 +69,29 @@ def initial_state(recipe: Recipe, x: jax.Array, fold: FoldArrays) -> TrainState:
         average=variables if recipe.ema else None,
         best=None if recipe.keep == "last" else Best(variables, jnp.full((), jnp.inf, float)),
         held_out=None if fold.tuning is None else jnp.zeros(recipe.epochs),
+        stale=jnp.zeros((), jnp.int32) if recipe.patience else None,
     )
+
+
+def batch_of(
+    recipe: Recipe,
+    x: jax.Array,
+    fold: FoldArrays,
+    state: TrainState,
+    rows: jax.Array,
+    key: jax.Array,
+) -> Batch:
+    """The batch of the positions `rows` [batch] in the fold's training set."""
+    labels, sources = jax.tree.map(lambda column: column[rows], fold.labels), rows
+    if state.stats:
+        # A model that takes no mask would count the padding in its batch statistics, so the padding
+        # is other training windows, and not copies of one.
+        count = fold.labels.valid.sum()
+        others = jax.random.randint(jax.random.fold_in(key, 3), rows.shape, 0, count)
+        sources = jnp.where(labels.valid, rows, others)
+    windows = inputs.augmented(recipe, x, fold, sources, key)
+    clock = Clock(state.epoch, recipe.epochs)
+    return Batch(x=windows, rows=rows, clock=clock, key=key, **labels._asdict())
 
 
 def train_step(
@@ -91,7 +103,7 @@ def train_step(
         recipe: the model, method and settings. Static under `jax.jit`.
         state: the state before the step. Its `key` and `epoch` stay as they are.
         batch: scaled windows [batch, channel, time or feature], with their labels and a key.
-        fold: needed only for a tuned weight decay, or for decay toward pretrained weights.
+        fold: needed only for a schedule, a tuned weight decay, or decay toward pretrained weights.
 
     Returns:
         The next state, and the batch's scalar mean loss before the update.
@@ -100,7 +112,13 @@ def train_step(
 
     def objective(params: optax.Params) -> tuple[jax.Array, tuple]:
         variables = {**state.variables, "params": params}
-        return recipe.method.objective(run, variables, state.label_state, batch)
+        loss, aux = recipe.method.objective(run, variables, state.label_state, batch)
+        if jnp.ndim(loss):
+            raise InputError(
+                f"{type(recipe.method).__name__} gives a mean loss of shape {jnp.shape(loss)}. Its"
+                " `loss` must give one number per window, and its `objective` a scalar."
+            )
+        return loss, aux
 
     with products_in(recipe.precision):
         (loss, aux), grads = jax.value_and_grad(objective, has_aux=True)(state.params)
@@ -109,12 +127,18 @@ def train_step(
     if fold and fold.tuning:
         grads = optax.tree.add_scale(grads, chosen_decay, state.params)
     if fold and fold.start:  # pretrained weights decay toward where they started
-        grads = optax.tree.add_scale(
-            grads, -chosen_decay - recipe.weight_decay, fold.start["params"]
-        )
-    updates, opt_state = _optimizer(recipe).update(grads, state.opt_state, state.params)
+        decay = 0.0 if optimizers.has_own_decay(recipe) else recipe.weight_decay
+        start = forward.replicated(fold.start, recipe.method.networks)["params"]
+        pretrained = {name: grads[name] for name in start if name != "method"}
+        start = {name: start[name] for name in pretrained}
+        grads = {**grads, **optax.tree.add_scale(pretrained, -chosen_decay - decay, start)}
+    updates, opt_state = optimizers.optimizer_for(recipe).update(
+        grads, state.opt_state, state.params
+    )
+    steps = -(-fold.labels.valid.sum() // recipe.batch_size) if fold else jnp.ones(())
+    size = optimizers.step_size(recipe, state, steps * recipe.epochs)
     state = state.replace(
-        params=optax.tree.add_scale(state.params, -_learning_rate(recipe, state), updates),
+        params=optax.tree.add_scale(state.params, size, updates),
         stats=_without_params(variables),
         opt_state=opt_state,
         label_state=label_state,
@@ -137,25 +161,38 @@ def _shuffled(key: jax.Array, valid: jax.Array) -> jax.Array:
 
 
 def _held_out_score(
-    recipe: Recipe, x: jax.Array, fold: FoldArrays, tuning: Tuning, variables: Variables
+    recipe: Recipe, x: jax.Array, fold: FoldArrays, held: HeldOut, state: TrainState, wanted: Any
 ) -> jax.Array:
-    """Counts the held-out windows whose predicted class is among their candidates.
+    """Counts the held-out windows whose predicted class is among their candidates, if `wanted`.
 
     A loss would not do, since it punishes the model most where the label is wrong.
     """
-    batches = jnp.arange(len(tuning.indices)).reshape(-1, recipe.batch_size)
+    batches = jnp.arange(len(held.indices)).reshape(-1, recipe.batch_size)
+    variables = state.average or state.variables
 
     def add(index: jax.Array, total: jax.Array) -> jax.Array:
         rows = batches[index]
         output = forward.evaluate(
-            recipe.model, variables, inputs.prepared(x[tuning.indices[rows]], fold)
+            recipe.model, variables, inputs.prepared(x[held.indices[rows]], fold)
         )
-        right = tuning.labels.candidates[rows] & tuning.labels.valid[rows, None]
+        right = held.labels.candidates[rows] & held.labels.valid[rows, None]
         return total + right[jnp.arange(len(rows)), output.logits.argmax(-1)].sum()
 
-    return jax.lax.fori_loop(
-        0, -(-tuning.labels.valid.sum() // recipe.batch_size), add, jnp.zeros(())
-    )
+    count = -(-held.labels.valid.sum() // recipe.batch_size) * wanted
+    return jax.lax.fori_loop(0, count, add, jnp.zeros(()))
+
+
+def _with_best(recipe: Recipe, state: TrainState, loss: jax.Array, ended: jax.Array) -> TrainState:
+    """Keeps the epoch that has `ended`, if its `loss` is the lowest so far."""
+    best = state.best
+    assert best
+    lower = loss < best.loss
+    if state.stale is not None:
+        state = state.replace(stale=jnp.where(ended, (state.stale + 1) * ~lower, state.stale))
+    # Validation scores often tie, and the later epoch has then learnt more.
+    kept = lower if recipe.keep == "lowest_loss" else loss <= best.loss
+    latest = Best(state.average or state.variables, loss)
+    return state.replace(best=optax.tree.where(ended & kept, latest, best))
 
 
 @products_in("float32")  # for all but the model, which follows the recipe
@@ -172,7 +209,7 @@ def train_epoch(
         part: the steps to take, by default all. An epoch's parts in turn equal the whole.
 
     Returns:
-        The next state, and a log of the scalar mean loss and each window's likeliest class.
+        The next state, and its `EpochLog`.
     """
     key, order_key, step_key = jax.random.split(jax.random.wrap_key_data(state.key), 3)
     labels, clock = fold.labels, Clock(state.epoch, recipe.epochs)
@@ -181,14 +218,8 @@ def train_epoch(
 
     def step(index: jax.Array, carry: tuple[TrainState, jax.Array]) -> tuple[TrainState, jax.Array]:
         state, mean = carry
-        rows, batch_key = batches[index], jax.random.fold_in(step_key, index)
-        batch = Batch(
-            x=inputs.augmented(recipe, x, fold, rows, batch_key),
-            rows=rows,
-            candidates=labels.candidates[rows],
-            valid=labels.valid[rows],
-            clock=clock,
-            key=batch_key,
+        batch = batch_of(
+            recipe, x, fold, state, batches[index], jax.random.fold_in(step_key, index)
         )
         state, loss = train_step(recipe, state, batch, fold)
         return state, mean + loss * batch.valid.sum() / windows
@@ -196,21 +227,22 @@ def train_epoch(
     # The bound is each fold's own, so a short fold takes no step on padding alone.
     steps = -(-windows // recipe.batch_size)
     steps *= state.epoch < fold.tuning.epochs if fold.tuning else 1
+    steps *= 1 if state.stale is None else state.stale < recipe.patience
     stop, ends = jnp.minimum(part.stop, steps), part.stop >= len(batches)
     state, loss = jax.lax.fori_loop(part.start, stop, step, (state, jnp.zeros(()) + part.loss))
     relabelled = recipe.method.after_epoch(state.label_state, labels, clock)
     label_state = optax.tree.where(ends & (steps > 0), relabelled, state.label_state)
     if fold.tuning and state.held_out is not None:
-        tuning = fold.tuning._replace(
-            labels=fold.tuning.labels._replace(valid=fold.tuning.labels.valid & ends)
-        )
-        score = _held_out_score(recipe, x, fold, tuning, state.average or state.variables)
+        score = _held_out_score(recipe, x, fold, fold.tuning.held_out, state, ends)
         state = state.replace(held_out=state.held_out.at[state.epoch].set(score))
     key = jnp.where(ends, jax.random.key_data(key), state.key)
     state = state.replace(label_state=label_state, key=key, epoch=state.epoch + ends)
+    metrics, criterion = dict(recipe.method.epoch_metrics(label_state, labels)), loss
+    if fold.validation:
+        right = _held_out_score(recipe, x, fold, fold.validation, state, ends & (steps > 0))
+        metrics["validation_accuracy"] = accuracy = right / fold.validation.labels.valid.sum()
+        criterion = 1 - accuracy if recipe.keep == "best_validation" else loss
     if state.best:
-        latest = Best(state.average or state.variables, loss)
-        better = ends & (steps > 0) & (loss < state.best.loss)
-        state = state.replace(best=optax.tree.where(better, latest, state.best))
+        state = _with_best(recipe, state, criterion, ends & (steps > 0))
     believed = recipe.method.belief(label_state, labels).argmax(-1).astype(jnp.int16)
-    return state, EpochLog(loss, believed)
+    return state, EpochLog(loss, believed, steps > 0, metrics)

@@ -37,7 +37,7 @@ from eegjax.features.checking import levels
 from eegjax.features.windows import Windows, trial_means
 from eegjax.learners.base import CohortPrior, Weights
 from eegjax.learners.cohort import Cohort
-from eegjax.runs.storage import saved_model
+from eegjax.runs.storage import code_versions, saved_model
 from eegjax.runs.storage.results import library_versions
 from eegjax.runs.storage.saved_model import Card, SavedModel
 from eegjax.runs.storage.workdir import ELSEWHERE, locked
@@ -65,7 +65,7 @@ def _already_there(
     """Returns the model saved in `root`, if any. One of another config or data is an error."""
     if not (root / saved_model.CARD).exists():
         return None
-    model = saved_model.load(root)
+    model = saved_model.read(root)
     if differing := model.stored_settings.differences(
         migrate_settings(model.stored_settings, settings) if adapted_from else settings
     ):
@@ -94,6 +94,12 @@ def _training_reference(windows: Windows, data: DataSettings) -> Weights:
     return alignment.recentred(sample, np.arange(len(sample)), data.features == "covariance")[1]
 
 
+def _as_prior(weights: Weights) -> CohortPrior:
+    if "cohort" in weights:
+        return CohortPrior(Cohort.of(weights["cohort"]))
+    return CohortPrior(start=weights["variables"], inputs=weights)
+
+
 def fitted_model(
     experiment: Experiment,
     scratch: Path | None,
@@ -102,7 +108,7 @@ def fitted_model(
 ) -> tuple[SavedModel, np.ndarray]:
     """Fits one target. Returns the model, and the mean `Fitted.belief` of each trial.
 
-    A `parent` serves as the cohort prior. Only a model that is to be saved has a `scratch` folder
+    A `parent` is the prior, or the start. Only a model that is to be saved has a `scratch` folder
     for its checkpoints, and gets an expected score.
     """
     dataset, settings = experiment.dataset, experiment.settings
@@ -130,12 +136,13 @@ def fitted_model(
         .with_groups(calibration=None)
     )
     if parent:
-        training_set = training_set._replace(prior=CohortPrior(Cohort.of(parent.weights["cohort"])))
+        training_set = training_set._replace(prior=_as_prior(parent.weights))
     ((aligned, _, fitted, references),) = Fitter(experiment).fit(windows, [training_set], advance)
     extras = {"reference": references[0]} if references else {}
     if settings.data.align != "none":
         extras = {"usual_reference": _training_reference(windows, settings.data)}
-    if parent:  # a few trials say too little about the bands, so only the slopes are updated
+    if parent and "cohort" in parent.weights:
+        # A few trials say too little about the bands, so only the slopes are updated.
         extras["cohort"] = parent.weights["cohort"] | {"slopes": fitted.weights["cohort"]["slopes"]}
     quick = "cohort" in fitted.weights and scratch and not parent  # others are too slow to score
     config = settings.replace(preset="none", data=settings.data.replace(path=None, ratings=None))
@@ -150,6 +157,9 @@ def fitted_model(
         versions=library_versions(),
         config=config.model_dump(mode="json"),
         schema_version=SCHEMA_VERSION,
+        code=experiment.code,
+        eegjax_code=code_versions.of_eegjax(),
+        input_shape=aligned.x.shape[1:],
         trained_on=_trained_on(windows, dataset.classes),
         expected=expected_score(experiment, windows) if quick else "",
         scales={settings.data.target_name: dataset.scale} if dataset.scale else {},
@@ -162,6 +172,7 @@ def _saved(
     experiments: Sequence[Experiment], root: Path, parent: SavedModel | None = None
 ) -> SavedModel:
     """Trains and saves one model of all the targets. A saved one is never replaced."""
+    experiments[0].rehearse()
     adapted_from = digest(_identity(parent.card)) if parent else ""
     settings = experiments[0].settings
     fingerprint, parents = experiments[0].fingerprint, parent.per_target() if parent else None
@@ -175,6 +186,8 @@ def _saved(
         cache.shared(),
     ):
         if model := _already_there(settings, fingerprint, root, adapted_from):
+            code_versions.refuse_edited(root, model.card.code, experiments[0].code)
+            code_versions.warn_of_eegjax(root, model.card.eegjax_code)
             advance(len(experiments))
             return model
         scratches = [root.absolute() / f".fit-{experiment.identity}" for experiment in experiments]
@@ -195,12 +208,13 @@ def _saved(
 
 def _identity(card: Card) -> dict[str, Any]:
     """Adapted models hold a digest of this, so it must stay as it is for a model of classes."""
-    return card.model_dump(exclude={"schema_version"} | (set() if card.scales else {"scales"}))
+    later = {"schema_version", "eegjax_code", "input_shape", *["code"] * (not card.code)}
+    return card.model_dump(exclude=later | (set() if card.scales else {"scales"}))
 
 
 def run(settings: Settings, root: Path) -> SavedModel:
     """Trains a model and saves it in `root`, or returns the same one if it is already there."""
-    stored = saved_model.load(root).stored_settings if (root / saved_model.CARD).exists() else None
+    stored = saved_model.read(root).stored_settings if (root / saved_model.CARD).exists() else None
     settings = for_source(settings)
     targets = by_target(settings).values() or [settings]
     return _saved([Experiment(*opened(target, stored=stored)) for target in targets], root)
@@ -221,22 +235,33 @@ def _for_adapting(settings: Settings, parent: SavedModel) -> Experiment:
 
 
 def adapt(source: Path, overrides: Mapping[str, Any], root: Path) -> SavedModel:
-    """Fits a new person's trials with the model in `source` as their cohort, and saves that."""
-    parent = saved_model.load(source)
+    """Adapts the model in `source` to new trials, and saves that.
+
+    `auto` takes it as their cohort prior, and a network is fine-tuned from its weights.
+    """
+    parent = saved_model.load(source, overrides)
+    overrides = {f: v for f, v in overrides.items() if f not in saved_model.CODE_TO_PREDICT}
     card, source = parent.card, source.parent if source.is_file() else source
-    if "cohort" not in parent.per_target()[0].weights:
+    if not {"cohort", "variables"} & (weights := parent.per_target()[0].weights).keys():
         raise InputError(
             f"The model in {source} cannot be adapted. Fit one with the auto config and this"
-            " release: `eegjax fit PATH`."
+            f" release (`eegjax fit PATH`), or fit {saved_model.ONE_NETWORK[:-1]}."
         )
     if root.exists() and root.samefile(source):
         raise InputError(
             f"{root} holds the original model, which is kept. Choose another --workdir."
         )
-    refuse_fixed(overrides, (*READING, *FINDING_TRIALS, *_LABELLING), "Adaptation")
+    tuning = ("train.", "method.", "seed") if "variables" in weights else ()
+    refuse_fixed(
+        {f: v for f, v in overrides.items() if not f.startswith(tuning)},
+        (*READING, *FINDING_TRIALS, *_LABELLING),
+        "Adaptation",
+    )
     fresh = {"data.name": "recordings", "data.channels": card.channels} | NO_EXCLUSIONS
     settings = for_source(to_settings(card.config, fresh | dict(overrides)))
     settings = settings.replace(labels=LabelsSettings())
+    if tuning and (settings.learner.reads_views or not settings.learner.is_network):
+        raise InputError(f"A network cannot be fine-tuned with {settings.method.name}.")
     targets, parents = list(by_target(settings).values()) or [settings], parent.per_target()
     names = [target.data.target for target in targets]
     if len(targets) != len(parents) or ({*names} == {*card.scales} and names != list(card.scales)):

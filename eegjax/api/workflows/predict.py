@@ -203,7 +203,8 @@ def run(
 
     Every input is checked before any is worked on.
     """
-    predictor = Predictor(saved_model.load(model), overrides, reference)
+    reading = {f: value for f, value in overrides.items() if f not in saved_model.CODE_TO_PREDICT}
+    predictor = Predictor(saved_model.load(model, overrides), reading, reference)
     sources = [predictor.open(path) for path in paths]
     check_request(sources, out)
     multi_subject = [source for source in sources if len(source.dataset.subjects) > 1]

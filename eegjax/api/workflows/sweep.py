@@ -32,6 +32,7 @@ def _train_cells(
         try:
             settings, dataset = open_for(settings, work_items.open_cached, stored)
             validation = CrossValidation(settings, dataset, workdir, user_code=user_code)
+            validation.rehearse()
         except InputError as error:
             failures[root / cell.folder] = explain(error)
             continue
@@ -96,8 +97,8 @@ def run(
         planned = _for_the_data(planned)
     if resources != Resources() and any(cell.model or cell.method for cell in planned.cells):
         raise InputError(
-            "Your own model or method runs only in this process. Leave out --workers and"
-            " --slurm_partition, or add it to the registry."
+            "An instance of a model or method runs only in this process. Leave out --workers and"
+            " --slurm_partition, or name its class, as in model.name=file.py:Class."
         )
     with locked(root), work_items.fresh_data():
         failures = _train_cells(planned, published, root.absolute(), resources)

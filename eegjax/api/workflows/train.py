@@ -44,6 +44,7 @@ def _of_one_target(
     validation = CrossValidation(
         *opened(settings, opener, workdir.stored_settings()), workdir, user_code=user_code
     )
+    validation.rehearse()
     with locked(root):
         validation.claim()
         try:
@@ -52,6 +53,9 @@ def _of_one_target(
             with contextlib.suppress(InputError, OSError):
                 if not publish_run(root):
                     validation.workdir.release()
+            raise
+        except Exception:  # in the user's code, perhaps, whose correction may then start afresh
+            validation.workdir.release()
             raise
         finished = publish_run(root, on_scored)
     assert finished is not None

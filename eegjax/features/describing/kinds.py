@@ -1,15 +1,17 @@
 """What each name in `data.features` computes from a trial's samples."""
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from eegjax.config import DataSettings
-from eegjax.features.describing import covariance, temporal
+from eegjax.features.describing import covariance, temporal, users_functions
 from eegjax.features.filtering import spectral
 from eegjax.features.filtering.bands import bands_of
+from eegjax.support.references import is_reference
 
 _as_floats = functools.partial(np.asarray, dtype=np.float64)
 
@@ -48,11 +50,19 @@ def _temporal(data: DataSettings, sfreq: float) -> FeatureKind:
 KINDS = {"raw": _raw, "de": _de, "temporal": _temporal}
 
 
-def values_per_window(data: DataSettings, ch_names: Sequence[str], sfreq: float) -> int:
+def window_shape(data: DataSettings, ch_names: Sequence[str], sfreq: float) -> tuple[int, ...]:
+    """The shape of the window that a model reads, known before any samples are."""
     if data.features == "covariance":
         montages = covariance.montages(data, tuple(ch_names), sfreq)
-        return sum(len(montage.bands) * montage.entries for montage in montages)
-    return len(ch_names) * sum(kind.size for kind in kinds_of(data, sfreq))
+        return sum(len(montage.bands) for montage in montages), max(m.entries for m in montages)
+    if is_reference(data.features):
+        windows = users_functions.trial_windows(len(ch_names), round(data.window_s * sfreq))
+        return users_functions.feature(str(data.features), windows, sfreq).shape[1:]
+    return len(ch_names), sum(kind.size for kind in kinds_of(data, sfreq))
+
+
+def values_per_window(data: DataSettings, ch_names: Sequence[str], sfreq: float) -> int:
+    return math.prod(window_shape(data, ch_names, sfreq))
 
 
 def kinds_of(data: DataSettings, sfreq: float) -> list[FeatureKind]:

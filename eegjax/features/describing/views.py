@@ -12,10 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from eegjax.config import BANK, CLASSIC_BANDS, DataSettings
-from eegjax.features.describing import covariance
+from eegjax.features.describing import covariance, users_functions
 from eegjax.features.filtering import spectral
 from eegjax.features.filtering.bands import Band
 from eegjax.ops import covariances
+from eegjax.support import references
 
 WIDE_BANDS = ((1, 4), *CLASSIC_BANDS)
 _RHYTHMS = (8, 31)  # Hz: above most of the eyes' activity, and below most of the muscles'
@@ -32,6 +33,8 @@ class TrialSignal:
     bands: tuple[Band, ...]
     windows: np.ndarray  # [window, ..., band, channel, channel]: the covariances in `bands`
     pooling: np.ndarray  # [signal, channel]: the channels, or on a dense cap their regions
+    samples: np.ndarray | None = None  # [window, ..., channel, time], for a view of the user's
+    sfreq: float = 0.0
 
     @functools.cached_property
     def covariances(self) -> np.ndarray:
@@ -133,7 +136,22 @@ VIEWS = {
 }
 WINDOWS = "window"  # the name of the view that is always there
 ALONE = "each window alone"  # the variant that predicts from that view only
-TITLES = {WINDOWS: "the covariances of single windows"} | {n: v.title for n, v in VIEWS.items()}
+
+
+def view_named(name: str) -> View:
+    """One of `VIEWS`, or the user's function, which is imported only when it is called."""
+    if not references.is_reference(name):
+        return VIEWS[name]
+
+    def of_trial(trial: TrialSignal) -> np.ndarray:
+        assert trial.samples is not None
+        return users_functions.view(name, trial.samples, trial.sfreq)
+
+    return View(of_trial, f"the view {references.without_folder(name)}")
+
+
+def title_of(name: str) -> str:
+    return "the covariances of single windows" if name == WINDOWS else view_named(name).title
 
 
 def bands(data: DataSettings, sfreq: float) -> tuple[Band, ...]:
@@ -164,32 +182,48 @@ def of_trial(trial: TrialSignal, names: Sequence[str], block: int) -> np.ndarray
     count = len(trial.windows)
     starts = np.linspace(0, max(count - block, 0), -(-count // block)).round().astype(int)
     blocks = [
-        dataclasses.replace(trial, windows=trial.windows[start : start + block]) for start in starts
+        dataclasses.replace(
+            trial,
+            windows=trial.windows[rows],
+            samples=None if trial.samples is None else trial.samples[rows],
+        )
+        for rows in (slice(start, start + block) for start in starts)
     ]
     features = [
         np.mean([view.of_trial(part) for part in (blocks[:1] if view.locked else blocks)], 0)
-        for view in map(VIEWS.__getitem__, names)
+        for view in map(view_named, names)
     ]
     return np.concatenate(
         [array.reshape(*array.shape[:-2], -1) for array in features], -1, dtype=np.float32
     )
 
 
-@functools.lru_cache(maxsize=8)
 def shapes(data: DataSettings, ch_names: tuple[str, ...], sfreq: float) -> tuple[tuple, ...]:
     """The (band, feature) shape of each of `data.views`, from running it on a blank trial."""
+    functions = [
+        references.load(name) for name in data.views or () if references.is_reference(name)
+    ]
+    return _shapes(data, ch_names, sfreq, *functions)
+
+
+@functools.lru_cache(maxsize=8)
+def _shapes(
+    data: DataSettings, ch_names: tuple[str, ...], sfreq: float, *_: object
+) -> tuple[tuple, ...]:
     count, view_bands = len(ch_names), bands(data, sfreq)
     onset = waveform(np.zeros((count, 0)), sfreq, data.window_s)
     blank = TrialSignal(
         onset, view_bands, np.zeros((1, len(view_bands), count, count)), pooling(ch_names)
     )
-    return tuple(VIEWS[name].of_trial(blank).shape for name in data.views or ())
+    samples = users_functions.trial_windows(count, round(data.window_s * sfreq))
+    blank = dataclasses.replace(blank, samples=samples, sfreq=sfreq)
+    return tuple(view_named(name).of_trial(blank).shape for name in data.views or ())
 
 
 def locked(data: DataSettings, ch_names: tuple[str, ...], sfreq: float) -> np.ndarray:
     """A mask [value] of the features whose view is time-locked to the trial's onset."""
     sizes = [np.prod(shape) for shape in shapes(data, ch_names, sfreq)]
-    return np.repeat([VIEWS[name].locked for name in data.views or ()], sizes)
+    return np.repeat([view_named(name).locked for name in data.views or ()], sizes)
 
 
 def split_views(joined: np.ndarray, view_shapes: Sequence[tuple]) -> list[np.ndarray]:

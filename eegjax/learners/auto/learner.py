@@ -22,7 +22,7 @@ from eegjax.kernels import arrays
 from eegjax.learners.auto import discriminant
 from eegjax.learners.auto.inputs import LinearInputs
 from eegjax.learners.auto.problem import Discriminant, DiscriminantOptions
-from eegjax.learners.base import Advance, CohortPrior, Fitted, Learner, TrainingSet, Weights
+from eegjax.learners.base import Advance, CohortPrior, Epoch, Fitted, Learner, TrainingSet, Weights
 from eegjax.learners.stratified import inner_folds
 from eegjax.support.seeds import seed_for
 
@@ -47,6 +47,10 @@ def _log_odds(probs: np.ndarray, prior: np.ndarray) -> np.ndarray:
     return np.log(probs.clip(_LEAST_PROBABILITY) / prior)
 
 
+def _as_member(on_epoch: Callable[[Epoch], None], member: int, epoch: Epoch) -> None:
+    on_epoch(epoch._replace(believed=None, predict=None, member=member))
+
+
 def inner_sets(outer: TrainingSet, unit: np.ndarray) -> Iterator[tuple[np.ndarray, TrainingSet]]:
     """Yields each inner fold's [window] mask, and the training set without it.
 
@@ -58,7 +62,11 @@ def inner_sets(outer: TrainingSet, unit: np.ndarray) -> Iterator[tuple[np.ndarra
         train = ~held if (outer.labelled & ~held).any() else np.ones_like(held)
         folder = outer.checkpoint_dir and outer.checkpoint_dir / f"member{fold}"
         seed = seed_for(outer.seed, fold)
-        yield held, outer.select(train)._replace(seed=seed, checkpoint_dir=folder)
+        on_epoch = outer.on_epoch and functools.partial(_as_member, outer.on_epoch, fold)
+        yield (
+            held,
+            outer.select(train)._replace(seed=seed, checkpoint_dir=folder, on_epoch=on_epoch),
+        )
 
 
 def _mean_blend(outer: TrainingSet, linear: Discriminant, logits: np.ndarray) -> np.ndarray:
@@ -95,7 +103,7 @@ class Auto:
     @property
     def options(self) -> DiscriminantOptions:
         standardised = tuple(
-            views.VIEWS[name].standardised for name in self.inputs.data.views or ()
+            views.view_named(name).standardised for name in self.inputs.data.views or ()
         )
         return DiscriminantOptions(
             self.inputs.standardise, self.inputs.view_shapes, standardised, self.doubt

@@ -7,6 +7,7 @@ labels by its model's own outputs gains nothing if that model can fit every labe
 import dataclasses
 import functools
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,7 @@ from eegjax.learners.auto.view_parts import feature_sizes
 from eegjax.learners.base import (
     Advance,
     CohortPrior,
+    Epoch,
     Fitted,
     Learner,
     Predict,
@@ -70,6 +72,18 @@ def summarised(summary: Weights, x: np.ndarray | Viewed) -> np.ndarray:
         rows, row = _by_trial(x, x.trial)
         return np.tensordot(rows - centre, summary["axes"], 1)[row]
     return np.tensordot(flat(x) - centre[: x[0].size], summary["alone"], 1)
+
+
+def _by_window(
+    on_epoch: Callable[[Epoch], None], summary: Weights, row: np.ndarray, epoch: Epoch
+) -> None:
+    """Reports an epoch on the trials' components as one on their windows."""
+    believed, predict = epoch.believed, epoch.predict
+    assert believed is not None
+    assert predict
+    on_epoch(
+        epoch._replace(believed=believed[row], predict=lambda x: predict(summarised(summary, x)))
+    )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -142,7 +156,12 @@ class OnViews:
             indices = sum(map(len, inputs)) + np.arange(len(rows))
             per_trial = training_set.select(np.unique(row, return_index=True)[1])
             # A fit takes seconds, so it needs no checkpoints.
-            inner.append(per_trial._replace(indices=indices, checkpoint_dir=None))
+            on_epoch = training_set.on_epoch and functools.partial(
+                _by_window, training_set.on_epoch, summary, row
+            )
+            inner.append(
+                per_trial._replace(indices=indices, checkpoint_dir=None, on_epoch=on_epoch)
+            )
             inputs.append(np.tensordot(rows - summary["centre"], summary["axes"], 1))
             projections.append((summary, row, discriminant.view_shares))
         joined = np.concatenate(inputs, dtype=np.float32)
@@ -161,6 +180,12 @@ class OnViews:
         def on_components(predict: Predict) -> Predict:
             return lambda x: predict(summarised(summary, x))
 
+        def details(x: np.ndarray) -> dict[str, Any]:
+            assert model.details
+            kept = model.details(summarised(summary, x))
+            first = np.unique(row, return_index=True)[1]  # a window of each row's trial
+            return kept | {"rows": first[kept["rows"]], "projection": summary}
+
         block = views.block_for(np.unique(training_set.trial, return_counts=True)[1])
         weights = {
             "model": model.weights,
@@ -173,6 +198,7 @@ class OnViews:
         return dataclasses.replace(
             model,
             learner=self,
+            details=model.details and details,
             weights=weights,
             belief=model.belief[row],
             believed=model.believed[:, row],

@@ -48,7 +48,7 @@ def by_rhythm(inputs: LinearInputs, shape: tuple[int, ...]) -> np.ndarray:
     spans_both_halves = np.ptp(of_windows) > 0
     sides = [of_windows.repeat(shape[1]) if spans_both_halves else halved(*shape)]
     for name, (bands, size) in zip(data.views or (), inputs.view_shapes, strict=True):
-        if views.VIEWS[name].locked or not spans_both_halves:
+        if views.view_named(name).locked or not spans_both_halves:
             sides.append(halved(bands, size))
         else:  # a view that joins bands would be shared
             band_sides = of_trials if bands == len(of_trials) else np.full(bands, _NEITHER)

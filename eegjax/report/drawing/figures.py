@@ -16,6 +16,7 @@ from matplotlib.rcsetup import cycler
 
 from eegjax.report.analysis.evoked import Waveforms
 from eegjax.report.drawing import typeface
+from eegjax.runs.storage.epoch_log import TEST_SCORE
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#000000", "#E69F00", "#56B4E9", "#CC79A7")
@@ -167,6 +168,24 @@ def curves(history: pd.DataFrame) -> Figure | None:
     for panel in panels:
         panel.set(xlabel="epoch" if has_loss else "round")
         panel.xaxis.get_major_locator().set_params(integer=True)
+    return figure
+
+
+def memorisation(history: pd.DataFrame) -> Figure:
+    """Draws the test score per epoch, beside the share of wrong labels that the model predicts."""
+    means = history.groupby("epoch").mean(numeric_only=True)
+    figure = Figure(figsize=(NARROW, 2.6), layout="constrained")
+    panel, marker = figure.subplots(), "o" if len(means) < 10 else None
+    for column, name, dashes in (
+        (TEST_SCORE, "test accuracy (not to choose by)", "-"),
+        ("memorised", "wrong labels memorised", "--"),
+        ("validation_accuracy", "validation accuracy", ":"),
+    ):
+        if column in means:
+            panel.plot(means.index, means[column], dashes, marker=marker, label=name)
+    panel.set(xlabel="epoch", ylabel="share of windows", ylim=(-0.02, 1.02))
+    panel.locator_params("x", integer=True)
+    figure.legend(loc="outside upper right", ncols=2)
     return figure
 
 

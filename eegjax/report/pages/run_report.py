@@ -13,6 +13,7 @@ from eegjax.report.pages.page import Section, provenance, write_page
 from eegjax.report.prose import checks, methods_text, verdict
 from eegjax.report.prose.judgement import wording_of
 from eegjax.runs.storage import results
+from eegjax.runs.storage.epoch_log import TEST_SCORE
 from eegjax.runs.storage.results import Run
 from eegjax.verdict import significance
 from eegjax.verdict.samples import VARIANCE_FACTOR
@@ -62,6 +63,12 @@ def _training(run: Run) -> Iterator[Section]:
     if history is not None and (figure := figures.curves(history)):
         caption = "Means over all folds. Labels are judged against those before any injected fault."
         yield Section("Training", caption, figure)
+    if history is not None and TEST_SCORE in history:
+        caption = (
+            "Means over the folds that were still training. The test score was recorded outside the"
+            " trainer. An epoch or a setting that is chosen by it gives a score that is too high."
+        )
+        yield Section("Memorisation", caption, figures.memorisation(history))
     yield from _method_sections(run)
 
 

@@ -25,7 +25,7 @@ def view_weights(run: Run, subjects: list[Windows]) -> Iterator[Section]:
         f"{verdict.what_carries_it(summary)} Weights come from how well each view predicts held-out"
         " training trials, and are means over folds. Views that see the same effect share a weight."
     )
-    titled = {views.TITLES[name].removeprefix("the "): weight for name, weight in weights.items()}
+    titled = {views.title_of(name).removeprefix("the "): weight for name, weight in weights.items()}
     yield Section("Weights of the views", caption, figures.view_weights(titled))
     evoked_matters = verdict.has_signal(summary) and weights.get("evoked", 0) > 1 / len(weights)
     if evoked_matters and (waveforms := evoked.class_waveforms(subjects)):

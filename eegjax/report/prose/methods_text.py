@@ -6,8 +6,10 @@ from typing import Any
 from eegjax.config import BANK, HELD_OUT_WARMUP, registry
 from eegjax.features.describing import views
 from eegjax.features.filtering.bands import band_name
+from eegjax.learners.user_code import PASSED_OPTIMIZER
 from eegjax.report.prose import verdict
 from eegjax.report.prose.citations import Bibliography
+from eegjax.support.references import is_reference, without_folder
 
 _Fields = dict[str, Any]
 _MODELS = {
@@ -129,13 +131,14 @@ def _features(data: _Fields, works: Bibliography) -> Iterator[str]:
         "temporal+de": f"{_TEMPORAL}, and by {entropy}",
         "covariance": f"its spatial covariances in {bands}, mapped to the tangent space",
     }.get(kind, f"the data set's {kind} features")
+    described = f"the function {without_folder(kind)}" if is_reference(kind) else described
     yield (
         f"Trials were cut into windows of {data['window_s']:g} s, one every {data['step_s']:g} s,"
         f" and each window was described by {described}{works.cite(kind)}."
     )
     if names := data.get("views"):
         yield (
-            f"The model also read {_series([views.TITLES[name] for name in names])}, each"
+            f"The model also read {_series([views.title_of(name) for name in names])}, each"
             " computed over a trial, and weighed these views by how well they predicted held-out"
             " training trials."
         )
@@ -145,9 +148,39 @@ def _features(data: _Fields, works: Bibliography) -> Iterator[str]:
         yield f"Features were recentred for each {data['align']}, without the use of labels."
 
 
+def _optimisation(train: _Fields, has_cohort: bool) -> Iterator[str]:
+    tuned = ", with the weight decay and last epoch chosen on held-out training trials"
+    pretrained = has_cohort and train.get("pretrain") == "cohort"
+    names = {"adam": "Adam", "sgd": "stochastic gradient descent"}
+    optimiser = names.get(train["optimizer"], f"Optax's {train['optimizer']}")
+    rate = f"learning rate {train['learning_rate']:g}, "
+    if train["optimizer"].startswith(PASSED_OPTIMIZER):
+        optimiser, rate = "the authors' own optimiser", ""
+    yield (
+        f"It was trained for {'up to ' * bool(train.get('patience'))}{train['epochs']} epochs with"
+        f" {optimiser} ({rate}batch size {train['batch_size']})"
+        f"{', after pretraining on the other subjects' * pretrained}"
+        f"{tuned * bool(train.get('tune'))}."
+    )
+    if phases := _enabled_phrases(
+        ("rose from 0 over the first {:.0%} of the steps", train.get("warmup")),
+        ("fell to 0 along a cosine", train.get("schedule") == "cosine"),
+        ("dropped tenfold in steps", train.get("schedule") == "step"),
+    ):
+        yield f"The learning rate {_series(phases)}."
+    if train.get("clip"):
+        yield f"Gradients were clipped to a global norm of {train['clip']:g}."
+    if share := train.get("validation"):
+        kept = ", and the epoch that scored best on their given labels was kept"
+        yield (
+            f"Of the labelled training trials, {share:.0%} were held out for validation"
+            f"{kept * (train['keep'] == 'best_validation')}."
+        )
+
+
 def _learner(summary: _Fields, works: Bibliography) -> Iterator[str]:
     config = summary["config"]
-    method, model, train = config["method"]["name"], config["model"]["name"], config["train"]
+    method, model = (without_folder(config[part]["name"]) for part in ("method", "model"))
     name = method if method in registry.PIPELINES else model
     description = f"{_MODELS.get(name, f'the model {name}')}{works.cite(name)}"
     kind = "regressor" if summary["scale"] else "classifier"
@@ -179,16 +212,8 @@ def _learner(summary: _Fields, works: Bibliography) -> Iterator[str]:
         how = ", in five copies that were trained with Huber's loss, each without one inner fold"
     yield f"The {kind} was {description}{how * (name == model)}."
     if name == model and not (model in registry.MODELS and registry.MODELS[model].methods):
-        tuned = ", with the weight decay and last epoch chosen on held-out training trials"
         has_cohort = summary["subjects"] > 1 and config["split"]["protocol"] != "subject"
-        pretrained = has_cohort and train.get("pretrain") == "cohort"
-        optimiser = "Adam" if train["optimizer"] == "adam" else "stochastic gradient descent"
-        yield (
-            f"It was trained for {train['epochs']} epochs with {optimiser} (learning"
-            f" rate {train['learning_rate']:g}, batch size {train['batch_size']})"
-            f"{', after pretraining on the other subjects' * pretrained}"
-            f"{tuned * bool(train.get('tune'))}."
-        )
+        yield from _optimisation(config["train"], has_cohort)
     if config["method"].get("warmup") == HELD_OUT_WARMUP:
         yield (
             "During the warm-up, the labels of about a tenth of the training windows were held"

@@ -232,7 +232,7 @@ def what_carries_it(summary: Summary) -> str:
         return "No view was shown to carry an effect, since luck could explain the score."
     ranked = sorted(summary["views"].items(), key=lambda pair: -pair[1])
     count = np.searchsorted(np.cumsum([weight for _, weight in ranked]), 2 / 3, "right") + 1
-    named = [f"{views.TITLES[name]} (weight {weight:.2f})" for name, weight in ranked[:count]]
+    named = [f"{views.title_of(name)} (weight {weight:.2f})" for name, weight in ranked[:count]]
     return f"The model relies most on {', then on '.join(named)}."
 
 

@@ -7,6 +7,8 @@ import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
+import numpy as np
+
 from eegjax.evaluation.experiment import Experiment
 from eegjax.evaluation.fitting import Fitter, Trained
 from eegjax.evaluation.folds import (
@@ -22,7 +24,9 @@ from eegjax.features import alignment
 from eegjax.features.windows import Windows
 from eegjax.kernels import arrays
 from eegjax.learners.base import TrainingSet
-from eegjax.runs.storage import designs, fold_record
+from eegjax.runs.execution.watching import Watcher
+from eegjax.runs.storage import designs, fold_record, kept_networks
+from eegjax.runs.storage.epoch_log import EpochLogger
 from eegjax.runs.storage.results import library_versions
 from eegjax.runs.storage.workdir import FOLD_SLOTS, Plan, Workdir
 from eegjax.support import InputError, pool
@@ -59,6 +63,7 @@ class CrossValidation(Experiment):
         self.workdir.claim(
             self.settings,
             self.fingerprints,
+            self.code,
             blocks=self.subject_sets,  # format version 1 calls subject sets "blocks"
             classes=dataset.classes,
             scale=dataset.scale,
@@ -71,9 +76,11 @@ class CrossValidation(Experiment):
             designs.rename_stimuli(path, dataset.stimulus)
 
     def check_data(self, subject_set: str) -> None:
-        """Raises InputError if the subject set's data has changed since the run began."""
+        """Raises InputError if its data, or the user's code, has changed since the run began."""
         used = [*self.subjects_of(subject_set), *self.fitter.cohorts.others(subject_set)]
-        self.workdir.check_data({subject: self.fingerprint_of(subject) for subject in used})
+        self.workdir.check_data(
+            {subject: self.fingerprint_of(subject) for subject in used}, self.code
+        )
 
     def nothing_to_train(self) -> str | None:
         """Returns a message that says why if every subject set was skipped, and otherwise None."""
@@ -130,6 +137,31 @@ class CrossValidation(Experiment):
         """Yields batches of subject sets, each after its cohort priors are fitted for forks."""
         return self.fitter.cohorts.in_waves(subject_sets) if self.in_numpy else [subject_sets]
 
+    def _watcher(self, subject_set: str, windows: Windows, fold: Fold) -> Watcher:
+        test, path = (
+            fold.partition.test,
+            self.workdir.fold_path(subject_set, fold.seed, fold.number),
+        )
+        subjects = dict.fromkeys(windows.subject[np.unique(windows.trial[test])].tolist())
+        return Watcher(
+            EpochLogger(self.workdir.root, path),
+            {"subject": "|".join(subjects), "fold": fold.number, "seed": fold.seed},
+            test if self.settings.train.record_test else None,
+            self.user_code.callback,
+        )
+
+    def _save(self, subject_set: str, fold: Fold, trained: Trained, logger: EpochLogger) -> None:
+        """Scores a fold and saves it. Its record comes last, since that marks it as finished."""
+        tables, place = evaluate_fold(self, subject_set, fold, trained), (fold.seed, fold.number)
+        if not self.settings.active.rounds:  # whose history is that of a later fit
+            tables["history"] = logger.with_extras(tables["history"])
+        if self.settings.train.keep_weights:
+            path = self.workdir.network_path(subject_set, *place)
+            kept_networks.save(path, trained.details(fold.partition.test))
+        fold_record.save(self.workdir.fold_path(subject_set, *place), tables)
+        self.workdir.drop_checkpoints(subject_set, *place)
+        logger.close()
+
     def _train(
         self, subject_set: str, windows: Windows, todo: list[Fold], advance: Callable[[float], None]
     ) -> None:
@@ -139,6 +171,8 @@ class CrossValidation(Experiment):
         same_windows = (
             self.settings.split.protocol == "subject" and self.settings.data.align != "none"
         )
+
+        watchers = {(f.seed, f.number): self._watcher(subject_set, windows, f) for f in todo}
 
         def training_set(fold: Fold, plain: bool = False) -> TrainingSet:
             rows, test = fold.partition
@@ -158,7 +192,16 @@ class CrossValidation(Experiment):
             fitter, seeds = self._plain_fitter if plain else self.fitter, [f.seed for f in folds]
             sets = [training_set(fold, plain) for fold in folds]
             sets = fitter.with_cohorts(subject_set, windows, sets, seeds)
-            return fitter.fit(windows, sets, lambda done: advance(done / (1 + compare)), aligner)
+            watching = {
+                s.name: watchers[f.seed, f.number] for s, f in zip(sets, folds, strict=True)
+            }
+            return fitter.fit(
+                windows,
+                sets,
+                lambda done: advance(done / (1 + compare)),
+                aligner,
+                None if plain else watching,
+            )
 
         def compared(folds: Sequence[Fold], advance: Callable[[float], None]) -> Iterator[Trained]:
             # Two workers then compile a program each, and find the other in JAX's cache.
@@ -169,11 +212,7 @@ class CrossValidation(Experiment):
         def train(folds: Sequence[Fold], advance: Callable[[float], None] = lambda _: None) -> int:
             models = compared(folds, advance) if compare else fit(folds, advance, plain=False)
             for fold, trained in zip(folds, models, strict=True):
-                tables = evaluate_fold(self, subject_set, fold, trained)
-                fold_record.save(
-                    self.workdir.fold_path(subject_set, fold.seed, fold.number), tables
-                )
-                self.workdir.drop_checkpoints(subject_set, fold.seed, fold.number)
+                self._save(subject_set, fold, trained, watchers[fold.seed, fold.number].logger)
             return len(folds)
 
         if not self.in_numpy or pool.forks_available() == 1:

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from eegjax.runs.execution import compile_cache
 from eegjax.support import machine, pool
+from eegjax.support.progress import relay_notes, set_note
 
 if TYPE_CHECKING:
     from eegjax.config import Settings
@@ -91,7 +92,8 @@ def _start_worker(started: Any, count: int, gpus: list[str], progress: Any) -> N
     _take_place(number, count, gpus)
     logging.basicConfig(format="%(levelname)s: %(message)s")
     compile_cache.enable()
-    _shared["progress"] = progress
+    _shared["progress"], note = progress
+    relay_notes(lambda text: setattr(note, "value", text.encode()[: len(note) - 1]))
 
 
 def _run_in_worker(index: int, item: "WorkItem") -> str | None:
@@ -136,11 +138,13 @@ def run_in_workers(
     A worker's death ends the pool. The likely cause is memory, so the items that were in training
     are then resumed from their checkpoints one at a time, before a new pool takes the rest.
     """
-    progress, reported = multiprocessing.RawArray("d", len(items)), 0.0
+    shares, note = multiprocessing.RawArray("d", len(items)), multiprocessing.RawArray("c", 100)
+    progress, reported = (shares, note), 0.0
 
     def report() -> None:
         nonlocal reported
-        if (done := sum(progress)) > reported:
+        set_note(bytes(note).partition(b"\0")[0].decode(errors="ignore"))
+        if (done := sum(shares)) > reported:
             advance(done - reported)
             reported = done
 

@@ -16,11 +16,12 @@ from eegjax.data.tables import ratings
 from eegjax.evaluation import active_learning
 from eegjax.evaluation.protocols import control
 from eegjax.evaluation.scores import metrics, rating_metrics, rating_scoring, relabelling
-from eegjax.runs.storage import designs, fold_record
+from eegjax.evaluation.scores.users_metrics import column_of
+from eegjax.runs.storage import designs, fold_record, kept_networks
 from eegjax.runs.storage.records import FORMAT_VERSION
 from eegjax.runs.storage.spreadsheet import write_csv
 from eegjax.runs.storage.workdir import Workdir
-from eegjax.support import digest, files
+from eegjax.support import InputError, choices, digest, files
 from eegjax.verdict.assessment import KEYS, index_of
 from eegjax.verdict.designs import Design
 from eegjax.verdict.summary import verdict
@@ -51,6 +52,35 @@ class Run:
     summary: dict[str, Any]  # as in summary.json
     results: pd.DataFrame  # as in results.csv
     subjects: pd.DataFrame  # the scores of each subject
+
+    def network(
+        self, subject: str | None = None, fold: int = 0, seed: int | None = None
+    ) -> dict[str, Any]:
+        """Reads what `train.keep_weights` kept of a fold.
+
+        Args:
+            subject: whose fold it is. It is needed if several were trained separately.
+            fold: its number.
+            seed: its seed, by default the first.
+
+        Returns:
+            Nested dicts of arrays: the Flax `variables`, the `scaler` before them, the
+            `label_state`, the names of the `training` windows that its first rows stand for, and
+            `test`, with those windows' names, `embeddings`, and for capsule networks `capsules`
+            [window, class, dim] and `couplings` [window, class, primary capsule].
+        """
+        workdir = Workdir(self.workdir)
+        manifest = workdir.manifest()
+        names, config = manifest["blocks"], manifest["config"]
+        name = names[0] if subject is None and not names[1:] else str(subject)
+        if name not in names:
+            raise InputError(f"subject is {subject!r}. {choices(subject, names)}")
+        seed = config["seed"] if seed is None else seed
+        if not config["train"].get("keep_weights"):
+            raise InputError(f"The run in {self.workdir} kept no networks. Set train.keep_weights.")
+        if not (path := workdir.network_path(name, seed, fold)).exists():
+            raise InputError(f"{name} has no finished fold {fold} with seed {seed}.")
+        return kept_networks.load(path)
 
 
 def library_versions() -> dict[str, str]:
@@ -151,9 +181,13 @@ def scores_of(
     """The first part of a summary: the mean scores over subjects, and the classes or scale."""
     means, scale = subjects.mean(), manifest.get("scale")
     names = (*SCORES, *rating_metrics.SCORES, "in_candidates", "train_time_s", "test_time_ms")
+    users = [
+        name for name in map(column_of, manifest["config"].get("metrics", ())) if name in means
+    ]
     return {
         "format_version": FORMAT_VERSION,
         **{score: _number(means.get(score, np.nan)) for score in names},
+        **({"metrics": {name: _number(means[name]) for name in users}} if users else {}),
         "scale": scale and scale[:2],
         "lag_s": float(results["lag_s"].median()) if "lag_s" in results else None,
         "ambiguous_test_labels": not scale and bool(results["n_ambiguous"].any()),

@@ -1,20 +1,25 @@
 """A trained model on disk: model.json describes its input, and model.npz holds only arrays."""
 
 import dataclasses
-from collections.abc import Sequence
+import logging
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pydantic
 
-from eegjax.config import Settings, StoredSettings, to_settings
+from eegjax.config import Settings, StoredSettings, flatten, to_settings
+from eegjax.config.stored import CODE_FIELDS
 from eegjax.data.scale import Scale
 from eegjax.learners.base import Weights
 from eegjax.runs.storage import records
-from eegjax.support import InputError, file_digest, files
+from eegjax.support import InputError, file_digest, files, listing, references
 
 CARD, ARRAYS = "model.json", "model.npz"
+ONE_NETWORK = "a network that was trained on classes, without auto or data.views,"
+# The fields whose code a prediction runs, each with its argument of `load_model`.
+CODE_TO_PREDICT = {"model.name": "model", "data.features": "features", "data.views": "views"}
 
 
 class Card(pydantic.BaseModel):
@@ -35,6 +40,9 @@ class Card(pydantic.BaseModel):
     adapted_from: str = ""  # a digest of the model that it started from
     scales: dict[str, Scale] = {}  # by target, for ratings as numbers
     schema_version: int | None = None  # of `config`
+    code: dict[str, str] = {}  # a digest of each of the user's modules
+    eegjax_code: str | None = None
+    input_shape: tuple[int, ...] = ()  # of a window, as the learner reads it
 
 
 @dataclasses.dataclass(frozen=True)
@@ -116,8 +124,56 @@ def save(folder: Path, model: SavedModel) -> None:
     records.write(folder / CARD, {**model.card.model_dump(), "weights": weights})
 
 
-def load(folder: Path) -> SavedModel:
-    """Reads a model from its folder, or from the path of either file. Damage is an InputError."""
+def _with_consent(card: Card, consent: Mapping[str, Any]) -> Card:
+    """The card with the user's code as `consent` names it, and none that the file alone names."""
+    config: dict[str, Any] = card.config | {"metrics": []}
+    if references.is_reference(config["method"]["name"]):  # predictions do not need it
+        config["method"] = {"name": "supervised"}
+    for field in CODE_TO_PREDICT:
+        section, name = field.split(".")
+        stored, named = _as_list(config[section].get(name)), _as_list(consent.get(field))
+        needed = [entry for entry in stored if references.is_reference(entry)]
+        offered = [entry for entry in named if references.is_reference(entry)]
+        if named and not needed:
+            raise InputError(f"A saved model fixes {field}, and this one needs no code for it.")
+        if len(offered) != len(needed):
+            raise InputError(
+                f"This model needs the code {listing(needed)}, which eegjax never runs unasked. If"
+                f" you trust it, name it with --{field}, or in Python with"
+                f" load_model(path, {CODE_TO_PREDICT[field]}=...)."
+            )
+        if needed:
+            names = [offered.pop(0) if entry in needed else entry for entry in stored]
+            value = names if field == "data.views" else names[0]
+            config[section] = config[section] | {name: value}
+    for reference in to_settings(config).references:
+        digests = references.digests_of(reference)
+        if edited := [name for name in digests if card.code.get(name) != digests[name]]:
+            logging.warning(
+                "%s differs from the code that this model was trained with.", listing(edited)
+            )
+    return card.model_copy(update={"config": config})
+
+
+def _as_list(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value] * (value is not None)
+
+
+def load(folder: Path, consent: Mapping[str, Any] | None = None) -> SavedModel:
+    """Reads a model to use it. `consent` names any code that it needs, by `CODE_TO_PREDICT`."""
+    model, consent = read(folder), consent or {}
+    fields = flatten(model.card.config)
+    names = [name for field in CODE_FIELDS for name in _as_list(fields.get(field))]
+    if not any(map(references.is_reference, names)) and not consent.keys() & CODE_TO_PREDICT:
+        return model
+    return SavedModel(_with_consent(model.card, consent), model.weights)
+
+
+def read(folder: Path) -> SavedModel:
+    """Reads a model from its folder, or from the path of either file. Damage is an InputError.
+
+    Its `settings` would run any code that it names, so this is only for looking at its card.
+    """
     folder = folder.parent if folder.name in (CARD, ARRAYS) and folder.is_file() else folder
     if not (folder / CARD).is_file():
         raise InputError(

@@ -12,7 +12,7 @@ from eegjax.support import files
 _FORMULA = re.compile(r"(?![+-]?\d+(\.\d+)?$)[=+\-@\t\r]")
 
 
-def _cell(value: object) -> str:
+def cell_text(value: object) -> str:
     if isinstance(value, str):
         return f"'{value}" if _FORMULA.match(value) else value
     return "" if value != value else str(value)  # NaN is the one value unequal to itself
@@ -24,6 +24,6 @@ def write_csv(path: Path, parts: Iterable[pd.DataFrame]) -> None:
         writer = csv.writer(file, lineterminator="\n")
         for position, part in enumerate(parts):
             if position == 0:
-                writer.writerow(map(_cell, part.columns))
-            columns = (map(_cell, column.to_numpy()) for _, column in part.items())
+                writer.writerow(map(cell_text, part.columns))
+            columns = (map(cell_text, column.to_numpy()) for _, column in part.items())
             writer.writerows(zip(*columns, strict=True))

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import filelock
 
 from eegjax.config import SCHEMA_VERSION, Settings, StoredSettings
-from eegjax.runs.storage import designs, records
+from eegjax.runs.storage import code_versions, designs, epoch_log, records
 from eegjax.support import InputError, digest, files, listing
 
 # Other commands may leave these in a folder that a run then uses.
@@ -91,22 +91,36 @@ class Workdir:
         manifest = self.manifest()
         return StoredSettings.of(manifest["config"], manifest.get("schema_version"))
 
-    def claim(self, settings: Settings, fingerprints: dict[str, str], **facts: Any) -> None:
-        """Starts a run here, or makes sure that the run already here is the same one."""
+    def claim(
+        self, settings: Settings, fingerprints: dict[str, str], code: dict[str, str], **facts: Any
+    ) -> None:
+        """Starts a run here, or makes sure that the run already here is the same one.
+
+        `code` has the digests of the user's modules.
+        """
+        if self.manifest_path.exists() and code_versions.edited(self.manifest().get("code"), code):
+            self.release()
         if (stored := self.stored_settings()) is None:
             require_unused(self.root)
             config = {"config": settings.model_dump(mode="json"), "schema_version": SCHEMA_VERSION}
-            records.write(self.manifest_path, {**config, **facts, "fingerprints": fingerprints})
+            versions = {"code": code, "eegjax_code": code_versions.of_eegjax()}
+            records.write(
+                self.manifest_path, {**config, **facts, "fingerprints": fingerprints, **versions}
+            )
             return
         if differing := stored.differences(settings):
             raise InputError(
                 f"{self.root} holds a run of another config: {'; '.join(differing)}. {ELSEWHERE}"
             )
-        self.check_data(dict.fromkeys(self.manifest()["fingerprints"], "") | fingerprints)
+        manifest = self.manifest()
+        self.check_data(dict.fromkeys(manifest["fingerprints"], "") | fingerprints, code)
+        code_versions.warn_of_eegjax(self.root, manifest.get("eegjax_code"))
 
-    def check_data(self, fingerprints: dict[str, str]) -> None:
-        """Raises InputError if a subject's fingerprint differs from the one in run.json."""
-        stored = self.manifest()["fingerprints"]
+    def check_data(self, fingerprints: dict[str, str], code: dict[str, str]) -> None:
+        """Raises InputError if a subject's data or the user's code differs from run.json's."""
+        manifest = self.manifest()
+        code_versions.refuse_edited(self.root, manifest.get("code"), code)
+        stored = manifest["fingerprints"]
         if changed := [
             subject for subject, current in fingerprints.items() if stored.get(subject) != current
         ]:
@@ -120,6 +134,8 @@ class Workdir:
         folds = self.root / "folds"
         if not any(folds.glob("*/seed*")):  # neither a result nor a checkpoint
             shutil.rmtree(folds, ignore_errors=True)
+            shutil.rmtree(self.root / epoch_log.TENSORBOARD, ignore_errors=True)
+            (self.root / epoch_log.HISTORY).unlink(missing_ok=True)
             self.manifest_path.unlink(missing_ok=True)
 
     def _folder_of(self, subject_set: str) -> Path:
@@ -132,6 +148,12 @@ class Workdir:
 
     def fold_path(self, subject_set: str, seed: int, fold: int) -> Path:
         return self._folder_of(subject_set) / f"seed{seed}-fold{fold}.npz"
+
+    def network_path(self, subject_set: str, seed: int, fold: int) -> Path:
+        """The file of `train.keep_weights`."""
+        return (
+            self.root / "weights" / self._folder_of(subject_set).name / f"seed{seed}-fold{fold}.npz"
+        )
 
     def design_path(self, subject_set: str) -> Path:
         return self._folder_of(subject_set) / "design.npz"
