@@ -25,7 +25,7 @@ from eegjax.config.settings import (
     StoredFeatures,
     TrainSettings,
 )
-from eegjax.config.stored import SCHEMA_VERSION, StoredSettings, deciding_fields, migrate_settings
+from eegjax.config.stored import SCHEMA_VERSION, StoredSettings, migrate_settings
 from eegjax.config.sweeps import HELD_OUT, PAPER, PROTOCOL_AXIS, Sweep, read_sweep
 from eegjax.config.typed_values import parse_value
 from eegjax.config.validation import field_names, flatten

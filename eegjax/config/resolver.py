@@ -122,6 +122,14 @@ def _validly_updated(settings: Settings, changes: Mapping[str, Any], origin: Ori
     return settings.updated({field: typed.value_of(field) for field in changes}, origin)
 
 
+def stated_fields(config: Any) -> dict[str, Any]:
+    """The dotted fields that a config sets. A `ConfigDict` lists all, so only its changes count."""
+    fields = flatten(config)
+    if not isinstance(config, ConfigDict):
+        return fields
+    return {f: value for f, value in fields.items() if f not in _DEFAULTS or value != _DEFAULTS[f]}
+
+
 def to_settings(config: Any, overrides: Mapping[str, Any] | None = None) -> Settings:
     """Validates a config (or its name) with dotted `overrides`, and fills in what was left open."""
     if isinstance(config, str | Path):
@@ -130,13 +138,12 @@ def to_settings(config: Any, overrides: Mapping[str, Any] | None = None) -> Sett
         raise InputError(
             f"Expected a config from eegjax.get_config() or its name, found {config!r}."
         )
-    fields, overrides = flatten(config), overrides or {}
+    fields, overrides = stated_fields(config), overrides or {}
     settings = validated({**fields, **overrides})
     if settings.data.rated:
         target = ",".join(settings.data.targets) or None
         settings = settings.replace(data=settings.data.replace(target=target))
-    edited = [field for field in fields if settings.value_of(field) != _DEFAULTS.get(field)]
-    settings = settings.marked(edited, Origin.CONFIG).marked(overrides, Origin.OVERRIDE)
+    settings = settings.marked(fields, Origin.CONFIG).marked(overrides, Origin.OVERRIDE)
     for step in (
         _with_declared_defaults,
         _with_usable_inputs,

@@ -24,6 +24,11 @@ _NO_EFFECT_ON_RESULTS = {
     "train.checkpoint_s",
 }
 CODE_FIELDS = ("model.name", "method.name", "data.features", "data.views", "metrics")
+# At their defaults these stay out of a folder's name, so that earlier releases' folders resume.
+_NOT_IN_OLD_NAMES = {
+    *("metrics", "train.schedule", "train.warmup", "train.clip", "train.validation"),
+    *("train.patience", "train.keep_weights", "train.record_test"),
+}
 _REVISED = {"model.initializer": "torch", "method.warmup": HELD_OUT_WARMUP, "method.compare": True}
 _REVISED_IN_DEMO = {"split.only": (0,), "train.epochs": 12, "train.learning_rate": 3e-3}
 
@@ -38,6 +43,12 @@ def deciding_fields(config: dict[str, Any]) -> dict[str, Any]:
             list(map(without_folder, names)) if isinstance(names, list) else without_folder(names)
         )
     return {field: value for field, value in fields.items() if field not in _NO_EFFECT_ON_RESULTS}
+
+
+def identifying_fields(config: dict[str, Any]) -> dict[str, Any]:
+    """The fields whose digest names the hidden folder of an audit or of an unfinished fit."""
+    fields, defaults = deciding_fields(config), deciding_fields({})
+    return {f: v for f, v in fields.items() if f not in _NOT_IN_OLD_NAMES or v != defaults[f]}
 
 
 class StoredSettings(NamedTuple):

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import pydantic
 
 from eegjax.config.loading import call_file, get_config
-from eegjax.config.resolver import to_settings
+from eegjax.config.resolver import stated_fields, to_settings
 from eegjax.config.settings import DataSettings, Settings
-from eegjax.config.validation import flatten
 from eegjax.support import InputError
+from eegjax.support.references import without_folder
 
 PROTOCOL_AXIS, PAPER, HELD_OUT = "protocol", "paper", "whole trials"
 MOST_CELLS = 100_000
@@ -79,7 +79,11 @@ def _axes(spec: _Spec, overrides: Fields) -> dict[str, dict[str, Fields]]:
                 isinstance(chosen, tuple) and not any(isinstance(v, tuple) for v in levels)
             )
             values = chosen if several else [chosen]
-            levels = {f"{v:g}" if isinstance(v, float) else str(v): {axis: v} for v in values}
+            names = [f"{v:g}" if isinstance(v, float) else str(v) for v in values]
+            # A file's folder, as it is written, depends on where the command runs.
+            short = list(map(without_folder, names))
+            names = short if len(set(short)) == len(set(names)) else names
+            levels = {name: {axis: value} for name, value in zip(names, values, strict=True)}
         if not levels or axis in _RESERVED:
             raise InputError(
                 f"The sweep's axis {axis!r} has no levels, or a name that results use."
@@ -113,7 +117,7 @@ def read_sweep(name: str | Path, overrides: Mapping[str, Any]) -> Sweep:
         raise InputError(f"{name}: {where} of get_sweep(): {problem['msg']}.") from None
     overrides = dict(overrides)
     config = get_config(spec.config) if isinstance(spec.config, str | Path) else spec.config
-    base, cells = flatten(config) | spec.fields, []
+    base, cells = stated_fields(config) | spec.fields, []
     axes = _axes(spec, overrides)
     if len(targets := _targets(base | overrides)) > 1 and "data.target" not in axes:
         overrides.pop("data.target", None)

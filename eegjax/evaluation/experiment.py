@@ -5,7 +5,8 @@ import functools
 
 import numpy as np
 
-from eegjax.config import MethodSettings, Settings, deciding_fields
+from eegjax.config import MethodSettings, Settings
+from eegjax.config.stored import identifying_fields
 from eegjax.data import scale
 from eegjax.data.trials import Dataset
 from eegjax.evaluation import lag
@@ -107,8 +108,8 @@ class Experiment:
     @property
     def identity(self) -> str:
         """A short digest that is equal for experiments that give the same results."""
-        fields = deciding_fields(self.settings.model_dump(mode="json"))
-        return digest(fields, self.fingerprint, self.code)[:12]
+        fields = identifying_fields(self.settings.model_dump(mode="json"))
+        return digest(fields, self.fingerprint, *filter(None, [self.code]))[:12]
 
     @property
     def seeds(self) -> range:

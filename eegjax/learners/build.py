@@ -52,6 +52,7 @@ def _network_learner(model: Any, method: Any, request: LearnerRequest) -> Learne
     from eegjax.learners import tuning
     from eegjax.learners.network import NetworkLearner, recipe_for
 
+    request.user_code.forget_outdated_programs()
     settings, sfreq, optimizer = request.settings, request.sfreq, request.user_code.optimizer
     train, step_s = settings.train, settings.data.step_s or 0
     if settings.method.name in train.unscheduled:

@@ -10,6 +10,7 @@ from eegjax.config import Settings, registry, without_preset_views
 from eegjax.support import InputError, digest, sources
 
 PASSED_OPTIMIZER = "(own)"  # in place of the name in train.optimizer
+_compiled_from: dict[int, dict[str, str]] = {}  # the digests behind an instance, by its hash
 
 
 def _check(instance: Any, role: str, base: type, example: str) -> None:
@@ -79,6 +80,17 @@ class UserCode:
         """Of the user's code behind the objects that decide results, by module."""
         objects = [self.model, self.method, self.optimizer]
         return sources.digests_behind(objects) if any(o is not None for o in objects) else {}
+
+    def forget_outdated_programs(self) -> None:
+        """JAX reuses an equal instance's program, even if a function that it calls has changed."""
+        import jax
+
+        for instance in (self.linen_model, self.method, self.optimizer):
+            if instance is not None:
+                key, current = hash(instance), sources.digests_behind(instance)
+                if _compiled_from.get(key, current) != current:
+                    jax.clear_caches()
+                _compiled_from[key] = current
 
     def named_in(self, settings: Settings) -> Settings:
         """Returns `settings` with the user's model and method named in place of the config's."""

@@ -5,13 +5,14 @@
 """
 
 import contextlib
+import contextvars
 import functools
 import importlib
 import importlib.util
 import re
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,6 +29,9 @@ class _Loaded(NamedTuple):
 
 _loaded: dict[str, _Loaded] = {}
 _modules: dict[Path, tuple[dict[str, str], Any]] = {}
+_permitted: contextvars.ContextVar[Collection[str] | None] = contextvars.ContextVar(
+    "permitted", default=None
+)
 
 
 def is_reference(name: object) -> bool:
@@ -52,6 +56,16 @@ def blaming(what: str) -> Iterator[None]:
         trace = ["Traceback (most recent call last):\n"] * bool(lines) + lines
         details = "".join(trace + traceback.format_exception_only(error)).rstrip()
         raise InputError(f"{what} failed.\n{details}") from error
+
+
+@contextlib.contextmanager
+def permitting(names: Collection[str]) -> Iterator[None]:
+    """Within this block, any reference but these is refused, however a file has spelt it."""
+    token = _permitted.set(names)
+    try:
+        yield
+    finally:
+        _permitted.reset(token)
 
 
 def _located(name: str) -> tuple[str, Path, Path]:
@@ -90,6 +104,8 @@ def _imported(module: str, path: Path, root: Path, files: dict[str, Path]) -> An
 
 def resolve(name: str) -> Any:
     """Returns what a reference names, as its files are now."""
+    if (permitted := _permitted.get()) is not None and name not in permitted:
+        raise InputError(f"This model names the code {name}, which eegjax never runs unasked.")
     place, _, attribute = name.rpartition(":")
     if place == "__main__":
         raise InputError(f"{name} cannot be imported. Name its file, or pass an instance.")

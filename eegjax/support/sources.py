@@ -127,6 +127,25 @@ def imported_by(module: str, path: Path, root: Path) -> dict[str, Path]:
     return dict(sorted(files.items()))
 
 
+def _nested(code: types.CodeType) -> Iterator[types.CodeType]:
+    yield code
+    for constant in code.co_consts:
+        yield from _nested(constant) if isinstance(constant, types.CodeType) else ()
+
+
+def _outdated(module: object, path: Path) -> list[Any]:
+    """The instructions of a module's loaded functions that its file no longer holds."""
+    members = list(getattr(module, "__dict__", {}).values())
+    members += [part for kind in members if isinstance(kind, type) for part in vars(kind).values()]
+    functions = filter(inspect.isfunction, map(inspect.unwrap, filter(inspect.isfunction, members)))
+    loaded = [f.__code__ for f in functions if Path(f.__code__.co_filename).resolve() == path]
+    written = []
+    with contextlib.suppress(SyntaxError, ValueError):
+        compiled = compile(path.read_bytes(), str(path), "exec", dont_inherit=True)
+        written = list(map(_instructions, _nested(compiled)))
+    return [parts[0] for parts in map(_instructions, loaded) if parts not in written]
+
+
 def _module_digests(module: types.ModuleType) -> dict[str, str]:
     """Of an imported module and its imports. An edit counts once its module has been reloaded."""
     name, path, root = module_of(Path(str(module.__file__)).resolve())
@@ -134,7 +153,9 @@ def _module_digests(module: types.ModuleType) -> dict[str, str]:
     for imported, file in imported_by(name, path, root).items():
         spec = getattr(sys.modules.get(imported), "__spec__", None)
         if spec is None or _as_imported.get(imported, (None,))[0] is not spec:
-            _as_imported[imported] = spec, digest_of(file)
+            outdated = _outdated(sys.modules.get(imported), file)
+            version = digest(digest_of(file), outdated) if outdated else digest_of(file)
+            _as_imported[imported] = spec, version
         digests[imported] = _as_imported[imported][1]
     return digests
 

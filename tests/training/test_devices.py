@@ -29,7 +29,7 @@ def is_exact_float32(program):
 def setup(**fields):
     x, y = blobs(32, shape=(4, 36 if fields.get("model__name") == "band_capsnet" else 32))
     learner = learner_for(3, **fields)
-    return learner.recipe, x, learner._to_train(x, training_set_for(y), None).arrays
+    return learner.recipe, x, learner.to_train(x, training_set_for(y), None).arrays
 
 
 @pytest.mark.parametrize("precision", ["float32", pytest.param("bfloat16", marks=pytest.mark.slow)])
@@ -161,7 +161,7 @@ def test_whitening_crops_and_tuning_lower_too():
     x, y = blobs(32, shape=(4, 32))
     fields = {"preset": "own_data", "model.name": "capsnet", "train.channel_dropout": 0.1}
     learner, training_set = learner_for(3, **fields), training_set_for(y)
-    fold = learner._to_train(x, training_set, tuning.attempts(training_set, [0.1], 2)[0]).arrays
+    fold = learner.to_train(x, training_set, tuning.attempts(training_set, [0.1], 2)[0]).arrays
     epoch = jax.jit(functools.partial(step.train_epoch, learner.recipe))
     state = fold_axis.abstract_state(learner.recipe, x, fold)
     assert (

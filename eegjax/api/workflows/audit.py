@@ -35,7 +35,9 @@ def _validation(settings: Settings, root: Path) -> CrossValidation:
             raise
         hint = "To audit ratings without recordings, add --data.target_kind=rating."
         raise InputError(f"{error}\n{hint}") from error
-    folder = root.absolute() / f".audit-{Experiment(settings, dataset).identity}"
+    experiment = Experiment(settings, dataset)
+    experiment.rehearse()
+    folder = root.absolute() / f".audit-{experiment.identity}"
     return CrossValidation(settings, dataset, Workdir(folder))
 
 

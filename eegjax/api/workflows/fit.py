@@ -41,7 +41,7 @@ from eegjax.runs.storage import code_versions, saved_model
 from eegjax.runs.storage.results import library_versions
 from eegjax.runs.storage.saved_model import Card, SavedModel
 from eegjax.runs.storage.workdir import ELSEWHERE, locked
-from eegjax.support import InputError, digest, listing, progress
+from eegjax.support import InputError, digest, listing, progress, references
 
 _WINDOWS_IN_A_REFERENCE = 2048
 _LABELLING = (
@@ -137,8 +137,8 @@ def fitted_model(
     )
     if parent:
         training_set = training_set._replace(prior=_as_prior(parent.weights))
-    ((aligned, _, fitted, references),) = Fitter(experiment).fit(windows, [training_set], advance)
-    extras = {"reference": references[0]} if references else {}
+    ((aligned, _, fitted, alignments),) = Fitter(experiment).fit(windows, [training_set], advance)
+    extras = {"reference": alignments[0]} if alignments else {}
     if settings.data.align != "none":
         extras = {"usual_reference": _training_reference(windows, settings.data)}
     if parent and "cohort" in parent.weights:
@@ -239,6 +239,12 @@ def adapt(source: Path, overrides: Mapping[str, Any], root: Path) -> SavedModel:
 
     `auto` takes it as their cohort prior, and a network is fine-tuned from its weights.
     """
+    method = saved_model.read(source).card.config["method"]["name"]
+    if references.is_reference(method) and "method.name" not in overrides:
+        raise InputError(
+            f"This model was trained with {method}, which eegjax never runs unasked. Name it, or"
+            " another method such as supervised, with --method.name."
+        )
     parent = saved_model.load(source, overrides)
     overrides = {f: v for f, v in overrides.items() if f not in saved_model.CODE_TO_PREDICT}
     card, source = parent.card, source.parent if source.is_file() else source

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 import pydantic
 
-from eegjax.config import Settings, StoredSettings, flatten, to_settings
-from eegjax.config.stored import CODE_FIELDS
+from eegjax.config import Settings, StoredSettings, to_settings
 from eegjax.data.scale import Scale
 from eegjax.learners.base import Weights
 from eegjax.runs.storage import records
@@ -126,9 +125,11 @@ def save(folder: Path, model: SavedModel) -> None:
 
 def _with_consent(card: Card, consent: Mapping[str, Any]) -> Card:
     """The card with the user's code as `consent` names it, and none that the file alone names."""
-    config: dict[str, Any] = card.config | {"metrics": []}
-    if references.is_reference(config["method"]["name"]):  # predictions do not need it
-        config["method"] = {"name": "supervised"}
+    config: dict[str, Any] = card.config | ({"metrics": []} if card.config.get("metrics") else {})
+    if references.is_reference(method := config["method"]["name"]):  # only fine-tuning needs it
+        again = str(consent.get("method.name"))
+        same = references.is_reference(again) and again.endswith(method[method.rindex(":") :])
+        config["method"] = config["method"] | {"name": again} if same else {"name": "supervised"}
     for field in CODE_TO_PREDICT:
         section, name = field.split(".")
         stored, named = _as_list(config[section].get(name)), _as_list(consent.get(field))
@@ -146,7 +147,9 @@ def _with_consent(card: Card, consent: Mapping[str, Any]) -> Card:
             names = [offered.pop(0) if entry in needed else entry for entry in stored]
             value = names if field == "data.views" else names[0]
             config[section] = config[section] | {name: value}
-    for reference in to_settings(config).references:
+    with references.permitting([name for value in consent.values() for name in _as_list(value)]):
+        settings = to_settings(config)
+    for reference in settings.references:
         digests = references.digests_of(reference)
         if edited := [name for name in digests if card.code.get(name) != digests[name]]:
             logging.warning(
@@ -161,12 +164,8 @@ def _as_list(value: Any) -> list[Any]:
 
 def load(folder: Path, consent: Mapping[str, Any] | None = None) -> SavedModel:
     """Reads a model to use it. `consent` names any code that it needs, by `CODE_TO_PREDICT`."""
-    model, consent = read(folder), consent or {}
-    fields = flatten(model.card.config)
-    names = [name for field in CODE_FIELDS for name in _as_list(fields.get(field))]
-    if not any(map(references.is_reference, names)) and not consent.keys() & CODE_TO_PREDICT:
-        return model
-    return SavedModel(_with_consent(model.card, consent), model.weights)
+    model = read(folder)
+    return SavedModel(_with_consent(model.card, consent or {}), model.weights)
 
 
 def read(folder: Path) -> SavedModel:

@@ -53,6 +53,14 @@ def locked(folder: Path, flag: str = "--workdir") -> Iterator[None]:
         lock.release()
 
 
+def _is_held(lock: Path) -> bool:
+    try:
+        with filelock.FileLock(lock, timeout=0):
+            return False
+    except filelock.Timeout:
+        return True
+
+
 def require_unused(folder: Path, flag: str = "--workdir") -> None:
     """Raises InputError if `folder` holds more than hidden files and `_ALLOWED_FILES`."""
     if others := sorted(
@@ -132,7 +140,8 @@ class Workdir:
     def release(self) -> None:
         """Frees the folder after a failed start, so that a corrected config may use it."""
         folds = self.root / "folds"
-        if not any(folds.glob("*/seed*")):  # neither a result nor a checkpoint
+        has_work = any(folds.glob("*/seed*")) or (self.root / "summary.json").exists()
+        if not has_work and not any(map(_is_held, folds.glob("*/.lock*"))):
             shutil.rmtree(folds, ignore_errors=True)
             shutil.rmtree(self.root / epoch_log.TENSORBOARD, ignore_errors=True)
             (self.root / epoch_log.HISTORY).unlink(missing_ok=True)

@@ -1,7 +1,10 @@
 """The user's own model, method, feature, view and metric, named in a config."""
 
+import importlib
 import json
 import logging
+import os
+import shutil
 from pathlib import Path
 from unittest import mock
 
@@ -15,7 +18,9 @@ from eegjax.config import to_settings
 from eegjax.data.catalog import open_dataset
 from eegjax.features.extraction import extract
 from eegjax.main import main
-from tests.helpers import TINY, as_flags, run, scores, tiny_flags, write_study
+from eegjax.runs.storage import records
+from eegjax.support import sources
+from tests.helpers import TINY, as_flags, run, scores, tiny_flags, write_study, write_sweep
 from tests.manual import code_with, run_example
 
 MINE = """
@@ -118,16 +123,40 @@ def test_an_edited_helper_never_returns_the_old_results():
     assert run("flipped", **OWN).summary["accuracy"] < 0.2
 
 
-def test_nor_does_an_edited_helper_of_a_script():
+def test_nor_does_a_helper_that_a_notebook_defines_again():
     script = MINE.replace("from helper import sign", "def sign():\n    return +1")
+    exec(script, notebook := {"__name__": "__main__"})
 
-    def run_script(source):
-        exec(source, namespace := {"__name__": "__main__"})
-        return eegjax.run(TINY, "run", method=namespace["Signed"](), progress=False)
+    def accuracy(workdir):
+        config = TINY | {"data.simulation.effect": 3, "train.epochs": 60}
+        return eegjax.run(config, workdir, method=notebook["Signed"]()).summary["accuracy"]
 
-    assert run_script(script).summary == run_script(f"unrelated = 1\n{script}").summary
+    assert accuracy("run") > 0.8
+    exec("unrelated = 1", notebook)
+    assert accuracy("run") > 0.8
+    exec("def sign():\n    return -1", notebook)
     with pytest.raises(eegjax.InputError, match="Your code has changed"):
-        run_script(script.replace("+1", "-1"))
+        accuracy("run")
+    assert accuracy("flipped") < 0.2
+
+
+def test_a_module_that_was_edited_after_its_import_counts_as_imported(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(tmp_path)
+    Path("edited_late.py").write_text("def sign():\n    return 1\n")
+    module = importlib.import_module("edited_late")
+    Path("edited_late.py").write_text("def sign():\n    return -1\n")
+    before = sources.digests_behind(module.sign)["edited_late"]
+    after = sources.digests_behind(importlib.reload(module).sign)["edited_late"]
+    assert before != after == sources.digest_of(Path("edited_late.py"))
+
+
+def test_a_stored_config_keeps_what_overrode_the_classs_defaults():
+    Path("mine.py").write_text(MINE.replace('"train.batch_size": 16', '"data.window_s": 2'))
+    config = eegjax.get_config()
+    config.model.name = "mine.py:Net"
+    assert to_settings(config).data.window_s == 2
+    stored = to_settings(config, {"data.window_s": 1}).model_dump(mode="json")
+    assert to_settings(stored).data.window_s == 1
 
 
 def test_an_edit_to_eegjax_warns(caplog):
@@ -151,6 +180,16 @@ def test_a_sweep_of_instances_equals_one_of_names_and_reports_a_metric():
 
 
 @pytest.mark.slow
+@pytest.mark.skipif("EEGJAX_TEST_PARTITION" not in os.environ, reason="needs a Slurm partition")
+def test_a_slurm_job_finds_the_code():
+    write_sweep(Path("sweep.py"), {"method.scale": [2]}, config=TINY | OWN)
+    slurm = f"--slurm_partition={os.environ['EEGJAX_TEST_PARTITION']}"
+    assert main(["sweep", "--config=sweep.py", "--workdir=run", slurm]) == 0
+    expected = run("here", **OWN, method__scale=2).results.auc
+    np.testing.assert_allclose(pd.read_csv("run/results.csv").auc, expected, atol=1e-4)
+
+
+@pytest.mark.slow
 def test_workers_give_the_same_results_and_the_audit_runs():
     fields = OWN | {"data.simulation.subjects": 2, "model.act": "relu"}
     assert main([*tiny_flags("workers", **fields), "--workers=2"]) == 0
@@ -163,7 +202,7 @@ def test_workers_give_the_same_results_and_the_audit_runs():
 def test_a_saved_model_runs_its_code_only_when_asked(tmp_path, capsys, caplog):
     table = write_study(tmp_path / "study")
     names = {"model.name": "mine.py:Net", "data.features": "functions.py:line_length"}
-    fields = names | {"method.name": "mine.py:Signed", "model.units": 3}
+    fields = names | {"method.name": "mine.py:Signed", "model.units": 3, "method.scale": 2}
     assert main(["fit", str(table), "--config=recordings", "--workdir=m", *as_flags(fields)]) == 0
     Path("mine.py").write_text(f"open('ran', 'w').close()\n{MINE}")
     predict = ["predict", "--model=m", "--out=p.csv", str(table)]
@@ -171,6 +210,13 @@ def test_a_saved_model_runs_its_code_only_when_asked(tmp_path, capsys, caplog):
     assert "name it with --model.name" in capsys.readouterr().err
     with pytest.raises(eegjax.InputError, match="never runs unasked"):
         eegjax.load_model("m")
+    card = records.read(Path("m/model.json"))
+    for hidden in ({"model.name": "mine.py:Net"}, {"data.views": ["mine.py:Net"]}):
+        shutil.copytree("m", "other", dirs_exist_ok=True)
+        config = to_settings("auto").model_dump(mode="json") | hidden
+        records.write(Path("other/model.json"), card | {"config": config})
+        with pytest.raises(eegjax.InputError, match="never runs unasked"):
+            eegjax.load_model("other")
     assert not Path("ran").exists()
     with caplog.at_level(logging.WARNING):
         assert main([*predict, *as_flags(names)]) == 0
@@ -178,6 +224,10 @@ def test_a_saved_model_runs_its_code_only_when_asked(tmp_path, capsys, caplog):
     assert pd.read_csv("p.csv").predicted.nunique() == 2
     model = eegjax.load_model("m", model="mine:Net", features="functions:line_length")
     assert list(model.classes_) == ["calm", "tense"]
+    tune = ["fit", str(table), "--from=m", "--workdir=tuned", *as_flags(names)]
+    assert main(tune) == 1
+    assert main([*tune, "--method.name=mine.py:Signed"]) == 0
+    assert records.read(Path("tuned/model.json"))["config"]["method"]["scale"] == 2
 
 
 def test_a_feature_and_a_metric():
