@@ -35,7 +35,7 @@ class Classifier(ClassifierMixin, Estimator):
     """Learns from labels that may be wrong, ambiguous or missing.
 
     Args:
-        model: a `model.name`, or an instance of your own Flax Linen module.
+        model: a `model.name`, also as "file.py:Class", or a Flax module's instance.
         method: a `method.name`, or an instance of your own `eegjax.Method`.
         config: `model`, `method` and `train` fields, as in ``{"train.epochs": 20}``; also
             `data.features`, `data.scaling` and `data.bands`. Or "auto", with the model "linear":

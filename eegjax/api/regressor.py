@@ -41,7 +41,7 @@ class Regressor(RegressorMixin, Estimator):
     """Learns from ratings that may have slipped, be a range or be missing.
 
     Args:
-        model: a network's `model.name`, or an instance of your own Flax Linen module.
+        model: a network's `model.name`, also as "file.py:Class", or a Flax module's instance.
         method: `auto` or `supervised`.
         config: as for `Classifier`.
         ch_names: the channels of X, for models on the electrode grid.

@@ -1,6 +1,7 @@
 """The template that every method follows, and what the trainer hands to it."""
 
 import dataclasses
+import logging
 from collections.abc import Callable
 from typing import Any, ClassVar, NamedTuple
 
@@ -9,6 +10,7 @@ import jax.numpy as jnp
 
 from eegjax.models import Output
 from eegjax.ops import losses
+from eegjax.support import InputError
 
 Variables = dict[str, Any]
 # (variables, x, key) -> (output, variables with updated batch statistics). See `Method.objective`.
@@ -203,5 +205,15 @@ class Method:
             statistics, and the next label state.
         """
         output, variables = forward(variables, batch.x, batch.key)
-        loss = batch.mean(self.loss(state, output, batch))
-        return loss, (variables, self.after_step(state, jax.lax.stop_gradient(output), batch))
+        losses, name = self.loss(state, output, batch), type(self).__name__
+        if jnp.ndim(losses) == 0:
+            logging.warning(
+                "%s.loss gives one number, so padding counts. Give one per window.", name
+            )
+        elif losses.shape != batch.valid.shape:
+            raise InputError(
+                f"{name}.loss gives the shape {losses.shape}, and must give one number per window,"
+                f" {batch.valid.shape}.{' Sum over the networks.' * (self.networks > 1)}"
+            )
+        state = self.after_step(state, jax.lax.stop_gradient(output), batch)
+        return batch.mean(losses), (variables, state)

@@ -18,3 +18,8 @@ def accepted(model: Any, train: bool, mask: jax.Array | None) -> dict[str, Any]:
     if not arguments and any(p.kind is p.VAR_KEYWORD for p in parameters.values()):
         arguments["train"] = train
     return arguments | ({"mask": mask} if "mask" in parameters else {})
+
+
+def heeds_mask(model: Any) -> bool:
+    """Whether padding surely stays out of the model's statistics. A wrapper cannot promise that."""
+    return "mask" in accepted(model, True, None) and not getattr(model, "is_wrapper", False)

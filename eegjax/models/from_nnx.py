@@ -3,7 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import flax.linen as nn
 import jax
@@ -27,6 +27,8 @@ class FromNnx(nn.Module):
     Attributes:
         build: maps ``(input_shape, rngs)`` to the module.
     """
+
+    is_wrapper: ClassVar = True
 
     build: Callable[[tuple[int, ...], nnx.Rngs], nnx.Module]
 

@@ -54,6 +54,7 @@ def blaming(what: str) -> Iterator[None]:
         frames = traceback.extract_tb(error.__traceback__)
         lines = traceback.format_list([f for f in frames if sources.is_users(Path(f.filename))])
         trace = ["Traceback (most recent call last):\n"] * bool(lines) + lines
+        vars(error).pop("__notes__", None)  # JAX's remark on its own frames would come last
         details = "".join(trace + traceback.format_exception_only(error)).rstrip()
         raise InputError(f"{what} failed.\n{details}") from error
 

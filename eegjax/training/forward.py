@@ -1,6 +1,6 @@
 """One calling convention for every Flax module, in training and in prediction."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import flax.linen as nn
 import jax
@@ -11,6 +11,7 @@ from eegjax.kernels.precision import products_in
 from eegjax.methods import Variables
 from eegjax.models import Output
 from eegjax.models.calling import accepted
+from eegjax.support import InputError
 from eegjax.training.compiler import tuned_jit
 from eegjax.training.state import Recipe
 
@@ -29,12 +30,20 @@ class OnScale(nn.Module):
     The mean is the model's only logit, or a sum of its logits with weights from -1 to 1.
     """
 
+    is_wrapper: ClassVar = True
+
     model: nn.Module
     levels: tuple[float, ...]
 
     def __call__(self, x: jax.Array, train: bool = False, mask: jax.Array | None = None) -> Output:
         returned = self.model(x, **accepted(self.model, train=train, mask=mask))
-        logits = as_output(returned).logits.reshape(len(x), -1)
+        logits = as_output(returned).logits
+        if sum(size > 1 for size in logits.shape[1:]) > 1:
+            raise InputError(
+                f"The model's output has the shape {logits.shape}. For ratings it must give one"
+                " number per window, or logits [window, class] of ordered classes."
+            )
+        logits = logits.reshape(len(x), -1)
         number = logits @ jnp.linspace(1, -1, logits.shape[1])[::-1, None]
         steps = (number - jnp.array([self.levels])) / (self.levels[1] - self.levels[0])
         return Output(-(steps**2) / 2, number)

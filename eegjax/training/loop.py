@@ -114,6 +114,7 @@ def _train_together(
                     f"The loss turned {'NaN' if np.isnan(loss[lane]) else 'infinite'} in epoch"
                     f" {epoch + 1} of {fold.name}. Lower train.learning_rate"
                     f" (now {recipe.learning_rate:g}), or scale the inputs with data.scaling."
+                    " In code of your own, look also for a logarithm of 0 or a division by it."
                 )
             # The later epochs are filled too, in case there are none.
             trace.loss[epoch:], trace.believed[epoch:] = np.nan, believed[lane]

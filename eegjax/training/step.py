@@ -9,9 +9,12 @@ import optax
 
 from eegjax.kernels.precision import products_in
 from eegjax.methods import Batch, Clock, Variables
+from eegjax.models.calling import heeds_mask
 from eegjax.support import InputError
 from eegjax.training import forward, inputs, optimizers
 from eegjax.training.state import Best, FoldArrays, HeldOut, Recipe, TrainState
+
+_STRIDE = 7919  # a prime, which scatters rows more cheaply than random numbers would
 
 
 class EpochLog(NamedTuple):
@@ -83,11 +86,9 @@ def batch_of(
 ) -> Batch:
     """The batch of the positions `rows` [batch] in the fold's training set."""
     labels, sources = jax.tree.map(lambda column: column[rows], fold.labels), rows
-    if state.stats:
-        # A model that takes no mask would count the padding in its batch statistics, so the padding
-        # is other training windows, and not copies of one.
-        count = fold.labels.valid.sum()
-        others = jax.random.randint(jax.random.fold_in(key, 3), rows.shape, 0, count)
+    if state.stats and not heeds_mask(recipe.model):
+        # The padding counts in its statistics, so it is other windows, and not copies of one.
+        others = (rows * _STRIDE + state.step) % fold.labels.valid.sum()
         sources = jnp.where(labels.valid, rows, others)
     windows = inputs.augmented(recipe, x, fold, sources, key)
     clock = Clock(state.epoch, recipe.epochs)
@@ -112,13 +113,14 @@ def train_step(
 
     def objective(params: optax.Params) -> tuple[jax.Array, tuple]:
         variables = {**state.variables, "params": params}
-        loss, aux = recipe.method.objective(run, variables, state.label_state, batch)
-        if jnp.ndim(loss):
-            raise InputError(
-                f"{type(recipe.method).__name__} gives a mean loss of shape {jnp.shape(loss)}. Its"
-                " `loss` must give one number per window, and its `objective` a scalar."
-            )
-        return loss, aux
+        returned: Any = recipe.method.objective(run, variables, state.label_state, batch)
+        match returned:
+            case (loss, ({"params": _}, _)) if jnp.ndim(loss) == 0:
+                return returned
+        raise InputError(
+            f"{type(recipe.method).__name__}.objective must return (loss, (variables, state)), with"
+            " a scalar loss."
+        )
 
     with products_in(recipe.precision):
         (loss, aux), grads = jax.value_and_grad(objective, has_aux=True)(state.params)
@@ -244,5 +246,10 @@ def train_epoch(
         criterion = 1 - accuracy if recipe.keep == "best_validation" else loss
     if state.best:
         state = _with_best(recipe, state, criterion, ends & (steps > 0))
-    believed = recipe.method.belief(label_state, labels).argmax(-1).astype(jnp.int16)
-    return state, EpochLog(loss, believed, steps > 0, metrics)
+    belief = recipe.method.belief(label_state, labels)
+    if belief.shape != labels.candidates.shape or any(map(jnp.ndim, metrics.values())):
+        raise InputError(
+            f"In {type(recipe.method).__name__}, `belief` must give [window, class], and"
+            " `epoch_metrics` scalars."
+        )
+    return state, EpochLog(loss, belief.argmax(-1).astype(jnp.int16), steps > 0, metrics)

@@ -63,6 +63,26 @@ class Signed(eegjax.Method):
         return -self.scale * (batch.candidates * log_p).sum(-1)
 """
 FEATURE = "functions.py:line_length"
+MISTAKES = """
+from mine import Signed
+
+
+class Pair(Signed):
+    networks = 2
+
+    def loss(self, state, output, batch):
+        return output.logits.sum(-1)
+
+
+class Swapped(Signed):
+    def objective(self, forward, variables, state, batch):
+        return 0.0, (state, variables)
+
+
+class Flat(Signed):
+    def belief(self, state, labels):
+        return labels.valid
+"""
 OWN = {"model.name": "mine.py:Net", "method.name": "mine.py:Signed", "data.simulation.effect": 3}
 
 
@@ -98,10 +118,14 @@ def test_fields_of_the_class_are_config_fields():
         ({"model.name": "gone.py:Net"}, "gone.py, which is missing"),
         ({"model.name": "mine:Signed"}, "must name a class of a Flax"),
         ({"model.name": "bad.py:Net"}, r'(?s)bad.py", line 1.*No module named'),
+        ({"method.name": "mistakes:Pair"}, r"Pair.loss gives the shape \(2, 16\)"),
+        ({"method.name": "mistakes:Swapped"}, r"must return \(loss, \(variables, state"),
+        ({"method.name": "mistakes:Flat"}, r"`belief` must give \[window, class\]"),
         ({"model.name": "mine:Broken"}, r"(?s)mine.py.*x.reshape\(len\(x\), 7\)"),
     ],
 )
 def test_a_mistake_is_reported_before_samples_are_read(fields, message):
+    Path("mistakes.py").write_text(MISTAKES)
     Path("bad.py").write_text("import no_such_library\n")
     with (
         mock.patch("eegjax.features.cache.extract", side_effect=AssertionError),

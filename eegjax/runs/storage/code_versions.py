@@ -26,7 +26,7 @@ def refuse_edited(folder: Path, stored: dict[str, str] | None, current: dict[str
         raise InputError(
             f"Your code has changed ({listing(names)}) since the work in {folder} began, and the"
             " results of two versions are never mixed. For the new code, choose another --workdir"
-            " or delete this one. To go on with the old, undo the edit."
+            " or delete that folder alone. To go on with the old, undo the edit."
         )
 
 

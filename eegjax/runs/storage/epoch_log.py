@@ -5,6 +5,7 @@ import csv
 import json
 import math
 import os
+import struct
 import time
 from pathlib import Path
 from typing import Any
@@ -24,18 +25,29 @@ def _append_row(path: Path, row: dict[str, Any]) -> None:
     cells = {cell_text(name): cell_text(value) for name, value in row.items()}
     with path.open("a+", encoding="utf-8", newline="") as file:
         file.seek(0)
-        reader = csv.DictReader(file)
-        columns = list(reader.fieldnames or ())
-        if cells.keys() <= set(columns):
+        if cells.keys() <= set(columns := next(csv.reader(file), [])):
             file.seek(0, os.SEEK_END)
             csv.DictWriter(file, columns, lineterminator="\n").writerow(cells)
             return
-        rows = [*reader, cells]
-    with files.atomic(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
-        columns = list(dict.fromkeys([*columns, *cells]))
-        writer = csv.DictWriter(file, columns, extrasaction="ignore", lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(rows)
+    with filelock.FileLock(path.with_name(".history.lock")):
+        with path.open(encoding="utf-8", newline="") as file:
+            reader = csv.DictReader(file)
+            columns, rows = list(dict.fromkeys([*(reader.fieldnames or ()), *cells])), list(reader)
+        with files.atomic(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
+            writer = csv.DictWriter(file, columns, extrasaction="ignore", lineterminator="\n")
+            writer.writeheader()
+            writer.writerows([*rows, cells])
+
+
+def _append_event(path: Path, **fields: Any) -> None:
+    """tensorboardX's own writers wait for the disk or start a thread, which short epochs feel."""
+    from tensorboardX.proto.event_pb2 import Event
+    from tensorboardX.record_writer import masked_crc32c
+
+    content = Event(wall_time=time.time(), **fields).SerializeToString()
+    parts = struct.pack("<Q", len(content)), content
+    with path.open("ab") as file:
+        file.write(b"".join(part + struct.pack("<I", masked_crc32c(part)) for part in parts))
 
 
 class EpochLogger:
@@ -45,24 +57,16 @@ class EpochLogger:
         self._root = root
         self._events = root / TENSORBOARD / fold_path.parent.name / fold_path.stem
         self._extras = fold_path.with_name(f".{fold_path.stem}.epochs")
-        self._writers: dict[str, Any] = {}
+        self._event_files: dict[str, Path] = {}  # by member
 
     def _event(self, member: str, step: int, figures: dict[str, float]) -> None:
-        from tensorboardX.proto.event_pb2 import Event
-        from tensorboardX.proto.summary_pb2 import Summary
-        from tensorboardX.record_writer import RecordWriter
-
-        if member not in self._writers:
+        if member not in self._event_files:
             (folder := self._events / member).mkdir(parents=True, exist_ok=True)
-            name = f"events.out.tfevents.{time.time_ns()}.{os.getpid()}"
-            self._writers[member] = RecordWriter(str(folder / name))
-            first = Event(wall_time=time.time(), file_version="brain.Event:2")
-            self._writers[member].write(first.SerializeToString())
-        known = {name: figure for name, figure in figures.items() if not math.isnan(figure)}
-        summary = Summary(value=[Summary.Value(tag=n, simple_value=v) for n, v in known.items()])
-        event = Event(wall_time=time.time(), step=step, summary=summary)
-        self._writers[member].write(event.SerializeToString())
-        self._writers[member].flush()
+            path = folder / f"events.out.tfevents.{time.time_ns()}.{os.getpid()}"
+            _append_event(path, file_version="brain.Event:2")
+            self._event_files[member] = path
+        values = [{"tag": n, "simple_value": v} for n, v in figures.items() if not math.isnan(v)]
+        _append_event(self._event_files[member], step=step, summary={"value": values})
 
     def add(self, row: dict[str, Any], figures: dict[str, float], extras: dict[str, float]) -> None:
         """Writes the `row` of history and its `figures`, and keeps the `extras` for the record."""
@@ -73,7 +77,7 @@ class EpochLogger:
         # These files are only for watching, so one that a spreadsheet holds open stops no training.
         with contextlib.suppress(OSError):
             self._event(f"member{row['member']}" if "member" in row else "", row["epoch"], figures)
-        with contextlib.suppress(OSError), filelock.FileLock(self._root / ".history.lock"):
+        with contextlib.suppress(OSError):
             _append_row(self._root / HISTORY, row)
 
     def with_extras(self, history: pd.DataFrame) -> pd.DataFrame:
@@ -89,7 +93,4 @@ class EpochLogger:
 
     def close(self) -> None:
         """For a fold whose record is saved."""
-        for writer in self._writers.values():
-            with contextlib.suppress(OSError):
-                writer.close()
         self._extras.unlink(missing_ok=True)
