@@ -97,7 +97,7 @@ LAGS_S = (0.0, 0.5, 1.0, 1.5, 2.0, 3.0, 4.0, 5.0, 6.0)
 CLASSIC_BANDS = ((4, 8), (8, 14), (14, 31), (31, 45))
 
 
-def _own_or(value: Any, validate: Any) -> Any:
+def _reference_or(value: Any, validate: Any) -> Any:
     return value if is_reference(value) else validate(value)
 
 
@@ -107,7 +107,7 @@ def _is_reference(name: str) -> str:
     return name
 
 
-_OR_OWN = pydantic.WrapValidator(_own_or), pydantic.PlainSerializer(str)
+_OR_REFERENCE = pydantic.WrapValidator(_reference_or), pydantic.PlainSerializer(str)
 
 
 class SettingsSection(pydantic.BaseModel):
@@ -254,12 +254,13 @@ class DataSettings(SettingsSection):
     """The frequency bands for differential entropy and covariances, as in `8-14,14-31`. `bank` is
     the four default bands, and a 2 Hz band around each whole frequency from 3 to 44 Hz.
     """
-    features: Annotated[Features, *_OR_OWN] | None = None
+    features: Annotated[Features, *_OR_REFERENCE] | None = None
     """What the model reads of each window. Each model has its own default, and the last four are
     stored in the SEED sets.
     """
     views: (
-        Annotated[tuple[Annotated[ViewName, *_OR_OWN], ...], BeforeValidator(_as_views)] | None
+        Annotated[tuple[Annotated[ViewName, *_OR_REFERENCE], ...], BeforeValidator(_as_views)]
+        | None
     ) = None
     """What is read of each whole trial, beside its windows' covariances, or `none`.
     `preset=own_data` gives all, or with `data.bands` of your own `trial,filters,power`.

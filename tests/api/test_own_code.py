@@ -14,16 +14,17 @@ import pytest
 from sklearn.metrics import cohen_kappa_score
 
 import eegjax
-from eegjax.config import to_settings
+from eegjax.config import read_sweep, to_settings
 from eegjax.data.catalog import open_dataset
 from eegjax.features.extraction import extract
 from eegjax.main import main
 from eegjax.runs.storage import records
 from eegjax.support import sources
+from tests import rated_studies
 from tests.helpers import TINY, as_flags, run, scores, tiny_flags, write_study, write_sweep
 from tests.manual import code_with, run_example
 
-MINE = """
+MODULE = """
 import dataclasses
 from typing import Literal
 
@@ -83,13 +84,13 @@ class Flat(Signed):
     def belief(self, state, labels):
         return labels.valid
 """
-OWN = {"model.name": "mine.py:Net", "method.name": "mine.py:Signed", "data.simulation.effect": 3}
+NAMED = {"model.name": "mine.py:Net", "method.name": "mine.py:Signed", "data.simulation.effect": 3}
 
 
 @pytest.fixture(autouse=True)
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    Path("mine.py").write_text(MINE)
+    Path("mine.py").write_text(MODULE)
     Path("helper.py").write_text("def sign():\n    return +1\n")
     Path("functions.py").write_text(code_with("how-to/own-code.md", "line_length"))
 
@@ -99,12 +100,12 @@ def flip_the_helper():
 
 
 def test_fields_of_the_class_are_config_fields():
-    assert main(tiny_flags("run", **OWN, model__units="3,5", method__scale=2)) == 0
+    assert main(tiny_flags("run", **NAMED, model__units="3,5", method__scale=2)) == 0
     summary = json.loads(Path("run/summary.json").read_text())
     assert summary["parameters"] == 17 * 3 + 4 * 5 + 6 * 2
     assert summary["config"]["method"]["scale"] == 2
     assert summary["config"]["train"]["batch_size"] == 16
-    assert main(tiny_flags("run", **OWN, model__units="3,5", method__scale=3)) == 1
+    assert main(tiny_flags("run", **NAMED, model__units="3,5", method__scale=3)) == 1
     assert main(["report", "run"]) == 0
 
 
@@ -131,24 +132,24 @@ def test_a_mistake_is_reported_before_samples_are_read(fields, message):
         mock.patch("eegjax.features.cache.extract", side_effect=AssertionError),
         pytest.raises(eegjax.InputError, match=message),
     ):
-        run("run", **OWN | fields)
+        run("run", **NAMED | fields)
     assert not Path("run").exists()
 
 
 def test_an_edited_helper_never_returns_the_old_results():
-    assert run("run", **OWN).summary["accuracy"] > 0.8
+    assert run("run", **NAMED).summary["accuracy"] > 0.8
     before = scores(Path("run"))
     Path("helper.py").write_text('# a remark\ndef sign():\n    """One."""\n    return +1\n')
-    run("run", **OWN)
+    run("run", **NAMED)
     flip_the_helper()
     with pytest.raises(eegjax.InputError, match=r"changed \(helper\).*another --workdir"):
-        run("run", **OWN)
+        run("run", **NAMED)
     pd.testing.assert_frame_equal(scores(Path("run")), before)
-    assert run("flipped", **OWN).summary["accuracy"] < 0.2
+    assert run("flipped", **NAMED).summary["accuracy"] < 0.2
 
 
 def test_nor_does_a_helper_that_a_notebook_defines_again():
-    script = MINE.replace("from helper import sign", "def sign():\n    return +1")
+    script = MODULE.replace("from helper import sign", "def sign():\n    return +1")
     exec(script, notebook := {"__name__": "__main__"})
 
     def accuracy(workdir):
@@ -175,7 +176,7 @@ def test_a_module_that_was_edited_after_its_import_counts_as_imported(tmp_path, 
 
 
 def test_a_stored_config_keeps_what_overrode_the_classs_defaults():
-    Path("mine.py").write_text(MINE.replace('"train.batch_size": 16', '"data.window_s": 2'))
+    Path("mine.py").write_text(MODULE.replace('"train.batch_size": 16', '"data.window_s": 2'))
     config = eegjax.get_config()
     config.model.name = "mine.py:Net"
     assert to_settings(config).data.window_s == 2
@@ -195,7 +196,7 @@ def test_a_sweep_of_instances_equals_one_of_names_and_reports_a_metric():
     config = TINY | {"train.batch_size": 16, "train.learning_rate": 0.01}
     config |= {"metrics": "functions.py:kappa"}
     Path("sweep.py").write_text(
-        f"{MINE.replace('from helper import sign', '')}\ndef get_sweep():\n"
+        f"{MODULE.replace('from helper import sign', '')}\ndef get_sweep():\n"
         f"    return {{'config': {config}, 'grid': {{'net': {levels}}}, 'scores': ['kappa']}}"
     )
     assert main(["sweep", "--config=sweep.py", "--workdir=run"]) == 0
@@ -206,16 +207,16 @@ def test_a_sweep_of_instances_equals_one_of_names_and_reports_a_metric():
 @pytest.mark.slow
 @pytest.mark.skipif("EEGJAX_TEST_PARTITION" not in os.environ, reason="needs a Slurm partition")
 def test_a_slurm_job_finds_the_code():
-    write_sweep(Path("sweep.py"), {"method.scale": [2]}, config=TINY | OWN)
+    write_sweep(Path("sweep.py"), {"method.scale": [2]}, config=TINY | NAMED)
     slurm = f"--slurm_partition={os.environ['EEGJAX_TEST_PARTITION']}"
     assert main(["sweep", "--config=sweep.py", "--workdir=run", slurm]) == 0
-    expected = run("here", **OWN, method__scale=2).results.auc
+    expected = run("here", **NAMED, method__scale=2).results.auc
     np.testing.assert_allclose(pd.read_csv("run/results.csv").auc, expected, atol=1e-4)
 
 
 @pytest.mark.slow
 def test_workers_give_the_same_results_and_the_audit_runs():
-    fields = OWN | {"data.simulation.subjects": 2, "model.act": "relu"}
+    fields = NAMED | {"data.simulation.subjects": 2, "model.act": "relu"}
     assert main([*tiny_flags("workers", **fields), "--workers=2"]) == 0
     run("here", **fields)
     pd.testing.assert_frame_equal(scores(Path("workers")), scores(Path("here")), atol=1e-4)
@@ -228,7 +229,7 @@ def test_a_saved_model_runs_its_code_only_when_asked(tmp_path, capsys, caplog):
     names = {"model.name": "mine.py:Net", "data.features": "functions.py:line_length"}
     fields = names | {"method.name": "mine.py:Signed", "model.units": 3, "method.scale": 2}
     assert main(["fit", str(table), "--config=recordings", "--workdir=m", *as_flags(fields)]) == 0
-    Path("mine.py").write_text(f"open('ran', 'w').close()\n{MINE}")
+    Path("mine.py").write_text(f"open('ran', 'w').close()\n{MODULE}")
     predict = ["predict", "--model=m", "--out=p.csv", str(table)]
     assert main(predict) == 1
     assert "name it with --model.name" in capsys.readouterr().err
@@ -289,3 +290,29 @@ def test_the_example_of_an_objective_learns_and_trains_its_head():
         heads.append(finished.network()["variables"]["params"]["method"]["head"])
     assert finished.summary["accuracy"] > 0.8
     assert np.abs(heads[0] - heads[1]).max() > 0.01
+
+
+def test_a_model_of_ratings_must_pool_its_output(tmp_path):
+    Path("mine.py").write_text(MODULE.replace("x.reshape(len(x), 7)", "nn.Dense(2)(x)"))
+    table = rated_studies.write_study(tmp_path / "films", subjects=1, films=10, seconds=2)
+    data = {"data.path": str(table), "data.target_kind": "rating", "data.target": "valence"}
+    with pytest.raises(eegjax.InputError, match="one number per window"):
+        eegjax.run(data | {"data.name": "recordings", "model.name": "mine:Broken"}, "run")
+
+
+def test_results_without_their_folds_survive_an_edit():
+    run("run", **NAMED)
+    shutil.rmtree("run/folds")
+    flip_the_helper()
+    with pytest.raises(eegjax.InputError, match="Your code has changed"):
+        run("run", **NAMED)
+    assert len(pd.read_csv("run/history.csv")) == 3 * 8
+
+
+def test_a_sweep_finds_its_files_and_cells_from_any_folder(tmp_path, monkeypatch):
+    sweep = write_sweep(tmp_path / "sweep.py", {"model.name": ["mine.py:Net"]})
+    (inside,) = read_sweep(sweep, {}).cells
+    monkeypatch.chdir(tmp_path.parent)
+    (outside,) = read_sweep(sweep, {}).cells
+    assert inside.folder == outside.folder
+    assert outside.settings.model.name == f"{tmp_path / 'mine.py'}:Net"

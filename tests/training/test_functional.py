@@ -1,4 +1,4 @@
-"""The public trainer, the optimisers, and models of both Flax APIs."""
+"""The public trainer, the optimisers, and models of pair Flax APIs."""
 
 import dataclasses
 
@@ -126,9 +126,9 @@ class Pair(Method):
     networks = 2
 
     def objective(self, forward, variables, state, batch):
-        both, variables = forward(variables, batch.x, batch.key)
+        pair, variables = forward(variables, batch.x, batch.key)
         second, _ = forward(variables, batch.x, batch.key, network=1, train=False)
-        logits = jnp.stack([both.logits[0], second.logits])
+        logits = jnp.stack([pair.logits[0], second.logits])
         losses = -(batch.candidates[None] * jax.nn.log_softmax(logits)).sum((0, 2))
         return batch.mean(losses), (variables, state)
 
