@@ -12,7 +12,8 @@ from eegjax.evaluation.folds import folds_of, obstacle
 from eegjax.features import alignment
 from eegjax.features.scaling import Scaling
 from eegjax.learners.fold_arrays import capacity_for, fold_arrays, validation_mask
-from eegjax.support import InputError, choices
+from eegjax.support import InputError
+from eegjax.support.errors import chosen_subject
 from eegjax.training import FoldArrays
 
 
@@ -56,10 +57,7 @@ def as_arrays(
     if settings.data.rated:
         raise InputError("as_arrays is for classes. Cut the ratings with data.threshold.")
     experiment = Experiment(*opened(for_source(settings), opener))
-    settings, names = experiment.settings, experiment.subject_sets
-    name = names[0] if subject is None and not names[1:] else str(subject)
-    if name not in names:
-        raise InputError(f"subject is {subject!r}. {choices(subject, names)}")
+    settings, name = experiment.settings, chosen_subject(subject, experiment.subject_sets)
     windows = experiment.load(name)
     folds = list(folds_of(experiment, name, windows))
     if reason := obstacle(experiment, windows, folds):

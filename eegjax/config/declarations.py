@@ -14,7 +14,7 @@ class Declaration(NamedTuple):
     location: str  # "module:Class" within eegjax, or the user's reference
     defaults: dict[str, Any]  # by dotted config field
     traits: dict[str, Any]  # for a model: more fields of its `ModelEntry`
-    options: tuple[str, ...]
+    options: tuple[str, ...] = ()  # of a built-in, which need not be imported to list them
 
 
 def arguments_of(kind: type) -> dict[str, inspect.Parameter]:
@@ -42,10 +42,7 @@ def _evaluated(annotation: str, kind: type) -> Any:
 
 
 def of_class(location: str, kind: type) -> Declaration:
-    options = tuple(name for name in arguments_of(kind) if name not in FILLED_IN)
-    return Declaration(
-        location, getattr(kind, "defaults", {}), getattr(kind, "traits", {}), options
-    )
+    return Declaration(location, getattr(kind, "defaults", {}), getattr(kind, "traits", {}))
 
 
 def built_in(package: str) -> dict[str, Declaration]:

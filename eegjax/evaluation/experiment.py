@@ -85,15 +85,11 @@ class Experiment:
         """A digest of each of the user's modules that the results depend on."""
         by_name = [references.digests_of(name) for name in self.settings.references]
         digests: dict[str, str] = {}
-        for module, version in (
-            pair for part in (*by_name, self.user_code.digests) for pair in part.items()
-        ):
-            # Two folders may each have a module of one name.
-            digests[module] = (
-                version
-                if digests.get(module, version) == version
-                else digest(digests[module], version)
-            )
+        for part in (*by_name, self.user_code.digests):
+            for module, version in part.items():
+                # Two folders may each have a module of one name.
+                if digests.setdefault(module, version) != version:
+                    digests[module] = digest(digests[module], version)
         return digests
 
     def rehearse(self) -> None:

@@ -4,7 +4,7 @@ import collections
 import difflib
 import re
 import traceback
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -87,3 +87,11 @@ def explain(error: BaseException) -> str:
         where = f"{error.filename}: " if error.filename else ""
         return f"{where}{error.strerror or error}. Finished results are kept."
     return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+
+
+def chosen_subject(subject: str | None, names: Sequence[str]) -> str:
+    """The name that a `subject` argument selects. It may be left out if there is only one."""
+    name = names[0] if subject is None and len(names) == 1 else str(subject)
+    if name not in names:
+        raise InputError(f"subject is {subject!r}. {choices(subject, names)}")
+    return name

@@ -5,6 +5,7 @@ import json
 import struct
 import subprocess
 import sys
+from unittest import mock
 
 import jax.numpy as jnp
 import numpy as np
@@ -38,6 +39,7 @@ class Counting(Supervised):
         return {
             "windows": labels.valid.sum(),
             "targets": target.sum(),
+            "target_session": jnp.where(target, labels.session, -1).max(),
             "labelled_targets": (target & ~labels.candidates.all(-1)).sum(),
             "target_person": jnp.where(target, labels.subject, -1).max(),
         }
@@ -77,7 +79,15 @@ def test_a_method_sees_the_target_person_without_labels(tmp_path):
     history = pd.read_csv(tmp_path / "history.csv")
     assert history[["windows", "targets", "labelled_targets"]].values.tolist() == [[180, 60, 0]] * 3
     assert [f"sim0{n + 1:.0f}" for n in history.target_person] == history.subject.tolist()
+    assert history.target_session.tolist() == [0, 1, 2]  # each person has one
     assert finished.summary["transductive"]
+
+
+def test_the_progress_line_gets_the_latest_epoch(tmp_path):
+    with mock.patch("eegjax.support.progress.set_note") as set_note:
+        run(tmp_path, split__only=0)
+    loss = pd.read_csv(tmp_path / "history.csv").loss.iloc[-1]
+    set_note.assert_called_with(f"epoch 8, loss {loss:.3f}")
 
 
 def test_early_stopping_predicts_with_the_best_epoch(tmp_path):

@@ -21,7 +21,8 @@ from eegjax.runs.storage import designs, fold_record, kept_networks
 from eegjax.runs.storage.records import FORMAT_VERSION
 from eegjax.runs.storage.spreadsheet import write_csv
 from eegjax.runs.storage.workdir import Workdir
-from eegjax.support import InputError, choices, digest, files
+from eegjax.support import InputError, digest, files
+from eegjax.support.errors import chosen_subject
 from eegjax.verdict.assessment import KEYS, index_of
 from eegjax.verdict.designs import Design
 from eegjax.verdict.summary import verdict
@@ -71,10 +72,7 @@ class Run:
         """
         workdir = Workdir(self.workdir)
         manifest = workdir.manifest()
-        names, config = manifest["blocks"], manifest["config"]
-        name = names[0] if subject is None and not names[1:] else str(subject)
-        if name not in names:
-            raise InputError(f"subject is {subject!r}. {choices(subject, names)}")
+        name, config = chosen_subject(subject, manifest["blocks"]), manifest["config"]
         seed = config["seed"] if seed is None else seed
         if not config["train"].get("keep_weights"):
             raise InputError(f"The run in {self.workdir} kept no networks. Set train.keep_weights.")
