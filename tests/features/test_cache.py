@@ -79,6 +79,7 @@ def test_a_subject_is_freed_before_the_next_is_loaded(tmp_path, monkeypatch):
         alive.append(weakref.ref(windows.x))
         return windows
 
+    monkeypatch.setenv("EEGJAX_CACHE", str(tmp_path / "cache"))  # other tests cache this study
     monkeypatch.setattr(cache, "extract", watched)
-    run(tmp_path, data__simulation__subjects=3)
+    run(tmp_path / "run", data__simulation__subjects=3)
     assert len(alive) == 3
