@@ -117,6 +117,8 @@ class Dataset:
     # The same trials on other channels of the files, such as EOG.
     with_channels: "Callable[[tuple[str, ...]], Dataset] | None" = None
     scale: Scale | None = None  # where the target is a number. Its levels are then the `classes`.
+    # By (subject, session, trial): the ratings that the scale was inferred from, if it was.
+    scale_ratings: Mapping[tuple, Rating | None] = dataclasses.field(default_factory=dict)
 
     @property
     def subjects(self) -> tuple[str, ...]:

@@ -2,12 +2,14 @@
 
 import dataclasses
 import functools
+from typing import Self
 
 import numpy as np
 
 from eegjax.config import MethodSettings, Settings
 from eegjax.config.stored import identifying_fields
 from eegjax.data import scale
+from eegjax.data.scale import Scale
 from eegjax.data.trials import Dataset
 from eegjax.evaluation import lag
 from eegjax.evaluation.peer_support import with_peer_support
@@ -34,6 +36,8 @@ class Experiment:
     settings: Settings
     dataset: Dataset
     user_code: UserCode = dataclasses.field(default=UserCode(), kw_only=True)
+    # The data set under which windows are cached, if `dataset` is that on another scale.
+    cached_as: Dataset | None = dataclasses.field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         classes = self.dataset.classes
@@ -54,9 +58,48 @@ class Experiment:
     def without_method(self) -> "Experiment":
         """The same model, data and faults, trained on the labels as they are given."""
         settings = self.settings.replace(method=MethodSettings(name="supervised"))
-        return Experiment(
-            settings, self.dataset, user_code=dataclasses.replace(self.user_code, method=None)
+        user_code = dataclasses.replace(self.user_code, method=None)
+        return Experiment(settings, self.dataset, user_code=user_code, cached_as=self.cached_as)
+
+    @functools.cached_property
+    def _scale_ratings(self) -> tuple[dict[tuple, int], np.ndarray, np.ndarray]:
+        """Each trial's row, and the rows' ratings and stimuli."""
+        ratings = self.dataset.scale_ratings
+        stimuli = np.array([self.dataset.stimulus(*key) for key in ratings])
+        return (
+            {key: row for row, key in enumerate(ratings)},
+            scale.as_array(ratings.values()),
+            stimuli,
         )
+
+    def scale_without(self, windows: Windows, test: np.ndarray) -> Scale | None:
+        """The rating scale of a fold: as the study's, but not inferred from what is held out."""
+        if not self.dataset.scale_ratings:
+            return self.dataset.scale
+        (row_of, ratings, stimuli), trials = self._scale_ratings, np.unique(windows.trial[test])
+        keys = zip(
+            windows.subject[trials], windows.session[trials], windows.name[trials], strict=True
+        )
+        by_stimulus = self.settings.split.protocol == "stimulus"
+        held_out = np.isin(stimuli, windows.stimulus[trials]) & by_stimulus
+        held_out[[row_of[key] for key in keys]] = True
+        try:
+            return Scale.of(ratings[~held_out])
+        except InputError:  # one rating is left, from which nothing can be learnt on any scale
+            return self.dataset.scale
+
+    def on_scale(self, rating_scale: Scale | None) -> Self:
+        """The same experiment with another scale. `masked` puts loaded windows on it."""
+        if not rating_scale or rating_scale == self.dataset.scale:
+            return self
+        dataset = dataclasses.replace(self.dataset, scale=rating_scale, classes=rating_scale.names)
+        return dataclasses.replace(self, dataset=dataset, cached_as=self.cached_as or self.dataset)
+
+    def masked(self, windows: Windows) -> Windows:
+        """The windows with their ratings as masks of this experiment's scale."""
+        if not self.cached_as or not self.dataset.scale or windows.ratings is None:
+            return windows
+        return dataclasses.replace(windows, candidates=self.dataset.scale.mask(windows.ratings))
 
     @property
     def sfreq(self) -> float:
@@ -123,7 +166,8 @@ class Experiment:
         )
 
     def load(self, subject_set: str) -> Windows:
-        return cache.windows_of(self.dataset, self.subjects_of(subject_set), self.settings.data)
+        dataset, subjects = self.cached_as or self.dataset, self.subjects_of(subject_set)
+        return self.masked(cache.windows_of(dataset, subjects, self.settings.data))
 
     def lag_for(self, subject_set: str, windows: Windows, rows: np.ndarray, seed: int) -> int:
         """The index of the best of `data.lags_s` for the training windows `rows`, with faults."""

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -128,7 +128,7 @@ def evaluate_fold(
         training_set, fitted = continue_actively(
             experiment.learner, windows, (training_set, fitted), answers, test, settings.active
         )
-    scorer: Any = scoring.ClassScorer(windows, test, classes)
+    scorer: scoring.Scorer = scoring.ClassScorer(windows, test, classes)
     lags = {}
     if scale := experiment.dataset.scale:
         if windows.courses is not None:

@@ -99,15 +99,11 @@ class Windows:
 
     def touching(self, chosen: np.ndarray) -> np.ndarray:
         """A mask of the trials outside the mask `chosen` that share a sample with one inside it."""
-        overlaps, recording = np.zeros(len(chosen), bool), self.numbered("subject", "recording")
-        for number in np.unique(recording[chosen]):
-            in_recording = recording == number
-            starts, ends = np.sort(self.span[in_recording & chosen], 0).T
-            begun = np.searchsorted(starts, self.span[in_recording, 1] - _SAME_MOMENT_S)
-            overlaps[in_recording] = begun > np.searchsorted(
-                ends, self.span[in_recording, 0] + _SAME_MOMENT_S
-            )
-        return overlaps & ~chosen
+        # Complex numbers sort by their real part first, so each recording is searched alone.
+        times = self.numbered("subject", "recording")[:, None] + 1j * self.span
+        starts, ends = np.sort(times[chosen], 0).T
+        begun = np.searchsorted(starts, times[:, 1] - 1j * _SAME_MOMENT_S)
+        return (begun > np.searchsorted(ends, times[:, 0] + 1j * _SAME_MOMENT_S)) & ~chosen
 
     def numbered(self, *fields: str) -> np.ndarray:
         """Group numbers [trial], in order of appearance, for the trials that agree in `fields`."""

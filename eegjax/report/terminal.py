@@ -2,9 +2,10 @@
 
 import pandas as pd
 
-from eegjax.report.prose import checks, label_changes, rating_verdict, verdict
+from eegjax.report.prose import checks, label_changes, verdict
+from eegjax.report.prose.kinds import prose_for
 from eegjax.runs.storage import targets
-from eegjax.runs.storage.results import SCORES, Run
+from eegjax.runs.storage.results import Run
 from eegjax.runs.storage.sweeps import Comparison
 
 _MOST_ROWS = 12
@@ -29,21 +30,19 @@ def _comparison_table(comparison: Comparison) -> str:
 
 def _run_lines(run: Run) -> list[str]:
     summary = run.summary
-    words = rating_verdict if summary["scale"] else verdict
-    scores = run.subjects[
-        rating_verdict.shown_scores(summary) if summary["scale"] else list(SCORES)
-    ]
+    prose = prose_for(summary)
+    scores = run.subjects[prose.shown_scores()]
     subject_rows = scores if 1 < len(scores) <= _MOST_ROWS else scores[:0]
     table = pd.concat([subject_rows, scores.mean().to_frame("mean").T])
     return [
         verdict.title(summary),
-        words.lead(summary),
-        *words.bars(summary),
-        *[words.what_it_adds(summary)] * (summary["added"] is not None),
+        prose.lead(),
+        *prose.bars(),
+        *[prose.what_it_adds()] * (summary["added"] is not None),
         *[verdict.films_held_out(summary)] * (summary["added_unknown"] == "stimulus"),
         *(check.line for check in checks.checks(summary)),
         table.to_string(float_format=verdict.fraction, na_rep="n/a"),
-        words.headline(summary),
+        prose.headline(),
         *([verdict.what_carries_it(summary)] if summary["views"] else []),
         *label_changes.sentences(summary),
         *verdict.caveats(summary),

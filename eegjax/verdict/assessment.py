@@ -1,29 +1,28 @@
-"""Tests a run's held-out class probabilities against the no-EEG baseline and against artefacts."""
+"""A run's held-out outputs beside the no-EEG baseline. Subclasses say what a score is."""
 
+import abc
 import dataclasses
 import functools
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from eegjax.features.checking import artefacts
 from eegjax.features.windows import Windows, concatenate
-from eegjax.verdict import baseline, gain, significance
-from eegjax.verdict.checks import artefact_check
+from eegjax.verdict import baseline
+from eegjax.verdict.conditional.factors import NAMES, Factors
+from eegjax.verdict.conditional.fixed_effects import FixedEffects
+from eegjax.verdict.conditional.score_test import ConditionalTest, Conditioned
 from eegjax.verdict.covariates import Circumstances
 from eegjax.verdict.designs import Design
-from eegjax.verdict.samples import Samples
+from eegjax.verdict.samples import Samples, group_means, pairs_of
 
 KEYS = ["subject", "session", "trial"]
-_BY_ORDER = ("order", "own order")
-_BY_DESIGN = (*_BY_ORDER, "stimulus", "own stimulus", "trial")
+ALPHA = 0.05
+FEWEST_TRIALS = 8
 _NEARLY_ALL = 0.98
-_FEWEST_TRIALS, _FEWEST_IN_A_FOLD = 8, 5
-# The log-likelihood gain over the prior, in nats, above which the covariates count as predictive.
-_LEAST_SKILL = 2
-_ARTEFACT_ALPHA, _LEAST_ARTEFACT_GAIN = 0.02, 0.03
+_FEWEST_IN_A_FOLD = 5
 
 
 def index_of(trials: Windows) -> pd.MultiIndex:
@@ -31,15 +30,56 @@ def index_of(trials: Windows) -> pd.MultiIndex:
     return pd.MultiIndex.from_arrays([trials.subject, trials.session, trials.name], names=KEYS)
 
 
+class Stacked(NamedTuple):
+    """How well the baseline's regression does, with or without the outputs among its inputs."""
+
+    score: float  # the accuracy or the correlation, as a mean over subjects
+    influence: np.ndarray  # [row]: values whose weighted mean is the score
+    other_scores: dict[str, float]
+
+
 @dataclasses.dataclass(frozen=True)
-class Assessment:
-    """A run's outputs beside its designs. A row is a trial with one label and a prediction."""
+class Assessment(abc.ABC):
+    """The verdict on any kind of target. A row is a trial with one label and a prediction."""
 
     designs: Sequence[Design]  # with their training labels
-    all_label_sums: baseline.LabelSums
-    predicted: pd.DataFrame  # each tested trial's mean class probabilities, by `KEYS`
+    predictions: pd.DataFrame  # as in predictions.csv, of one seed
     protocol: str
     in_time_order: bool
+
+    lowest_score: ClassVar[float]
+
+    @property
+    @abc.abstractmethod
+    def label_sums(self) -> baseline.LabelSums:
+        """The baseline's inputs, which also say which trials are the rows."""
+
+    @property
+    @abc.abstractmethod
+    def observed(self) -> np.ndarray:
+        """[row, column]: the labels as numbers."""
+
+    @property
+    @abc.abstractmethod
+    def outputs(self) -> np.ndarray:
+        """[row, column]: the model's outputs, in the columns of `observed`."""
+
+    @property
+    @abc.abstractmethod
+    def neighbours(self) -> np.ndarray:
+        """[row, column]: the centred sum of the nearest training labels on either side in time."""
+
+    @abc.abstractmethod
+    def stacked(self, with_eeg: bool) -> Stacked:
+        """Scores the baseline alone, or with `standardised_outputs` as one more covariate."""
+
+    @abc.abstractmethod
+    def largest_gain(self, test: ConditionalTest, without_eeg: float) -> tuple[float, float | None]:
+        """The gain at the test's upper confidence bound, and the summary's `data_needed`."""
+
+    @abc.abstractmethod
+    def against_chance(self, predictions: pd.DataFrame, scores: pd.DataFrame) -> dict[str, Any]:
+        """The summary's `p_value` and intervals, from all seeds and each subject's scores."""
 
     @functools.cached_property
     def circumstances(self) -> Circumstances:
@@ -47,175 +87,119 @@ class Assessment:
         return Circumstances(trials, self.in_time_order)
 
     @functools.cached_property
-    def _all_probs(self) -> np.ndarray:
-        return self.predicted.reindex(index_of(self.circumstances.trials)).to_numpy(float)
-
-    @functools.cached_property
-    def label_sums(self) -> baseline.LabelSums:
-        rows = self.all_label_sums.row
-        single = self.circumstances.trials.candidates[rows].sum(-1) == 1
-        return self.all_label_sums.select(single & np.isfinite(self._all_probs[rows, 0]))
-
-    @functools.cached_property
     def label(self) -> np.ndarray:
+        """[row]: its class, or for a rating its side of the person's median."""
         return self.circumstances.trials.candidates[self.label_sums.row].argmax(-1)
 
     @functools.cached_property
     def samples(self) -> Samples:
         return Samples.of(self.circumstances, self.label_sums.row, self.label, self.protocol)
 
-    @property
-    def probs(self) -> np.ndarray:
-        return self._all_probs[self.label_sums.row]
+    @functools.cached_property
+    def factors(self) -> Factors:
+        row, fold = self.label_sums.row, self.label_sums.fold
+        return Factors(self.circumstances, row, fold, self.observed, self.neighbours, self.protocol)
 
-    def _standardised(self, probs: np.ndarray) -> np.ndarray:
-        """Standardised logits. Stratified folds share their class mix, so each is centred alone."""
-        subject, fold = self.samples.subject, self.label_sums.fold
+    @functools.cached_property
+    def test(self) -> ConditionalTest:
+        return ConditionalTest.of(self.outputs, self.factors, self.samples)
+
+    def standardised(self, outputs: np.ndarray) -> np.ndarray:
+        """[row, column] outputs without each model's bias, and with a spread of 1.
+
+        A bias reflects training labels and not the EEG, and a model's confidence differs between
+        folds mostly by chance. Stratified folds share their labels' mean, so each is centred alone.
+        """
+        subject = self.samples.subject
         level = 0 * subject if self.protocol == "subject" else subject
-        model = np.unique(level * (fold.max() + 1) + fold, return_inverse=True)[1]
+        model = pairs_of(level, self.label_sums.fold)
         if np.median(np.bincount(model)) < _FEWEST_IN_A_FOLD:
-            return gain.standardised_logits(probs, level, 0 * level)
-        return gain.standardised_logits(probs, model if self.protocol == "trial" else level, model)
+            model = 0 * model
+        elif self.protocol == "trial" and self.circumstances.trials.moment is None:
+            level = model
+        centred = outputs - group_means(outputs, level)
+        spread = np.sqrt(group_means(centred**2, model).mean(-1, keepdims=True))
+        return centred / np.where(spread > 1e-6, spread, np.inf)
 
     @functools.cached_property
-    def outputs(self) -> np.ndarray:
-        return self._standardised(self.probs)
+    def standardised_outputs(self) -> np.ndarray:
+        return self.standardised(self.outputs)
 
-    def _score_test(self, outputs: np.ndarray, covariates: np.ndarray) -> gain.ClassScoreTest:
-        return gain.ClassScoreTest.of(
-            outputs, covariates, self.label_sums.prior, self.label, self.samples
-        )
+    def _was_trained_on(self, covariate: str) -> bool:
+        """Whether, for most rows, the learner had labels of trials that are alike in this."""
+        return bool(self.label_sums.sums[covariate].any(-1).mean() > 0.5)
 
-    def _hits(self, covariates: np.ndarray) -> np.ndarray:
-        logits = baseline.held_out_logits(
-            covariates, self.label_sums.prior, self.label, self.label_sums.fold
-        )
-        return baseline.hits(logits, self.label)
+    def conditioned_on(self, names: Sequence[str], with_trends: bool = False) -> Conditioned:
+        """The labels given only some factors. One that fixes them stays free if it is held out."""
+        factors = dataclasses.replace(self.factors, ignored={*NAMES} - {*names})
+        effects = factors.intercepts() + [factors.trends()] * with_trends
+        return Conditioned(factors, FixedEffects(effects), self.samples)
 
-    def _score(self, hits: np.ndarray) -> float:
-        return round(float(self.samples.weights @ hits), 12)
+    def p_beyond_recognition(self) -> float:
+        """Null: the EEG only recognises a trial, person, stimulus or time that it was trained on.
 
-    @functools.cached_property
-    def fixed_by(self) -> str | None:
-        """The covariate, if any, that determines nearly every label from the training labels."""
-        label_sums, trials = self.label_sums, self.circumstances.trials
-        if label_sums.sums["trial"].any(-1).mean() > 0.5:
+        Order shows in the EEG only through what people share, like fatigue, so an order that fixes
+        the label is left to `confounds.py`.
+        """
+        if self._was_trained_on("trial"):
+            return 1.0
+        determining = self.factors.determining
+        ignored = {
+            name for name in ("stimulus", "order", *determining) if not self._was_trained_on(name)
+        } | ({"order"} & {*determining})
+        if not ignored & {*self.factors.fixed}:
+            return self.test.p_within_study
+        factors = dataclasses.replace(self.factors, ignored=ignored)
+        test = ConditionalTest.of(self.outputs, factors, self.samples)
+        return 1.0 if factors.fixed_by else test.p_within_study
+
+    def _why_unknown(self, without_eeg: float) -> str | None:
+        """The summary's `added_unknown`: why this design cannot tell what the EEG adds."""
+        if self._was_trained_on("trial"):
             return "trial"
-        single = trials.candidates * (trials.candidates.sum(-1, keepdims=True) == 1)
-        for name in ("stimulus", "person", "session", "recording", "order"):
-            group = self.circumstances.groups[name]
-            counts = pd.DataFrame(single).groupby(group).transform("sum").to_numpy()[label_sums.row]
-            alike, repeated = np.count_nonzero(counts, -1) == 1, counts.sum(-1) > 1
-            settled = (group[label_sums.row] >= 0) & label_sums.sums[name].any(-1) & alike
-            right = label_sums.sums[name].argmax(-1) == self.label
-            if np.mean(settled & (repeated | right)) >= _NEARLY_ALL:
-                return name
-        return None
+        if len(self.label) < FEWEST_TRIALS or np.isnan(without_eeg):
+            return "few"
+        if name := self.factors.fixed_by:
+            group = self.factors.groups[name]
+            shown_once = name == "stimulus" and len({*group}) > _NEARLY_ALL * len(group)
+            return "shown once" if shown_once else name
+        if without_eeg >= _NEARLY_ALL:
+            return "cues"
+        return None if self.test.tests else "few left"
 
     def added(self) -> dict[str, Any]:
-        """The baseline's accuracy per trial, the gain from stacking the EEG, and its score test."""
-        covariates = self.label_sums.log_ratios()
-        baseline_hits = self._hits(covariates)
-        summary: dict[str, Any] = {"without_eeg": self._score(baseline_hits)}
-        reason = self.fixed_by or ("cues" if summary["without_eeg"] >= _NEARLY_ALL else None)
-        if reason := reason or ("few" if len(baseline_hits) < _FEWEST_TRIALS else None):
-            return summary | {"added_unknown": reason}
-        with_outputs = np.concatenate([covariates, self.outputs[..., None]], -1)
-        change = self._hits(with_outputs) - baseline_hits
-        test, added = self._score_test(self.outputs, covariates), self._score(change)
-        margin = max(self.samples.margin(change), 1 / len(change))
-        largest_gain, data_needed = test.bound_and_data_needed() or (1, None)
-        upper = max(added + margin, largest_gain * (test.p_value > 0.05))
+        """The baseline's score, the gain from stacking the EEG, and the conditional test."""
+        alone = self.stacked(with_eeg=False)
+        summary: dict[str, Any] = {"without_eeg": alone.score}
+        summary |= {f"{name}_without_eeg": score for name, score in alone.other_scores.items()}
+        summary["added_unknown"] = self._why_unknown(alone.score)
+        if summary["added_unknown"]:
+            return summary
+        joint, test = self.stacked(with_eeg=True), self.test
+        added = round(joint.score - alone.score, 12)
+        margin = max(self.samples.margin(joint.influence - alone.influence), 1 / len(self.label))
+        largest_gain, data_needed = self.largest_gain(test, alone.score)
+        low, high = added - margin, added + margin
+        if (
+            test.p_value > ALPHA
+        ):  # a gain may come from knowing the factors better than the baseline
+            low, high = min(low, 0), max(high, largest_gain)
+        fixed = (
+            {*self.factors.fixed} | {"position"}
+            if self.circumstances.position.any()
+            else {*self.factors.fixed}
+        )
         return summary | {
-            "with_eeg": summary["without_eeg"] + added,
+            **{f"{name}_with_eeg": score for name, score in joint.other_scores.items()},
+            "with_eeg": joint.score,
             "added": added,
             "added_interval": [
-                max(added - margin, -summary["without_eeg"]),
-                min(upper, 1 - summary["without_eeg"]),
+                max(low, self.lowest_score - alone.score),
+                min(high, 1 - alone.score),
             ],
             "added_p_value": test.p_value,
+            "held_fixed": [name for name in ("person", "stimulus", "position") if name in fixed],
+            "held_out": list(self.factors.sampled),
+            "shared_drift": len(test.tests) > 1,
             "data_needed": data_needed,
-        }
-
-    def p_beyond_covariates(self) -> float:
-        """Score test of the null that the EEG only recognises trial, person, stimulus or time.
-
-        The p-value is 0 where those do not predict the label. Order shows in the EEG only through
-        what people share, like fatigue, so an order that fixes the label is left to `confounds.py`.
-        """
-        if self.fixed_by not in (None, "order"):
-            return 1.0
-        p_value, skill = self._beyond(self.label_sums.log_ratios(without=_BY_ORDER))
-        p_unordered = p_value if skill > _LEAST_SKILL else 0.0
-        if self.fixed_by:
-            return p_unordered
-        p_value, with_order = self._beyond(self.label_sums.log_ratios())
-        order_helps = with_order > max(skill, 0) + _LEAST_SKILL
-        return max(p_unordered, p_value) if order_helps else p_unordered
-
-    def _beyond(self, covariates: np.ndarray) -> tuple[float, float]:
-        """The score test's p-value given the covariates, and their log-likelihood gain in nats."""
-        test = self._score_test(self.outputs, covariates)
-        logits, rows = test.logits, np.arange(len(self.label))
-        log_likelihood = logits[rows, self.label] - np.log(np.exp(logits).sum(-1))
-        return test.p_within_study, np.sum(
-            log_likelihood - np.log(self.label_sums.prior)[self.label]
-        )
-
-    def interval(self, hits: np.ndarray, centre: float) -> list[float]:
-        """The 95% interval of the accuracy `centre`, from each row's share of `hits`."""
-        return significance.interval_over(hits, centre, self.samples)
-
-    @property
-    def has_artefacts(self) -> bool:
-        return self.circumstances.trials.artefacts is not None and len(self.label) >= _FEWEST_TRIALS
-
-    def _artefact_p_value(self, x: np.ndarray, outputs: np.ndarray) -> float:
-        """Score tests of the held-out `outputs` and of each measure in `x`, Bonferroni-corrected.
-
-        The null is that artefacts follow the label only through person, recording and drift. The
-        stimulus is not adjusted for, since artefacts that a film causes do count.
-        """
-        covariates, prior = self.label_sums.log_ratios(without=_BY_DESIGN), self.label_sums.prior
-        weights = baseline.weights_for(covariates, prior, self.label)
-        score_test = functools.partial(
-            gain.ClassScoreTest.of,
-            covariates=covariates,
-            prior=prior,
-            label=self.label,
-            samples=self.samples,
-            weights=weights,
-        )
-        classes = np.eye(len(prior))[len(prior) == 2 :]  # of two, each is the other's mirror image
-        contrasts = [np.outer(measure, c) for measure in x.T if measure.any() for c in classes]
-        direct = [score_test(contrast).p_two_sided for contrast in contrasts]
-        joint = score_test(outputs).p_within_study
-        return min(2 * joint, 2 * max(len(direct), 1) * min(direct, default=1), 1)
-
-    def artefact(self, kind: str) -> dict[str, Any] | None:
-        """How well eye or muscle measures alone predict the label. None if they are missing."""
-        trials, rows = self.circumstances.trials, self.label_sums.row
-        if trials.artefacts is None or not self.has_artefacts:
-            return None
-        measures = artefacts.of_kind(trials.artefacts, kind)
-        if not np.isfinite(measures[rows]).any():
-            return None
-        x = artefact_check.standardised(measures, trials, self.circumstances.session)
-        outputs = artefact_check.predicted(x, self.designs, trials)[rows]
-        no_covariates = np.zeros((*outputs.shape, 1))
-        p_value = self._artefact_p_value(x[rows], outputs)
-        accuracy = self._score(baseline.hits(outputs + self.label_sums.prior, self.label))
-        # Against each class's share, or a rare class would hide any effect.
-        right = baseline.hits(outputs / self.label_sums.prior, self.label)
-        balanced = pd.Series(right).groupby(self.label).mean()
-        residuals = artefact_check.without(x[rows], self.probs)
-        residual_test = self._score_test(self._standardised(residuals.clip(0)), no_covariates)
-        return {
-            "accuracy": accuracy,
-            "p_value": p_value,
-            "without": self._score(baseline.hits(residuals, self.label)),
-            "survives": residual_test.p_within_study <= 0.05,
-            "flagged": p_value <= _ARTEFACT_ALPHA
-            and bool(balanced.mean() >= 1 / len(balanced) + _LEAST_ARTEFACT_GAIN),
-            "from_own_channels": bool(np.isfinite(measures[:, artefacts.AUXILIARY_MEASURES]).any()),
         }

@@ -6,21 +6,19 @@ fold. A multinomial logistic regression with one weight per covariate stacks the
     P(class) = softmax(log prior + Σ weight × log(share of the class among like trials / prior)).
 """
 
-from collections.abc import Callable, Sequence
+import itertools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
-from eegjax.features.windows import concatenate
-from eegjax.verdict.covariates import Circumstances
+from eegjax.verdict.covariates import Circumstances, CohortSums, LabelTransform
 from eegjax.verdict.designs import Design, shares_of
 
 _PSEUDO_COUNT = 1.0  # spread as the prior, to smooth the shares of small groups
 _PENALTY = 0.5  # on the squared weights
 _PARTS = 5
-# From a fold's [trial, class] labels and each trial's subject, to the columns that are summed.
-LabelTransform = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 class LabelSums(NamedTuple):
@@ -56,25 +54,25 @@ def _prior(counts: np.ndarray) -> np.ndarray:
 
 
 def _of_design(
-    design: Design, in_time_order: bool, transform: LabelTransform
+    design: Design, in_time_order: bool, transform: LabelTransform, cohort: CohortSums | None
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """Each covariate's [trial, class] sums, and the fold that tests each trial, or -1."""
     assert design.training_labels
-    trials, (labels, cohort, cohort_labels) = design.trials, design.training_labels
-    with_cohort = concatenate([trials, cohort]) if len(cohort.name) else trials
-    circumstances, count = Circumstances(with_cohort, in_time_order), len(trials.name)
-    covariates = circumstances.covariates
-    columns = transform(labels[0], circumstances.subject[:count]).shape[1]
-    sums = {name: np.zeros((count, columns)) for name in (*covariates, "trial")}
+    labels, _, cohort_labels = design.training_labels
+    circumstances, count = Circumstances(design.trials, in_time_order), len(design.trials.name)
+    columns = transform(labels[0], circumstances.subject).shape[1]
+    sums = {name: np.zeros((count, columns)) for name in (*circumstances.covariates, "trial")}
     fold = np.full(count, -1)
-    for number, (_, test) in enumerate(design.folds):
+    of_cohort = cohort.for_trials(circumstances, cohort_labels) if cohort else itertools.repeat({})
+    for number, ((_, test), others) in enumerate(zip(design.folds, of_cohort, strict=False)):
         if len(test := test[fold[test] < 0]):
-            values = np.concatenate([labels[number], cohort_labels[number]])
-            labelled, fold[test] = values.sum(-1) > 0, number
-            values = transform(values, circumstances.subject)
+            labelled, fold[test] = labels[number].sum(-1) > 0, number
+            values = transform(labels[number], circumstances.subject)
             sums["trial"][test] = values[test]  # where its own windows were trained on
-            for name, covariate in covariates.items():
+            for name, covariate in circumstances.covariates.items():
                 sums[name][test] = covariate(values, labelled, test)
+            for name, summed in others.items():
+                sums[name][test] += summed[test]
     return sums, fold
 
 
@@ -84,7 +82,14 @@ def label_sums_of(
     transform: LabelTransform = lambda labels, _: labels,
 ) -> LabelSums:
     """Sums, for each test trial and covariate, the training labels that the designs record."""
-    parts = [_of_design(design, in_time_order, transform) for design in designs]
+    parts, cohort = [], None
+    for design in designs:
+        assert design.training_labels
+        if not len((trials := design.training_labels.cohort).name):
+            cohort = None
+        elif not cohort or cohort.cohort is not trials:
+            cohort = CohortSums(trials, in_time_order, transform)
+        parts.append(_of_design(design, in_time_order, transform, cohort))
     fold = np.concatenate([test_fold for _, test_fold in parts])
     labelled = np.concatenate([shares_of(design.trials.candidates).any(-1) for design in designs])
     row = np.flatnonzero((fold >= 0) & labelled)

@@ -7,7 +7,7 @@ map from [trial, ...] values, which are zero where the learner had no label, to 
 
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,8 @@ from eegjax.features.windows import Windows
 Covariate = Callable[
     [np.ndarray, np.ndarray, np.ndarray], np.ndarray
 ]  # values, labelled, test -> sums
+# From a fold's [trial, class] labels and each trial's subject, to the columns that are summed.
+LabelTransform = Callable[[np.ndarray, np.ndarray], np.ndarray]
 _DECAYS = (0.6, 0.9)  # how much of a label's weight is left one trial later
 _DIAL_DECAYS = (0.8, 0.95)  # a dial goes on from where it was last seen
 _KERNEL_RADIUS = 50  # trials
@@ -28,10 +30,9 @@ def _in_group(
     group: np.ndarray, values: np.ndarray, labelled: np.ndarray, test: np.ndarray
 ) -> np.ndarray:
     """Sums the labelled trials of each test trial's group. A negative group means none."""
-    rows = np.flatnonzero(labelled & (group >= 0))
-    shape = (group.max() + 2, len(values))  # the last row stays empty, for group -1
-    members = scipy.sparse.csr_array((np.ones(len(rows), values.dtype), (group[rows], rows)), shape)
-    return (members @ values)[group[test]]
+    shape, member = (group.max() + 2, len(values)), labelled & (group >= 0)
+    entries = np.ones(member.sum(), values.dtype), group[member], np.r_[0, member.cumsum()]
+    return (scipy.sparse.csc_array(entries, shape) @ values)[group[test]]  # row -1 stays empty
 
 
 def _at_neighbours(
@@ -135,6 +136,16 @@ class Circumstances:
         }
 
     @functools.cached_property
+    def shared_keys(self) -> dict[str, np.ndarray]:
+        """The groups that reach across people, by keys that mean the same in any set of trials."""
+        keys = {name: self.groups[name] for name in list(self.groups)[3:]}
+        keys["stimulus"] = self.trials.stimulus
+        if (moment := self.trials.moment) is not None:
+            at = np.char.add(np.char.add(moment.astype(str), "@"), self.trials.stimulus)
+            keys["moment of the stimulus"] = at
+        return keys
+
+    @functools.cached_property
     def covariates(self) -> dict[str, Covariate]:
         groups = self.groups.copy()
         for name in ("quarter", "order", "stimulus"):
@@ -155,3 +166,41 @@ class Circumstances:
                 _at_neighbours, self.timeline, self.time_rank, decay=decay
             )
         return by_name
+
+
+class CohortSums:
+    """Sums a cohort's labels by `Circumstances.shared_keys`, once for all who share the cohort."""
+
+    def __init__(self, cohort: Windows, in_time_order: bool, transform: LabelTransform) -> None:
+        self.cohort, self._transform = cohort, transform
+        circumstances = Circumstances(cohort, in_time_order)
+        self._subject, self._levels, self._groups = circumstances.subject, {}, {}
+        for name, keys in circumstances.shared_keys.items():
+            group, levels = pd.factorize(keys)
+            self._levels[name] = pd.Index(levels)
+            self._groups[name] = np.where(circumstances.groups[name] < 0, len(levels), group)
+        self._by_labels: dict[int, tuple[np.ndarray, np.ndarray, dict[str, np.ndarray]]] = {}
+
+    def _totals(self, values: np.ndarray, rows: np.ndarray | slice) -> dict[str, np.ndarray]:
+        """[level, column] by name. The level past the last takes the trials that have none."""
+        return {
+            name: np.transpose(
+                [np.bincount(group[rows], v, len(self._levels[name]) + 2) for v in values[rows].T]
+            )
+            for name, group in self._groups.items()
+        }
+
+    def for_trials(
+        self, circumstances: Circumstances, labels_by_fold: Iterable[np.ndarray]
+    ) -> Iterator[dict[str, np.ndarray]]:
+        """For each fold's labels, the [trial, column] sums of other subjects' like trials."""
+        keys = circumstances.shared_keys
+        level = {name: levels.get_indexer(keys[name]) for name, levels in self._levels.items()}
+        rows = np.flatnonzero(np.isin(self.cohort.subject, np.unique(circumstances.trials.subject)))
+        for labels in labels_by_fold:
+            if id(labels) not in self._by_labels:  # `labels` is kept, so that its id is not reused
+                values = self._transform(labels, self._subject)
+                self._by_labels[id(labels)] = labels, values, self._totals(values, slice(None))
+            _, values, totals = self._by_labels[id(labels)]
+            of_subject = self._totals(values, rows)
+            yield {n: (totals[n] - of_subject[n])[level[n]].round(9) for n in level}

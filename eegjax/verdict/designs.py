@@ -19,8 +19,9 @@ class TrainingLabels(NamedTuple):
     """
 
     labels: np.ndarray  # [fold, trial, class]
-    cohort: Windows  # the other subjects' trials behind the cohort prior, which may be none
-    cohort_labels: np.ndarray  # [fold, trial of the cohort, class]
+    cohort: Windows  # the trials behind the cohort prior, if any; the subject's own are ignored
+    # [trial of the cohort, class] for each fold. Designs may share these arrays, and the cohort.
+    cohort_labels: np.ndarray | Sequence[np.ndarray]
 
 
 class Design(NamedTuple):

@@ -1,35 +1,33 @@
-"""Tests a run's predicted ratings against the no-EEG baseline.
+"""The verdict's scores for ratings: the correlation within person.
 
-Each covariate of `covariates.py` gives the mean of the like trials' ratings, centred per rater, and
-a non-negative ridge regression stacks them. What the EEG adds is the gain in correlation within
-person. The score test's null is that the EEG has weight 0, with errors clustered as in `Samples`.
+For the baseline, each covariate of `covariates.py` gives the mean of the like trials' ratings,
+centred per rater, and a non-negative ridge regression stacks them.
 """
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import scipy
 
+from eegjax.config import DataSettings
 from eegjax.data.scale import Scale
+from eegjax.data.tables import ratings
 from eegjax.evaluation.protocols import rated
 from eegjax.evaluation.scores import rating_metrics
-from eegjax.features.windows import concatenate
+from eegjax.features.windows import Windows
 from eegjax.verdict import baseline
-from eegjax.verdict.assessment import Assessment, index_of
-from eegjax.verdict.covariates import Circumstances
-from eegjax.verdict.designs import Design
-from eegjax.verdict.gain import ScoreTest
-from eegjax.verdict.samples import Samples, StandardError, group_means
+from eegjax.verdict.assessment import KEYS, Assessment, Stacked, index_of
+from eegjax.verdict.class_assessment import ClassAssessment
+from eegjax.verdict.conditional.score_test import ConditionalTest
+from eegjax.verdict.designs import Design, TrainingLabels
+from eegjax.verdict.samples import group_means
 
 _PSEUDO_COUNT = 1.0  # at the rater's mean, to shrink the means of small groups
 _PENALTY = 2.0  # on the squared weights, times the variance of the ratings
-_NEARLY_ALL, _MOST_ROWS = 0.98, 0.9
-_SWEEPS = 20  # of alternating projections, which remove the fixed effects of people and stimuli
-_FEWEST_TRIALS, _FEWEST_IN_A_FOLD = 8, 5
 
 
 def _rating_columns(shares: np.ndarray, subject: np.ndarray) -> np.ndarray:
@@ -39,23 +37,26 @@ def _rating_columns(shares: np.ndarray, subject: np.ndarray) -> np.ndarray:
     return np.c_[weight, place, place - weight * rater_mean[subject]]
 
 
-def _halved(design: Design) -> Design:
-    """The design with its training ratings split at each person's median."""
+def _halved(designs: Sequence[Design]) -> Iterator[Design]:
+    """The designs with their training ratings split at each person's median."""
+    done: dict[int, tuple[np.ndarray, np.ndarray]] = {}  # so that shared labels stay shared
 
-    def halves(shares: np.ndarray, subject: np.ndarray) -> np.ndarray:
-        labelled = shares.sum(-1) > 0
-        high = rated.is_high(np.where(labelled, shares[:, 1], np.nan), subject)
-        return (np.c_[~high, high] * labelled[:, None]).astype(np.float32)
+    def halves(shares: np.ndarray, trials: Windows) -> np.ndarray:
+        if id(shares) not in done:
+            labelled = shares.sum(-1) > 0
+            high = rated.is_high(np.where(labelled, shares[:, 1], np.nan), trials.subject)
+            done[id(shares)] = shares, (np.c_[~high, high] * labelled[:, None]).astype(np.float32)
+        return done[id(shares)][1]
 
-    assert design.training_labels
-    labels, cohort, cohort_labels = design.training_labels
-    labels, cohort_labels = (
-        np.stack([halves(shares, trials.subject) for shares in by_fold])
-        for by_fold, trials in ((labels, design.trials), (cohort_labels, cohort))
-    )
-    return design._replace(
-        training_labels=design.training_labels._replace(labels=labels, cohort_labels=cohort_labels)
-    )
+    for design in designs:
+        assert design.training_labels
+        labels, cohort, cohort_labels = design.training_labels
+        halved = TrainingLabels(
+            np.stack([halves(shares, design.trials) for shares in labels]),
+            cohort,
+            [halves(shares, cohort) for shares in cohort_labels],
+        )
+        yield design._replace(training_labels=halved)
 
 
 def _demeaned(values: np.ndarray, person: np.ndarray) -> np.ndarray:
@@ -68,48 +69,47 @@ def _weights(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     return scipy.optimize.nnls(np.r_[x, ridge], np.r_[y, np.zeros(x.shape[1])])[0]
 
 
-class _CentredTest(ScoreTest):
-    """Centres the scores for the variance. Uncentred, a few clusters could never reject."""
-
-    @property
-    def _within_study(self) -> list[StandardError]:
-        spreads = self.samples.within_study(self.scores - self.scores.mean())
-        return [StandardError(error * np.sqrt(1 + 1 / max(n, 1)), n) for error, n in spreads]
-
-
 @dataclasses.dataclass(frozen=True)
-class RatingAssessment:
-    """A run's outputs beside its designs. A row is a trial with a rating and a prediction."""
-
-    designs: Sequence[Design]  # with their training labels
-    predicted: pd.DataFrame  # each tested trial's rating, reach, predicted and usual, by `KEYS`
+class RatingAssessment(Assessment):
     scale: Scale
-    protocol: str
-    in_time_order: bool
+    data: DataSettings
+
+    lowest_score = -1.0
 
     @functools.cached_property
-    def circumstances(self) -> Circumstances:
-        trials = concatenate([design.trials for design in self.designs])
-        return Circumstances(trials, self.in_time_order)
+    def _by_trial(self) -> pd.DataFrame:
+        return self.predictions.groupby(KEYS)[["rating", "reach", "predicted", "usual"]].mean()
 
     @functools.cached_property
     def label_sums(self) -> baseline.LabelSums:
         label_sums = baseline.label_sums_of(self.designs, self.in_time_order, _rating_columns)
         keys = index_of(self.circumstances.trials)[label_sums.row]
-        return label_sums.select(keys.isin(self.predicted.index))
+        return label_sums.select(keys.isin(self._by_trial.index))
 
     @functools.cached_property
     def rows(self) -> pd.DataFrame:
-        return self.predicted.reindex(index_of(self.circumstances.trials)[self.label_sums.row])
+        return self._by_trial.reindex(index_of(self.circumstances.trials)[self.label_sums.row])
 
     @functools.cached_property
-    def observed(self) -> np.ndarray:
+    def places(self) -> np.ndarray:
+        """[row]: the rating's place on the scale."""
         return self.scale.place(self.rows["rating"].to_numpy())
 
+    @property
+    def observed(self) -> np.ndarray:
+        return self.places[:, None]
+
     @functools.cached_property
-    def samples(self) -> Samples:
-        high = self.circumstances.trials.candidates[self.label_sums.row].argmax(-1)
-        return Samples.of(self.circumstances, self.label_sums.row, high, self.protocol)
+    def outputs(self) -> np.ndarray:
+        """What the EEG moved each prediction by, if the model says what it would give without."""
+        moved = self.rows["predicted"] - self.rows["usual"].fillna(self.scale.low)
+        return moved.to_numpy()[:, None] / (self.scale.high - self.scale.low)
+
+    @property
+    def neighbours(self) -> np.ndarray:
+        count, total, _ = self.label_sums.sums["neighbours"].T
+        subject = self.samples.subject
+        return total[:, None] - count[:, None] * group_means(self.observed, subject)
 
     @functools.cached_property
     def covariates(self) -> np.ndarray:
@@ -119,26 +119,11 @@ class RatingAssessment:
         means = sums[:, 2] / (sums[:, 0] + _PSEUDO_COUNT)
         return np.c_[means, decaying[:, 2] / decaying[:, 0].mean(0).clip(1)]
 
-    @functools.cached_property
-    def outputs(self) -> np.ndarray:
-        """[row]: each prediction minus the training mean, scaled as the ratings are.
-
-        The training mean is anticorrelated with the test ratings, and a model's confidence differs
-        between folds mostly by chance.
-        """
-        moved = (self.rows["predicted"] - self.rows["usual"]).to_numpy()
-        subject, fold = self.samples.subject, self.label_sums.fold
-        model = np.unique(np.c_[subject, fold], axis=0, return_inverse=True)[1].ravel()
-        model = model if np.median(np.bincount(model)) >= _FEWEST_IN_A_FOLD else subject
-        spread = np.sqrt(group_means(moved[:, None] ** 2, model))[:, 0]
-        standardised = moved / np.where(spread > 1e-9, spread, np.inf)
-        return standardised * _demeaned(self.observed, subject).std()
-
     def _stacked(self, covariates: np.ndarray) -> np.ndarray:
         """[row]: the predicted distance from the rater's mean, with cross-fitted weights."""
         stacked, subject = np.zeros(len(covariates)), self.samples.subject
         for rows in baseline.cross_fitting_parts(self.label_sums.fold):
-            x, y = (_demeaned(a[~rows], subject[~rows]) for a in (covariates, self.observed))
+            x, y = (_demeaned(a[~rows], subject[~rows]) for a in (covariates, self.places))
             stacked[rows] = covariates[rows] @ _weights(x, y)
         return stacked
 
@@ -155,7 +140,7 @@ class RatingAssessment:
         count, total, _ = self.label_sums.sums["person"].T
         places = grand_mean + centred
         rater_offset = (total - count * grand_mean) / (count + _PSEUDO_COUNT)
-        residuals = self.observed - places
+        residuals = self.places - places
         for rows in baseline.cross_fitting_parts(self.label_sums.fold):
             shrinkage = min(_weights(rater_offset[~rows, None], residuals[~rows])[0], 1)
             places[rows] += rater_offset[rows] * shrinkage
@@ -167,104 +152,63 @@ class RatingAssessment:
         rating, reach = self.rows["rating"].to_numpy(), self.rows["reach"].to_numpy()
         for rows in (subject == number for number in range(subject.max() + 1)):
             scores = rating_metrics.scores(rating[rows], predicted[rows], reach[rows])
-            correlation = rating_metrics.scores(self.observed[rows], centred[rows])["correlation"]
+            correlation = rating_metrics.scores(self.places[rows], centred[rows])["correlation"]
             by_subject.append(scores | {"correlation": correlation})
         return pd.DataFrame(by_subject).mean().to_dict()
 
     def _influence(self, predicted: np.ndarray) -> np.ndarray:
         """[row]: the influence function of each person's correlation, plus that correlation."""
         subject = self.samples.subject
-        z = _demeaned(np.c_[self.observed, predicted], subject)
+        z = _demeaned(np.c_[self.places, predicted], subject)
         spread = np.sqrt(group_means(z**2, subject))
         z /= np.where(spread > 1e-9, spread, np.inf)
         r = group_means(z.prod(-1, keepdims=True), subject)[:, 0]
         return z.prod(-1) + r * (1 - (z**2).mean(-1))
 
-    def interval(self, correlation: float) -> list[float]:
-        """The 95% interval of the model's own mean correlation."""
-        margin = self.samples.margin(self._influence(self.rows["predicted"].to_numpy()))
-        return [max(correlation - margin, -1), min(correlation + margin, 1)]
-
-    @functools.cached_property
-    def _films(self) -> np.ndarray | None:
-        """[row]: the stimulus, or its moment, if nearly each was rated more than once.
-
-        It is then a fixed effect, so that even two or three stimuli allow a test. Stimuli that are
-        held out are samples instead, and their means are what is to be predicted.
-        """
-        groups = self.circumstances.groups
-        stimulus = groups.get("moment of the stimulus", groups["stimulus"])[self.label_sums.row]
-        _, film, counts = np.unique(stimulus, return_inverse=True, return_counts=True)
-        repeated = np.mean((stimulus >= 0) & (counts[film] > 1)) >= _MOST_ROWS
-        return film if repeated and self.protocol != "stimulus" else None
-
-    @functools.cached_property
-    def _tested_samples(self) -> Samples:
-        """With fixed effects of the stimuli, errors cluster by (person, stimulus) instead."""
-        samples = self.samples
-        if self._films is None or "stimuli" not in samples.units:
-            return samples
-        units = {name: unit for name, unit in samples.units.items() if name != "stimuli"}
-        if samples.subject.any():
-            cells = np.c_[samples.subject, samples.units["stimuli"]]
-            units["tastes"] = np.unique(cells, axis=0, return_inverse=True)[1].ravel()
-        return samples._replace(units=units)
-
-    def _test(self, adjusted: bool) -> tuple[ScoreTest, float]:
-        """The score test, and what its scores would sum to at a partial correlation of 1."""
-        samples = self._tested_samples
-        table = np.c_[self.observed, self.outputs, self.covariates * adjusted]
-        table = _demeaned(table, samples.subject)
-        if adjusted and (films := self._films) is not None:
-            for _ in range(_SWEEPS):
-                table = _demeaned(_demeaned(table, films), samples.subject)
-        pair, x = table[:, :2], table[:, 2:]
-        x = x[:, _weights(x, pair[:, 0]) > 0]
-        residuals = pair - x @ np.linalg.lstsq(x, pair, 1e-6)[0]
-        perfect = float(np.linalg.norm(residuals, axis=0).prod())
-        return _CentredTest(residuals.prod(-1), samples), perfect
-
-    def against_chance(self) -> dict[str, float]:
-        """Tests for no correlation in these people. `p_value` also adjusts for the covariates."""
-        chance = self._test(adjusted=False)[0].p_within_study
-        beyond = 1.0 if self._trained_on else self._test(adjusted=True)[0].p_within_study
-        return {"chance_p_value": chance, "p_value": max(chance, beyond)}
-
-    @property
-    def _trained_on(self) -> bool:
-        return bool(np.mean(self.label_sums.sums["trial"][:, 0] > 0) > 0.5)
-
-    @functools.cached_property
-    def without_eeg(self) -> np.ndarray:
-        return self._or_constant(self._stacked(self.covariates))
-
-    def _or_constant(self, centred: np.ndarray) -> np.ndarray:
-        """Falls back on a constant, which scores 0, if the correlation is not positive."""
+    def _centred(self, with_eeg: bool) -> np.ndarray:
+        """`_stacked`, or a constant, which scores 0, if its correlation is not positive."""
+        outputs = self.standardised_outputs * _demeaned(self.places, self.samples.subject).std()
+        centred = self._stacked(np.c_[self.covariates, outputs] if with_eeg else self.covariates)
         return centred * (self._scores(centred)["correlation"] > 0)
 
-    def added(self) -> dict[str, Any]:
-        """The baseline's scores, the gain in correlation from stacking the EEG, and its test."""
-        scores = self._scores(self.without_eeg)
-        summary: dict[str, Any] = {f"{name}_without_eeg": score for name, score in scores.items()}
-        summary["without_eeg"] = r = summary.pop("correlation_without_eeg")
-        reasons = {"trial": self._trained_on, "cues": r >= _NEARLY_ALL}
-        reasons["few"] = len(self.observed) < _FEWEST_TRIALS or np.isnan(r)
-        if reason := next((name for name, holds in reasons.items() if holds), None):
-            return summary | {"added_unknown": reason}
-        centred = self._or_constant(self._stacked(np.c_[self.covariates, self.outputs]))
-        summary |= {f"{name}_with_eeg": score for name, score in self._scores(centred).items()}
-        summary["with_eeg"] = summary.pop("correlation_with_eeg")
-        added, (test, perfect) = summary["with_eeg"] - r, self._test(adjusted=True)
-        margin = self.samples.margin(self._influence(centred) - self._influence(self.without_eeg))
-        partial = min(test.upper_bound / perfect, 1) if perfect > 1e-12 else 0
-        highest = (np.hypot(r, np.sqrt(1 - r**2) * partial) - r) * (test.p_value > 0.05)
-        bounds = [max(added - margin, -1 - r), min(max(added + margin, highest), 1 - r)]
-        return summary | {"added": added, "added_interval": bounds, "added_p_value": test.p_value}
+    def _accuracy(self, centred: np.ndarray) -> float:
+        """The accuracy per trial, with the predictions cut into classes as the ratings were."""
+        data = self.data.replace(threshold_margin=0)
+        predicted = pd.Series(self.as_ratings(centred), self.rows.index).groupby("subject")
+        cut = predicted.transform(lambda rated_by: [c[0] for c in ratings.cut([*rated_by], data)])
+        labels = self.predictions.groupby(KEYS)["label_class"].first().reindex(self.rows.index)
+        return (cut == labels)[labels != ""].groupby("subject").mean().mean()
 
-    def in_halves(self) -> Assessment:
+    def stacked(self, with_eeg: bool) -> Stacked:
+        scores = self._scores(centred := self._centred(with_eeg))
+        if "label_class" in self.predictions and not with_eeg:
+            scores["accuracy"] = self._accuracy(centred)
+        return Stacked(scores.pop("correlation"), self._influence(centred), scores)
+
+    def largest_gain(self, test: ConditionalTest, without_eeg: float) -> tuple[float, float | None]:
+        """The gain from a covariate with the partial correlation at the upper bound."""
+        perfect = np.linalg.norm(test.outputs) * np.linalg.norm(test.conditioned.labels)
+        partial = min(test.tests[0].upper_bound / perfect, 1) if perfect > 1e-12 else 0
+        joint = np.hypot(without_eeg, np.sqrt(1 - without_eeg**2) * partial)
+        return float(joint - without_eeg), None
+
+    def against_chance(self, predictions: pd.DataFrame, scores: pd.DataFrame) -> dict[str, Any]:
+        """The conditional test with only the person held fixed. `p_value` holds the rest too."""
+        given_person, chance = self.conditioned_on(["person"]), 1.0
+        if given_person.testable:
+            products = given_person.residuals(self.standardised_outputs) * given_person.labels
+            chance = given_person.test_of(products).p_within_study
+        correlation = scores["correlation"].mean()
+        margin = self.samples.margin(self._influence(self.rows["predicted"].to_numpy()))
+        return {
+            "chance_p_value": chance,
+            "p_value": max(chance, self.p_beyond_recognition()),
+            "correlation_interval": [max(correlation - margin, -1), min(correlation + margin, 1)],
+        }
+
+    def in_halves(self) -> ClassAssessment:
         """The run with a median split per person, for the checks that need classes."""
-        designs = list(map(_halved, self.designs))
-        high = scipy.special.ndtr(self.outputs / (self.outputs.std() + 1e-12))
-        probs = pd.DataFrame(np.c_[1 - high, high], self.rows.index)
-        label_sums = baseline.label_sums_of(designs, self.in_time_order)
-        return Assessment(designs, label_sums, probs, self.protocol, self.in_time_order)
+        high = scipy.special.ndtr(self.standardised_outputs[:, 0])
+        probs = pd.DataFrame({"p_low": 1 - high, "p_high": high}, self.rows.index).reset_index()
+        designs = list(_halved(self.designs))
+        return ClassAssessment(designs, probs, self.protocol, self.in_time_order, ratings.CLASSES)

@@ -15,13 +15,18 @@ from eegjax.verdict.covariates import Circumstances
 # In cross-validation each trial helps to predict the trials that help to predict it. That makes
 # the variance of a score up to twice what it is under fixed predictions.
 VARIANCE_FACTOR = 2
-_ALIKE_Z = 1.3  # a low bar, since taking trials for independent is the costly mistake
+ALIKE_Z = 1.3  # a low bar, since taking trials for independent is the costly mistake
 
 
-def _renumbered(group: np.ndarray) -> np.ndarray:
+def renumbered(group: np.ndarray) -> np.ndarray:
     """Numbers the groups from 0. Each row of a negative group becomes a singleton."""
     alone = group.max() + 1 + np.arange(len(group))
     return np.unique(np.where(group < 0, alone, group), return_inverse=True)[1]
+
+
+def pairs_of(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Numbers from 0 the pairs of groups that occur. -1 is a group like any other."""
+    return np.unique((first + 1) * (second.max() + 2) + second + 1, return_inverse=True)[1]
 
 
 def group_means(values: np.ndarray, group: np.ndarray) -> np.ndarray:
@@ -32,7 +37,7 @@ def group_means(values: np.ndarray, group: np.ndarray) -> np.ndarray:
 
 def _centred_one_hot(label: np.ndarray, stratum: np.ndarray) -> np.ndarray:
     one_hot = np.eye(label.max() + 1)[label]
-    return one_hot - group_means(one_hot, _renumbered(stratum))
+    return one_hot - group_means(one_hot, renumbered(stratum))
 
 
 def _runs(label: np.ndarray, timeline: np.ndarray, time_rank: np.ndarray) -> np.ndarray | None:
@@ -40,18 +45,18 @@ def _runs(label: np.ndarray, timeline: np.ndarray, time_rank: np.ndarray) -> np.
     order = np.argsort(time_rank)
     centred, adjacent = _centred_one_hot(label, timeline)[order], np.diff(timeline[order]) == 0
     products = (centred[1:] * centred[:-1]).sum(-1)[adjacent]
-    if products.sum() <= _ALIKE_Z * np.sqrt(np.sum(products**2)):
+    if products.sum() <= ALIKE_Z * np.sqrt(np.sum(products**2)):
         return None
     return np.r_[0, np.cumsum(~adjacent | (np.diff(label[order]) != 0))][np.argsort(order)]
 
 
 def _clustered_by(label: np.ndarray, group: np.ndarray, subject: np.ndarray) -> bool:
     """A z-test of whether labels, centred per subject, are correlated within groups."""
-    centred, group = _centred_one_hot(label, subject), _renumbered(group)
+    centred, group = _centred_one_hot(label, subject), renumbered(group)
     pairs = np.sum([np.bincount(group, column) ** 2 for column in centred.T]) - np.sum(centred**2)
     size = np.bincount(group)
     variance = 2 * np.sum(size * (size - 1)) * np.sum((centred.T @ centred / len(centred)) ** 2)
-    return bool(variance and pairs > _ALIKE_Z * np.sqrt(variance))
+    return bool(variance and pairs > ALIKE_Z * np.sqrt(variance))
 
 
 class StandardError(NamedTuple):
@@ -84,13 +89,13 @@ class Samples(NamedTuple):
     def of(
         cls, circumstances: Circumstances, rows: np.ndarray, label: np.ndarray, protocol: str
     ) -> "Samples":
-        subject = _renumbered(circumstances.subject[rows])
-        session = _renumbered(circumstances.session[rows])
+        subject = renumbered(circumstances.subject[rows])
+        session = renumbered(circumstances.session[rows])
         stimulus, units = circumstances.stimulus[rows], {}
         if not (named := (stimulus >= 0).any()):
             stimulus = circumstances.groups["order"][rows]
         if _clustered_by(label, stimulus, subject):
-            units["stimuli" if named else "places in the order"] = _renumbered(stimulus)
+            units["stimuli" if named else "places in the order"] = renumbered(stimulus)
         elif not named:
             stimulus = np.arange(len(rows))
         # A slow course that people share makes neighbouring places alike, so they are one sample.
@@ -98,7 +103,7 @@ class Samples(NamedTuple):
         if not named and _clustered_by(label, quarter, subject):
             stimulus = quarter
         if circumstances.trials.moment is not None:
-            units["stretches of time"] = _renumbered(rated.stretches(circumstances.trials)[rows])
+            units["stretches of time"] = renumbered(rated.stretches(circumstances.trials)[rows])
             # What people share of a film, or of a place in the order, lasts for a stretch too.
             shared = [
                 circumstances.stimulus if named else circumstances.trials.numbered("whole"),
@@ -111,7 +116,11 @@ class Samples(NamedTuple):
         for name, group in (("session", session), ("subject", subject)):
             if protocol in (name, "subject") and not _centred_one_hot(label, group).any():
                 units[f"{name}s"] = group
-        return cls(subject, _renumbered(stimulus), units)
+        return cls(subject, renumbered(stimulus), units)
+
+    def select(self, rows: np.ndarray) -> "Samples":
+        units = {name: renumbered(unit[rows]) for name, unit in self.units.items()}
+        return Samples(renumbered(self.subject[rows]), renumbered(self.stimulus[rows]), units)
 
     @property
     def weights(self) -> np.ndarray:
@@ -132,7 +141,7 @@ class Samples(NamedTuple):
         """
         if not (people := self.subject.max()):
             return None
-        films, cells = self.stimulus.max(), _renumbered(self.stimulus * (people + 1) + self.subject)
+        films, cells = self.stimulus.max(), pairs_of(self.stimulus, self.subject)
         by_person = _squares(values, self.subject) * (people + 1) / people
         beyond = max(_squares(values, self.stimulus) - _squares(values, cells), 0)
         by_film = beyond * (films + 1) / max(films, 1)

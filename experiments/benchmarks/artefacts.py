@@ -19,6 +19,8 @@ from threadpoolctl import threadpool_limits
 from eegjax.config import CLASSIC_BANDS, to_settings
 from eegjax.data.studies import from_memory
 from eegjax.features.extraction import extract
+from eegjax.verdict.checks import artefact_check
+from eegjax.verdict.class_assessment import ClassAssessment
 from eegjax.verdict.summary import tests
 from experiments.benchmarks.verdicts import trained
 
@@ -71,9 +73,10 @@ def one_study(effect: str, seed: int) -> dict[str, Any]:
     with threadpool_limits(1):
         study = {name: extract(dataset, name, data) for name in dataset.subjects}
         summary, assessment = tests(*trained(study, fields, CHANNELS))
-    assert assessment
+    assert isinstance(assessment, ClassAssessment)
     flags = {
-        kind: bool((assessment.artefact(kind) or {})["flagged"]) for kind in ("eyes", "muscle")
+        kind: bool((artefact_check.check(assessment, kind) or {})["flagged"])
+        for kind in ("eyes", "muscle")
     }
     return flags | {"either": any(flags.values()), "p < 0.05": summary["p_value"] < 0.05}
 

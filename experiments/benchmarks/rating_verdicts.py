@@ -91,7 +91,7 @@ def one_study(plan: Plan | Dial, ratings: Path | None, seed: int) -> dict[str, A
         )
         table = pd.concat(rating_scoring.predictions(*fold, SCALE) for fold in folds).assign(seed=0)
         scores = rating_scoring.by_subject(table)
-        return summary.rating_tests(table, scores, designs, manifest)[0] | scores.mean().to_dict()
+        return summary.tests(table, scores, designs, manifest)[0] | scores.mean().to_dict()
 
 
 def rates(rows: list[dict[str, Any]]) -> dict[str, float]:

@@ -28,8 +28,9 @@ from eegjax.evaluation.experiment import Experiment
 from eegjax.evaluation.fitting import Fitter
 from eegjax.evaluation.folds import folds_of, obstacle
 from eegjax.features.windows import Windows, concatenate
-from eegjax.verdict import baseline, gain, summary
+from eegjax.verdict import summary
 from eegjax.verdict.assessment import Assessment, index_of
+from eegjax.verdict.conditional.score_test import ScoreTest
 from eegjax.verdict.designs import Design
 from eegjax.verdict.training_labels import design_for
 
@@ -58,6 +59,7 @@ class Plan(NamedTuple):
     named: bool = True  # whether the table names the films
     cohort: bool = True
     real: bool = False  # whether the labels are those of `--ratings`
+    loudness: float = 0.0  # on one feature, of what the film does to the label
     effect: float = 0.0  # of the person's own latent rating on the EEG
 
 
@@ -69,6 +71,7 @@ NULLS = {
     "one person, runs and drift": Plan("block", 1, 100, named=False, runs=10),
     "one person, sessions held out": Plan("session", 1, 20, 3, sessions=3, film=1.2),
     "shared films and habits": FILMS,
+    "a feature follows the film": FILMS._replace(people=12, loudness=2),
     "the film fixes the label": Plan(film=99),
     "shared films, no cohort": FILMS._replace(cohort=False),
     "films held out": FILMS._replace(protocol="stimulus"),
@@ -142,6 +145,8 @@ def simulate(
         if plan.effect:
             residual = latent - expected if scale else 2 * (label - probability)
             x += plan.effect * residual[:, None] * direction * (1 + 0.2 * rng.normal())
+        if plan.loudness:
+            x += plan.loudness * (expected - expected.mean())[:, None] * direction
         if plan.named:
             x += signatures[film] * (0.5 if plan.effect else 1)
         if plan.runs or plan.mood:
@@ -246,20 +251,16 @@ def trained(
     return table.assign(seed=0), scores, designs, manifest
 
 
-def oracle_p_value(arguments: tuple, study: dict[str, Windows], probabilities: np.ndarray) -> float:
-    """The score test's within-study p-value, given the true person and film effects."""
-    table, _, designs, manifest = arguments
-    probs = table.set_index(["subject", "session", "trial"])[["p_low", "p_high"]]
-    protocol = manifest["config"]["split"]["protocol"]
-    assessment = Assessment(designs, baseline.label_sums_of(designs, True), probs, protocol, True)
+def oracle_p_value(
+    assessment: Assessment, study: dict[str, Windows], probabilities: np.ndarray
+) -> float:
+    """A score test's within-study p-value, given the true person and film effects."""
     rows = index_of(concatenate(list(study.values()))).get_indexer(
         index_of(assessment.circumstances.trials)
     )
-    second = probabilities[rows][assessment.label_sums.row].clip(1e-4, 1 - 1e-4)
-    truth = np.log(np.stack([1 - second, second], 1))[..., None]
-    return gain.ClassScoreTest.of(
-        assessment.outputs, truth, np.full(2, 0.5), assessment.label, assessment.samples
-    ).p_within_study
+    second = probabilities[rows][assessment.label_sums.row]
+    scores = assessment.standardised_outputs[:, 1] * (assessment.label - second)
+    return ScoreTest(scores, assessment.samples).p_within_study
 
 
 def one_study(plan: Plan, ratings: Path | None, seed: int) -> dict[str, Any]:
@@ -267,8 +268,9 @@ def one_study(plan: Plan, ratings: Path | None, seed: int) -> dict[str, Any]:
     fields = {"split.protocol": plan.protocol, "method.cohort": plan.cohort, "data.features": "de"}
     with threadpool_limits(1):
         arguments = trained(study, fields)
-        verdict = summary.tests(*arguments)[0]
-        p_value = oracle_p_value(arguments, study, probabilities) if plan.effect else np.nan
+        verdict, assessment = summary.tests(*arguments)
+        assert assessment
+        p_value = oracle_p_value(assessment, study, probabilities) if plan.effect else np.nan
     return verdict | {"accuracy": arguments[1]["accuracy"].mean(), "oracle_p_value": p_value}
 
 

@@ -8,7 +8,8 @@ from scipy.stats import binomtest
 from eegjax.config import registry, to_settings
 from eegjax.main import main
 from eegjax.report.analysis import effects
-from eegjax.report.prose import answers, methods_text, verdict
+from eegjax.report.prose import answers, methods_text
+from eegjax.report.prose.kinds import prose_for
 from tests.helpers import run, write_fif
 
 NAMES = ("Fp1", "Fp2", "F3", "F4", "C3", "C4", "O1", "O2")
@@ -117,7 +118,7 @@ CHANCE = {"p_value": 0.3, "shuffled_p_value": 0.3, "added_p_value": 0.3}
     ],
 )
 def test_the_verdict_follows_the_findings(result, change, lead, answer):
-    assert lead in verdict.lead(result.summary | change)
+    assert lead in prose_for(result.summary | change).lead()
     assert answer in " ".join(answers.answers(result.summary | change).values())
 
 

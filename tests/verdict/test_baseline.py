@@ -7,8 +7,10 @@ import pytest
 import scipy
 from sklearn.linear_model import LogisticRegression
 
-from eegjax.verdict import baseline, gain, significance
+from eegjax.evaluation.protocols.splits import Partition
+from eegjax.verdict import baseline, significance
 from eegjax.verdict.covariates import Circumstances
+from eegjax.verdict.judging import outside
 from eegjax.verdict.samples import Samples
 from tests.helpers import windows_of
 
@@ -69,18 +71,19 @@ def test_whole_stimuli_are_shuffled_as_enumeration_does():
     assert significance.p_value(predictions, "stimulus") < 0.001 < expected
 
 
-def test_what_is_ruled_out_covers_a_true_gain_and_the_needed_size_finds_the_stated_one():
-    def score_test(count, slope):
-        _, covariates, label = two_classes(count, [slope])
-        samples = Samples(np.zeros(count, int), np.arange(count), {})
-        return gain.ClassScoreTest.of(
-            covariates[..., 0], 0 * covariates, np.full(2, 0.5), label, samples
-        )
-
-    slope = 0.25  # the Bayes accuracy is then 0.549
-    covered = [score_test(200, slope).bound_and_data_needed()[0] >= 0.049 for _ in range(100)]
-    assert np.mean(covered) >= 0.92
-    needed = round(
-        200 * np.mean([score_test(200, 0).bound_and_data_needed()[1] for _ in range(20)])
-    )
-    assert np.mean([score_test(needed, slope).p_value < 0.05 for _ in range(100)]) >= 0.7
+@pytest.mark.parametrize("listed", [False, True])
+def test_a_shared_cohort_gives_the_sums_of_plain_loops(listed):
+    person, film = np.arange(60) // 15, RNG.integers(0, 5, 60)
+    labels, fold = np.eye(2, dtype=bool)[RNG.integers(0, 2, 60)], RNG.permutation(60) % 3
+    trials = windows_of(labels, 1, person, stimulus=np.where(film, film.astype(str), ""))
+    study = outside.JudgedStudy(trials, ("a", "b"), None, True, None, ())
+    folds = [Partition(np.flatnonzero(fold != n), np.flatnonzero(fold == n)) for n in range(3)]
+    sums = baseline.label_sums_of(outside.designs_for(study, folds, "trial", True, listed), True)
+    had = (fold[:, None] != fold) | ((person[:, None] != person) & (not listed))
+    place = np.arange(60) % 15
+    for name, like in {
+        "stimulus": (film[:, None] == film) & (film > 0),
+        "order": place[:, None] == place,
+        "person": person[:, None] == person,
+    }.items():
+        np.testing.assert_allclose(sums.sums[name], (had & like) @ labels.astype(float))

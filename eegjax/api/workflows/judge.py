@@ -16,8 +16,10 @@ from eegjax.data.studies.study_rows import derive
 from eegjax.data.tables import ratings, sheets
 from eegjax.data.tables.prediction_rows import canonical_name, read_predictions
 from eegjax.data.trials import Dataset
+from eegjax.evaluation import lag
 from eegjax.evaluation.experiment import classes_in
 from eegjax.evaluation.protocols import rated
+from eegjax.features.windows import Windows
 from eegjax.runs.storage import results
 from eegjax.runs.storage.results import Run
 from eegjax.runs.storage.workdir import claim_for, locked
@@ -37,7 +39,7 @@ _NO_FILES = "None of the recordings that the table names was found, so no signal
 _PLAN_KEYS = (
     "format_version classes scale subjects trials without_eeg added_unknown confounds"
     " confound_details design_checked order_known stimuli follows_stimuli unnamed_stimuli"
-    " repeated_stimuli signals_checked lag_s simulated planned notes config"
+    " repeated_stimuli unscored_classes signals_checked lag_s simulated planned notes config"
 ).split()
 
 
@@ -56,7 +58,7 @@ def _study(source: Table | Dataset, settings: Settings) -> outside.JudgedStudy:
         data = data.replace(
             rename=tuple(pair for pair in data.rename if pair[1] not in ratings.CLASSES)
         )
-    if data.continuous or len(data.targets) > 1:
+    if len(data.targets) > 1:
         raise InputError("judge takes one label or rating for each trial. Name one data.target.")
     if isinstance(source, Dataset):
         return outside.with_signals(source, data)
@@ -67,6 +69,8 @@ def _study(source: Table | Dataset, settings: Settings) -> outside.JudgedStudy:
         records = sheet.records().values() if name is source and "file" in sheet.columns else ()
         recordings = {row.get("file", "").replace("\\", "/") for row in records} - {""}
         if not any((name.parent / file).exists() for file in recordings):
+            if data.continuous:
+                raise InputError("To judge a dial, the table of trials must name the recordings.")
             rows, in_time_order, notes = without_signals.read(sheet, name, data)
             notes += [_NO_FILES] * bool(recordings)
             return outside.from_rows(rows, in_time_order, notes, data)
@@ -111,12 +115,30 @@ def _predicted(
     labels, study_trials = study.trials.candidates, index_of(study.trials).to_frame(index=False)
     study_trials["stimulus"] = study.trials.stimulus
     study_trials["label"] = np.where(labels.sum(-1) == 1, labels.argmax(-1), -1)
+    for ends in (study.trials.ratings, study.trials.courses):  # a dial has a rating at each lag
+        if ends is not None:
+            study_trials["lowest"], study_trials["highest"] = ends.min(-1), ends.max(-1)
     name = str(predictions) if isinstance(predictions, Path) else "The table of predictions"
     sheet = _sheet(predictions, "fold", settings)
     rows, outputs, notes = read_predictions(
         sheet, name, settings.data, study_trials, study.listed, study.classes
     )
     return rows.assign(seed=pd.factorize(rows["seed"])[0]), outputs, notes
+
+
+def _at_their_lags(study: outside.JudgedStudy, rows: pd.DataFrame) -> tuple[Windows, np.ndarray]:
+    """A dial's moments with the ratings that the rows state, or else those of the first lag.
+
+    It also returns each moment's index into `data.lags_s`.
+    """
+    trials, column = study.trials, np.zeros(len(study.trials.name), int)
+    assert study.scale
+    assert trials.courses is not None
+    if "rating" in rows:
+        stated = rows[rows["tested"] & rows["rating"].notna() & (rows["seed"] == 0)]
+        distances = np.abs(trials.courses[stated["at"]] - stated[["rating"]].to_numpy())
+        column[stated["at"]] = distances.argmin(-1)
+    return lag.applied(trials, column, study.scale), column
 
 
 def _judged(
@@ -129,6 +151,11 @@ def _judged(
         outputs = np.arange(float(len(rows)))[:, None] if study.scale else np.full(shape, 0.5)
     else:
         rows, outputs, notes = _predicted(study, predictions, settings)
+    lag_s = None
+    if trials.courses is not None:
+        trials, column = _at_their_lags(study, rows)
+        lag_s = float(np.median(np.array(settings.data.lags_s)[column[rows["at"]]]))
+        study = study._replace(trials=trials)
     folds_by_seed = [outside.folds_in(of_seed, trials) for _, of_seed in rows.groupby("seed")]
     folds, train_listed = folds_by_seed[0], not rows["tested"].all()
     protocol = settings.split.protocol if planned else outside.protocol_of(study, folds)
@@ -139,8 +166,7 @@ def _judged(
         "scale": study.scale and list(study.scale),
         "in_time_order": study.in_time_order,
     }
-    means = outputs if planned else outside_scoring.training_means(study, rows, folds_by_seed)
-    held_out, by_fold = outside_scoring.scored(study, rows, outputs, means)
+    held_out, by_fold = outside_scoring.scored(study, rows, outputs, folds_by_seed)
     subjects, cohort = results.per_subject(by_fold, held_out, manifest), settings.method.cohort
     all_designs = outside.designs_for(study, folds, protocol, cohort is not False, train_listed)
     cohort_assumed = cohort is None and not train_listed and len(all_designs) > 1
@@ -149,6 +175,8 @@ def _judged(
         **dict.fromkeys(("coverage", "estimated_noise", "views", "control_accuracy")),
         "leaks": (leaks := {} if planned else outside.leaks(trials, folds)),
         "leaky": any(leaks.values()),
+        **outside.unpredicted(study, rows),
+        "lag_s": lag_s,
         "planned": planned,
         "transductive": False,
         "complete": True,

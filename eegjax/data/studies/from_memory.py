@@ -277,4 +277,9 @@ def open_dataset(input_trials: list[InputTrial], data: DataSettings) -> Dataset:
             lambda names: open_dataset(input_trials, data.replace(channels=names))
         ),
         scale=rating_scale,
+        scale_ratings={
+            (e.subject, trial.session, trial.name): trial.rating
+            for e, trial in pairs
+            if rating_scale and not data.rating_scale
+        },
     )

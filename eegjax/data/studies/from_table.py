@@ -104,6 +104,11 @@ def as_dataset(study: Study, data: DataSettings, labelled: bool = True) -> Datas
             lambda names: as_dataset(study, data.replace(channels=names), labelled)
         ),
         "scale": rating_scale,
+        "scale_ratings": {
+            (r.subject, r.session, r.trial): r.rated
+            for r in rows
+            if rating_scale and not data.rating_scale
+        },
         "durations": tuple(r.duration or opened[r.file].seconds - r.onset for r in rows),
     }
     return Dataset(

@@ -1,7 +1,9 @@
 """Reading the held-out predictions of another tool, with their folds."""
 
+import contextlib
+import functools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,13 +13,13 @@ from eegjax.config import DataSettings
 from eegjax.data.names import natural_key, tidy
 from eegjax.data.tables import ratings, text
 from eegjax.data.tables.rating_rows import role_of
-from eegjax.data.tables.sheets import Sheet
+from eegjax.data.tables.sheets import Sheet, column_name
 from eegjax.data.tables.table_rows import renamed
 from eegjax.support import InputError, listing
 
 _ALIASES = {
     "predicted": "prediction|pred|y_pred|predicted_(label|class|rating)",
-    "label": "y_true|true_(label|class)",
+    "label": "y_true|true_(label|class|rating)",
     "fold": "fold_?(id|index|number)|cv_fold",
     "seed": "repeat",
     "set": "side|subset",
@@ -25,6 +27,9 @@ _ALIASES = {
 _PROBABILITY = r"(?:p|prob|proba|probability)[_ ](.+)"
 _TRAINED, _TESTED = ("train", "training", "valid", "validation", "val"), ("test", "testing", "")
 _ID_COLUMNS = ("subject", "session", "trial", "stimulus")
+_MOST_ROUNDING, _MOST_CELLS = 0.051, 0.9  # of a rating to one decimal; that must be ratings
+_RENAME = "To translate codes, use data.rename, as in --data.rename=0=calm,1=tense."
+_NO_GUARD = "does not hold the study's labels, so it was not used to check the order of the rows."
 _SHIFTED = "Are the rows shifted, or sorted otherwise?"
 
 
@@ -43,6 +48,19 @@ def with_canonical_names(sheet: Sheet, keep: str = "") -> Sheet:
     return sheet._replace(columns=columns)
 
 
+def _name_key(name: str) -> tuple:
+    return natural_key(text.unescaped(name))
+
+
+def _class_numbers(classes: Sequence[str]) -> dict[str, int]:
+    return {text.unescaped(name).lower(): index for index, name in enumerate(classes)}
+
+
+def _keys_of(names: Iterable[str]) -> list[tuple]:
+    """What names are compared by. Each distinct one is parsed once."""
+    return list(map(functools.cache(_name_key), names))
+
+
 class _Reader:
     def __init__(self, sheet: Sheet, name: str, data: DataSettings) -> None:
         self.sheet, self.name, self.data = sheet, name, data
@@ -50,7 +68,7 @@ class _Reader:
 
     def class_named(self, cell: str) -> str:
         """Returns the class that a cell names. With a threshold, 0 and 1 mean low and high."""
-        name = renamed(cell, self.data).lower()
+        name = renamed(text.unescaped(cell), self.data).lower()
         is_cut = self.data.threshold is not None and name in ("0", "1")
         return ratings.CLASSES[int(name)] if is_cut else name
 
@@ -87,19 +105,17 @@ class _Reader:
 
     def _by_names(self, study_trials: pd.DataFrame, keys: list[str]) -> np.ndarray | None:
         """Matches rows to trials by `keys`. Returns None if those do not identify every trial."""
-        index_of = {
-            tuple(map(natural_key, names)): index
-            for index, names in enumerate(study_trials[keys].to_numpy())
-        }
+        study_keys = zip(*(_keys_of(study_trials[key]) for key in keys), strict=True)
+        index_of = {names: index for index, names in enumerate(study_keys)}
         if len(index_of) < len(study_trials):
             return None
-        row_names = list(zip(*map(self.names, keys), strict=True))
-        indices = np.array(
-            [index_of.get(tuple(map(natural_key, names)), -1) for names in row_names]
-        )
+        columns = list(map(self.names, keys))
+        row_keys = zip(*map(_keys_of, columns), strict=True)
+        indices = np.array([index_of.get(names, -1) for names in row_keys])
+        first_unmatched = [column[indices.argmin()] for column in columns]
         unmatched, example = (
             ", ".join(f"{key} {value!r}" for key, value in zip(keys, names, strict=True))
-            for names in (row_names[indices.argmin()], study_trials[keys].iloc[0])
+            for names in (first_unmatched, study_trials[keys].iloc[0])
         )
         self.reject(indices < 0, f"the study has no {unmatched}. Its first trial is {example}.")
         return indices
@@ -139,23 +155,68 @@ class _Reader:
             raise InputError(f"{self.name} needs the column {listing(lacking)} to name a trial.")
         indices = self._by_position(table_order) if indices is None else indices
         for column in shared:
-            pairs = zip(self.names(column), study_trials[column].to_numpy()[indices], strict=True)
-            differs = np.array([natural_key(a) != natural_key(b) for a, b in pairs])
+            sides = self.names(column), study_trials[column].to_numpy()[indices]
+            differs = np.array([a != b for a, b in zip(*map(_keys_of, sides), strict=True)])
             self.reject(differs, f"its {column} is not that trial's in the study. {_SHIFTED}")
         return indices
 
     def classes(self, column: str, classes: Sequence[str]) -> np.ndarray:
         """Returns the index of the class that each cell names, or -1."""
-        index_of = {name: index for index, name in enumerate(classes)}
-        return np.array([index_of.get(self.class_named(cell), -1) for cell in self.names(column)])
+        index_of, cells = _class_numbers(classes), self.names(column)
+        numbers = {cell: index_of.get(self.class_named(cell), -1) for cell in cells.unique()}
+        return cells.map(numbers).to_numpy()
+
+    def check_classes(self, classes: Sequence[str], study_labels: np.ndarray) -> None:
+        """Checks the column label against each row's class in the study, which is -1 for none."""
+        labels = self.classes("label", classes)
+        if (labels < 0).all():
+            self.notes.append(f"The column label of {self.name} {_NO_GUARD}")
+        differs = (labels >= 0) & (study_labels >= 0) & (labels != study_labels)
+        self.reject(differs, f"its label is not that trial's in the study. {_SHIFTED}")
+
+    def true_ratings(self, column: str, ends: np.ndarray) -> np.ndarray:
+        """The column's numbers, or NaN, checked against the [row, 2] ends of the study's."""
+        cells, numbers = self.cells(column), {}
+        mark = text.decimal_mark(cells, self.sheet.delimiter)
+        for cell in cells.unique():
+            with contextlib.suppress(ValueError):  # a range, a class, or none
+                numbers[cell] = text.to_number(cell, mark)
+        stated, slack = (
+            cells.map(numbers).to_numpy(float),
+            _MOST_ROUNDING * min(np.nanmax(ends) - np.nanmin(ends), 1),
+        )
+        differs = (stated < ends[:, 0] - slack) | (stated > ends[:, 1] + slack)
+        on_the_scale = (stated >= np.nanmin(ends) - slack) & (stated <= np.nanmax(ends) + slack)
+        if on_the_scale.sum() <= _MOST_CELLS * np.isfinite(stated).sum():
+            self.notes.append(f"The column {column} of {self.name} {_NO_GUARD}")
+            return np.full(len(stated), np.nan)
+        self.reject(differs, f"its {column} is not that trial's rating in the study. {_SHIFTED}")
+        return stated
+
+    def _probability_columns(self, classes: Sequence[str]) -> dict[int, int]:
+        """The position of each class's column. A column of no class may mean other codes."""
+        index_of, columns, strays = _class_numbers(classes), dict[int, int](), []
+        for position, header in enumerate(self.sheet.headers):
+            if match := re.fullmatch(_PROBABILITY, tidy(header), re.I):
+                label = index_of.get(self.class_named(match[1]))
+                if label is None:
+                    strays.append(tidy(header))
+                elif columns.setdefault(label, position) != position:
+                    raise InputError(f"{self.name} has two columns for the class {classes[label]}.")
+        problem = (
+            f"{self.name} has the column {listing(strays)}, but the study's classes are"
+            f" {listing(classes)}."
+        )
+        if strays and (columns or "predicted" not in self.sheet.columns):
+            raise InputError(
+                f"{problem} Name the columns {listing(f'p_{name}' for name in classes)}, and leave"
+                f" out any other that begins so." + f" {_RENAME}" * (not columns)
+            )
+        self.notes += [f"{problem} So only the column predicted was read."] * bool(strays)
+        return columns
 
     def probabilities(self, classes: Sequence[str], tested: np.ndarray) -> np.ndarray:
-        matches = (re.fullmatch(_PROBABILITY, tidy(header), re.I) for header in self.sheet.headers)
-        position_of = {self.class_named(m[1]): position for position, m in enumerate(matches) if m}
-        columns = {
-            label: position_of[name] for label, name in enumerate(classes) if name in position_of
-        }
-        hint = "Translate its names with data.rename, as in --data.rename=0=calm,1=tense."
+        columns = self._probability_columns(classes)
         if len(columns) == len(classes) or (len(classes), len(columns)) == (2, 1):
             probs = np.zeros((len(tested), len(classes)))
             for label, column in columns.items():
@@ -170,11 +231,11 @@ class _Reader:
         if "predicted" not in self.sheet.columns:
             raise InputError(
                 f"{self.name} needs a column predicted, or the columns"
-                f" {listing(f'p_{name}' for name in classes)}." + f" {hint}" * bool(position_of)
+                f" {listing(f'p_{name}' for name in classes)}."
             )
         wrong = tested & ((predicted := self.classes("predicted", classes)) < 0)
         cell = self.names("predicted")[wrong.argmax()]
-        self.reject(wrong, f"predicted {cell!r} is none of {listing(classes)}. {hint}")
+        self.reject(wrong, f"predicted {cell!r} is none of {listing(classes)}. {_RENAME}")
         return np.eye(len(classes))[predicted]
 
 
@@ -188,13 +249,14 @@ def read_predictions(
 ) -> tuple[pd.DataFrame, np.ndarray, list[str]]:
     """Reads a table of predictions and matches its rows to `study_trials`.
 
+    Those have their names, and a class `label` or the `lowest` and `highest` of a rating.
     `table_order` lists the indices of `study_trials` in the order of the user's trial table, for
     a file that names no trial.
 
     Returns:
         A frame with a row per prediction or training trial and the columns `at` (the index in
-        `study_trials`), `fold`, `seed` and `tested`; probabilities [row, class], or predicted
-        ratings [row, 1]; and notes for the user.
+        `study_trials`), `fold`, `seed`, `tested` and any true `rating`; probabilities [row, class],
+        or predicted ratings [row, 1]; and notes for the user.
     """
     sheet = with_canonical_names(sheet)
     if "fold" not in sheet.columns:
@@ -220,10 +282,12 @@ def read_predictions(
     if data.rated:
         if "predicted" not in sheet.columns:
             raise InputError(f"{name} needs a column predicted, with the predicted ratings.")
+        ends, rows["rating"] = study_trials[["lowest", "highest"]].to_numpy()[indices], np.nan
+        if column := next(
+            (c for c in (column_name(data.target_name), "label") if c in sheet.columns), None
+        ):
+            rows["rating"] = reader.true_ratings(column, ends)
         return rows, reader.values("predicted", tested)[:, None], reader.notes
     if "label" in sheet.columns:
-        file_labels = reader.classes("label", classes)
-        study_labels = study_trials["label"].to_numpy()[indices]
-        differs = (file_labels >= 0) & (study_labels >= 0) & (file_labels != study_labels)
-        reader.reject(differs, f"its label is not that trial's in the study. {_SHIFTED}")
+        reader.check_classes(classes, study_trials["label"].to_numpy()[indices])
     return rows, reader.probabilities(classes, tested), reader.notes

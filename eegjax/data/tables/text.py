@@ -1,6 +1,7 @@
 """Decoding text files and reading numbers, however they were saved."""
 
 import codecs
+import functools
 import math
 import re
 import unicodedata
@@ -89,6 +90,7 @@ def _compact(cell: str) -> str:
     return re.sub(r"(?<=\d)[\s'’](?=\d{3}\b)", "", cell.strip().lstrip("'")).replace("−", "-")
 
 
+@functools.lru_cache(1 << 12)  # the names in a table repeat
 def plain(cell: str) -> str:
     """Tidies a name, and undoes what programs make of the name 3: 3.0, 3E+00 and [3]."""
     name = re.sub(r"^\[ *'?([\w.+-]*)'? *\]$", r"\1", tidy(cell).replace("−", "-"))
@@ -96,6 +98,11 @@ def plain(cell: str) -> str:
         number = float(name.replace(",", "."))
         name = f"{number:.0f}" if number.is_integer() else name
     return re.sub(r"^\+?(-?\d+)[.,]0+$", r"\1", name)
+
+
+def unescaped(cell: str) -> str:
+    """Drops the apostrophe that keeps a spreadsheet from running a name as a formula."""
+    return re.sub(r"^'(?=[=+\-@])", "", cell)
 
 
 def clean_or_empty(cell: str) -> str:

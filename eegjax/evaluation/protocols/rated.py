@@ -12,11 +12,13 @@ _FEWEST_STRETCHES, _SHORTEST_STRETCH_S = 10, 20.0
 
 def is_high(values: np.ndarray, person: np.ndarray) -> np.ndarray:
     """Whether each value is in its person's upper half. The median goes to the smaller side."""
-    series = pd.Series(values)
-    median = series.groupby(person).transform("median")
-    above, below = series > median, series < median
-    fewer_above = above.groupby(person).transform("sum") < below.groupby(person).transform("sum")
-    return np.where(fewer_above, ~below, above)
+    person = pd.factorize(person)[0]
+    counts, sizes = np.bincount(person, np.isfinite(values)).astype(int), np.bincount(person)
+    ordered, first = values[np.lexsort([values, person])], sizes.cumsum() - sizes  # NaN comes last
+    median = (ordered[first + (counts - 1).clip(0) // 2] + ordered[first + counts // 2]) / 2
+    above, below = values > median[person], values < median[person]
+    fewer_above = np.bincount(person, above) < np.bincount(person, below)
+    return np.where(fewer_above[person], ~below, above)
 
 
 def median_split(windows: Windows) -> Windows:

@@ -84,7 +84,7 @@ def range_columns(ends: np.ndarray) -> dict[str, np.ndarray]:
 
 @dataclasses.dataclass(frozen=True)
 class RatingScorer:
-    """The counterpart of `scoring.ClassScorer` for ratings, with the same methods."""
+    """The `scoring.Scorer` of ratings, whose predictions have a row per trial."""
 
     windows: Windows
     test: np.ndarray

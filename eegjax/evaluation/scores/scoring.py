@@ -3,7 +3,7 @@
 import dataclasses
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -23,13 +23,17 @@ Tables = dict[str, pd.DataFrame]
 
 
 def by_subject(
-    windows: Windows, test: np.ndarray, probs: np.ndarray, majority: int = 0
+    windows: Windows, test: np.ndarray, probs: np.ndarray, majority: int | np.ndarray = 0
 ) -> list[dict[str, Any]]:
-    """Returns a row of scores for each subject among the test windows."""
-    trial, rows = windows.trial[test], []
-    subject_number = windows.numbered("subject")[trial]
-    for of_subject in (subject_number == number for number in pd.unique(subject_number)):
-        subject = str(windows.subject[trial[of_subject.argmax()]])
+    """Returns a row of scores for each subject among the test windows.
+
+    `majority` is the commonest training class, for all or for each window's subject.
+    """
+    trial, rows, majorities = windows.trial[test], [], np.broadcast_to(majority, len(test))
+    subject_number, subjects = pd.factorize(windows.subject[trial])
+    for number, subject in enumerate(subjects.tolist()):
+        of_subject = subject_number == number
+        majority = int(majorities[of_subject][0])
         trials, means = trial_means(trial[of_subject], probs[of_subject])
         by_trial = metrics.scores(windows.candidates[trials], means, majority)
         scores = metrics.scores(windows.candidates[trial[of_subject]], probs[of_subject], majority)
@@ -38,9 +42,33 @@ def by_subject(
     return rows
 
 
+class Scorer(Protocol):
+    """Scores a learner's outputs for the `test` windows, for one kind of target."""
+
+    @property
+    def windows(self) -> Windows: ...
+
+    @property
+    def test(self) -> np.ndarray: ...
+
+    def scored(
+        self, outputs: np.ndarray, training_set: TrainingSet, /
+    ) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """A row of scores per subject, and the rows of predictions.csv."""
+
+    def variant(self, outputs: np.ndarray, /) -> pd.DataFrame:
+        """The scores of another predictor that a learner offers beside its own."""
+
+    def confidences(self, training_set: TrainingSet, fitted: Fitted) -> pd.DataFrame:
+        """A row per training trial, with its given label and what the learner made of it."""
+
+    def label_repair(self, training_set: TrainingSet, fitted: Fitted) -> dict[str, Any]:
+        """Columns for history.csv."""
+
+
 @dataclasses.dataclass(frozen=True)
 class ClassScorer:
-    """Scores a learner's outputs for the `test` windows against their clean labels."""
+    """The `Scorer` of classes, whose predictions have a row per window."""
 
     windows: Windows
     test: np.ndarray
@@ -49,7 +77,6 @@ class ClassScorer:
     def scored(
         self, probs: np.ndarray, training_set: TrainingSet
     ) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """A row of scores per subject, and a row of predictions per window."""
         windows, trial = self.windows, self.windows.trial[self.test]
         majority = int(training_set.uniform[training_set.labelled].sum(0).argmax())
         predictions = {
@@ -63,12 +90,10 @@ class ClassScorer:
         return pd.DataFrame(results), pd.DataFrame(predictions)
 
     def variant(self, probs: np.ndarray) -> pd.DataFrame:
-        """The scores of another predictor that a learner offers beside its own."""
         rows, columns = by_subject(self.windows, self.test, probs), ["subject", "accuracy"]
         return pd.DataFrame(rows, columns=[*columns, *SHORT_NAMES]).rename(columns=SHORT_NAMES)
 
     def confidences(self, training_set: TrainingSet, fitted: Fitted) -> pd.DataFrame:
-        """A row per training trial, with its given label and the learner's mean posterior."""
         trials, posterior = trial_means(training_set.trial, fitted.belief)
         columns = {
             **trial_columns(self.windows, trials),
@@ -103,13 +128,13 @@ def _inserted(table: pd.DataFrame, before: str, columns: dict[str, Any]) -> pd.D
 
 
 def fold_tables(
-    scorer: Any,
+    scorer: Scorer,
     training_set: TrainingSet,
     fitted: Fitted,
     outcome: control.Outcome,
     identity: dict[str, int],
 ) -> Tables:
-    """Scores a fitted model with a `ClassScorer` or a `RatingScorer`, and returns all its tables.
+    """Scores a fitted model, and returns all its tables.
 
     Only here do its outputs meet the clean labels. `identity` holds the fold number and the seed.
     """

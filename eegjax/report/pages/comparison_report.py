@@ -9,7 +9,8 @@ from eegjax.report.analysis import comparison_tables as tables
 from eegjax.report.drawing import figures
 from eegjax.report.pages import run_report
 from eegjax.report.pages.page import Section, provenance, write_page
-from eegjax.report.prose import design_warnings, rating_verdict, verdict
+from eegjax.report.prose import design_warnings, verdict
+from eegjax.report.prose.kinds import prose_for
 from eegjax.runs.storage.results import Run
 from eegjax.runs.storage.sweeps import Comparison
 
@@ -31,7 +32,7 @@ def best_run(comparison: Comparison) -> tuple[str, Run]:
 def headline(comparison: Comparison) -> str:
     name, run = best_run(comparison)
     among = "all are leaky" if run.summary["leaky"] else "leaky ones aside"
-    scores = (rating_verdict if run.summary["scale"] else verdict).headline(run.summary)
+    scores = prose_for(run.summary).headline()
     if len({bool(compared.summary["scale"]) for _, compared in comparison.runs}) > 1:
         among += ", by the accuracy of those that have one"
     return f"Best of {len(comparison.runs)} runs, {among}: {name}. {scores}"

@@ -6,7 +6,8 @@ import pandas as pd
 
 from eegjax.report.drawing import rating_figures
 from eegjax.report.pages.page import Section
-from eegjax.report.prose import rating_verdict, verdict
+from eegjax.report.prose import verdict
+from eegjax.report.prose.rating_prose import RatingProse
 from eegjax.runs.storage import results
 from eegjax.runs.storage.results import Run
 from eegjax.verdict.assessment import KEYS
@@ -25,7 +26,7 @@ def against_baseline(run: Run, suffix: str = "") -> Section:
         " absolute error, so lower is better. Concordance is a correlation that also counts a wrong"
         " level or range."
     )
-    table = rating_verdict.side_by_side(run.summary).reset_index()
+    table = RatingProse(run.summary).side_by_side().reset_index()
     return Section(f"What the EEG adds{suffix}", caption, table=table)
 
 
@@ -45,7 +46,7 @@ def per_subject(run: Run) -> Iterator[Section]:
         "Correlation per subject", caption, rating_figures.correlations(run.subjects["correlation"])
     )
     table = run.subjects[
-        [*rating_verdict.shown_scores(run.summary), "train_time_s", "test_time_ms"]
+        [*RatingProse(run.summary).shown_scores(), "train_time_s", "test_time_ms"]
     ].reset_index()
     caption = (
         "Over each subject's held-out trials, as means over seeds. coverage is the share of ratings"

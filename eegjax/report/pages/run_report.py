@@ -1,22 +1,22 @@
 """The report of one run."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any
-
-import numpy as np
-import pandas as pd
+from types import ModuleType
 
 from eegjax.report.analysis import effects
 from eegjax.report.drawing import figures, scalp
-from eegjax.report.pages import rating_sections, signal_sections
+from eegjax.report.pages import class_sections, rating_sections, signal_sections
 from eegjax.report.pages.page import Section, provenance, write_page
-from eegjax.report.prose import checks, methods_text, verdict
+from eegjax.report.prose import methods_text
 from eegjax.report.prose.judgement import wording_of
+from eegjax.report.prose.kinds import prose_for
 from eegjax.runs.storage import results
 from eegjax.runs.storage.epoch_log import TEST_SCORE
 from eegjax.runs.storage.results import Run
-from eegjax.verdict import significance
-from eegjax.verdict.samples import VARIANCE_FACTOR
+
+
+def _of_target(run: Run) -> ModuleType:
+    return rating_sections if run.summary["scale"] else class_sections
 
 
 def _method_sections(run: Run) -> Iterator[Section]:
@@ -44,20 +44,6 @@ def _method_sections(run: Run) -> Iterator[Section]:
         yield Section("Active learning", caption, figures.learning_curves(means), means)
 
 
-def _confusion(run: Run) -> pd.DataFrame:
-    classes = run.summary["classes"]
-    counts = np.zeros((len(classes), len(classes)))
-    for fold in results.tables(run.workdir, "predictions"):
-        label, predicted = (pd.Index(classes).get_indexer(fold[c]) for c in ("label", "predicted"))
-        np.add.at(counts, (label[label >= 0], predicted[label >= 0]), 1)
-    return pd.DataFrame(counts / counts.sum(1, keepdims=True).clip(1), classes, classes)
-
-
-def _confusion_section(run: Run) -> Section:
-    caption = "Of each label's test windows, the share given to each class."
-    return Section("Confusion matrix", caption, figures.confusion(_confusion(run)))
-
-
 def _training(run: Run) -> Iterator[Section]:
     history = results.table(run.workdir, "history")
     if history is not None and (figure := figures.curves(history)):
@@ -74,74 +60,22 @@ def _training(run: Run) -> Iterator[Section]:
 
 def details(run: Run) -> Iterator[Section]:
     """Yields the confusion matrix, the training curves and any sections of the learner's own."""
-    yield rating_sections.against_given(run) if run.summary["scale"] else _confusion_section(run)
+    yield _of_target(run).against_given(run)
     yield from signal_sections.view_weights(run, [])
     yield from signal_sections.band_weights(run, None)
     yield from _training(run)
 
 
-def _with_intervals(run: Run) -> pd.DataFrame:
-    """Each subject's scores, with Wilson's interval for half the number of its scored trials."""
-    keys, classes = ["subject", "session", "trial"], run.summary["classes"]
-    tested = pd.concat(
-        fold[[*keys, "label"]] for fold in results.tables(run.workdir, "predictions")
-    )
-    counts = tested[tested["label"].isin(classes)].drop_duplicates(keys)["subject"].value_counts()
-    scores = run.subjects.assign(trials=counts.reindex(run.subjects.index, fill_value=0))
-    scores[["ci_low", "ci_high"]] = [
-        significance.interval(pd.Series([accuracy]), trials / VARIANCE_FACTOR)
-        if trials
-        else (np.nan, np.nan)
-        for accuracy, trials in zip(scores["trial_accuracy"], scores["trials"], strict=True)
-    ]
-    return scores
-
-
-def _verdict_sections(summary: dict[str, Any]) -> Iterator[Section]:
-    intervals = {"EEG alone": summary["trial_accuracy_interval"]}
-    if summary["added_interval"]:
-        intervals["both together"] = [
-            summary["without_eeg"] + bound for bound in summary["added_interval"]
-        ]
-    caption = (
-        "Held-out trials that each gets right. Without EEG, the guess comes from the person, the"
-        " stimulus, the recording and the trial's place, and from the labels that the model had."
-        " Lines are 95% intervals: of the score, and for both together, of what the EEG adds."
-    )
-    if summary["trial_accuracy"] is not None:
-        yield Section(
-            "What the EEG adds",
-            caption,
-            figures.score_bars(verdict.scores_drawn(summary), intervals),
-        )
-    yield Section("Checks", table=pd.DataFrame(checks.checks(summary)))
-
-
-def _sections_for_ratings(run: Run) -> Iterator[Section]:
-    yield rating_sections.against_baseline(run)
-    yield Section("Checks", table=pd.DataFrame(checks.checks(run.summary)))
-    yield rating_sections.against_given(run)
-    yield from rating_sections.per_subject(run)
-
-
-def _sections_for_classes(run: Run) -> Iterator[Section]:
-    yield from _verdict_sections(run.summary)
-    scores = _with_intervals(run)
-    caption = (
-        "Each subject's share of trials right, with a 95% interval that takes that subject's trials"
-        " for independent."
-    )
-    yield Section("Accuracy per subject", caption, figures.subjects(scores))
-    columns = ["trial_accuracy", "ci_low", "ci_high", "trials", *results.SCORES[:-1]]
-    columns += ["in_candidates"] * run.summary["ambiguous_test_labels"]
-    table = scores[[*columns, "train_time_s", "test_time_ms"]].reset_index()
-    caption = "Means over folds and seeds. Training time is per fold, and test time per window."
-    yield Section("Scores per subject", caption, table=table)
-    yield _confusion_section(run)
+def _verdict_sections(run: Run) -> Iterator[Section]:
+    if run.summary.get(prose_for(run.summary).score_name) is not None:
+        yield _of_target(run).against_baseline(run)
+    yield Section("Checks", table=wording_of(run.summary).checks)
 
 
 def _sections(run: Run) -> Iterator[Section]:
-    yield from (_sections_for_ratings if run.summary["scale"] else _sections_for_classes)(run)
+    yield from _verdict_sections(run)
+    yield from _of_target(run).per_subject(run)
+    yield _of_target(run).against_given(run)
     subjects = list(effects.measured_subjects(run))
     class_effects = effects.effects_of(run, subjects)
     yield from signal_sections.view_weights(run, subjects)
@@ -175,18 +109,7 @@ def write_report(run: Run) -> None:
     _write(run, _sections(run))
 
 
-def _judgement_sections(run: Run) -> Iterator[Section]:
-    if run.summary["planned"]:
-        yield Section("Checks", table=wording_of(run.summary).checks)
-        return
-    if run.summary["scale"]:
-        yield rating_sections.against_baseline(run)
-        yield Section("Checks", table=wording_of(run.summary).checks)
-    else:
-        yield from _verdict_sections(run.summary)
-    yield Section("Scores per subject", table=run.subjects.reset_index())
-
-
 def write_judgement(run: Run) -> None:
     """Writes the shorter report of `eegjax judge` in the run's workdir."""
-    _write(run, _judgement_sections(run))
+    scores = Section("Scores per subject", table=run.subjects.reset_index())
+    _write(run, [*_verdict_sections(run), *[scores] * (not run.summary["planned"])])

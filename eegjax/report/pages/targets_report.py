@@ -8,7 +8,8 @@ import pandas as pd
 from eegjax.report.drawing import figures, rating_figures
 from eegjax.report.pages import rating_sections
 from eegjax.report.pages.page import Section, write_page
-from eegjax.report.prose import rating_verdict, verdict
+from eegjax.report.prose import verdict
+from eegjax.report.prose.kinds import prose_for
 from eegjax.runs.storage import designs, targets
 from eegjax.runs.storage.results import Run
 from eegjax.runs.storage.workdir import Workdir
@@ -75,6 +76,6 @@ def write_targets(run: Run) -> None:
             caveats(runs),
             parts,
             answers={
-                name: rating_verdict.lead(target_run.summary) for name, target_run in runs.items()
+                name: prose_for(target_run.summary).lead() for name, target_run in runs.items()
             },
         )

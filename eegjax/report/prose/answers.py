@@ -1,33 +1,12 @@
 """The questions that a researcher has of a run, answered in plain words."""
 
 from eegjax.config import registry
-from eegjax.report.prose import checks, label_changes, rating_verdict, verdict
+from eegjax.report.prose import checks, label_changes, verdict
+from eegjax.report.prose.kinds import prose_for
 from eegjax.report.prose.verdict import Summary
 from eegjax.support import listing
 
 _MANY_WRONG = 0.03
-
-
-def _how_good(summary: Summary) -> str:
-    if summary["trial_accuracy"] is None:
-        return "That cannot be said, since every test label is ambiguous."
-    data = summary["config"]["data"]
-    people, samples = verdict.tested_on(summary), verdict.sampled(summary)
-    low, high = summary["trial_accuracy_interval"]
-    unit = "rows" if verdict.is_external(summary) else f"{data['window_s']:g} s windows"
-    return (
-        f"Tested on {people}, the model agrees with the label in {summary['trial_accuracy']:.1%} of"
-        f" trials (95% interval over {samples}: {low:.1%} to {high:.1%}), and in"
-        f" {summary['accuracy']:.1%} of {unit}."
-    ) + " A window is judged with the help of the rest of its trial." * bool(summary["views"])
-
-
-def _chance(summary: Summary) -> str:
-    classes = len(summary["classes"])
-    text = f"With {classes} classes, a blind guess gets {1 / classes:.1%}"
-    if summary["majority"] is None:
-        return f"{text}."
-    return f"{text}, and always naming the commonest training class gets {summary['majority']:.1%}."
 
 
 def _design(summary: Summary) -> str:
@@ -37,7 +16,7 @@ def _design(summary: Summary) -> str:
         for result in (checks.FAILED, checks.NOT_CHECKED, checks.PASSED)
         if (names := [check.check.lower() for check in design_checks if check.result == result])
     ]
-    flawed = summary["confounds"] or summary["leaky"]
+    flawed = summary["confounds"] or summary["leaky"] or summary.get("gaps_in_folds")
     return " ".join(
         ["Not as it stands." if flawed else "No check of the design failed.", *sentences]
     )
@@ -85,14 +64,14 @@ def _next_step(summary: Summary) -> str:
 
 def answers(summary: Summary) -> dict[str, str]:
     carried = {"What carries it?": verdict.what_carries_it(summary)} if summary["views"] else {}
-    rated = summary["scale"]
+    prose = prose_for(summary)
     changes = " ".join(label_changes.sentences(summary))
     by_question = {
-        "What does the EEG add?": (rating_verdict if rated else verdict).what_it_adds(summary),
-        "How good is it?": (rating_verdict.how_good if rated else _how_good)(summary),
+        "What does the EEG add?": prose.what_it_adds(),
+        "How good is it?": prose.how_good(),
         **({"What did the method do?": changes} if changes else {}),
         **carried,
-        "What would chance give?": (rating_verdict.chance if rated else _chance)(summary),
+        "What would chance give?": prose.chance(),
         "Can the design be trusted?": _design(summary),
     }
     if verdict.is_external(summary):

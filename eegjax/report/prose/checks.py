@@ -3,18 +3,14 @@
 from typing import NamedTuple
 
 from eegjax.report.prose import verdict
+from eegjax.report.prose.sentences import UNKNOWN, held_fixed
 from eegjax.report.prose.verdict import Summary, p_in_words
 
 PASSED, FAILED, NOT_CHECKED = "passed", "failed", "not checked"
 _NO_DESIGN = "this workdir did not record its design"
 _NO_MEASURES = "the trials are too few, or their signals were not measured"
-_NO_TRAINING_LABELS = "this workdir did not record the learner's labels"
 _DIAL = "a dial's moments are not independent; the guess without EEG allows for this"
-_UNTESTABLE = {
-    "few": "there are too few scored trials",
-    "ambiguous": "no test trial has a single label",
-    "not recorded": _NO_TRAINING_LABELS,
-}
+_UNTESTABLE = {reason: words for reason, (words, _) in UNKNOWN.items()}
 _FEWEST_TO_FLAG = 12  # fewer trials have too few orders for the shuffles to rule chance out
 _UNMEASURED = {
     "eyes": "there is no EOG or channel near the eyes",
@@ -45,7 +41,7 @@ def _against_chance(summary: Summary) -> tuple[str, str]:
     if summary["p_value"] is None:
         return NOT_CHECKED, _UNTESTABLE["few" if summary["scale"] else "ambiguous"]
     shuffled = "a score test" if summary["scale"] else f"shuffling {summary['shuffled']}"
-    if summary["p_value"] <= verdict.ALPHA:
+    if verdict.is_low(summary["p_value"]):
         limit = "; what borrowed labels explain was not checked" * _cohort_unchecked(summary)
         return PASSED, f"{p_in_words(summary['p_value'])}, {shuffled}{limit}"
     if not verdict.has_signal(summary):
@@ -59,18 +55,19 @@ def _against_chance(summary: Summary) -> tuple[str, str]:
 
 def _adds(summary: Summary) -> tuple[str, str]:
     if summary["added"] is None:
-        return NOT_CHECKED, _UNTESTABLE.get(
-            summary["added_unknown"], "the labels are known without EEG"
-        )
+        return NOT_CHECKED, _UNTESTABLE[summary["added_unknown"]]
     if verdict.is_external(summary) and summary["leaky"]:
         return NOT_CHECKED, "the split leaks"
     if "duplicate" in summary["confounds"]:
         return NOT_CHECKED, "the test takes copies of a trial for new trials"
-    samples = ["people"] * (summary["subjects"] > 1) + ["stimuli"] * summary["repeated_stimuli"]
-    over = " and ".join(samples) or "one subject's trials"
-    return PASSED if verdict.adds(
-        summary
-    ) else FAILED, f"{p_in_words(summary['added_p_value'])}, over {over}"
+    if summary.get("gaps_in_folds"):
+        return NOT_CHECKED, "the test takes no account of why trials are missing"
+    reason = f"{p_in_words(summary['added_p_value'])}, {held_fixed(summary)}"
+    if verdict.adds(summary):
+        return PASSED, reason
+    return FAILED, reason + ", but the score did not rise" * verdict.is_low(
+        summary["added_p_value"]
+    )
 
 
 def _why_not_checked(summary: Summary, kind: str) -> str:
@@ -80,7 +77,7 @@ def _why_not_checked(summary: Summary, kind: str) -> str:
         "the order of the trials is not known": kind == "time" and not summary["order_known"],
         "no stimulus is named": kind == "stimulus" and not summary["stimuli"],
         "no stimulus is shown twice": kind == "stimulus" and not summary["repeated_stimuli"],
-        _NO_TRAINING_LABELS: kind != "recording" and _cohort_unchecked(summary),
+        _UNTESTABLE["not recorded"]: kind != "recording" and _cohort_unchecked(summary),
         _UNTESTABLE["few"]: summary["trials"] < _FEWEST_TO_FLAG,
     }
     return next((reason for reason, holds in reasons.items() if holds), "")
@@ -129,6 +126,8 @@ def _control(summary: Summary) -> tuple[str, str]:
 def _split(summary: Summary) -> tuple[str, str]:
     if summary["leaky"]:
         return FAILED, verdict.leaks_in_words(summary)
+    if summary["gaps_in_folds"]:
+        return FAILED, verdict.unpredicted(summary)
     return PASSED, "no test trial was trained on, or is known to overlap one that was"
 
 

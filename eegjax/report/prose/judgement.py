@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from eegjax.report.prose import answers, checks, design_warnings, rating_verdict, verdict
+from eegjax.report.prose import answers, checks, design_warnings, verdict
+from eegjax.report.prose.kinds import prose_for
 from eegjax.report.prose.verdict import Summary
 from eegjax.runs.storage.results import Run
 
@@ -25,21 +26,9 @@ class Wording(NamedTuple):
 
 
 def _plan_wording(summary: Summary) -> Wording:
-    score, reason = summary["without_eeg"], summary["added_unknown"]
-    if score is None:
-        lead = "There are too few trials to tell what is known without any EEG."
-    elif summary["scale"]:
-        lead = f"Without any EEG, the best guess follows a person's ratings with r = {score:.2f}."
-    else:
-        blind = f"a blind one {1 / len(summary['classes']):.0%}"
-        lead = f"Without any EEG, the best guess gets {score:.0%} of trials right, and {blind}."
-    if reason and reason != "few":
-        lead += f" {(rating_verdict if summary['scale'] else verdict).UNKNOWN[reason]}"
-    elif score is not None:
-        lead += " A model must add to that."
     table = pd.DataFrame(checks.design_checks(summary))
     caveats = [*design_warnings.warnings_for(summary), *summary["notes"]]
-    return Wording(verdict.title(summary), lead, {}, table, caveats)
+    return Wording(verdict.title(summary), prose_for(summary).plan(), {}, table, caveats)
 
 
 def wording_of(summary: Summary) -> Wording:
@@ -48,7 +37,7 @@ def wording_of(summary: Summary) -> Wording:
     notes = [*summary["notes"], _UNCHECKABLE] if verdict.is_external(summary) else []
     return Wording(
         verdict.title(summary),
-        (rating_verdict if summary["scale"] else verdict).lead(summary),
+        prose_for(summary).lead(),
         answers.answers(summary),
         pd.DataFrame(checks.checks(summary)),
         verdict.caveats(summary) + notes,
@@ -58,13 +47,13 @@ def wording_of(summary: Summary) -> Wording:
 def judgement_of(run: Run) -> str:
     """The text that `eegjax judge` prints."""
     summary, wording = run.summary, wording_of(run.summary)
-    words = rating_verdict if summary["scale"] else verdict
+    prose = prose_for(summary)
     lines = [wording.title, wording.headline]
     if not summary["planned"]:
         lines += [
-            *words.bars(summary),
-            *[words.what_it_adds(summary)] * (summary["added"] is not None),
+            *prose.bars(),
+            *[prose.what_it_adds()] * (summary["added"] is not None),
         ]
     lines += [checks.Check(*row).line for row in wording.checks.to_numpy()]
-    lines += [] if summary["planned"] else [words.headline(summary)]
+    lines += [] if summary["planned"] else [prose.headline()]
     return "\n".join([*lines, *wording.caveats])

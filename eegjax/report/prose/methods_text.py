@@ -9,6 +9,7 @@ from eegjax.features.filtering.bands import band_name
 from eegjax.learners.user_code import PASSED_OPTIMIZER
 from eegjax.report.prose import verdict
 from eegjax.report.prose.citations import Bibliography
+from eegjax.report.prose.sentences import held_fixed
 from eegjax.support.references import is_reference, without_folder
 
 _Fields = dict[str, Any]
@@ -264,8 +265,9 @@ def _evaluation(summary: _Fields, folds: int) -> Iterator[str]:
     yield f"{test} doubled to allow for the dependence among folds."
     if summary["added"] is not None:
         yield (
-            "What the EEG adds to a guess from person, stimulus, recording and position was tested"
-            " by a score test, with errors clustered by person and by stimulus."
+            "Whether the EEG adds to the design was tested by a score test of the partial"
+            f" covariance of outputs and labels, {held_fixed(summary)}, and with errors"
+            " clustered by person and by stimulus."
         )
 
 

@@ -1,6 +1,5 @@
-"""A run's outcome in plain sentences."""
+"""The phrases and warnings of a run's outcome that do not depend on its kind of score."""
 
-import math
 from pathlib import PurePath
 from typing import Any
 
@@ -10,10 +9,9 @@ from eegjax.config import DataSettings, registry
 from eegjax.features.describing import views
 from eegjax.report.prose import design_warnings, label_changes
 from eegjax.support import listing
-from eegjax.verdict import gain
+from eegjax.verdict.assessment import ALPHA
 
 Summary = dict[str, Any]
-ALPHA = 0.05
 SIMULATED = "SIMULATED: this data is made up, and the scores say nothing about real EEG."
 _PROTOCOLS = {
     "trial": "within subject, whole trials held out",
@@ -24,27 +22,7 @@ _PROTOCOLS = {
     "published": "the data set's published split",
     "window": "within subject, windows shuffled into folds as in the papers",
 }
-UNKNOWN = {
-    "stimulus": "The stimulus fixes the label, so feeling and film cannot be told apart under this"
-    " protocol.",
-    "order": "Everyone has the same labels in the same order, which is a stimulus by another name."
-    " So the label and the place in the order cannot be told apart.",
-    "person": "Each person has one label, so the label and the person cannot be told apart.",
-    "session": "Each session has one label, so the label and the session cannot be told apart.",
-    "recording": "Each recording has one label, so the label and the file cannot be told apart.",
-    "trial": "Each test trial was trained on too, so its label is known without any EEG.",
-    "cues": "The labels are all but known without any EEG, which leaves it nothing to add.",
-    "ambiguous": "No test trial has a single label to score.",
-    "few": "There are too few scored trials to tell what the EEG adds.",
-    "not recorded": "What the EEG adds was not checked, since this workdir did not record which"
-    " labels the learner had. Run its train command again to do so.",
-}
-_DOUBTS = {"eyes": "eyes", "muscle": "muscles", "duplicate": "copies of trials"}
 _GENERIC_NAMES = ("trials", "table", "data", "eeg", "labels")
-_BAR = 30  # characters
-_MOST_TIMES = 100
-NO_STIMULUS = " No stimulus is named, so the EEG may only be telling the films or tasks apart."
-UNCERTAIN = " The EEG leans the right way, but the size of the gain is uncertain."
 
 
 def fraction(value: float | None) -> str:
@@ -55,10 +33,6 @@ def fraction(value: float | None) -> str:
 def p_in_words(p_value: float) -> str:
     """Formats a p-value, with a floor of 0.0001 since the tests are inexact in the far tail."""
     return "p < 0.0001" if p_value < 1e-4 else f"p = {p_value:.2g}"
-
-
-def _points(share: float) -> str:
-    return f"{round(100 * share):d}".replace("-", "−")
 
 
 def _study(data: dict[str, Any]) -> str:
@@ -118,57 +92,25 @@ def title(summary: Summary, targets: str = "") -> str:
     return f"{_study(data)}, {targets or target}: {learner}, {protocol}"
 
 
-def _is_low(p_value: float | None) -> bool:
+def is_low(p_value: float | None) -> bool:
     return p_value is not None and p_value <= ALPHA
 
 
 def has_signal(summary: Summary) -> bool:
     """Whether the predictions follow the labels more than chance explains, for whatever reason."""
-    return _is_low(summary["chance_p_value" if summary["scale"] else "shuffled_p_value"])
+    return is_low(summary["chance_p_value" if summary["scale"] else "shuffled_p_value"])
 
 
 def adds(summary: Summary) -> bool:
-    return _is_low(summary["added_p_value"])
+    """Whether the conditional test passed, and the EEG also raised the baseline's score."""
+    return is_low(summary["added_p_value"]) and summary["added"] > 0
 
 
-def lead(summary: Summary) -> str:
-    """The verdict in a sentence or two."""
-    if summary["trial_accuracy"] is None:
-        return "No test trial has a single label, so there is no accuracy to give."
-    score = f"From the EEG, the model gets {summary['trial_accuracy']:.0%} of trials right"
-    score += "." if has_signal(summary) else ", which luck could explain."
-    if summary["added"] is None:
-        return f"{score} {UNKNOWN[summary['added_unknown']]}"
-    opening = f"{score} Without any EEG, the best guess gets {summary['without_eeg']:.0%}"
-    return with_what_it_adds(opening, summary)
-
-
-def with_what_it_adds(opening: str, summary: Summary) -> str:
-    """Ends the sentence `opening` by saying whether the EEG adds to the no-EEG baseline."""
-    if not adds(summary):
-        return f"{opening}, and the EEG was not shown to add to that."
-    doubts = [_DOUBTS[kind] for kind in summary["confounds"] if kind in _DOUBTS]
-    if doubts := doubts + ["a leak in the split"] * (is_external(summary) and summary["leaky"]):
-        return f"{opening}. The recordings add to that, but {' and '.join(doubts)} may be why."
-    return f"{opening}, and the EEG adds to that."
-
-
-def scores_drawn(summary: Summary) -> dict[str, float]:
-    """The trial accuracies for the bar chart: chance, without EEG, EEG alone and both."""
-    scores = {
-        "chance": 1 / len(summary["classes"]),
-        "without EEG": summary["without_eeg"],
-        "EEG alone": summary["trial_accuracy"],
-        "both together": summary["with_eeg"],
-    }
-    return {name: score for name, score in scores.items() if score is not None}
-
-
-def bars(summary: Summary) -> list[str]:
-    return [
-        f"  {name:14}{'#' * round(_BAR * score):.<{_BAR}} {score:.0%}"
-        for name, score in scores_drawn(summary).items()
-    ]
+def unpredicted(summary: Summary) -> str:
+    """Says how many labelled trials another tool gave no prediction, if any."""
+    if not (count := summary.get("unpredicted_trials")):
+        return ""
+    return f"{count} of {summary['labelled_trials']} labelled trials have no prediction"
 
 
 def films_held_out(summary: Summary) -> str:
@@ -182,48 +124,6 @@ def films_held_out(summary: Summary) -> str:
     if unnamed := summary["unnamed_stimuli"]:
         return f"To hold the films out, first name the stimulus of {unnamed} more trial(s)."
     return f"With {summary['stimuli']} stimuli, too few are left of each class to hold some out."
-
-
-def _data_needed(summary: Summary) -> str:
-    stated, times = f"{_points(gain.STATED_GAIN)} points", summary["data_needed"]
-    if times is None:
-        return ""
-    if times <= 1:
-        ruled_out = summary["added_interval"][1] <= gain.STATED_GAIN
-        return f" A gain of {stated} would most likely have shown." * ruled_out
-    if times > _MOST_TIMES:
-        return f" To show a gain of {stated} would take over {_MOST_TIMES} times as many trials."
-    people = summary["subjects"]
-    more_trials, more_people = (
-        float(f"{count * (times - 1):.2g}") for count in (summary["trials"] / people, people)
-    )
-    return (
-        f" To show a gain of {stated} would take roughly {math.ceil(more_trials)} more trials"
-        + (f" per person, or {math.ceil(more_people)} more people." if people > 1 else ".")
-    )
-
-
-def what_it_adds(summary: Summary) -> str:
-    if summary["added"] is None:
-        reason = summary["added_unknown"]
-        return UNKNOWN[reason] + f" {films_held_out(summary)}" * (reason == "stimulus")
-    low, high = summary["added_interval"]
-    text = (
-        f"Person, stimulus, recording and position alone get {summary['without_eeg']:.1%} of trials"
-        f" right, and with the EEG {summary['with_eeg']:.1%}. That adds {_points(summary['added'])}"
-        f" points (95% interval {_points(low)} to {_points(high)};"
-        f" {p_in_words(summary['added_p_value'])})."
-    )
-    data = summary["config"]["data"]
-    text += NO_STIMULUS * (
-        not summary["stimuli"] and bool(data["threshold"] or data.get("ratings"))
-    )
-    if adds(summary):
-        return text + UNCERTAIN * (low <= 0)
-    ruled_out = (
-        f" For this model, a gain of over {max(math.ceil(100 * high), 1)} points is ruled out."
-    )
-    return text + ruled_out + _data_needed(summary)
 
 
 def what_carries_it(summary: Summary) -> str:
@@ -240,31 +140,9 @@ def sampled(summary: Summary) -> str:
     return f"{summary['subjects']} subjects" if summary["subjects"] > 1 else "one subject's trials"
 
 
-def _interval(summary: Summary) -> str:
-    low, high = summary["trial_accuracy_interval"]
-    return f"95% interval over {sampled(summary)}: {low:.3f} to {high:.3f}"
-
-
 def wrong_labels(summary: Summary) -> float | None:
     """The estimated share of wrong labels, or None if the model does not beat chance."""
     return summary["estimated_noise"] if has_signal(summary) else None
-
-
-def headline(summary: Summary) -> str:
-    """The main scores in one line."""
-    spread = f" ({_interval(summary)})" if summary["trial_accuracy_interval"] else ""
-    control = (
-        f" Control {fraction(summary['control_accuracy'])}"
-        f" (chance {fraction(summary.get('control_chance'))})."
-    )
-    noise, external = wrong_labels(summary), is_external(summary)
-    return (
-        f"Per trial {fraction(summary['trial_accuracy'])}{spread}."
-        f" Accuracy {fraction(summary['accuracy'])} per {'row' if external else 'window'}."
-        f" Majority class {fraction(summary['majority'])}."
-        + control * (summary["config"]["split"]["protocol"] == "window" and not external)
-        + ("" if noise is None else f" Estimated share of wrong training labels {noise:.2f}.")
-    )
 
 
 def caveats(summary: Summary) -> list[str]:
@@ -281,6 +159,17 @@ def caveats(summary: Summary) -> list[str]:
             f" {summary['control_accuracy']:.3f}, where luck explains up to"
             f" {summary['control_limit']:.3f}. The split lets a model recognise trials, so the"
             " accuracy says little about new ones. Use split.protocol=trial."
+        )
+    if summary.get("gaps_in_folds"):
+        warnings.append(
+            f"MISSING: {unpredicted(summary)}. If they were dropped for their outcome, the score"
+            " and its tests are wrong. Predict them, list them with set=train, or remove them from"
+            " the trial table."
+        )
+    if unscored := summary["unscored_classes"]:
+        warnings.append(
+            f"UNSCORED: no test trial has the class {listing(unscored)}, so the scores say nothing"
+            " of it, and chance counts only the other classes."
         )
     warnings += design_warnings.warnings_for(summary) + label_changes.warnings_for(summary)
     if summary["ambiguous_test_labels"]:

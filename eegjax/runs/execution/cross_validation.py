@@ -1,5 +1,6 @@
 """Trains, scores and saves the folds of a run, one subject set at a time."""
 
+import collections
 import dataclasses
 import functools
 import itertools
@@ -119,13 +120,16 @@ class CrossValidation(Experiment):
             in_slots = [
                 fold for position, fold in enumerate(folds) if position % FOLD_SLOTS in fold_slots
             ]
-            if todo := [
-                fold
-                for fold in in_slots
-                if not self.workdir.fold_path(subject_set, fold.seed, fold.number).exists()
-            ]:
-                self._train(subject_set, windows, todo, lambda done: advance(done / len(folds)))
-            elif not folds:
+            by_scale = collections.defaultdict(list)
+            for fold in in_slots:
+                if not self.workdir.fold_path(subject_set, fold.seed, fold.number).exists():
+                    by_scale[self.scale_without(windows, fold.partition.test)].append(fold)
+            for scale, todo in by_scale.items():
+                run = self.on_scale(scale)
+                run._train(
+                    subject_set, run.masked(windows), todo, lambda done: advance(done / len(folds))
+                )
+            if not folds:
                 advance(len(fold_slots) / FOLD_SLOTS)
 
     @property

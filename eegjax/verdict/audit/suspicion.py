@@ -12,6 +12,7 @@ import scipy
 from eegjax.learners.auto.solver import label_model
 
 _ROUNDS = 20
+_SHIFTS, _SHIFT_SD, _TEMPERING, _SUREST = 15, 0.7, 0.35, 0.003
 
 
 def posteriors(
@@ -44,12 +45,19 @@ def posteriors(
 def share_wrong(by_rate: np.ndarray, candidates: np.ndarray) -> tuple[float, float, float]:
     """The expected share of wrong labels among some trials, and its 95% interval.
 
-    Under each rate the labels are wrong independently, so their count is taken as normal.
+    Under each rate the labels are wrong independently, so their count is taken as normal. The label
+    model is itself only roughly right, and errs alike on all of a person's trials. So the interval
+    also averages over a shift of all their log odds, and tempers the rates' weights.
     """
     weight = by_rate[0].sum(-1)
     wrong = (np.einsum("trc,tc->rt", by_rate, ~candidates) / weight.clip(1e-30)[:, None]).clip(0, 1)
-    counts, spread = np.arange(len(candidates) + 1), np.sqrt((wrong * (1 - wrong)).sum(1) + 1e-6)
-    cdf = weight @ scipy.special.ndtr((counts + 0.5 - wrong.sum(1)[:, None]) / spread[:, None])
+    shifts, shift_weights = np.polynomial.hermite_e.hermegauss(_SHIFTS)
+    log_odds = scipy.special.logit(wrong.clip(_SUREST, 1 - _SUREST))
+    shifted = scipy.special.expit(log_odds[:, None] + _SHIFT_SD * shifts[None, :, None])
+    weights = np.outer(weight**_TEMPERING, shift_weights)
+    centre, spread = shifted.sum(-1)[..., None], np.sqrt(np.sum(shifted * (1 - shifted), -1))
+    below = scipy.special.ndtr((np.arange(len(candidates) + 1) + 0.5 - centre) / spread[..., None])
+    cdf = np.tensordot(weights / weights.sum(), below)
     low, high = np.searchsorted(cdf, [0.025, 0.975]).clip(max=len(candidates)) / len(candidates)
     mean = float(weight @ wrong.mean(1))
     return mean, min(float(low), mean), max(float(high), mean)

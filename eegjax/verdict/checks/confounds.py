@@ -222,7 +222,7 @@ def check(
         return findings
     trials = concatenate([design.trials for design in designs])
     if trials.moment is not None:  # the shuffles below would take neighbouring moments for trials
-        return [*filter(None, [_duplicates(trials)])]
+        return [*findings, *filter(None, [_duplicates(trials)])]
     if protocol == "window":  # look for the confounds that would remain with whole trials held out
         designs = planned(SplitSettings(), trials, 0)
     kinds = [kind for kind in _REMEDIES if kind != "stimulus" or (trials.stimulus != "").any()]

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from eegjax.data.studies import from_table
 from eegjax.data.tables.table_rows import Row
 from eegjax.data.trials import Dataset
 from eegjax.evaluation.protocols import rated
-from eegjax.evaluation.protocols.splits import Partition
+from eegjax.evaluation.protocols.splits import DIAL_GAP_S, Partition
 from eegjax.features.extraction import extract
 from eegjax.features.windows import Windows, concatenate
 from eegjax.support import InputError
@@ -133,12 +133,43 @@ def protocol_of(study: JudgedStudy, folds: Sequence[Partition]) -> str:
 
 def leaks(trials: Windows, folds: Sequence[Partition]) -> dict[str, int]:
     """How many test trials were trained on in their own fold, or overlap a trial that was."""
+    if trials.moment is not None:  # a dial's neighbouring moments share their rating
+        whole, reach = (
+            trials.numbered("subject", "session", "whole"),
+            np.array([-1, 1]) * DIAL_GAP_S / 2,
+        )
+        trials = dataclasses.replace(trials, recording=whole, span=trials.span + reach)
     twice, touching = np.zeros((2, len(trials.name)), bool)
     for train, test in folds:
         trained, tested = (np.isin(trials.trial, side) for side in (train, test))
         twice |= trained & tested
         touching |= trials.touching(trained & ~tested) & tested
     return {"trained_on": int(twice.sum()), "overlapping": int(touching.sum())}
+
+
+def unpredicted(study: JudgedStudy, rows: pd.DataFrame) -> dict[str, Any]:
+    """The summary's entries on trials that could have been scored, but have no prediction.
+
+    That is as it should be for a single test set, for listed training trials, and for whole
+    subjects. Anything else is a gap in the folds.
+    """
+    trials, subject = study.trials, study.trials.numbered("subject")
+    scorable = trials.labelled if study.scale else trials.candidates.sum(-1) == 1
+    counts, gaps = [], False
+    for _, of_seed in rows.groupby("seed"):
+        tested = of_seed["at"][of_seed["tested"]]
+        missing = scorable & ~np.isin(trials.trial, tested)
+        unlisted = (
+            missing & ~np.isin(trials.trial, of_seed["at"]) & np.isin(subject, subject[tested])
+        )
+        several = of_seed["fold"].nunique() > 1
+        counts.append(int(missing.sum()))
+        gaps |= bool(several and unlisted.any())
+    return {
+        "labelled_trials": int(scorable.sum()),
+        "unpredicted_trials": max(counts),
+        "gaps_in_folds": gaps,
+    }
 
 
 def designs_for(
@@ -156,16 +187,23 @@ def designs_for(
     trials = rated.median_split(study.trials)
     labels = designs.as_training_labels(study.trials.candidates, bool(study.scale))
     labels = labels.astype(np.float32)
-    by_subject_set, subject_set = [], trials.numbered(*["subject"] * (protocol != "subject"))
+    subject_set = trials.numbered(*["subject"] * (protocol != "subject"))
+    cohort = dataclasses.replace(trials, measures=None, artefacts=None)
+    cohort = cohort.of_trials(np.full(len(labels), uses_cohort and subject_set.any()))
+    trained_on = np.array([np.isin(trials.trial, fold.train) for fold in folds])
+    tested = np.array([np.isin(trials.trial, fold.test) for fold in folds])
+    cohort_labels = [labels[: len(cohort.name)]] * len(folds)
+    if train_listed or protocol == "stimulus":
+        cohort_labels = [(mask[:, None] * labels)[: len(cohort.name)] for mask in trained_on]
+    by_subject_set = []
     for member in (subject_set == number for number in range(subject_set.max() + 1)):
-        if not (used := [fold for fold in folds if member[fold.test].any()]):
+        rows = np.flatnonzero(member)
+        if not len(used := np.flatnonzero(tested[:, rows].any(-1))):
             continue
-        others, place = ~member & uses_cohort, np.cumsum(member) - 1
-        trained_on = np.array([np.isin(trials.trial, fold.train) for fold in used])
-        in_cohort = trained_on[:, others] | (not train_listed and protocol != "stimulus")
-        cohort = dataclasses.replace(trials.of_trials(others), measures=None, artefacts=None)
-        fold_labels = trained_on[:, member, None] * labels[member]
-        training_labels = TrainingLabels(fold_labels, cohort, in_cohort[..., None] * labels[others])
-        sides = [Partition(*(place[side[member[side]]] for side in fold)) for fold in used]
+        train, test = trained_on[np.ix_(used, rows)], tested[np.ix_(used, rows)]
+        sides = list(map(Partition, map(np.flatnonzero, train), map(np.flatnonzero, test)))
+        training_labels = TrainingLabels(
+            train[..., None] * labels[rows], cohort, [cohort_labels[fold] for fold in used]
+        )
         by_subject_set.append(Design(trials.of_trials(member), sides, training_labels))
     return by_subject_set

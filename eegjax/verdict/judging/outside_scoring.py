@@ -11,6 +11,22 @@ from eegjax.verdict import designs
 from eegjax.verdict.judging import outside
 
 
+def _majority(
+    study: outside.JudgedStudy, folds_by_seed: list[list[Partition]], rows: pd.DataFrame
+) -> np.ndarray:
+    """[row]: the commonest training class of its fold and subject, or else of all subjects."""
+    subject, shares = study.trials.numbered("subject"), designs.shares_of(study.trials.candidates)
+    majority = np.zeros(len(rows), int)
+    for folds, (_, of_seed) in zip(folds_by_seed, rows.groupby("seed"), strict=True):
+        by_fold = of_seed.groupby("fold", sort=False)
+        for (train, _), (_, fold_rows) in zip(folds, by_fold, strict=True):
+            counts = np.zeros((subject.max() + 1, shares.shape[1]))
+            np.add.at(counts, subject[train], shares[train])
+            counts[~counts.any(-1)] = counts.sum(0)
+            majority[fold_rows.index] = counts.argmax(-1)[subject[fold_rows["at"]]]
+    return majority
+
+
 def _of_classes(
     study: outside.JudgedStudy, rows: pd.DataFrame, probs: np.ndarray, majority: np.ndarray
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -26,7 +42,7 @@ def _of_classes(
         row | {"fold": fold, "seed": seed}
         for (seed, fold), in_fold in rows.groupby(["seed", "fold"]).indices.items()
         for row in scoring.by_subject(
-            study.trials, trial[in_fold], probs[in_fold], majority[in_fold[0]].argmax()
+            study.trials, trial[in_fold], probs[in_fold], majority[in_fold]
         )
     ]
     columns = ["subject", "fold", "seed", "n_test", "n_ambiguous", "in_candidates", *metrics.SCORES]
@@ -34,7 +50,7 @@ def _of_classes(
 
 
 def _of_ratings(
-    study: outside.JudgedStudy, rows: pd.DataFrame, predicted: np.ndarray, training_mean: np.ndarray
+    study: outside.JudgedStudy, rows: pd.DataFrame, predicted: np.ndarray
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     assert study.trials.ratings is not None
     trial = rows["at"].to_numpy()
@@ -42,7 +58,7 @@ def _of_ratings(
         **trial_columns(study.trials, trial),
         **rating_scoring.range_columns(study.trials.ratings[trial]),
         predicted=predicted[:, 0],
-        usual=training_mean[:, 0],
+        usual=np.nan,  # another tool's model may never have used a training mean
         lower=np.nan,
         upper=np.nan,
     )
@@ -50,32 +66,17 @@ def _of_ratings(
     return predictions, counts.reset_index(name="n_test")
 
 
-def training_means(
-    study: outside.JudgedStudy, rows: pd.DataFrame, folds_by_seed: list[list[Partition]]
-) -> np.ndarray:
-    """Each row's mean training label [row, class] or rating [row, 1], in its fold and subject.
-
-    A subject without training trials in that fold gets the mean over all subjects.
-    """
-    trials, subject = study.trials, study.trials.numbered("subject")
-    values = designs.shares_of(trials.candidates)
-    values = values if trials.ratings is None else trials.ratings.mean(-1, keepdims=True)
-    row_means = np.zeros((len(rows), values.shape[1]))
-    for folds, (_, of_seed) in zip(folds_by_seed, rows.groupby("seed"), strict=True):
-        by_fold = of_seed.groupby("fold", sort=False)
-        for (train, _), (_, fold_rows) in zip(folds, by_fold, strict=True):
-            training = pd.DataFrame(values[train])
-            means = training.groupby(subject[train]).mean().reindex(subject[fold_rows["at"]])
-            row_means[fold_rows.index] = means.fillna(training.mean())
-    return row_means
-
-
 def scored(
-    study: outside.JudgedStudy, rows: pd.DataFrame, outputs: np.ndarray, means: np.ndarray
+    study: outside.JudgedStudy,
+    rows: pd.DataFrame,
+    outputs: np.ndarray,
+    folds_by_seed: list[list[Partition]],
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The labelled test rows' predictions, and scores by fold. `means` are `training_means`."""
+    """The labelled test rows' predictions, and scores by fold."""
     scorable = rows["tested"].to_numpy() & study.trials.labelled[rows["at"]]
     if not scorable.any():
         raise InputError("None of the predicted trials has a label.")
-    score = _of_ratings if study.scale else _of_classes
-    return score(study, rows[scorable].reset_index(drop=True), outputs[scorable], means[scorable])
+    arguments = study, rows[scorable].reset_index(drop=True), outputs[scorable]
+    if study.scale:
+        return _of_ratings(*arguments)
+    return _of_classes(*arguments, _majority(study, folds_by_seed, rows)[scorable])

@@ -4,6 +4,7 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
+import scipy
 
 from eegjax.main import main
 from eegjax.verdict.audit.suspicion import share_wrong
@@ -101,7 +102,9 @@ def test_a_bad_recording_is_not_held_against_its_label(tmp_path, capsys):
 def test_the_share_of_wrong_labels_equals_enumeration():
     wrong = np.array([0.9, 0.8, 0.5, 0.5, 0.3, 0.2, 0.1, 0.1, 0.6, 0.4])
     outcomes = np.array(list(itertools.product([0, 1], repeat=10)))
-    chance = np.where(outcomes, wrong, 1 - wrong).prod(-1)
+    shifts = scipy.stats.norm(scale=0.7).ppf((np.arange(200) + 0.5) / 200)[:, None, None]
+    shifted = scipy.special.expit(scipy.special.logit(wrong) + shifts)
+    chance = np.where(outcomes, shifted, 1 - shifted).prod(-1).mean(0)
     ends = np.searchsorted(np.bincount(outcomes.sum(-1), chance).cumsum(), [0.025, 0.975]) / 10
     actual = share_wrong(np.c_[1 - wrong, wrong][:, None], np.tile([True, False], (10, 1)))
     assert actual == pytest.approx((wrong.mean(), *ends))

@@ -72,18 +72,16 @@ def test_eeg_that_only_identifies_the_film_gets_no_credit(tmp_path):
     assert min(summary["added_p_value"], summary["p_value"]) > 0.05
 
 
-def test_test_ratings_do_not_reach_their_predictions(study, tmp_path):
+@pytest.mark.parametrize("flag", ["--data.rating_scale=-30-30", "--labels.noise=0.2", "--seed=0"])
+def test_test_ratings_do_not_reach_their_predictions(study, tmp_path, flag):
     table, predictions = pd.read_csv(study), []
     table["file"] = [study.parent / file for file in table["file"]]
-    for flip in (0, 1):
-        changed = table["valence"].mask(flip & (table["subject"] == "p0"), 10 - table["valence"])
+    for flip in (0, 1):  # which also takes them past both ends of the others' scale
+        changed = table["valence"].mask(
+            flip & (table["subject"] == "p0"), 15 - 2 * table["valence"]
+        )
         table.assign(valence=changed).to_csv(tmp_path / "t.csv", index=False)
-        flags = [
-            "--split.protocol=subject",
-            "--split.only=0",
-            "--data.rating_scale=1-9",
-            "--split.folds=4",
-        ]
+        flags = ["--split.protocol=subject", "--split.only=0", "--split.folds=4", flag]
         assert (
             command("train", tmp_path / "t.csv", *VALENCE, *flags, f"--workdir={tmp_path}/{flip}")
             == 0
@@ -91,6 +89,21 @@ def test_test_ratings_do_not_reach_their_predictions(study, tmp_path):
         predictions.append(pd.read_csv(tmp_path / f"{flip}/predictions.csv"))
     pd.testing.assert_frame_equal(*(run[["predicted", "lower", "upper"]] for run in predictions))
     assert not predictions[0]["label"].equals(predictions[1]["label"])
+
+
+def test_a_held_out_session_sets_the_scale_of_neither_its_model_nor_its_cohort(study, tmp_path):
+    table, predictions = pd.read_csv(study), []
+    table["file"] = [study.parent / file for file in table["file"]]
+    table["session"] = 1 + table.groupby("subject").cumcount() % 2
+    for highest in (9, 12.5):
+        table.loc[0, "valence"] = highest
+        table.to_csv(tmp_path / "t.csv", index=False)
+        flags = ["--split.protocol=session", f"--workdir={tmp_path}/{highest}"]
+        assert command("train", tmp_path / "t.csv", *VALENCE, *flags) == 0
+        predictions.append(pd.read_csv(tmp_path / f"{highest}/predictions.csv"))
+    before, after = (run.query("subject == 'p0' and session == 1") for run in predictions)
+    pd.testing.assert_frame_equal(*(run[["predicted", "upper"]] for run in (before, after)))
+    assert (after["label"].max(), summary_of(tmp_path / "12.5")["scale"][1]) == (12.5, 12.5)
 
 
 @pytest.mark.slow
@@ -242,6 +255,10 @@ def test_a_dial_is_learnt_after_the_lag_that_was_planted(dial_study, tmp_path):
     assert (
         table.groupby(["subject", table["trial"].str.split("@").str[0]])["fold"].nunique() == 1
     ).all()
+    judging = [tmp_path / "w/predictions.csv", *DIAL, f"--workdir={tmp_path}/j"]
+    assert command("judge", dial_study, *judging) == 0
+    for name in ("lag_s", "correlation", "leaky"):
+        assert summary_of(tmp_path / "j")[name] == pytest.approx(summary[name])
     assert command("fit", dial_study, *DIAL, f"--workdir={tmp_path}/m") == 0
     assert command("predict", f"--model={tmp_path}/m", dial_study, f"--out={tmp_path}/p.csv") == 0
     merged = table.merge(pd.read_csv(tmp_path / "p.csv"), on=["subject", "trial"])
