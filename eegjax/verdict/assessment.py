@@ -145,7 +145,9 @@ class Assessment(abc.ABC):
             return 1.0
         determining = self.factors.determining
         ignored = {
-            name for name in ("stimulus", "order", *determining) if not self._was_trained_on(name)
+            name
+            for name in {"stimulus", "order", *determining} - {"run"}
+            if not self._was_trained_on(name)
         } | ({"order"} & {*determining})
         if not ignored & {*self.factors.fixed}:
             return self.test.p_within_study
@@ -159,6 +161,8 @@ class Assessment(abc.ABC):
             return "trial"
         if len(self.label) < FEWEST_TRIALS or np.isnan(without_eeg):
             return "few"
+        if not np.ptp(self.observed, axis=0).any():
+            return "one label"
         if name := self.factors.fixed_by:
             group = self.factors.groups[name]
             shown_once = name == "stimulus" and len({*group}) > _NEARLY_ALL * len(group)

@@ -129,8 +129,8 @@ class ClassAssessment(Assessment):
         data_needed = float((_FOR_POWER * error / needed) ** 2)
         return ruled_out, data_needed if gains[-1] > STATED_GAIN else None
 
-    @property
-    def _covariates_predict(self) -> bool:
+    @functools.cached_property
+    def covariates_predict(self) -> bool:
         """Whether the training labels give away anything, apart from an order that fixes them."""
         by_order = ("order", "own order") * ("order" in self.factors.determining)
         covariates, prior = self.label_sums.log_ratios(without=by_order), self.label_sums.prior
@@ -147,7 +147,7 @@ class ClassAssessment(Assessment):
         for name, unit in self.samples.units.items():
             by_unit[name] = significance.p_value_of_units(by_trial, unit)
         shuffled = max(reversed(by_unit), key=by_unit.__getitem__)
-        beyond = self.p_beyond_recognition() if self._covariates_predict else 0.0
+        beyond = self.p_beyond_recognition() if self.covariates_predict else 0.0
         hits = {
             "accuracy": np.sum(by_trial.counts * self.observed, -1) / by_trial.counts.sum(-1),
             "trial_accuracy": baseline.hits(self.probs, self.label),

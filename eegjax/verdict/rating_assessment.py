@@ -196,8 +196,8 @@ class RatingAssessment(Assessment):
         """The conditional test with only the person held fixed. `p_value` holds the rest too."""
         given_person, chance = self.conditioned_on(["person"]), 1.0
         if given_person.testable:
-            products = given_person.residuals(self.standardised_outputs) * given_person.labels
-            chance = given_person.test_of(products).p_within_study
+            residuals = given_person.residuals(self.standardised_outputs)
+            chance = given_person.test_of(residuals).p_within_study
         correlation = scores["correlation"].mean()
         margin = self.samples.margin(self._influence(self.rows["predicted"].to_numpy()))
         return {

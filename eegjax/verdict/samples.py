@@ -15,6 +15,7 @@ from eegjax.verdict.covariates import Circumstances
 # In cross-validation each trial helps to predict the trials that help to predict it. That makes
 # the variance of a score up to twice what it is under fixed predictions.
 VARIANCE_FACTOR = 2
+_ENOUGH_TRIALS = 20  # of a dial, to count as clusters beside their stretches
 ALIKE_Z = 1.3  # a low bar, since taking trials for independent is the costly mistake
 
 
@@ -104,6 +105,9 @@ class Samples(NamedTuple):
             stimulus = quarter
         if circumstances.trials.moment is not None:
             units["stretches of time"] = renumbered(rated.stretches(circumstances.trials)[rows])
+            whole = renumbered(circumstances.trials.numbered("subject", "session", "whole")[rows])
+            if whole.max() + 1 >= _ENOUGH_TRIALS:
+                units["whole trials"] = whole
             # What people share of a film, or of a place in the order, lasts for a stretch too.
             shared = [
                 circumstances.stimulus if named else circumstances.trials.numbered("whole"),

@@ -77,6 +77,7 @@ def tests(
     recorded = all(design and design.training_labels for design in stored)
     summary: dict[str, Any] = dict.fromkeys((*_NULLABLE, *_NULLABLE_FOR_RATINGS * rated))
     summary["trials"] = scored.groupby(KEYS).ngroups
+    summary["seeds"] = int(predictions["seed"].nunique())
     summary["added_unknown"] = "few" if recorded else "not recorded"
     if scored.empty:
         return summary | {"added_unknown": "ambiguous"}, None

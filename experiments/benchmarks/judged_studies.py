@@ -12,7 +12,17 @@ import scipy
 import eegjax
 
 _MOMENT_S, _SFREQ, _PAUSE_MOMENTS, _FEATURES = 4, 8, 1, 20
-KNOWLEDGE = ("nothing", "film", "person", "time", "own drift", "all", "constant", "pooled")
+KNOWLEDGE = (
+    "nothing",
+    "film",
+    "person",
+    "time",
+    "own drift",
+    "all",
+    "neighbours",
+    "constant",
+    "pooled",
+)
 
 
 class Design(NamedTuple):
@@ -27,6 +37,7 @@ class Design(NamedTuple):
     named: bool = True  # whether the table names the films; otherwise they have no effect
     table: str = ""  # a file of real people, orders and ratings
     moments: int = 1  # of a dial, in each film
+    run: int = 1  # trials in a block; the experimenter then sets the labels, at random
 
 
 class Style(NamedTuple):
@@ -87,7 +98,7 @@ def _trials(design: Design, rng: np.random.Generator, folder: Path | None) -> pd
             "stimulus": film.repeat(moments),
             "film": of_films[film].ravel() * rng.normal(1, 0.3),  # people follow films unequally
             "person": 0.7 * rng.normal(),
-            "feeling": noise(count * moments),
+            "feeling": noise(count * moments // design.run).repeat(design.run),
         }
         parts.append(pd.DataFrame(columns))
     return pd.concat(parts, ignore_index=True)
@@ -116,6 +127,15 @@ def _pooled(trials: pd.DataFrame, target: np.ndarray, rng: np.random.Generator) 
         centred, mean = x - x[~test].mean(0), target[~test].mean()
         gram = centred[~test].T @ centred[~test] + np.eye(_FEATURES)
         outputs[test] = mean + centred[test] @ np.linalg.solve(gram, target[~test] @ centred[~test])
+    return outputs
+
+
+def _nearby(trials: pd.DataFrame, target: np.ndarray) -> np.ndarray:
+    """The mean of the person's training targets, weighted by their nearness in time."""
+    outputs, fold = np.zeros(len(trials)), trials["fold"].to_numpy()
+    for rows in trials.groupby("subject").indices.values():
+        weights = np.exp(-np.abs(rows[:, None] - rows) / 2) * (fold[rows, None] != fold[rows])
+        outputs[rows] = weights @ target[rows] / (weights.sum(-1) + 0.1)
     return outputs
 
 
@@ -155,13 +175,16 @@ def study(
     position = people.cumcount().to_numpy()
     # A random walk that a dial and the outputs share is what an effect on a dial looks like.
     shape = "wave" if style.drift == "walk" and design.moments > 1 else style.drift
-    trials["time"] = _drift(rng, shape, position.max() + 1)[position] * (knows in ("time", "all"))
+    trials["time"] = _drift(rng, shape, position.max() + 1)[position] * (
+        knows in ("time", "all", "neighbours")
+    )
     trials["own drift"] = people["trial"].transform(lambda rows: _drift(rng, shape, len(rows)))
     trials["own drift"] *= knows == "own drift"
     trials["all"] = trials[["film", "person", "time", "own drift"]].sum(axis=1)
-    latent = (trials["all"] + trials["feeling"]).to_numpy()
+    latent = (trials["all"] * (design.run == 1) + trials["feeling"]).to_numpy()
     trials["valence"] = (5 + 1.5 * latent).clip(1, 9).round(2)
     known = trials[knows].to_numpy() if knows in trials else np.zeros(len(trials))
+    known = _nearby(trials, latent) if knows == "neighbours" else known
     noise = _slow_noise(rng, len(known)) if design.moments > 1 else rng.normal(size=len(known))
     spread = 1 if effect or knows == "nothing" else style.noise * (knows != "constant")
     outputs = known + spread * noise + effect * trials["feeling"].to_numpy()

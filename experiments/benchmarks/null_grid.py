@@ -30,6 +30,7 @@ DESIGNS = {
     "3 people, 40 films, blocks": Design(3, 40, "block"),
     "6 people, one order, one trial left out": Design(6, folds=0, fixed_order=True),
     "6 people, films held out": Design(6, protocol="stimulus"),
+    "8 people, labels in runs, blocks": Design(8, 40, "block", 3, named=False, run=5),
     "12 people, 40 films, ten folds": Design(12, 40, folds=10),
     "DENS, 34 people": Design(34, table=DENS, folds=3),
     "FACED, 20 people held out": Design(20, protocol="subject", table=FACED),
@@ -39,7 +40,7 @@ DESIGNS = {
 }
 # Each design's effect is one at which the power is far from 0 and from 1.
 EFFECTS = dict(
-    zip(DESIGNS, (0.6, 0.9, 0.9, 0.6, 0.55, 0.55, 0.28, 0.4, 0.2, 0.08, 1.0, 0.7), strict=True)
+    zip(DESIGNS, (0.6, 0.9, 0.9, 0.6, 0.55, 0.55, 0.5, 0.28, 0.4, 0.2, 0.08, 1.0, 0.7), strict=True)
 )
 
 

@@ -65,7 +65,7 @@ def with_a_dial(plan: Dial, seed: int) -> dict[str, Windows]:
             candidates=SCALE.mask(dial.repeat(2, 1)),
             recording=np.zeros(count, int),
             span=np.c_[start, start + _MOMENT_S],
-            stimulus=film.astype(str),
+            stimulus=film.astype(str) if plan.people > 1 else np.full(count, ""),
             landmarks=np.empty((0, 4), int),
             simulated=True,
             ratings=dial.repeat(2, 1),

@@ -259,8 +259,9 @@ def oracle_p_value(
         index_of(assessment.circumstances.trials)
     )
     second = probabilities[rows][assessment.label_sums.row]
-    scores = assessment.standardised_outputs[:, 1] * (assessment.label - second)
-    return ScoreTest(scores, assessment.samples).p_within_study
+    outputs = assessment.standardised_outputs[:, 1:]
+    scores = outputs[:, 0] * (assessment.label - second)
+    return ScoreTest(scores, outputs, assessment.samples).p_within_study
 
 
 def one_study(plan: Plan, ratings: Path | None, seed: int) -> dict[str, Any]:

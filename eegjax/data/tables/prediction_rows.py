@@ -187,14 +187,19 @@ class _Reader:
         )
         differs = (stated < ends[:, 0] - slack) | (stated > ends[:, 1] + slack)
         on_the_scale = (stated >= np.nanmin(ends) - slack) & (stated <= np.nanmax(ends) + slack)
-        if on_the_scale.sum() <= _MOST_CELLS * np.isfinite(stated).sum():
+        by_rating = pd.DataFrame({"rating": ends.mean(-1), "stated": stated}).dropna()
+        recoded = by_rating.sort_values(["rating", "stated"])["stated"].is_monotonic_increasing
+        recoded |= by_rating["stated"].nunique() < min(by_rating["rating"].nunique(), 3)
+        if on_the_scale.sum() <= _MOST_CELLS * np.isfinite(stated).sum() or (
+            recoded and differs.any()
+        ):
             self.notes.append(f"The column {column} of {self.name} {_NO_GUARD}")
             return np.full(len(stated), np.nan)
         self.reject(differs, f"its {column} is not that trial's rating in the study. {_SHIFTED}")
         return stated
 
-    def _probability_columns(self, classes: Sequence[str]) -> dict[int, int]:
-        """The position of each class's column. A column of no class may mean other codes."""
+    def _probability_columns(self, classes: Sequence[str]) -> tuple[dict[int, int], str]:
+        """The position of each class's column, and a sentence on any column of no class."""
         index_of, columns, strays = _class_numbers(classes), dict[int, int](), []
         for position, header in enumerate(self.sheet.headers):
             if match := re.fullmatch(_PROBABILITY, tidy(header), re.I):
@@ -207,16 +212,21 @@ class _Reader:
             f"{self.name} has the column {listing(strays)}, but the study's classes are"
             f" {listing(classes)}."
         )
-        if strays and (columns or "predicted" not in self.sheet.columns):
+        if (
+            strays
+            and len(columns) < len(classes)
+            and (columns or "predicted" not in self.sheet.columns)
+        ):
             raise InputError(
                 f"{problem} Name the columns {listing(f'p_{name}' for name in classes)}, and leave"
-                f" out any other that begins so." + f" {_RENAME}" * (not columns)
+                " out any other that begins so." + f" {_RENAME}" * (not columns)
             )
-        self.notes += [f"{problem} So only the column predicted was read."] * bool(strays)
-        return columns
+        unread = "It was not read." if columns else "So only the column predicted was read."
+        self.notes += [f"{problem} {unread}"] * bool(strays)
+        return columns, f" {problem}" * bool(strays)
 
     def probabilities(self, classes: Sequence[str], tested: np.ndarray) -> np.ndarray:
-        columns = self._probability_columns(classes)
+        columns, strays = self._probability_columns(classes)
         if len(columns) == len(classes) or (len(classes), len(columns)) == (2, 1):
             probs = np.zeros((len(tested), len(classes)))
             for label, column in columns.items():
@@ -226,7 +236,9 @@ class _Reader:
             )
             if len(columns) == 1:
                 probs[:, 1 - next(iter(columns))] = (1 - probs.sum(-1)).clip(0)
-            self.reject(np.abs(probs.sum(-1) - 1) > 0.05, "the probabilities do not sum to 1.")
+            self.reject(
+                np.abs(probs.sum(-1) - 1) > 0.05, f"the probabilities do not sum to 1.{strays}"
+            )
             return probs
         if "predicted" not in self.sheet.columns:
             raise InputError(

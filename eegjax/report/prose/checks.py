@@ -49,6 +49,8 @@ def _against_chance(summary: Summary) -> tuple[str, str]:
             FAILED,
             f"luck could explain the score ({p_in_words(summary['p_value'])}, {shuffled})",
         )
+    if summary["p_value"] == 1 and summary["added_unknown"] == "few left":
+        return NOT_CHECKED, f"it beats luck, but {_UNTESTABLE['few left']}"
     doubt = "recognising the trial, person, film or time could explain it"
     return FAILED, f"{doubt} ({p_in_words(summary['p_value'])})"
 

@@ -28,7 +28,8 @@ class ClassProse(Prose):
         return f"{score:.1%}" if precise else f"{score:.0%}"
 
     def difference(self, gain: float, with_unit: bool = True) -> str:
-        return f"{round(100 * gain):d}".replace("-", "−") + " points" * with_unit
+        points = round(100 * gain)
+        return f"{points:d}".replace("-", "−") + f" point{'s' * (abs(points) != 1)}" * with_unit
 
     def _blind(self) -> str:
         return f", and a blind one {1 / self._scored_classes:.0%}"

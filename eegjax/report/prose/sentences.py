@@ -31,6 +31,12 @@ UNKNOWN = {
         )
         for name, noun in (("person", "person"), ("session", "session"), ("recording", "file"))
     },
+    "run": (
+        "runs of one label are on both sides of the split",
+        "The labels come in runs that are on both sides of the split, so the label and the time"
+        " cannot be told apart. Hold out whole runs, sessions or subjects.",
+    ),
+    "one label": ("all test trials have one label", "All the test trials have the same label."),
     "trial": (
         "the test trials were trained on",
         "Each test trial was trained on too, so its label is known without any EEG.",
@@ -141,8 +147,13 @@ class Prose(abc.ABC):
                 f" else of the {name} that goes with its label."
             )
         rated = summary["scale"] or data["threshold"] or data.get("ratings")
-        unnamed = " No stimulus is named, so the EEG may only be telling the films or tasks apart."
-        return unnamed * bool(rated and not summary["stimuli"])
+        if "stimulus" in summary["held_fixed"]:
+            count = summary["unnamed_stimuli"]
+            return f" The test left out {count} trial(s) that name no stimulus." * bool(count)
+        if not rated and not summary["stimuli"]:
+            return ""
+        unnamed = "Most trials name no stimulus" if summary["stimuli"] else "No stimulus is named"
+        return f" {unnamed}, so the EEG may only be telling the films or tasks apart."
 
     def what_it_adds(self) -> str:
         summary, reason = self.summary, self.summary["added_unknown"]
@@ -152,8 +163,9 @@ class Prose(abc.ABC):
         (low, high), p_value = summary["added_interval"], p_in_words(summary["added_p_value"])
         bounds = " to ".join(self.difference(bound, with_unit=False) for bound in (low, high))
         gain = f"{self.difference(summary['added'])} (95% interval {bounds}"
+        opening = "Under the first seed, a" if summary["seeds"] > 1 else "A"
         text = (
-            f"A guess from person, stimulus, recording and position {self.verb}"
+            f"{opening} guess from person, stimulus, recording and position {self.verb}"
             f" {self.figure(summary['without_eeg'], precise=True)}, and with the EEG"
             f" {self.figure(summary['with_eeg'], precise=True)}."
         )
@@ -166,7 +178,7 @@ class Prose(abc.ABC):
         drift = " beyond a drift that both share" * summary["shared_drift"]
         most = self.difference(max(-(-high // 0.01), 1) / 100)
         return (
-            f"{text} was not shown to follow the label{drift} ({p_value}).{self._limits()} For"
+            f"{text} was not shown to follow the label{drift} ({p_value}). For"
             f" this model, a gain of over {most} is ruled out.{self.data_needed()}"
         )
 

@@ -71,7 +71,7 @@ def without(x: np.ndarray, outputs: np.ndarray) -> np.ndarray:
 
 
 def _test(conditioned: Conditioned, outputs: np.ndarray) -> ScoreTest:
-    return conditioned.test_of(conditioned.residuals(outputs) * conditioned.labels)
+    return conditioned.test_of(conditioned.residuals(outputs))
 
 
 def _p_value(assessment: ClassAssessment, x: np.ndarray, outputs: np.ndarray) -> float:
@@ -80,7 +80,9 @@ def _p_value(assessment: ClassAssessment, x: np.ndarray, outputs: np.ndarray) ->
     The null is that artefacts follow the label only through person, recording and drift. The
     stimulus is not held fixed, since artefacts that a film causes do count.
     """
-    conditioned = assessment.conditioned_on(["person", "session", "recording"], with_trends=True)
+    conditioned = assessment.conditioned_on(
+        ["person", "session", "recording"], assessment.covariates_predict
+    )
     if not conditioned.testable:
         return 1.0
     count = len(assessment.classes)

@@ -11,12 +11,26 @@ from eegjax.verdict.conditional.fixed_effects import Columns, by_group
 from eegjax.verdict.covariates import Circumstances
 from eegjax.verdict.samples import group_means, pairs_of, renumbered
 
-NAMES = ("stimulus", "person", "session", "recording", "order")
+NAMES = ("stimulus", "person", "session", "recording", "order", "run")
 _HELD_OUT = {"subject": "person", "session": "session", "stimulus": "stimulus"}  # by protocol
 _NEARLY_NONE = 0.04  # of the labels' variance, as at a correlation of 0.98
 _TRIALS_PER_DEGREE, _MOMENTS_PER_DEGREE, _MOST_DEGREES = 12, 6, 10
 _FEWEST_FOR_A_SLOPE, _MOST_SLOPES = 8, 2  # stimuli per person; directions among the classes
+_IN_BLOCKS = 0.45  # Cohen's kappa of neighbouring labels; blocks of two trials give 0.5
+_BETTER_ORDER = 0.02  # of the labels' variance
 _ROWS_PER_PRODUCT, _HIGHEST_POWER = 20, 5
+
+
+def _repeated(group: np.ndarray) -> np.ndarray:
+    """The groups, without those of one row."""
+    level = renumbered(group)
+    return np.where(np.bincount(level)[level] > 1, group, -1)
+
+
+def _scaled(values: np.ndarray) -> np.ndarray:
+    """[row, column] from -1 to 1. Of two classes, which mirror each other, one is enough."""
+    centred = (values - values.mean(0, keepdims=True))[:, int(values.shape[1] == 2) :]
+    return centred / np.abs(centred).max(0, keepdims=True).clip(1e-4)
 
 
 def _leading(values: np.ndarray) -> np.ndarray:
@@ -37,20 +51,62 @@ class Factors:
     protocol: str
     ignored: Collection[str] = ()  # those of `NAMES` that are not to be held fixed
 
+    def _stimuli(self) -> np.ndarray:
+        """If most trials name theirs, each of the rest has one of its own, and so drops out."""
+        known = self.circumstances.groups
+        stimulus = known.get("moment of the stimulus", known["stimulus"])[self.rows]
+        return renumbered(stimulus) if np.mean(stimulus >= 0) >= 0.5 else 0 * stimulus - 1
+
+    def _order(self) -> np.ndarray:
+        """The place in an order that people share, counted in the way that best tells the label.
+
+        A rejected trial shifts the positions after it, but not their names or onsets.
+        """
+        trials, position = self.circumstances.trials, self.circumstances.groups["order"]
+        onset = np.unique(trials.span[:, 0], return_inverse=True)[1]
+        best = _repeated(position[self.rows])
+        for places in (
+            trials.numbered("name"),
+            onset,
+            pairs_of(trials.numbered("session"), position),
+        ):
+            places = _repeated(places[self.rows])
+            to_beat = self.unexplained(best) if np.mean(best >= 0) > 0.5 else 1
+            if np.mean(places >= 0) > 0.5 and self.unexplained(places) < to_beat - _BETTER_ORDER:
+                best = places
+        return best
+
+    def _runs(self) -> np.ndarray:
+        """Where labels come in blocks, the runs of one label that were partly trained on."""
+        trials, run = self.circumstances.trials, np.full(len(self.circumstances.position), -1)
+        order = np.argsort(self.circumstances.time_rank)
+        order = order[trials.labelled[order]]
+        values = trials.candidates if trials.ratings is None else trials.ratings
+        label = np.unique(values[order], axis=0, return_inverse=True)[1].ravel()
+        timeline = renumbered(self.circumstances.timeline[order])
+        adjacent, alike = np.diff(timeline) == 0, np.diff(label) == 0
+        cells = pairs_of(timeline, label)
+        by_chance = np.mean(np.bincount(cells)[cells] / np.bincount(timeline)[timeline])
+        beyond_chance = np.sum(alike & adjacent) - by_chance * adjacent.sum()
+        if trials.moment is None and beyond_chance > _IN_BLOCKS * (1 - by_chance) * adjacent.sum():
+            fold = np.full(len(run), -1)
+            fold[self.rows], number = self.fold, np.r_[0, np.cumsum(~(adjacent & alike))]
+            divided = np.bincount(number[1:], (np.diff(fold[order]) != 0) & adjacent & alike)
+            run[order] = np.where(divided[number] > 0, number, -1)
+        return run[self.rows]
+
     @functools.cached_property
     def groups(self) -> dict[str, np.ndarray]:
-        known = self.circumstances.groups
-        session, timeline = known["session"], self.circumstances.timeline
-        in_a_recording = np.bincount(timeline)[timeline] > 1
-        groups = known | {
-            "stimulus": known.get("moment of the stimulus", known["stimulus"]),
-            "recording": np.where(in_a_recording, timeline, timeline.max() + 1 + session),
+        session, timeline = self.circumstances.session, self.circumstances.timeline
+        recording = np.where(_repeated(timeline) >= 0, timeline, timeline.max() + 1 + session)
+        return {
+            "stimulus": self._stimuli(),
+            "person": self.circumstances.subject[self.rows],
+            "session": _repeated(session[self.rows]),
+            "recording": _repeated(recording[self.rows]),
+            "order": self._order(),
+            "run": self._runs(),
         }
-        groups = {name: groups[name][self.rows] for name in NAMES}
-        for name in ("session", "recording", "order"):  # of one trial, these say nothing of it
-            level = renumbered(groups[name])
-            groups[name] = np.where(np.bincount(level)[level] > 1, groups[name], -1)
-        return groups
 
     def unexplained(self, group: np.ndarray) -> float:
         """The share of the labels' variance that lies within groups, or 0 if no two share one."""
@@ -109,8 +165,7 @@ class Factors:
         if {"stimulus", "person"} <= {*self.fixed} and self.protocol not in ("subject", "stimulus"):
             # A model can learn a person's taste from another showing of the same stimulus.
             stimulus = self.fixed["stimulus"]
-            cells = pairs_of(stimulus, self.fixed["person"])
-            groups.append(np.where((np.bincount(cells)[cells] > 1) & (stimulus >= 0), cells, -1))
+            groups.append(_repeated(pairs_of(stimulus, self.fixed["person"])))
         return [by_group(group) for group in (0 * self.fold, *groups)]
 
     def trends(self) -> Columns:
@@ -132,7 +187,7 @@ class Factors:
         """
         if not {"stimulus", "person"} <= {*self.fixed}:
             return []
-        stimulus, person = self.fixed["stimulus"] + 1, renumbered(self.fixed["person"])
+        stimulus, person = self.fixed["stimulus"], renumbered(self.fixed["person"])
         seen = np.bincount(person[np.unique(pairs_of(stimulus, person), return_index=True)[1]])
         group = np.where(seen[person] >= _FEWEST_FOR_A_SLOPE, person, -1)
         return [
@@ -140,24 +195,26 @@ class Factors:
             for values in (self.labels, outputs)
         ]
 
-    def products(self, fitted: np.ndarray) -> np.ndarray:
-        """[row, term]: products of the person's, the stimulus's and the time's part of `fitted`.
+    def products(self, labels: np.ndarray, outputs: np.ndarray) -> np.ndarray:
+        """[row, term]: as many non-additive terms as the rows afford, from fitted values.
 
-        Those parts do not simply add where labels are classes, or meet the ends of a scale.
+        Effects do not simply add for classes, or at the ends of a scale. Powers of the fitted
+        `outputs` come first, as in Tukey's test. Then come products of the person's, the stimulus's
+        and the time's part of the fitted `labels`.
         """
-        parts = []
+        parts, index = [], _scaled(outputs)
         for name in ("person", "stimulus"):
-            parts.append(group_means(fitted, self.fixed.get(name, 0 * self.fold) + 1))
-            fitted = fitted - parts[-1]
-        scaled = np.stack([*parts, fitted])[..., int(fitted.shape[1] == 2) :]  # two classes mirror
-        scaled -= scaled.mean(1, keepdims=True)
-        scaled /= np.abs(scaled).max(1, keepdims=True).clip(1e-4)
-        terms = (
-            column
-            for power in range(2, _HIGHEST_POWER + 1)
+            parts.append(group_means(labels, self.fixed.get(name, 0 * self.fold) + 1))
+            labels = labels - parts[-1]
+        scaled = np.stack([_scaled(part) for part in (*parts, labels)])
+        powers = range(2, _HIGHEST_POWER + 1)
+        products = (
+            scaled[list(chosen)].prod(0)
+            for power in powers
             for chosen in itertools.combinations_with_replacement(range(3), power)
             if {*chosen} not in ({0}, {1})  # these have their intercepts
-            for column in scaled[list(chosen)].prod(0).T
         )
-        affordable = list(itertools.islice(terms, len(fitted) // _ROWS_PER_PRODUCT))
-        return np.reshape(affordable, (-1, len(fitted))).T
+        terms = itertools.chain((index**power for power in powers), products)
+        columns = (column for term in terms for column in term.T)
+        affordable = list(itertools.islice(columns, len(labels) // _ROWS_PER_PRODUCT))
+        return np.reshape(affordable, (-1, len(labels))).T

@@ -27,7 +27,7 @@ _FEWEST_DOF, _FEWEST_UNITS = 5, 5  # 4 units have 16 signs, of which none is as 
 _LARGE_GROUP = 10  # rows, of which an intercept takes little
 _FEWEST_IN_A_FOLD, _LEAST_SPREAD = 5, 0.25
 _LEAST_WITHIN_FOLDS = 0.2  # of the labels' variance
-_LAGS, _DRIFT_Z, _DRIFT_SHARE = 3, 1.645, 1 / 3
+_LAGS, _DRIFT_Z = 3, 1.645
 _STRONG_DRIFT = 0.15  # the geometric mean of the two autocorrelations
 _UNSEEN_DRIFT = 0.06  # an autocorrelation that labels may have without showing it
 _LEAST_NUGGET = 0.15  # how far steps turn back: 0.5 for independent labels, 0 for a random walk
@@ -36,26 +36,34 @@ _ROUNDING = 1e-6
 
 @dataclasses.dataclass(frozen=True)
 class ScoreTest:
-    """A one-sided test that the mean of some scores is 0."""
+    """A one-sided test that the sum of some scores is 0, with a sandwich estimate of its error."""
 
     scores: np.ndarray  # [row]
+    outputs: np.ndarray  # [row, column]: under an effect, scores grow with their squares
     samples: Samples
     inflation: float = 1.0  # of the variance: the rows per residual degree of freedom
+
+    @functools.cached_property
+    def _shares(self) -> np.ndarray:
+        """[row]: its expected share of the sum."""
+        squares = np.sum(self.outputs**2, -1) + 1e-30
+        return squares / squares.sum()
 
     @functools.cached_property
     def _within_study(self) -> list[StandardError]:
         errors = []
         for unit in (np.arange(len(self.scores)), *self.samples.units.values()):
-            count = unit.max() + 1
-            # Some of the mean stays in, or a few units that agree by luck would show no spread.
-            sums = np.bincount(unit, self.scores - self.scores.mean() * (1 - count**-0.5))
+            shares = np.bincount(unit, self._shares)
+            count = 1 / np.sum(shares**2)  # the effective number of units
+            # Some of the sum stays in, or a few units that agree by luck would show no spread.
+            sums = np.bincount(unit, self.scores) - self.scores.sum() * shares * (1 - count**-0.5)
             variance = VARIANCE_FACTOR * self.inflation * np.sum(sums**2)
             errors.append(StandardError(np.sqrt(variance), count - 1))
         return errors
 
     @functools.cached_property
     def standard_errors(self) -> list[StandardError]:
-        two_way = self.samples.two_way_clustered(self.scores - self.scores.mean())
+        two_way = self.samples.two_way_clustered(self.scores - self.scores.sum() * self._shares)
         return [*self._within_study, *([two_way] if two_way and two_way.error > _ROUNDING else [])]
 
     @property
@@ -122,9 +130,10 @@ class Conditioned:
     def inflation(self) -> float:
         return float(self._informative.sum() / self.effects.retained.sum())
 
-    def test_of(self, scores: np.ndarray) -> ScoreTest:
-        """The test of [row, column] products of residuals."""
-        return ScoreTest(scores.sum(-1)[self._informative], self.samples, self.inflation)
+    def test_of(self, outputs: np.ndarray, scores: np.ndarray | None = None) -> ScoreTest:
+        """Tests residual `outputs`, by their products with the labels or else by other `scores`."""
+        scores, rows = outputs * self.labels if scores is None else scores, self._informative
+        return ScoreTest(scores.sum(-1)[rows], outputs[rows], self.samples, self.inflation)
 
 
 def _need_for(group: np.ndarray, outputs: np.ndarray, conditioned: Conditioned) -> float:
@@ -177,17 +186,17 @@ def _share_a_drift(outputs: np.ndarray, labels: np.ndarray, factors: Factors) ->
     rough = nugget > _LEAST_NUGGET * max(steps, np.sum(labels**2) / 2)
     if factors.circumstances.trials.moment is not None or not rough:
         return False
-    explained = _DRIFT_SHARE * np.mean(outputs * labels)
+    covariance = np.mean(outputs * labels)
     of_outputs, of_labels = (_autocorrelation(values, factors) for values in (outputs, labels))
     both = np.sqrt(max(of_outputs, 0) * max(of_labels, _UNSEEN_DRIFT))
     if of_outputs > _DRIFT_Z * len(labels) ** -0.5 and both > _STRONG_DRIFT:
-        return bool(both * outputs.std() * labels.std() > explained)
+        return bool(both * outputs.std() * labels.std() > covariance / 3)
     # A weak drift shows only across the two, and within a fold: other neighbours were trained on.
     pairs = np.hstack([_neighbours(factors, lag + 1)[[0, -1]] for lag in range(1, _LAGS + 1)])
     pairs = pairs[:, factors.fold[pairs[0]] == factors.fold[pairs[1]]]
     products = outputs[pairs] * labels[pairs[::-1]]
     error = np.linalg.norm(products.sum(-1))
-    return bool(products.sum() > max(explained * products.size, _DRIFT_Z * error))
+    return bool(products.sum() > max(covariance / 2 * products.size, _DRIFT_Z * error))
 
 
 def _nugget_test(outputs: np.ndarray, conditioned: Conditioned) -> ScoreTest:
@@ -200,7 +209,7 @@ def _nugget_test(outputs: np.ndarray, conditioned: Conditioned) -> ScoreTest:
     scores = (1 / conditioned.inflation - 1) * outputs * labels
     for first, second in ((outputs, labels), (labels, outputs)):
         scores[middle] += (first[middle] - first[before]) * (second[middle] - second[after]) / 2
-    return conditioned.test_of(scores)
+    return conditioned.test_of(outputs, scores)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -225,13 +234,14 @@ class ConditionalTest:
         if labels_vary and abs(_need_for(factors.models, outputs, plain)) > ALIKE_Z:
             effects.append(by_group(factors.models))
         effects += [factors.trends(), *factors.slopes(outputs)]
-        fitted = factors.labels - FixedEffects(effects).residuals(factors.labels)
-        covariates = np.c_[factors.neighbours, factors.products(fitted)]
+        both = np.c_[factors.labels, outputs]
+        fitted = np.hsplit(both - FixedEffects(effects).residuals(both), 2)
+        covariates = np.c_[factors.neighbours, factors.products(*fitted)]
         full = Conditioned(factors, FixedEffects(effects, covariates), samples, absorbed)
         residuals = full.residuals(_equalised(full.residuals(outputs), factors))
         if not full.testable:
             return cls(full, residuals, [])
-        tests = [full.test_of(residuals * full.labels)]
+        tests = [full.test_of(residuals)]
         if _share_a_drift(with_drift := plain.residuals(outputs), plain.labels, factors):
             tests.append(_nugget_test(with_drift, plain))
         return cls(full, residuals, tests)

@@ -29,7 +29,8 @@ def test_columns_of_other_classes_are_refused_or_said_to_be_unread():
     with pytest.raises(InputError, match=r"column p_0, but the study's classes are 1, 2.*p_1, p_2"):
         eegjax.judge(trials, from_zero)
     with pytest.raises(InputError, match="column p_neutral"):
-        eegjax.judge(trials, predictions.assign(p_neutral=0))
+        eegjax.judge(trials, predictions.assign(p_neutral=predictions["p_1"], p_1=0))
+    assert "column p_max, but" in str(eegjax.judge(trials, predictions.assign(p_max=0.9)))
     with pytest.raises(InputError, match="two columns for the class 2"):
         eegjax.judge(trials, predictions.assign(proba_2=predictions["p_1"]))
     hard = predictions.assign(predicted=1 + (predictions["p_2"] > 0.5))
@@ -67,7 +68,7 @@ def test_true_ratings_guard_the_order_of_rows(column):
     shifted = predictions.assign(**{column: np.roll(trials["valence"], 1)})
     with pytest.raises(InputError, match="Are the rows shifted"):
         eegjax.judge(trials, shifted, config=RATED)
-    for other in (trials["valence"] - 5, "film"):
+    for other in (trials["valence"] - 5, 1 + (trials["valence"] > 5), "film"):
         judged = eegjax.judge(trials, predictions.assign(**{column: other}), config=RATED)
         assert "not used to check the order of the rows" in str(judged)
 

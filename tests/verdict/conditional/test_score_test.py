@@ -55,13 +55,38 @@ def test_a_drift_of_each_persons_own_is_named(target):
     assert "beyond a drift that both share" in prose_for(summary).what_it_adds()
 
 
-def test_labels_in_blocks_are_no_drift():
-    rng = np.random.default_rng(0)
+def told(trials, **folds):
+    """The summary of noisy outputs that know the label."""
+    noise = np.random.default_rng(0).normal(0, 0.3, len(trials))
+    p_1 = (0.2 + 0.6 * trials["label"] + noise).clip(0, 1)
+    return eegjax.judge(trials, trials.assign(**folds, p_1=p_1)).summary
+
+
+def test_labels_in_blocks_count_only_where_whole_runs_are_held_out():
+    rng, rows = np.random.default_rng(0), np.arange(480)
     label = np.concatenate([rng.permutation(12) % 2 for _ in range(8)]).repeat(5)
-    trials = pd.DataFrame({"subject": np.arange(480) // 60, "trial": range(480), "label": label})
-    p_1 = (0.2 + 0.6 * label + rng.normal(0, 0.3, 480)).clip(0, 1)
-    summary = eegjax.judge(trials, trials.assign(fold=trials["subject"], p_1=p_1)).summary
-    assert (summary["added_p_value"] < 0.01, summary["shared_drift"]) == (True, False)
+    trials = pd.DataFrame({"subject": rows // 60, "trial": rows % 60, "label": label})
+    for fold in (rows // 60, rows % 60 // 20):
+        summary = told(trials, fold=fold)
+        assert (summary["added_p_value"] < 0.01, summary["shared_drift"]) == (True, False)
+    assert told(trials, fold=rows % 4)["added_unknown"] == "run"
+
+
+@pytest.mark.parametrize("shared", ["trial", "onset", "session"])
+def test_a_shared_order_is_seen_though_trials_were_rejected(shared):
+    rng, (subject, place) = np.random.default_rng(0), np.divmod(np.arange(240), 16)
+    trials = pd.DataFrame({"subject": subject, "label": (rng.permutation(16) % 2)[place]})
+    trials[shared] = trials["label"] if shared == "session" else 10 * place
+    trials = trials.assign(duration=5)[rng.random(240) > 0.1].reset_index(drop=True)
+    assert told(trials, fold=trials["subject"] % 3)["added_unknown"] == "order"
+
+
+def test_trials_that_name_no_stimulus_are_left_out():
+    trials, predictions, config = study(Design(12), "ratings", "film", 0, style=EXACT)
+    trials = trials.assign(stimulus=trials["stimulus"].astype(str).mask(trials.index % 5 == 0))
+    assert eegjax.judge(trials, predictions, config=config).summary["added_p_value"] > 0.05
+    exact = predictions.assign(predicted=trials["valence"])
+    assert "left out 58 trial(s) that name no" in str(eegjax.judge(trials, exact, config=config))
 
 
 def test_outputs_that_copy_their_neighbours_labels_are_not_credited():
