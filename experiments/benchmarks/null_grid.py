@@ -38,6 +38,11 @@ DESIGNS = {
     "dial, 1 person, no film named": Design(1, 8, folds=4, named=False, moments=15),
     "dial, 5 people held out": Design(5, 6, "subject", moments=10),
 }
+# One design is never checked, and one is slow.
+FEWER = {
+    "1 person, 40 films once": ("film",),
+    "FACED, 120 people held out": ("film", "own drift", "all"),
+}
 # Each design's effect is one at which the power is far from 0 and from 1.
 EFFECTS = dict(
     zip(DESIGNS, (0.6, 0.9, 0.9, 0.6, 0.55, 0.55, 0.5, 0.28, 0.4, 0.2, 0.08, 1.0, 0.7), strict=True)
@@ -77,7 +82,7 @@ def main() -> None:
                 continue
             for target in ("classes", "ratings")[design.moments > 1 :]:
                 row, unchecked = {}, []
-                for knows in ["nothing"] if flags.power else KNOWLEDGE:
+                for knows in ["nothing"] if flags.power else FEWER.get(name, KNOWLEDGE):
                     effect = EFFECTS[name] * flags.power
                     cell = functools.partial(p_value, design, target, knows, effect, flags.tables)
                     p_values = np.array(pool.map(cell, range(flags.studies)))
@@ -85,7 +90,7 @@ def main() -> None:
                     unchecked.append(np.isnan(p_values).mean())
                 rows[name, target] = row | {"not checked": np.mean(unchecked)}
                 print(name, target, *(f"{r:.3f}" for r in rows[name, target].values()), flush=True)
-    print((100 * pd.DataFrame(rows).T).round(1).to_string())
+    print((100 * pd.DataFrame(rows).T).round(1).to_string(na_rep=""))
     print(f"A true 5% stays within {most_by_chance(flags.studies) / flags.studies:.1%}.")
 
 

@@ -76,8 +76,9 @@ class Factors:
                 best = places
         return best
 
-    def _runs(self) -> np.ndarray:
-        """Where labels come in blocks, the runs of one label that were partly trained on."""
+    @functools.cached_property
+    def runs(self) -> np.ndarray | None:
+        """The runs of one label that were partly trained on. None unless labels come in blocks."""
         trials, run = self.circumstances.trials, np.full(len(self.circumstances.position), -1)
         order = np.argsort(self.circumstances.time_rank)
         order = order[trials.labelled[order]]
@@ -88,11 +89,15 @@ class Factors:
         cells = pairs_of(timeline, label)
         by_chance = np.mean(np.bincount(cells)[cells] / np.bincount(timeline)[timeline])
         beyond_chance = np.sum(alike & adjacent) - by_chance * adjacent.sum()
-        if trials.moment is None and beyond_chance > _IN_BLOCKS * (1 - by_chance) * adjacent.sum():
-            fold = np.full(len(run), -1)
-            fold[self.rows], number = self.fold, np.r_[0, np.cumsum(~(adjacent & alike))]
-            divided = np.bincount(number[1:], (np.diff(fold[order]) != 0) & adjacent & alike)
-            run[order] = np.where(divided[number] > 0, number, -1)
+        if (
+            trials.moment is not None
+            or beyond_chance <= _IN_BLOCKS * (1 - by_chance) * adjacent.sum()
+        ):
+            return None
+        fold = np.full(len(run), -1)
+        fold[self.rows], number = self.fold, np.r_[0, np.cumsum(~(adjacent & alike))]
+        divided = np.bincount(number[1:], (np.diff(fold[order]) != 0) & adjacent & alike)
+        run[order] = np.where(divided[number] > 0, number, -1)
         return run[self.rows]
 
     @functools.cached_property
@@ -105,7 +110,7 @@ class Factors:
             "session": _repeated(session[self.rows]),
             "recording": _repeated(recording[self.rows]),
             "order": self._order(),
-            "run": self._runs(),
+            "run": np.full(len(self.rows), -1) if self.runs is None else self.runs,
         }
 
     def unexplained(self, group: np.ndarray) -> float:

@@ -229,9 +229,14 @@ class ConditionalTest:
             effects.append(by_group(factors.fixed["order"]))
             absorbed += ("places in the order",)
             plain = Conditioned(factors, FixedEffects(effects), samples, absorbed)
+        # A fold of one label, or of a run or two, would leave nothing to compare.
         labels_vary = factors.unexplained(factors.models) > _LEAST_WITHIN_FOLDS
         # A model's bias opposes its fold's labels, so here either sign matters.
-        if labels_vary and abs(_need_for(factors.models, outputs, plain)) > ALIKE_Z:
+        if (
+            labels_vary
+            and factors.runs is None
+            and abs(_need_for(factors.models, outputs, plain)) > ALIKE_Z
+        ):
             effects.append(by_group(factors.models))
         effects += [factors.trends(), *factors.slopes(outputs)]
         both = np.c_[factors.labels, outputs]
