@@ -17,7 +17,7 @@ _NEARLY_NONE = 0.04  # of the labels' variance, as at a correlation of 0.98
 _TRIALS_PER_DEGREE, _MOMENTS_PER_DEGREE, _MOST_DEGREES = 12, 6, 10
 _FEWEST_FOR_A_SLOPE, _MOST_SLOPES = 8, 2  # stimuli per person; directions among the classes
 _IN_BLOCKS = 0.45  # Cohen's kappa of neighbouring labels; blocks of two trials give 0.5
-_BETTER_ORDER = 0.02  # of the labels' variance
+_BETTER_ORDER, _LEAST_WITHIN_FOLDS = 0.02, 0.2  # of the labels' variance
 _ROWS_PER_PRODUCT, _HIGHEST_POWER = 20, 5
 
 
@@ -163,6 +163,12 @@ class Factors:
     def models(self) -> np.ndarray:
         """[row]: its fold, and within that its person, whose training labels set a model's bias."""
         return pairs_of(self.fold, self.fixed.get("person", 0 * self.fold))
+
+    @property
+    def vary_within_folds(self) -> bool:
+        """False where a fold holds one label, or only a few runs or sampled levels."""
+        by_trial = self.runs is None and not self.sampled
+        return by_trial and self.unexplained(self.models) > _LEAST_WITHIN_FOLDS
 
     def intercepts(self) -> list[Columns]:
         """For every fixed factor but the order, which would take much of a small study."""

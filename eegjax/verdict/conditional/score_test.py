@@ -24,9 +24,9 @@ from eegjax.verdict.samples import (
 )
 
 _FEWEST_DOF, _FEWEST_UNITS = 5, 5  # 4 units have 16 signs, of which none is as rare as 5%
+_UNCENTRED_UNITS = 4
 _LARGE_GROUP = 10  # rows, of which an intercept takes little
 _FEWEST_IN_A_FOLD, _LEAST_SPREAD = 5, 0.25
-_LEAST_WITHIN_FOLDS = 0.2  # of the labels' variance
 _LAGS, _DRIFT_Z = 3, 1.645
 _STRONG_DRIFT = 0.15  # the geometric mean of the two autocorrelations
 _UNSEEN_DRIFT = 0.06  # an autocorrelation that labels may have without showing it
@@ -56,7 +56,8 @@ class ScoreTest:
             shares = np.bincount(unit, self._shares)
             count = 1 / np.sum(shares**2)  # the effective number of units
             # Some of the sum stays in, or a few units that agree by luck would show no spread.
-            sums = np.bincount(unit, self.scores) - self.scores.sum() * shares * (1 - count**-0.5)
+            expected = self.scores.sum() * shares * max(1 - np.sqrt(_UNCENTRED_UNITS / count), 0)
+            sums = np.bincount(unit, self.scores) - expected
             variance = VARIANCE_FACTOR * self.inflation * np.sum(sums**2)
             errors.append(StandardError(np.sqrt(variance), count - 1))
         return errors
@@ -229,14 +230,8 @@ class ConditionalTest:
             effects.append(by_group(factors.fixed["order"]))
             absorbed += ("places in the order",)
             plain = Conditioned(factors, FixedEffects(effects), samples, absorbed)
-        # A fold of one label, or of a run or two, would leave nothing to compare.
-        labels_vary = factors.unexplained(factors.models) > _LEAST_WITHIN_FOLDS
         # A model's bias opposes its fold's labels, so here either sign matters.
-        if (
-            labels_vary
-            and factors.runs is None
-            and abs(_need_for(factors.models, outputs, plain)) > ALIKE_Z
-        ):
+        if factors.vary_within_folds and abs(_need_for(factors.models, outputs, plain)) > ALIKE_Z:
             effects.append(by_group(factors.models))
         effects += [factors.trends(), *factors.slopes(outputs)]
         both = np.c_[factors.labels, outputs]
