@@ -65,11 +65,8 @@ class Factors:
         trials, position = self.circumstances.trials, self.circumstances.groups["order"]
         onset = np.unique(trials.span[:, 0], return_inverse=True)[1]
         best = _repeated(position[self.rows])
-        for places in (
-            trials.numbered("name"),
-            onset,
-            pairs_of(trials.numbered("session"), position),
-        ):
+        names = [trials.numbered("name")] * self.circumstances.in_time_order  # else a mere listing
+        for places in (*names, onset, pairs_of(trials.numbered("session"), position)):
             places = _repeated(places[self.rows])
             to_beat = self.unexplained(best) if np.mean(best >= 0) > 0.5 else 1
             if np.mean(places >= 0) > 0.5 and self.unexplained(places) < to_beat - _BETTER_ORDER:

@@ -244,7 +244,9 @@ DIAL = [RATED, "--data.target=joy", "--data.continuous=True", "--data.moment_s=2
 
 
 @pytest.mark.slow
-def test_a_dial_is_learnt_after_the_lag_that_was_planted(dial_study, tmp_path):
+def test_a_dial_is_learnt_after_the_lag_that_was_planted(tmp_path):
+    (tmp_path / "study").mkdir()
+    dial_study = write_dial_study(tmp_path / "study", subjects=3)  # two leave one degree of freedom
     assert command("train", dial_study, *DIAL, f"--workdir={tmp_path}/w") == 0
     assert command("train", dial_study, *DIAL, "--data.lags_s=6", f"--workdir={tmp_path}/late") == 0
     summary, late = summary_of(tmp_path / "w"), summary_of(tmp_path / "late")
@@ -262,9 +264,9 @@ def test_a_dial_is_learnt_after_the_lag_that_was_planted(dial_study, tmp_path):
     assert command("fit", dial_study, *DIAL, f"--workdir={tmp_path}/m") == 0
     assert command("predict", f"--model={tmp_path}/m", dial_study, f"--out={tmp_path}/p.csv") == 0
     merged = table.merge(pd.read_csv(tmp_path / "p.csv"), on=["subject", "trial"])
-    assert (len(merged), merged["label"].corr(merged["predicted_y"]) > 0.9) == (240, True)
+    assert (len(merged), merged["label"].corr(merged["predicted_y"]) > 0.9) == (360, True)
     assert command("audit", dial_study, *DIAL, f"--workdir={tmp_path}/a") == 0
-    assert len(pd.read_csv(tmp_path / "a/audit.csv")) == 12
+    assert len(pd.read_csv(tmp_path / "a/audit.csv")) == 18
 
 
 def test_blocks_of_a_dial_keep_a_wide_gap(dial_study):

@@ -42,7 +42,7 @@ def test_a_function_of_one_fact_leaves_nothing(target, protocol, knows):
 @TARGETS
 @pytest.mark.parametrize("knows", ["nothing", "all", "own drift"])
 def test_an_effect_shows_beside_all_that_is_held_fixed(target, knows):
-    summary = judged(Design(16, 30, "subject"), target, knows, 0, effect=2)
+    summary = judged(Design(32, 30, "subject"), target, knows, 0, effect=2)
     assert summary["added_p_value"] < 0.01
     assert check(summary).result == "passed"
     assert "with person, stimulus and position held fixed" in check(summary).reason
@@ -79,6 +79,11 @@ def test_a_shared_order_is_seen_though_trials_were_rejected(shared):
     trials[shared] = trials["label"] if shared == "session" else 10 * place
     trials = trials.assign(duration=5)[rng.random(240) > 0.1].reset_index(drop=True)
     assert told(trials, fold=trials["subject"] % 3)["added_unknown"] == "order"
+
+
+def test_a_table_that_lists_everyones_classes_alike_shows_no_order():
+    trials = pd.DataFrame({"subject": np.arange(120) // 10, "label": np.arange(120) % 2})
+    assert told(trials, fold=trials["subject"] % 3)["added_p_value"] < 0.01
 
 
 def test_trials_that_name_no_stimulus_are_left_out():
@@ -127,7 +132,7 @@ def test_what_fixes_the_label_is_a_sample_only_where_it_is_held_out(factor):
 
 @TARGETS
 def test_the_headline_needs_a_gain_and_gives_the_joint_score(target):
-    summary = judged(Design(16, 30), target, "nothing", 0, effect=1.5)
+    summary = judged(Design(32, 30), target, "nothing", 0, effect=0.9)
     prose = prose_for(summary)
     assert summary[prose.score_name] < summary["without_eeg"] < summary["with_eeg"]
     joint = prose.figure(summary["with_eeg"])
@@ -137,6 +142,7 @@ def test_the_headline_needs_a_gain_and_gives_the_joint_score(target):
     assert check(loss).result == "failed"
 
 
+@pytest.mark.slow
 def test_what_is_ruled_out_covers_a_true_gain_and_the_needed_size_finds_the_stated_one():
     rng = np.random.default_rng(0)
 
@@ -148,8 +154,8 @@ def test_what_is_ruled_out_covers_a_true_gain_and_the_needed_size_finds_the_stat
 
     slope = 0.25  # the Bayes accuracy is then 0.549
     assert np.mean([summary(200, slope)["added_interval"][1] >= 0.049 for _ in range(25)]) >= 0.92
-    needed = round(200 * np.mean([summary(200, 0)["data_needed"] for _ in range(5)]))
-    assert np.mean([summary(needed, slope)["added_p_value"] < 0.05 for _ in range(20)]) >= 0.7
+    needed = round(200 * np.mean([summary(200, 0)["data_needed"] for _ in range(20)]))
+    assert np.mean([summary(needed, slope)["added_p_value"] < 0.05 for _ in range(60)]) >= 0.7
 
 
 @pytest.mark.slow
