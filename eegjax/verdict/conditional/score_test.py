@@ -42,6 +42,7 @@ class ScoreTest:
     outputs: np.ndarray  # [row, column]: under an effect, scores grow with their squares
     samples: Samples
     inflation: float = 1.0  # of the variance: the rows per residual degree of freedom
+    centred: bool = True  # whether the variance is taken around the estimate, for more power
 
     @functools.cached_property
     def _shares(self) -> np.ndarray:
@@ -57,7 +58,7 @@ class ScoreTest:
             count = 1 / np.sum(shares**2)  # the effective number of units
             # Some of the sum stays in, or a few units that agree by luck would show no spread.
             expected = self.scores.sum() * shares * max(1 - np.sqrt(_UNCENTRED_UNITS / count), 0)
-            sums = np.bincount(unit, self.scores) - expected
+            sums = np.bincount(unit, self.scores) - expected * self.centred
             variance = VARIANCE_FACTOR * self.inflation * np.sum(sums**2)
             errors.append(StandardError(np.sqrt(variance), count - 1))
         return errors
@@ -134,7 +135,8 @@ class Conditioned:
     def test_of(self, outputs: np.ndarray, scores: np.ndarray | None = None) -> ScoreTest:
         """Tests residual `outputs`, by their products with the labels or else by other `scores`."""
         scores, rows = outputs * self.labels if scores is None else scores, self._informative
-        return ScoreTest(scores.sum(-1)[rows], outputs[rows], self.samples, self.inflation)
+        centred = not self.factors.sampled  # a few levels that predict each other have heavy tails
+        return ScoreTest(scores.sum(-1)[rows], outputs[rows], self.samples, self.inflation, centred)
 
 
 def _need_for(group: np.ndarray, outputs: np.ndarray, conditioned: Conditioned) -> float:
