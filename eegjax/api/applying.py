@@ -41,6 +41,9 @@ FINDING_TRIALS = (
 # Undoes the training config's selection of subjects and files.
 NO_EXCLUSIONS: dict[str, Any] = {"data.subjects": (), "data.exclude": ()}
 ENOUGH_TO_ALIGN_S = 30
+ON_ITS_OWN_MEAN = (
+    "{} is recentred on its own mean. If it holds only one class, that class is centred away: {}"
+)
 _ENOUGH_WINDOWS = 8  # to stand for a trial of any length
 
 

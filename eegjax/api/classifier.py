@@ -27,8 +27,12 @@ def _is_epochs(X: Any) -> bool:
     return "mne" in sys.modules and isinstance(X, sys.modules["mne"].BaseEpochs)
 
 
-def _samples(X: Any) -> Any:
-    return X.get_data() * 1e6 if _is_epochs(X) else X
+def _as_array(epochs: Any, ch_names: Any, sfreq: float, from_onset: bool) -> tuple[np.ndarray, Any]:
+    from eegjax.data.studies.from_memory import epochs_as_array  # imports MNE
+
+    if epochs.info["sfreq"] != sfreq:
+        epochs = epochs.copy().load_data().resample(sfreq, verbose=False)
+    return epochs_as_array(epochs, ch_names, from_onset)
 
 
 class Classifier(ClassifierMixin, Estimator):
@@ -48,6 +52,8 @@ class Classifier(ClassifierMixin, Estimator):
         classes_: the sorted labels, or the column numbers of a mask.
         label_distributions_: [sample, class], the method's posterior for each training label.
     """
+
+    _from_onset = False  # whether training left out the time before zero, as it does of Epochs
 
     # MOABB passes these to an estimator that asks for them.
     __metadata_request__fit: ClassVar[dict[str, bool]] = dict.fromkeys(
@@ -70,7 +76,8 @@ class Classifier(ClassifierMixin, Estimator):
 
         Args:
             X: windows [sample, feature] or [sample, channel, time or feature]. With the config
-                "auto", whole trials [sample, channel, time] in µV, or `mne.Epochs`.
+                "auto", whole trials [sample, channel, time] in µV, or `mne.Epochs`. Of these,
+                the EEG channels are read from time zero on, and later matched by name.
             y: labels [sample], or a boolean mask [sample, class]. In a mask, several true entries
                 are an ambiguous label, and a row that is all true has no label. As text, these are
                 "sad|fear" and None.
@@ -84,21 +91,20 @@ class Classifier(ClassifierMixin, Estimator):
             y_target_labeled: a class of y for each sample of `X_target_labeled`.
         """
         options = self._options()
-        if _is_epochs(epochs := cast(Any, X)):
-            options = options._replace(sfreq=epochs.info["sfreq"], ch_names=epochs.ch_names)
+        if in_epochs := _is_epochs(epochs := cast(Any, X)):
             if not isinstance(self.config, str):
                 raise InputError(
                     'Epochs are whole trials. Use Classifier("linear", config="auto").'
                 )
+            X, ch_names = _as_array(epochs, options.ch_names, epochs.info["sfreq"], True)
+            options = options._replace(sfreq=epochs.info["sfreq"], ch_names=ch_names)
         text_classes = None
         if sets := label_sets(y):
             text_classes = np.array(sorted(set().union(*sets)))
             if len(text_classes) < 2:
                 raise InputError(_TOO_FEW_CLASSES)
             y = as_mask(sets, text_classes)
-        x, y = validate_data(
-            self, _samples(X), y, dtype=np.float32, allow_nd=True, multi_output=True
-        )
+        x, y = validate_data(self, X, y, dtype=np.float32, allow_nd=True, multi_output=True)
         classes, candidates = classes_and_mask(np.asarray(y))
         self.classes_ = classes if text_classes is None else text_classes
         if candidates.all():
@@ -110,7 +116,11 @@ class Classifier(ClassifierMixin, Estimator):
         )
         trial = trials_of(np.c_[candidates, subject], groups)
         source = LabelledSamples(x, candidates, subject.astype(str), session.astype(str), trial)
-        target = self._target(X_target_unlabeled, X_target_labeled, y_target_labeled)
+        self._from_onset, signal = in_epochs, (options.ch_names, options.sfreq)
+        unlabelled, labelled = (
+            self._in_layout(part, *signal) for part in (X_target_unlabeled, X_target_labeled)
+        )
+        target = self._target(unlabelled, labelled, y_target_labeled)
         fit: Any = window_model.fit
         if isinstance(self.config, str):
             from eegjax.api import trial_model  # imports MNE
@@ -122,7 +132,8 @@ class Classifier(ClassifierMixin, Estimator):
 
     def _target(self, unlabelled: Any, labelled: Any, y: Any) -> LabelledSamples | None:
         """The samples of the person whom the model is for, the labelled ones first."""
-        parts = [self._validated(part) for part in (labelled, unlabelled) if part is not None]
+        validated = super()._validated
+        parts = [validated(part) for part in (labelled, unlabelled) if part is not None]
         if not parts:
             return None
         x = np.concatenate(parts)
@@ -137,8 +148,17 @@ class Classifier(ClassifierMixin, Estimator):
         subject, session = np.full(len(x), "new"), np.full(len(x), "0")
         return LabelledSamples(x, candidates, subject, session, np.arange(len(x)))
 
+    def _in_layout(self, X: Any, ch_names: Any, sfreq: float) -> Any:
+        """Epochs as an array like that of training. Without `ch_names`, all channels in order."""
+        if not _is_epochs(X):
+            return X
+        if ch_names is None:
+            return X.get_data() * 1e6
+        return _as_array(X, ch_names, sfreq, self._from_onset)[0]
+
     def _validated(self, X: ArrayLike) -> np.ndarray:
-        return super()._validated(_samples(X))
+        signal = self._model if isinstance(self.config, str) else self
+        return super()._validated(self._in_layout(X, signal.ch_names, signal.sfreq))
 
     def predict_proba(self, X: ArrayLike) -> np.ndarray:
         """Returns probabilities [sample, class], ordered as `classes_`, for X as in `fit`."""

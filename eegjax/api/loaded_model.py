@@ -190,6 +190,11 @@ class LoadedModel:
         if reference is None and self._data.align != "none":
             if applier.seconds(len(x)) >= applying.ENOUGH_TO_ALIGN_S:
                 reference = applier.reference_of(x, "The signal")
+                remedy = (
+                    "give a more varied signal of this person to calibrate(), or to a Classifier's"
+                    " fit as X_target_unlabeled."
+                )
+                self._warn_once("own mean", applying.ON_ITS_OWN_MEAN.format("Each batch", remedy))
             else:
                 self._warn_once(
                     "reference",

@@ -18,7 +18,7 @@ _NOT_EEG = re.compile(
     r"EOG|ECG|EKG|EMG|GSR|RESP|PLETH|TEMP|STATUS|TRIG|MARKER|EVENT|ANNOTATION|AUX|ACCEL|GYRO"
     r"|BATTERY|COUNTER|PHOTIC|SPO2|PULSE|ERGO|QUALITY|INDEX|LABEL|TIME"
     r"|CLASS|CONDITION|TARGET|FLAG|COUNT|INTERPOL|IMPED|CONTACT|PACKET|RSSI|STRENGTH|VALID"
-    r"|TRIAL|SUBJECT|SESSION|EMOTION|VALENCE|AROUSAL|RATING|ATTENTION|MEDITATION"
+    r"|TRIAL|SUBJECT|SESSION|EMOTION|VALENCE|AROUSAL|RATING|ATTENTION|MEDITATION|POOR"
     r"|(^|[_. ])([CE]Q|HSI|MOT|POW|CMS|DRL|VREF|DELTA|THETA|ALPHA|BETA|GAMMA)([_. ]|$)"
     r"|^(EXG[1-8]$|ERG[12]$|STIM?\b|STI[0-9]|EDA\b|PPG|ACC(\b|[_XYZ])|[HV]EO$|REF$|GND$|M[12]$"
     r"|SAMPLES?$|EPOCH$|UNNAMED|$)"
@@ -87,6 +87,11 @@ def holds_codes(values: np.ndarray) -> bool:
     median_step = np.median(steps)
     steady = np.isclose(steps, median_step, rtol=0.01, atol=0).mean() > 0.9
     return bool(steady and (median_step != 0 or distinct <= _MOST_CODES))
+
+
+def is_derived(values: np.ndarray) -> bool:
+    """Whether a column changes in under a tenth of its rows, as a device's band powers do."""
+    return bool(len(values) >= 20 and 0 < np.mean(np.diff(values[np.isfinite(values)]) != 0) < 0.1)
 
 
 def positions(names: Sequence[str], requested: Sequence[str], where: object) -> list[int]:

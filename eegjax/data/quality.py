@@ -8,12 +8,24 @@ from pathlib import PurePath
 import numpy as np
 
 from eegjax.data.trials import Recording
-from eegjax.support import InputError, listing
+from eegjax.support import InputError, listing, machine
 
 _CLIPPED_SHARE = 0.01
+_LARGEST_UV, _OUTLYING = 1e7, 1e4  # 10 V; times the median, which spares a signal in a wrong unit
 _LONGEST_BRIDGE_S = 0.5
 _MOST_PLACEHOLDERS = 4
 _PLACEHOLDER_STEPS = 20  # no real sample lies so many median steps from the one before
+
+
+def _measured(signal: np.ndarray) -> np.ndarray:
+    """False for NaN, and for a value so far from its channel's others that no amplifier gave it."""
+    measured = np.abs(signal) <= _LARGEST_UV
+    if measured.all():
+        return measured
+    finite = np.isfinite(signal)
+    with machine.catching_warnings():  # a channel may hold only NaN
+        typical = np.nanmedian(np.where(finite, np.abs(signal), np.nan), -1, keepdims=True)
+    return measured | (finite & (np.abs(signal) / _OUTLYING <= typical))
 
 
 def filled_in(recording: Recording, ch_names: Sequence[str]) -> Recording:
@@ -21,9 +33,12 @@ def filled_in(recording: Recording, ch_names: Sequence[str]) -> Recording:
 
     A gap longer than `_LONGEST_BRIDGE_S` also becomes a pair of joins, which no filter crosses.
     """
-    finite = np.isfinite(recording.signal)
+    finite = _measured(recording.signal)
     if finite.all():
         return recording
+    if not finite.any():  # its trials then have no window, and are left out
+        whole = (0.0, finite.shape[1] / recording.sfreq)
+        return dataclasses.replace(recording, signal=np.zeros(finite.shape), missing=(whole,))
     if empty := [name for name, ok in zip(ch_names, finite, strict=True) if not ok.any()]:
         raise InputError(
             f"{recording.name}: {listing(empty)} holds only NaN, or is all marked bad. Leave it"
@@ -54,7 +69,7 @@ def placeholders(signal: np.ndarray) -> int:
 
 
 def _faults(samples: np.ndarray) -> list[str]:
-    valid = samples if (finite := np.isfinite(samples)).all() else samples[finite]
+    valid = samples if (finite := _measured(samples)).all() else samples[finite]
     faults = ["missing samples (NaN, gaps or marked bad)"] * (len(valid) < len(samples))
     repeats = np.count_nonzero(valid[1:] == valid[:-1]) / max(len(valid) - 1, 1)
     if repeats > 0.9:

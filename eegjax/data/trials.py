@@ -116,6 +116,8 @@ class Dataset:
     durations: tuple[float, ...] = ()  # of all the trials in seconds, for a lab's own recordings
     # The same trials on other channels of the files, such as EOG.
     with_channels: "Callable[[tuple[str, ...]], Dataset] | None" = None
+    # The same trials as releases read them that ignored the metadata of Epochs.
+    without_metadata: "Callable[[], Dataset] | None" = None
     scale: Scale | None = None  # where the target is a number. Its levels are then the `classes`.
     # By (subject, session, trial): the ratings that the scale was inferred from, if it was.
     scale_ratings: Mapping[tuple, Rating | None] = dataclasses.field(default_factory=dict)

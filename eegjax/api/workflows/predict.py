@@ -13,6 +13,7 @@ import pandas as pd
 from eegjax.api.applying import (
     FINDING_TRIALS,
     NO_EXCLUSIONS,
+    ON_ITS_OWN_MEAN,
     READING,
     Applier,
     check_compatible,
@@ -114,12 +115,10 @@ class Predictor:
             }
             dataset = catalog.open_dataset(located.replace(**unlabelled))
         check_compatible(self.model, dataset, str(path))
-        if located is None and self.data.align != "none" and not self.reference_path:
-            logging.warning(
-                "%s is recentred on its own mean. If it holds only one class, that class is centred"
-                " away: name a more varied recording of this person with --reference.",
-                path,
-            )
+        if self.data.align != "none" and not self.reference_path:
+            name = path if located is None else f"Each {self.data.align} of {path}"
+            remedy = "name a more varied recording of this person with --reference."
+            logging.warning("%s", ON_ITS_OWN_MEAN.format(name, remedy))
         for note in dataset.notes:
             logging.warning("%s", note)
         if dataset.sfreq < card.sfreq:

@@ -1,7 +1,9 @@
 """`eegjax train`: cross-validate one config."""
 
 import contextlib
+import dataclasses
 import functools
+import logging
 from pathlib import Path
 
 from eegjax.api.opening import Opener, by_target, for_source, opened
@@ -31,6 +33,23 @@ def train_all(validation: CrossValidation, workers: int | None, progress: bool) 
         raise InputError(failure)
 
 
+def _with_its_first_reading(validation: CrossValidation) -> CrossValidation:
+    """Leaves the metadata of Epochs out, if an earlier release began the run without them."""
+    workdir, reopen = validation.workdir, validation.dataset.without_metadata
+    if not reopen or not workdir.manifest_path.exists():
+        return validation
+    if (stored := workdir.manifest()["fingerprints"]) == validation.fingerprints:
+        return validation
+    with contextlib.suppress(InputError):  # as where only the metadata hold labels
+        if (earlier := dataclasses.replace(validation, dataset=reopen())).fingerprints == stored:
+            logging.warning(
+                "This run was begun without the subjects and sessions in the Epochs' metadata, and"
+                " goes on so. To use them, give a new workdir."
+            )
+            return earlier
+    return validation
+
+
 def _of_one_target(
     settings: Settings,
     root: Path,
@@ -44,6 +63,7 @@ def _of_one_target(
     validation = CrossValidation(
         *opened(settings, opener, workdir.stored_settings()), workdir, user_code=user_code
     )
+    validation = _with_its_first_reading(validation)
     validation.rehearse()
     with locked(root):
         validation.claim()

@@ -53,6 +53,8 @@ def _clips(path: Path) -> Iterator[Clip]:
 
 def _find(data: DataSettings) -> CorpusReader:
     matches = downloads.find(data.path, _PATTERN, "sub000.pkl", _HOW_TO_GET)
+    processed = {p: m for p, m in matches.items() if p.parent.name.casefold() == "processed_data"}
+    matches = processed or matches  # Clisa_data, beside it, has files of the same names
     files = downloads.one_per_subject({path: f"sub{match[1]}" for path, match in matches.items()})
     content = pick_content(data, [SIGNALS], "FACED")
     return CorpusReader(content, files, lambda subject: _clips(files[subject][0]))

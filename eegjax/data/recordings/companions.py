@@ -13,6 +13,7 @@ _HEADERS = {
     ".fdt": (".set",),
     **dict.fromkeys((".dap", ".rs3"), (".dat",)),
 }
+_NEURACLE = ("data.bdf", "evt.bdf")
 _LATER_PART = re.compile(
     r"(?P<mne>-\d+)(?=\.fif(\.gz)?$)|(?<=_split-)\d+(?=_\w+\.fif)", re.IGNORECASE
 )
@@ -41,7 +42,13 @@ def beside(path: Path, name: str) -> Path | None:
 def header_of(path: Path) -> Path:
     """The file to open, if `path` is another part of the same recording."""
     headers = (beside(path, path.stem + suffix) for suffix in _HEADERS.get(path.suffix.lower(), ()))
-    return next(filter(None, headers), path)
+    signal = beside(path, _NEURACLE[0]) if folded(path.name) == _NEURACLE[1] else None
+    return next(filter(None, headers), signal or path)
+
+
+def annotation_file(path: Path) -> Path | None:
+    """The file in which Neuracle keeps the events of `path`, if there is one."""
+    return beside(path, _NEURACLE[1]) if folded(path.name) == _NEURACLE[0] else None
 
 
 def first_part(path: Path) -> Path:

@@ -63,6 +63,19 @@ def runs(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return starts, np.diff(starts, append=len(values))
 
 
+def are_codes(values: np.ndarray) -> bool:
+    """Whether the values are whole numbers, and not all 0 when rounded."""
+    rounded = np.rint(values := np.nan_to_num(values))
+    return bool(rounded.any() and np.abs(values - rounded).max() < 0.01)
+
+
+def are_pulses(codes: np.ndarray) -> bool:
+    """Whether a channel rests at its lowest code nearly all the time, and leaves it repeatedly."""
+    resting = codes <= np.nanmin(codes) + 0.5
+    idle_is_zero = round(float(np.nanmin(codes))) & _LOWER_LINES == 0
+    return bool(idle_is_zero and resting.mean() > 0.8 and len(runs(resting)[0]) > 3)
+
+
 def _debounced(codes: np.ndarray) -> np.ndarray:
     """Removes the wrong code that a port shows for one sample while its lines rise or fall."""
     (starts, lengths), codes = runs(codes), codes.copy()

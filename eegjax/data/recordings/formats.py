@@ -63,7 +63,7 @@ def is_binary_recording(path: Path) -> bool:
     if _suffix(path) in text.SUFFIXES or is_array_file(path):
         return False
     not_a_recording = _OTHER_FIF.search(path.name.lower().removesuffix(".gz"))
-    return not not_a_recording and companions.first_part(path) == path
+    return not not_a_recording and companions.header_of(companions.first_part(path)) == path
 
 
 def open_recording(path: Path, data: DataSettings, whole: bool = True) -> RecordingFile:

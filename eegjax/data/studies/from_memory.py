@@ -17,7 +17,7 @@ from eegjax.data.recordings import marks
 from eegjax.data.recordings.binary_files import mne_files
 from eegjax.data.recordings.events import Event
 from eegjax.data.recordings.recording_file import RecordingFile
-from eegjax.data.studies.common import channels_for, likely_typos
+from eegjax.data.studies.common import channels_for, common_channels_and_rate, likely_typos
 from eegjax.data.studies.labelling import dials, numbers
 from eegjax.data.tables.rating_rows import role_of
 from eegjax.data.tables.sheets import column_name
@@ -38,6 +38,7 @@ class InputTrial(NamedTuple):
     session: str = "1"
     stimulus: str = ""
     cells: Mapping[str, Any] = {}  # its row of the metadata
+    from_metadata: frozenset[str] = frozenset()  # the fields above that were filled in from that
 
 
 def _array_file(name: str, microvolts: Any, sfreq: float, names: Sequence[str]) -> RecordingFile:
@@ -85,9 +86,18 @@ def _with_metadata(input_trials: list[InputTrial], table: pd.DataFrame | None) -
     input_trials = with_values(input_trials, "cells", table)
     roles = {role_of(column_name(str(column))): str(column) for column in reversed(table.columns)}
     roles |= {column: column for column in map(str, table.columns)}
-    for field in {"subject", "session", "stimulus"} & {*roles}:
+    for field in (fields := frozenset(("subject", "session", "stimulus")) & {*roles}):
         input_trials = with_values(input_trials, field, roles[field])
-    return input_trials
+    return [entry._replace(from_metadata=fields) for entry in input_trials]
+
+
+def _given(entry: InputTrial, field: str, value: Any) -> InputTrial:
+    return entry._replace(**{field: value}, from_metadata=entry.from_metadata - {field})
+
+
+def _without_metadata(entry: InputTrial) -> InputTrial:
+    defaults = {field: InputTrial._field_defaults[field] for field in entry.from_metadata}
+    return entry._replace(**defaults, cells={}, from_metadata=frozenset())
 
 
 def _from_moabb(dataset: Any) -> list[InputTrial]:
@@ -108,6 +118,16 @@ def epochs_or_whole_raw(source: Any) -> list[InputTrial]:
     return [InputTrial(mne_files.from_raw(source, "The signal"), None)]
 
 
+def epochs_as_array(
+    epochs: Any, ch_names: Sequence[str] | None, from_onset: bool
+) -> tuple[np.ndarray, tuple[str, ...]]:
+    """[trial, channel, time] in µV and its channels, by default those that a run would use."""
+    entries = _from_epochs(epochs, "X")
+    names = common_channels_and_rate([entries[0].file], ())[0] if ch_names is None else (*ch_names,)
+    segments = (Segment(entry.file.read(names), entry.onset * from_onset) for entry in entries)
+    return np.array([segment.samples() for segment in segments]), names
+
+
 def trials_in(
     source: Any, sfreq: float | None, ch_names: Sequence[str] | None, name: str = "The data"
 ) -> list[InputTrial]:
@@ -117,7 +137,7 @@ def trials_in(
     """
     if isinstance(source, Mapping):
         return [
-            entry._replace(subject=str(subject))
+            _given(entry, "subject", str(subject))
             for subject, subject_source in source.items()
             for entry in trials_in(subject_source, sfreq, ch_names, f"Subject {subject}")
         ]
@@ -159,10 +179,8 @@ def with_values(input_trials: list[InputTrial], field: str, values: Any) -> list
         raise InputError(f"There are {len(input_trials)} trials but {len(values)} {plural}.")
     if field == "stimulus":
         values = ["" if pd.isna(stimulus) else stimulus for stimulus in values]
-    changes: list[Any] = [
-        {field: value if field in ("label", "cells") else str(value)} for value in values
-    ]
-    return [entry._replace(**change) for entry, change in zip(input_trials, changes, strict=True)]
+    values = values if field in ("label", "cells") else map(str, values)
+    return [_given(entry, field, value) for entry, value in zip(input_trials, values, strict=True)]
 
 
 def _parts(label: Any) -> list[str]:
@@ -277,6 +295,9 @@ def open_dataset(input_trials: list[InputTrial], data: DataSettings) -> Dataset:
             lambda names: open_dataset(input_trials, data.replace(channels=names))
         ),
         scale=rating_scale,
+        without_metadata=(lambda: open_dataset(list(map(_without_metadata, input_trials)), data))
+        if any(entry.cells for entry in input_trials)
+        else None,
         scale_ratings={
             (e.subject, trial.session, trial.name): trial.rating
             for e, trial in pairs

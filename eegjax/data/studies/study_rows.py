@@ -125,6 +125,7 @@ def _from_files(path: Path, opened: Files, labelled: bool) -> Study:
     opened.open_all(row.file for row in rows)
     by_events = _has_trial_events(rows, opened)
     rows = rows if in_bids else folders.with_sessions(rows, one_by_default=not by_events)
+    notes += [] if in_bids else folders.session_notes(rows)
     if by_events:
         rows, event_notes = from_events.trial_rows(rows, opened, data, labelled)
         notes += event_notes
@@ -164,7 +165,9 @@ def _from_table(sheet: Sheet, path: Path, opened: Files, labelled: bool) -> Stud
     by_events = whole_files and (in_epochs or (needs_events and _has_trial_events(rows, opened)))
     if by_events:
         one_session = in_epochs and has_target  # or alignment would treat each class apart
-        rows = rows if "session" in table.columns else folders.with_sessions(rows, one_session)
+        if "session" not in table.columns:
+            rows = folders.with_sessions(rows, one_session)
+            notes = notes + folders.session_notes(rows)
         rows, event_notes = from_events.trial_rows(rows, opened, data, labelled)
         notes = notes + event_notes
     elif labelled and not has_target:

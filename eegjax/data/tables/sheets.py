@@ -82,6 +82,11 @@ def grids_of(path: Path, encoding: str | None) -> tuple[Iterable[Grid], list[str
     content, notes = text.read_text(path, encoding)
     if not tidy(content):
         raise InputError(f"{path} is an empty table.")
+    if content.lstrip().startswith("*** Header Start ***"):
+        raise InputError(
+            f"{path} is E-Prime's raw log, and no table. Open its .edat file in E-DataAid, and"
+            " export that for Excel or as text."
+        )
     return _text_grids(content, path), notes
 
 

@@ -10,7 +10,7 @@ from eegjax.support import InputError
 SAMPLES = "samples"
 _SECONDS = {"s": 1.0, "ms": 1e-3, "min": 60.0}
 _UNITS = {
-    "s": "s|secs?|seconds",
+    "s": "s|secs?|seconds?",
     "ms": "ms|msecs?|millis(econds)?",
     "min": "mins?|minutes",
     SAMPLES: "samples?|smp",

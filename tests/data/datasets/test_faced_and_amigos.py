@@ -1,6 +1,7 @@
 """FACED and AMIGOS, from files written here from the layouts that public loaders expect."""
 
 import pickle
+import shutil
 
 import numpy as np
 import pandas as pd
@@ -31,6 +32,13 @@ def test_faced(tmp_path):
     coarse = open_dataset(data_settings(name="faced", path=tmp_path, target="valence"))
     labels = [coarse.classes.index(trial.labels[0]) for trial in coarse.read("sub007")]
     assert labels == [0] * 12 + [1] * 4 + [2] * 12
+    for folder, content in (("Clisa_data", b"other"), ("Processed_data", pickle.dumps(signals))):
+        (tmp_path / "whole" / folder).mkdir(parents=True)
+        (tmp_path / "whole" / folder / "sub001.pkl").write_bytes(content)
+    assert (
+        len(open_dataset(data_settings(name="faced", path=tmp_path / "whole")).read("sub001")) == 28
+    )
+    shutil.rmtree(tmp_path / "whole")
     (tmp_path / "sub007.pkl").write_bytes(pickle.dumps(signals)[:-1000])
     with pytest.raises(InputError, match="truncated"):
         open_dataset(data_settings(name="faced", path=tmp_path))

@@ -41,7 +41,8 @@ def _size(value: np.ndarray | list[np.ndarray] | None) -> int:
     if value is None or not is_numeric(value) or max(value.shape, default=0) < _FEWEST_SAMPLES:
         return 0
     if value.ndim == 1 or min(value.shape) <= 4:  # labels and ratings take few values
-        return value.size * (len(np.unique(value.flat[: 10**6])) > _MOST_RATINGS)
+        lost = value.ndim > 1 and bool(np.isnan(value).all())  # as a rejected trial may be saved
+        return value.size * (lost or len(np.unique(value.flat[: 10**6])) > _MOST_RATINGS)
     return value.size
 
 

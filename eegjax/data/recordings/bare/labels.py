@@ -54,14 +54,16 @@ def _with_labels(events: list[Event], data: DataSettings) -> list[Event]:
 
 def epochs_of(signal: Signal, sfreq: float, data: DataSettings) -> list[Event]:
     edges = (np.cumsum([0, *(piece.shape[1] for piece in signal.pieces)]) / sfreq).tolist()
-    before = 0.0 if signal.times is None else float(np.sum(signal.times < -1e-9) / sfreq)
-    before *= bool(before < np.diff(edges).min())
+    times = [signal.times, *signal.later_times]
+    times *= (len(edges) - 1) // len(times)  # one vector may serve all
+    baselines = [0.0 if t is None else float(np.sum(t < -1e-9) / sfreq) for t in times]
+    if not (baselines < np.diff(edges)).all():
+        baselines = [0.0] * len(baselines)
     part_rows = [
         row for part in signal.parts for row in _rows(part.attached, len(part.pieces), data, True)
     ]
-    rows = zip(
-        edges[:-1], edges[1:], _rows(signal.others, len(part_rows), data), part_rows, strict=True
-    )
+    shared_rows = _rows(signal.others, len(part_rows), data)
+    rows = zip(edges[:-1], edges[1:], baselines, shared_rows, part_rows, strict=True)
     return _with_labels(
         [
             Event(
@@ -71,7 +73,7 @@ def epochs_of(signal: Signal, sfreq: float, data: DataSettings) -> list[Event]:
                 cells=shared_cells | part_cells,
                 baseline_s=before,
             )
-            for start, end, shared_cells, part_cells in rows
+            for start, end, before, shared_cells, part_cells in rows
         ],
         data,
     )

@@ -33,6 +33,7 @@ class Signal(NamedTuple):
     names: tuple[str, ...]  # empty if neither the file nor the settings give any
     sfreq: float | None  # as the file states it
     times: np.ndarray | None  # of the first piece's samples, in an unknown unit
+    later_times: list[np.ndarray]  # of the other pieces, where each has its own
     others: Others
     notes: list[str]
 
@@ -152,4 +153,8 @@ def signal_in(content: Variables, path: Path, data: DataSettings) -> Signal:
     fits = times is not None and len(times) == parts[0].pieces[0].shape[1]
     rate = _stated_rate([others, *(part.attached for part in parts if part.attached)], where)
     notes = [f"{path.name}: {remark}" for remark in dict.fromkeys(remarks) if remark]
-    return Signal(parts, names, rate, times if fits else None, others, notes)
+    count = sum(len(part.pieces) for part in parts)
+    stem = next((name.removesuffix(".1") for name, v in remaining.items() if v is times), "")
+    later = [remaining[name] for n in range(2, count + 1) if (name := f"{stem}.{n}") in remaining]
+    later *= fits and len(later) == count - 1
+    return Signal(parts, names, rate, times if fits else None, later, others, notes)

@@ -1,5 +1,6 @@
 """The two formats that end in .cnt: ANT Neuro's, and Neuroscan's, whose header is often wrong."""
 
+import dataclasses
 import functools
 import mmap
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 
 from eegjax.config import DataSettings
 from eegjax.data.reading import reading
+from eegjax.data.recordings import companions
 from eegjax.data.recordings.binary_files import mne_files
 from eegjax.data.recordings.recording_file import RecordingFile
 from eegjax.support import InputError
@@ -33,7 +35,21 @@ def _open_ant(path: Path, data: DataSettings) -> RecordingFile:
                 f"{path} lacks the start date that ANT's reader needs. If it is truncated, copy it"
                 " again; otherwise export it from the recorder as BrainVision."
             )
-    return mne_files.open_with(path, functools.partial(mne.io.read_raw_ant, path), data)
+    recording = mne_files.open_with(path, functools.partial(mne.io.read_raw_ant, path), data)
+    segments = companions.beside(path, f"{path.stem}.seg")
+    return _with_restarts(recording, segments) if segments else recording
+
+
+def _with_restarts(recording: RecordingFile, segments: Path) -> RecordingFile:
+    """Adds the joins of a .seg file, whose lines end in the lengths of the later segments."""
+    lines = [line.split() for line in segments.read_text("latin-1").splitlines() if "=" not in line]
+    counts = [line[-1] for line in lines if line]
+    if not all(map(str.isdecimal, counts)) or sum(map(int, counts)) >= recording.samples:
+        raise InputError(
+            f"{segments} does not list the segments of {recording.name}. Copy both again."
+        )
+    joins = (recording.samples - np.cumsum([*map(int, reversed(counts))])) / recording.sfreq
+    return dataclasses.replace(recording, joins=(*recording.joins, *joins.tolist()))
 
 
 def open_cnt(path: Path, data: DataSettings) -> RecordingFile:

@@ -11,7 +11,7 @@ import numpy as np
 from eegjax.config import DataSettings
 from eegjax.data import channels, limits
 from eegjax.data.reading import reading
-from eegjax.data.recordings import marks, units
+from eegjax.data.recordings import companions, marks, units
 from eegjax.data.recordings.binary_files import mne_files
 from eegjax.data.recordings.recording_file import RecordingFile
 from eegjax.support import InputError
@@ -149,6 +149,10 @@ def open_edf(path: Path, data: DataSettings) -> RecordingFile:
         header = _header(path)
         _check_length(path, header)
         full_raw, encoding = _read(path)
+    if events_file := companions.annotation_file(path):
+        with reading(events_file):
+            listed = mne.read_annotations(events_file)
+            full_raw.annotations.append(listed.onset, listed.duration, listed.description)
     with reading(path):
         faster = _faster_than_the_eeg(header, data.channels)
         raw = _read(path, exclude=faster)[0] if faster else full_raw

@@ -82,21 +82,31 @@ def assumed_units(raw: Any) -> list[float]:
 def triggers_in(
     raw: Any, name: str, stretch: Callable[[np.ndarray], np.ndarray] = np.asarray
 ) -> list[Event]:
-    """The events in the trigger channels. `stretch` puts a channel on the true time axis."""
+    """The events in the trigger channels. `stretch` puts a channel on the true time axis.
+
+    Without annotations or a channel of that name or type, any that holds pulses of codes counts.
+    """
     kinds = dict(zip(raw.ch_names, raw.get_channel_types(), strict=True))
     lines = [
         channel for channel in kinds if kinds[channel] == "stim" or channels.is_marker(channel)
     ]
     # Some readers add a channel for each kind of annotation.
     lines = [channel for channel in lines if channel not in raw.annotations.description]
+    named = [channel for channel in _SUMS_OF_LINES if channel in lines][:1] or lines
+    unused = [channel for channel, eeg in zip(kinds, eeg_flags(raw.info), strict=True) if not eeg]
     triggers = []
-    for line in [channel for channel in _SUMS_OF_LINES if channel in lines][:1] or lines:
+    for line in named or ([] if len(raw.annotations) else unused):
         position = raw.ch_names.index(line)
         with reading(name):
             values = raw.get_data(picks=[position])
-        values *= 1 if kinds[line] == "stim" else VOLTS_TO_MICROVOLTS / assumed_units(raw)[position]
-        status = line.casefold() == "status"
-        triggers += events.of_triggers(stretch(values)[0], float(raw.info["sfreq"]), status)
+        stated = 1 if kinds[line] == "stim" else VOLTS_TO_MICROVOLTS / assumed_units(raw)[position]
+        factor = next(
+            (f for f in (stated, VOLTS_TO_MICROVOLTS, 1) if events.are_codes(f * values)), None
+        )
+        values = stretch(values * (factor or stated))[0]
+        status = line.casefold() == "status" or (not named and np.nanmin(np.abs(values)) > 0xFFFF)
+        if named or (factor and events.are_pulses(values)):
+            triggers += events.of_triggers(values, float(raw.info["sfreq"]), status)
     return triggers
 
 

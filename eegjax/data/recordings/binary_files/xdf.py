@@ -59,7 +59,22 @@ def _streams(path: Path) -> tuple[list[_Stream], list[str]]:
                 streams = pyxdf.load_xdf(copy, dejitter_timestamps=False)[0]
         notes = [note for note in notes if "scanning forward" not in note]
         notes.append(f"{path.name}: it has damaged chunks, whose samples or markers are lost.")
-    return [stream for stream in streams if len(stream["time_stamps"])], notes
+    return _rejoined([stream for stream in streams if len(stream["time_stamps"])]), notes
+
+
+def _rejoined(streams: list[_Stream]) -> list[_Stream]:
+    """Joins the sampled streams that one device sent in turn, as when it was restarted."""
+    kept, last_by_device = [], dict[tuple, _Stream]()
+    for stream in streams:
+        keys = ("name", "type", "channel_count", "nominal_srate")
+        last = last_by_device.get(device := tuple(_field(stream["info"], key) for key in keys))
+        if last and _is_sampled(stream) and last["time_stamps"][-1] < stream["time_stamps"][0]:
+            for key in ("time_stamps", "time_series"):
+                last[key] = np.concatenate([last[key], stream[key]])
+        else:
+            kept.append(stream)
+            last_by_device[device] = stream
+    return kept
 
 
 def _field(node: Any, *keys: str) -> Any:
@@ -110,12 +125,18 @@ def _footer_notes(streams: list[_Stream], path: Path) -> list[str]:
 def _eeg_stream(streams: list[_Stream], path: Path, name: str | None) -> int:
     sampled = {index: stream["info"] for index, stream in enumerate(streams) if _is_sampled(stream)}
     key, expected = ("name", name.casefold()) if name else ("type", "eeg")
-    matches = [index for index, info in sampled.items() if _field(info, key).casefold() == expected]
+    names = {index: _field(info, "name") for index, info in sampled.items()}
+    if len({*names.values()}) < len(names):  # then a number tells them apart
+        names = {index: f"{names[index]}#{number}" for number, index in enumerate(names, 1)}
+    matches = [
+        index
+        for index, info in sampled.items()
+        if expected in (_field(info, key).casefold(), name and names[index].casefold())
+    ]
     if len(matches := matches or ([] if name else list(sampled))) != 1:
-        names = listing(_field(info, "name") for info in sampled.values()) or "none"
         raise InputError(
             f"{path} has {len(matches)} streams that could be the EEG. Name one with data.stream."
-            f" Its sampled streams are: {names}."
+            f" Its sampled streams are: {listing(names.values()) or 'none'}."
         )
     return matches[0]
 
@@ -177,9 +198,17 @@ def open_xdf(path: Path, data: DataSettings) -> RecordingFile:
         if marker_stream is not stream
         for stamp, name in _markers(marker_stream)
     ]
+    outside = markers and not any(0 <= mark.onset <= places[-1] / sfreq for mark in markers)
     for position, name in enumerate(names):
         if channels.is_marker(name):
             markers += events.of_triggers(on_axis(stream["time_series"][:, [position]])[0], sfreq)
+    if outside:
+        notes.append(
+            f"{path.name}: the clocks of its EEG and of its markers do not overlap, so no marker"
+            " can be placed. Give the trials' onsets in a trial table."
+        )
+        if data.events and not any(0 <= mark.onset <= places[-1] / sfreq for mark in markers):
+            raise InputError(notes[-1])
     kinds = [kind.casefold() in ("", "eeg") for kind in _channel_fields(stream, "type")]
     file = RecordingFile(
         str(path),

@@ -30,6 +30,7 @@ _STATED_RATE = re.compile(
 
 # BrainFlow writes no header. Its columns tell the board: Ganglion, Cyton, Cyton with Daisy.
 _BRAINFLOW_CHANNELS = {15: 4, 24: 8, 32: 16}
+_ROWS_COMPARED = 2000
 _UNIX_SECONDS = (1e9, 1e10)
 
 
@@ -101,16 +102,29 @@ def _bare_names(columns: Columns, data: DataSettings) -> list[str]:
     )
 
 
-def _without_codes(columns: Columns, names: list[str], is_eeg: list[bool]) -> list[bool]:
-    """Clears the EEG flag of columns off the 10-05 system that hold classes, flags or counts."""
-    return [
-        eeg
-        and (
-            channels.on_scalp(channels.canonical(name))
-            or not channels.holds_codes(columns.numbers(position))
-        )
-        for position, (name, eeg) in enumerate(zip(names, is_eeg, strict=True))
+def _without_derived(columns: Columns, names: list[str], is_eeg: list[bool]) -> list[bool]:
+    """Clears the EEG flag of columns off the 10-05 system that hold no signal of their own.
+
+    These are classes, flags and counts, slow summaries, and a signal's copy in other units.
+    """
+    is_eeg, signals = list(is_eeg), list[np.ndarray]()
+    unknown = [
+        p for p, n in enumerate(names) if is_eeg[p] and not channels.on_scalp(channels.canonical(n))
     ]
+    for position in sorted(unknown, key=lambda p: "volt" not in names[p].lower()):
+        values = columns.numbers(position)
+        start = np.nan_to_num(values[:_ROWS_COMPARED])
+        is_eeg[position] = not (
+            channels.holds_codes(values)
+            or channels.is_derived(values)
+            or any(_is_rescaled(start, signal) for signal in signals)
+        )
+        signals += [start] * is_eeg[position] * bool(re.search("volt", names[position], re.I))
+    return is_eeg
+
+
+def _is_rescaled(values: np.ndarray, volts: np.ndarray) -> bool:
+    return bool(values.std() > 2 * volts.std() > 0 and np.corrcoef(values, volts)[0, 1] > 0.9999)
 
 
 def roles_of(columns: Columns, data: DataSettings) -> ColumnRoles:
@@ -139,7 +153,7 @@ def roles_of(columns: Columns, data: DataSettings) -> ColumnRoles:
     else:
         signals = [n if i != time and columns.is_numeric(i) else "" for i, n in enumerate(names)]
         is_eeg = channels.looks_like_eeg([n * (not coded_columns.role(n, data)) for n in signals])
-        is_eeg = is_eeg if bare else _without_codes(columns, names, is_eeg)
+        is_eeg = is_eeg if bare else _without_derived(columns, names, is_eeg)
     stated = _STATED_RATE.search(columns.preamble)
     sfreq = float(stated[1]) if stated else None
     counters = (position for position, name in enumerate(names) if _COUNTER.fullmatch(name))

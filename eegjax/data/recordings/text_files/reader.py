@@ -13,7 +13,7 @@ from eegjax.config import DataSettings
 from eegjax.data import limits, quality
 from eegjax.data.names import tidy
 from eegjax.data.recordings import coded_columns, marks, time_stamps, units
-from eegjax.data.recordings.events import Event
+from eegjax.data.recordings.events import Event, runs
 from eegjax.data.recordings.kept import ParseCache
 from eegjax.data.recordings.recording_file import RecordingFile
 from eegjax.data.recordings.text_files.columns import Columns, read_columns
@@ -142,6 +142,18 @@ def _events(parsed: _Parsed, data: DataSettings) -> tuple[list[Event], list[floa
     return coded_columns.events_of(columns, samples, parsed.sfreq, data)
 
 
+def _flagged(parsed: _Parsed) -> list[Event]:
+    """The stretches that the device itself flags as bad, as NeuroSky's poorSignal does."""
+    stretches = []
+    for position, name in enumerate(parsed.roles.names):
+        if re.fullmatch("poor[ _]?signal.*", name, re.I) and parsed.columns.is_numeric(position):
+            starts, lengths = runs(bad := parsed.columns.numbers(position) > 0)
+            first, last = parsed.sample_numbers[[starts, starts + lengths - 1]][:, bad[starts]]
+            spans = np.c_[first, last + 1 - first] / parsed.sfreq
+            stretches += [Event(onset, length, f"BAD {name}") for onset, length in spans.tolist()]
+    return stretches
+
+
 def open_text(path: Path, data: DataSettings) -> RecordingFile:
     """Opens a text recording. Samples that were lost in gaps of the time stamps load as NaN."""
     parsed = _parse(path, data)
@@ -180,4 +192,4 @@ def open_text(path: Path, data: DataSettings) -> RecordingFile:
         amended=repr(names) * roles.bare,
         bare=roles.bare,
     )
-    return marks.with_marks(file, events, data.event_names)
+    return marks.with_marks(file, events + _flagged(parsed), data.event_names)

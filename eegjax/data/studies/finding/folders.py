@@ -13,6 +13,7 @@ from eegjax.data.recordings import companions
 from eegjax.data.recordings.formats import is_array_file, is_binary_recording
 from eegjax.data.tables import text
 from eegjax.data.tables.table_rows import Row
+from eegjax.support import listing
 
 _IGNORED = {"derivatives", "sourcedata", "__macosx", "__pycache__"}
 _FEWEST_LINES = 500  # a text file with fewer is a table or a log, and no recording
@@ -162,6 +163,20 @@ def with_sessions(rows: Sequence[Row], one_by_default: bool) -> list[Row]:
             for row, name in zip(subject_rows, sessions, strict=True)
         }
     return [updated[row] for row in rows]
+
+
+def session_notes(rows: Sequence[Row]) -> list[str]:
+    """Warns where `with_sessions` made several sessions of files whose names do not say so."""
+    sessions = collections.defaultdict(set)
+    for row in rows:
+        if not _tagged(row.file, _SESSION_TAGS):
+            sessions[row.subject].add(row.session)
+    subjects = [subject for subject, names in sessions.items() if len(names) > 1]
+    return [
+        f"Each file of subject {listing(subjects, 5)} is taken for a session, and is recentred on"
+        " its own. If they are of one sitting, name them as in run1 and run2, or give them one"
+        " session in a trial table."
+    ] * bool(subjects)
 
 
 def file_rows(files: Sequence[str], folder: Path) -> list[Row]:

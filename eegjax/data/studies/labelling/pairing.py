@@ -80,6 +80,17 @@ def _by_stimulus(
     return [by_key[stimulus_key(name)].pop(0) for name in stimuli]
 
 
+def _numbered_otherwise(trials: Sequence[Row], rated: Sequence[int]) -> list[int]:
+    """The trial numbers that no rating has, unless the trials merely count from another start."""
+    numbers = sorted(int(row.trial) for row in trials if re.fullmatch("[0-9]{1,9}", row.trial))
+    if not rated or len(numbers) < len(trials):
+        return []
+    gapless = numbers == list(range(numbers[0], numbers[0] + len(numbers)))
+    if gapless and (numbers[0] <= 1 or {*numbers}.isdisjoint(rated)):
+        return []
+    return sorted({*numbers} - {*rated})
+
+
 def _by_order(
     trials: Sequence[Row], ratings: Sequence[Row], fault: Callable[[str], InputError]
 ) -> list[Row]:
@@ -94,6 +105,8 @@ def _by_order(
     if len({*rating_keys}) == len(rating_keys) and {*rating_keys} == {*trial_keys}:
         return [ratings[rating_keys.index(key)] for key in trial_keys]
     numbers = [int(row.trial) for row in ratings if re.fullmatch("[0-9]{1,9}", row.trial)]
+    if unrated := _numbered_otherwise(trials, numbers):
+        raise fault(f"the trial {listing(unrated)}, whose number no rating has,")
     if len(numbers) == len(ratings):
         first = min(numbers)
         if sorted(numbers) == list(range(first, first + len(numbers))):
