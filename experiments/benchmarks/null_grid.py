@@ -38,10 +38,14 @@ DESIGNS = {
     "dial, 1 person, no film named": Design(1, 8, folds=4, named=False, moments=15),
     "dial, 5 people held out": Design(5, 6, "subject", moments=10),
 }
-# One design is never checked, and one is slow.
+# The first design is never checked. The others are slow, and get only the hardest outputs.
+_HARDEST = ("film", "own drift", "all", "pooled")
 FEWER = {
     "1 person, 40 films once": ("film",),
-    "FACED, 120 people held out": ("film", "own drift", "all"),
+    "6 people, one order, one trial left out": _HARDEST,
+    "12 people, 40 films, ten folds": (*_HARDEST, "constant"),
+    "DENS, 34 people": _HARDEST,
+    "FACED, 120 people held out": ("film", "all"),
 }
 # Each design's effect is one at which the power is far from 0 and from 1.
 EFFECTS = dict(

@@ -1,5 +1,6 @@
 """Least-squares residuals after crossed fixed effects, by one sparse factorisation."""
 
+import copy
 import functools
 from collections.abc import Sequence
 from typing import TypeAlias
@@ -27,9 +28,9 @@ def by_group(group: np.ndarray, values: np.ndarray | None = None) -> Columns:
 
 
 class FixedEffects:
-    """The projection away from sparse `effects`, and from any dense [row, column] `covariates`."""
+    """The projection away from some sparse `effects`."""
 
-    def __init__(self, effects: Sequence[Columns], covariates: np.ndarray | None = None) -> None:
+    def __init__(self, effects: Sequence[Columns]) -> None:
         columns = scipy.sparse.hstack(effects, "csc")
         lengths = np.sqrt(columns.multiply(columns).sum(0))
         used = np.flatnonzero(lengths > 1e-9)
@@ -39,9 +40,15 @@ class FixedEffects:
             Columns(gram), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
         )
         self._basis = np.zeros((columns.shape[0], 0))
-        if covariates is not None and covariates.size:
+
+    def given(self, covariates: np.ndarray) -> "FixedEffects":
+        """The projection away from dense [row, column] `covariates` too."""
+        wider = copy.copy(self)
+        vars(wider).pop("retained", None)
+        if covariates.size:
             left, sizes, _ = np.linalg.svd(self.residuals(covariates), full_matrices=False)
-            self._basis = left[:, sizes > 1e-6 * np.linalg.norm(covariates)]
+            wider._basis = np.c_[self._basis, left[:, sizes > 1e-6 * np.linalg.norm(covariates)]]
+        return wider
 
     def residuals(self, values: np.ndarray) -> np.ndarray:
         """[row, column]: what the effects leave of each column."""

@@ -10,6 +10,7 @@ import dataclasses
 import functools
 
 import numpy as np
+import scipy
 
 from eegjax.verdict.conditional.factors import Factors
 from eegjax.verdict.conditional.fixed_effects import FixedEffects, by_group
@@ -25,6 +26,7 @@ from eegjax.verdict.samples import (
 
 _FEWEST_DOF, _FEWEST_UNITS = 5, 5  # 4 units have 16 signs, of which none is as rare as 5%
 _UNCENTRED_UNITS = 4
+_EFFECT_ALPHA = 0.2  # a low bar, since leaving an effect out is the costly mistake
 _LARGE_GROUP = 10  # rows, of which an intercept takes little
 _FEWEST_IN_A_FOLD, _LEAST_SPREAD = 5, 0.25
 _LAGS, _DRIFT_Z = 3, 1.645
@@ -154,6 +156,21 @@ def _need_for(group: np.ndarray, outputs: np.ndarray, conditioned: Conditioned) 
     return float(np.sum(outputs * others) / np.sqrt(max(variance, 1e-12)))
 
 
+def _explains(wider: FixedEffects, narrower: FixedEffects, both: np.ndarray) -> bool:
+    """Whether an F-test finds the further effects in the labels or the outputs, side by side here.
+
+    What shows in neither can add little to their covariance, and would cost power.
+    """
+    dof, columns = wider.retained.sum(), max(both.shape[1] // 2 - 1, 1)
+    if (added := narrower.retained.sum() - dof) < 0.5 or dof < _FEWEST_DOF:
+        return bool(added >= 0.5)
+    before, after = (
+        np.sum(e.residuals(both) ** 2, 0).reshape(2, -1).sum(-1) for e in (narrower, wider)
+    )
+    ratio = np.max((before - after) / (after + _ROUNDING**2)) * dof / added
+    return bool(scipy.special.fdtrc(added * columns, dof * columns, max(ratio, 0)) < _EFFECT_ALPHA)
+
+
 def _equalised(residuals: np.ndarray, factors: Factors) -> np.ndarray:
     """Gives each model's outputs one spread, since its confidence is mostly a matter of chance."""
     person = renumbered(factors.groups["person"])
@@ -235,11 +252,14 @@ class ConditionalTest:
         # A model's bias opposes its fold's labels, so here either sign matters.
         if factors.vary_within_folds and abs(_need_for(factors.models, outputs, plain)) > ALIKE_Z:
             effects.append(by_group(factors.models))
-        effects += [factors.trends(), *factors.slopes(outputs)]
-        both = np.c_[factors.labels, outputs]
-        fitted = np.hsplit(both - FixedEffects(effects).residuals(both), 2)
-        covariates = np.c_[factors.neighbours, factors.products(*fitted)]
-        full = Conditioned(factors, FixedEffects(effects, covariates), samples, absorbed)
+        both, projection = np.c_[factors.labels, outputs], FixedEffects(effects)
+        for optional in ([factors.trends()], factors.slopes(outputs)):
+            if optional and _explains(wider := FixedEffects(effects + optional), projection, both):
+                effects, projection = effects + optional, wider
+        products = factors.products(*np.hsplit(both - projection.residuals(both), 2))
+        covariates = [products] * _explains(projection.given(products), projection, both)
+        projection = projection.given(np.hstack([factors.neighbours, *covariates]))
+        full = Conditioned(factors, projection, samples, absorbed)
         residuals = full.residuals(_equalised(full.residuals(outputs), factors))
         if not full.testable:
             return cls(full, residuals, [])

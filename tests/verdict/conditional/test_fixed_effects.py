@@ -11,7 +11,7 @@ def test_residuals_and_degrees_of_freedom_are_those_of_dense_least_squares():
     effects = [by_group(person), by_group(person // 2), by_group(film), by_group(person, time)]
     people, films = person[:, None] == np.arange(12), film[:, None] == np.arange(20)
     dense = np.c_[people, films, people * time, covariates]
-    projection = FixedEffects(effects, np.c_[covariates, people[:, 0]])
+    projection = FixedEffects(effects).given(np.c_[covariates, people[:, 0]])
     expected = values - dense @ np.linalg.lstsq(dense, values)[0]
     np.testing.assert_allclose(projection.residuals(values), expected, atol=1e-8)
     assert projection.retained.sum() == pytest.approx(300 - np.linalg.matrix_rank(dense), rel=0.02)
