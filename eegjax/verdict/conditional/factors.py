@@ -6,6 +6,7 @@ import itertools
 from collections.abc import Collection
 
 import numpy as np
+import scipy
 
 from eegjax.verdict.conditional.fixed_effects import Columns, by_group
 from eegjax.verdict.covariates import Circumstances
@@ -202,6 +203,28 @@ class Factors:
             by_group(group, _leading(group_means(values - group_means(values, person), stimulus)))
             for values in (self.labels, outputs)
         ]
+
+    def interaction(self, residuals: np.ndarray) -> list[Columns]:
+        """Each person's slope on a pattern over the stimuli that people's outputs share, if any.
+
+        This is an interactive fixed effect (Bai 2009): the leading singular vector of the outputs'
+        [row, column] `residuals`, if it exceeds the Marchenko-Pastur bound for independent ones.
+        """
+        if not {"stimulus", "person"} <= {*self.fixed}:
+            return []
+        stimulus, person = renumbered(self.fixed["stimulus"]), renumbered(self.fixed["person"])
+        cell = pairs_of(stimulus, person)
+        values = _leading(residuals)[:, :1].sum(-1) / np.sqrt(np.bincount(cell)[cell])
+        table = scipy.sparse.csr_array((values, (person, stimulus)))
+        # People count alike, or the one with the widest outputs would be the pattern.
+        table = scipy.sparse.diags_array(1 / np.sqrt((table**2).sum(1) + 1e-12)) @ table
+        variances, loadings = np.linalg.eigh((table @ table.T).toarray())
+        people, stimuli_each = len(variances), (cell.max() + 1) / len(variances)
+        shared = people * stimuli_each / (stimulus.max() + 1)  # viewers of a stimulus
+        bound = (1 + np.sqrt(shared / stimuli_each)) ** 2 * shared / max(shared - 1, 1e-9)
+        if stimuli_each < _FEWEST_FOR_A_SLOPE or variances[-1] <= bound:
+            return []
+        return [by_group(person, (table.T @ loadings[:, -1])[stimulus, None])]
 
     def products(self, labels: np.ndarray, outputs: np.ndarray) -> np.ndarray:
         """[row, term]: as many non-additive terms as the rows afford, from fitted values.

@@ -256,6 +256,8 @@ class ConditionalTest:
         for optional in ([factors.trends()], factors.slopes(outputs)):
             if optional and _explains(wider := FixedEffects(effects + optional), projection, both):
                 effects, projection = effects + optional, wider
+        if interaction := factors.interaction(projection.residuals(outputs)):
+            projection = FixedEffects(effects + interaction)
         products = factors.products(*np.hsplit(both - projection.residuals(both), 2))
         covariates = [products] * _explains(projection.given(products), projection, both)
         projection = projection.given(np.hstack([factors.neighbours, *covariates]))

@@ -176,3 +176,22 @@ def test_a_sample_of_the_null_grid(real_data):
     for level in range(3):
         for _, of_level in credited.groupby(level=level):
             assert of_level.sum() <= null_grid.most_by_chance(len(of_level))
+
+
+def test_a_pattern_over_films_that_people_share_unequally_is_held_fixed():
+    """Outputs and ratings follow it, each person by another amount. Nothing else links them."""
+    credited = []
+    for seed in range(20):
+        rng, shape = np.random.default_rng(seed), (8, 24)
+        strength = rng.normal(size=(8, 1))
+        pattern = (strength - strength.mean()) * rng.normal(size=24) + 3 * rng.normal(size=24)
+        person, film = np.indices(shape).reshape(2, -1) + 1
+        trials = pd.DataFrame({"subject": person, "trial": film, "stimulus": film})
+        rated, predicted = (pattern + noise * rng.normal(size=shape) for noise in (0.5, 0.1))
+        summary = eegjax.judge(
+            trials.assign(label=rated.ravel().round(2)),
+            trials[["subject", "trial"]].assign(predicted=predicted.ravel(), fold=person),
+            config={"data.target_kind": "rating"},
+        ).summary
+        credited.append(summary["added_p_value"] <= 0.05)
+    assert sum(credited) <= 3
