@@ -24,7 +24,12 @@ from experiments.benchmarks import own_study, peers
 from experiments.benchmarks.scores import KEYS, paired, trial_scores
 from experiments.benchmarks.tasks import TASKS, Task
 
-CONDITIONS = {"clean": {}, "30% wrong": own_study.WRONG, "80% hidden": {"labels.hidden": 0.8}}
+CONDITIONS = {
+    "clean": {},
+    "30% wrong": own_study.WRONG,
+    "80% hidden": {"labels.hidden": 0.8},
+    "90% hidden": {"labels.hidden": 0.9},
+}
 
 
 def _auto_scores(workdir: Path, classes: list[str], measure: str) -> pd.Series:

@@ -124,3 +124,10 @@ def test_auto_on_a_new_person(real_data, tmp_path, optimised, trials, target):
     fields = own_study.NEW_SUBJECT | {"split.calibration": trials}
     settings = own_study.settings_for(real_data / "ssvep/trials.csv", fields)
     assert new_person.scores(settings, tmp_path)[0] >= target
+
+
+@pytest.mark.slow
+def test_five_labels_a_subject_are_enough_with_no_bands_given(real_data, tmp_path, optimised):
+    settings = TASKS["ssvep"].settings(real_data, {"labels.hidden": 0.9, "repeats": 3})
+    summary = eegjax.run(settings.model_dump(), tmp_path / "w", progress=False).summary
+    assert summary["trial_accuracy"] >= 0.8

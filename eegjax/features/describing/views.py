@@ -122,19 +122,23 @@ class View(NamedTuple):
     title: str  # as a report names it
     locked: bool = False  # whether it needs the trial's true onset
     standardised: bool = True  # whether each feature is standardised separately
-    # The prior probability that the view helps with ratings. Their effects are too weak to select
-    # views under a flat prior, and what people rate is mostly a state that lasts.
-    prior: float = 0.05
+    # The prior probability that the view helps. Four views nearly repeat each other, so together
+    # they get about what one of the others does.
+    for_classes: float = 0.1
+    # Effects on ratings are too weak to select views under a flat prior, and what people rate is
+    # mostly a state that lasts.
+    for_ratings: float = 0.05
 
 
 VIEWS = {
-    "trial": View(trial_covariances, "the covariances of whole trials", prior=0.95),
+    "trial": View(trial_covariances, "the covariances of whole trials", for_ratings=0.95),
     "rhythms": View(rhythms, "the covariance of alpha and beta rhythms"),
     "filters": View(filtered_power, "the power behind spatial filters"),
     "power": View(band_power, "the band power of each channel"),
-    "evoked": View(evoked, "the evoked waveform", locked=True, standardised=False),
+    "evoked": View(evoked, "the evoked waveform", locked=True, standardised=False, for_classes=0.4),
 }
 WINDOWS = "window"  # the name of the view that is always there
+WINDOWS_FOR_CLASSES = 0.6  # its prior probability of helping
 ALONE = "each window alone"  # the variant that predicts from that view only
 
 
@@ -147,7 +151,7 @@ def view_named(name: str) -> View:
         assert trial.samples is not None
         return users_functions.view(name, trial.samples, trial.sfreq)
 
-    return View(of_trial, f"the view {references.without_folder(name)}")
+    return View(of_trial, f"the view {references.without_folder(name)}", for_classes=0.5)
 
 
 def title_of(name: str) -> str:

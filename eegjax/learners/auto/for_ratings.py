@@ -75,7 +75,7 @@ class AutoRatings(Auto):
 
     @property
     def options(self) -> DiscriminantOptions:
-        of_trials = [views.view_named(name).prior for name in self.inputs.data.views or ()]
+        of_trials = [views.view_named(name).for_ratings for name in self.inputs.data.views or ()]
         return super().options._replace(
             rated=True, inclusion=(min(of_trials, default=0.5), *of_trials)
         )

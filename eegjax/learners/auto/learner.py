@@ -102,11 +102,13 @@ class Auto:
 
     @property
     def options(self) -> DiscriminantOptions:
-        standardised = tuple(
-            views.view_named(name).standardised for name in self.inputs.data.views or ()
-        )
+        of_trials = [views.view_named(name) for name in self.inputs.data.views or ()]
         return DiscriminantOptions(
-            self.inputs.standardise, self.inputs.view_shapes, standardised, self.doubt
+            self.inputs.standardise,
+            self.inputs.view_shapes,
+            tuple(view.standardised for view in of_trials),
+            self.doubt,
+            inclusion=(views.WINDOWS_FOR_CLASSES, *(view.for_classes for view in of_trials)),
         )
 
     @property

@@ -3,6 +3,7 @@
 The windows are [window, band, feature], where a band is whatever is weighed as one.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,8 @@ from eegjax.support.batching import flat
 # From nearly fitting every trial, for a strong effect, to nearly the class means, for a weak one.
 # After three rounds, trials mostly confirm each other's mistakes.
 _FOR_TRIALS = RidgeGrid(penalties=(0.05, 0.5, 5.0, 50.0), borrowing=(0.0, 0.5, 1.0, 2.0), rounds=3)
+_ROWS_OF_THE_GRID = 64  # beyond these the penalties grow in step, or none would be strong
+_ROUNDS_TO_SPREAD = 6  # for a handful of labels to reach the unlabelled trials
 # Without views. Windows are noisier than trials, and their posteriors take longer to settle.
 _FOR_WINDOWS = RidgeGrid((1.0, 4.0, 16.0, 64.0), _FOR_TRIALS.borrowing, 8)
 # A handful of rows could hardly move the cohort's slopes under the highest of those penalties.
@@ -62,10 +65,18 @@ class Discriminant(NamedTuple):
     as_cohort: Cohort
 
 
-def _grid(by_trial: bool, rows: int, with_cohort: bool, rated: bool) -> RidgeGrid:
+def _grid(by_trial: bool, rows: int, labels: int, with_cohort: bool, rated: bool) -> RidgeGrid:
+    if by_trial and with_cohort and rows <= _FEW_TRIALS:
+        return _FOR_FEW_RATINGS if rated else _FOR_FEW_TRIALS
+    if by_trial and not rated:
+        factor = 2 ** round(math.log2(max(rows / _ROWS_OF_THE_GRID, 1)))  # so that folds share it
+        scarce = labels <= min(_FEW_TRIALS, rows / 2)
+        return _FOR_TRIALS._replace(
+            penalties=tuple(factor * penalty for penalty in _FOR_TRIALS.penalties),
+            rounds=_ROUNDS_TO_SPREAD if scarce else _FOR_TRIALS.rounds,
+        )
     if by_trial:
-        for_few = _FOR_FEW_RATINGS if rated else _FOR_FEW_TRIALS
-        return for_few if with_cohort and rows <= _FEW_TRIALS else _FOR_TRIALS
+        return _FOR_TRIALS
     return _FOR_FEW_WINDOWS if with_cohort and rows <= _FEW_WINDOWS else _FOR_WINDOWS
 
 
@@ -149,7 +160,8 @@ class Problem:
             for view, even in zip(of_trials, options.standardised if of_trials else (), strict=True)
         ]
 
-        self.grid = _grid(self.by_trial, len(x), training_set.prior.cohort is not None, self.rated)
+        with_cohort = training_set.prior.cohort is not None
+        self.grid = _grid(self.by_trial, len(x), labels.labelled.sum(), with_cohort, self.rated)
         probes = None
         if self.by_trial:
             probes = self._windows_as_probes(windows, means, row)

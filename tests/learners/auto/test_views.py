@@ -10,7 +10,7 @@ from eegjax.features.windows import Viewed
 from eegjax.kernels import arrays
 from eegjax.learners.auto import discriminant
 from eegjax.learners.auto.problem import DiscriminantOptions, Problem
-from eegjax.learners.auto.solver import on_device, view_weights
+from eegjax.learners.auto.solver import band_weights, label_model, on_device, view_weights
 from tests.helpers import training_set_for
 from tests.references import softmax
 
@@ -166,3 +166,18 @@ def test_it_lowers_for_accelerators_in_full_precision(platform):
     products = [line for line in lowered.as_text().splitlines() if "dot_general %" in line]
     assert products
     assert all("HIGHEST" in line for line in products)
+
+
+def test_a_handful_of_labels_a_subject_still_finds_the_band():
+    rng, subject, y = np.random.default_rng(0), np.arange(8).repeat(4), np.tile([0, 1], 16)
+    means = rng.normal(size=(32, 10, 6))
+    means[:, 3] += 1.2 * y[:, None]
+    weights = band_weights.weights(band_weights.scores(means, np.eye(2)[y], subject), None)
+    assert weights[3] > weights.sum() / 2
+
+
+def test_a_handful_of_labels_leaves_the_class_shares_even_and_many_do_not():
+    even = label_model.equal_shares(4)
+    np.testing.assert_allclose(label_model.class_prior(np.array([2.0, 1, 1, 1]), even), even, 0.01)
+    many = np.array([80.0, 40, 40, 40])
+    np.testing.assert_allclose(label_model.class_prior(many, even), many / 200, 0.02)

@@ -6,6 +6,7 @@ from eegjax.learners.cohort import BandScores
 
 _MOST_TRIALS = 512
 _FEWEST_TRIALS = 6
+_FEWEST_WITHIN = 12  # labels of the median subject; with fewer, pairs across subjects say more
 _SUBJECT_SHARE = 1 / 3  # of a score; the cohort has the rest
 
 
@@ -38,7 +39,10 @@ def kernel_target_alignment(means: np.ndarray, targets: np.ndarray) -> np.ndarra
 def scores(means: np.ndarray, targets: np.ndarray, subject: np.ndarray) -> BandScores:
     """The mean alignment within subjects, or that of all trials where subjects have too few."""
     names, counts = np.unique(subject, return_counts=True)
-    masks = [subject == name for name in names[counts >= _FEWEST_TRIALS]] or [slice(None)]
+    if np.median(counts) < _FEWEST_WITHIN:
+        error = len(names) ** -0.5  # on the scale of a mean over the subjects
+        return BandScores(error * kernel_target_alignment(means, targets), error)
+    masks = [subject == name for name in names[counts >= _FEWEST_TRIALS]]
     z_scores = [kernel_target_alignment(means[mask], targets[mask]) for mask in masks]
     return BandScores(np.mean(z_scores, 0), len(z_scores) ** -0.5)
 

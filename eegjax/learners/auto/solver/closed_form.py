@@ -91,7 +91,8 @@ def _next_round(state: Any, views: list[Regressions], fold: SolverInput) -> _Rou
     labels, y = fold.labels, centred(state.posterior[fold.rows.trial], fold.rows)
     outputs = arrays.namespace(y).stack([view.held_out(fold.rows, y) for view in views])
     means, spreads = _standardised(_by_trial(outputs, fold), labels.valid)
-    weights = view_weights.weigh(means, labels.targets, labels.labelled, fold.cohort.inclusion)
+    power, inclusion = view_weights.tempering(labels.labelled, labels.valid), fold.cohort.inclusion
+    weights = view_weights.weigh(means, labels.targets, labels.labelled, inclusion, power)
     average, spread = _standardised((weights.shares[..., None, None] * means).sum(0), labels.valid)
     state = fold.model.update(state, average, labels, fold.cohort.labelling)
     factors = (state.gains / spread)[None] * weights.shares / spreads

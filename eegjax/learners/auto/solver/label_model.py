@@ -25,6 +25,9 @@ _LOG_GAIN_PRIOR = np.log([len(_GAINS) - 1, *[1] * (len(_GAINS) - 1)], dtype=np.f
 # Noise rates, as shares of the rate at which labels would say nothing.
 _RATES = np.array([0.007, 0.04, 0.09, 0.16, 0.27, 0.4, 0.53, 0.67], np.float32)
 _COHORT_LABELS = 10  # the pseudo-count of the cohort's noise rate
+# Against free class shares, in nats times the labels per class. A handful are uneven by chance, and
+# where the EEG is doubted, the class that they favour would get every trial.
+_AGAINST_FREE_SHARES = 8
 _TINY = 1e-12
 _LOWEST_LOG_ODDS = -60  # lower ones would become subnormal numbers, which are slow
 
@@ -92,7 +95,8 @@ def class_prior(counts: Array, expected: Array) -> Array:
     xp, classes = arrays.namespace(counts, expected), len(counts)
     log_fixed = counts @ xp.log(expected)
     log_free = arrays.log_gamma(counts + 1).sum() - arrays.log_gamma(counts.sum() + classes)
-    p_free = (1 + xp.tanh((math.lgamma(classes) + log_free - log_fixed) / 2)) / 2
+    log_free += math.lgamma(classes) - _AGAINST_FREE_SHARES * classes / counts.sum().clip(1)
+    p_free = (1 + xp.tanh((log_free - log_fixed) / 2)) / 2
     # Pseudo-counts steady a few labels. They must fade, since the posterior follows the prior.
     counts = counts + 16 / (8 + counts.sum())
     return (1 - p_free) * expected + p_free * counts / counts.sum()

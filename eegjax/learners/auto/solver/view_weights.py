@@ -14,6 +14,7 @@ from eegjax.kernels import arrays
 
 Array = arrays.Array
 _HIGHEST_CORRELATION = 0.999  # keeps the evidence finite
+_LABELS_FOR_HALF = 10  # at which the evidence counts half, if nearly all trials are unlabelled
 
 
 class ViewWeights(NamedTuple):
@@ -26,7 +27,15 @@ def subsets_of(views: int) -> np.ndarray:
     return np.array(list(itertools.product((0, 1), repeat=views))[1:], np.float32)
 
 
-def weigh(outputs: Array, targets: Array, labelled: Array, inclusion: Array) -> ViewWeights:
+def tempering(labelled: Array, valid: Array) -> Array:
+    """The factor on the log evidence. Unlabelled trials echo each label back to its own trial."""
+    count = labelled.sum().clip(1)
+    return count / (count + _LABELS_FOR_HALF * (1 - count / valid.sum().clip(1)))
+
+
+def weigh(
+    outputs: Array, targets: Array, labelled: Array, inclusion: Array, power: Array | float = 1.0
+) -> ViewWeights:
     """Weighs the views, for each predictor on its own.
 
     Args:
@@ -34,6 +43,7 @@ def weigh(outputs: Array, targets: Array, labelled: Array, inclusion: Array) -> 
         targets: [trial, class]: the given labels, spread evenly over their candidates.
         labelled: [trial].
         inclusion: [view]: the prior probability of being in the subset.
+        power: the exponent of the evidence, from `tempering`.
     """
     xp, subsets, count = arrays.namespace(outputs), subsets_of(len(outputs)), labelled.sum()
     mask = labelled.astype(np.float32)[None, None, :, None]
@@ -48,6 +58,6 @@ def weigh(outputs: Array, targets: Array, labelled: Array, inclusion: Array) -> 
     r = ((x @ y) @ subsets.T / xp.sqrt(squares.clip(1e-12))).clip(0, _HIGHEST_CORRELATION)
     log_prior = subsets @ xp.log(inclusion) + (1 - subsets) @ xp.log1p(-inclusion)
     log_evidence = -count * max(targets.shape[1] - 1, 1) / 2 * xp.log1p(-(r**2))
-    posterior = arrays.softmax(log_prior[None] + log_evidence).astype(np.float32)
+    posterior = arrays.softmax(log_prior[None] + power * log_evidence).astype(np.float32)
     shares = posterior @ (subsets / subsets.sum(1, keepdims=True))
     return ViewWeights(shares.T, (posterior @ subsets).T)
