@@ -67,7 +67,7 @@ def check_rate(model: SavedModel, data: DataSettings, sfreq: float, name: str) -
 
 def check_compatible(model: SavedModel, dataset: Dataset, name: str) -> None:
     if dataset.stored_features != model.card.stored_features:
-        kinds = ("signals", "a data set's stored features")
+        kinds = ("signals", "stored features")
         raise InputError(
             f"The model was trained on {kinds[model.card.stored_features]}, and {name} holds"
             f" {kinds[dataset.stored_features]}."

@@ -34,7 +34,7 @@ class LoadedModel:
     def __init__(self, model: saved_model.SavedModel) -> None:
         self._model, card, self._data = model, model.card, model.settings.data
         if card.stored_features:
-            raise InputError("This model reads a data set's stored features. Use `eegjax predict`.")
+            raise InputError("This model reads stored features. Use `eegjax predict`.")
         self.classes_, self.targets = np.array(() if card.scales else card.classes), (*card.scales,)
         self.ch_names = card.channels
         self.sfreq, self.window_s = card.sfreq, self._data.window_s

@@ -2,7 +2,8 @@
 
 import dataclasses
 import logging
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 from eegjax.config import (
@@ -13,6 +14,7 @@ from eegjax.config import (
     migrate_settings,
     per_target,
     resolver,
+    source_fields,
 )
 from eegjax.data import catalog
 from eegjax.data.catalog import open_dataset
@@ -28,7 +30,8 @@ def for_source(settings: Settings) -> Settings:
     """Fills in what the files at `data.path` say before they are read, such as `data.name`."""
     data, changes = settings.data, dict[str, object]()
     if data.channel_names:  # inlined, since a saved model may outlive the file that lists them
-        changes["data.channel_names"] = naming.configured_names(data)
+        names = {"data.channel_names": naming.configured_names(data)}
+        settings = settings.updated(names, settings.origin_of("data.channel_names"))
     if (
         data.name == "recordings"
         and data.path
@@ -62,6 +65,19 @@ def by_target(settings: Settings, opener: Opener = open_dataset) -> dict[str, Se
     }
 
 
+def check_applied(settings: Settings, dataset: Dataset, resumed: bool = False) -> None:
+    """Raises InputError if a field has no effect on the data. Its true rate may be stated."""
+    true_rate = ("sfreq",) * math.isclose(settings.data.sfreq or 0, dataset.sfreq, rel_tol=1e-3)
+    source_fields.check_applied(settings, (*dataset.applied, *true_rate), resumed)
+
+
+def check_overrides(settings: Settings, datasets: Sequence[Dataset]) -> None:
+    """As `check_applied` for a saved model, whose own fields were for its training data."""
+    applied = frozenset().union(*(dataset.applied for dataset in datasets))
+    overridden = settings.marked(settings.fields_from(Origin.CONFIG), Origin.STORED)
+    check_applied(overridden, dataclasses.replace(datasets[0], applied=applied))
+
+
 def open_for(
     settings: Settings, opener: Opener = open_dataset, stored: StoredSettings | None = None
 ) -> tuple[Settings, Dataset]:
@@ -72,6 +88,7 @@ def open_for(
     settings = migrate_settings(stored, settings)
     with progress.stage("Reading"):
         dataset = opener(settings.data)
+    check_applied(settings, dataset, resumed=stored is not None)
     window_s = settings.data.window_s
     if not (stored and stored.fields["data.window_s"] == window_s):  # earlier work keeps its window
         settings = resolver.for_short_trials(settings, dataset.durations, dataset.sfreq)

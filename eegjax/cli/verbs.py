@@ -140,9 +140,11 @@ def _simulate(flags: argparse.Namespace) -> str:
 
 def _inspect(flags: argparse.Namespace) -> str:
     settings = _settings(flags)
+    from eegjax.api.opening import check_applied
     from eegjax.api.workflows import inspect
 
-    return inspect.run(flags.path, settings.data, settings.split, flags.out)
+    check = functools.partial(check_applied, settings)
+    return inspect.run(flags.path, settings.data, settings.split, flags.out, check)
 
 
 def _doctor(flags: argparse.Namespace) -> str:

@@ -13,6 +13,7 @@ from eegjax.config.settings import (
     CLASSIC_BANDS,
     HELD_OUT_WARMUP,
     MEDIAN,
+    OWN_DATA,
     OWN_NAME,
     ActiveSettings,
     DataSettings,

@@ -19,6 +19,10 @@ from eegjax.config.validation import check_pairings, flatten, validated
 from eegjax.support import InputError, listing, references
 
 _DEFAULTS = flatten(Settings().model_dump())
+_RULE_OUT_VIEWS = {
+    *("model.name", "method.name", "data.features"),
+    *("data.target_kind", "split.protocol", "train.pretrain"),
+}
 _FEWEST_SAMPLES = 16  # in a window that is shortened
 
 
@@ -71,8 +75,9 @@ def _without_unusable_options(settings: Settings) -> Settings:
             value = settings.value_of(field)
             logging.warning("%s=%s does not apply to this learner and is ignored.", field, value)
     if settings.data.views and (obstacle := obstacle_to_views(settings)):
-        if "data.views" in overrides:
+        if "data.views" in overrides or not overrides & _RULE_OUT_VIEWS:
             raise InputError(f"{obstacle} Set data.views=none.")
+        logging.warning("%s The config's views are left out.", obstacle)
         changes["data.views"] = None
     return settings.updated(changes, Origin.LEARNER)
 
@@ -172,6 +177,8 @@ def needs_signals(settings: Settings) -> bool:
 def for_features_only(settings: Settings) -> Settings:
     """Replaces covariances by stored DE features, for a download that has no signals."""
     changes = {"data.features": "de", "data.bands": CLASSIC_BANDS, "data.views": None}
+    if settings.data.name == "features" and settings.origin_of("data.bands") is Origin.OVERRIDE:
+        del changes["data.bands"]  # so that it is refused
     return without_preset_views(settings).updated(changes, Origin.DATA)
 
 

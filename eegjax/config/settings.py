@@ -55,6 +55,7 @@ def _or_say(advice: str) -> Any:
 
 
 OWN_NAME: Final = "*"  # as a label in data.events: the event's own name, or its rating
+OWN_DATA: Final = ("recordings", "features")  # as `data.name`
 MEDIAN: Final = "median"
 HELD_OUT_WARMUP: Final = "held_out"
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -147,9 +148,18 @@ class DataSettings(SettingsSection):
     """Where the data is, how trials are found in it, and what a model reads of them."""
 
     name: Literal[
-        "simulated", "deap", "dreamer", "seed", "seed_iv", "seed_v", "faced", "amigos", "recordings"
+        "simulated",
+        "deap",
+        "dreamer",
+        "seed",
+        "seed_iv",
+        "seed_v",
+        "faced",
+        "amigos",
+        "recordings",
+        "features",
     ] = "recordings"
-    """Which kind of data it is. A download at `data.path` is recognised without this."""
+    """Which kind of data it is. A download or a table of features is recognised without this."""
     path: Annotated[str | None, BeforeValidator(_as_text)] = None
     """A trial table, a folder of recordings, a download or a prepared TFDS folder. The PATH of a
     command sets it.
@@ -290,7 +300,7 @@ class DataSettings(SettingsSection):
     @property
     def target_name(self) -> str:
         on_a_scale = self.name in ("deap", "dreamer", "amigos") or (
-            self.rated and self.name != "recordings"
+            self.rated and self.name not in OWN_DATA
         )
         return self.target or ("valence" if on_a_scale else "label")
 

@@ -9,7 +9,7 @@ from ml_collections import ConfigDict
 
 from eegjax.config import rating_rules, registry
 from eegjax.config.options import options_in
-from eegjax.config.settings import Settings
+from eegjax.config.settings import OWN_DATA, Settings
 from eegjax.config.typed_values import PAIR_FIELDS
 from eegjax.support import InputError, choices, nearest, references
 
@@ -158,7 +158,7 @@ def check_pairings(settings: Settings) -> None:
             f"model.name={settings.model.name} is not trained by gradient steps, so it cannot learn"
             f" with {settings.method.name}. Use {' or '.join(model.methods)}, or a network."
         )
-    if data.threshold_margin and data.threshold is None and data.name == "recordings":
+    if data.threshold_margin and data.threshold is None and data.name in OWN_DATA:
         raise InputError("data.threshold_margin lies around data.threshold. Set that too.")
     _check_training(settings)
     if data.baseline == "feature" and data.features == "raw":

@@ -12,10 +12,10 @@ from eegjax.data.datasets.corpora import CORPORA
 from eegjax.data.datasets.corpus import SIGNALS, as_dataset
 from eegjax.data.recordings import companions
 from eegjax.data.simulation import synthesis
-from eegjax.data.studies import from_table
+from eegjax.data.studies import from_features, from_table
 from eegjax.data.studies.folder_contents import FILE_COLUMNS
 from eegjax.data.studies.study_rows import is_folder
-from eegjax.data.tables import sheets, text
+from eegjax.data.tables import feature_rows, sheets, text
 from eegjax.data.trials import Dataset
 from eegjax.support import InputError
 
@@ -39,6 +39,8 @@ def open_dataset(data: DataSettings) -> Dataset:
         return synthesis.open_dataset(data)
     if data.name == "recordings":
         return from_table.open_dataset(data)
+    if data.name == "features":
+        return from_features.open_dataset(data)
     corpus = CORPORA[data.name]
     if prepared := _prepared_folders(data.path, data.name):
         from eegjax.data.tfds import find_prepared
@@ -48,7 +50,9 @@ def open_dataset(data: DataSettings) -> Dataset:
 
 
 def lacks_signals(data: DataSettings) -> bool:
-    """Whether the data is a licensed download that holds only its own stored features."""
+    """Whether the data is a table of features, or a download that holds only stored ones."""
+    if data.name == "features":
+        return True
     if data.name not in CORPORA or CORPORA[data.name].contents == (SIGNALS,):
         return False
     return open_dataset(data.replace(features="de")).stored_features
@@ -71,7 +75,7 @@ def _only_shares_the_name(file: Path, name: str) -> bool:
 
 
 def recognise(path: Path, data: DataSettings | None = None) -> str | None:
-    """Returns the `data.name` of the licensed data set in a file or folder, or None."""
+    """Returns the `data.name` of a licensed data set or a table of features at `path`, or None."""
     if data and (data.pattern or data.variable or data.axes):
         return None
     for name, corpus in CORPORA.items():
@@ -82,7 +86,7 @@ def recognise(path: Path, data: DataSettings | None = None) -> str | None:
                 continue
             trials = seed.trial_keys(next(iter(files))).values() if name == "seed" else ()
             return "seed_iv" if len(seed.SEED_IV_LABELS[0]) in map(len, trials) else name
-    return None
+    return "features" if feature_rows.holds_features(path, data or DataSettings()) else None
 
 
 def settings_for(path: Path, data: DataSettings) -> DataSettings | None:

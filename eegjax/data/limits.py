@@ -5,6 +5,7 @@ from pathlib import Path
 from eegjax.support import InputError
 
 TABLE_BYTES = 50 * 10**6
+FEATURE_TABLE_BYTES = 10**9
 TABLE_ROWS = 200_000
 SHEET_CELLS = 10**8
 CLASSES = 32

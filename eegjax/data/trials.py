@@ -107,6 +107,7 @@ class Dataset:
     notes: tuple[str, ...] = ()
     dropped: tuple[str, ...] = ()  # channels in the files that are not used
     published: PublishedSplit | None = None
+    applied: frozenset[str] = frozenset()  # the fields of `config.source_fields` that had an effect
     stored_features: bool = False  # the trials hold a data set's own features, and no signals
     # Maps (subject, session, trial) to that trial's row number, file and onset in the trial table.
     places: Mapping[tuple, dict[str, object]] = dataclasses.field(default_factory=dict)

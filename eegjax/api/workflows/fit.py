@@ -17,7 +17,7 @@ from eegjax.api.applying import (
     check_compatible,
     refuse_fixed,
 )
-from eegjax.api.opening import announced, by_target, for_source, opened
+from eegjax.api.opening import announced, by_target, check_overrides, for_source, opened
 from eegjax.config import (
     SCHEMA_VERSION,
     DataSettings,
@@ -222,6 +222,7 @@ def run(settings: Settings, root: Path) -> SavedModel:
 
 def _for_adapting(settings: Settings, parent: SavedModel) -> Experiment:
     card, dataset = parent.card, announced(open_dataset(settings.data))
+    check_overrides(settings, [dataset])
     check_compatible(parent, dataset, str(settings.data.path))
     if not parent.scale and (unknown := sorted(set(dataset.classes) - set(card.classes))):
         raise InputError(
@@ -283,10 +284,11 @@ def described(model: SavedModel, root: Path) -> str:
     verb = "adapted to" if card.adapted_from else "trained on"
     scales = [f"{name} ({scale.low:g} to {scale.high:g})" for name, scale in card.scales.items()]
     estimate = "For the score on a new person, run `eegjax train` with split.protocol=subject."
+    of_a_table = card.config["data"]["name"] == "features"
+    inputs = "feature(s)" if of_a_table else f"channel(s) at {card.sfreq:g} Hz"
     lines = [
         f"{root} holds a model{' of SIMULATED data' * card.simulated} that tells"
-        f" {listing(scales or card.classes)} from {len(card.channels)} channel(s) at"
-        f" {card.sfreq:g} Hz.",
+        f" {listing(scales or card.classes)} from {len(card.channels)} {inputs}.",
         f"It was {verb} {card.trained_on}." * bool(card.trained_on),
         card.expected or estimate * (not card.adapted_from),
         "Apply it with `eegjax predict`.",

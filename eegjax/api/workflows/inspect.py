@@ -1,7 +1,7 @@
 """`eegjax inspect`: show how a recording, a trial table or a data set is understood."""
 
 import collections
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +12,7 @@ from eegjax.data.names import in_order
 from eegjax.data.recordings.formats import open_recording
 from eegjax.data.recordings.recording_file import RecordingFile
 from eegjax.data.scale import Scale
-from eegjax.data.studies import event_lists, from_table
+from eegjax.data.studies import event_lists, from_recording, from_table
 from eegjax.data.studies.common import common_channels_and_rate
 from eegjax.data.studies.finding.advice import proposal
 from eegjax.data.studies.study_rows import Study, derive, is_folder
@@ -107,6 +107,10 @@ def describe(dataset: Dataset, kind: str, split: SplitSettings = _WHOLE_TRIALS) 
         "Trials": f"{labels.total()}" + f" ({seconds:.1f} s in all)" * bool(seconds),
         **_channel_facts(dataset.ch_names, list(dataset.dropped), dataset.sfreq),
     }
+    if kind.endswith("features"):
+        facts = {
+            name.replace("Channels", "Features"): facts[name] for name in facts if name != "Rate"
+        }
     if dataset.scale:
         return _lines(facts | _rating_facts(concatenate(parts), dataset.scale), warnings)
     facts |= {
@@ -143,24 +147,35 @@ def _write_table(study: Study, data: DataSettings, out: Path) -> str:
 
 
 def run(
-    path: Path, data: DataSettings, split: SplitSettings = _WHOLE_TRIALS, out: Path | None = None
+    path: Path,
+    data: DataSettings,
+    split: SplitSettings = _WHOLE_TRIALS,
+    out: Path | None = None,
+    check: Callable[[Dataset], None] = lambda _: None,
 ) -> str:
-    """Describes what is at `path`, and writes its trial table to `out` if that is given."""
+    """Describes what is at `path`, and writes its trial table to `out` if that is given.
+
+    `check` gets the opened data, and may refuse it.
+    """
     data = data.replace(path=str(path))
     if len(data.targets) > 1:
         if out:
             raise InputError("--out writes one target. Name it with data.target.")
-        descriptions = {name: run(path, data.replace(target=name), split) for name in data.targets}
+        descriptions = {
+            name: run(path, data.replace(target=name), split, check=check) for name in data.targets
+        }
         return "\n\n".join(f"{'Target:':<12}{name}\n{text}" for name, text in descriptions.items())
     located = catalog.settings_for(path, data)
     uncut = located is None and not (data.events or data.target or out)
     if uncut and not (file := open_recording(path, data)).epoched:
+        check(from_recording.of_file(file, data))
         return _describe_recording(file, data)
     data = located or data.replace(name="recordings", path=str(path))
     if data.name != "recordings":
         if out:
             raise InputError(f"--out is for your own recordings, and {path} holds {data.name}.")
-        return describe(catalog.open_dataset(data), f"data.name={data.name}", split)
+        check(dataset := catalog.open_dataset(data))
+        return describe(dataset, f"data.name={data.name}", split)
     unnamed = is_folder(path) and not (data.pattern or data.events or data.ratings)
     try:
         study = derive(data)
@@ -172,7 +187,8 @@ def run(
         if "{label}" in proposed:
             raise InputError(f"{error}\nOr else: {proposed}") from error
         raise
-    lines = [describe(from_table.as_dataset(study, data), "data.name=recordings", split)]
+    check(dataset := from_table.as_dataset(study, data))
+    lines = [describe(dataset, "data.name=recordings", split)]
     lines += [_files_read(study.rows)] * (is_folder(path) or any(row.cues for row in study.rows))
     if unnamed and not any(row.labels or row.rated for row in study.rows):
         lines += filter(None, [proposal(path, data)])

@@ -19,10 +19,11 @@ from eegjax.api.applying import (
     check_compatible,
     refuse_fixed,
 )
+from eegjax.api.opening import check_overrides
 from eegjax.config import DataSettings, to_settings
 from eegjax.data import catalog
 from eegjax.data.recordings.formats import is_array_file, open_recording
-from eegjax.data.studies import from_recording, from_table
+from eegjax.data.studies import from_features, from_recording, from_table
 from eegjax.data.trials import Dataset
 from eegjax.evaluation.scores.columns import trial_table
 from eegjax.features import alignment
@@ -76,10 +77,15 @@ class Predictor:
         return self.appliers[0]
 
     @functools.cached_property
+    def reference_input(self) -> Input:
+        assert self.reference_path
+        return self.open(self.reference_path)
+
+    @functools.cached_property
     def reference(self) -> alignment.Reference | None:
         if self.reference_path is None:
             return None
-        applier, source = self.applier, self.open(self.reference_path)
+        applier, source = self.applier, self.reference_input
         dataset = whole = source.dataset
         if not source.has_trials:
             dataset = dataclasses.replace(whole, read=lambda s: applier.stretches(whole.read(s)))
@@ -103,9 +109,13 @@ class Predictor:
                 " Pass a trial table with baseline_onset and baseline_duration."
             )
         if located is None:
-            dataset = from_recording.as_dataset(path, self.data)
+            dataset = from_recording.of_file(open_recording(path, self.data), self.data)
         elif located.name == "recordings":
             dataset = from_table.open_dataset(located, labelled=False)
+        elif located.name == "features" and card.stored_features:
+            dataset = from_features.open_dataset(located, labelled=False)
+        elif located.name == "features":
+            raise InputError(f"The model was trained on signals, and {path} holds features.")
         else:
             unlabelled = {
                 "target": None,
@@ -206,6 +216,8 @@ def run(
     predictor = Predictor(saved_model.load(model, overrides), reading, reference)
     sources = [predictor.open(path) for path in paths]
     check_request(sources, out)
+    opened = [*sources, *([predictor.reference_input] if reference else [])]
+    check_overrides(to_settings(predictor.model.card.config, reading), [s.dataset for s in opened])
     multi_subject = [source for source in sources if len(source.dataset.subjects) > 1]
     if reference and multi_subject:
         raise InputError(

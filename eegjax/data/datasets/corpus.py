@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
-from eegjax.config import DataSettings, StoredFeatures
+from eegjax.config import DataSettings, StoredFeatures, source_fields
 from eegjax.data import channels
 from eegjax.data.datasets import downloads
 from eegjax.data.names import chosen_subjects
@@ -186,6 +186,9 @@ def as_dataset(corpus: Corpus, base_reader: CorpusReader, data: DataSettings) ->
         f"Using {corpus.title}'s own {reader.content} features, with their own windows and bands."
     )
     ch_names = tuple(corpus.ch_names[row] for row in rows)
+    applied = {"path", "target", *source_fields.WINDOWS, *["task"] * bool(corpus.tasks)}
+    applied |= source_fields.for_ratings(data, cut_by_default=bool(corpus.targets))
+    applied |= {"ratings"} if reader is not base_reader else set()
     return Dataset(
         classes=scale.names if scale else tuple(dict.fromkeys(_class_names(corpus, data))),
         ch_names=ch_names,
@@ -197,6 +200,7 @@ def as_dataset(corpus: Corpus, base_reader: CorpusReader, data: DataSettings) ->
         published=corpus.published,
         stimulus=stimulus,
         in_time_order=corpus.in_time_order,
+        applied=frozenset(applied),
         stored_features=reader.content != SIGNALS,
         with_channels=lambda names: as_dataset(corpus, base_reader, data.replace(channels=names)),
         scale=scale,

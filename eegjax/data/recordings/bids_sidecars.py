@@ -102,6 +102,7 @@ def with_sidecars(file: RecordingFile, path: Path, data: DataSettings) -> Record
         file = _with_channels(file, sidecar, data)
     if not (sidecar := _sidecar(path, "events")):
         return file
+    file = file.applying("event_unit")
     try:
         events, notes = _events(file, sidecar, data)
     except InputError as error:  # no reason to stop if a trial table gives the onsets

@@ -32,6 +32,11 @@ READERS: dict[str, Callable[[Path, DataSettings], RecordingFile]] = {
     ".fif": open_fif,
     ".xdf": open_xdf,
 }
+_FIELDS: dict[Callable[..., RecordingFile], tuple[str, ...]] = {
+    open_text: ("sfreq", "unit"),
+    open_array: ("sfreq", "unit", "variable", "axes"),
+    open_xdf: ("stream",),
+}
 # Endings that anything may have count with a header beside them (Curry 7, Nicolet), or with the
 # first bytes of Nihon Kohden or BCI2000.
 _WITH_A_HEADER = {".dat": ".dap", ".data": ".head"}
@@ -76,7 +81,7 @@ def open_recording(path: Path, data: DataSettings, whole: bool = True) -> Record
     if not (reader := READERS.get(_suffix(header))):
         as_text = not _is_for_mne(header) and text.looks_like_numbers(header)
         reader = open_text if as_text else mne_files.open_file
-    file = naming.renamed(reader(header, data), data)
+    file = naming.renamed(reader(header, data).applying(*_FIELDS.get(reader, ())), data)
     if header != path:
         note = f"{path.name}: it is part of {header.name}, which was opened instead."
         file = dataclasses.replace(file, notes=(*file.notes, note))

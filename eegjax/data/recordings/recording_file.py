@@ -35,6 +35,7 @@ class RecordingFile:
     simulated: bool = False
     bare: bool = False  # whether it is mere numbers, which might as well be a log or a copy
     bad_channels: tuple[str, ...] = ()  # canonical names of EEG channels that are marked bad
+    applied: tuple[str, ...] = ()  # the fields of `data` that bear on it, but not on every file
 
     @property
     def eeg_names(self) -> list[str]:
@@ -50,6 +51,9 @@ class RecordingFile:
     @property
     def seconds(self) -> float:
         return self.samples / self.sfreq
+
+    def applying(self, *fields: str) -> "RecordingFile":
+        return dataclasses.replace(self, applied=(*self.applied, *fields))
 
     def with_bad_channel_policy(self, data: DataSettings) -> "RecordingFile":
         """Applies `data.bad_channels`: with `drop`, bad channels are not interpolated."""

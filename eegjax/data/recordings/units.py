@@ -76,6 +76,8 @@ def with_checked_units(
         if (alike & file.is_eeg).any():
             spread = amplitude(sample[alike & file.is_eeg], file.sfreq) / kind[0]
             unit, note = _infer_unit(spread, kind[1], user_unit)
+            if user_unit and np.isclose(unit, MICROVOLTS[user_unit.lower()]):
+                file = file.applying("unit")
             factors[alike] = unit / kind[0]
             notes += [f"{PurePath(file.name).name}: {note}"] * bool(note)
     if np.allclose(factors, 1):

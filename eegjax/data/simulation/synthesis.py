@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from eegjax.config import DataSettings
+from eegjax.config import DataSettings, source_fields
 from eegjax.data import channels
 from eegjax.data.datasets import deap, seed
 from eegjax.data.names import chosen_subjects
@@ -117,4 +117,6 @@ def open_dataset(data: DataSettings) -> Dataset:
     source = Source(details=sizes.model_dump_json() + " rated" * data.rated)
     sources = dict.fromkeys(chosen_subjects(subjects, data.subjects), source)
     ch_names = tuple(names[row] for row in rows)
-    return Dataset(classes, ch_names, deap.SFREQ, sources, read, scale=scale)
+    of_ratings = source_fields.for_ratings(data) - {"rating_scale"} | {"target"} if scale else ()
+    applied = frozenset(("simulation", *source_fields.WINDOWS, *of_ratings))
+    return Dataset(classes, ch_names, deap.SFREQ, sources, read, applied=applied, scale=scale)

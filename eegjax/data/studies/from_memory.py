@@ -10,7 +10,7 @@ import mne
 import numpy as np
 import pandas as pd
 
-from eegjax.config import DataSettings
+from eegjax.config import DataSettings, source_fields
 from eegjax.data import channels, scale
 from eegjax.data.names import chosen_subjects, in_order
 from eegjax.data.recordings import marks
@@ -19,6 +19,7 @@ from eegjax.data.recordings.events import Event
 from eegjax.data.recordings.recording_file import RecordingFile
 from eegjax.data.studies.common import channels_for, common_channels_and_rate, likely_typos
 from eegjax.data.studies.labelling import dials, numbers
+from eegjax.data.tables import ratings
 from eegjax.data.tables.rating_rows import role_of
 from eegjax.data.tables.sheets import column_name
 from eegjax.data.tables.table_rows import Row, parse_labels, with_target
@@ -207,12 +208,19 @@ def _label_of(entry: InputTrial, data: DataSettings) -> Any:
     return entry.label[data.target]
 
 
+def _cut(input_trials: list[InputTrial], data: DataSettings) -> list[tuple[str, ...]]:
+    """One subject's ratings as low and high."""
+    ends = [rating_of(_label_of(entry, data), data, entry.file.name) for entry in input_trials]
+    return ratings.cut([rating and sum(rating) / 2 for rating in ends], data)
+
+
 def _labelled_trials(
     input_trials: list[InputTrial], data: DataSettings
 ) -> Iterator[tuple[InputTrial, Trial]]:
     """One subject's trials, or their moments, with their labels but still without signals."""
     files = {entry.file.name: entry.file for entry in input_trials}
     dial_of = functools.lru_cache(1)(lambda name: dials.from_channel(files[name], data))
+    cut_labels = _cut(input_trials, data) if data.threshold is not None and not data.rated else []
     for number, entry in enumerate(input_trials, 1):
         trial = Trial(entry.session, str(number), (), np.empty(0), simulated=entry.file.simulated)
         trial = dataclasses.replace(trial, epoched=entry.duration is None)
@@ -229,6 +237,8 @@ def _labelled_trials(
         elif data.rated:
             rating = rating_of(_label_of(entry, data), data, entry.file.name)
             yield entry, dataclasses.replace(trial, rating=rating)
+        elif cut_labels:
+            yield entry, dataclasses.replace(trial, labels=cut_labels[number - 1])
         else:
             labels = parse_labels("|".join(_parts(_label_of(entry, data))))
             yield entry, dataclasses.replace(trial, labels=labels)
@@ -273,22 +283,29 @@ def open_dataset(input_trials: list[InputTrial], data: DataSettings) -> Dataset:
 
     pairs = [pair for subject_pairs in placed.values() for pair in subject_pairs]
     labels = [label for _, trial in pairs for label in trial.labels]
-    ratings = scale.as_array(trial.rating for _, trial in pairs)
-    rating_scale = scale.Scale.of(ratings, data.rating_scale) if data.rated else None
+    rating_ranges = scale.as_array(trial.rating for _, trial in pairs)
+    rating_scale = scale.Scale.of(rating_ranges, data.rating_scale) if data.rated else None
     notes += (
-        rating_scale.notes(ratings)
+        rating_scale.notes(rating_ranges)
         if rating_scale
         else likely_typos(labels) + numbers.advice(labels, data)
     )
     stimuli = {(e.subject, trial.session, trial.name): e.stimulus for e, trial in pairs}
+    classes = tuple(in_order(labels)) if data.threshold is None else ratings.CLASSES
+    first = input_trials[0]
+    chooses_column = isinstance(first.label, dict) or data.target in first.cells
+    applied = {"bad_channels", "continuous", *source_fields.WINDOWS}
+    # A rating takes its name from the target, even where there is no column to choose.
+    applied |= source_fields.for_ratings(data) | {*["target"] * (chooses_column or data.rated)}
     return Dataset(
-        rating_scale.names if rating_scale else tuple(in_order(labels)),
+        rating_scale.names if rating_scale else classes,
         ch_names,
         sfreq,
         {subject: source(subject) for subject in subjects},
         read,
         tuple(notes),
         tuple(dict.fromkeys(name for file in files for name in file.unused(ch_names))),
+        applied=frozenset(applied),
         stimulus=lambda *key: stimuli[key],
         durations=tuple(e.duration or e.file.seconds - e.onset for e, _ in pairs),
         with_channels=functools.cache(

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from eegjax.config import DataSettings
+from eegjax.config import DataSettings, source_fields
 from eegjax.data import limits, scale
 from eegjax.data.names import in_order, natural_key
 from eegjax.data.recordings.recording_file import RecordingFile
@@ -19,6 +19,8 @@ from eegjax.data.tables.sheets import column_name
 from eegjax.data.tables.table_rows import Row
 from eegjax.data.trials import Dataset, Segment, Source, Trial
 from eegjax.support import InputError, listing
+
+_ANY_STUDY = ("exclude", "target", "ratings", "rating_codes", "continuous", "rename")
 
 
 def classes_of(labels: Iterable[str], data: DataSettings) -> tuple[str, ...]:
@@ -33,6 +35,14 @@ def classes_of(labels: Iterable[str], data: DataSettings) -> tuple[str, ...]:
             " cut them with data.threshold."
         )
     return tuple(classes)
+
+
+def _applied(study: Study, data: DataSettings) -> frozenset[str]:
+    of_files = {field for file in study.opened.values() for field in file.applied}
+    of_labels = {*source_fields.for_ratings(data), *["rating_questions"] * bool(data.rating_codes)}
+    of_labels |= {"stimulus" for row in study.rows if row.stimulus}
+    always = {*source_fields.ANY_RECORDING, *_ANY_STUDY}
+    return frozenset({*always, *study.applied, *of_files, *of_labels})
 
 
 def open_dataset(data: DataSettings, labelled: bool = True) -> Dataset:
@@ -99,6 +109,7 @@ def as_dataset(study: Study, data: DataSettings, labelled: bool = True) -> Datas
     stimuli = {(r.subject, r.session, r.trial): r.stimulus for r in rows}
     design: dict[str, Any] = {
         "stimulus": lambda *key: stimuli[key],
+        "applied": _applied(study, data),
         "in_time_order": study.in_time_order,
         "with_channels": functools.cache(
             lambda names: as_dataset(study, data.replace(channels=names), labelled)

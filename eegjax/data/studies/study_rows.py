@@ -5,7 +5,7 @@ from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
-from eegjax.config import DataSettings
+from eegjax.config import DataSettings, source_fields
 from eegjax.data.names import chosen_subjects, in_order
 from eegjax.data.recordings import companions
 from eegjax.data.recordings.formats import is_array_file, is_binary_recording
@@ -34,6 +34,7 @@ class Study(NamedTuple):
     subjects: list[str]  # including those not chosen
     labels: set[str]  # of all the subjects, where they can be known without their recordings
     in_time_order: bool
+    applied: tuple[str, ...] = ()  # the fields that found the trials
 
 
 def _study_path(data: DataSettings) -> Path:
@@ -92,6 +93,15 @@ def _has_trial_events(rows: list[Row], opened: Files) -> bool:
     return any(event_lists.count_events(opened[row.file].events()) for row in rows)
 
 
+def _event_fields(opened: Files, by_events: bool) -> tuple[str, ...]:
+    """The fields that were applied in cutting at events."""
+    if not by_events:
+        return ()
+    end = opened.data.event_end
+    events = (event for file in opened.values() for event in file.events())
+    return source_fields.EVENTS + ("event_end",) * bool(end and any(e.matches(end) for e in events))
+
+
 def _numbered(rows: list[Row]) -> list[Row]:
     """Numbers the rows as a table would, and the trials within each session."""
     trials: Counter[tuple[str, str]] = Counter()
@@ -137,7 +147,9 @@ def _from_files(path: Path, opened: Files, labelled: bool) -> Study:
             " data.pattern or data.ratings, or fill in the table that"
             " `eegjax inspect PATH --out=trials.csv` writes."
         ] * labelled
-    return Study(rows, opened, notes, in_order(row.subject for row in all_rows), set(), by_events)
+    everyone = in_order(row.subject for row in all_rows)
+    applied = _event_fields(opened, by_events) + ("task",) * in_bids
+    return Study(rows, opened, notes, everyone, set(), by_events, applied)
 
 
 def _whole_recordings(rows: list[Row], opened: Files) -> list[Row]:
@@ -179,7 +191,8 @@ def _from_table(sheet: Sheet, path: Path, opened: Files, labelled: bool) -> Stud
     in_time_order = "trial" in table.columns or (
         by_events and (one_file_each or not (from_pattern and has_target))
     )
-    return Study(rows, opened, notes, everyone, labels, in_time_order)
+    applied = _event_fields(opened, by_events) + ("pattern",) * from_pattern
+    return Study(rows, opened, notes, everyone, labels, in_time_order, applied)
 
 
 def _event_columns(study: Study) -> list[str]:
@@ -199,6 +212,15 @@ def _ratings_files(path: Path, data: DataSettings) -> list[Path]:
         for file in beh_files
         if sheets.names_a_column(file, {column_name(data.target or "")}, data.encoding)
     ]
+
+
+def _trial_table(path: Path, data: DataSettings) -> Sheet:
+    try:
+        return read_sheet(path, _TABLE_COLUMNS, data.encoding)
+    except InputError as error:
+        if "has no column file." not in str(error):
+            raise
+        raise InputError(f"{error} If it holds features, set data.name=features.") from None
 
 
 def derive(data: DataSettings, labelled: bool = True, sheet: Sheet | None = None) -> Study:
@@ -224,7 +246,7 @@ def derive(data: DataSettings, labelled: bool = True, sheet: Sheet | None = None
             )
     else:
         if not (sheet and set(sheet.columns) >= _TABLE_COLUMNS):
-            sheet = read_sheet(path, _TABLE_COLUMNS, data.encoding)
+            sheet = _trial_table(path, data)
         study = _from_table(sheet, path, opened, labels_in_source)
     rows, notes = study.rows, list[str]()
     if data.continuous:

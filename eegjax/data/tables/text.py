@@ -39,13 +39,18 @@ def _marked_encoding(content: bytes) -> str | None:
     return None
 
 
+def start_of(path: Path, size: int) -> str:
+    """A file's first `size` bytes as text, of which only the ASCII characters are sure."""
+    with path.open("rb") as file:
+        start = file.read(size)
+    return start.decode(_marked_encoding(start) or "latin-1", "replace")
+
+
 def looks_like_numbers(path: Path) -> bool:
     """Whether a file starts as rows of numbers do, whatever its ending."""
     if not path.is_file():
         return False
-    with path.open("rb") as file:
-        start = file.read(20_000)
-    content = start.decode(_marked_encoding(start) or "latin-1", "replace")
+    content = start_of(path, 20_000)
     digits = sum(map(str.isdigit, content))
     return (
         not re.search(r"[\x00-\x08\x0e-\x19]", content)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from eegjax.config import BANK, HELD_OUT_WARMUP, registry
+from eegjax.config import BANK, HELD_OUT_WARMUP, OWN_DATA, registry
 from eegjax.features.describing import views
 from eegjax.features.filtering.bands import band_name
 from eegjax.learners.user_code import PASSED_OPTIMIZER
@@ -85,14 +85,15 @@ def _data(summary: _Fields, works: Bibliography) -> Iterator[str]:
     data, name = summary["config"]["data"], summary["config"]["data"]["name"]
     source = (
         f" of {name.upper().replace('_', '-')}{works.cite(name)}"
-        if name not in ("recordings", "simulated")
+        if name not in (*OWN_DATA, "simulated")
         else ""
     )
     subjects = f"{summary['subjects']} subject{'s' * (summary['subjects'] != 1)}"
     version = summary["versions"].get("eegjax", "")
+    inputs = f"{len(summary['channels'])} {'features' if name == 'features' else 'channels'}"
     yield (
         f"We analysed {'simulated ' * summary['simulated']}EEG"
-        f" ({len(summary['channels'])} channels) from {subjects}{source} with eegjax {version}."
+        f" ({inputs}) from {subjects}{source} with eegjax {version}."
     )
     if summary["scale"]:
         yield from _ratings(summary)
@@ -134,8 +135,10 @@ def _features(data: _Fields, works: Bibliography) -> Iterator[str]:
     }.get(kind, f"the data set's {kind} features")
     described = f"the function {without_folder(kind)}" if is_reference(kind) else described
     yield (
-        f"Trials were cut into windows of {data['window_s']:g} s, one every {data['step_s']:g} s,"
-        f" and each window was described by {described}{works.cite(kind)}."
+        "The features had been computed beforehand, with a row for each window."
+        if data["name"] == "features"
+        else f"Trials were cut into windows of {data['window_s']:g} s, one every"
+        f" {data['step_s']:g} s, and each window was described by {described}{works.cite(kind)}."
     )
     if names := data.get("views"):
         yield (

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from eegjax.config import DataSettings, registry
+from eegjax.config import OWN_DATA, DataSettings, registry
 from eegjax.features.describing import views
 from eegjax.report.prose import design_warnings, label_changes
 from eegjax.support import listing
@@ -36,7 +36,7 @@ def p_in_words(p_value: float) -> str:
 
 
 def _study(data: dict[str, Any]) -> str:
-    if data["name"] != "recordings":
+    if data["name"] not in OWN_DATA:
         return (
             "simulated data"
             if data["name"] == "simulated"

@@ -140,7 +140,10 @@ def renamed(file: RecordingFile, data: DataSettings) -> RecordingFile:
     numbered = [
         position for position, name in enumerate(file.ch_names) if re.fullmatch(r"CH\d+", name)
     ]
-    if file.bare or not data.channel_names or len(numbered) < max(sum(file.is_eeg), 1):
+    if not data.channel_names or not (file.bare or len(numbered) >= max(sum(file.is_eeg), 1)):
+        return file
+    file = file.applying("channel_names")
+    if file.bare:  # its reader has named them
         return file
     if len(names := configured_names(data)) != len(numbered):
         raise InputError(
