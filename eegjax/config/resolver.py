@@ -177,8 +177,12 @@ def needs_signals(settings: Settings) -> bool:
 def for_features_only(settings: Settings) -> Settings:
     """Replaces covariances by stored DE features, for a download that has no signals."""
     changes = {"data.features": "de", "data.bands": CLASSIC_BANDS, "data.views": None}
-    if settings.data.name == "features" and settings.origin_of("data.bands") is Origin.OVERRIDE:
-        del changes["data.bands"]  # so that it is refused
+    if settings.data.name == "features":
+        for field in {*changes} & {*settings.fields_from(Origin.OVERRIDE)}:
+            if settings.value_of(field):
+                raise InputError(
+                    f"{field} is for signals, and this table holds features. Unset it."
+                )
     return without_preset_views(settings).updated(changes, Origin.DATA)
 
 

@@ -25,14 +25,15 @@ _FOR = {
     "unit": "files that state no unit, or an unlikely one",
     "stimulus": "a column that your tables or events have",
     "rating_questions": "data.rating_codes",
-    "channel_names": "files whose channels have no names",
+    "channel_names": "files that have no names for their channels, not even in a header",
     "sfreq": "files that do not state another rate; data.resample changes the rate",
     "simulation": "data.name=simulated",
     "ratings": "your own recordings in files, and FACED's ratings",
     **dict.fromkeys(("threshold_is_high", "threshold_margin"), "ratings cut by data.threshold"),
     **dict.fromkeys(("moment_s", "lags_s"), "data.continuous"),
     **dict.fromkeys(("variable", "axes"), "files of bare arrays"),
-    **dict.fromkeys(("rename", "encoding"), "your own files"),
+    "rename": "the labels of trials in your own files",
+    "encoding": "your own files",
     **dict.fromkeys(("exclude", "rating_codes"), "your own recordings in files"),
     **dict.fromkeys(("bad_channels", "continuous"), "your own recordings"),
     **dict.fromkeys(EVENTS, "recordings that are cut at their events, and not by a table's onsets"),
@@ -64,11 +65,11 @@ def _unapplied(settings: Settings, origin: Origin, applied: Collection[str]) -> 
     }
 
 
-def check_applied(settings: Settings, applied: Collection[str], resumed: bool = False) -> None:
+def check_applied(settings: Settings, applied: Collection[str], only_warn: bool = False) -> None:
     """Raises InputError if a field was set that the data has not `applied`.
 
-    It only warns where work is `resumed`, where a paper's config or sweep meets other data, and
-    of a simulation's sizes, which scripts pass to any data.
+    It also only warns where a paper's config or sweep meets other data, and of a simulation's
+    sizes, which scripts pass to any data.
     """
     in_config = _unapplied(settings, Origin.CONFIG, (*applied, *_IN_ANY_CONFIG))
     stand_in = (
@@ -79,7 +80,7 @@ def check_applied(settings: Settings, applied: Collection[str], resumed: bool = 
         problem = f"{field} has no effect on this data. It is for {_FOR[name]}."
         # Any two of these show that the field was meant for the data that the config names.
         for_other_data = (field in in_config) + stand_in + (name == "target") > 1
-        if resumed or for_other_data or name == "simulation":
+        if only_warn or for_other_data or name == "simulation":
             logging.warning("%s", problem)
         else:
             refusals.append(problem)

@@ -1,5 +1,6 @@
 """Opening the data set that `data.name` names, and recognising which one a path holds."""
 
+import contextlib
 import json
 import pickle
 from pathlib import Path
@@ -11,6 +12,7 @@ from eegjax.data.datasets import downloads, seed
 from eegjax.data.datasets.corpora import CORPORA
 from eegjax.data.datasets.corpus import SIGNALS, as_dataset
 from eegjax.data.recordings import companions
+from eegjax.data.recordings.formats import open_recording
 from eegjax.data.simulation import synthesis
 from eegjax.data.studies import from_features, from_table
 from eegjax.data.studies.folder_contents import FILE_COLUMNS
@@ -20,6 +22,7 @@ from eegjax.data.trials import Dataset
 from eegjax.support import InputError
 
 TFDS_PREFIX = "eegjax_"
+_SLOWEST_SIGNAL = 20  # Hz
 
 
 def _prepared_folders(path: str | Path | None, name: str) -> list[Path]:
@@ -74,6 +77,23 @@ def _only_shares_the_name(file: Path, name: str) -> bool:
     return not any(shape[1:] == (40, 8064) for shape in shapes)
 
 
+def _holds_features(path: Path, data: DataSettings) -> bool:
+    """Whether a table has a row per window. One that opens as a recording has a row per sample."""
+    table = None
+    if not (data.sfreq or data.events or data.continuous):
+        with contextlib.suppress(InputError):  # a fault is for the reader of its kind to name
+            table = feature_rows.read(path, data.encoding)
+    if not table or not (data.name == "features" or feature_rows.has_windows(table, path, data)):
+        return False
+    if (
+        data.name != "features"
+        and feature_rows.rows_per_trial(table) >= feature_rows.FEWEST_SAMPLES
+    ):
+        with contextlib.suppress(InputError):
+            return open_recording(path, data).sfreq < _SLOWEST_SIGNAL
+    return True
+
+
 def recognise(path: Path, data: DataSettings | None = None) -> str | None:
     """Returns the `data.name` of a licensed data set or a table of features at `path`, or None."""
     if data and (data.pattern or data.variable or data.axes):
@@ -86,7 +106,7 @@ def recognise(path: Path, data: DataSettings | None = None) -> str | None:
                 continue
             trials = seed.trial_keys(next(iter(files))).values() if name == "seed" else ()
             return "seed_iv" if len(seed.SEED_IV_LABELS[0]) in map(len, trials) else name
-    return "features" if feature_rows.holds_features(path, data or DataSettings()) else None
+    return "features" if _holds_features(path, data or DataSettings()) else None
 
 
 def settings_for(path: Path, data: DataSettings) -> DataSettings | None:

@@ -264,7 +264,8 @@ def adapt(source: Path, overrides: Mapping[str, Any], root: Path) -> SavedModel:
         (*READING, *FINDING_TRIALS, *_LABELLING),
         "Adaptation",
     )
-    fresh = {"data.name": "recordings", "data.channels": card.channels} | NO_EXCLUSIONS
+    name = "features" if parent.settings.data.name == "features" else "recordings"
+    fresh = {"data.name": name, "data.channels": card.channels} | NO_EXCLUSIONS
     settings = for_source(to_settings(card.config, fresh | dict(overrides)))
     settings = settings.replace(labels=LabelsSettings())
     if tuning and (settings.learner.reads_views or not settings.learner.is_network):

@@ -7,9 +7,9 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from eegjax.api.opening import for_source
-from eegjax.config import Settings
-from eegjax.data.catalog import open_dataset
+from eegjax.api.opening import check_applied, for_source
+from eegjax.config import Settings, source_fields
+from eegjax.data.catalog import open_dataset, recognise
 from eegjax.data.studies import without_signals
 from eegjax.data.studies.from_table import as_dataset
 from eegjax.data.studies.study_rows import derive
@@ -41,6 +41,7 @@ _PLAN_KEYS = (
     " confound_details design_checked order_known stimuli follows_stimuli unnamed_stimuli"
     " repeated_stimuli unscored_classes signals_checked lag_s simulated planned notes config"
 ).split()
+_FOR_A_TABLE = ("path", "target", "rename", "stimulus", "encoding", "sfreq")
 
 
 def _sheet(table: Table, column: str, settings: Settings) -> sheets.Sheet:
@@ -61,9 +62,12 @@ def _study(source: Table | Dataset, settings: Settings) -> outside.JudgedStudy:
     if len(data.targets) > 1:
         raise InputError("judge takes one label or rating for each trial. Name one data.target.")
     if isinstance(source, Dataset):
+        check_applied(settings, source)
         return outside.with_signals(source, data)
     sheet = None
-    if isinstance(source, pd.DataFrame) or (sheets.is_table(source) and not data.events):
+    if isinstance(source, pd.DataFrame) or (
+        sheets.is_table(source) and not (data.events or recognise(source, data))
+    ):
         sheet = _sheet(source, "subject", settings)
         name = source if isinstance(source, Path) else Path("The table of trials")
         records = sheet.records().values() if name is source and "file" in sheet.columns else ()
@@ -72,6 +76,9 @@ def _study(source: Table | Dataset, settings: Settings) -> outside.JudgedStudy:
             if data.continuous:
                 raise InputError("To judge a dial, the table of trials must name the recordings.")
             rows, in_time_order, notes = without_signals.read(sheet, name, data)
+            applied = (*_FOR_A_TABLE, *source_fields.for_ratings(data))
+            # Flags for recordings that are elsewhere are no fault.
+            source_fields.check_applied(settings, applied, only_warn=True)
             notes += [_NO_FILES] * bool(recordings)
             return outside.from_rows(rows, in_time_order, notes, data)
     data = for_source(settings.replace(data=data.replace(path=str(source)))).data
@@ -80,6 +87,7 @@ def _study(source: Table | Dataset, settings: Settings) -> outside.JudgedStudy:
         if sheet and data.name == "recordings"
         else open_dataset(data)
     )
+    check_applied(settings, dataset)
     return outside.with_signals(dataset, data)
 
 

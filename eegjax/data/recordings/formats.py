@@ -1,6 +1,7 @@
 """Opening a recording with the reader that suits its format."""
 
 import dataclasses
+import math
 import re
 from collections.abc import Callable
 from pathlib import Path
@@ -33,7 +34,7 @@ READERS: dict[str, Callable[[Path, DataSettings], RecordingFile]] = {
     ".xdf": open_xdf,
 }
 _FIELDS: dict[Callable[..., RecordingFile], tuple[str, ...]] = {
-    open_text: ("sfreq", "unit"),
+    open_text: ("unit",),
     open_array: ("sfreq", "unit", "variable", "axes"),
     open_xdf: ("stream",),
 }
@@ -82,6 +83,8 @@ def open_recording(path: Path, data: DataSettings, whole: bool = True) -> Record
         as_text = not _is_for_mne(header) and text.looks_like_numbers(header)
         reader = open_text if as_text else mne_files.open_file
     file = naming.renamed(reader(header, data).applying(*_FIELDS.get(reader, ())), data)
+    if math.isclose(file.sfreq, data.sfreq or 0, rel_tol=1e-3):
+        file = file.applying("sfreq")
     if header != path:
         note = f"{path.name}: it is part of {header.name}, which was opened instead."
         file = dataclasses.replace(file, notes=(*file.notes, note))

@@ -57,6 +57,16 @@ def _trial_sheet(table: FeatureTable, path: Path, data: DataSettings, labelled: 
     return Sheet(list(columns), numbered, table.delimiter, [])
 
 
+def _copies(x: np.ndarray, trial: np.ndarray) -> list[str]:
+    """A note on the [row, feature] values that stand in more than one trial."""
+    hashes = pd.util.hash_pandas_object(pd.DataFrame(x), index=False).to_numpy()
+    copied = pd.Series(trial).groupby(hashes).transform("nunique") > 1
+    return [
+        f"{len(np.unique(trial[copied]))} trials share identical rows with another. If they are"
+        " copies, remove them: a model that has seen one knows the other, and scores too high."
+    ] * bool(copied.any())
+
+
 def open_dataset(data: DataSettings, labelled: bool = True) -> Dataset:
     """Opens the table at `data.path`. If `labelled` is false, no label is needed or read."""
     path = Path(data.path or "").expanduser()
@@ -71,7 +81,10 @@ def open_dataset(data: DataSettings, labelled: bool = True) -> Dataset:
             " model that reads features, such as linear or mlp, and leave data.features unset."
         )
     if not (features := feature_rows.features_of(table, path, data)):
-        raise InputError(f"{path} has no feature. Name their columns with data.channels.")
+        raise InputError(
+            f"No column of {path} varies within trials, so features cannot be told from ratings."
+            " Name them with data.channels, as in '*_alpha,*_beta'."
+        )
     x = np.array(list(features.values())).T
     whole = (np.abs(x) < np.finfo(np.float32).max).all(-1)
     x = x[whole].astype(np.float32)[..., None]
@@ -86,13 +99,15 @@ def open_dataset(data: DataSettings, labelled: bool = True) -> Dataset:
     dropped = tuple(heading for heading in table.cells if heading not in {*features, *named})
     notes += [
         f"{path.name} is read as {len(features)} features ({listing(features, 6)}), with a row per"
-        " window." + f" Not used: {listing(dropped, 12)}." * bool(dropped),
-        *[
-            f"Left out {np.sum(~whole)} row(s) that lack a feature, as row"
-            f" {table.cells.index[whole.argmin()]} does, and so {len(listed) - len(rows)} trial(s)."
-        ]
-        * (not whole.all()),
+        " window." + f" Not used: {listing(dropped, 12)}." * bool(dropped)
     ]
+    if not whole.all():
+        lacking = [name for name, values in features.items() if np.isnan(values).any()]
+        notes.append(
+            f"Left out {np.sum(~whole)} row(s) that lack a feature ({listing(lacking, 4)}), as row"
+            f" {table.cells.index[whole.argmin()]} does, and so {len(listed) - len(rows)} trial(s)."
+        )
+    notes += _copies(x[..., 0], table.trial[whole])
     by_subject = {
         subject: [row for row in rows if row.subject == subject]
         for subject in in_order(row.subject for row in rows)

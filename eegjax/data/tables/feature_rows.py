@@ -1,7 +1,7 @@
 """Reads a table of features: a row per window, with columns for its subject, trial and label."""
 
-import contextlib
 import csv
+import fnmatch
 import functools
 import io
 import re
@@ -18,7 +18,7 @@ from eegjax.data.names import natural_key, tidy
 from eegjax.data.tables import sheets, text
 from eegjax.data.tables.rating_rows import role_of
 from eegjax.data.tables.sheets import column_name
-from eegjax.support import InputError, listing
+from eegjax.support import InputError
 
 KEYS = ("subject", "session", "trial")
 _TITLE_ROWS, _HEADER_BYTES = 50, 1 << 18
@@ -29,9 +29,8 @@ _NO_FEATURE = re.compile(
     r"|valence|arousal|dominance|liking|rating|"
 )
 _NUMBERED_CHANNEL = re.compile(r"(e|ch|chan|channel|eeg|exg.channel)?[ _.]?\d+", re.IGNORECASE)
-_FEWEST_SAMPLES = 64  # rows per trial, from which columns that are named as channels are a signal
-# A table with fewer features is rather one of ratings, with a row per question or per trial.
-_FEWEST_FOR_WINDOWS, _FEWEST_FOR_TRIALS = 3, 16
+FEWEST_SAMPLES = 32  # rows per trial, from which the columns may be a signal
+_FEWEST_FEATURES, _FEWEST_VALUES = 3, 8
 
 
 class FeatureTable(NamedTuple):
@@ -158,51 +157,64 @@ def _numbers(cells: pd.Series, delimiter: str | None, path: Path) -> np.ndarray 
     return cells.map(numbers).to_numpy(float)
 
 
+def _named(table: FeatureTable, path: Path, names: Sequence[str]) -> list[str]:
+    """The headings that `names` give, each as a name or a wildcard."""
+    headings: list[str] = []
+    for name in names:
+        exact = table.columns.get(pattern := column_name(f"x{name}x")[1:-1].strip("_"))
+        matching = (h for h in table.cells if fnmatch.fnmatchcase(column_name(h), pattern))
+        if not (matches := [exact] if exact else list(matching)):
+            raise InputError(f"{path} lacks the feature {name}.")
+        headings += matches
+    return list(dict.fromkeys(headings))
+
+
+def _is_measured(values: np.ndarray, trial: np.ndarray) -> bool:
+    """Whether a column varies within trials, and is no code, count of windows or time."""
+    order = np.lexsort((values, trial))
+    steps = np.diff(values[order])[np.diff(trial[order]) == 0]
+    if not len(steps := steps[np.isfinite(steps)]) or len(np.unique(values)) < _FEWEST_VALUES:
+        return False
+    return bool(np.mean(np.isclose(steps, np.median(steps), rtol=0.02, atol=0)) < 0.9)
+
+
 def features_of(table: FeatureTable, path: Path, data: DataSettings) -> dict[str, np.ndarray]:
     """The [row] values of each feature, by its heading: those of `data.channels`, or else all.
 
     What is the same throughout each trial, as ratings and ages are, could give the label away.
     """
-    if missing := [name for name in data.channels if column_name(name) not in table.columns]:
-        raise InputError(f"{path} lacks the feature {listing(missing)}.")
-    of_trials = {
-        table.columns.get(column_name(name or "")) for name in (data.target, data.stimulus)
-    }
-    headings = [table.columns[column_name(name)] for name in data.channels] or [
-        heading for heading in table.cells if _may_be_feature(heading) and heading not in of_trials
-    ]
-    features, windowed = {}, len(table.trial) >= 2 * (table.trial.max(initial=0) + 1)
-    for heading in headings:
+    names = (*KEYS, data.target or "label", data.stimulus or "stimulus")
+    of_trials = {table.columns.get(column_name(name)) for name in names}
+    named = _named(table, path, data.channels)
+    if taken := of_trials.intersection(named):
+        raise InputError(f"data.channels takes in the column {taken.pop()}, which is no feature.")
+    features = {}
+    for heading in named or [h for h in table.cells if _may_be_feature(h) and h not in of_trials]:
         values = _numbers(table.cells[heading], table.delimiter, path)
-        if values is None and data.channels:
+        if values is None and named:
             raise InputError(f"{path}: the feature {heading} holds no numbers.")
-        if values is not None and (data.channels or _is_measured(values, table.trial, windowed)):
+        if values is not None and (named or _is_measured(values, table.trial)):
             features[heading] = values
     return features
 
 
-def _is_measured(values: np.ndarray, trial: np.ndarray, windowed: bool) -> bool:
-    if windowed:
-        return bool((pd.Series(values).groupby(trial).std() > 0).any())
-    return bool(np.any(values % 1 > 0) and len(np.unique(values)) > len(values) / 2)
+def rows_per_trial(table: FeatureTable) -> float:
+    return len(table.trial) / (table.trial.max(initial=0) + 1)
 
 
-def holds_features(path: Path, data: DataSettings) -> bool:
-    """Tells a table of features from one of trials or ratings, and from a row per sample."""
-    table = None
-    if not (data.sfreq or data.events or data.continuous):
-        with contextlib.suppress(InputError):  # a fault is for the reader of its kind to name
-            table = read(path, data.encoding)
-    if not table:
-        return False
-    rows_per_trial = len(table.trial) / (table.trial.max(initial=0) + 1)
-    if rows_per_trial < 2 and len(table.cells.columns) < _FEWEST_FOR_TRIALS:
+def has_windows(table: FeatureTable, path: Path, data: DataSettings) -> bool:
+    """Whether the rows are windows of features, and not trials, questions, channels or samples."""
+    if rows_per_trial(table) < 2:
         return False
     names = list(features_of(table, path, data.replace(channels=())))
+    others = [h for h in table.cells if _may_be_feature(h) and h not in names]
+    varying = table.cells[others].groupby(table.trial).nunique().median() > 1
+    if any(_numbers(table.cells[h], table.delimiter, path) is None for h in varying.index[varying]):
+        return False
     as_channels = [
         channels.on_scalp(channels.canonical(name)) or _NUMBERED_CHANNEL.fullmatch(name)
         for name in names
     ]
-    if rows_per_trial >= _FEWEST_SAMPLES and 2 * sum(map(bool, as_channels)) >= len(names):
-        return False
-    return len(names) >= (_FEWEST_FOR_WINDOWS if rows_per_trial >= 2 else _FEWEST_FOR_TRIALS)
+    are_channels = 2 * sum(map(bool, as_channels)) >= len(names)
+    are_samples = are_channels and rows_per_trial(table) >= FEWEST_SAMPLES
+    return len(names) >= _FEWEST_FEATURES and not are_samples

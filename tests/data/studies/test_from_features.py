@@ -23,6 +23,7 @@ def table_of(effect=2.0, people=3, trials=24, windows=5, seed=0):
         "Participant": np.arange(1, people + 1).repeat(trials * windows),
         "Trial": np.tile(np.arange(1, trials + 1), people).repeat(windows),
         "Window": np.tile(np.arange(windows), count),
+        "began at": np.arange(count * windows) * 0.5,
         "label": np.where(valence >= 5, "happy", "sad").repeat(windows),
         "valence": valence.repeat(windows),
         "mood code": (valence >= 5).repeat(windows) + 0.5,
@@ -50,7 +51,7 @@ def test_the_values_are_read_however_they_were_saved(tmp_path, name, options):
     assert recognise(path) == "features"
     dataset = opened(path)
     assert (dataset.ch_names, dataset.classes) == ((*FEATURES,), ("happy", "sad"))
-    assert {"Window", "valence", "mood code"} <= {*dataset.dropped}
+    assert {"Window", "began at", "valence", "mood code"} <= {*dataset.dropped}
     for (subject, number), rows in table.groupby(["Participant", "Trial"]):
         trial = dataset.read(str(subject))[number - 1]
         assert (trial.name, trial.labels) == (str(number), (rows["label"].iloc[0],))
@@ -108,7 +109,8 @@ def test_rows_that_lack_a_feature_are_left_out_and_counted(tmp_path):
     dataset = opened(path)
     assert [len(trial.signal) for trial in dataset.read("1")] == [4, 5, 5]
     assert (
-        "Left out 6 row(s) that lack a feature, as row 2 does, and so 1 trial(s)." in dataset.notes
+        "Left out 6 row(s) that lack a feature (Fz_beta), as row 2 does, and so 1 trial(s)."
+        in dataset.notes
     )
 
 
@@ -130,9 +132,41 @@ def test_a_faulty_cell_is_named(tmp_path, column, cell, message):
 
 def test_ratings_and_samples_are_no_features(tmp_path):
     path, rng = tmp_path / "t.csv", np.random.default_rng(0)
-    ratings = pd.DataFrame(rng.integers(1, 8, (40, 20))).add_prefix("item ")
-    ratings.assign(subject=np.arange(40) // 10, trial=np.arange(40) % 10).to_csv(path)
+    sliders = pd.DataFrame(rng.uniform(0, 7, (40, 20))).add_prefix("item ")
+    sliders.assign(subject=np.arange(40) // 10, trial=np.arange(40) % 10).to_csv(path)
     assert recognise(path) is None
-    samples = table_of(trials=2, windows=128)[["Participant", "Trial", "label", *FEATURES[::2]]]
+    table_of().assign(question=list("abcde") * 72).to_csv(path)
+    assert recognise(path) is None
+    samples = table_of(people=1, trials=4, windows=128)[["Participant", "Trial", *FEATURES[::2]]]
     samples.rename(columns=lambda name: name.removesuffix("_alpha")).to_csv(path)
     assert recognise(path) is None
+    samples = samples.rename(columns=lambda name: name.replace("_alpha", "-F7"))
+    for step_s, name in ((1 / 128, None), (1, "features"), (0.5, "features")):
+        samples.assign(time=np.arange(512) * step_s).to_csv(path, index=False)
+        assert recognise(path) == name
+
+
+def test_a_row_per_trial_needs_its_features_named(tmp_path, capsys):
+    table_of(windows=1).to_csv(path := tmp_path / "t.csv")
+    with pytest.raises(InputError, match="cannot be told from ratings"):
+        opened(path)
+    with pytest.raises(InputError, match="takes in the column valence"):
+        opened(path, channels="*l*a*,v*".split(","), target="valence", threshold=5)
+    flags = [str(path), "--data.name=features", "--data.channels=*_alpha,Fz_beta"]
+    assert main(["inspect", *flags]) == 0
+    assert "4 (Fz_alpha, Cz_alpha, Pz_alpha, Fz_beta)" in capsys.readouterr().out
+    assert main(["fit", *flags, f"--workdir={tmp_path}/model"]) == 0
+    assert main(["predict", f"--model={tmp_path}/model", f"--out={tmp_path}/p.csv", str(path)]) == 0
+    assert (
+        np.mean(pd.read_csv(tmp_path / "p.csv")["predicted"] == table_of(windows=1)["label"]) > 0.85
+    )
+
+
+def test_judge_takes_the_table_and_copies_are_named(tmp_path):
+    table = table_of()
+    table.loc[5:9, FEATURES] = table.loc[:4, FEATURES].to_numpy()
+    table.to_csv(path := tmp_path / "t.csv")
+    assert any(note.startswith("2 trials share identical rows") for note in opened(path).notes)
+    trials = table[::5].rename(columns={"label": "predicted"})
+    predictions = trials[["Participant", "Trial", "predicted"]].assign(fold=trials["Participant"])
+    assert eegjax.judge(path, predictions).summary["trial_accuracy"] == 1
