@@ -159,7 +159,7 @@ def cross_validated(peer: Peer, settings: Settings, cleaned: bool = False) -> li
             seen, y = np.unique(y, return_inverse=True)
             probs = np.zeros((len(test), x.shape[1], len(dataset.classes)))
             probs[..., seen] = 1  # stands if the labels that are left name one class
-            if np.bincount(y).min() > 1 or (len(seen) > 1 and len(y) > len(seen) and not cleaned):
+            if len(seen) > 1 and (np.bincount(y).min() > 1 or (len(y) > len(seen) and not cleaned)):
                 pieces, y = np.concatenate(x[train[rows]]), y.repeat(x.shape[1])
                 predicted = _fitted(model(), pieces, y, cleaned, seed).predict_proba(
                     np.concatenate(x[test])

@@ -118,7 +118,7 @@ class Auto:
 
     def fit_cohort(self, x: np.ndarray, others: TrainingSet) -> CohortPrior:
         """The cohort prior: a discriminant of other subjects' scaled windows."""
-        options = self.options._replace(standardise=False)
+        options = self.options._replace(standardise=False, for_cohort=True)
         (linear,) = discriminant.fit(self.inputs.by_band(x), [others], options)
         return CohortPrior(cohort=linear.as_cohort)
 

@@ -23,8 +23,10 @@ from eegjax.support.batching import flat
 # From nearly fitting every trial, for a strong effect, to nearly the class means, for a weak one.
 # After three rounds, trials mostly confirm each other's mistakes.
 _FOR_TRIALS = RidgeGrid(penalties=(0.05, 0.5, 5.0, 50.0), borrowing=(0.0, 0.5, 1.0, 2.0), rounds=3)
+# For a cohort and those who borrow from it. Together they need not fit every label, wrong or not.
+_PENALTIES_WITH_COHORT = (0.25, 1.0, 5.0, 50.0)
 _ROWS_OF_THE_GRID = 64  # beyond these the penalties grow in step, or none would be strong
-_ROUNDS_TO_SPREAD = 6  # for a handful of labels to reach the unlabelled trials
+_FEW_LABELS, _ROUNDS_TO_SPREAD = 48, 8  # so few need longer to reach the unlabelled trials
 # Without views. Windows are noisier than trials, and their posteriors take longer to settle.
 _FOR_WINDOWS = RidgeGrid((1.0, 4.0, 16.0, 64.0), _FOR_TRIALS.borrowing, 8)
 # A handful of rows could hardly move the cohort's slopes under the highest of those penalties.
@@ -49,6 +51,7 @@ class DiscriminantOptions(NamedTuple):
     doubt: bool = True
     rated: bool = False  # whether the candidates are the levels of a scale
     inclusion: tuple[float, ...] = ()  # each view's prior inclusion probability, unless all are 0.5
+    for_cohort: bool = False  # whether the fit is to be another subject's prior
 
 
 class Discriminant(NamedTuple):
@@ -65,19 +68,23 @@ class Discriminant(NamedTuple):
     as_cohort: Cohort
 
 
-def _grid(by_trial: bool, rows: int, labels: int, with_cohort: bool, rated: bool) -> RidgeGrid:
-    if by_trial and with_cohort and rows <= _FEW_TRIALS:
-        return _FOR_FEW_RATINGS if rated else _FOR_FEW_TRIALS
-    if by_trial and not rated:
-        factor = 2 ** round(math.log2(max(rows / _ROWS_OF_THE_GRID, 1)))  # so that folds share it
-        scarce = labels <= min(_FEW_TRIALS, rows / 2)
-        return _FOR_TRIALS._replace(
-            penalties=tuple(factor * penalty for penalty in _FOR_TRIALS.penalties),
-            rounds=_ROUNDS_TO_SPREAD if scarce else _FOR_TRIALS.rounds,
-        )
-    if by_trial:
+def _grid(
+    by_trial: bool, rows: int, labels: int, with_cohort: bool, options: DiscriminantOptions
+) -> RidgeGrid:
+    if not by_trial:
+        return _FOR_FEW_WINDOWS if with_cohort and rows <= _FEW_WINDOWS else _FOR_WINDOWS
+    if with_cohort and rows <= _FEW_TRIALS:
+        return _FOR_FEW_RATINGS if options.rated else _FOR_FEW_TRIALS
+    if options.rated:
         return _FOR_TRIALS
-    return _FOR_FEW_WINDOWS if with_cohort and rows <= _FEW_WINDOWS else _FOR_WINDOWS
+    grid = _FOR_TRIALS
+    if with_cohort or options.for_cohort:
+        scarce = labels <= min(_FEW_LABELS, rows / 2)
+        grid = RidgeGrid(
+            _PENALTIES_WITH_COHORT, grid.borrowing, _ROUNDS_TO_SPREAD if scarce else grid.rounds
+        )
+    factor = 2 ** round(math.log2(max(rows / _ROWS_OF_THE_GRID, 1)))  # so that folds share it
+    return grid._replace(penalties=tuple(factor * penalty for penalty in grid.penalties))
 
 
 def _centred(x: np.ndarray, group: np.ndarray) -> np.ndarray:
@@ -161,7 +168,7 @@ class Problem:
         ]
 
         with_cohort = training_set.prior.cohort is not None
-        self.grid = _grid(self.by_trial, len(x), labels.labelled.sum(), with_cohort, self.rated)
+        self.grid = _grid(self.by_trial, len(x), labels.labelled.sum(), with_cohort, options)
         probes = None
         if self.by_trial:
             probes = self._windows_as_probes(windows, means, row)
