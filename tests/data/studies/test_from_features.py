@@ -82,7 +82,7 @@ def test_ratings_as_numbers_and_cut(tmp_path):
     assert eegjax.run(config, tmp_path / "w", progress=False).summary["correlation"] > 0.8
 
 
-def test_inspect_audit_fit_and_predict(tmp_path, capsys):
+def test_inspect_audit_fit_and_predict(tmp_path, capsys, caplog):
     table, path = table_of(), tmp_path / "t.csv"
     wrong = (table["Participant"] == 2) & table["Trial"].eq(
         table.query("Participant == 2 and valence >= 8")["Trial"].iloc[0]
@@ -99,6 +99,8 @@ def test_inspect_audit_fit_and_predict(tmp_path, capsys):
     new[["Trial", "Participant", *FEATURES[::-1]]].to_csv(tmp_path / "new.csv")
     flags = [f"--model={tmp_path}/model", f"--out={tmp_path}/p.csv", f"{tmp_path}/new.csv"]
     assert main(["predict", *flags]) == 0
+    assert "is recentred on its own mean" in caplog.text
+    assert "--reference" in caplog.text
     assert np.mean(pd.read_csv(tmp_path / "p.csv")["predicted"] == list(new["label"][::5])) > 0.85
 
 
