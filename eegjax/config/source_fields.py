@@ -68,8 +68,8 @@ def _unapplied(settings: Settings, origin: Origin, applied: Collection[str]) -> 
 def check_applied(settings: Settings, applied: Collection[str], only_warn: bool = False) -> None:
     """Raises InputError if a field was set that the data has not `applied`.
 
-    It also only warns where a paper's config or sweep meets other data, and of a simulation's
-    sizes, which scripts pass to any data.
+    It also only warns if a flag asks for simulated data in place of the real, of a simulation's
+    sizes, and of the target in a config, which may be a paper's.
     """
     in_config = _unapplied(settings, Origin.CONFIG, (*applied, *_IN_ANY_CONFIG))
     stand_in = (
@@ -78,9 +78,10 @@ def check_applied(settings: Settings, applied: Collection[str], only_warn: bool 
     refusals = []
     for field, name in (in_config | _unapplied(settings, Origin.OVERRIDE, applied)).items():
         problem = f"{field} has no effect on this data. It is for {_FOR[name]}."
-        # Any two of these show that the field was meant for the data that the config names.
-        for_other_data = (field in in_config) + stand_in + (name == "target") > 1
-        if only_warn or for_other_data or name == "simulation":
+        for_other_data = (
+            stand_in or name == "simulation" or (name == "target" and field in in_config)
+        )
+        if only_warn or for_other_data:
             logging.warning("%s", problem)
         else:
             refusals.append(problem)

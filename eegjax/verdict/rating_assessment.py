@@ -202,7 +202,8 @@ class RatingAssessment(Assessment):
         margin = self.samples.margin(self._influence(self.rows["predicted"].to_numpy()))
         return {
             "chance_p_value": chance,
-            "p_value": max(chance, self.p_beyond_recognition()),
+            # What passes with everything held fixed is no luck, though a few stimuli may hide it.
+            "p_value": max(min(chance, self.test.p_value), self.p_beyond_recognition()),
             "correlation_interval": [max(correlation - margin, -1), min(correlation + margin, 1)],
         }
 

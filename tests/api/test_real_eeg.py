@@ -128,6 +128,6 @@ def test_auto_on_a_new_person(real_data, tmp_path, optimised, trials, target):
 
 @pytest.mark.slow
 def test_five_labels_a_subject_are_enough_with_no_bands_given(real_data, tmp_path, optimised):
-    settings = TASKS["ssvep"].settings(real_data, {"labels.hidden": 0.9, "repeats": 3})
+    settings = tasks.TASKS["ssvep"].settings(real_data, {"labels.hidden": 0.9, "repeats": 3})
     summary = eegjax.run(settings.model_dump(), tmp_path / "w", progress=False).summary
     assert summary["trial_accuracy"] >= 0.8

@@ -98,7 +98,8 @@ def is_low(p_value: float | None) -> bool:
 
 def has_signal(summary: Summary) -> bool:
     """Whether the predictions follow the labels more than chance explains, for whatever reason."""
-    return is_low(summary["chance_p_value" if summary["scale"] else "shuffled_p_value"])
+    chance = summary["chance_p_value" if summary["scale"] else "shuffled_p_value"]
+    return is_low(chance) or is_low(summary["p_value"])
 
 
 def adds(summary: Summary) -> bool:

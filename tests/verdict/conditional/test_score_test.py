@@ -195,3 +195,9 @@ def test_a_pattern_over_films_that_people_share_unequally_is_held_fixed():
         ).summary
         credited.append(summary["added_p_value"] <= 0.05)
     assert sum(credited) <= 3
+
+
+def test_a_dial_that_the_eeg_adds_to_is_no_luck_though_films_are_few():
+    summary = judged(Design(8, 6, "subject", moments=10), "ratings", "film", 0, effect=2)
+    assert max(summary["added_p_value"], summary["p_value"]) < 0.05
+    assert "luck" not in prose_for(summary).lead()

@@ -91,7 +91,9 @@ def _next_round(state: Any, views: list[Regressions], fold: SolverInput) -> _Rou
     labels, y = fold.labels, centred(state.posterior[fold.rows.trial], fold.rows)
     outputs = arrays.namespace(y).stack([view.held_out(fold.rows, y) for view in views])
     means, spreads = _standardised(_by_trial(outputs, fold), labels.valid)
-    power, inclusion = view_weights.tempering(labels.labelled, labels.valid), fold.cohort.inclusion
+    rated, inclusion = isinstance(labels, GivenRatings), fold.cohort.inclusion
+    # The views of ratings are held back by a strong prior instead.
+    power = 1.0 if rated else view_weights.tempering(labels.labelled, labels.valid)
     weights = view_weights.weigh(means, labels.targets, labels.labelled, inclusion, power)
     average, spread = _standardised((weights.shares[..., None, None] * means).sum(0), labels.valid)
     state = fold.model.update(state, average, labels, fold.cohort.labelling)
