@@ -12,6 +12,7 @@ from eegjax.support import InputError
 EVENTS = ("events", "event_offset_s", "event_duration_s")
 WINDOWS = ("window_s", "step_s", "bands")
 ANY_RECORDING = ("path", "encoding", "bad_channels", *WINDOWS)
+ANY_TABLE = ("path", "encoding", "target", "rename", "stimulus")  # one without recordings
 _FOR = {
     "path": "files; leave out data.name=simulated, or choose another config",
     "pattern": "a folder of recordings",

@@ -83,12 +83,13 @@ def _holds_features(path: Path, data: DataSettings) -> bool:
     if not (data.sfreq or data.events or data.continuous):
         with contextlib.suppress(InputError):  # a fault is for the reader of its kind to name
             table = feature_rows.read(path, data.encoding)
-    if not table or not (data.name == "features" or feature_rows.has_windows(table, path, data)):
+    if not table:
         return False
-    if (
-        data.name != "features"
-        and feature_rows.rows_per_trial(table) >= feature_rows.FEWEST_SAMPLES
-    ):
+    if data.name == "features":
+        return True
+    if not feature_rows.has_windows(table, path, data):
+        return False
+    if feature_rows.rows_per_trial(table) >= feature_rows.FEWEST_SAMPLES:
         with contextlib.suppress(InputError):
             return open_recording(path, data).sfreq < _SLOWEST_SIGNAL
     return True

@@ -41,7 +41,6 @@ _PLAN_KEYS = (
     " confound_details design_checked order_known stimuli follows_stimuli unnamed_stimuli"
     " repeated_stimuli unscored_classes signals_checked lag_s simulated planned notes config"
 ).split()
-_FOR_A_TABLE = ("path", "target", "rename", "stimulus", "encoding", "sfreq")
 
 
 def _sheet(table: Table, column: str, settings: Settings) -> sheets.Sheet:
@@ -76,7 +75,7 @@ def _study(source: Table | Dataset, settings: Settings) -> outside.JudgedStudy:
             if data.continuous:
                 raise InputError("To judge a dial, the table of trials must name the recordings.")
             rows, in_time_order, notes = without_signals.read(sheet, name, data)
-            applied = (*_FOR_A_TABLE, *source_fields.for_ratings(data))
+            applied = (*source_fields.ANY_TABLE, "sfreq", *source_fields.for_ratings(data))
             # Flags for recordings that are elsewhere are no fault.
             source_fields.check_applied(settings, applied, only_warn=True)
             notes += [_NO_FILES] * bool(recordings)

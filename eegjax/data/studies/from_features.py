@@ -17,7 +17,6 @@ from eegjax.data.trials import Dataset, Source, Trial
 from eegjax.support import InputError, choices, listing
 
 _NOMINAL_RATE = 128.0  # a table has none, and nothing is computed from this one
-_APPLIED = ("path", "target", "rename", "stimulus", "encoding")
 
 
 def _per_trial(table: FeatureTable, heading: str, path: Path) -> list[str]:
@@ -141,7 +140,7 @@ def open_dataset(data: DataSettings, labelled: bool = True) -> Dataset:
         read,
         (*table.notes, *notes, *(rating_scale.notes(ranges) if rating_scale else ())),
         dropped,
-        applied=frozenset({*_APPLIED, *source_fields.for_ratings(data)}),
+        applied=frozenset({*source_fields.ANY_TABLE, *source_fields.for_ratings(data)}),
         stored_features=True,
         places={row[2:5]: {"row": row.number} for row in rows},
         stimulus=lambda *key: stimuli[key],

@@ -4,6 +4,7 @@ import csv
 import fnmatch
 import functools
 import io
+import itertools
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -21,7 +22,7 @@ from eegjax.data.tables.sheets import column_name
 from eegjax.support import InputError
 
 KEYS = ("subject", "session", "trial")
-_TITLE_ROWS, _HEADER_BYTES = 50, 1 << 18
+_HEADER_BYTES = 1 << 18
 _NO_FEATURE = re.compile(
     r"(window|win|epoch|segment|chunk|frame|sample|row|step|fold|run|block)(_?(id|no|nr|num|number|"
     r"idx|index))?|(window_|win_)?(t|time(stamp)?|onset|start|stop|end|duration|sec(ond)?s?)(_m?s)?"
@@ -47,7 +48,7 @@ def _roles(header: Sequence[str]) -> set[str | None]:
 
 def _header(rows: Iterable[Sequence[str]]) -> int | None:
     """The index of the first row that names a subject and a trial, and no file."""
-    for index, row in zip(range(_TITLE_ROWS), rows, strict=False):
+    for index, row in enumerate(itertools.islice(rows, sheets.TITLE_ROWS)):
         if {"subject", "trial"} <= _roles(row):
             return None if "file" in map(column_name, row) else index
     return None
@@ -150,7 +151,8 @@ def _numbers(cells: pd.Series, delimiter: str | None, path: Path) -> np.ndarray 
             faults.append((cell, error))
     if cells.isin(numbers).mean() < 0.5:
         return None
-    for cell, fault in faults:
+    if faults:
+        cell, fault = faults[0]
         raise InputError(
             f"{path}, row {(cells == cell).idxmax()}: {cells.name} {cell!r} is {fault}."
         )
@@ -161,7 +163,8 @@ def _named(table: FeatureTable, path: Path, names: Sequence[str]) -> list[str]:
     """The headings that `names` give, each as a name or a wildcard."""
     headings: list[str] = []
     for name in names:
-        exact = table.columns.get(pattern := column_name(f"x{name}x")[1:-1].strip("_"))
+        pattern = column_name(f"x{name}x")[1:-1].strip("_")  # or it would strip a * at either end
+        exact = table.columns.get(pattern)
         matching = (h for h in table.cells if fnmatch.fnmatchcase(column_name(h), pattern))
         if not (matches := [exact] if exact else list(matching)):
             raise InputError(f"{path} lacks the feature {name}.")

@@ -13,7 +13,7 @@ from eegjax.data.tables import text, workbooks
 from eegjax.data.tables.workbooks import Grid
 from eegjax.support import InputError, listing
 
-_TITLE_ROWS = 50
+TITLE_ROWS = 50
 _LONGEST_HEADER = 20_000  # characters
 
 
@@ -110,7 +110,7 @@ def _unread_sheets_note(
         grid.title
         for grid in (grids if isinstance(grids, list) else ())
         if grid.cells is not read_cells
-        and any([*map(column_name, row)] == columns for row in grid.cells[:_TITLE_ROWS])
+        and any([*map(column_name, row)] == columns for row in grid.cells[:TITLE_ROWS])
     ]
     return [f"{path.name}: only its first table is read, and not {listing(titles, 5)}."] * bool(
         titles
@@ -128,7 +128,7 @@ def read_sheet(
     closest: set[str] = set()
     headers: list[list[str]] = []
     for grid, _, delimiter in grids:
-        for index, header in enumerate(grid[:_TITLE_ROWS]):
+        for index, header in enumerate(grid[:TITLE_ROWS]):
             columns = list(map(column_name, header))
             if required <= {*columns, *map(role, columns)}:
                 first = index + 1 + survey_rows(grid[index + 1 : index + 3])
@@ -162,9 +162,9 @@ def names_a_column(path: Path, names: set[str], encoding: str | None) -> bool:
     if not is_table(path) or path.stat().st_size > limits.TABLE_BYTES:
         return False
     if is_workbook(path):
-        tops = (grid.cells[:_TITLE_ROWS] for grid in workbooks.grids(path))
+        tops = (grid.cells[:TITLE_ROWS] for grid in workbooks.grids(path))
         cells = [cell for top in tops for row in top for cell in row]
     else:
-        lines = text.read_text(path, encoding)[0].split("\n", _TITLE_ROWS)[:_TITLE_ROWS]
+        lines = text.read_text(path, encoding)[0].split("\n", TITLE_ROWS)[:TITLE_ROWS]
         cells = re.split("[,;\t|\n]", "\n".join(line[:_LONGEST_HEADER] for line in lines))
     return not names.isdisjoint(map(column_name, cells))
