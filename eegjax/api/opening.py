@@ -20,6 +20,7 @@ from eegjax.data import catalog
 from eegjax.data.catalog import open_dataset
 from eegjax.data.channels import canonical
 from eegjax.data.recordings.bare import naming
+from eegjax.data.tables.confusion import read_confusion
 from eegjax.data.trials import Dataset
 from eegjax.support import InputError, progress
 
@@ -89,6 +90,9 @@ def open_for(
     with progress.stage("Reading"):
         dataset = opener(settings.data)
     check_applied(settings, dataset, resumed=stored is not None)
+    if isinstance(path := settings.labels.confusion, str) and path:  # a workdir keeps the numbers
+        matrix = read_confusion(Path(path).expanduser(), dataset.classes, settings.data.encoding)
+        settings = settings.updated({"labels.confusion": matrix}, Origin.DATA)
     window_s = settings.data.window_s
     if not (stored and stored.fields["data.window_s"] == window_s):  # earlier work keeps its window
         settings = resolver.for_short_trials(settings, dataset.durations, dataset.sfreq)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 # eegjax fills these in, or Flax does, so they are no options.
 FILLED_IN = ("classes", "ch_names", "sfreq", "input_shape", "rngs", "parent", "name")
+_CONSTANTS = ("uses_unlabelled", "networks", "static_fields")
 
 
 class Declaration(NamedTuple):
@@ -64,7 +65,7 @@ def built_in(package: str) -> dict[str, Declaration]:
                     ast.literal_eval(fields.pop(key, None) or "{}")
                     for key in ("config_name", "defaults", "traits")
                 )
-                options = tuple(field for field in fields if field not in FILLED_IN)
+                options = tuple(field for field in fields if field not in (*FILLED_IN, *_CONSTANTS))
                 location = f"{package}.{path.stem}:{node.name}"
                 declarations[name] = Declaration(location, defaults, traits, options)
     return declarations

@@ -57,10 +57,13 @@ def get_config(name: str | Path | None = None) -> ConfigDict:
 
     Returns:
         A new `ml_collections.ConfigDict`, whose fields are set as in `config.train.epochs = 10`.
-        They are validated only when the config is used.
+        `config.search["train.epochs"] = [10, 20]` searches one. They are validated only when the
+        config is used.
     """
     if name is None:
-        return ConfigDict(Settings().model_dump(), type_safe=False)
+        config = ConfigDict(Settings().model_dump(), type_safe=False)
+        config.search = ConfigDict(type_safe=False, allow_dotted_keys=True)
+        return config
     config = call_file(name, "configs", "get_config")
     if not isinstance(config, ConfigDict | Mapping):
         raise InputError(f"{name}: get_config() must return the config, found {config!r}.")

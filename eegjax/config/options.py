@@ -34,8 +34,10 @@ def check_class(part: str, name: str, kind: Any) -> None:
             raise InputError(f"{name} defines neither `loss` nor `objective`.")
 
 
-def _frozen(value: Any) -> Any:
-    return tuple(map(_frozen, value)) if isinstance(value, list | tuple) else value
+def frozen(value: Any) -> Any:
+    """The value with tuples in place of any lists, ranges and arrays."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    return tuple(map(frozen, value)) if isinstance(value, list | tuple | range) else value
 
 
 def _checked(field: str, value: Any, annotation: Any) -> Any:
@@ -50,13 +52,13 @@ def _checked(field: str, value: Any, annotation: Any) -> Any:
             reason = error.errors()[0]["msg"].removeprefix("Value error, ")
             raise InputError(f"Config field {field} is {value!r}: {reason}.") from None
     try:
-        json.dumps(value), hash(_frozen(value))
+        json.dumps(value), hash(frozen(value))
     except TypeError:
         raise InputError(
             f"Config field {field} is {value!r}. A workdir records its options, so give a number,"
             " text, or a tuple of them."
         ) from None
-    return _frozen(value)
+    return frozen(value)
 
 
 def options_in(part: str, fields: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:

@@ -13,6 +13,7 @@ _BY_NAME: dict[str, dict[str, Any]] = {
     "capsnet": _RAW | {"train.epochs": 8, "train.learning_rate": 3e-3},
     "eegnet": _RAW
     | {"data.resample": 128, "train.epochs": 15, "train.input_noise": 0.3, "model.dropout": 0.25},
+    **dict.fromkeys(("tsception", "conformer"), _RAW | {"data.resample": 128, "train.epochs": 15}),
     "gcforest": {"data.features": "de"},
     "cotrain": {"method.pool": True, "method.distrust": 0.0, "method.rounds": 2},
     "semi_dlm": {"method.pool": True},
@@ -79,7 +80,7 @@ def preset_fields(settings: Settings) -> dict[str, Any]:
     on_covariances = (settings.data.features or model.features) == "covariance"
     if on_covariances and registry.declaration("method", method) and not model.methods:
         fields |= {} if settings.data.rated else _ON_COVARIANCES
-        fields |= {"train.tune": False} if settings.train.validation else {}
+        fields |= {"train.tune": False} if settings.train.validation or settings.search else {}
         fields["train.weight_decay"] = _DECAY_ON_COVARIANCES.get(name)
         fields |= {"method.update": "sharp", "method.warmup": 0.2} if method == "jo" else {}
         fields |= {"method.pool": True} if method in _WITH_LABEL_STATE else {}

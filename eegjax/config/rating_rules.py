@@ -26,7 +26,8 @@ def check(settings: Settings) -> None:
     for field, is_set in {
         "labels.wheel": labels.wheel,
         "labels.always_ambiguous": labels.always_ambiguous,
-        "labels.noise_to=next": labels.noise_to == "next",
+        f"labels.noise_to={labels.noise_to}": labels.noise_to != "any",
+        "labels.confusion": labels.confusion,
         "labels.unit=window": labels.unit == "window" and faulty,
         "active.rounds": settings.active.rounds,
         "train.tune": train.tune,

@@ -11,7 +11,7 @@ from typing import Any
 
 from ml_collections import ConfigDict
 
-from eegjax.config import registry
+from eegjax.config import registry, search
 from eegjax.config.loading import get_config
 from eegjax.config.presets import obstacle_to_views, preset_fields
 from eegjax.config.settings import BANK, CLASSIC_BANDS, HELD_OUT_WARMUP, Origin, Settings
@@ -143,8 +143,24 @@ def to_settings(config: Any, overrides: Mapping[str, Any] | None = None) -> Sett
         raise InputError(
             f"Expected a config from eegjax.get_config() or its name, found {config!r}."
         )
-    fields, overrides = stated_fields(config), overrides or {}
-    settings = validated({**fields, **overrides})
+    fields, overrides = stated_fields(config), dict(overrides or {})
+    if not (grid := search.taken_from(fields, overrides)):
+        return _resolved(fields, overrides)
+    candidates = []
+    for point in search.points_of(grid):
+        try:
+            candidates.append(_resolved(fields, overrides | point, grid))
+        except InputError as error:
+            values = ", ".join(f"{field}={value}" for field, value in point.items())
+            raise InputError(f"In the search, with {values}: {error}") from None
+    first = candidates[0]
+    return first.with_candidates(search.changes(first, other, grid) for other in candidates)
+
+
+def _resolved(
+    fields: Mapping[str, Any], overrides: Mapping[str, Any], grid: search.Grid | None = None
+) -> Settings:
+    settings = validated({**fields, **overrides}).replace(search=tuple((grid or {}).items()))
     if settings.data.rated:
         target = ",".join(settings.data.targets) or None
         settings = settings.replace(data=settings.data.replace(target=target))

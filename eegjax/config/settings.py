@@ -2,6 +2,7 @@
 
 import contextlib
 import enum
+import json
 import operator
 import os
 from collections.abc import Callable, Collection, Iterable, Mapping
@@ -32,6 +33,10 @@ def _as_one_text(value: Any) -> Any:
     return ",".join(map(str, value)) if isinstance(value, list | tuple) else value
 
 
+def _as_rows(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else _as_text(value)
+
+
 def _as_views(value: Any) -> Any:
     return () if value == "none" else tuple(dict.fromkeys(map(str, _as_tuple(value))))
 
@@ -56,6 +61,7 @@ def _or_say(advice: str) -> Any:
 
 OWN_NAME: Final = "*"  # as a label in data.events: the event's own name, or its rating
 OWN_DATA: Final = ("recordings", "features")  # as `data.name`
+SEARCH: Final = "search."  # before the name of a field whose values are searched
 MEDIAN: Final = "median"
 HELD_OUT_WARMUP: Final = "held_out"
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -370,6 +376,8 @@ class SplitSettings(SettingsSection):
     """
     transductive: bool = False
     """Whether the test trials join the training data, without their labels."""
+    inner_folds: Annotated[int, Field(ge=2)] | None = None
+    """How many inner folds a search has. By default `search` has 3, and `train.tune` 2."""
 
     @pydantic.field_validator("folds")
     @classmethod
@@ -384,8 +392,18 @@ class LabelsSettings(SettingsSection):
 
     noise: ShareBelowOne = 0.0
     """The probability that a label is moved to another class, or a rating far along its scale."""
-    noise_to: Literal["any", "next"] = "any"
-    """Whether a wrong label names any other class, or always the next one."""
+    noise_to: Literal["any", "next", "instance"] = "any"
+    """Whether a wrong label names any other class, or always the next one. With `instance`, a
+    trial's EEG decides how likely its label is wrong, and which class it then names.
+    """
+    confusion: Annotated[
+        tuple[tuple[NonNegativeFloat, ...], ...] | str,
+        BeforeValidator(_as_rows),
+        _or_say("give a table's path, or rows of numbers from 0 up, as in ((8,2),(1,9))"),
+    ] = ()
+    """How often each true class (row) is given each label (column), or a table of that. If its
+    diagonal is 0, it says only where the wrong labels of `labels.noise` go.
+    """
     ambiguity: ShareBelowOne = 0.0
     """The probability, q, that each other class joins a label, or that a rating becomes a range."""
     wheel: bool = False
@@ -400,6 +418,17 @@ class LabelsSettings(SettingsSection):
     """Whether unlabelled windows are kept from the learner."""
     unit: Literal["trial", "window"] = "trial"
     """Whether faults are injected into whole trials, or single windows as in the papers."""
+
+    @property
+    def alters(self) -> bool:
+        """Whether any label is made wrong or ambiguous."""
+        return bool(self.noise or self.confuses or self.ambiguity or self.wheel)
+
+    @property
+    def confuses(self) -> bool:
+        """Whether `confusion` brings its own rates of wrong labels."""
+        rows = () if isinstance(self.confusion, str) else self.confusion
+        return any(any(row[number : number + 1]) for number, row in enumerate(rows))
 
 
 def _one_of(names: Callable[[], Collection[str]]) -> Any:
@@ -631,7 +660,27 @@ class Settings(SettingsSection):
     train: TrainSettings = TrainSettings()
     active: ActiveSettings = ActiveSettings()
 
+    search: tuple[tuple[str, tuple[Any, ...]], ...] = Field(default=(), exclude=True)
+
     _origins: dict[str, Origin] = pydantic.PrivateAttr(default={})
+    # What each candidate of the search changes. The settings themselves are the first one's.
+    _changes: tuple[dict[str, Any], ...] = pydantic.PrivateAttr(default=())
+
+    @pydantic.model_serializer(mode="wrap")
+    def _with_search(self, dump: Any, info: pydantic.SerializationInfo) -> dict[str, Any]:
+        grid = json.loads(json.dumps(dict(self.search)))  # with lists, as it is stored
+        return dump(self) | ({"search": grid} if grid and info.include is None else {})
+
+    def with_candidates(self, changes: Iterable[dict[str, Any]]) -> Self:
+        settings = self.model_copy()
+        settings._changes = tuple(changes)
+        return settings
+
+    @property
+    def candidates(self) -> list[Self]:
+        """The settings of each candidate of the search. Without one, these settings alone."""
+        plain = self.replace(search=()).with_candidates(())
+        return [plain.updated(changes, Origin.OVERRIDE) for changes in self._changes] or [self]
 
     def __eq__(self, other: object) -> bool:
         """Settings with equal values are equal, wherever those came from."""
@@ -664,8 +713,12 @@ class Settings(SettingsSection):
     @property
     def references(self) -> list[str]:
         """The names of the user's own code in these settings."""
-        names = [self.model.name, self.method.name, self.data.features, *(self.data.views or ())]
-        return [name for name in (*names, *self.metrics) if name and is_reference(name)]
+        names = [
+            name
+            for s in self.candidates
+            for name in (s.model.name, s.method.name, s.data.features, *(s.data.views or ()))
+        ]
+        return [n for n in dict.fromkeys([*names, *self.metrics]) if n and is_reference(n)]
 
     def origin_of(self, field: str) -> Origin:
         return self._origins.get(field, Origin.DEFAULT)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
 from eegjax.config.presets import fields_on_views
-from eegjax.config.settings import HELD_OUT_WARMUP, Origin, Settings
+from eegjax.config.settings import HELD_OUT_WARMUP, SEARCH, Origin, Settings
 from eegjax.config.validation import flatten
 from eegjax.support.references import without_folder
 
@@ -23,11 +23,13 @@ _NO_EFFECT_ON_RESULTS = {
     "train.parallel_folds",
     "train.checkpoint_s",
 }
-CODE_FIELDS = ("model.name", "method.name", "data.features", "data.views", "metrics")
+_ONE_NAME_FIELDS = ("model.name", "method.name", "data.features")
+CODE_FIELDS = (*_ONE_NAME_FIELDS, "data.views", "metrics")
 # At their defaults these stay out of a folder's name, so that earlier releases' folders resume.
 _NOT_IN_OLD_NAMES = {
     *("metrics", "train.schedule", "train.warmup", "train.clip", "train.validation"),
     *("train.patience", "train.keep_weights", "train.record_test"),
+    *("split.inner_folds", "labels.confusion"),
 }
 _REVISED = {"model.initializer": "torch", "method.warmup": HELD_OUT_WARMUP, "method.compare": True}
 _REVISED_IN_DEMO = {"split.only": (0,), "train.epochs": 12, "train.learning_rate": 3e-3}
@@ -37,7 +39,8 @@ def deciding_fields(config: dict[str, Any]) -> dict[str, Any]:
     """The fields of a JSON config that can affect results. Missing ones are at their default."""
     fields = flatten(Settings().model_dump(mode="json")) | flatten(config)
     fields["data.views"] = fields["data.views"] or None
-    for field in CODE_FIELDS:  # digests tell the code apart, wherever it lies
+    searched = [SEARCH + field for field in _ONE_NAME_FIELDS if SEARCH + field in fields]
+    for field in (*CODE_FIELDS, *searched):  # digests tell the code apart, wherever it lies
         names = fields[field]
         fields[field] = (
             list(map(without_folder, names)) if isinstance(names, list) else without_folder(names)

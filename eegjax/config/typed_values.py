@@ -47,8 +47,27 @@ def _ranges(text: str) -> tuple[tuple[float | None, ...], ...]:
     return tuple(tuple(float(end) if end else None for end in match.groups()) for match in matches)
 
 
+def _outside_brackets(text: str) -> list[str]:
+    """Splits at the commas that no bracket encloses."""
+    parts, depth = [""], 0
+    for character in text.strip():
+        depth += (character in "([") - (character in ")]")
+        if character == "," and not depth:
+            parts.append("")
+        else:
+            parts[-1] += character
+    return [part.strip() for part in parts if part.strip()]
+
+
 def parse_value(field: str, text: str) -> Any:
     """Converts the text typed on the command line for a config field to a Python value."""
+    if field.startswith("search."):
+        values = _outside_brackets(text)
+        if len(values) == 1 and re.fullmatch(r"[(\[].*[)\]]", text.strip()):
+            values = _outside_brackets(text.strip()[1:-1])
+        return tuple(parse_value(field.removeprefix("search."), value) for value in values)
+    if field == "labels.confusion" and not text.lstrip().startswith(("(", "[")):
+        return text
     is_list = text.startswith("[") and text.endswith("]")  # for a sweep's axis
     if field in _TEXT_FIELDS and text != "None" and not is_list:
         return text

@@ -182,6 +182,8 @@ def check_pairings(settings: Settings) -> None:
         )
     if settings.split.calibration and settings.split.protocol != "subject":
         raise InputError("split.calibration is for held-out subjects. Set split.protocol=subject.")
+    if settings.labels.confusion and settings.labels.noise_to != "any":
+        raise InputError("labels.confusion says where wrong labels go. Unset labels.noise_to.")
     if settings.labels.wheel and settings.labels.ambiguity:
         raise InputError("labels.wheel sets its own probabilities; set labels.ambiguity=0 with it.")
     if settings.labels.angles and not settings.labels.wheel:

@@ -87,7 +87,9 @@ class CohortPriors:
             per_trial = 1 if data.views else max(max_rows // len(windows.name), 1)
             x, row = thinned(x, windows.trial, per_trial)
             first = np.unique(row, return_index=True)[1]
-        unused: dict[str, Any] = dict.fromkeys(("measures", "artefacts", "waveforms"))
+        unused: dict[str, Any] = dict.fromkeys(("artefacts", "waveforms"))
+        if self.experiment.settings.labels.noise_to != "instance":  # whose faults follow them
+            unused["measures"] = None
         unused["landmarks"] = windows.landmarks[:0]
         return dataclasses.replace(
             windows, x=x, trial=windows.trial[first], number=windows.number[first], **unused

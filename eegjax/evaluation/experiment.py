@@ -14,10 +14,12 @@ from eegjax.data.trials import Dataset
 from eegjax.evaluation import lag
 from eegjax.evaluation.peer_support import with_peer_support
 from eegjax.evaluation.protocols import injection, splits
+from eegjax.evaluation.protocols.inner import with_inner_folds
 from eegjax.evaluation.protocols.splits import ALL_SUBJECTS
 from eegjax.features import alignment, cache
 from eegjax.features.windows import Windows
 from eegjax.learners.base import Groups, Learner, TrainingSet
+from eegjax.learners.search import TUNING_FOLDS
 from eegjax.learners.user_code import UserCode
 from eegjax.support import InputError, digest, references
 from eegjax.support.batching import padded
@@ -45,6 +47,7 @@ class Experiment:
             contents = f"only the class {classes[0]!r}" if classes else "no label"
             raise InputError(f"The data has {contents}. Training needs two classes or more.")
         injection.joining_probabilities(self.settings.labels, classes)
+        injection.transition_matrix(self.settings.labels, classes)
 
     @functools.cached_property
     def learner(self) -> Learner:
@@ -137,7 +140,13 @@ class Experiment:
 
     def rehearse(self) -> None:
         """Reports a mistake in a model or method that the config names, before samples are read."""
-        if any(map(references.is_reference, (self.settings.model.name, self.settings.method.name))):
+        if self.settings.search:
+            by_names = {(s.model.name, s.method.name): s for s in self.settings.candidates}
+            for settings in by_names.values():
+                dataclasses.replace(self, settings=settings).rehearse()
+        elif any(
+            map(references.is_reference, (self.settings.model.name, self.settings.method.name))
+        ):
             from eegjax.evaluation.rehearsal import rehearse  # imports JAX
 
             with references.blaming("Building your model and method"):
@@ -161,9 +170,9 @@ class Experiment:
         return (ALL_SUBJECTS,) if across else self.dataset.subjects
 
     def subjects_of(self, subject_set: str) -> tuple[str, ...]:
-        return (
-            self.dataset.subjects if self.settings.split.protocol == "subject" else (subject_set,)
-        )
+        is_whole = subject_set == ALL_SUBJECTS and subject_set not in self.dataset.subjects
+        across = is_whole or self.settings.split.protocol == "subject"
+        return self.dataset.subjects if across else (subject_set,)
 
     def load(self, subject_set: str) -> Windows:
         dataset, subjects = self.cached_as or self.dataset, self.subjects_of(subject_set)
@@ -244,8 +253,8 @@ class Experiment:
             training_set = training_set.with_groups(
                 calibration=np.isin(windows.subject[training_set.trial], test_subjects)
             )
-        return (
-            training_set.select(training_set.labelled)
-            if self.settings.labels.drop_unlabelled
-            else training_set
-        )
+        if self.settings.labels.drop_unlabelled:
+            training_set = training_set.select(training_set.labelled)
+        if self.settings.train.tune:
+            return with_inner_folds(training_set, windows, self.settings.split, TUNING_FOLDS)
+        return training_set

@@ -35,6 +35,7 @@ class Groups(NamedTuple):
     anchor: np.ndarray | None = None  # a mask of those that fit a whitener for several folds
     person: np.ndarray | None = None  # the subject as a number, for any protocol
     session: np.ndarray | None = None  # likewise for each subject's sessions
+    inner: np.ndarray | None = None  # [window, inner fold]: its roles, as `search.py` names them
 
 
 Predict = Callable[[np.ndarray], np.ndarray]  # unscaled windows -> probabilities [window, class]
@@ -64,6 +65,10 @@ class TrainingSet(NamedTuple):
     # [training window]: its rating's likelihood ratio, with and without others' of the stimulus.
     peer_support: np.ndarray | None = None
     on_epoch: Callable[[Epoch], None] | None = None
+    inner_protocol: str = "trial"  # what `groups.inner` holds out
+    # In place of a network's own, by config field. Sets that differ in these train side by side.
+    hyperparameters: Mapping[str, float] | None = None
+    may_diverge: bool = False  # whether a network may give NaN, as a candidate of a search does
 
     def unrecorded(self) -> "TrainingSet":
         """For a fit on the side, which has no checkpoints and reports no epochs."""

@@ -16,9 +16,18 @@ from eegjax.features.scaling import Scaler, Scaling
 from eegjax.learners import tuning
 from eegjax.learners.base import Advance, CohortPrior, Epoch, Fitted, TrainingSet, Weights
 from eegjax.learners.fold_arrays import capacity_for, fold_arrays, padded_rows, validation_mask
-from eegjax.methods import Labels, Method
+from eegjax.methods import Method
 from eegjax.support.batching import padded
-from eegjax.training import FoldArrays, Recipe, fold_axis, forward, inputs, loop, memory
+from eegjax.training import (
+    FoldArrays,
+    Recipe,
+    fold_axis,
+    forward,
+    hyperparameters,
+    inputs,
+    loop,
+    memory,
+)
 from eegjax.training.activations import activations
 from eegjax.training.state import Tuning
 
@@ -29,11 +38,6 @@ def recipe_for(model: nn.Module, method: Method, train: TrainSettings) -> Recipe
     """A recipe that takes its other fields from the `train` settings."""
     names = {field.name for field in dataclasses.fields(Recipe)}
     return Recipe(model, method, **train.model_dump(include=names, exclude_none=True))
-
-
-@functools.partial(jax.jit, static_argnums=0)
-def _posterior(recipe: Recipe, label_state: Any, labels: Labels) -> jax.Array:
-    return recipe.method.belief(label_state, labels)
 
 
 def _weights(variables: Any, fold: FoldArrays) -> Weights:
@@ -63,6 +67,11 @@ class NetworkLearner:
         usable = training_set.labelled | self.recipe.method.uses_unlabelled
         return usable & ~validation_mask(training_set, self.validation)
 
+    def without_hyperparameters(self) -> tuple["NetworkLearner", dict[str, float]]:
+        """Splits off its numbers. Learners that are equal without them can train side by side."""
+        template, values = hyperparameters.split(self.recipe)
+        return dataclasses.replace(self, recipe=template), values
+
     def to_train(
         self, x: np.ndarray, training_set: TrainingSet, attempt: tuning.Attempt | None
     ) -> loop.FoldToTrain:
@@ -72,6 +81,8 @@ class NetworkLearner:
         validation = training_set.select(held) if self.validation else None
         options = capacity, self.scaling, self.whiten, self.recipe.crop_step
         arrays = fold_arrays(x, training_set.select(used), validation, *options)
+        if values := training_set.hyperparameters:
+            arrays = arrays._replace(hyperparameters=dict(values))
         if attempt:
             held_out = padded_rows(attempt.held_out, capacity)
             choices: Any = np.float32(attempt.decay), np.int32(attempt.epochs), held_out
@@ -86,41 +97,36 @@ class NetworkLearner:
             training_set.on_epoch(Epoch(report.epoch, report.metrics, believed, predict))
 
         watched = on_epoch if training_set.on_epoch else None
-        return loop.FoldToTrain(training_set.name, arrays, training_set.checkpoint_dir, watched)
+        return loop.FoldToTrain(
+            training_set.name,
+            arrays,
+            training_set.checkpoint_dir,
+            watched,
+            training_set.may_diverge,
+        )
 
     def _trained(
         self, x: np.ndarray, folds: Sequence[loop.FoldToTrain], side_by_side: int, advance: Advance
     ) -> Iterator[loop.Snapshot]:
         data = padded(x, len(folds[0].arrays.indices), 0)
-        layout = fold_axis.layout_for(
-            self.recipe, data, folds[0].arrays, side_by_side, self.parallel_folds
-        )
-        with memory.explained_if_exhausted(self.recipe, layout.per_device):
-            yield from loop.train(
-                self.recipe, layout.share(data), folds, layout, self.checkpoint_s, advance
-            )
+        for recipe, group in loop.by_program(self.recipe, data, folds):
+            count = min(side_by_side, len(group)) if len(group) < len(folds) else side_by_side
+            layout = fold_axis.layout_for(recipe, data, group[0].arrays, count, self.parallel_folds)
+            with memory.explained_if_exhausted(recipe, layout.per_device):
+                yield from loop.train(
+                    recipe, layout.share(data), group, layout, self.checkpoint_s, advance
+                )
 
     def _tuned(
         self, x: np.ndarray, training_sets: Sequence[TrainingSet], advance: Advance
     ) -> list[tuning.Attempt]:
-        """Tries each weight decay on inner folds, and returns each training set's best choice."""
-        tried = [tuning.attempts(outer, self.decays, self.recipe.epochs) for outer in training_sets]
-        folds = [
-            self.to_train(x, attempt.training_set, attempt)
-            for attempts in tried
-            for attempt in attempts
-        ]
-        share = len(training_sets) / max(len(folds), 1)
-        trained = self._trained(x, folds, len(training_sets), lambda done: advance(done * share))
-        scores = iter(
-            [np.asarray(snapshot.state.held_out) for snapshot in (trained if folds else ())]
-        )
-        return [
-            tuning.best(
-                outer, attempts, [next(scores) for _ in attempts], self.decays, self.recipe.epochs
-            )
-            for outer, attempts in zip(training_sets, tried, strict=True)
-        ]
+        def count_correct(tried: list[tuning.Attempt], advance: Advance) -> Iterator[np.ndarray]:
+            folds = [self.to_train(x, attempt.training_set, attempt) for attempt in tried]
+            # As many at once as in the final fits, whose program they then share.
+            for snapshot in self._trained(x, folds, len(training_sets), advance):
+                yield np.asarray(snapshot.state.held_out)
+
+        return tuning.tuned(training_sets, self.decays, self.recipe.epochs, count_correct, advance)
 
     def fit(
         self, x: np.ndarray, training_sets: Sequence[TrainingSet], advance: Advance
@@ -158,7 +164,9 @@ class NetworkLearner:
         count = used.sum()
         posterior = training_set.uniform
         believed = np.full((recipe.epochs, len(used)), -1, np.int16)
-        posterior[used] = np.asarray(_posterior(recipe, state.label_state, fold.labels))[:count]
+        method = hyperparameters.bound(recipe, fold.hyperparameters).method
+        belief = method.belief(*jax.device_put((state.label_state, fold.labels)))
+        posterior[used] = np.asarray(belief)[:count]
         believed[:, used] = trace.believed[:, :count]
         weights = _weights(state.result, fold)
 

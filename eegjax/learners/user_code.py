@@ -96,6 +96,12 @@ class UserCode:
         """Returns `settings` with the user's model and method named in place of the config's."""
         settings = settings if self.model is None else without_preset_views(settings)
         model, method = settings.model, settings.method
+        for field, _ in settings.search:
+            if getattr(self, part := field.partition(".")[0], None) is not None:
+                raise InputError(
+                    f"search.{field} cannot change an instance. Name its class instead, as in"
+                    f" {part}.name=file.py:Class."
+                )
         if self.model is not None and method.name in registry.PIPELINES:
             raise InputError(f"{method.name} brings its own models, so it cannot train yours.")
         if (

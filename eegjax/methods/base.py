@@ -67,6 +67,17 @@ class Batch(NamedTuple):
     session: jax.Array | None = None
     target: jax.Array | None = None
 
+    @property
+    def labelled(self) -> jax.Array:
+        """A mask [batch] of the real windows whose label rules out some class."""
+        return self.valid & ~self.candidates.all(-1)
+
+    @property
+    def domains(self) -> tuple[jax.Array, jax.Array]:
+        """Masks [batch] of the real windows outside `target`, and of those inside."""
+        target = self.valid & (False if self.target is None else self.target)
+        return self.valid & ~target, target
+
     def mean(self, values: jax.Array) -> jax.Array:
         """The mean of `values` over the batch's windows, without the padding."""
         return masked_mean(values, self.valid)
@@ -92,10 +103,14 @@ class Method:
         uses_unlabelled: Whether training includes the windows for which every class is a candidate.
         networks: How many copies of the model are trained, each from its own initial weights. With
             several, outputs in training have a first axis [network], and predictions are the mean.
+        static_fields: The numeric fields that stay Python numbers. The others reach the hooks as
+            scalar arrays, so that all their values share a program. A field that cannot be traced,
+            as when it sets a shape, is recognised without being named here.
     """
 
     uses_unlabelled: ClassVar[bool] = False
     networks: ClassVar[int] = 1
+    static_fields: ClassVar[tuple[str, ...]] = ()
 
     def init_params(self, key: jax.Array, example: Output) -> Any:
         """Builds trainable parameters of the method's own, such as a head on the embedding.

@@ -31,7 +31,7 @@ class Cavl(ConfidenceMethod):
 
     def after_step(self, state: jax.Array, output: Output, batch: Batch) -> jax.Array:
         committed = super().after_step(state, output, batch)
-        if not (self.warmup and self.disambiguate):
+        if not self.disambiguate:
             return committed
         confidence = after_warmup(self.warmup, committed[batch.rows], output.logits, batch)
         return state.at[batch.rows].set(confidence)

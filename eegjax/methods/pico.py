@@ -50,6 +50,7 @@ class Pico(ConfidenceMethod):
     """
 
     config_name: ClassVar = "pico"
+    static_fields: ClassVar = ("queue_size",)
 
     contrastive: bool = True
     as_published: bool = False
@@ -113,9 +114,8 @@ class Pico(ConfidenceMethod):
             progress = batch.clock.epoch / batch.clock.epochs
             momentum = 0.99 if self.as_published else 0.95 - 0.15 * progress
             confidence += (1 - momentum) * (nearest - confidence) * batch.valid[:, None]
-            if self.warmup:
-                logits = jax.lax.stop_gradient(output.logits)
-                confidence = after_warmup(self.warmup, confidence, logits, batch)
+            logits = jax.lax.stop_gradient(output.logits)
+            confidence = after_warmup(self.warmup, confidence, logits, batch)
             state = state._replace(
                 confidence=state.confidence.at[batch.rows].set(confidence),
                 prototypes=contrastive.moved_prototypes(state.prototypes, fixed_queries, assigned),

@@ -6,6 +6,7 @@ import flax.linen as nn
 import jax
 import jax.numpy as jnp
 
+from eegjax.kernels.long_filters import filtered, sums
 from eegjax.kernels.precision import matmul
 from eegjax.models.layers import batch_norm
 from eegjax.models.output import Output
@@ -15,12 +16,23 @@ _DEPTH = 2
 _POOLS = (4, 8)
 
 
-def filtered(x: jax.Array, taps: jax.Array) -> jax.Array:
-    """Same-padded correlation along the last axis. Filters this long are fastest by FFT."""
-    size, count = x.shape[-1], taps.shape[-1]
-    padded = 1 << (size + count - 2).bit_length()
-    spectrum = jnp.fft.rfft(x, padded) * jnp.fft.rfft(taps[..., ::-1], padded)
-    return jnp.fft.irfft(spectrum, padded)[..., count // 2 : count // 2 + size]
+def _first_norm(
+    x: jax.Array, taps: jax.Array, train: bool, mask: jax.Array | None
+) -> tuple[jax.Array, jax.Array]:
+    """The gain and offset [filter] by which batch normalisation would map the filtered `x`."""
+    mean = spread = jnp.zeros(len(taps))
+    if train:
+        valid = jnp.ones(len(x)) if mask is None else mask
+        total, energy = sums((x * valid[:, None, None]).reshape(-1, x.shape[-1]), taps)
+        count = valid.sum() * float(x[0].size)
+        mean, spread = (
+            total / count,
+            jnp.sqrt(jnp.maximum(energy / count - (total / count) ** 2, 1e-20)),
+        )
+    # Two values have those moments, and two more show what the layer does.
+    values = jnp.stack([mean - spread, mean + spread, jnp.zeros_like(mean), jnp.ones_like(mean)])
+    *_, at_zero, at_one = batch_norm(values, train, jnp.arange(4) < 2, axis=1, batch_axis=0)
+    return at_one - at_zero, at_zero
 
 
 def _at_most(weights: jax.Array, norm: float) -> jax.Array:
@@ -82,9 +94,12 @@ class EEGNet(nn.Module):
 
         count = self.width * _DEPTH
         temporal = weights("temporal", self.width, self.kernel or round(self.sfreq / 2))
-        maps = batch_norm(filtered(x[:, None], temporal[None, :, None]), train, mask, 1, 0)
-        spatial = _at_most(weights("spatial", count, channels), 1).reshape(-1, _DEPTH, channels)
-        maps = matmul(spatial[None], maps).reshape(batch, count, samples)
+        gain, offset = (jnp.repeat(part, _DEPTH) for part in _first_norm(x, temporal, train, mask))
+        spatial = _at_most(weights("spatial", count, channels), 1)
+        # These layers are linear, so mixing the channels first leaves far fewer rows to filter.
+        taps = jnp.repeat(temporal, _DEPTH, 0) * gain[:, None]
+        maps = filtered(matmul(spatial[None], x), taps[None])
+        maps += (offset * spatial.sum(-1))[None, :, None]
         maps = filtered(block_end(maps, _POOLS[0]), weights("depthwise", count, 16)[None])
         maps = matmul(weights("pointwise", count, count)[None], maps)
         hidden = block_end(maps, _POOLS[1]).reshape(batch, -1)

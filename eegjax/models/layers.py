@@ -41,7 +41,18 @@ def convolution_params(
 def batch_norm(
     x: jax.Array, train: bool, mask: jax.Array | None, axis: int, batch_axis: int
 ) -> jax.Array:
-    """Batch normalisation for each entry of `axis`, with padding left out of the statistics."""
+    """Batch normalisation inside a Linen module, with padding left out of the statistics.
+
+    Args:
+        x: The activations.
+        train: Whether the batch's statistics are used and recorded.
+        mask: [batch], False for padding, as the trainer hands it to a model.
+        axis: The axis whose entries are each normalised.
+        batch_axis: The axis of the windows.
+
+    Returns:
+        An array of the shape of `x`.
+    """
     if mask is not None:
         mask = mask.reshape([-1 if dim == batch_axis else 1 for dim in range(x.ndim)])
     return nn.BatchNorm(use_running_average=not train, axis=axis, momentum=0.9)(x, mask=mask)

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from eegjax.report.prose import checks, label_changes, verdict
+from eegjax.report.prose import checks, label_changes, searches, verdict
 from eegjax.report.prose.kinds import prose_for
 from eegjax.runs.storage import targets
 from eegjax.runs.storage.results import Run
@@ -23,6 +23,7 @@ def _comparison_table(comparison: Comparison) -> str:
             table.to_string(index=False, max_rows=40),
             comparison_report.headline(comparison),
             *comparison_report.caveats(comparison),
+            f"Table for a paper: {comparison.root / 'table.tex'}, .md and .csv",
             f"Report: {comparison.root / 'report.html'}",
         ]
     )
@@ -44,6 +45,7 @@ def _run_lines(run: Run) -> list[str]:
         table.to_string(float_format=verdict.fraction, na_rep="n/a"),
         prose.headline(),
         *([verdict.what_carries_it(summary)] if summary["views"] else []),
+        *searches.choices(summary),
         *label_changes.sentences(summary),
         *verdict.caveats(summary),
     ]

@@ -10,7 +10,7 @@ import optax
 from eegjax.kernels.precision import products_in
 from eegjax.methods import Clock, Method
 from eegjax.models.frameworks import as_linen
-from eegjax.training import forward, inputs, step
+from eegjax.training import forward, hyperparameters, inputs, step
 from eegjax.training.state import FoldArrays, Recipe, TrainState
 
 
@@ -78,14 +78,16 @@ def trainer(
     ) -> tuple[TrainState, jax.Array]:
         fold = _in_whole_batches(fold, batch_size)
         key = jax.random.fold_in(jax.random.wrap_key_data(state.key), state.step)
+        bound = hyperparameters.bound(recipe, fold.hyperparameters)
         with products_in("float32"):
-            batch = step.batch_of(recipe, jnp.asarray(x), fold, state, jnp.asarray(rows), key)
-            return step.train_step(recipe, state, batch, fold)
+            batch = step.batch_of(bound, jnp.asarray(x), fold, state, jnp.asarray(rows), key)
+            return step.train_step(bound, state, batch, fold)
 
     def end_epoch(state: TrainState, fold: FoldArrays) -> TrainState:
         labels, clock = _in_whole_batches(fold, batch_size).labels, Clock(state.epoch, epochs)
+        bound = hyperparameters.bound(recipe, fold.hyperparameters)
         with products_in("float32"):
-            label_state = method.after_epoch(state.label_state, labels, clock)
+            label_state = bound.method.after_epoch(state.label_state, labels, clock)
         return state.replace(label_state=label_state, epoch=state.epoch + 1)
 
     def epoch(

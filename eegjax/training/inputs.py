@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from eegjax.training.state import FoldArrays, Recipe
+from eegjax.training.state import FoldArrays, Recipe, is_on
 
 _SHRINKAGE = 0.01
 
@@ -65,9 +65,9 @@ def augmented(
         shift = jax.random.randint(keys[0], rows.shape, 0, recipe.crop_step) * (later >= 0)
         windows = _cropped(windows, x[later], shift, recipe.crop_step)
     batch = prepared(windows, fold)
-    if recipe.channel_dropout:
+    if is_on(recipe.channel_dropout):
         kept = jax.random.bernoulli(keys[1], 1 - recipe.channel_dropout, (*batch.shape[:2], 1))
         batch *= kept / (1 - recipe.channel_dropout)
-    if recipe.input_noise:
+    if is_on(recipe.input_noise):
         batch += recipe.input_noise * jax.random.normal(keys[2], batch.shape)
     return batch

@@ -5,14 +5,14 @@ import itertools
 import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from eegjax.methods import Variables
 from eegjax.support import InputError
-from eegjax.training import checkpoints, fold_axis
+from eegjax.training import checkpoints, fold_axis, hyperparameters, step
 from eegjax.training.state import FoldArrays, Recipe, TrainState
 
 
@@ -32,6 +32,7 @@ class FoldToTrain(NamedTuple):
     arrays: FoldArrays
     checkpoint_dir: Path | None = None
     on_epoch: Callable[[EpochReport], None] | None = None
+    may_diverge: bool = False  # whether a loss of NaN is a result, as in a search, and no error
 
 
 class Trace(NamedTuple):
@@ -109,11 +110,12 @@ def _train_together(
         loss, believed, trained, metrics = jax.tree.map(np.asarray, log)
         ended = time.monotonic()
         for lane, (fold, trace) in enumerate(zip(folds, traces, strict=True)):
-            if not np.isfinite(loss[lane]):
+            if not (np.isfinite(loss[lane]) or fold.may_diverge):
+                rate = hyperparameters.bound(recipe, fold.arrays.hyperparameters).learning_rate
                 raise InputError(
                     f"The loss turned {'NaN' if np.isnan(loss[lane]) else 'infinite'} in epoch"
                     f" {epoch + 1} of {fold.name}. Lower train.learning_rate"
-                    f" (now {recipe.learning_rate:g}), or scale the inputs with data.scaling."
+                    f" (now {rate:g}), or scale the inputs with data.scaling."
                     " In code of your own, look also for a logarithm of 0 or a division by it."
                 )
             # The later epochs are filled too, in case there are none.
@@ -135,6 +137,35 @@ def _train_together(
                     checkpoints.save(fold.checkpoint_dir, epoch + 1, snapshot)
             saved_at = time.monotonic()
     return snapshots()
+
+
+def by_program(
+    recipe: Recipe, x: np.ndarray, folds: Sequence[FoldToTrain]
+) -> Iterator[tuple[Recipe, list[FoldToTrain]]]:
+    """Groups neighbouring folds that can share a program, and moves its numbers into their arrays.
+
+    A fold's `hyperparameters` replace the recipe's.
+    """
+
+    def trace(template: Recipe, values: hyperparameters.Hyperparameters) -> None:
+        def epoch(x: jax.Array, fold: FoldArrays) -> Any:
+            return step.train_epoch(template, x, fold, step.initial_state(template, x, fold))
+
+        jax.eval_shape(epoch, x, _with_values(folds[0], values).arrays)
+
+    static = hyperparameters.untraceable(recipe, trace)
+    recipes = (hyperparameters.bound(recipe, fold.arrays.hyperparameters) for fold in folds)
+    parts = zip((hyperparameters.split(bound, static) for bound in recipes), folds, strict=True)
+    for template, group in itertools.groupby(parts, lambda part: part[0][0]):
+        yield template, [_with_values(fold, values) for (_, values), fold in group]
+
+
+def _with_values(fold: FoldToTrain, values: hyperparameters.Hyperparameters) -> FoldToTrain:
+    arrays = {
+        field: np.asarray(value, jax.dtypes.canonicalize_dtype(type(value)))
+        for field, value in values.items()
+    }
+    return fold._replace(arrays=fold.arrays._replace(hyperparameters=arrays))
 
 
 def train(

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import optax
 
-from eegjax.training.state import Recipe, TrainState
+from eegjax.training.state import Recipe, TrainState, is_on
 
 _SGD_MOMENTUM = 0.9
 _STEP_DROPS = (0.5, 0.75)  # shares of the training
@@ -16,11 +16,11 @@ _DIRECTIONS = {"adam": optax.scale_by_adam(), "sgd": optax.trace(_SGD_MOMENTUM)}
 
 def optimizer_for(recipe: Recipe) -> optax.GradientTransformation:
     """The transformation whose updates, times `step_size`, are added to the params."""
-    clipping = [optax.clip_by_global_norm(recipe.clip)] if recipe.clip else []
+    clipping = [optax.clip_by_global_norm(recipe.clip)] if is_on(recipe.clip) else []
     if not isinstance(recipe.optimizer, str):
         return optax.chain(*clipping, recipe.optimizer)
     # Unless the optimiser has its own, weight decay is an L2 term, as in the papers' code.
-    decay = [optax.add_decayed_weights(recipe.weight_decay)] if recipe.weight_decay else []
+    decay = [optax.add_decayed_weights(recipe.weight_decay)] if is_on(recipe.weight_decay) else []
     if recipe.optimizer in _DIRECTIONS:
         return optax.chain(*clipping, *decay, _DIRECTIONS[recipe.optimizer])
     factory = getattr(optax, recipe.optimizer)
@@ -50,4 +50,4 @@ def step_size(recipe: Recipe, state: TrainState, total_steps: jax.Array) -> jax.
     if recipe.schedule == "cosine":
         decayed = jnp.clip((done - recipe.warmup) / (1 - recipe.warmup), 0, 1)
         size *= (1 + jnp.cos(jnp.pi * decayed)) / 2
-    return size * jnp.minimum(done / recipe.warmup, 1) if recipe.warmup else size
+    return size * jnp.minimum(done / recipe.warmup, 1) if is_on(recipe.warmup) else size

@@ -61,6 +61,11 @@ class Recipe:
     patience: int = 0
 
 
+def is_on(value: Any) -> bool:
+    """Whether a recipe's number switches its part on. A traced one always does."""
+    return isinstance(value, jax.Array) or bool(value)
+
+
 class HeldOut(NamedTuple):
     """Training trials that the network does not learn from, padded to whole batches."""
 
@@ -89,6 +94,8 @@ class FoldArrays(NamedTuple):
     start: Variables | None = None  # pretrained variables
     tuning: Tuning | None = None
     validation: HeldOut | None = None
+    # In place of the recipe's numbers, by config field, as in {"method.alpha": 0.5}.
+    hyperparameters: dict[str, Any] | None = None
 
 
 class Best(NamedTuple):

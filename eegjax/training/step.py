@@ -11,8 +11,8 @@ from eegjax.kernels.precision import products_in
 from eegjax.methods import Batch, Clock, Variables
 from eegjax.models.calling import heeds_mask
 from eegjax.support import InputError
-from eegjax.training import forward, inputs, optimizers
-from eegjax.training.state import Best, FoldArrays, HeldOut, Recipe, TrainState
+from eegjax.training import forward, hyperparameters, inputs, optimizers
+from eegjax.training.state import Best, FoldArrays, HeldOut, Recipe, TrainState, is_on
 
 _STRIDE = 7919  # a prime, which scatters rows more cheaply than random numbers would
 
@@ -48,6 +48,7 @@ def initial_state(recipe: Recipe, x: jax.Array, fold: FoldArrays) -> TrainState:
     Returns:
         The state at epoch 0. Logits that are not [batch, class] raise an `InputError`.
     """
+    recipe = hyperparameters.bound(recipe, fold.hyperparameters)
     init_key, key = jax.random.split(jax.random.wrap_key_data(fold.key))
     example = inputs.prepared(x[fold.indices[:1]], fold)
     variables = forward.initial_variables(
@@ -69,7 +70,7 @@ def initial_state(recipe: Recipe, x: jax.Array, fold: FoldArrays) -> TrainState:
         key=jax.random.key_data(key),
         epoch=jnp.zeros((), jnp.int32),
         step=jnp.zeros((), jnp.int32),
-        average=variables if recipe.ema else None,
+        average=variables if is_on(recipe.ema) else None,
         best=None if recipe.keep == "last" else Best(variables, jnp.full((), jnp.inf, float)),
         held_out=None if fold.tuning is None else jnp.zeros(recipe.epochs),
         stale=jnp.zeros((), jnp.int32) if recipe.patience else None,
@@ -213,6 +214,7 @@ def train_epoch(
     Returns:
         The next state, and its `EpochLog`.
     """
+    recipe = hyperparameters.bound(recipe, fold.hyperparameters)
     key, order_key, step_key = jax.random.split(jax.random.wrap_key_data(state.key), 3)
     labels, clock = fold.labels, Clock(state.epoch, recipe.epochs)
     batches = _shuffled(order_key, labels.valid).reshape(-1, recipe.batch_size)

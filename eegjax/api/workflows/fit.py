@@ -3,7 +3,6 @@
 import collections
 import dataclasses
 import logging
-import shutil
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -23,6 +22,7 @@ from eegjax.config import (
     DataSettings,
     LabelsSettings,
     Settings,
+    flatten,
     migrate_settings,
     to_settings,
 )
@@ -32,6 +32,7 @@ from eegjax.evaluation.fitting import Fitter
 from eegjax.evaluation.folds import alignment_notes
 from eegjax.evaluation.new_subjects import expected_score
 from eegjax.evaluation.scores.columns import label_names
+from eegjax.evaluation.search import OuterFold, Search
 from eegjax.features import alignment, cache
 from eegjax.features.checking import levels
 from eegjax.features.windows import Windows, trial_means
@@ -40,7 +41,8 @@ from eegjax.learners.cohort import Cohort
 from eegjax.runs.storage import code_versions, saved_model
 from eegjax.runs.storage.results import library_versions
 from eegjax.runs.storage.saved_model import Card, SavedModel
-from eegjax.runs.storage.workdir import ELSEWHERE, locked
+from eegjax.runs.storage.spreadsheet import write_csv
+from eegjax.runs.storage.workdir import ELSEWHERE, locked, remove_checkpoints
 from eegjax.support import InputError, digest, listing, progress, references
 
 _WINDOWS_IN_A_REFERENCE = 2048
@@ -100,6 +102,34 @@ def _as_prior(weights: Weights) -> CohortPrior:
     return CohortPrior(start=weights["variables"], inputs=weights)
 
 
+def _stored_config(settings: Settings) -> dict[str, Any]:
+    data = settings.data.replace(path=None, ratings=None)
+    return settings.replace(preset="none", data=data).model_dump(mode="json")
+
+
+def _searched_model(
+    experiment: Experiment,
+    scratch: Path | None,
+    advance: Callable[[float], None],
+    parent: SavedModel | None,
+) -> tuple[SavedModel, np.ndarray]:
+    """`fitted_model` of the candidate that wins on inner folds of all the data."""
+    if parent:
+        raise InputError("A saved model is adapted without a search. Leave search.* out.")
+    search, windows = Search(experiment), experiment.load(ALL_SUBJECTS)
+    outer = OuterFold(experiment.settings.seed, "all", np.arange(len(windows.x)), scratch)
+    (choice,) = search.choose(ALL_SUBJECTS, windows, [outer], lambda n: advance(n * search.share))
+    winner = search.candidates[choice.candidate]
+    model, posterior = fitted_model(
+        winner, scratch, lambda n: advance(n * (1 - search.share)), None
+    )
+    if scratch and choice.table is not None:
+        write_csv(scratch.with_name("search.csv"), [choice.table])
+    # A score from the data that made the choice would be too high.
+    changes = {"search": _stored_config(experiment.settings), "expected": ""}
+    return SavedModel(model.card.model_copy(update=changes), model.weights), posterior
+
+
 def fitted_model(
     experiment: Experiment,
     scratch: Path | None,
@@ -111,6 +141,8 @@ def fitted_model(
     A `parent` is the prior, or the start. Only a model that is to be saved has a `scratch` folder
     for its checkpoints, and gets an expected score.
     """
+    if experiment.settings.search:
+        return _searched_model(experiment, scratch, advance, parent)
     dataset, settings = experiment.dataset, experiment.settings
     windows = cache.windows_of(dataset, dataset.subjects, settings.data)
     for note in (*windows.notes, *alignment_notes(experiment, windows)):
@@ -145,7 +177,6 @@ def fitted_model(
         # A few trials say too little about the bands, so only the slopes are updated.
         extras["cohort"] = parent.weights["cohort"] | {"slopes": fitted.weights["cohort"]["slopes"]}
     quick = "cohort" in fitted.weights and scratch and not parent  # others are too slow to score
-    config = settings.replace(preset="none", data=settings.data.replace(path=None, ratings=None))
     card = Card(
         classes=dataset.classes,
         channels=dataset.ch_names,
@@ -155,7 +186,7 @@ def fitted_model(
         stored_features=dataset.stored_features,
         data_fingerprint=experiment.fingerprint,
         versions=library_versions(),
-        config=config.model_dump(mode="json"),
+        config=_stored_config(settings),
         schema_version=SCHEMA_VERSION,
         code=experiment.code,
         eegjax_code=code_versions.of_eegjax(),
@@ -177,6 +208,8 @@ def _saved(
     settings = experiments[0].settings
     fingerprint, parents = experiments[0].fingerprint, parent.per_target() if parent else None
     if experiments[1:]:
+        if settings.search:
+            raise InputError("A search may choose differently for each target. Fit one at a time.")
         fingerprint = digest([experiment.fingerprint for experiment in experiments])
         target = ",".join(experiment.settings.data.target or "" for experiment in experiments)
         settings = settings.replace(data=settings.data.replace(target=target))
@@ -186,7 +219,10 @@ def _saved(
         cache.shared(),
     ):
         if model := _already_there(settings, fingerprint, root, adapted_from):
-            code_versions.refuse_edited(root, model.card.code, experiments[0].code)
+            code = experiments[0].code
+            if settings.search:  # the model keeps only what its own candidate needs
+                code = {module: code[module] for module in code if module in model.card.code}
+            code_versions.refuse_edited(root, model.card.code, code)
             code_versions.warn_of_eegjax(root, model.card.eegjax_code)
             advance(len(experiments))
             return model
@@ -202,13 +238,13 @@ def _saved(
         )
         saved_model.save(root, model := SavedModel(card, model.weights))
         for scratch in scratches:
-            shutil.rmtree(scratch, ignore_errors=True)
+            remove_checkpoints(scratch)
     return model
 
 
 def _identity(card: Card) -> dict[str, Any]:
     """Adapted models hold a digest of this, so it must stay as it is for a model of classes."""
-    later = {"schema_version", "eegjax_code", "input_shape", *["code"] * (not card.code)}
+    later = {"schema_version", "eegjax_code", "input_shape", "search", *["code"] * (not card.code)}
     return card.model_dump(exclude=later | (set() if card.scales else {"scales"}))
 
 
@@ -285,12 +321,15 @@ def described(model: SavedModel, root: Path) -> str:
     verb = "adapted to" if card.adapted_from else "trained on"
     scales = [f"{name} ({scale.low:g} to {scale.high:g})" for name, scale in card.scales.items()]
     estimate = "For the score on a new person, run `eegjax train` with split.protocol=subject."
+    fields = flatten(card.config)
+    chosen = [f"{field}={fields.get(field)}" for field in card.search.get("search", ())]
     of_a_table = card.config["data"]["name"] == "features"
     inputs = "feature(s)" if of_a_table else f"channel(s) at {card.sfreq:g} Hz"
     lines = [
         f"{root} holds a model{' of SIMULATED data' * card.simulated} that tells"
         f" {listing(scales or card.classes)} from {len(card.channels)} {inputs}.",
         f"It was {verb} {card.trained_on}." * bool(card.trained_on),
+        f"The search chose {', '.join(chosen)}; its scores are in search.csv." * bool(chosen),
         card.expected or estimate * (not card.adapted_from),
         "Apply it with `eegjax predict`.",
     ]

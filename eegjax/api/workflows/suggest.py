@@ -90,6 +90,8 @@ def run(settings: Settings, root: Path, count: int) -> pd.DataFrame:
 
     The labels change between calls, so each call replaces the last one's suggestions.
     """
+    if settings.search:
+        raise InputError("`eegjax suggest` makes no search. Give each field one value.")
     settings = for_source(settings)
     targets = by_target(settings) or {"": settings}
     experiments = {name: Experiment(*opened(target)) for name, target in targets.items()}

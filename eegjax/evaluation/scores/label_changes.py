@@ -25,7 +25,7 @@ def label_tables(
         candidates = trial_means(trial, candidates)[1] > 0
         trial, posterior = trial_means(trial, posterior)
     else:
-        injected = faults.noise or faults.ambiguity or faults.wheel or faults.hidden
+        injected = faults.alters or faults.hidden
         columns = {
             **trial_columns(windows, trial),
             "window": windows.number[training_set.indices],

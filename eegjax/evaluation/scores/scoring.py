@@ -112,7 +112,7 @@ class ClassScorer:
         )
 
 
-def _predicted(
+def predicted(
     predict: Callable[[Any], np.ndarray], windows: Windows, test: np.ndarray
 ) -> np.ndarray:
     """Predicts the `test` windows. Those with views go a few trials at a time, to save memory."""
@@ -141,7 +141,7 @@ def fold_tables(
     windows, test = scorer.windows, scorer.test
     fitted.predict(windows.inputs[test[:1]])  # so that compiling is not timed
     began = time.perf_counter()
-    outputs = _predicted(fitted.predict, windows, test)
+    outputs = predicted(fitted.predict, windows, test)
     timings = {
         "train_time_s": fitted.seconds,
         "test_time_ms": 1e3 * (time.perf_counter() - began) / len(test),
@@ -158,7 +158,7 @@ def fold_tables(
     }
     if fitted.variants:
         variants = [
-            scorer.variant(_predicted(predict, windows, test)).assign(variant=name)
+            scorer.variant(predicted(predict, windows, test)).assign(variant=name)
             for name, predict in fitted.variants.items()
         ]
         reordered = [table[["subject", "variant", *table.columns[1:-1]]] for table in variants]

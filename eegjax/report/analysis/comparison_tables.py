@@ -13,7 +13,7 @@ from eegjax.runs.storage.sweeps import Comparison
 from eegjax.support import InputError, choices
 
 MAIN_VARIANT = "own result"  # the variant of a run that reports no others
-_MOST_COMPARED = 20
+MOST_COMPARED = 20
 
 
 def subject_scores(comparison: Comparison, variants: bool = True) -> pd.DataFrame:
@@ -23,14 +23,14 @@ def subject_scores(comparison: Comparison, variants: bool = True) -> pd.DataFram
     """
     parts = []
     for levels, run in comparison.runs:
-        table = _scores_of(run, comparison.scores, variants)
+        table = scores_of(run, comparison.scores, variants)
         means = table.groupby(["variant", "subject"], sort=False).mean().reset_index()
         flags = {name: run.summary[name] for name in ("leaky", "complete")}
         parts.append(means.assign(**{**levels, **flags}))
     return pd.concat(parts, ignore_index=True)
 
 
-def _scores_of(run: Run, scores: list[str], variants: bool) -> pd.DataFrame:
+def scores_of(run: Run, scores: list[str], variants: bool) -> pd.DataFrame:
     table = results.table(run.workdir, "variants") if variants else None
     if table is None or not set(scores) <= set(table) or run.summary["scale"]:
         table = run.subjects.reset_index().assign(variant=MAIN_VARIANT)
@@ -137,7 +137,7 @@ def run_table(comparison: Comparison) -> pd.DataFrame:
 
 def _tests(scores: pd.DataFrame, keys: list[str], compared: str, score: str) -> list[dict]:
     """Runs paired tests between the levels of the axis `compared`, with the others held equal."""
-    if scores[compared].nunique() > _MOST_COMPARED:
+    if scores[compared].nunique() > MOST_COMPARED:
         return []
     other_keys, rows = [key for key in keys if key != compared], []
     for key, group in scores.groupby(other_keys, sort=False) if other_keys else [((), scores)]:

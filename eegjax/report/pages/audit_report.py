@@ -60,7 +60,7 @@ def caveats(audit: Audit) -> list[str]:
     warnings += [note for note in audit.summary["notes"] if note.startswith("Skipped")]
     if audit.auroc is not None:
         warnings.append(
-            f"labels.noise made some labels wrong on purpose. The ranking finds them with an AUROC"
+            f"Some labels were made wrong on purpose. The ranking finds them with an AUROC"
             f" of {audit.auroc:.3f}."
         )
     return warnings + [verdict.SIMULATED] * audit.summary["simulated"]

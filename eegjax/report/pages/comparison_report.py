@@ -7,12 +7,13 @@ import pandas as pd
 
 from eegjax.report.analysis import comparison_tables as tables
 from eegjax.report.drawing import figures
-from eegjax.report.pages import run_report
+from eegjax.report.pages import paper_table, run_report
 from eegjax.report.pages.page import Section, provenance, write_page
 from eegjax.report.prose import design_warnings, verdict
 from eegjax.report.prose.kinds import prose_for
 from eegjax.runs.storage.results import Run
 from eegjax.runs.storage.sweeps import Comparison
+from eegjax.support import files
 
 _RATES = ("labels.noise", "labels.ambiguity", "labels.hidden")
 _MOST_PANELS = 12
@@ -35,7 +36,11 @@ def headline(comparison: Comparison) -> str:
     scores = prose_for(run.summary).headline()
     if len({bool(compared.summary["scale"]) for _, compared in comparison.runs}) > 1:
         among += ", by the accuracy of those that have one"
-    return f"Best of {len(comparison.runs)} runs, {among}: {name}. {scores}"
+    warning = (
+        " It was picked by its test score, which is therefore too high. To choose settings fairly,"
+        " search them on inner folds, as in --search.train.learning_rate=1e-4,1e-3."
+    ) * (len(comparison.runs) > 1)
+    return f"Best of {len(comparison.runs)} runs, {among}: {name}. {scores}{warning}"
 
 
 def caveats(comparison: Comparison) -> list[str]:
@@ -78,6 +83,7 @@ def _panels(scores: pd.DataFrame, keys: list[str]) -> Iterator[tuple[str, pd.Dat
 
 
 def _figures(comparison: Comparison, scores: pd.DataFrame) -> Iterator[Section]:
+    """The scores against the rate of a fault, if that varies, and then those of each subject."""
     score, keys = comparison.scores[0], tables.row_keys(comparison, scores)
     numeric = [key for key in keys if pd.to_numeric(scores[key], errors="coerce").notna().all()]
     rate = next((key for key in numeric if key in _RATES), None)
@@ -121,15 +127,23 @@ def _sections(comparison: Comparison) -> Iterator[Section]:
     columns = [*tables.row_keys(comparison, scores), "subject", *comparison.scores]
     yield Section("Scores per subject", table=scores[columns], folded=True)
     name, best = best_run(comparison)
-    yield Section("The best run in detail", f"{name}. For any other, see `eegjax report`.")
+    yield Section(
+        "The best run in detail",
+        f"{name}, picked by its test score. For any other, see `eegjax report`.",
+    )
     yield from run_report.details(best)
     yield from provenance(best.summary)
 
 
 def write_comparison(comparison: Comparison) -> None:
-    """Writes report.html, with its tables and figures, in the comparison's root."""
+    """Writes report.html, its tables and figures, and those for a paper, in its root."""
     with figures.styled():
         sections = list(_sections(comparison))
+        paper_table.write(comparison)
         write_page(
             comparison.root, comparison.title, headline(comparison), caveats(comparison), sections
         )
+        for section in sections:
+            if section.figure and section.title.endswith(_RATES):
+                with files.atomic(comparison.root / "figure.pdf") as partial:
+                    partial.write_bytes(figures.as_bytes(section.figure, "pdf"))

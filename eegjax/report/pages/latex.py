@@ -1,5 +1,6 @@
 """Tables for LaTeX (with booktabs), in which every cell stays text."""
 
+import unicodedata
 from collections.abc import Iterable
 
 _ESCAPES = str.maketrans(
@@ -18,6 +19,42 @@ _ESCAPES = str.maketrans(
         "*": "{*}",
     }
 )
+_GREEK = (
+    "alpha",
+    "beta",
+    "gamma",
+    "delta",
+    "epsilon",
+    "eta",
+    "theta",
+    "lambda",
+    "mu",
+    "sigma",
+    "tau",
+)
+_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
+_SAFE = "ßæÆøØłŁœŒ–—‘’“”×°µ"
+
+
+def _printable(character: str) -> str:
+    """The character, or its code point if pdfLaTeX would stop at it."""
+    if (
+        (name := unicodedata.name(character, "")).startswith("GREEK ")
+        and (letter := name.rpartition(" ")[2].lower().replace("lamda", "lambda")) in _GREEK
+        and character.islower()
+    ):
+        return f"$\\{letter}$"
+    base, *accents = list(unicodedata.normalize("NFD", character))
+    accented = base.isascii() and base.isalpha() and len(accents) == 1 and accents[0] in _ACCENTS
+    if character in _SAFE or (character.isascii() and character.isprintable()):
+        return character
+    return rf"\{_ACCENTS[accents[0]]}{{{base}}}" if accented else f"{{[}}U+{ord(character):04X}]"
+
+
+def escaped(text: str) -> str:
+    """Any text as LaTeX that prints it, and compiles without further packages."""
+    text = unicodedata.normalize("NFC", text)
+    return "".join(_ESCAPES.get(ord(character)) or _printable(character) for character in text)
 
 
 def _row(cells: Iterable[str]) -> str:

@@ -3,11 +3,13 @@
 from collections.abc import Iterable, Iterator
 from types import ModuleType
 
+import pandas as pd
+
 from eegjax.report.analysis import effects
 from eegjax.report.drawing import figures, scalp
 from eegjax.report.pages import class_sections, rating_sections, signal_sections
 from eegjax.report.pages.page import Section, provenance, write_page
-from eegjax.report.prose import methods_text
+from eegjax.report.prose import methods_text, searches
 from eegjax.report.prose.judgement import wording_of
 from eegjax.report.prose.kinds import prose_for
 from eegjax.runs.storage import results
@@ -19,8 +21,19 @@ def _of_target(run: Run) -> ModuleType:
     return rating_sections if run.summary["scale"] else class_sections
 
 
+def _search_table(run: Run, fields: list[str]) -> pd.DataFrame | None:
+    """Each candidate's mean inner score, and the share of the folds that chose it."""
+    if (scores := results.table(run.workdir, "search")) is None:
+        return None
+    means = scores.astype(dict.fromkeys(fields, str)).groupby(fields, sort=False)
+    return means[["score", "chosen"]].mean(skipna=False).reset_index()
+
+
 def _method_sections(run: Run) -> Iterator[Section]:
     """Yields a section for each table that only some learners produce."""
+    if fields := list(run.summary["config"].get("search", ())):
+        caption = " ".join([*searches.choices(run.summary), "Every inner score is in search.csv."])
+        yield Section("Search", caption, table=_search_table(run, fields))
     if (variants := results.table(run.workdir, "variants")) is not None:
         means = (
             variants.drop(columns=["subject", "fold", "seed"]).groupby("variant", sort=False).mean()

@@ -1,6 +1,6 @@
 """The questions that a researcher has of a run, answered in plain words."""
 
-from eegjax.config import registry
+from eegjax.config import LabelsSettings, registry
 from eegjax.report.prose import checks, label_changes, verdict
 from eegjax.report.prose.kinds import prose_for
 from eegjax.report.prose.verdict import Summary
@@ -25,6 +25,8 @@ def _design(summary: Summary) -> str:
 def _wrong_labels(summary: Summary) -> str:
     noise, injected = summary["estimated_noise"], summary["config"]["labels"]["noise"]
     on_purpose = f" This run made {injected:.0%} of its training labels wrong on purpose."
+    if LabelsSettings(confusion=summary["config"]["labels"].get("confusion", ())).confuses:
+        injected, on_purpose = True, " This run made labels wrong on purpose, by labels.confusion."
     if noise is None:
         text = "This method does not estimate that, but eegjax audit does."
     elif not verdict.has_signal(summary):
@@ -52,8 +54,8 @@ def _next_step(summary: Summary) -> str:
             "Check the events and labels with eegjax inspect, and the data quality below."
             f"{' Try the default recipe, without --config.' * custom_method}"
         )
-    steps = []
-    if (summary["estimated_noise"] or 0) >= _MANY_WRONG and not config["labels"]["noise"]:
+    steps, injected = [], config["labels"]["noise"] or config["labels"].get("confusion")
+    if (summary["estimated_noise"] or 0) >= _MANY_WRONG and not injected:
         steps.append(
             "Run eegjax audit to see which labels look wrong, and check your notes on them."
         )

@@ -20,6 +20,7 @@ class Work(NamedTuple):
 
 
 _AFFECTIVE = "IEEE Transactions on Affective Computing"
+_ICLR = "International Conference on Learning Representations"
 _NEURIPS = "Advances in Neural Information Processing Systems"
 WORKS = {
     "jo": Work(
@@ -54,6 +55,49 @@ WORKS = {
         "A novel semi-supervised deep learning framework for affective state recognition on EEG"
         " signals",
         "IEEE International Conference on Bioinformatics and Bioengineering",
+    ),
+    "coteaching": Work(
+        "Han B, Yao Q, Yu X, Niu G, Xu M, Hu W, Tsang I, Sugiyama M",
+        2018,
+        "Co-teaching: robust training of deep neural networks with extremely noisy labels",
+        f"{_NEURIPS} 31",
+    ),
+    "dividemix": Work(
+        "Li J, Socher R, Hoi SCH",
+        2020,
+        "DivideMix: learning with noisy labels as semi-supervised learning",
+        _ICLR,
+    ),
+    "mixup": Work(
+        "Zhang H, Cisse M, Dauphin YN, Lopez-Paz D",
+        2018,
+        "mixup: beyond empirical risk minimization",
+        _ICLR,
+    ),
+    "dann": Work(
+        "Ganin Y, Ustinova E, Ajakan H, Germain P, Larochelle H, Laviolette F, Marchand M,"
+        " Lempitsky V",
+        2016,
+        "Domain-adversarial training of neural networks",
+        "Journal of Machine Learning Research 17(59), 1-35",
+    ),
+    "coral": Work(
+        "Sun B, Saenko K",
+        2016,
+        "Deep CORAL: correlation alignment for deep domain adaptation",
+        "European Conference on Computer Vision Workshops",
+    ),
+    "tsception": Work(
+        "Ding Y, Robinson N, Zeng Q, Chen D, Wai AAP, Lee TS, Guan C",
+        2020,
+        "TSception: a deep learning framework for emotion detection using EEG",
+        "International Joint Conference on Neural Networks",
+    ),
+    "conformer": Work(
+        "Song Y, Zheng Q, Liu B, Gao X",
+        2023,
+        "EEG Conformer: convolutional transformer for EEG decoding and visualization",
+        "IEEE Transactions on Neural Systems and Rehabilitation Engineering 31, 710-719",
     ),
     "gce": Work(
         "Zhang Z, Sabuncu MR",

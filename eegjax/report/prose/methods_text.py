@@ -7,7 +7,7 @@ from eegjax.config import BANK, HELD_OUT_WARMUP, OWN_DATA, registry
 from eegjax.features.describing import views
 from eegjax.features.filtering.bands import band_name
 from eegjax.learners.user_code import PASSED_OPTIMIZER
-from eegjax.report.prose import verdict
+from eegjax.report.prose import searches, verdict
 from eegjax.report.prose.citations import Bibliography
 from eegjax.report.prose.sentences import held_fixed
 from eegjax.support.references import is_reference, without_folder
@@ -24,6 +24,8 @@ _MODELS = {
     "band_capsnet": "a capsule network on band covariances",
     "cnn_rnn": "a convolutional and recurrent network",
     "eegnet": "EEGNet",
+    "tsception": "TSception",
+    "conformer": "EEG-Conformer",
     "tree": "a decision tree",
     "svm": "a support vector machine",
     "pca_svm": "a support vector machine on principal components",
@@ -39,6 +41,11 @@ _METHODS = {
     "jo": "joint optimisation of its parameters and the labels",
     "gce": "the generalised cross-entropy loss",
     "elr": "early-learning regularisation",
+    "coteaching": "co-teaching of two networks",
+    "dividemix": "DivideMix",
+    "mixup": "mixup",
+    "dann": "domain-adversarial training",
+    "coral": "the Deep CORAL loss",
     **{
         name: f"the partial-label method {name.upper()}"
         for name in "dnpl proden cavl lw cr".split()
@@ -46,7 +53,7 @@ _METHODS = {
     "pico": "the partial-label method PiCO",
 }
 _TEMPORAL = "its skew, kurtosis, Higuchi dimension and Hjorth parameters"
-_HELD_OUT = {
+HELD_OUT = {
     "trial": "within each subject, holding out whole trials",
     "session": "within each subject, holding out whole sessions",
     "subject": "across subjects, holding out whole subjects",
@@ -230,8 +237,11 @@ def _faults(config: _Fields) -> Iterator[str]:
     wrong, ambiguous = "replaced by another class", "joined by each other class"
     if config["data"].get("target_kind") == "rating":
         wrong, ambiguous = "moved by at least a quarter of the scale", "widened to a range"
+    if labels.get("noise_to") == "instance":
+        wrong = "replaced, depending on its EEG, by another class"
     faults = _enabled_phrases(
         (wrong + " with probability {:g}", labels["noise"]),
+        ("confused according to the matrix {}", labels.get("confusion")),
         (ambiguous + " with probability {:g}", labels["ambiguity"]),
         ("joined by other classes according to their similarity", labels["wheel"]),
         ("hidden in {:.0%} of cases", labels["hidden"]),
@@ -251,7 +261,7 @@ def _evaluation(summary: _Fields, folds: int) -> Iterator[str]:
     which = " selected" * bool(split["only"])
     yield (
         f"{'The correlation within person' if summary['scale'] else 'Accuracy'} was cross-validated"
-        f" in {folds}{which} fold{'s' * (folds != 1)} {_HELD_OUT[split['protocol']]}{repeated}."
+        f" in {folds}{which} fold{'s' * (folds != 1)} {HELD_OUT[split['protocol']]}{repeated}."
     )
     if calibration := split.get("calibration"):
         yield f"Of each held-out subject, {calibration} trial(s) per class were trained on."
@@ -282,6 +292,7 @@ def paragraph(summary: _Fields, folds: int, with_patterns: bool) -> tuple[str, l
         *_cleaning(config["data"], works),
         *_features(config["data"], works),
         *_learner(summary, works),
+        *searches.for_methods(summary),
         *_faults(config),
         *_evaluation(summary, folds),
     ]

@@ -5,11 +5,12 @@ import dataclasses
 import functools
 import itertools
 import logging
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
+from eegjax.evaluation import search
 from eegjax.evaluation.experiment import Experiment
 from eegjax.evaluation.fitting import Fitter, Trained
 from eegjax.evaluation.folds import (
@@ -21,6 +22,7 @@ from eegjax.evaluation.folds import (
     obstacle,
     overlap_notes,
 )
+from eegjax.evaluation.protocols.splits import Partition
 from eegjax.features import alignment
 from eegjax.features.windows import Windows
 from eegjax.kernels import arrays
@@ -53,6 +55,10 @@ class CrossValidation(Experiment):
     @functools.cached_property
     def fitter(self) -> Fitter:
         return Fitter(self)
+
+    @functools.cached_property
+    def _search(self) -> "search.Search[CrossValidation]":
+        return search.Search(self)
 
     @functools.cached_property
     def _plain_fitter(self) -> Fitter:
@@ -126,7 +132,7 @@ class CrossValidation(Experiment):
                     by_scale[self.scale_without(windows, fold.partition.test)].append(fold)
             for scale, todo in by_scale.items():
                 run = self.on_scale(scale)
-                run._train(
+                (run._search_and_train if self.settings.search else run._train)(
                     subject_set, run.masked(windows), todo, lambda done: advance(done / len(folds))
                 )
             if not folds:
@@ -135,7 +141,8 @@ class CrossValidation(Experiment):
     @property
     def in_numpy(self) -> bool:
         """Whether the learner loads no JAX, so that this process may fork."""
-        return self.settings.learner.backend == "numpy" and not arrays.on_accelerator()
+        backends = {settings.learner.backend for settings in self.settings.candidates}
+        return backends == {"numpy"} and not arrays.on_accelerator()
 
     def in_waves(self, subject_sets: Sequence[str]) -> Iterable[Sequence[str]]:
         """Yields batches of subject sets, each after its cohort priors are fitted for forks."""
@@ -166,8 +173,48 @@ class CrossValidation(Experiment):
         self.workdir.drop_checkpoints(subject_set, *place)
         logger.close()
 
-    def _train(
+    def _search_and_train(
         self, subject_set: str, windows: Windows, todo: list[Fold], advance: Callable[[float], None]
+    ) -> None:
+        """Chooses a candidate for each fold, and trains it as a run of its own settings would."""
+        folder, share = (
+            functools.partial(self.workdir.checkpoint_dir, subject_set),
+            self._search.share,
+        )
+        outers = [
+            search.OuterFold(seed, number, partition.train, folder(seed, number))
+            for seed, number, partition, _ in todo
+        ]
+        choices = self._search.choose(subject_set, windows, outers, lambda n: advance(n * share))
+        by_leader = collections.defaultdict(list)
+        for fold, choice in zip(todo, choices, strict=True):
+            by_leader[self._search.leader(choice.candidate)].append((fold, choice))
+        for leader, members in by_leader.items():
+            read = self._search.windows_for(leader, subject_set, windows)
+            rows_in = functools.partial(search.rows_in, read, windows)
+            anchors = {
+                id(fold.anchor): np.isin(range(len(read.x)), rows_in(np.flatnonzero(fold.anchor)))
+                for fold, _ in members
+            }
+            folds = [
+                Fold(seed, number, Partition(*map(rows_in, partition)), anchors[id(anchor)])
+                for (seed, number, partition, anchor), _ in members
+            ]
+            self._search.candidates[leader]._train(
+                subject_set,
+                read,
+                folds,
+                lambda done: advance(done * (1 - share)),
+                {(fold.seed, fold.number): choice for fold, choice in members},
+            )
+
+    def _train(
+        self,
+        subject_set: str,
+        windows: Windows,
+        todo: list[Fold],
+        advance: Callable[[float], None],
+        choices: Mapping[tuple[int, int], search.Choice] | None = None,
     ) -> None:
         aligner = alignment.Aligner(windows, self.settings.data)
         compare = self.settings.method.compare
@@ -188,6 +235,9 @@ class CrossValidation(Experiment):
                 if self.settings.learner.backend == "numpy" and not same_windows
                 else None
             )
+            if choices and (values := choices[fold.seed, fold.number].hyperparameters):
+                values = {f: v for f, v in values.items() if not plain or f.startswith("train.")}
+                training = training._replace(hyperparameters=values)
             return training._replace(checkpoint_dir=folder).with_groups(anchor=anchor)
 
         def fit(
@@ -216,6 +266,8 @@ class CrossValidation(Experiment):
         def train(folds: Sequence[Fold], advance: Callable[[float], None] = lambda _: None) -> int:
             models = compared(folds, advance) if compare else fit(folds, advance, plain=False)
             for fold, trained in zip(folds, models, strict=True):
+                if choices:
+                    trained = search.with_choice(trained, choices[fold.seed, fold.number])
                 self._save(subject_set, fold, trained, watchers[fold.seed, fold.number].logger)
             return len(folds)
 

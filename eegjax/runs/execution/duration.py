@@ -13,6 +13,7 @@ from eegjax.evaluation.experiment import Experiment
 from eegjax.evaluation.fitting import Fitter
 from eegjax.evaluation.folds import Fold, folds_of, obstacle
 from eegjax.features.windows import Windows
+from eegjax.learners.search import SEARCH_FOLDS
 from eegjax.runs.execution.cross_validation import CrossValidation
 from eegjax.support import InputError, machine
 
@@ -40,6 +41,7 @@ def shortcuts(settings: Settings) -> str:
         f"a lower --train.epochs (now {settings.train.epochs})": stepwise,
         "a smaller --model.width": stepwise and settings.learner.model.fills_cores,
         "--train.tune=False": settings.train.tune,
+        "fewer values to search": settings.search,
         "--method.compare=False": settings.method.compare,
         "--repeats=1": settings.repeats > 1,
         "fewer --active.rounds": settings.active.rounds,
@@ -59,7 +61,10 @@ def _first_folds(experiment: Experiment) -> tuple[str, Windows, list[Fold]]:
 
 
 def _models_per_fold(settings: Settings) -> int:
-    return 1 + settings.method.compare + settings.active.rounds * (1 + settings.active.random_draws)
+    """How many fits to a fold's training set its work amounts to."""
+    inner = len(settings.candidates) * ((settings.split.inner_folds or SEARCH_FOLDS) - 1)
+    queried = settings.active.rounds * (1 + settings.active.random_draws)
+    return 1 + settings.method.compare + queried + inner * bool(settings.search)
 
 
 def _passes(settings: Settings) -> int:

@@ -1,5 +1,6 @@
 """Gathering a run's finished folds into its results and summary."""
 
+import collections
 import contextlib
 import dataclasses
 import importlib.metadata
@@ -37,6 +38,7 @@ _EXPORTED = (
     "window_labels",
     "variants",
     "tuning",
+    "search",
     "channels",
     "learning_curve",
     "bands",
@@ -258,6 +260,21 @@ def _method_summary(root: Path, config: dict[str, Any]) -> dict[str, Any]:
     return summary
 
 
+def _search_summary(root: Path, config: dict[str, Any]) -> dict[str, Any]:
+    """How often a search chose each value, and what its inner folds held out."""
+    if not config.get("search"):
+        return {}
+    winners = [part[part["chosen"]] for part in tables(root, "search")]
+    first_rows = [rows.iloc[0] for rows in winners]
+    chosen = {
+        field: dict(collections.Counter(str(row[field]) for row in first_rows).most_common())
+        for field in config["search"]
+    }
+    held_out = list(dict.fromkeys(row["held_out"] for row in first_rows))
+    inner_folds = max(map(len, winners), default=0)
+    return {"search": {"chosen": chosen, "held_out": held_out, "inner_folds": inner_folds}}
+
+
 def gather(root: Path) -> Run | None:
     """Collects the folds finished so far into a `Run`. Returns None if none has finished."""
     with read_once(root):
@@ -294,6 +311,7 @@ def _gathered(root: Path) -> Run | None:
         "estimated_noise": noise,
         **_method_summary(root, manifest["config"]),
         "views": _view_weights(root),
+        **_search_summary(root, manifest["config"]),
         "simulated": any(plan.simulated for plan in plans),
         "complete": all(workdir.share_done(subject_set) == 1 for subject_set in subject_sets),
         "parameters": int(next(tables(root, "model"))["parameters"][0]) or None,

@@ -42,6 +42,7 @@ class Card(pydantic.BaseModel):
     code: dict[str, str] = {}  # a digest of each of the user's modules
     eegjax_code: str | None = None
     input_shape: tuple[int, ...] = ()  # of a window, as the learner reads it
+    search: dict[str, Any] = {}  # the config whose search chose `config`, if any
 
 
 @dataclasses.dataclass(frozen=True)
@@ -57,7 +58,7 @@ class SavedModel:
 
     @property
     def stored_settings(self) -> StoredSettings:
-        return StoredSettings.of(self.card.config, self.card.schema_version)
+        return StoredSettings.of(self.card.search or self.card.config, self.card.schema_version)
 
     @property
     def scale(self) -> Scale | None:

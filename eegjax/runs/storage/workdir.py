@@ -15,7 +15,10 @@ from eegjax.runs.storage import code_versions, designs, epoch_log, records
 from eegjax.support import InputError, digest, files, listing
 
 # Other commands may leave these in a folder that a run then uses.
-_ALLOWED_FILES = {"suggestions.csv", "audit.csv", "audit.html", "audit", "model.json", "model.npz"}
+_ALLOWED_FILES = {
+    *("suggestions.csv", "audit.csv", "audit.html", "audit"),
+    *("model.json", "model.npz", "search.csv"),
+}
 # A subject set's folds are dealt into this many fold slots, which processes share out and lock.
 FOLD_SLOTS = 16
 ELSEWHERE = "Choose another --workdir, or delete this one (with any model or audit) to start over."
@@ -77,6 +80,12 @@ def claim_for(kind: str, folder: Path, flag: str) -> None:
         require_unused(folder, flag)
         folder.mkdir(parents=True, exist_ok=True)
         marker.touch()
+
+
+def remove_checkpoints(folder: Path) -> None:
+    """Deletes a finished fit's checkpoints, and the scores of any search beside them."""
+    for path in folder.parent.glob(f"{folder.name}*"):
+        shutil.rmtree(path, ignore_errors=True)
 
 
 class Workdir:
@@ -174,7 +183,7 @@ class Workdir:
 
     def drop_checkpoints(self, subject_set: str, seed: int, fold: int) -> None:
         for plain in (False, True):
-            shutil.rmtree(self.checkpoint_dir(subject_set, seed, fold, plain), ignore_errors=True)
+            remove_checkpoints(self.checkpoint_dir(subject_set, seed, fold, plain))
 
     @contextlib.contextmanager
     def holding(self, subject_set: str, fold_slots: range) -> Iterator[None]:

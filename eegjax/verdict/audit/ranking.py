@@ -49,7 +49,6 @@ def audit_settings(settings: Settings) -> Settings:
     if split.protocol in ("window", "published"):
         split = split.replace(protocol="trial")
     labels = settings.labels.replace(unit="trial", hidden=0.0)
-    injected = labels.noise or labels.ambiguity or labels.wheel
     if method.name == "supervised":  # auto borrows from the cohort by itself
         method = method.replace(name=registry.RECOMMENDED)
         settings = settings.replace(train=settings.train.replace(pretrain=None))
@@ -58,7 +57,7 @@ def audit_settings(settings: Settings) -> Settings:
         labels=labels,
         method=method,
         active=ActiveSettings(),
-        repeats=1 if injected else settings.repeats,  # each seed would inject other faults
+        repeats=1 if labels.alters else settings.repeats,  # each seed would inject other faults
     )
 
 
