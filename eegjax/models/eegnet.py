@@ -98,7 +98,10 @@ class EEGNet(nn.Module):
         spatial = _at_most(weights("spatial", count, channels), 1)
         # These layers are linear, so mixing the channels first leaves far fewer rows to filter.
         taps = jnp.repeat(temporal, _DEPTH, 0) * gain[:, None]
-        maps = filtered(matmul(spatial[None], x), taps[None])
+        mixed = matmul(spatial, x.swapaxes(0, 1).reshape(channels, -1)).reshape(
+            count, batch, samples
+        )
+        maps = filtered(mixed, taps[:, None]).swapaxes(0, 1)
         maps += (offset * spatial.sum(-1))[None, :, None]
         maps = filtered(block_end(maps, _POOLS[0]), weights("depthwise", count, 16)[None])
         maps = matmul(weights("pointwise", count, count)[None], maps)
