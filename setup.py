@@ -99,7 +99,7 @@ setup(
         ],
         "bench": [
             "torch>=2.13",
-            "braindecode>=1.2",
+            "braindecode>=1.8",
             "cleanlab>=2.9",
             "pyriemann>=0.12",
             "psutil>=6",

@@ -101,6 +101,10 @@ def fields() -> Iterator[str]:
         " what was used.\n"
     )
     yield from _fields(settings.Settings, "")
+    yield (
+        "## search\n\n`search.FIELD` lists values of a field to [choose among on inner"
+        " folds](../how-to/search.md), as in `--search.train.learning_rate=1e-4,1e-3`.\n"
+    )
 
 
 def _entry(name: str, documented: Any, depth: int) -> Iterator[str]:

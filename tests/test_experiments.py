@@ -1,6 +1,7 @@
 """The papers' sweeps, at toy size on simulated data."""
 
 import json
+import re
 
 import pandas as pd
 import pytest
@@ -13,7 +14,9 @@ from eegjax.main import main
 from tests import helpers
 from tests.helpers import as_flags
 
-PAPERS = [name for name in bundled("experiments") if name not in ("leakage", "benchmark")]
+PAPERS = [
+    name for name in bundled("experiments") if name not in ("leakage", "benchmark", "leaderboard")
+]
 TOY = helpers.TOY | {"data.simulation.subjects": 1}
 CAPSULES = TOY | {"model.width": 8, "model.trees": 2, "data.target": "valence"}
 FIELDS = {
@@ -79,3 +82,11 @@ def test_the_leakage_sweep_flags_only_the_papers_protocol(tmp_path):
         assert cell["accuracy"] == (
             pytest.approx(1, abs=0.02) if leaks else pytest.approx(0.5, abs=0.2)
         )
+
+
+def test_the_leaderboard_gives_every_method_for_wrong_labels_the_same_budget():
+    cells = read_sweep("leaderboard", {}).cells
+    assert {len(cell.settings.candidates) for cell in cells} == {4}
+    page = (helpers.ROOT / "docs/reference/methods.md").read_text()
+    listed = re.findall(r"^\| `(\w+)` \|", page.split("\n## ")[1], re.MULTILINE)
+    assert {cell.settings.method.name for cell in cells} == set(listed)

@@ -73,6 +73,10 @@ def library():
     yield f"eegjax.training.trainer({', '.join(inspect.signature(training.trainer).parameters)})"
     for kind in (training.Trainer, Batch, Labels, Output, Arrays):
         yield from (f"{kind.__name__}.{name}" for name in kind._fields)
+    yield from (f"Batch.{name}" for name in ("labelled", "domains") if hasattr(Batch, name))
+    yield from (f"eegjax.models.{n}" for n in ("Dense", "batch_norm") if hasattr(eegjax.models, n))
+    yield from ["eegjax.Method.static_fields"] * hasattr(eegjax.Method, "static_fields")
+    yield from ["FoldArrays.hyperparameters"] * ("hyperparameters" in training.FoldArrays._fields)
     yield from (f"TrainState.{name}" for name in STATE if hasattr(EMPTY_STATE, name))
     for hook in HOOKS:
         arguments = inspect.signature(getattr(eegjax.Method, hook)).parameters

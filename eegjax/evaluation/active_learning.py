@@ -73,5 +73,11 @@ def continue_actively(
         active_finals += [] if rng else [(training_set, fitted)]
     ((training_set, fitted),) = active_finals
     curve = pd.DataFrame(rows)
-    tables = {**fitted.tables, "learning_curve": curve, "variants": _final_scores(curve)}
+    searched = {name: table for name, table in start[1].tables.items() if name == "search"}
+    tables = {
+        **fitted.tables,
+        **searched,
+        "learning_curve": curve,
+        "variants": _final_scores(curve),
+    }
     return training_set, dataclasses.replace(fitted, tables=tables)

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 
 from eegjax.methods.base import Batch, Labels, Method, Variables, target_loss, uniform_over
 from eegjax.models import Output
+from eegjax.support import InputError
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,6 +30,10 @@ class CoTeaching(Method):
 
     forget_rate: float = 0.2
     warmup: float = 0.25
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.forget_rate < 1:
+            raise InputError(f"method.forget_rate is {self.forget_rate:g}. Give a share below 1.")
 
     def init(self, labels: Labels, variables: Variables, example: Output) -> jax.Array:
         return uniform_over(labels.candidates)

@@ -20,6 +20,7 @@ from eegjax.methods.base import (
 from eegjax.models import Output
 from eegjax.ops.losses import prior_kl
 from eegjax.ops.mixing import mixup
+from eegjax.support import InputError
 
 _EM_STEPS, _ADDED_VARIANCE = 10, 5e-4
 _RAMP = 0.1  # of the epochs: the rise of the unlabelled loss after the warm-up
@@ -76,6 +77,13 @@ class DivideMix(Method):
     threshold: float = 0.5
     temperature: float = 0.5
     warmup: float = 0.3
+
+    def __post_init__(self) -> None:
+        if not (0 <= self.threshold < 1 and self.temperature > 0 and self.unlabelled_weight >= 0):
+            raise InputError(
+                "dividemix needs a method.threshold from 0 to below 1, a method.temperature above"
+                " 0, and a method.unlabelled_weight of 0 or more."
+            )
 
     def init(self, labels: Labels, variables: Variables, example: Output) -> Division:
         clean = jnp.tile(~labels.candidates.all(-1), (2, 1)).astype(float)

@@ -81,7 +81,9 @@ def entropy(probs: Float[ArrayLike, "*batch classes"]) -> Float[Array, "*batch"]
 
 
 def generalised_cross_entropy(
-    logits: Float[ArrayLike, "*batch classes"], targets: Real[ArrayLike, "*batch classes"], q: float
+    logits: Float[ArrayLike, "*batch classes"],
+    targets: Real[ArrayLike, "*batch classes"],
+    q: ArrayLike,
 ) -> Float[Array, "*batch"]:
     """``sum_j t_j (1 - p_j^q) / q`` (Zhang and Sabuncu 2018): cross-entropy as q nears 0.
 

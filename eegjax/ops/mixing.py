@@ -7,9 +7,9 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 
 def mixup(
     key: Array,
-    x: Float[Array, "batch ..."],
-    targets: Float[Array, "batch ..."],
-    valid: Bool[Array, " batch"],
+    x: Float[ArrayLike, "batch ..."],
+    targets: Float[ArrayLike, "batch ..."],
+    valid: Bool[ArrayLike, " batch"],
     weight: Float[ArrayLike, ""],
 ) -> tuple[Float[Array, "batch ..."], Float[Array, "batch ..."]]:
     """Mixes each row with another, as ``w a_i + (1 - w) a_j`` (Zhang et al. 2018).
@@ -24,6 +24,7 @@ def mixup(
     Returns:
         The mixed windows and the mixed targets, in their shapes.
     """
+    x, targets, valid = map(jnp.asarray, (x, targets, valid))
     order = jnp.argsort(jax.random.uniform(key, valid.shape) + ~valid)
     following = order[(jnp.arange(len(order)) + 1) % jnp.maximum(valid.sum(), 1)]
     partner = following[jnp.argsort(order)]

@@ -29,6 +29,9 @@ class _Placeholder(enum.Enum):
 @functools.cache
 def _has_its_type_tested(kind: type, field: str) -> bool:
     """Whether the class may call `isinstance` on the field, which an array would silently fail."""
+    annotations = {declared.name: declared.type for declared in dataclasses.fields(kind)}
+    if annotations[field] in (float, int, "float", "int"):
+        return False
     members = (getattr(member, "fget", member) for _, member in inspect.getmembers(kind))
     functions = map(inspect.unwrap, filter(inspect.isfunction, members))
     names = [set(function.__code__.co_names) for function in functions]

@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from braindecode.models import EEGNet
 
 from eegjax.config import Settings, to_settings
 from eegjax.data.catalog import open_dataset
@@ -19,6 +18,7 @@ from eegjax.evaluation.fitting import Fitter
 from eegjax.evaluation.folds import folds_of
 from eegjax.features.scaling import Scaler
 from eegjax.training import inputs
+from experiments.benchmarks.braindecode_import import imported
 
 FIELDS = {"model.name": "eegnet", "split.only": (0, 1), "train.epochs": 10}
 PLAIN = {"train.crop": False, "train.input_noise": 0}
@@ -30,7 +30,10 @@ def braindecode_predictions(
     """Trains braindecode's network on `x`, and returns its classes for the windows `test`."""
     torch.manual_seed(settings.seed)
     sizes = {"n_chans": x.shape[1], "n_times": x.shape[2], "n_outputs": y.max() + 1}
-    model, train = EEGNet(**sizes, drop_prob=settings.model.dropout), settings.train
+    model, train = (
+        imported().models.EEGNet(**sizes, drop_prob=settings.model.dropout),
+        settings.train,
+    )
     optimizer = torch.optim.Adam(model.parameters(), train.learning_rate or 0)
     windows, labels = torch.tensor(x), torch.tensor(y)
     for _ in range(train.epochs or 0):

@@ -39,7 +39,9 @@ class Fault(NamedTuple):
 
 
 FAULTS = {
-    "30% wrong": Fault({"labels.noise": 0.3}, {"jo": PLAIN}),
+    "30% wrong": Fault(
+        {"labels.noise": 0.3}, dict.fromkeys(("jo", "coteaching", "dividemix", "mixup"), PLAIN)
+    ),
     "ambiguous, q = 0.4": Fault(
         {"labels.ambiguity": 0.4},
         dict.fromkeys(("dnpl", "proden", "cavl", "lw", "cr", "pico"), PLAIN),
@@ -81,7 +83,7 @@ def _after_queries(
     return list(itertools.islice(rounds, 3))[-1][1]
 
 
-def _held_out(
+def held_out_trials(
     experiment: Experiment, subject_set: str, fold: Fold, trained: Trained, name: str
 ) -> pd.DataFrame:
     """The probabilities of each test trial, and its true class in the column -1."""
@@ -97,6 +99,12 @@ def _held_out(
     table = pd.DataFrame(probs, index)
     table[-1] = windows.candidates[trials].argmax(-1)
     return table
+
+
+def scores_of(tables: list[pd.DataFrame], task: Task) -> pd.Series:
+    """The score of each trial of the tables from `held_out_trials`."""
+    table = pd.concat(tables)
+    return trial_scores(table.drop(columns=-1), table[-1], task.measure)
 
 
 def scored(task: Task, data: Path, fields: Fields, names: list[str]) -> dict[str, pd.Series]:
@@ -123,13 +131,9 @@ def scored(task: Task, data: Path, fields: Fields, names: list[str]) -> dict[str
             ):
                 for name in (name for name in names if _TRAINED_FOR.get(name, name) == method):
                     tables[name].append(
-                        _held_out(fitter.experiment, subject_set, fold, trained, name)
+                        held_out_trials(fitter.experiment, subject_set, fold, trained, name)
                     )
-    joined = {name: pd.concat(parts) for name, parts in tables.items()}
-    return {
-        name: trial_scores(table.drop(columns=-1), table[-1], task.measure)
-        for name, table in joined.items()
-    }
+    return {name: scores_of(parts, task) for name, parts in tables.items()}
 
 
 def compared(task: Task, data: Path, fields: Fields, only: list[str]) -> Iterator[str]:

@@ -1,6 +1,8 @@
-"""Whole `eegjax sweep` commands on simulated data: two workers, and many cells. Linux only.
+"""Whole `eegjax sweep` commands on simulated data: two workers, many cells, and a hyperparameter.
 
-python -m experiments.benchmarks.sweeps
+python -m experiments.benchmarks.sweeps [workers] [cells] [rates]
+
+It needs Linux.
 """
 
 import os
@@ -33,10 +35,11 @@ class Elapsed(NamedTuple):
     per_cell: float  # once each process has finished its first cell
 
 
-def elapsed(config: dict[str, Any], cells: int, cores: int) -> Elapsed:
+def elapsed(config: dict[str, Any], cells: int, cores: int, axis: str = "seed") -> Elapsed:
+    values = [number if axis == "seed" else 1e-4 * (number + 1) for number in range(cells)]
     allowed = sorted(os.sched_getaffinity(0))[:cores]
     with tempfile.TemporaryDirectory() as folder:
-        spec = {"config": config, "grid": {"seed": list(range(cells))}}
+        spec = {"config": config, "grid": {axis: values}}
         Path(folder, "grid.py").write_text(f"def get_sweep():\n    return {spec!r}\n")
         command = [
             sys.executable,
@@ -50,6 +53,7 @@ def elapsed(config: dict[str, Any], cells: int, cores: int) -> Elapsed:
         subprocess.run(
             command,
             cwd=folder,
+            env=os.environ | {"EEGJAX_CACHE": f"{folder}/cache"},
             check=True,
             capture_output=True,
             preexec_fn=lambda: os.sched_setaffinity(0, allowed),
@@ -59,7 +63,7 @@ def elapsed(config: dict[str, Any], cells: int, cores: int) -> Elapsed:
         return Elapsed(whole, (ends[-1] - ends[cores - 1]) / (cells - cores))
 
 
-def main() -> None:
+def workers() -> None:
     one_core, two_cores = (elapsed(TRAINING, 16, cores) for cores in (1, 2))
     for name, alone, shared in zip(Elapsed._fields, one_core, two_cores, strict=True):
         print(
@@ -67,6 +71,9 @@ def main() -> None:
             f" ({alone / shared:.2f}×)",
             flush=True,
         )
+
+
+def many_cells() -> None:
     for cells in (100, 1000):
         print(
             f"{cells} tiny cells: {elapsed(OVERHEAD, cells, 2).whole / cells:.3f} s each",
@@ -74,5 +81,17 @@ def main() -> None:
         )
 
 
+def rates() -> None:
+    config = _SIMULATED | {"model.name": "mlp", "method.name": "jo"}
+    seeds, learning_rates = (
+        elapsed(config, 12, 1, a).whole for a in ("seed", "train.learning_rate")
+    )
+    print(
+        f"12 seeds: {seeds:.1f} s, 12 rates: {learning_rates:.1f} s ({learning_rates / seeds:.2f}×)"
+    )
+
+
 if __name__ == "__main__":
-    main()
+    parts = {"workers": workers, "cells": many_cells, "rates": rates}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

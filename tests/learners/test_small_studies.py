@@ -52,14 +52,20 @@ def test_an_option_that_would_do_nothing_is_refused(fields):
 
 def test_inner_folds_hold_out_whole_trials_and_the_best_attempt_wins():
     outer = training_set_for(np.arange(48) // 4 % 2, trial=np.arange(48) // 4)
-    tried = tuning.attempts(outer, (0.1, 1.0), 4)
+    tried = []
+
+    def count_correct(attempts, advance):
+        tried.extend(attempts)
+        return [np.array([10, 12, 14, 16] if a.decay == 0.1 else [15, 22, 21, 12]) for a in tried]
+
+    (best,) = tuning.tuned([outer], (0.1, 1.0), 4, count_correct, lambda _: None)
     assert all(
         set(attempt.training_set.trial).isdisjoint(attempt.held_out.trial) for attempt in tried
     )
-    held_out = np.concatenate([attempt.held_out.indices for attempt in tried[:2]])
+    held_out = np.concatenate([a.held_out.indices for a in tried if a.decay == 0.1])
     assert sorted(held_out) == list(range(48))
-    scores = [[10, 12, 14, 16]] * 2 + [[15, 22, 21, 12]] * 2
-    assert tuning.best(outer, tried, scores, (0.1, 1.0), 4)[2:] == (1.0, 3)
+    assert (best.decay, best.epochs) == (1.0, 3)
+    assert len(best.table) == 2 * 2 * 4
 
 
 @pytest.mark.slow

@@ -6,11 +6,13 @@ import scipy.signal
 from eegjax import InputError
 from eegjax.config import registry
 from eegjax.data.datasets import deap, seed
+from eegjax.kernels.long_filters import filtered, sums
 from eegjax.models import band_capsnet
 from eegjax.models.cnn_rnn import CNNRNN
 from eegjax.models.cont_cnn import ContinuousCNN
 from eegjax.models.dgcnn import chebyshev_terms
-from eegjax.models.eegnet import EEGNet, filtered
+from eegjax.models.eegnet import EEGNet
+from eegjax.models.tsception import hemispheres
 from eegjax.ops import capsules, covariances, electrode_grid
 from tests.helpers import fit, run, training_set_for
 from tests.references import assert_close
@@ -19,6 +21,8 @@ NARROW = {
     "capsnet": {"model.width": 16},
     "mlf_capsnet": {"model.width": 8},
     "eegnet": {"data.step_s": 0.125},
+    "tsception": {"data.step_s": 0.125},
+    "conformer": {"data.step_s": 0.125, "model.depth": 1, "model.kernel": 13},
     "cont_cnn": {"model.width": 8},
     "cnn_rnn": {"model.width": 2, "data.step_s": 0.25},
     # The planted classes differ in frequency, which single frames show only after filtering.
@@ -119,6 +123,28 @@ def test_eegnets_filter_is_a_same_padded_correlation(count):
     x, taps = rng.normal(size=50), rng.normal(size=count)
     padded = np.pad(x, ((count - 1) // 2, count // 2))
     assert_close(filtered(x, taps), scipy.signal.correlate(padded, taps, "valid"))
+
+
+@pytest.mark.parametrize("count", [1, 2, 7, 16, 50, 130])
+def test_the_sums_of_filtered_rows_need_no_filtering(count):
+    rng = np.random.default_rng(0)
+    rows, taps = rng.normal(1, size=(6, 50)), rng.normal(size=(3, count))
+    padded = np.pad(rows, ((0, 0), ((count - 1) // 2, count // 2)))
+    outputs = np.array([scipy.signal.correlate(padded, row[None], "valid") for row in taps])
+    total, energy = jax.jit(sums)(rows, taps)
+    assert_close(total, outputs.sum((1, 2)))
+    assert_close(energy, np.square(outputs).sum((1, 2)))
+
+
+def test_tsception_pairs_mirrored_electrodes_and_otherwise_halves():
+    names = np.array(deap.EEG)
+    left, right = names[hemispheres(deap.EEG, 32)].tolist()
+    assert (len(left), left[:4], right[:4]) == (
+        14,
+        ["Fp1", "AF3", "F3", "F7"],
+        ["Fp2", "AF4", "F4", "F8"],
+    )
+    assert hemispheres(("E1", "E2", "E3", "E4", "E5"), 5).tolist() == [[0, 1], [2, 3]]
 
 
 @pytest.mark.slow

@@ -161,7 +161,9 @@ def test_whitening_crops_and_tuning_lower_too():
     x, y = blobs(32, shape=(4, 32))
     fields = {"preset": "own_data", "model.name": "capsnet", "train.channel_dropout": 0.1}
     learner, training_set = learner_for(3, **fields), training_set_for(y)
-    fold = learner.to_train(x, training_set, tuning.attempts(training_set, [0.1], 2)[0]).arrays
+    fold = learner.to_train(
+        x, training_set, tuning.Attempt(training_set, training_set, 0.1, 2)
+    ).arrays
     epoch = jax.jit(functools.partial(step.train_epoch, learner.recipe))
     state = fold_axis.abstract_state(learner.recipe, x, fold)
     assert (

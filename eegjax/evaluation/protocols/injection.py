@@ -83,7 +83,9 @@ def flip_by_features(
     draws, axes = rng.random(count), rng.standard_normal((classes, features.shape[1], classes))
     if not rate or not (single := candidates.sum(-1) == 1).any():
         return candidates
-    scores = (features @ axes)[true, np.arange(count)] / np.sqrt(features.shape[1])
+    scores = (features @ (axes / np.linalg.norm(axes, axis=1, keepdims=True)))[
+        true, np.arange(count)
+    ]
     scores = np.where(candidates & single[:, None], -np.inf, scores)
     pull = scores.max(-1)
     pull = _STEEPNESS * (pull - pull[single].mean()) / max(pull[single].std(), 1e-9)
