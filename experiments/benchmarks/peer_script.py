@@ -84,6 +84,7 @@ def cross_validate(verb: str, task: str, data: Path) -> None:
     from pyriemann.tangentspace import TangentSpace
     from sklearn import model_selection as selection
     from sklearn.linear_model import LogisticRegression
+    from sklearn.metrics import roc_auc_score
     from sklearn.pipeline import make_pipeline, make_union
     from sklearn.preprocessing import FunctionTransformer
 
@@ -113,7 +114,8 @@ def cross_validate(verb: str, task: str, data: Path) -> None:
         probs = selection.cross_val_predict(
             model, x[rows], y[rows], cv=split, method="predict_proba"
         )
-        print(np.mean(probs.argmax(-1) == y[rows]))
+        areas = (roc_auc_score(y[rows][test], probs[test, 1]) for _, test in split)
+        print(np.mean(probs.argmax(-1) == y[rows]), np.mean([*areas]) if task == "faces" else "")
         if verb == "audit":
             from cleanlab.rank import get_label_quality_scores
 

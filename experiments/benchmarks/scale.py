@@ -33,18 +33,13 @@ STUDIES = {
 }
 
 
-def measure(sizes: dict[str, int], protocol: str) -> tuple[float, float]:
-    """Seconds and peak GB, starting from empty caches."""
-    fields = [f"--data.simulation.{name}={size}" for name, size in sizes.items()]
-    with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "eegjax.main", "--config=auto", f"--workdir={folder}/run"]
+def time_and_memory(command: list[str]) -> tuple[float, float, str]:
+    """Seconds, peak GB and what the command prints, starting from empty caches."""
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as printed:
         env = {name: value for name, value in os.environ.items() if "CACHE" not in name}
         began, peak = time.perf_counter(), 0
         process = psutil.Popen(
-            [*command, "--data.name=simulated", f"--split.protocol={protocol}", *fields],
-            env=env | {"EEGJAX_CACHE": f"{folder}/cache"},
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
+            command, env=env | {"EEGJAX_CACHE": folder}, stdout=printed, stderr=subprocess.DEVNULL
         )
         while process.poll() is None:
             with contextlib.suppress(psutil.Error):
@@ -54,7 +49,16 @@ def measure(sizes: dict[str, int], protocol: str) -> tuple[float, float]:
                 peak = max(peak, sum(memory.rss - memory.shared for memory in family))
             time.sleep(0.2)
         assert process.returncode == 0
-        return time.perf_counter() - began, peak / 1e9
+        printed.seek(0)
+        return time.perf_counter() - began, peak / 1e9, printed.read()
+
+
+def measure(sizes: dict[str, int], protocol: str) -> tuple[float, float]:
+    fields = [f"--data.simulation.{name}={size}" for name, size in sizes.items()]
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "eegjax.main", "--config=auto", f"--workdir={folder}"]
+        flags = ["--data.name=simulated", f"--split.protocol={protocol}", *fields]
+        return time_and_memory([*command, *flags])[:2]
 
 
 def main() -> None:

@@ -79,11 +79,44 @@ class LeaveOut(NamedTuple):
         return arrays.segment_sum(flat, rows.held_out.ravel(), len(y) + 1)[:-1]
 
 
+class LeaveGroupsOut(NamedTuple):
+    """`LeaveOut` for sets of whole groups that have more rows than there are features.
+
+    By Woodbury's identity a set gets ``Q_s (I - Q_s' Q_s)^-1 (Q'Y - Q_s' Y_s)``, so the matrices to
+    invert have the size of the features, and not that of a subject's trials.
+    """
+
+    solved: ridge.RidgeFactor
+    inverses: Array  # [set, feature, feature]
+
+    @staticmethod
+    def suits(x: Array, rows: Rows) -> bool:
+        if arrays.namespace(x) is not np or rows.held_out.shape[1] <= x.shape[1]:
+            return False
+        groups = [np.unique(rows.group[members[members < len(x)]]) for members in rows.held_out]
+        return sum(map(len, groups)) == len(np.unique(rows.group))
+
+    @classmethod
+    def of(cls, x: Array, rows: Rows, products: Array, penalty: float) -> "LeaveGroupsOut":
+        solved = ridge.factor(x, products, penalty)
+        parts = (solved.q[members[members < len(x)]] for members in rows.held_out)
+        identity = np.eye(x.shape[1], dtype=x.dtype)
+        return cls(solved, np.stack([np.linalg.inv(identity - q.T @ q) for q in parts]))
+
+    def outputs(self, rows: Rows, y: Array) -> Array:
+        y = y.astype(np.float32)
+        total, outputs = self.solved.q.T @ y, np.zeros_like(y)
+        for padded_members, inverse in zip(rows.held_out, self.inverses, strict=True):
+            q = self.solved.q[members := padded_members[padded_members < len(y)]]
+            outputs[members] = q @ (inverse @ (total - q.T @ y[members]))
+        return outputs
+
+
 class Regressions(NamedTuple):
     """All the predictors of one view, listed by borrowing and then by penalty."""
 
     x: Array  # [row, feature]
-    fits: list[LeaveOut]  # [penalty]
+    fits: list[LeaveOut | LeaveGroupsOut]  # [penalty]
     borrowing: Array
     cohort_slopes: Array  # [feature, class]: C
     cohort_residuals: Array  # [penalty, row, class]: X C minus its leave-one-out prediction
@@ -91,7 +124,8 @@ class Regressions(NamedTuple):
     @classmethod
     def of(cls, x: Array, rows: Rows, cohort_slopes: Array, grid: RidgeGrid) -> "Regressions":
         products, cohort_outputs = ridge.gram(x), x @ cohort_slopes
-        fits = [LeaveOut.of(x, rows, products, penalty) for penalty in grid.penalties]
+        kind = LeaveGroupsOut if LeaveGroupsOut.suits(x, rows) else LeaveOut
+        fits = [kind.of(x, rows, products, penalty) for penalty in grid.penalties]
         cohort_residuals = arrays.namespace(x).stack(
             [cohort_outputs - fit.outputs(rows, cohort_outputs) for fit in fits]
         )
