@@ -28,6 +28,7 @@ nav:
       - how-to/choose.md
       - how-to/new-person.md
       - how-to/configure.md
+      - how-to/search.md
       - how-to/sweeps.md
       - how-to/datasets.md
       - how-to/python.md

@@ -70,6 +70,9 @@ setup(
     extras_require={
         "cuda": ["jax[cuda12]>=0.10"],
         "tpu": ["jax[tpu]>=0.10"],
+        # For `doctor --target`, on a Linux machine without the device.
+        "cuda-compiler": ["jax[cuda12-local]>=0.10", "nvidia-cuda-nvcc-cu12>=12.6"],
+        "tpu-compiler": ["jax[tpu]>=0.10"],
         "docs": DOCS,
         "test": [
             *DOCS,

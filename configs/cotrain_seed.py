@@ -18,4 +18,5 @@ def get_config() -> ConfigDict:
     config.split.update(protocol="window", folds=5)
     config.method.name = "cotrain"
     config.train.update(epochs=60, batch_size=32)
+    config.train.precision = "tf32"  # on a GPU, as for PyTorch's convolutions
     return config

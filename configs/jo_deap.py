@@ -24,4 +24,5 @@ def get_config() -> ConfigDict:
     config.model.update(name="capsnet", initializer="torch")
     config.method.update(name="jo", warmup="held_out")
     config.train.update(epochs=70, batch_size=100, learning_rate=1e-5)
+    config.train.precision = "tf32"  # on a GPU, as for PyTorch's convolutions
     return config

@@ -21,4 +21,5 @@ def get_config() -> ConfigDict:
     config.method.name = "proden"
     config.train.update(optimizer="sgd", learning_rate=0.01, weight_decay=1e-4, milestones=(5, 20))
     config.train.update(epochs=30, batch_size=8)
+    config.train.precision = "tf32"  # on a GPU, as for PyTorch's convolutions
     return config

@@ -119,7 +119,9 @@ def test_the_manuals_commands(tmp_path):
     commands = re.findall(r"^(?:eegjax|python -m eegjax\.main) (.*)", "\n".join(lines), re.M)
     assert len(commands) > 12
     for number, command in enumerate(commands):
-        if re.search("^fetch|arithmetic/|FACED_FOLDER", command):  # these have tests of their own
+        if re.search(
+            "^fetch|arithmetic/|FACED_FOLDER|leaderboard|--target", command
+        ):  # these have tests of their own
             continue
         for name, value in stand_ins.items():
             command = command.replace(name, value)

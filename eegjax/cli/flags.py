@@ -10,6 +10,7 @@ from absl.flags import argparse_flags
 
 from eegjax.config import field_names
 from eegjax.support import InputError, choices, nearest
+from eegjax.support.accelerators import ACCELERATORS
 
 _OVERRIDE = "--config."
 OVERRIDE_HELP = "Set any config field with --FIELD=VALUE, as in --labels.noise=0.3."
@@ -161,6 +162,9 @@ def build_parser() -> _Parser:
     doctor = verb("doctor", "check the installation and the device, and estimate a run's time")
     doctor.add_argument("path", nargs="?", type=_path, help="your data; sets data.path")
     doctor.add_argument("--config", help="a file, or an installed name (default: auto)")
+    doctor.add_argument(
+        "--target", help=f"only compile the config for one of {', '.join(ACCELERATORS)}"
+    )
     doctor.epilog = OVERRIDE_HELP
     return parser
 

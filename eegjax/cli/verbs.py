@@ -149,6 +149,12 @@ def _inspect(flags: argparse.Namespace) -> str:
 
 def _doctor(flags: argparse.Namespace) -> str:
     settings = _settings(flags) if flags.config or flags.overrides else None
+    if flags.target is not None:
+        if not settings:
+            raise InputError("--target checks a config. Name one, as in --config=jo_deap.")
+        from eegjax.api.workflows import doctor_target
+
+        return doctor_target.run(settings, flags.target)
     from eegjax.api.workflows import doctor
 
     return doctor.run(settings, functools.partial(print, flush=True))

@@ -601,13 +601,15 @@ class TrainSettings(SettingsSection):
     """Whether the test score is recorded after each epoch, outside the trainer. Nothing may be
     chosen by it.
     """
-    precision: Literal["float32", "bfloat16"] = "float32"
-    """`float32` is full precision on every device. `bfloat16` rounds the operands of the built-in
-    networks' dense layers and large convolutions.
+    precision: Literal["float32", "tf32", "bfloat16"] = "float32"
+    """`float32` is full precision on every device. `tf32` lets a GPU's or TPU's matrix units round
+    their operands to ten bits or more. `bfloat16` rounds those of the built-in networks' dense
+    layers and large convolutions, on any device.
     """
     parallel_folds: PositiveInt | None = None
     """How many folds train at once on each device. By default a CPU takes up to 5 for a small model
-    and otherwise 1, and a GPU or TPU takes what its memory holds.
+    and otherwise 1, and a GPU or TPU takes 1 for a large convolutional network and otherwise
+    what its memory holds.
     """
     checkpoint_s: NonNegativeFloat = 60.0
     """The minimum seconds between checkpoints, which are taken when an epoch ends."""

@@ -10,7 +10,7 @@ from eegjax.config.validation import flatten
 from eegjax.support.references import without_folder
 
 # Raise this, and add to _MIGRATIONS, whenever an unchanged config resolves to other values.
-SCHEMA_VERSION = 5
+SCHEMA_VERSION = 6
 # The first five versions stored no number. Each is recognised by the field that it added.
 _ADDED_FIELDS = {2: "preset", 3: "data.bad_channels", 4: "data.views", 5: "model.initializer"}
 # These change where data is found or how fast work goes, but never a result. A preset acts only
@@ -51,6 +51,8 @@ def deciding_fields(config: dict[str, Any]) -> dict[str, Any]:
 def identifying_fields(config: dict[str, Any]) -> dict[str, Any]:
     """The fields whose digest names the hidden folder of an audit or of an unfinished fit."""
     fields, defaults = deciding_fields(config), deciding_fields({})
+    if fields["train.precision"] == "tf32":  # as the papers' configs had it before
+        fields["train.precision"] = "float32"
     return {f: v for f, v in fields.items() if f not in _NOT_IN_OLD_NAMES or v != defaults[f]}
 
 
@@ -126,8 +128,16 @@ def _before_revised_configs(stored: StoredSettings, settings: Settings) -> dict[
     return original
 
 
+def _before_tf32(stored: StoredSettings, settings: Settings) -> dict[str, Any]:
+    by_config = settings.origin_of("train.precision") is Origin.CONFIG
+    return (
+        {"train.precision": "float32"} if by_config and settings.train.precision == "tf32" else {}
+    )
+
+
 # Newest first. Each function returns the values that a config resolved to before that version.
 _MIGRATIONS: list[tuple[int, Callable[[StoredSettings, Settings], dict[str, Any]]]] = [
+    (6, _before_tf32),
     (5, _before_revised_configs),
     (5, _before_views_for_all),
     (4, _before_views),

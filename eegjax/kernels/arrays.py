@@ -1,12 +1,13 @@
 """Lets one pure function run under NumPy or under JAX, whichever its arguments belong to.
 
-The closed forms of `auto` are a few large products and many tiny steps. On a CPU, XLA takes longer
-to compile them than NumPy takes to run them, so there they never start JAX. On a GPU or TPU the
-same functions are jitted and vmapped. This module has the operations that differ between them.
+The closed forms of `auto` are a few large products and many tiny steps. XLA takes longer to compile
+them than NumPy takes to run them, so they never start JAX unasked. On a GPU or TPU the same
+functions are jitted and vmapped. This module has the operations that differ between them.
 """
 
 import functools
 import math
+import os
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -21,8 +22,8 @@ State = TypeVar("State")
 
 @functools.cache
 def on_accelerator() -> bool:
-    """Whether JAX runs on a GPU or TPU. It is not imported if only its CPU build is installed."""
-    if not machine.has_accelerator_build():
+    """Whether the closed forms run on a GPU or TPU, which `EEGJAX_AUTO_ON_DEVICE=1` asks for."""
+    if os.environ.get("EEGJAX_AUTO_ON_DEVICE") != "1" or not machine.has_accelerator_build():
         return False
     import jax
 

@@ -1,7 +1,7 @@
-"""Matrix products on bfloat16 operands, when asked for. Weights and sums stay float32.
+"""Matrix products on rounded operands, when asked for. Weights and sums stay float32.
 
 The choice is stored in JAX's default matmul precision, because that is part of every tracing
-cache's key. XLA's CPU and GPU backends do not round the operands for that setting, so the functions
+cache's key. XLA's CPU and GPU backends do not round to bfloat16 for that setting, so the functions
 here do it for the large products.
 """
 
@@ -13,14 +13,17 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
+_IN_JAX = {"float32": "highest", "tf32": "tensorfloat32", "bfloat16": "bfloat16"}
+
 
 @contextlib.contextmanager
 def products_in(precision: str) -> Iterator[None]:
-    """A context in which this module's products use `precision`, "float32" or "bfloat16".
+    """A context in which this module's products use `precision`, "float32", "tf32" or "bfloat16".
 
-    Left to JAX's default, float32 would mean TF32 on a GPU and bfloat16 on a TPU.
+    Left to JAX's default, float32 would mean TF32 on a GPU and bfloat16 on a TPU. For "tf32", a TPU
+    takes three passes in bfloat16, which is finer, and a CPU keeps float32.
     """
-    with jax.default_matmul_precision("bfloat16" if precision == "bfloat16" else "highest"):
+    with jax.default_matmul_precision(_IN_JAX[precision]):
         yield
 
 

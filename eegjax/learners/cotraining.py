@@ -10,6 +10,7 @@ from eegjax.config import Settings
 from eegjax.learners.auto.view_parts import HALVES
 from eegjax.learners.base import Fitted, OneByOne, Predict, TrainingSet, Weights
 from eegjax.learners.cotraining_views import ViewNetwork, fit_inputs, views_for
+from eegjax.learners.network import NetworkLearner
 from eegjax.learners.stratified import inner_folds
 from eegjax.training import cotraining
 
@@ -47,6 +48,13 @@ class CoTraining(OneByOne):
     distrust: float = 0.1
     rounds: int = 5
     pool: bool = False
+
+    def networks(
+        self, x: np.ndarray, training_set: TrainingSet
+    ) -> list[tuple[NetworkLearner, np.ndarray]]:
+        """The networks of the two views, each with its inputs."""
+        views = views_for(fit_inputs(x, training_set.indices), self.classes, self.settings.train)
+        return [(view.learner, view.inputs(x)) for view in views[:2]]
 
     def fit_one(self, x: np.ndarray, training_set: TrainingSet) -> Fitted:
         began, windows = time.perf_counter(), x[training_set.indices]

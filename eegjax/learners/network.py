@@ -105,6 +105,21 @@ class NetworkLearner:
             training_set.may_diverge,
         )
 
+    def networks(
+        self, x: np.ndarray, training_set: TrainingSet
+    ) -> list[tuple["NetworkLearner", np.ndarray]]:
+        """The networks that a fit trains, each with its inputs."""
+        return [(self, x)]
+
+    def program_for(
+        self, x: np.ndarray, training_set: TrainingSet
+    ) -> tuple[Recipe, np.ndarray, FoldArrays]:
+        """The arguments that the trainer would compile an epoch for."""
+        fold = self.to_train(x, training_set, None)
+        data = padded(x, len(fold.arrays.indices), 0)
+        ((recipe, (fold,)),) = loop.by_program(self.recipe, data, [fold])
+        return recipe, data, fold.arrays
+
     def _trained(
         self, x: np.ndarray, folds: Sequence[loop.FoldToTrain], side_by_side: int, advance: Advance
     ) -> Iterator[loop.Snapshot]:

@@ -36,7 +36,7 @@ def allow_forks() -> None:
 
 def forks_available() -> int:
     """How many forked children may work at once."""
-    if not _state["may fork"] or "jax" in sys.modules or machine.has_accelerator_build():
+    if not _state["may fork"] or "jax" in sys.modules:
         return 1
     memory = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     return max(min(machine.cores(), _MOST_FORKS, memory // _BYTES_PER_FORK), 1)

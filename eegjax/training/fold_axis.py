@@ -7,15 +7,16 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from jax.extend.core import jaxprs_in_params
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from eegjax.support import InputError
-from eegjax.training import memory, step
+from eegjax.training import forward, memory, step
 from eegjax.training.compiler import tuned_jit
 from eegjax.training.state import FoldArrays, Recipe, TrainState
 
-# Below this many parameters a CPU step is mostly overhead, which vmapped folds share.
-_SMALL_CPU_MODEL = 20_000
+# Below this many parameters a step is mostly overhead, which vmapped folds share.
+_SMALL_MODEL = 20_000
 _FOLDS_PER_CPU = 5
 _MOST_FOLDS_PER_ACCELERATOR = 64
 _USABLE_MEMORY = 0.7  # the rest is for fragmentation and the libraries' workspaces
@@ -141,26 +142,55 @@ def abstract_state(recipe: Recipe, x: Any, fold: FoldArrays) -> TrainState:
     return _initial_state.eval_shape(recipe, jax.ShapeDtypeStruct(x.shape, x.dtype), fold)
 
 
-def bytes_per_fold(recipe: Recipe, x: np.ndarray, fold: FoldArrays) -> int:
-    """Estimates the device memory that one fold needs, by compiling its epoch."""
-    epoch = jax.jit(step.train_epoch, static_argnums=0)
-    compiled = epoch.lower(recipe, x, fold, abstract_state(recipe, x, fold)).compile()
-    sizes = compiled.memory_analysis()
+def working_bytes(program: jax.stages.Compiled) -> int:
+    """An epoch's device memory beside the data: its temporaries, and its state twice."""
+    sizes = program.memory_analysis()
     assert sizes is not None
     return sizes.temp_size_in_bytes + 2 * sizes.output_size_in_bytes
 
 
-def _folds_to_vmap(recipe: Recipe, x: np.ndarray, fold: FoldArrays) -> int:
-    """Chooses how many folds to vmap on each device.
+def bytes_per_fold(recipe: Recipe, x: np.ndarray, fold: FoldArrays) -> int:
+    """Estimates the device memory that one fold needs, by compiling its epoch."""
+    epoch = tuned_jit(step.train_epoch, static_argnums=0)
+    return working_bytes(epoch.lower(recipe, x, fold, abstract_state(recipe, x, fold)).compile())
 
-    A CPU gets few, because many would fall out of its cache. An accelerator gets what fits in its
-    memory.
+
+def folds_that_fit(free: int, per_fold: int) -> int:
+    return max(int(_USABLE_MEMORY * free // per_fold), 0)
+
+
+def _is_small(recipe: Recipe, x: np.ndarray, fold: FoldArrays) -> bool:
+    params = abstract_state(recipe, x, fold).params
+    return sum(leaf.size for leaf in jax.tree.leaves(params)) < _SMALL_MODEL
+
+
+def _convolves(jaxpr: Any) -> bool:
+    return any(
+        equation.primitive.name == "conv_general_dilated"
+        or any(map(_convolves, jaxprs_in_params(equation.params)))
+        for equation in jaxpr.eqns
+    )
+
+
+def most_to_vmap(recipe: Recipe, x: np.ndarray, fold: FoldArrays) -> int:
+    """How many folds to vmap on an accelerator, if its memory allows.
+
+    A convolutional network trains one fold at a time, unless it is small. Vmapped, its convolutions
+    and their gradients would all become grouped forward ones, which the libraries run slowly.
     """
-    if (free := memory.free_on_accelerator()) is not None:
-        fitting = _USABLE_MEMORY * (free - x.nbytes) // bytes_per_fold(recipe, x, fold)
-        return int(np.clip(fitting, 1, _MOST_FOLDS_PER_ACCELERATOR))
-    size = sum(leaf.size for leaf in jax.tree.leaves(abstract_state(recipe, x, fold).params))
-    return _FOLDS_PER_CPU if size < _SMALL_CPU_MODEL else 1
+    variables = abstract_state(recipe, x, fold).variables
+    model = jax.make_jaxpr(functools.partial(forward.evaluate, recipe.model))(variables, x[:1])
+    in_turn = _convolves(model.jaxpr) and not _is_small(recipe, x, fold)
+    return 1 if in_turn else _MOST_FOLDS_PER_ACCELERATOR
+
+
+def _folds_to_vmap(recipe: Recipe, x: np.ndarray, fold: FoldArrays) -> int:
+    """Chooses how many folds to vmap on each device. Many would fall out of a CPU's cache."""
+    if (free := memory.free_on_accelerator()) is None:
+        return _FOLDS_PER_CPU if _is_small(recipe, x, fold) else 1
+    if (most := most_to_vmap(recipe, x, fold)) == 1:
+        return 1
+    return int(np.clip(folds_that_fit(free - x.nbytes, bytes_per_fold(recipe, x, fold)), 1, most))
 
 
 def layout_for(

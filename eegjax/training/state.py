@@ -30,7 +30,7 @@ class Recipe:
         milestone_unit: "epoch" or "step".
         keep: the epoch to predict with, "last", "lowest_loss" or "best_validation".
         ema: the decay per step of a moving average of the variables; 0 keeps none.
-        precision: "float32" or "bfloat16", for the operands of the model's matrix products.
+        precision: "float32", "tf32" or "bfloat16", for the operands of the model's matrix products.
         crop_step: the samples between overlapping windows, within which random crops start.
         channel_dropout: the probability of zeroing a channel of a training window.
         input_noise: the standard deviation of Gaussian noise on the scaled training windows.

@@ -2,8 +2,8 @@
 
     python -m experiments.benchmarks.oddball
 
-Four people have 8,600 trials of 0.8 s on four channels, in runs of two minutes, and each run is held
-out in turn. The files are laid out as those of the faces task, whose script is the peer.
+Four people have 8,600 trials of 0.8 s on four channels, in runs of two minutes, and each run is
+held out in turn. The files are laid out as those of the faces task, whose script is the peer.
 """
 
 import sys
@@ -47,7 +47,9 @@ def main() -> None:
         seconds, peak, _ = time_and_memory([sys.executable, "-m", "eegjax.main", "train", *flags])
         auc = pd.read_csv(folder / "run/results.csv").groupby("subject")["auc"].mean().mean()
         print(f"auto: {seconds:.0f} s, {peak:.1f} GB, AUC {auc:.3f}", flush=True)
-        seconds, peak, printed = time_and_memory([sys.executable, str(script), "train", "faces", name])
+        seconds, peak, printed = time_and_memory(
+            [sys.executable, str(script), "train", "faces", name]
+        )
         auc = np.mean([float(line.split()[1]) for line in printed.splitlines()])
         print(f"script: {seconds:.0f} s, {peak:.1f} GB, AUC {auc:.3f}")
 

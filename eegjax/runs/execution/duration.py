@@ -50,7 +50,7 @@ def shortcuts(settings: Settings) -> str:
     return f"To shorten it, try {', '.join(offer for offer, applies in offers.items() if applies)}."
 
 
-def _first_folds(experiment: Experiment) -> tuple[str, Windows, list[Fold]]:
+def first_folds(experiment: Experiment) -> tuple[str, Windows, list[Fold]]:
     """The first subject set that can be trained, with its windows and folds."""
     for subject_set in experiment.subject_sets:
         windows = experiment.load(subject_set)
@@ -90,7 +90,7 @@ def estimate_seconds(experiment: Experiment) -> float:
 
     A network is timed on a few batches, and any other learner on one fold.
     """
-    (_, windows, folds), settings = _first_folds(experiment), experiment.settings
+    (_, windows, folds), settings = first_folds(experiment), experiment.settings
     train, count = folds[0].partition.train, len(folds) * len(experiment.subject_sets)
     if not settings.learner.is_network:
         return count * _models_per_fold(settings) * _timed_fit(experiment, windows, folds[0], train)
@@ -116,7 +116,7 @@ def _rough_estimates(
         if not (left and settings.learner.is_network):
             continue
         if (key := (settings.data, settings.split, settings.repeats)) not in sizes:
-            _, windows, folds = _first_folds(validation)
+            _, windows, folds = first_folds(validation)
             sizes[key] = sum(len(f.partition.train) for f in folds) * len(sets), windows.x[0].size
         n_windows, values = sizes[key]
         seconds = n_windows * _passes(settings) * _rough_s_per_window(settings, values)

@@ -66,7 +66,8 @@ def default_workers(settings: "Settings", subject_sets: int) -> int:
     model = settings.learner.model
     narrow = model.fills_cores and 0 < (settings.model.width or 0) <= _NARROW
     large = model.fills_cores or settings.data.features in ("raw", "covariance")
-    if machine.has_accelerator_build() or (large and not narrow):
+    on_device = machine.has_accelerator_build() and settings.learner.backend == "jax"
+    if on_device or (large and not narrow):
         return 1
     worthwhile = subject_sets if narrow else subject_sets // _SUBJECT_SETS_PER_WORKER
     return max(min(machine.cores(), worthwhile, _MOST_DEFAULT_WORKERS), 1)
