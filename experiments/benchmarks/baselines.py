@@ -3,7 +3,8 @@
     python -m experiments.benchmarks.baselines --data=FOLDER [people] [networks]
 
 DANN and CORAL train an MLP on the views of `auto` with subjects held out, beside the same MLP
-alone. TSception and EEG-Conformer stand beside EEGNet, with windows that do not overlap.
+alone. TSception and EEG-Conformer stand beside EEGNet, with fewer windows than by default, to save
+time.
 """
 
 import argparse
@@ -36,11 +37,16 @@ FAMILIES = {
         ("ssvep", "arithmetic", "stress"),
     ),
     "networks": Family(
-        {"method.name": PLAIN, "data.features": "raw", "data.align": "none", "data.step_s": 1.0},
+        {"method.name": PLAIN, "data.features": "raw", "data.align": "none"},
         "model.name",
         ("eegnet", "tsception", "conformer"),
         tuple(TASKS),
     ),
+}
+_WINDOWS = {
+    **{name: {"data.step_s": 0.5} for name in TASKS},
+    **{name: {"data.step_s": 2.0} for name in ("arithmetic", "stress")},
+    "faces": {"data.window_s": 0.8},
 }
 
 
@@ -73,9 +79,10 @@ def main() -> None:
     ):
         fields = fields | {"repeats": flags.seeds}
         for task in (task for task in flags.only if task in tasks):
-            base = scored(TASKS[task], flags.data, fields | {varied: control})
+            chosen = fields | (_WINDOWS[task] if fields["data.features"] == "raw" else {})
+            base = scored(TASKS[task], flags.data, chosen | {varied: control})
             for name in names:
-                scores = scored(TASKS[task], flags.data, fields | {varied: name})
+                scores = scored(TASKS[task], flags.data, chosen | {varied: name})
                 means = f"{scores.mean():.3f} | {base.mean():.3f}"
                 print(f"{task} | {name} | {means} | {paired(scores - base)}", flush=True)
 

@@ -34,15 +34,12 @@ def _by_name(rows: list[list[str]], classes: list[str]) -> list[list[str]] | Non
     for number, row in enumerate(rows):
         header, below = list(map(_name, row)), rows[number + 1 :]
         header = [""] * (len(below[0]) - len(header) if below else 0) + header  # as R writes it
-        columns = [len(header) - 1 - header[::-1].index(c) for c in classes if c in header]
-        if len(columns) < len(classes) or not min(columns):
-            continue
-        named = [
-            (_name(cells[min(columns) - 1]), cells) for cells in below if cells[min(columns) :]
-        ]
-        if sorted(name for name, _ in named if name in classes) == sorted(classes):
-            padded = {name: [*cells, *[""] * len(header)] for name, cells in named}
-            return [[padded[name][column] for column in columns] for name in classes]
+        below = [[*cells, *[""] * len(header)] for cells in below]
+        for side in range(len(header)):  # the column that names the rows
+            place = {name: column for column, name in enumerate(header) if column != side}
+            names = [_name(cells[side]) for cells in below]
+            if all(name in place and names.count(name) == 1 for name in classes):
+                return [[below[names.index(a)][place[b]] for b in classes] for a in classes]
     return None
 
 
