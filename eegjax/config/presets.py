@@ -14,7 +14,7 @@ _BY_NAME: dict[str, dict[str, Any]] = {
     "eegnet": _RAW
     | {"data.resample": 128, "train.epochs": 15, "train.input_noise": 0.3, "model.dropout": 0.25},
     "tsception": _RAW | {"data.resample": 128, "train.epochs": 15, "train.learning_rate": 3e-3},
-    "conformer": _RAW | {"data.resample": 128, "train.epochs": 15, "train.learning_rate": 1e-3},
+    "conformer": _RAW | {"data.resample": 128, "train.epochs": 50, "train.learning_rate": 1e-3},
     "gcforest": {"data.features": "de"},
     "cotrain": {"method.pool": True, "method.distrust": 0.0, "method.rounds": 2},
     "semi_dlm": {"method.pool": True},

@@ -18,6 +18,7 @@ Padding = tuple[tuple[int, int], tuple[int, int]]
 
 # Transforming the kernel costs about as much as this many tiles of a batch of 100.
 _KERNEL_COST_IN_TILES = 1.3
+_MOST_ROWS_TO_ADD = 4  # so few are mixed fastest by sums, which fuse with their neighbours
 
 
 def _tile_width(outputs: int, taps: int, coarse: bool) -> int:
@@ -36,6 +37,12 @@ def _mix(matrix: np.ndarray, x: jax.Array) -> jax.Array:
     """
 
     def product(left: np.ndarray, right: jax.Array) -> jax.Array:
+        if max(left.shape) <= _MOST_ROWS_TO_ADD:
+            terms = (
+                [float(w) * row for w, row in zip(weights, right, strict=True) if abs(w) > 1e-6]
+                for weights in left
+            )
+            return jnp.stack([functools.reduce(jnp.add, row or [0 * right[0]]) for row in terms])
         flat = jnp.matmul(left, right.reshape(len(right), -1), precision="highest")
         return flat.reshape(-1, *right.shape[1:])
 

@@ -1,5 +1,6 @@
 """EEG-Conformer (Song et al. 2023)."""
 
+import functools
 from typing import ClassVar
 
 import flax.linen as nn
@@ -13,6 +14,9 @@ from eegjax.support import InputError
 
 _POOL, _STRIDE = 75, 15
 _HEAD = ((256, 0.5), (32, 0.3))  # the units and the dropout of each layer
+# PyTorch's initial values. From Flax's larger ones, the dropout's noise drowns the tokens.
+_INIT = nn.initializers.variance_scaling(1 / 3, "fan_in", "uniform")
+_Dense = functools.partial(Dense, kernel_init=_INIT)
 
 
 class Conformer(nn.Module):
@@ -53,8 +57,8 @@ class Conformer(nn.Module):
             return nn.Dropout(rate, deterministic=not train)(units)
 
         # Both convolutions are linear, and so one kernel. Any bias would be normalised away.
-        temporal = self.param("temporal", nn.initializers.lecun_normal(), (self.kernel, width))
-        spatial = self.param("spatial", nn.initializers.lecun_normal(), (channels, width, width))
+        temporal = self.param("temporal", _INIT, (self.kernel, width))
+        spatial = self.param("spatial", _INIT, (channels, width, width))
         patches = x[..., np.arange(length)[:, None] + np.arange(self.kernel)]
         maps = jnp.einsum("bctk,ckf->btf", patches, jnp.einsum("km,cmf->ckf", temporal, spatial))
         maps, pool = nn.elu(batch_norm(maps, train, mask, 2, 0)), min(_POOL, length)
@@ -62,20 +66,21 @@ class Conformer(nn.Module):
         means = jnp.einsum(
             "nt,btf->bnf", np.float32((offsets >= 0) & (offsets < pool)) / pool, maps
         )
-        tokens = Dense(width, name="projection")(dropped(means))
+        tokens = _Dense(width, name="projection")(dropped(means))
         for block in range(self.depth):
             attention = nn.MultiHeadAttention(
                 self.heads,
                 dropout_rate=self.dropout,
+                kernel_init=_INIT,
                 broadcast_dropout=False,
                 deterministic=not train,
                 name=f"attention{block}",
             )
             tokens += dropped(attention(nn.LayerNorm(1e-5)(tokens)))
-            hidden = Dense(4 * width, name=f"widen{block}")(nn.LayerNorm(1e-5)(tokens))
+            hidden = _Dense(4 * width, name=f"widen{block}")(nn.LayerNorm(1e-5)(tokens))
             hidden = dropped(nn.gelu(hidden, approximate=False))
-            tokens += dropped(Dense(width, name=f"narrow{block}")(hidden))
+            tokens += dropped(_Dense(width, name=f"narrow{block}")(hidden))
         hidden = tokens.reshape(batch, -1)
         for layer, (units, rate) in enumerate(_HEAD):
-            hidden = dropped(nn.elu(Dense(units, name=f"hidden{layer}")(hidden)), rate)
-        return Output(Dense(self.classes, name="logits")(hidden), hidden)
+            hidden = dropped(nn.elu(_Dense(units, name=f"hidden{layer}")(hidden)), rate)
+        return Output(_Dense(self.classes, name="logits")(hidden), hidden)

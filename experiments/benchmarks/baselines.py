@@ -37,7 +37,7 @@ FAMILIES = {
         ("ssvep", "arithmetic", "stress"),
     ),
     "networks": Family(
-        {"method.name": PLAIN, "data.features": "raw", "data.align": "none"},
+        {"method.name": PLAIN, "data.features": "raw", "data.align": "none", "train.epochs": 15},
         "model.name",
         ("eegnet", "tsception", "conformer"),
         tuple(TASKS),

@@ -1,13 +1,14 @@
 """Timing in fresh processes, so that peak memory and compile time are each contender's own."""
 
 import concurrent.futures
+import functools
 import multiprocessing
 import resource
 import statistics
 import sys
 import time
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class Timing(NamedTuple):
@@ -28,10 +29,14 @@ def _with_peak(work: Callable[[], Timing]) -> Timing:
     return timing._replace(peak_gb=timing.peak_gb or peak_gb())
 
 
-def isolated(work: Callable[[], Timing]) -> Timing:
+def in_fresh_process(work: Callable[[], Any]) -> Any:
     context = multiprocessing.get_context("spawn")
     with concurrent.futures.ProcessPoolExecutor(1, context) as pool:
-        return pool.submit(_with_peak, work).result()
+        return pool.submit(work).result()
+
+
+def isolated(work: Callable[[], Timing]) -> Timing:
+    return in_fresh_process(functools.partial(_with_peak, work))
 
 
 def alternating(contenders: list[Callable[[], Timing]], rounds: int) -> list[Timing]:

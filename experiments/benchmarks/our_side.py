@@ -44,7 +44,7 @@ def _flops(jaxpr: Any) -> float:
     return total
 
 
-def _setup(
+def setup(
     config: str, fields: dict[str, Any], shape: tuple[int, ...], steps: int, classes: int = 2
 ) -> Any:
     settings = to_settings(config, {"train.epochs": 1, "train.checkpoint_s": 1e9, **fields})
@@ -68,7 +68,7 @@ def step(
     config: str, fields: dict[str, Any], shape: tuple[int, ...], steps: int, classes: int = 2
 ) -> Timing:
     """Seconds per step, over epochs of `steps`."""
-    learner, x, training_set = _setup(config, fields, shape, steps, classes)
+    learner, x, training_set = setup(config, fields, shape, steps, classes)
     began = time.perf_counter()
     (fitted,) = learner.fit(x, [training_set], lambda _: None)
     startup = time.perf_counter() - began - fitted.seconds
@@ -78,7 +78,7 @@ def step(
 
 def prediction(config: str, shape: tuple[int, ...], batches: int) -> Timing:
     """Seconds per batch."""
-    learner, x, _ = _setup(config, {}, shape, batches)
+    learner, x, _ = setup(config, {}, shape, batches)
     variables = jax.jit(learner.recipe.model.init)(jax.random.key(0), x[:1])
     weights = {"variables": variables, "scaler": {"offset": np.float32(0), "scale": np.float32(1)}}
     compiling = timed(lambda: learner.predict(weights, x[:1]), 1).warmup_s

@@ -37,7 +37,7 @@ def training_epoch(
         return loss, inside / inside.sum(-1, keepdim=True)
 
     def epoch() -> None:
-        for rows in torch.randperm(len(x)).split(batch_size):
+        for rows in torch.randperm(len(x), device=x.device).split(batch_size):
             optimizer.zero_grad()
             loss, updated = loss_and_confidence(rows)
             loss.backward()

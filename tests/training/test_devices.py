@@ -1,6 +1,7 @@
 """What can be checked of GPUs and TPUs without one."""
 
 import functools
+import json
 import re
 import types
 
@@ -9,12 +10,15 @@ import numpy as np
 import pytest
 
 from eegjax import InputError
-from eegjax.config import registry
+from eegjax.config import StoredSettings, migrate_settings, registry, to_settings
 from eegjax.features import alignment, tangent
 from eegjax.kernels import arrays
 from eegjax.learners import tuning
+from eegjax.support import machine
 from eegjax.training import fold_axis, forward, memory, step
 from eegjax.training.boltzmann import stacks
+from experiments.benchmarks import device
+from experiments.benchmarks.rounding import as_on_a_gpu
 from tests.helpers import blobs, fit, learner_for, training_set_for
 
 NETWORKS = [name for name, model in registry.MODELS.items() if not model.methods]
@@ -197,3 +201,45 @@ def test_bfloat16_learns_nearly_the_same():
         for name in ("float32", "bfloat16")
     )
     assert 1e-5 < np.abs(exact - coarse).max() < 0.05
+
+
+def test_tf32_asks_the_matrix_units_and_leaves_a_cpu_exact():
+    recipe, x, fold = setup(train__precision="tf32")
+    epoch = jax.jit(functools.partial(step.train_epoch, recipe))
+    traced = epoch.trace(x, fold, fold_axis.abstract_state(recipe, x, fold))
+    assert "precision = [HIGH, HIGH]" in traced.lower(lowering_platforms=("cuda",)).as_text()
+    x, y = blobs(64)
+    exact, asked = (
+        fit(x, [training_set_for(y)], train__precision=name, train__epochs=10)[0].predict(x)
+        for name in ("float32", "tf32")
+    )
+    np.testing.assert_array_equal(exact, asked)
+    with as_on_a_gpu():
+        (fitted,) = fit(x, [training_set_for(y)], train__precision="tf32", train__epochs=10)
+        assert 1e-6 < np.abs(fitted.predict(x) - exact).max() < 0.01
+
+
+def test_a_paper_s_run_from_before_tf32_goes_on_in_float32():
+    earlier = to_settings("jo_deap", {"train.precision": "float32"})
+    stored = StoredSettings.of(earlier.model_dump(mode="json"), version=5)
+    assert to_settings("jo_deap").train.precision == "tf32"
+    assert migrate_settings(stored, to_settings("jo_deap")) == earlier
+    asked = to_settings("jo_deap", {"train.precision": "tf32"})
+    assert stored.differences(migrate_settings(stored, asked))
+
+
+def test_auto_stays_on_the_cpu_unless_asked(monkeypatch):
+    monkeypatch.setattr(machine, "has_accelerator_build", lambda: True)
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+    assert not arrays.on_accelerator.__wrapped__()
+    monkeypatch.setenv("EEGJAX_AUTO_ON_DEVICE", "1")
+    assert arrays.on_accelerator.__wrapped__()
+
+
+@pytest.mark.slow
+def test_the_benchmark_for_a_device_runs_on_a_cpu(tmp_path):
+    flags = ["proden", "--layouts", "2", "--eager_only", f"--out={tmp_path}/device.json"]
+    assert device.main(flags) == 0
+    (layout,) = json.loads((tmp_path / "device.json").read_text())["proden"]["layouts"]
+    assert (layout["folds_at_once"], layout["agrees"]) == (2, True)
+    assert layout["probability_error"] < 1e-3 < layout["step_ms"]
