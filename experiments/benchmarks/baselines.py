@@ -3,7 +3,7 @@
     python -m experiments.benchmarks.baselines --data=FOLDER [people] [networks]
 
 DANN and CORAL train an MLP on the views of `auto` with subjects held out, beside the same MLP
-alone. TSception and EEG-Conformer stand beside EEGNet, with fewer windows than by default, to save
+alone. TSception and EEG-Conformer stand beside EEGNet, for 15 epochs and on few windows, to save
 time.
 """
 

@@ -56,7 +56,6 @@ def _read(config: str, target: str, devices: int, vmapped: int | None) -> Iterat
         began = time.perf_counter()
         program = ahead_of_time.compiled_epoch(recipe, x, fold, fold_axis.FoldLayout(mesh, count))
         seconds, text = time.perf_counter() - began, program.as_text() or ""
-        os.environ.get("DUMP") and Path(f"/tmp/x/{config}.hlo").write_text(text)
         state = count * sum(
             a.size for a in jax.tree.leaves(fold_axis.abstract_state(recipe, x, fold))
         )
