@@ -93,6 +93,9 @@ def open_for(
     if isinstance(path := settings.labels.confusion, str) and path:  # a workdir keeps the numbers
         matrix = read_confusion(Path(path).expanduser(), dataset.classes, settings.data.encoding)
         settings = settings.updated({"labels.confusion": matrix}, Origin.DATA)
+    if settings.labels.confusion and not (settings.labels.confuses or settings.labels.noise):
+        note = "labels.confusion has a diagonal of 0, so without labels.noise no label is changed."
+        dataset = dataclasses.replace(dataset, notes=(*dataset.notes, note))
     window_s = settings.data.window_s
     if not (stored and stored.fields["data.window_s"] == window_s):  # earlier work keeps its window
         settings = resolver.for_short_trials(settings, dataset.durations, dataset.sfreq)

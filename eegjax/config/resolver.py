@@ -152,7 +152,11 @@ def to_settings(config: Any, overrides: Mapping[str, Any] | None = None) -> Sett
             candidates.append(_resolved(fields, overrides | point, grid))
         except InputError as error:
             values = ", ".join(f"{field}={value}" for field, value in point.items())
-            raise InputError(f"In the search, with {values}: {error}") from None
+            hint = " To search your own class, name it as in file.py:Class, and pass no instance."
+            unknown = str(error).startswith(
+                tuple(f"There is no config field {p}." for p in ("model", "method"))
+            )
+            raise InputError(f"In the search, with {values}: {error}{hint * unknown}") from None
     first = candidates[0]
     return first.with_candidates(search.changes(first, other, grid) for other in candidates)
 

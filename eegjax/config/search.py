@@ -22,13 +22,15 @@ _NO_EFFECT_ON_SCORES = (
 Grid = dict[str, tuple[Any, ...]]
 
 
-def _values(field: str, values: Any) -> tuple[Any, ...]:
+def _is_searchable(field: str) -> bool:
     section, _, name = field.partition(".")
+    return section in ("model", "method", "train") or (section == "data" and name in _PROCESSING)
+
+
+def _values(field: str, values: Any) -> tuple[Any, ...]:
     if field in _NO_EFFECT_ON_SCORES:
         raise InputError(f"{field} changes no score, so it cannot be searched.")
-    if section not in ("model", "method", "train") and not (
-        section == "data" and name in _PROCESSING
-    ):
+    if not _is_searchable(field):
         raise InputError(
             f"{field} cannot be searched, since candidates must be scored on the same trials,"
             " channels, labels and folds. Search a field of model, method or train, or one of"
@@ -65,8 +67,12 @@ def points_of(grid: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
 
 def changes(first: Settings, candidate: Settings, grid: Grid) -> dict[str, Any]:
     """The fields that turn the first candidate into this one, with the defaults that it brings."""
-    before, after = (flatten(s.model_dump(include={"data", "train"})) for s in (first, candidate))
+    before, after = (
+        flatten(settings.model_dump(exclude={"model", "method"})) for settings in (first, candidate)
+    )
     fields = {f: candidate.value_of(f) for f in after if f in grid or before[f] != after[f]}
+    if fixed := [f for f in fields if f != "split.transductive" and not _is_searchable(f)]:
+        raise InputError(f"The candidates of the search differ in {fixed[0]}. Set it for all.")
     for part in ("model", "method"):  # whole, since each class has options of its own
         if any(field.startswith(part) for field in grid) or getattr(first, part) != getattr(
             candidate, part

@@ -83,7 +83,7 @@ class StoredSettings(NamedTuple):
         return [
             f"{field} (there {stored.get(field)!r}, here {current.get(field)!r})"
             for field in stored | current
-            if stored.get(field) != current.get(field)
+            if stored.get(field) != current.get(field) and SEARCH + field not in stored | current
         ]
 
 
@@ -130,9 +130,8 @@ def _before_revised_configs(stored: StoredSettings, settings: Settings) -> dict[
 
 def _before_tf32(stored: StoredSettings, settings: Settings) -> dict[str, Any]:
     by_config = settings.origin_of("train.precision") is Origin.CONFIG
-    return (
-        {"train.precision": "float32"} if by_config and settings.train.precision == "tf32" else {}
-    )
+    revised = by_config and settings.train.precision == "tf32"
+    return stored.values_of(["train.precision"] * revised)
 
 
 # Newest first. Each function returns the values that a config resolved to before that version.

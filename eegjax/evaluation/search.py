@@ -92,7 +92,7 @@ class Search(Generic[Run]):
             if not split or settings.uses_cohort:  # pretraining depends on them too
                 return number, None
             learner, values = split()
-            return (learner, settings.data), values
+            return (learner, settings.data, settings.split), values
 
         return [of_candidate(*pair) for pair in enumerate(self.candidates)]
 
@@ -172,7 +172,7 @@ class Search(Generic[Run]):
                         subject_set, read, rows_in(read, windows, rows), seed, number
                     )._replace(checkpoint_dir=folder),
                     read,
-                    settings.split,
+                    run.settings.split,
                     search.SEARCH_FOLDS,
                 )
                 for seed, number, rows, folder in outers

@@ -85,11 +85,14 @@ class UserCode:
         """JAX reuses an equal instance's program, even if a function that it calls has changed."""
         import jax
 
+        from eegjax.training import hyperparameters
+
         for instance in (self.linen_model, self.method, self.optimizer):
             if instance is not None:
                 key, current = hash(instance), sources.digests_behind(instance)
                 if _compiled_from.get(key, current) != current:
                     jax.clear_caches()
+                    hyperparameters.forget_traces()
                 _compiled_from[key] = current
 
     def named_in(self, settings: Settings) -> Settings:

@@ -12,7 +12,7 @@ from eegjax.ops.mixing import mixup
 
 @dataclasses.dataclass(frozen=True)
 class Mixup(Method):
-    """mixup (Zhang et al., ICLR 2018), under which a wrong label is hard to memorise.
+    """mixup (Zhang et al., ICLR 2018), a regulariser that is often used against wrong labels.
 
     Each step draws ``w ~ Beta(alpha, alpha)``, and trains on ``w x_i + (1 - w) x_j`` with the same
     blend of the two targets. There is no label state.

@@ -19,7 +19,7 @@ def hemispheres(ch_names: tuple[str, ...], channels: int) -> np.ndarray:
     """Indices [side, channel] of mirrored electrodes such as F3 and F4, or else of equal parts."""
     place = {name.casefold(): index for index, name in enumerate(ch_names)}
     matches = filter(
-        None, (re.fullmatch(r"((?:[aft]?[fcpto]|fp)p?)(\d?[13579])", n) for n in place)
+        None, (re.fullmatch(r"(af|f[pct]?|[ct]p?|po?|o)(\d?[13579])", n) for n in place)
     )
     pairs = [(place[m[0]], place.get(f"{m[1]}{int(m[2]) + 1}", -1)) for m in matches]
     pairs = [pair for pair in pairs if pair[1] >= 0]

@@ -12,7 +12,6 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from eegjax.support.accelerators import Accelerator
 from eegjax.training import fold_axis, step
-from eegjax.training.compiler import options_for
 from eegjax.training.state import FoldArrays, Recipe
 
 _JAX_SHARE = 0.75  # of a GPU's memory, which JAX takes by default
@@ -75,8 +74,7 @@ def compiled_epoch(
     stacks = fold, fold_axis.abstract_state(recipe, x, fold), step.EpochPart(*fields)
     program = jax.jit(fold_axis.train_epoch, static_argnums=(0, 1), donate_argnums=4)
     shapes = placed(x, layout.mesh), *placed(stacks, layout.mesh, layout.size)
-    options: Any = options_for(layout.mesh.devices[0].platform, checked=False)
-    return program.lower(recipe, layout.mesh, *shapes).compile(options or None)
+    return program.lower(recipe, layout.mesh, *shapes).compile()
 
 
 class Footprint(NamedTuple):

@@ -14,7 +14,6 @@ _CPU_OPTIONS: dict[str, int | str] = {
     # Higher levels make no step faster, and spend seconds on unrolling the random numbers.
     "xla_backend_optimization_level": 1,
 }
-_GPU_OPTIONS: dict[str, int | str] = {}
 
 
 @functools.cache
@@ -30,15 +29,10 @@ def _is_supported(name: str, value: int | str) -> bool:
     return True
 
 
-def options_for(platform: str, checked: bool = True) -> dict[str, int | str]:
-    """The options for "cpu", "gpu" or "tpu". If `checked`, only those that this machine accepts."""
-    preferred = {"cpu": _CPU_OPTIONS, "gpu": _GPU_OPTIONS}.get(platform, {})
-    return {n: value for n, value in preferred.items() if not checked or _is_supported(n, value)}
-
-
 @functools.cache
 def _jit(function: Callable[..., Any], unoptimised: bool, **arguments: Any) -> Any:
-    options = {} if unoptimised else options_for(jax.default_backend())
+    preferred = _CPU_OPTIONS if jax.default_backend() == "cpu" and not unoptimised else {}
+    options = {name: value for name, value in preferred.items() if _is_supported(name, value)}
     return jax.jit(function, compiler_options=options, **arguments)
 
 

@@ -19,7 +19,9 @@ _OF_TRAINING = (
     *("channel_dropout", "input_noise"),
 )
 _LARGEST_INT = 2**31 - 1
-_untraceable: dict[Recipe, frozenset[str]] = {}
+# What tracing has shown so far: the fields that a recipe needs, and whether a program traces.
+_needed: dict[Recipe, frozenset[str]] = {}
+_traces: dict[Recipe, bool] = {}
 
 
 class _Placeholder(enum.Enum):
@@ -88,20 +90,28 @@ def untraceable(recipe: Recipe, trace: Callable[[Recipe, Hyperparameters], Any])
 
     `trace` traces the training of a recipe from `split`, and fails if one of them is left out.
     """
-    (template, values), failing = split(recipe), set[str]()
+    template, values = split(recipe)
     fields = frozenset(field for field in values if field.startswith("method."))
     if not fields or type(recipe.method).__module__.startswith("eegjax."):  # these are tested
         return frozenset()
 
     def works(static: frozenset[str]) -> bool:
-        with contextlib.suppress(Exception):  # any other mistake shows when it is trained
-            trace(*split(recipe, static))
-            return True
-        return False
+        program, traced = split(recipe, static)
+        if program not in _traces:
+            _traces[program] = False
+            with contextlib.suppress(Exception):  # any other mistake shows when it is trained
+                trace(program, traced)
+                _traces[program] = True
+        return _traces[program]
 
-    if template not in _untraceable:
-        if not works(frozenset()):
-            failing = {field for field in fields if not works(fields - {field})}
-            failing = failing if works(frozenset(failing)) else set(fields)
-        _untraceable[template] = frozenset(failing)
-    return _untraceable[template]
+    # Other values may take another branch, which needs more fields.
+    if not works(static := _needed.get(template, frozenset())):
+        static |= {field for field in fields - static if not works(fields - {field})}
+        _needed[template] = static = static if works(static) else fields
+    return static
+
+
+def forget_traces() -> None:
+    """For when the user's code has changed."""
+    _needed.clear()
+    _traces.clear()

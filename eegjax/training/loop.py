@@ -153,9 +153,11 @@ def by_program(
 
         jax.eval_shape(epoch, x, _with_values(folds[0], values).arrays)
 
-    static = hyperparameters.untraceable(recipe, trace)
-    recipes = (hyperparameters.bound(recipe, fold.arrays.hyperparameters) for fold in folds)
-    parts = zip((hyperparameters.split(bound, static) for bound in recipes), folds, strict=True)
+    def split(fold: FoldToTrain) -> tuple[Recipe, dict[str, float]]:
+        bound = hyperparameters.bound(recipe, fold.arrays.hyperparameters)
+        return hyperparameters.split(bound, hyperparameters.untraceable(bound, trace))
+
+    parts = zip(map(split, folds), folds, strict=True)
     for template, group in itertools.groupby(parts, lambda part: part[0][0]):
         yield template, [_with_values(fold, values) for (_, values), fold in group]
 

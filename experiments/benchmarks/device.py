@@ -47,7 +47,7 @@ def _trained(work: Work, folds: int, epochs: int) -> dict[str, Any]:
 
     fields = {"train.epochs": _EPOCHS, "train.parallel_folds": folds}
     learner, x, training_set = setup(work.config, fields, work.shape, work.steps, work.classes)
-    began, ends, figures = time.perf_counter(), [], {}
+    began, ends, figures = time.perf_counter(), list[float](), dict[str, Any]()
 
     def on_epoch(epoch: Any) -> None:
         if epoch.number == 1:

@@ -45,8 +45,8 @@ def as_on_a_gpu() -> Iterator[None]:
 
         return rounded
 
-    def branch(*operands: Any, default: Any, cuda: Any = None, **_: Any) -> Any:
-        return (cuda or default)(*operands)
+    def branch(*operands: Any, cpu: Any, default: Any) -> Any:
+        return default(*operands)
 
     with contextlib.ExitStack() as stack:
         for primitive in (jax.lax.dot_general_p, jax.lax.conv_general_dilated_p):

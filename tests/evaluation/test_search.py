@@ -205,3 +205,14 @@ def test_ratings_are_searched_by_their_error(tmp_path):
     table = pd.read_csv(tmp_path / "search.csv")
     assert (table.score < 0).all()
     assert table["data.bands"][table.chosen].str.contains("31").all()
+
+
+def test_a_transductive_candidate_gets_the_test_windows_and_marks_the_run(tmp_path):
+    settings = to_settings({"search.method.name": ["supervised", "dann"]})
+    assert [candidate.split.transductive for candidate in settings.candidates] == [False, True]
+    fields = {
+        "search.data.scaling": ["none", "minmax_with_test"],
+        "search.model.name": ["svm", "tree"],
+    }
+    assert run(tmp_path, **fields).summary["transductive"]
+    assert "supervised with svm or tree" in (tmp_path / "report.html").read_text()

@@ -114,12 +114,12 @@ def test_dann_reverses_the_domain_gradient_for_the_model_alone():
 
 
 @pytest.mark.slow
-def test_the_methods_for_wrong_labels_resist_memorising_them():
+def test_co_teaching_and_dividemix_resist_memorising_wrong_labels():
     x, y = blobs(1200, classes=3, shape=(8, 10), separation=0.5)
     noisy = np.where(np.arange(1200) % 10 < 3, (y + 1 + np.arange(1200) // 10 % 2) % 3, y)
     fields = {"model.hidden": 128, "train.epochs": 40, "train.learning_rate": 3e-3}
     options = {"supervised": {}, "coteaching": {"method.forget_rate": 0.3, "method.warmup": 0.05}}
-    options |= {"dividemix": {"method.warmup": 0.05}, "mixup": {"method.alpha": 8}}
+    options |= {"dividemix": {"method.warmup": 0.05}}
     fits = {
         name: fit(x, [training_set_for(noisy, range(600))], method__name=name, **fields, **extra)[0]
         for name, extra in options.items()
@@ -128,8 +128,6 @@ def test_the_methods_for_wrong_labels_resist_memorising_them():
     assert min(accuracy["coteaching"], accuracy["dividemix"]) > accuracy["supervised"] + 0.1
     for name in ("coteaching", "dividemix"):
         assert np.mean(fits[name].belief.argmax(-1) == y[:600]) > 0.85  # of which 0.7 were right
-    memorised = {name: np.mean(fits[name].predict(x[:600]).argmax(-1) != y[:600]) for name in fits}
-    assert memorised["mixup"] < memorised["supervised"]
 
 
 @pytest.mark.slow

@@ -122,7 +122,7 @@ def test_eegnets_filter_is_a_same_padded_correlation(count):
     rng = np.random.default_rng(0)
     x, taps = rng.normal(size=50), rng.normal(size=count)
     padded = np.pad(x, ((count - 1) // 2, count // 2))
-    assert_close(filtered(x, taps), scipy.signal.correlate(padded, taps, "valid"))
+    assert_close(jax.jit(filtered)(x, taps), scipy.signal.correlate(padded, taps, "valid"))
 
 
 @pytest.mark.parametrize("count", [1, 2, 7, 16, 50, 130])

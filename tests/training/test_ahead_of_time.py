@@ -34,7 +34,8 @@ def test_the_papers_programs_for_four_h100s_stay_good(with_compiler):
     assert done.returncode == 0, done.stderr
     capsules, small = map(json.loads, done.stdout.splitlines())
     assert (capsules["folds_per_device"], small["folds_per_device"] > 1) == (1, True)
-    assert capsules["gib"] < 3
+    assert capsules["gib"] < 2
+    assert {"convBackwardFilter", "convBackwardInput"} <= set(capsules["cudnn_calls"])
     for program in (capsules, small):
         assert (program["grouped_convolutions"], program["collectives"]) == (0, 0)
         assert program["state_copied_per_step"] < 0.5

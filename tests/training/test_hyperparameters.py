@@ -1,6 +1,7 @@
 import dataclasses
 import functools
 import logging
+import math
 import typing
 
 import jax
@@ -117,3 +118,19 @@ def test_values_that_cannot_be_traced_get_a_program_each():
     sets = [training_set_for(Y)._replace(hyperparameters={"method.repeats": n}) for n in (1, 3)]
     once, thrice = learner_with(Mixed(weight=0.0)).fit(X, sets, lambda _: None)
     assert thrice.loss[0] == pytest.approx(3 * once.loss[0], rel=0.02)
+
+
+@dataclasses.dataclass(frozen=True)
+class Branching(eegjax.methods.Supervised):
+    weight: float = 0.0
+    base: float = 2.0
+
+    def loss(self, state, output, batch):
+        loss = super().loss(state, output, batch)
+        return loss * math.log(self.base) if self.weight > 0 else loss
+
+
+def test_a_field_that_only_one_branch_needs_is_recognised_there():
+    sets = [training_set_for(Y)._replace(hyperparameters={"method.weight": w}) for w in (0.0, 1.0)]
+    off, on = learner_with(Branching()).fit(X, sets, lambda _: None)
+    assert on.loss[0] == pytest.approx(math.log(2) * off.loss[0], rel=0.02)

@@ -32,7 +32,8 @@ def programs_of(settings: Settings) -> Iterator[tuple[Any, np.ndarray, Any, int]
     )
     for network, x in networks(windows.x, training_set) if networks else ():
         together = len(folds) if network is learner else 1
-        yield *network.program_for(x, training_set), together
+        recipe, data, fold = network.program_for(x, training_set)
+        yield recipe, data, fold, together
 
 
 def _gib(size: int) -> str:

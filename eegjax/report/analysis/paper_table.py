@@ -27,6 +27,8 @@ def layout_of(comparison: Comparison) -> Layout:
     """An axis runs across if it changes the data, the faults or the protocol, and no learner."""
 
     def is_condition(axis: str) -> bool:
+        if axis == comparison.compared:  # its levels are rivals, unless they are faults
+            return axis.startswith("labels.")
         seen = collections.defaultdict(set)  # among runs that differ in this axis alone
         for levels, run in comparison.runs:
             others = tuple(level for name, level in levels.items() if name != axis)
@@ -34,9 +36,7 @@ def layout_of(comparison: Comparison) -> Layout:
             seen[others].add(repr([config.get(part) for part in ("model", "method", "train")]))
         return axis.startswith(_CONDITIONS) or all(len(kinds) == 1 for kinds in seen.values())
 
-    across = [
-        axis for axis in comparison.axes if axis != comparison.compared and is_condition(axis)
-    ]
+    across = [axis for axis in comparison.axes if is_condition(axis)]
     return Layout([axis for axis in comparison.axes if axis not in across], across)
 
 
@@ -66,7 +66,7 @@ def cells(comparison: Comparison, layout: Layout) -> pd.DataFrame:
     table["best"], table["p"], table["p_holm"], tests = False, np.nan, np.nan, []
     for _, column in table.groupby("column", sort=False):
         eligible = column[column["leaky"] == column["leaky"].all()]["mean"].dropna() * sign
-        table.loc[eligible.index[eligible >= eligible.max() - 1e-12], "best"] = True
+        table.loc[eligible.index[eligible >= eligible.max() - 1e-12], "best"] = len(column) > 1
         if len(eligible) and len(column) <= comparison_tables.MOST_COMPARED:
             wide = pd.DataFrame({number: by_run[number] for number in column.index})
             tests += [test | {"best": eligible.idxmax()} for test in statistics.paired_tests(wide)]

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from eegjax.report.drawing import figures, sketches
 from eegjax.report.pages.page import Section, provenance, write_page
-from eegjax.report.prose import design_warnings, verdict
+from eegjax.report.prose import design_warnings, searches, verdict
 from eegjax.support import listing
 from eegjax.verdict.audit.ranking import MOST_CASES, Audit, Case
 
@@ -63,7 +63,11 @@ def caveats(audit: Audit) -> list[str]:
             f"Some labels were made wrong on purpose. The ranking finds them with an AUROC"
             f" of {audit.auroc:.3f}."
         )
-    return warnings + [verdict.SIMULATED] * audit.summary["simulated"]
+    return (
+        warnings
+        + searches.choices(audit.summary)
+        + [verdict.SIMULATED] * audit.summary["simulated"]
+    )
 
 
 def _ranking(trials: pd.DataFrame) -> Figure:

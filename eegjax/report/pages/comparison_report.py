@@ -37,8 +37,8 @@ def headline(comparison: Comparison) -> str:
     if len({bool(compared.summary["scale"]) for _, compared in comparison.runs}) > 1:
         among += ", by the accuracy of those that have one"
     warning = (
-        " It was picked by its test score, which is therefore too high. To choose settings fairly,"
-        " search them on inner folds, as in --search.train.learning_rate=1e-4,1e-3."
+        " It was picked by its test score, which is therefore too high. For a fair score of that"
+        " choice, make it on inner folds with --search.FIELD=VALUES."
     ) * (len(comparison.runs) > 1)
     return f"Best of {len(comparison.runs)} runs, {among}: {name}. {scores}{warning}"
 

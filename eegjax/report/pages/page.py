@@ -43,7 +43,11 @@ def provenance(summary: dict[str, Any]) -> Iterator[Section]:
         ("Config", flatten(summary["config"])),
         ("Versions", summary["versions"] | {"data fingerprint": summary["data_fingerprint"]}),
     ):
-        rows = [(key, str(value)) for key, value in entries.items() if value is not None]
+        rows = [
+            (key, str(value))
+            for key, value in entries.items()
+            if value is not None and f"search.{key}" not in entries
+        ]
         yield Section(name, table=pd.DataFrame(rows, columns=["name", "value"]), folded=True)
 
 

@@ -52,21 +52,22 @@ def _protocol(summary: dict[str, Any]) -> str:
 
 def _seeds(summary: dict[str, Any]) -> str:
     first, count = summary["config"]["seed"], summary["config"]["repeats"]
-    return f"the mean of {first} to {first + count - 1}" if count > 1 else f"{first} alone"
+    return f"the mean of {first} to {first + count - 1}" if count > 1 else f"only seed {first}"
 
 
 def _search(summary: dict[str, Any]) -> str:
     config = summary["config"]
+    tuned = "weight decay and last epoch on inner folds" * bool(config["train"].get("tune"))
     if not summary.get("search", {}).get("held_out"):
-        tuned = config["train"].get("tune")
-        return "weight decay and last epoch, on inner folds" if tuned else "none"
+        return tuned or "none"
     count = math.prod(map(len, config["search"].values()))
-    return f"{count} candidates on {searches.inner_folds_of(summary)}"
+    return f"{count} candidates on {searches.inner_folds_of(summary)}{tuned and f', and {tuned}'}"
 
 
 def _sentences(comparison: Comparison, table: pd.DataFrame) -> Iterator[str]:
     score = comparison.scores[0].replace("_", " ")
-    yield f"{comparison.title}: {score}, as mean ± standard deviation over subjects."
+    spread = ", as mean ± standard deviation over subjects" * bool(table["sd"].notna().any())
+    yield f"{comparison.title}: {score}{spread}."
     if any(run.summary["simulated"] for _, run in comparison.runs):
         yield "The data are SIMULATED."
     yield f"Protocol: {_stated(comparison, _protocol)}."
@@ -75,7 +76,8 @@ def _sentences(comparison: Comparison, table: pd.DataFrame) -> Iterator[str]:
     if any(run.summary.get("search") for _, run in comparison.runs):
         grids = _stated(comparison, lambda summary: searches.grid_of(summary["config"]) or "none")
         yield f"Candidates were scored by the given training labels. Grid: {grids}."
-    yield "Bold is the best test score of a column."
+    if table["best"].any():
+        yield "Bold is the best test score of a column."
     if tests := table.attrs["tests"]:
         yield (
             f"* differs from it at p < {analysis.LEVEL:g} (two-sided Wilcoxon signed-rank test over"

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
+from eegjax.report.prose import searches
+
 _Fields = dict[str, Any]
 _LIKE_GUESSING = 0.75  # of the changes that guessing would make
 
@@ -23,7 +25,7 @@ def _relabelling(summary: _Fields) -> Iterator[str]:
             f" or missing {labels}"
         )
     where = f"the training sets of {folds} folds" if folds > 1 else "one fold's training set"
-    yield f"In {where}, {config['method']['name']} {', and '.join(actions)}."
+    yield f"In {where}, {searches.name_of(config, 'method')} {', and '.join(actions)}."
     if faulty := counts["faulty"]:
         sound, repaired, spoiled = counts["sound"], counts["repaired"], counts["spoiled"]
         harm = (

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from eegjax.config import BANK, HELD_OUT_WARMUP, OWN_DATA, registry
+from eegjax.config import BANK, HELD_OUT_WARMUP, OWN_DATA, LabelsSettings, registry
 from eegjax.features.describing import views
 from eegjax.features.filtering.bands import band_name
 from eegjax.learners.user_code import PASSED_OPTIMIZER
@@ -239,9 +239,12 @@ def _faults(config: _Fields) -> Iterator[str]:
         wrong, ambiguous = "moved by at least a quarter of the scale", "widened to a range"
     if labels.get("noise_to") == "instance":
         wrong = "replaced, depending on its EEG, by another class"
+    confuses = LabelsSettings(confusion=(matrix := labels.get("confusion", ()))).confuses
+    drawn = "drawn in proportion to" if confuses else "then moved in proportion to"
+    rows = "whose rows are the true classes in the order above"
     faults = _enabled_phrases(
         (wrong + " with probability {:g}", labels["noise"]),
-        ("confused according to the matrix {}", labels.get("confusion")),
+        (f"{drawn} the matrix {{}}, {rows}", (confuses or labels["noise"]) and matrix),
         (ambiguous + " with probability {:g}", labels["ambiguity"]),
         ("joined by other classes according to their similarity", labels["wheel"]),
         ("hidden in {:.0%} of cases", labels["hidden"]),
@@ -289,10 +292,10 @@ def paragraph(summary: _Fields, folds: int, with_patterns: bool) -> tuple[str, l
     works, config = Bibliography(), summary["config"]
     sentences = [
         *_data(summary, works),
+        *searches.for_methods(summary, works),
         *_cleaning(config["data"], works),
         *_features(config["data"], works),
         *_learner(summary, works),
-        *searches.for_methods(summary),
         *_faults(config),
         *_evaluation(summary, folds),
     ]

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from eegjax.report.prose.citations import Bibliography
 from eegjax.support import listing
 from eegjax.support.references import without_folder
 
@@ -43,11 +44,21 @@ def choices(summary: dict[str, Any]) -> list[str]:
     ]
 
 
-def for_methods(summary: dict[str, Any]) -> list[str]:
-    """A sentence for a paper's methods section, if anything was searched."""
+def name_of(config: dict[str, Any], part: str) -> str:
+    """The name of the "model" or the "method", or those that a search chose among."""
+    return " or ".join(config.get("search", {}).get(f"{part}.name", [config[part]["name"]]))
+
+
+def for_methods(summary: dict[str, Any], works: Bibliography) -> list[str]:
+    """Sentences for a paper's methods section, to stand before the settings that were searched."""
     if not summary.get("search", {}).get("held_out"):
         return []
+    grid = summary["config"]["search"]
+    names = (name for part in ("model", "method") for name in grid.get(f"{part}.name", ()))
+    cited = [f"{name}{works.cite(name)}" for name in names if works.cite(name)]
     return [
-        f"These settings are the first of a grid over {grid_of(summary['config'])}. For each fold,"
-        f" the grid's best was chosen on {inner_folds_of(summary)}, by their given labels."
+        f"For each fold, the settings were selected from a grid over {grid_of(summary['config'])}"
+        f"{f', with {listing(cited, 20)}' * bool(cited)}.",
+        *choices(summary),
+        "What follows describes the grid's first candidate.",
     ]

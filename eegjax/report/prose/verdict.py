@@ -7,7 +7,7 @@ import numpy as np
 
 from eegjax.config import OWN_DATA, DataSettings, registry
 from eegjax.features.describing import views
-from eegjax.report.prose import design_warnings, label_changes
+from eegjax.report.prose import design_warnings, label_changes, searches
 from eegjax.support import listing
 from eegjax.verdict.assessment import ALPHA
 
@@ -78,7 +78,7 @@ def leaks_in_words(summary: Summary) -> str:
 
 def title(summary: Summary, targets: str = "") -> str:
     config, data = summary["config"], summary["config"]["data"]
-    method, model = (config[section]["name"] for section in ("method", "model"))
+    method, model = (searches.name_of(config, part) for part in ("method", "model"))
     learner = method if method in registry.PIPELINES else f"{method} with {model}"
     values = (
         "{:g} to {:g}".format(*scale)

@@ -99,10 +99,16 @@ def estimate_seconds(experiment: Experiment) -> float:
     size = min(max(n_timed // batch, _FEWEST_BATCHES) * batch, len(train))
     epochs = int(np.clip(n_timed // size, 1, _MOST_EPOCHS))
     rows = train[np.linspace(0, len(train) - 1, size).astype(int)]
-    brief = settings.train.replace(epochs=epochs, tune=False, pretrain="none")
-    experiment = dataclasses.replace(experiment, settings=settings.replace(train=brief))
-    seconds = _timed_fit(experiment, windows, folds[0], rows) / (size * epochs)
-    return count * _passes(settings) * len(train) * seconds
+
+    def timed(epochs: int) -> float:
+        brief = settings.train.replace(epochs=epochs, tune=False, pretrain="none")
+        shortened = dataclasses.replace(experiment, settings=settings.replace(train=brief))
+        return _timed_fit(shortened, windows, folds[0], rows)
+
+    seconds = timed(epochs)
+    if seconds < _TIMED_S / 10 and epochs < _MOST_EPOCHS / 3:  # mostly the first call's overhead
+        seconds = timed(epochs := _MOST_EPOCHS)
+    return count * _passes(settings) * len(train) * seconds / (size * epochs)
 
 
 def _rough_estimates(

@@ -237,10 +237,14 @@ def _control(workdir: Workdir, subject_sets: list[str], protocol: str) -> dict[s
     }
 
 
-def _transductive(root: Path, data: dict[str, Any]) -> bool:
+def _transductive(root: Path, config: dict[str, Any]) -> bool:
     """Whether test signals, without their labels, had a part in anything that was fitted."""
     aligned = any(alignment["transductive"].any() for alignment in tables(root, "alignment"))
-    return aligned or data["ica"] or data["scaling"] == "minmax_with_test"
+    ica, scaling = (
+        config.get("search", {}).get(f"data.{name}", [config["data"][name]])
+        for name in ("ica", "scaling")
+    )
+    return aligned or any(ica) or "minmax_with_test" in scaling
 
 
 def _view_weights(root: Path) -> dict[str, float] | None:
@@ -307,7 +311,7 @@ def _gathered(root: Path) -> Run | None:
             ],
             manifest,
         ),
-        "transductive": _transductive(root, manifest["config"]["data"]),
+        "transductive": _transductive(root, manifest["config"]),
         "estimated_noise": noise,
         **_method_summary(root, manifest["config"]),
         "views": _view_weights(root),
