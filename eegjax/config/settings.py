@@ -607,7 +607,7 @@ class TrainSettings(SettingsSection):
     layers and large convolutions, on any device.
     """
     parallel_folds: PositiveInt | None = None
-    """How many folds train at once on each device. By default a CPU takes up to 5 for a small model
+    """How many folds train at once on each device. By default a CPU takes up to 5 for a light model
     and otherwise 1, and a GPU or TPU takes 1 for a large convolutional network and otherwise
     what its memory holds.
     """

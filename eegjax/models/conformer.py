@@ -36,7 +36,7 @@ class Conformer(nn.Module):
 
     config_name: ClassVar = "conformer"
     defaults: ClassVar = {"data.features": "raw", "train.epochs": 10, "train.learning_rate": 2e-4}
-    traits: ClassVar = {"needs": "raw", "steps_per_window": 8, "fills_cores": True}
+    traits: ClassVar = {"needs": "raw", "steps_per_window": 8, "fills_cores": True, "width": 40}
 
     classes: int
     width: int = 40

@@ -54,7 +54,7 @@ class TSception(nn.Module):
 
     config_name: ClassVar = "tsception"
     defaults: ClassVar = {"data.features": "raw", "train.epochs": 10}
-    traits: ClassVar = {"needs": "raw", "steps_per_window": 8, "fills_cores": True}
+    traits: ClassVar = {"needs": "raw", "steps_per_window": 8, "fills_cores": True, "width": 9}
 
     classes: int
     sfreq: float

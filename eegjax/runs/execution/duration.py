@@ -74,7 +74,7 @@ def _passes(settings: Settings) -> int:
 
 
 def _rough_s_per_window(settings: Settings, values: int) -> float:
-    maps = (settings.model.width or 256) / 256
+    maps = (settings.model.width or settings.learner.model.width) / 256
     large = settings.learner.model.fills_cores
     return _ROUGH_S_PER_WINDOW + large * _ROUGH_S_PER_RAW_VALUE * values * maps**2
 
