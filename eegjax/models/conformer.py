@@ -1,6 +1,7 @@
 """EEG-Conformer (Song et al. 2023)."""
 
 import functools
+import math
 from typing import ClassVar
 
 import flax.linen as nn
@@ -30,7 +31,8 @@ class Conformer(nn.Module):
         width: The number of maps, and so the size of a token.
         kernel: The temporal kernels' length in samples.
         depth: The number of transformer blocks.
-        heads: The attention heads of each, which must divide `width`.
+        heads: The attention heads of each, which must divide `width`. None is 10, or the
+            largest of 5, 2 and 1 that does.
         dropout: The share of units that are dropped in training, before the dense layers.
     """
 
@@ -42,7 +44,7 @@ class Conformer(nn.Module):
     width: int = 40
     kernel: int = 25
     depth: int = 6
-    heads: int = 10
+    heads: int | None = None
     dropout: float = 0.5
 
     @nn.compact
@@ -50,7 +52,8 @@ class Conformer(nn.Module):
         (batch, channels, samples), width = x.shape, self.width
         if (length := samples - self.kernel + 1) < 1:
             raise InputError(f"model.kernel={self.kernel} exceeds a window's {samples} samples.")
-        if self.heads < 1 or width % self.heads:
+        heads = math.gcd(width, 10) if self.heads is None else self.heads
+        if heads < 1 or width % heads:
             raise InputError(f"model.heads={self.heads} must divide model.width={width}.")
 
         def dropped(units: jax.Array, rate: float = self.dropout) -> jax.Array:
@@ -69,7 +72,7 @@ class Conformer(nn.Module):
         tokens = _Dense(width, name="projection")(dropped(means))
         for block in range(self.depth):
             attention = nn.MultiHeadAttention(
-                self.heads,
+                heads,
                 dropout_rate=self.dropout,
                 kernel_init=_INIT,
                 broadcast_dropout=False,
