@@ -25,6 +25,7 @@ class ModelEntry:
     methods: tuple[str, ...] = ()  # the methods that it can learn with; empty means all
     per_channel: bool = False  # whether the second axis of its input must be the channels
     fills_cores: bool = False  # whether it uses all CPU cores; if not, parallel workers help
+    in_turn_on_cpu: bool = False  # whether vmapping its folds slows it there, though it is small
     width: int = 256  # its default, from which the time of such a model is first guessed
 
     def reads(self, features: str | None) -> bool:

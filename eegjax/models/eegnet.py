@@ -58,7 +58,13 @@ class EEGNet(nn.Module):
 
     config_name: ClassVar = "eegnet"
     defaults: ClassVar = {"data.features": "raw", "train.epochs": 10, "train.learning_rate": 3e-3}
-    traits: ClassVar = {"needs": "raw", "steps_per_window": 8, "fills_cores": True, "width": 8}
+    traits: ClassVar = {
+        "needs": "raw",
+        "steps_per_window": 8,
+        "fills_cores": True,
+        "width": 8,
+        "in_turn_on_cpu": True,
+    }
 
     classes: int
     sfreq: float

@@ -187,8 +187,8 @@ def most_to_vmap(recipe: Recipe, x: np.ndarray, fold: FoldArrays) -> int:
 def _folds_to_vmap(recipe: Recipe, x: np.ndarray, fold: FoldArrays) -> int:
     """Chooses how many folds to vmap on each device. Many would fall out of a CPU's cache."""
     if (free := memory.free_on_accelerator()) is None:
-        heavy = getattr(recipe.model, "traits", {}).get("fills_cores")  # however few its weights
-        return _FOLDS_PER_CPU if not heavy and _is_small(recipe, x, fold) else 1
+        in_turn = getattr(recipe.model, "traits", {}).get("in_turn_on_cpu")
+        return _FOLDS_PER_CPU if not in_turn and _is_small(recipe, x, fold) else 1
     if (most := most_to_vmap(recipe, x, fold)) == 1:
         return 1
     return int(np.clip(folds_that_fit(free - x.nbytes, bytes_per_fold(recipe, x, fold)), 1, most))
