@@ -314,6 +314,8 @@ def test_every_network_trains_on_ratings(tmp_path, model):
     }
     fields |= {"data.window_s": 0.25, "data.step_s": 0.5, "model.width": 8, "train.epochs": 6}
     fields |= {"split.only": 0, "split.folds": 4, "train.learning_rate": 3e-3}
+    if model == "conformer":  # over six steps, its dropout's noise exceeds what it learns
+        fields |= {"model.depth": 1, "train.epochs": 100}
     with mock.patch("eegjax.report.drawing.figures.as_bytes", return_value=b""):
         run = eegjax.run(fields, tmp_path, progress=False)
     loss = pd.read_csv(tmp_path / "history.csv")["loss"]
