@@ -10,6 +10,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
+from eegjax.config import Settings
 from eegjax.config import search as grid
 from eegjax.data import scale
 from eegjax.evaluation.experiment import Experiment
@@ -44,6 +45,12 @@ class Choice(NamedTuple):
     hyperparameters: dict[str, float] | None  # for the learner of its `Search.leader`
     table: pd.DataFrame | None  # every inner score; None if the labels were too few to score
     seconds: float
+
+
+def extra_fits(settings: Settings) -> int:
+    """How many fits to a fold's whole training set its search amounts to."""
+    folds = settings.split.inner_folds or search.SEARCH_FOLDS
+    return len(settings.candidates) * (folds - 1) if settings.search else 0
 
 
 def rows_in(other: Windows, windows: Windows, rows: np.ndarray) -> np.ndarray:
@@ -107,8 +114,7 @@ class Search(Generic[Run]):
     @property
     def share(self) -> float:
         """The search's share of a fold's work."""
-        folds = self.experiment.settings.split.inner_folds or search.SEARCH_FOLDS
-        return 1 - 1 / (1 + len(self.candidates) * (folds - 1))
+        return 1 - 1 / (1 + extra_fits(self.experiment.settings))
 
     def windows_for(self, candidate: int, subject_set: str, windows: Windows) -> Windows:
         """The subject set's windows as this candidate reads them. `windows` are the first one's."""

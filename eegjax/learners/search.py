@@ -35,10 +35,14 @@ class InnerFit(NamedTuple):
     candidate: int
 
 
+def roles_in(fold: np.ndarray) -> np.ndarray:
+    """[window, inner fold], from the number of the fold that holds each window out, or -1."""
+    return np.where(fold[:, None] == np.arange(fold.max() + 1), SCORED, TRAINED)
+
+
 def _roles_by_trial(outer: TrainingSet) -> np.ndarray:
     rng = np.random.default_rng(outer.seed)
-    fold = inner_folds(outer.candidates, outer.trial, TUNING_FOLDS, rng)
-    return np.where(fold[:, None] == np.arange(fold.max() + 1), SCORED, TRAINED)
+    return roles_in(inner_folds(outer.candidates, outer.trial, TUNING_FOLDS, rng))
 
 
 def inner_folds_of(outer: TrainingSet) -> list[InnerFold]:

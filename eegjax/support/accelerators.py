@@ -40,6 +40,7 @@ ACCELERATORS = {
     "v5e": Accelerator("TPU v5e", 16, "v5e:2x2", "v5litepod-4"),
     "v6e": Accelerator("TPU v6e", 32, "v6e:2x2", "v6e-4"),
 }
+JAX_MEMORY_SHARE = 0.75  # of a GPU's memory, which JAX takes by default
 _GPU_FILES = ("/dev/nvidiactl", "/dev/dxg")  # the second under WSL
 _TPU_FILES = ("accel[0-9]*", "vfio/[0-9]*")
 

@@ -10,11 +10,9 @@ import numpy as np
 from jax.experimental import topologies
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from eegjax.support.accelerators import Accelerator
+from eegjax.support.accelerators import JAX_MEMORY_SHARE, Accelerator
 from eegjax.training import fold_axis, step
 from eegjax.training.state import FoldArrays, Recipe
-
-_JAX_SHARE = 0.75  # of a GPU's memory, which JAX takes by default
 
 
 def _gpu_description(gpu: Accelerator) -> str:
@@ -87,5 +85,5 @@ class Footprint(NamedTuple):
     @classmethod
     def of(cls, program: jax.stages.Compiled, x: np.ndarray, device: Accelerator) -> "Footprint":
         per_fold = fold_axis.working_bytes(program)
-        free = (device.gib << 30) * (1 if device.topology else _JAX_SHARE)
+        free = (device.gib << 30) * (1 if device.topology else JAX_MEMORY_SHARE)
         return cls(x.nbytes, per_fold, fold_axis.folds_that_fit(int(free) - x.nbytes, per_fold))

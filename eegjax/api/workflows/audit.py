@@ -101,7 +101,7 @@ def run(
             audit = rank(*held_out[data.target_name])
         write_csv(root / "audit.csv", [audit.trials])
         (rating_audit_report if data.rated else audit_report).write_report(audit, root)
-        scores = [results.table(run.workdir.root, "search") for run in validations.values()]
+        scores = (results.table(run.workdir.root, "search") for run in validations.values())
         if settings.search and (parts := [part for part in scores if part is not None]):
             write_csv(root / "search.csv", parts)
         in_use = {validation.workdir.root for validation in validations.values()}

@@ -10,7 +10,7 @@ from eegjax.data import scale
 from eegjax.evaluation.protocols import splits
 from eegjax.features.windows import Windows, trial_means
 from eegjax.learners.base import TrainingSet
-from eegjax.learners.search import CALIBRATION, SCORED, TRAINED
+from eegjax.learners.search import CALIBRATION, SCORED, TRAINED, roles_in
 from eegjax.learners.stratified import stratified_folds
 from eegjax.support import InputError
 
@@ -46,8 +46,7 @@ def _roles(
 ) -> tuple[np.ndarray, str]:
     if split.protocol == "window":
         rng = np.random.default_rng(training_set.seed)
-        fold = stratified_folds(training_set.candidates, split.folds, rng)
-        return np.where(fold[:, None] == np.arange(fold.max() + 1), SCORED, TRAINED), "window"
+        return roles_in(stratified_folds(training_set.candidates, split.folds, rng)), "window"
     trials, by_trial = _as_given(windows, training_set), split.replace(protocol="trial")
     options = [split, split.replace(calibration=0)] * (split.protocol != "published")
     for option in (*options, by_trial.replace(calibration=0)):

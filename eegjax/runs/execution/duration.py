@@ -12,8 +12,8 @@ from eegjax.config import Settings
 from eegjax.evaluation.experiment import Experiment
 from eegjax.evaluation.fitting import Fitter
 from eegjax.evaluation.folds import Fold, folds_of, obstacle
+from eegjax.evaluation.search import extra_fits
 from eegjax.features.windows import Windows
-from eegjax.learners.search import SEARCH_FOLDS
 from eegjax.runs.execution.cross_validation import CrossValidation
 from eegjax.support import InputError, machine
 
@@ -62,9 +62,8 @@ def first_folds(experiment: Experiment) -> tuple[str, Windows, list[Fold]]:
 
 def _models_per_fold(settings: Settings) -> int:
     """How many fits to a fold's training set its work amounts to."""
-    inner = len(settings.candidates) * ((settings.split.inner_folds or SEARCH_FOLDS) - 1)
     queried = settings.active.rounds * (1 + settings.active.random_draws)
-    return 1 + settings.method.compare + queried + inner * bool(settings.search)
+    return 1 + settings.method.compare + queried + extra_fits(settings)
 
 
 def _passes(settings: Settings) -> int:

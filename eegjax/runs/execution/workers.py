@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from eegjax.runs.execution import compile_cache
 from eegjax.support import machine, pool
+from eegjax.support.accelerators import JAX_MEMORY_SHARE
 from eegjax.support.progress import relay_notes, set_note
 
 if TYPE_CHECKING:
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
 _POLL_S = 0.2
 _QUIET_TRACKER = "ignore:resource_tracker"
 _MEMORY_SHARE, _OLD_MEMORY_SHARE = "XLA_CLIENT_MEM_FRACTION", "XLA_PYTHON_CLIENT_MEM_FRACTION"
-_JAX_DEFAULT_SHARE = 0.75
 _SUBJECT_SETS_PER_WORKER = 4
 _NARROW = 16  # feature maps: too few to keep two cores busy, yet slow enough to repay a worker
 _MOST_DEFAULT_WORKERS = 4  # because each worker holds a subject's recordings in memory
@@ -80,7 +80,7 @@ def _take_place(number: int, workers: int, gpus: list[str]) -> None:
         if (sharing := len(range(number % len(gpus), workers, len(gpus)))) > 1:
             # Each worker sizes its work for the limit that it sees, so that must be its own share.
             whole = os.environ.pop(_OLD_MEMORY_SHARE, None) or os.environ.get(_MEMORY_SHARE)
-            os.environ[_MEMORY_SHARE] = f"{float(whole or _JAX_DEFAULT_SHARE) / sharing:.4f}"
+            os.environ[_MEMORY_SHARE] = f"{float(whole or JAX_MEMORY_SHARE) / sharing:.4f}"
             os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     if hasattr(os, "sched_setaffinity"):  # macOS and Windows place processes themselves
         cores = sorted(os.sched_getaffinity(0))
