@@ -8,7 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from eegjax.kernels.precision import operand
-from eegjax.kernels.tiled_correlation import Padding, correlate
+from eegjax.kernels.small_tiles import correlate_hidden, has_small_tiles
+from eegjax.kernels.tiled_correlation import correlate
+from eegjax.kernels.tiling import Padding, Tiling
 
 Mode = Literal["VALID", "SAME"]
 
@@ -82,8 +84,11 @@ def stacked_transformed(
     # The bias is part of the product: added afterwards, it halves the speed of the ReLU's loop.
     weights = jnp.vstack([shifted.reshape(-1, shifted.shape[-1]), jnp.tile(bias, phases**2)])
     inputs = jnp.pad(patches.reshape(-1, len(weights) - 1), ((0, 0), (0, 1)), constant_values=1)
-    hidden = jax.nn.relu(inputs @ weights).reshape(*patches.shape[:3], -1)
-    return correlate(hidden, phased, _padding(second, mode)).transpose(2, 0, 1, 3)
+    inputs, padding = inputs.reshape(*patches.shape[:3], -1), _padding(second, mode)
+    if has_small_tiles(tiling := Tiling.of(inputs, phased, padding)):
+        return correlate_hidden(inputs, weights, phased, tiling).transpose(2, 0, 1, 3)
+    hidden = jax.nn.relu(inputs.reshape(-1, len(weights)) @ weights).reshape(*inputs.shape[:3], -1)
+    return correlate(hidden, phased, padding).transpose(2, 0, 1, 3)
 
 
 def stacked_convolutions(
