@@ -18,7 +18,7 @@ from eegjax.kernels.short_axes import add_up, spread
 
 EPSILON = 1e-7
 # Capsules routed at a time on a CPU, so that a batch of them stays in cache.
-_CPU_CHUNK = 256
+_CPU_CHUNK = 512
 # The capsules at one position of 256 feature maps. Chunks of whole positions are reordered faster.
 _ALIGNMENT = 32
 _SAVED = "per capsule"
@@ -71,31 +71,6 @@ def _couplings_backward(inverse: Array, g: Array) -> tuple[Array]:
 _couplings.defvjp(_couplings_forward, _couplings_backward)
 
 
-@jax.custom_vjp
-def _pooled(x: Array, w: Array) -> Array:
-    """``x @ w.mT``. It and `_projected` have gradients that XLA's fast products can take."""
-    return jnp.einsum("...bk,...ok->...bo", x, w)
-
-
-@jax.custom_vjp
-def _projected(v: Array, w: Array) -> Array:
-    return v @ w
-
-
-def _weight_gradient(v: Array, x: Array) -> Array:
-    return jax.lax.optimization_barrier(v.mT) @ x
-
-
-_pooled.defvjp(
-    lambda x, w: (_pooled(x, w), (x, w)),
-    lambda saved, g: (_projected(g, saved[1]), _weight_gradient(g, saved[0])),
-)
-_projected.defvjp(
-    lambda v, w: (_projected(v, w), (v, w)),
-    lambda saved, g: (_pooled(g, saved[1]), _weight_gradient(saved[0], g)),
-)
-
-
 def weighted_votes(outputs: Array | None, chunk: tuple[Array, Array]) -> Array:
     """One chunk's share of ``s_j``, as [class, batch, out].
 
@@ -105,19 +80,17 @@ def weighted_votes(outputs: Array | None, chunk: tuple[Array, Array]) -> Array:
     u, w = chunk  # w is [class, out, entry * capsule]
     (batch, dim, _), classes = u.shape, len(w)
     if outputs is None:
-        votes = _pooled(u.reshape(batch, -1), w.reshape(-1, w.shape[-1]))
-        return votes.reshape(batch, classes, -1).swapaxes(0, 1) / classes
+        return jnp.einsum("bk,jok->bjo", u.reshape(batch, -1), w).swapaxes(0, 1) / classes
     u = spread(u, 0, classes)
-    logits = add_up(_projected(outputs, w).reshape(u.shape) * u, 2, dim)
+    logits = add_up(jnp.einsum("jbo,jok->jbk", outputs, w).reshape(u.shape) * u, 2, dim)
     weighted = spread(_couplings(logits), 2, dim) * u
-    return _pooled(weighted.reshape(classes, batch, -1), w)
+    return jnp.einsum("jbk,jok->jbo", weighted.reshape(classes, batch, -1), w)
 
 
 def route_in_chunks(s: Array, w: Array, iterations: int, chunk: int) -> Array:
-    """`squash_and_route`, over at most `chunk` input capsules at a time."""
+    """`squash_and_route`, over `chunk` input capsules at a time."""
     classes, capsules, out_dim, in_dim = w.shape
     chunks = -(-capsules // chunk)
-    chunk = -(-capsules // (chunks * _ALIGNMENT)) * _ALIGNMENT
     padding = ((0, 0), (0, chunks * chunk - capsules), (0, 0))
     u = jnp.pad(s, padding).reshape(len(s), chunks, chunk, in_dim).transpose(1, 0, 3, 2)
     w = jnp.pad(w, (*padding, (0, 0))).reshape(classes, chunks, chunk, out_dim, in_dim)
@@ -132,6 +105,12 @@ def route_in_chunks(s: Array, w: Array, iterations: int, chunk: int) -> Array:
     return v.swapaxes(0, 1)
 
 
+def _cpu_chunk(capsules: int) -> int:
+    # Without a loop, XLA would fuse the routing into each pass that reorders its gradient.
+    chunks = max(-(-capsules // _CPU_CHUNK), 2)
+    return -(-capsules // (chunks * _ALIGNMENT)) * _ALIGNMENT
+
+
 def squash_and_route(s: Array, w: Array, iterations: int = 3) -> Array:
     """Routes capsules `s` [batch, capsule, in] through `w` [class, capsule, out, in].
 
@@ -141,6 +120,6 @@ def squash_and_route(s: Array, w: Array, iterations: int = 3) -> Array:
     return jax.lax.platform_dependent(
         s,
         w,
-        cpu=functools.partial(run, chunk=_CPU_CHUNK),
+        cpu=functools.partial(run, chunk=_cpu_chunk(w.shape[1])),
         default=functools.partial(run, chunk=w.shape[1]),
     )

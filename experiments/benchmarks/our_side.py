@@ -13,6 +13,7 @@ from typing import Any
 import jax
 import numpy as np
 from jax.extend.core import jaxprs_in_params
+from jax.interpreters.partial_eval import dce_jaxpr
 
 from eegjax.api.workflows.simulate import run as simulate
 from eegjax.config import to_settings
@@ -61,7 +62,8 @@ def _batch_flops(recipe: Any, x: np.ndarray, transform: Callable[..., Any]) -> f
     variables = jax.eval_shape(recipe.model.init, jax.random.key(0), batch)
     total = transform(lambda inputs: forward.evaluate(recipe.model, inputs, batch).logits.sum())
     with products_in(recipe.precision):
-        return _flops(jax.make_jaxpr(total)(variables).jaxpr)
+        jaxpr = jax.make_jaxpr(total)(variables).jaxpr
+    return _flops(dce_jaxpr(jaxpr, [True] * len(jaxpr.outvars))[0])
 
 
 def step(
