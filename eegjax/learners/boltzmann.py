@@ -2,6 +2,8 @@
 
 import dataclasses
 import time
+from collections.abc import Iterator
+from typing import Any
 
 import jax
 import numpy as np
@@ -18,6 +20,12 @@ from eegjax.training.boltzmann.stacks import Budget
 
 _MOST_POINTS = 200
 _SELF_TRAINING_ROUNDS = 4
+
+
+def _keys_and_fold(x: np.ndarray, training_set: TrainingSet) -> tuple[jax.Array, PaddedFold]:
+    windows = padded(x[training_set.indices], len(x), 0)
+    keys = jax.random.split(jax.random.wrap_key_data(jax.numpy.asarray(training_set.key)), 4)
+    return keys, PaddedFold(windows, training_set.candidates, training_set.trial)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -66,8 +74,10 @@ class DLM(OneByOne):
             )
         return first, second
 
-    def _feature_layers(self, keys: jax.Array, fold: PaddedFold) -> tuple[list[Level], Stack]:
-        return dlm.train_features(keys, fold, self.budget, self.counts, self.depth, self.criterion)
+    def _feature_layers(
+        self, keys: jax.Array, fold: PaddedFold, budget: Budget
+    ) -> tuple[list[Level], Stack]:
+        return dlm.train_features(keys, fold, budget, self.counts, self.depth, self.criterion)
 
     def _tables(self, fold: PaddedFold, levels: list[Level]) -> dict[str, pd.DataFrame]:
         """Each channel's score and whether it was chosen, and the best channels' features."""
@@ -118,11 +128,15 @@ class DLM(OneByOne):
             )
         return pd.concat(parts)
 
+    def calls(self, x: np.ndarray, training_set: TrainingSet) -> Iterator[tuple[Any, ...]]:
+        """`dlm.training_calls` for a training set."""
+        keys, fold = _keys_and_fold(x, training_set)
+        untrained = self._feature_layers(keys, fold, self.budget._replace(epochs=0))
+        return dlm.training_calls(fold, *untrained, self.budget)
+
     def fit_one(self, x: np.ndarray, training_set: TrainingSet) -> Fitted:
-        began, windows = time.perf_counter(), padded(x[training_set.indices], len(x), 0)
-        fold = PaddedFold(windows, training_set.candidates, training_set.trial)
-        keys = jax.random.split(jax.random.wrap_key_data(jax.numpy.asarray(training_set.key)), 4)
-        levels, top = self._feature_layers(keys, fold)
+        began, (keys, fold) = time.perf_counter(), _keys_and_fold(x, training_set)
+        levels, top = self._feature_layers(keys, fold, self.budget)
         options = self.budget, self.alpha, self.unsupervised_weight, self.self_training_rounds
         weights, probs = dlm.train_classifier(keys[3], fold, levels, top, *options)
         posterior = np.where(training_set.labelled[:, None], training_set.uniform, probs)
@@ -153,9 +167,11 @@ class SemiDLM(DLM):
 class DBNFisherRBM(DLM):
     """A deep belief network per channel, Fisher's criterion, and a supervised RBM."""
 
-    def _feature_layers(self, keys: jax.Array, fold: PaddedFold) -> tuple[list[Level], Stack]:
+    def _feature_layers(
+        self, keys: jax.Array, fold: PaddedFold, budget: Budget
+    ) -> tuple[list[Level], Stack]:
         count = self.second_channels or self.counts[1]
-        return [dlm.train_dbn_features(keys[0], fold, self.budget, count)], ()
+        return [dlm.train_dbn_features(keys[0], fold, budget, count)], ()
 
     def _tables(self, fold: PaddedFold, levels: list[Level]) -> dict[str, pd.DataFrame]:
         (level,) = levels

@@ -10,7 +10,6 @@ from eegjax.config import Settings
 from eegjax.learners.auto.view_parts import HALVES
 from eegjax.learners.base import Fitted, OneByOne, Predict, TrainingSet, Weights
 from eegjax.learners.cotraining_views import ViewNetwork, fit_inputs, views_for
-from eegjax.learners.network import NetworkLearner
 from eegjax.learners.stratified import inner_folds
 from eegjax.training import cotraining
 
@@ -49,18 +48,17 @@ class CoTraining(OneByOne):
     rounds: int = 5
     pool: bool = False
 
-    def networks(
+    def views(
         self, x: np.ndarray, training_set: TrainingSet
-    ) -> list[tuple[NetworkLearner, np.ndarray]]:
-        """The networks of the two views, each with its inputs."""
-        views = views_for(fit_inputs(x, training_set.indices), self.classes, self.settings.train)
-        return [(view.learner, view.inputs(x)) for view in views[:2]]
+    ) -> tuple[Weights, tuple[ViewNetwork, ...]]:
+        """What makes the networks' inputs, and the two views followed by their union."""
+        inputs = {} if self.settings.data.views else fit_inputs(x, training_set.indices)
+        return inputs, views_for(inputs, self.classes, self.settings.train)
 
     def fit_one(self, x: np.ndarray, training_set: TrainingSet) -> Fitted:
         began, windows = time.perf_counter(), x[training_set.indices]
         halves = bool(self.settings.data.views)
-        inputs = {} if halves else fit_inputs(x, training_set.indices)
-        *views, joint = views_for(inputs, self.classes, self.settings.train)
+        inputs, (*views, joint) = self.views(x, training_set)
         vote_weights, trusted = np.full(2, 0.5), training_set.candidates.copy()
         # The halves keep equal weights: they separate different classes, and labels are few.
         if self.distrust or not halves:

@@ -105,12 +105,6 @@ class NetworkLearner:
             training_set.may_diverge,
         )
 
-    def networks(
-        self, x: np.ndarray, training_set: TrainingSet
-    ) -> list[tuple["NetworkLearner", np.ndarray]]:
-        """The networks that a fit trains, each with its inputs."""
-        return [(self, x)]
-
     def program_for(
         self, x: np.ndarray, training_set: TrainingSet
     ) -> tuple[Recipe, np.ndarray, FoldArrays]:

@@ -47,7 +47,7 @@ def in_fork() -> bool:
     return "work" in _state
 
 
-def _start_child(initializer: Callable[..., None], *arguments: Any) -> None:
+def _start_child(initializer: Callable[..., None] | None, *arguments: Any) -> None:
     """Makes this child leave Ctrl-C to its parent, and end when the parent does."""
 
     def watch() -> None:
@@ -56,13 +56,14 @@ def _start_child(initializer: Callable[..., None], *arguments: Any) -> None:
             os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    initializer(*arguments)
+    if initializer:
+        initializer(*arguments)
     threading.Thread(target=watch, daemon=True).start()
 
 
 @contextlib.contextmanager
 def process_pool(
-    count: int, context: Any, initializer: Callable[..., None], *arguments: Any
+    count: int, context: Any, initializer: Callable[..., None] | None = None, *arguments: Any
 ) -> Iterator[concurrent.futures.Executor]:
     """A pool of `count` children of the multiprocessing `context`, which are killed on exit.
 

@@ -1,8 +1,10 @@
-"""Compiles the training epoch for a GPU or TPU that is not there.
+"""Compiles the programs of training for a GPU or TPU that is not there.
 
 The process must have begun under `accelerators.compiling_environment`.
 """
 
+import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -58,13 +60,13 @@ def placed(tree: Any, mesh: Mesh, lanes: int | None = None) -> Any:
     sharding = NamedSharding(mesh, PartitionSpec("fold") if lanes else PartitionSpec())
 
     def shape_of(leaf: Any) -> jax.ShapeDtypeStruct:
-        shape, dtype = (lanes, *leaf.shape) if lanes else leaf.shape, leaf.dtype
-        return jax.ShapeDtypeStruct(shape, jax.dtypes.canonicalize_dtype(dtype), sharding=sharding)
+        shape, dtype = (lanes, *leaf.shape) if lanes else leaf.shape, jax.dtypes.result_type(leaf)
+        return jax.ShapeDtypeStruct(shape, dtype, sharding=sharding)
 
     return jax.tree.map(shape_of, tree)
 
 
-def compiled_epoch(
+def _compiled_epoch(
     recipe: Recipe, x: np.ndarray, fold: FoldArrays, layout: fold_axis.FoldLayout
 ) -> jax.stages.Compiled:
     """The program that `fold_axis.compiled_epoch` would run in this layout."""
@@ -75,15 +77,33 @@ def compiled_epoch(
     return program.lower(recipe, layout.mesh, *shapes).compile()
 
 
-class Footprint(NamedTuple):
-    """The memory that one fold of a program needs on a device, in bytes."""
+class Program(NamedTuple):
+    """One of the programs in which a fit spends its time."""
 
-    data: int  # which all folds share
-    per_fold: int
-    folds_that_fit: int
+    name: str
+    data_bytes: int  # which all folds share
+    most_folds: int  # that would be vmapped, if they fit
+    compiled: Callable[[fold_axis.FoldLayout], jax.stages.Compiled]
 
     @classmethod
-    def of(cls, program: jax.stages.Compiled, x: np.ndarray, device: Accelerator) -> "Footprint":
-        per_fold = fold_axis.working_bytes(program)
+    def of_epoch(cls, recipe: Recipe, x: np.ndarray, fold: FoldArrays, most: int) -> "Program":
+        model: Any = recipe.model
+        name = type(model.model if getattr(model, "is_wrapper", False) else model).__name__
+        return cls(name, x.nbytes, most, functools.partial(_compiled_epoch, recipe, x, fold))
+
+    @classmethod
+    def of_call(cls, name: str, function: Callable[..., Any], x: Any, *others: Any) -> "Program":
+        """``function(key, x, *others)``, which trains one fold on one device."""
+
+        def compiled(layout: fold_axis.FoldLayout) -> jax.stages.Compiled:
+            key = jax.eval_shape(jax.random.key, 0)
+            shapes = placed((key, x, *others), Mesh(layout.mesh.devices[:1], ("fold",)))
+            return jax.jit(function).lower(*shapes).compile()
+
+        return cls(name, x.nbytes, 1, compiled)
+
+    def footprint(self, device: Accelerator) -> tuple[int, int]:
+        """The bytes that one fold needs on `device` beside the data, and how many folds fit."""
+        per_fold = fold_axis.working_bytes(self.compiled(fold_axis.FoldLayout(mesh_of(device), 1)))
         free = (device.gib << 30) * (1 if device.topology else JAX_MEMORY_SHARE)
-        return cls(x.nbytes, per_fold, fold_axis.folds_that_fit(int(free) - x.nbytes, per_fold))
+        return per_fold, fold_axis.folds_that_fit(int(free) - self.data_bytes, per_fold)

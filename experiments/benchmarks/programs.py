@@ -21,7 +21,7 @@ from eegjax.support import accelerators
 
 CONFIGS = (
     *("jo_deap", "jo_dreamer", "capsnet_deap", "capsnet_dreamer", "mlf_deap", "mlf_dreamer"),
-    *("pll_seed_v", "cotrain_seed"),
+    *("pll_seed_v", "cotrain_seed", "semi_dlm_deap"),
 )
 _COLLECTIVES = r" (?:all-reduce|all-gather|all-to-all|reduce-scatter|collective-permute)[-a-z]*\("
 
@@ -38,7 +38,9 @@ def _copied_in_loops(text: str) -> int:
     return copied
 
 
-def _read(config: str, target: str, devices: int, vmapped: int | None) -> Iterator[dict[str, Any]]:
+def _read(
+    config: str, model: str | None, target: str, devices: int, vmapped: int | None
+) -> Iterator[dict[str, Any]]:
     import jax
 
     from eegjax.api.opening import for_source
@@ -49,22 +51,22 @@ def _read(config: str, target: str, devices: int, vmapped: int | None) -> Iterat
     with tempfile.TemporaryDirectory() as folder:
         os.environ["EEGJAX_CACHE"] = f"{folder}/.cache"
         simulate.run(to_settings(config).data.name, Path(folder), 1, effect=1)
-        settings = for_source(to_settings(config, {"data.path": folder}))
-        programs = list(doctor_target.programs_of(settings))
-    for recipe, x, fold, folds in programs:
-        count = vmapped or min(fold_axis.most_to_vmap(recipe, x, fold), -(-folds // devices))
-        began = time.perf_counter()
-        program = ahead_of_time.compiled_epoch(recipe, x, fold, fold_axis.FoldLayout(mesh, count))
-        seconds, text = time.perf_counter() - began, program.as_text() or ""
-        state = count * sum(
-            a.size for a in jax.tree.leaves(fold_axis.abstract_state(recipe, x, fold))
+        fields = {"data.path": folder} | ({"model.name": model} if model else {})
+        settings = for_source(to_settings(config, fields))
+        programs = list(doctor_target.programs_for(settings))
+    for program in programs:
+        count, began = vmapped or -(-program.most_folds // devices), time.perf_counter()
+        compiled = program.compiled(fold_axis.FoldLayout(mesh, count))
+        seconds, text = time.perf_counter() - began, compiled.as_text() or ""
+        state = sum(leaf.size for leaf in jax.tree.leaves(compiled.out_info)) // len(
+            jax.tree.leaves(compiled.output_shardings)[0].device_set
         )
         yield {
             "config": config,
-            "network": type(recipe.model).__name__,
+            "network": program.name,
             "folds_per_device": count,
             "compile_s": round(seconds),
-            "gib": round(fold_axis.working_bytes(program) / 2**30, 2),
+            "gib": round(fold_axis.working_bytes(compiled) / 2**30, 2),
             "cudnn_calls": sorted(re.findall(r'custom_call_target="__cudnn\$(\w+)', text)),
             "grouped_convolutions": len(re.findall(r"(?:feature|batch)_group_count=", text)),
             "collectives": len(re.findall(_COLLECTIVES, text)),
@@ -79,10 +81,11 @@ def main() -> None:
     parser.add_argument("--target", default="h100", choices=list(accelerators.ACCELERATORS))
     parser.add_argument("--devices", type=int, default=1, choices=range(1, 5))
     parser.add_argument("--vmapped", type=int, help="folds on each device (default: as in a run)")
+    parser.add_argument("--model", help="a network in place of the config's")
     flags = parser.parse_args()
     os.environ.update(accelerators.compiling_environment(accelerators.named(flags.target)))
     for config in flags.configs:
-        for figures in _read(config, flags.target, flags.devices, flags.vmapped):
+        for figures in _read(config, flags.model, flags.target, flags.devices, flags.vmapped):
             print(json.dumps(figures), flush=True)
 
 

@@ -3,7 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from eegjax.kernels import convolution
+from eegjax.kernels import convolution, small_tiles
 from eegjax.kernels.precision import products_in
 from tests.references import assert_close, convolve
 
@@ -19,8 +19,15 @@ CASES = [
 ]
 
 
+@pytest.fixture(params=["by rows", "whole tiles", "xla"])
+def path(request, monkeypatch):
+    """Each way to compute the two layers, whichever of them the shapes would choose."""
+    monkeypatch.setattr(small_tiles, "_MOST_POSITIONS", 10**6 * (request.param == "whole tiles"))
+    monkeypatch.setattr(small_tiles, "_BLOCK", 2000)  # several blocks
+    return convolution.stacked_xla if request.param == "xla" else convolution.stacked_transformed
+
+
 @pytest.mark.parametrize(("shape", "size", "strides", "mode"), CASES)
-@pytest.mark.parametrize("path", [convolution.stacked_transformed, convolution.stacked_xla])
 def test_values_and_gradients_match_a_sum_over_taps(path, shape, size, strides, mode):
     rng = np.random.default_rng(0)
     shapes = (2, *shape), (size, size, 1, 3), (3,), (size, size, 3, 5)
@@ -47,6 +54,32 @@ def test_values_and_gradients_match_a_sum_over_taps(path, shape, size, strides, 
         slope = ((reference(*nudged) - expected) * cotangent).sum() / 1e-7
         error = abs((np.asarray(grad) * direction).sum() - slope)
         assert error < 1e-4 * np.linalg.norm(grad)
+
+
+def two_layers(path, rng, folds=()):
+    shapes = (3, 9, 21), (4, 4, 1, 3), (3,), (4, 4, 3, 5)
+    inputs = [rng.normal(size=(*folds, *shape)).astype(np.float32) for shape in shapes]
+    return (lambda *arrays: jnp.sin(path(*arrays, (1, 2), "VALID") / 9).sum()), inputs
+
+
+def test_a_gradient_penalty_over_vmapped_folds_matches_xlas(path):
+    def gradients(path):
+        loss, inputs = two_layers(path, np.random.default_rng(0), folds=(2,))
+        penalty = lambda *arrays: (jax.grad(loss)(*arrays) ** 2).sum()  # noqa: E731
+        return jax.jit(jax.vmap(jax.grad(penalty, (0, 1, 2, 3))))(*inputs)
+
+    for actual, expected in zip(gradients(path), gradients(convolution.stacked_xla), strict=True):
+        assert_close(actual, expected, 1e-4)
+
+
+def test_bfloat16_rounds_the_gradients_only_a_little(path):
+    def gradient(precision):
+        loss, inputs = two_layers(path, np.random.default_rng(0))
+        with products_in(precision):
+            return jax.jit(jax.grad(loss, 3))(*inputs)
+
+    rounded, exact = gradient("bfloat16"), gradient("float32")
+    assert 1e-4 < np.linalg.norm(rounded - exact) / np.linalg.norm(exact) < 3e-2
 
 
 @pytest.mark.parametrize(("platform", "native"), [("cpu", False), ("cuda", True), ("tpu", True)])

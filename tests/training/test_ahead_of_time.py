@@ -29,17 +29,18 @@ def python(environment, *arguments):
 
 @pytest.mark.slow
 def test_the_papers_programs_for_four_h100s_stay_good(with_compiler):
-    configs = "jo_deap", "pll_seed_v"
+    configs = "jo_deap", "pll_seed_v", "semi_dlm_deap"
     done = python(with_compiler, "-m", "experiments.benchmarks.programs", *configs, "--devices=4")
     assert done.returncode == 0, done.stderr
-    capsules, small = map(json.loads, done.stdout.splitlines())
+    capsules, small, *rbms = map(json.loads, done.stdout.splitlines())
     assert (capsules["folds_per_device"], small["folds_per_device"] > 1) == (1, True)
     assert capsules["gib"] < 2
     assert {"convBackwardFilter", "convBackwardInput"} <= set(capsules["cudnn_calls"])
-    for program in (capsules, small):
+    assert [program["tf32_products"] for program in rbms] == [0] * 4
+    assert min(capsules["tf32_products"], small["tf32_products"]) > 0
+    for program in (capsules, small, *rbms):
         assert (program["grouped_convolutions"], program["collectives"]) == (0, 0)
         assert program["state_copied_per_step"] < 0.5
-        assert program["tf32_products"] > 0
 
 
 @pytest.mark.slow

@@ -7,64 +7,70 @@ import tempfile
 from collections.abc import Iterator
 from concurrent import futures
 from pathlib import Path
-from typing import Any
-
-import numpy as np
+from typing import TYPE_CHECKING
 
 from eegjax.api.opening import by_target, for_source, open_for
 from eegjax.api.workflows import simulate
 from eegjax.config import OWN_DATA, Origin, Settings
 from eegjax.evaluation.experiment import Experiment
+from eegjax.evaluation.search import Search
 from eegjax.runs.execution.duration import first_folds
-from eegjax.support import InputError, accelerators
+from eegjax.support import InputError, accelerators, pool
 from eegjax.support.accelerators import Accelerator
 
+if TYPE_CHECKING:
+    from eegjax.training.ahead_of_time import Program
 
-def programs_of(settings: Settings) -> Iterator[tuple[Any, np.ndarray, Any, int]]:
-    """Each network's recipe, its data and a fold's arrays, and the folds that could join it."""
-    experiment = Experiment(*open_for(settings))
+
+def _of_experiment(experiment: Experiment) -> Iterator["Program"]:
+    from eegjax.learners.programs import programs_of
+
     subject_set, windows, folds = first_folds(experiment)
-    seed, number, (rows, test), _ = folds[0]
-    learner = getattr(experiment.learner, "model", None) or experiment.learner  # of an ensemble
-    training_set = experiment.training_set(subject_set, windows, rows, seed, number, test)
-    networks = (
-        not settings.data.views and not settings.data.rated and getattr(learner, "networks", None)
-    )
-    for network, x in networks(windows.x, training_set) if networks else ():
-        together = len(folds) if network is learner else 1
-        recipe, data, fold = network.program_for(x, training_set)
-        yield recipe, data, fold, together
+    training_sets = [
+        experiment.training_set(subject_set, windows, rows, seed, number, test)
+        for seed, number, (rows, test), _ in folds
+    ]
+    return programs_of(experiment.learner, windows.inputs, training_sets)
 
 
-def _gib(size: int) -> str:
-    return f"{size / 2**30:.2f} GiB"
+def programs_for(settings: Settings) -> Iterator["Program"]:
+    """The programs that train the first subject set. A search's candidates may each have theirs."""
+    experiment = Experiment(*open_for(settings))
+    if not settings.search:
+        yield from _of_experiment(experiment)
+        return
+    search = Search(experiment)
+    for number, candidate in enumerate(search.candidates):
+        point = ", ".join(f"{f}={candidate.settings.value_of(f)}" for f, _ in settings.search)
+        for program in _of_experiment(candidate) if search.leader(number) == number else ():
+            yield program._replace(name=f"{program.name} ({point})")
+
+
+def _size(count: int) -> str:
+    return f"{count / 2**30:.2f} GiB" if count >= 2**27 else f"{max(count / 2**20, 0.1):.1f} MiB"
 
 
 def _findings(settings: Settings, accelerator: Accelerator) -> list[str]:
-    from eegjax.training import ahead_of_time, fold_axis
-
-    lines, mesh = [], ahead_of_time.mesh_of(accelerator)
-    for recipe, x, fold, folds in programs_of(settings):
-        name = type(recipe.model).__name__
+    lines = []
+    for program in programs_for(settings):
         try:
-            program = ahead_of_time.compiled_epoch(recipe, x, fold, fold_axis.FoldLayout(mesh, 1))
+            per_fold, fitting = program.footprint(accelerator)
         except (RuntimeError, NotImplementedError) as error:
             reason = str(error).partition("\n")[0][:300]
             raise InputError(
-                f"{name} does not compile for the {accelerator.title}: {reason}"
+                f"{program.name} does not compile for the {accelerator.title}: {reason}"
             ) from None
-        data, per_fold, fitting = ahead_of_time.Footprint.of(program, x, accelerator)
+        needs = f"fold needs {_size(per_fold)}, and the data {_size(program.data_bytes)}"
         if not fitting:
             raise InputError(
-                f"{name} compiles for the {accelerator.title}, but a fold needs {_gib(per_fold)}"
-                f" and its data {_gib(data)}. That is too much for {accelerator.gib} GiB, with room"
-                " for the libraries. Lower train.batch_size or the model's size."
+                f"{program.name} compiles for the {accelerator.title}, but a {needs}. That is too"
+                f" much for {accelerator.gib} GiB, with room for the libraries. Lower"
+                " train.batch_size or the model's size."
             )
-        chosen = settings.train.parallel_folds or fold_axis.most_to_vmap(recipe, x, fold)
         lines.append(
-            f"{name} compiles for the {accelerator.title}. A fold needs {_gib(per_fold)}, and the"
-            f" data {_gib(data)}. In {accelerator.gib} GiB, {fitting} fold(s) fit, and"
-            f" {min(chosen, fitting, folds)} would train at once."
+            f"{program.name} compiles for the {accelerator.title}. A {needs}. In {accelerator.gib}"
+            f" GiB, {fitting:,} fold(s) fit, and {min(program.most_folds, fitting)} would train at"
+            " once."
         )
     return lines
 
@@ -94,14 +100,11 @@ def run(settings: Settings, target: str) -> str:
             lines.append("Without data.path, the sizes are those of one SIMULATED subject.")
         settings = for_source(settings)
         settings = next(iter(by_target(settings).values()), settings)
-        with futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as child:
+        with pool.process_pool(1, multiprocessing.get_context("spawn")) as child:
             try:
                 findings = child.submit(_findings, settings, accelerator).result()
             except futures.BrokenExecutor:
                 raise InputError(f"The compiler for the {accelerator.title} crashed.") from None
     if not findings:
-        return (
-            "Only networks that the gradient trainer fits to classes of whole windows can be"
-            " checked, and this config has none."
-        )
+        return "This config trains no network, so it would run on the CPU there too."
     return "\n".join([*lines, *findings, "Nothing was run, so this says nothing about time."])

@@ -1,5 +1,7 @@
 """Algorithm 1 of Jia et al. (2014): per-channel RBMs, channel selection and a classifying RBM."""
 
+import functools
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import jax
@@ -138,6 +140,27 @@ def train_classifier(
             break
         candidates = with_pseudo_labels(fold.candidates, fold.trial, probs, (done + 1) / rounds)
     return weights, probs
+
+
+def training_calls(
+    fold: PaddedFold, levels: list[Level], top: Stack, budget: Budget
+) -> Iterator[tuple[Any, ...]]:
+    """For each stage that trains layers of these sizes: a name, its function and its arrays."""
+    x, valid = fold.x, fold.valid
+    for number, level in enumerate(levels, 1):
+        sizes = tuple(layer.machine.weights.shape[-1] for layer in level.stack)
+        train = functools.partial(stacks.train_per_channel, sizes=sizes, budget=budget)
+        yield f"Level {number} of the RBMs", train, x, valid
+        x = level.output
+    if top:
+        states = len(levels[-1].kept)
+        train = functools.partial(stacks.train_stack, sizes=_TOP, budget=budget, states=states)
+        yield "The joint stack of RBMs", train, flat(x), valid
+    train = functools.partial(
+        stacks.train_classifier, hidden=_CLASSIFIER, budget=budget, alpha=1.0, beta=1.0
+    )
+    labels = padded(fold.candidates, len(valid), True)
+    yield "The classifying RBM", train, encode(top, flat(x)), valid, labels
 
 
 def predict(weights: dict[str, Any], x: np.ndarray) -> np.ndarray:
