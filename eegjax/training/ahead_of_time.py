@@ -13,7 +13,7 @@ from jax.experimental import topologies
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from eegjax.support.accelerators import JAX_MEMORY_SHARE, Accelerator
-from eegjax.training import fold_axis, step
+from eegjax.training import compiler, fold_axis, step
 from eegjax.training.state import FoldArrays, Recipe
 
 
@@ -72,7 +72,10 @@ def _compiled_epoch(
     """The program that `fold_axis.compiled_epoch` would run in this layout."""
     fields: Any = np.int32(0), np.int32(1), np.float32(0)
     stacks = fold, fold_axis.abstract_state(recipe, x, fold), step.EpochPart(*fields)
-    program = jax.jit(fold_axis.train_epoch, static_argnums=(0, 1), donate_argnums=4)
+    options = compiler.options_for(layout.mesh.devices[0].platform)
+    program = jax.jit(
+        fold_axis.train_epoch, static_argnums=(0, 1), donate_argnums=4, compiler_options=options
+    )
     shapes = placed(x, layout.mesh), *placed(stacks, layout.mesh, layout.size)
     return program.lower(recipe, layout.mesh, *shapes).compile()
 

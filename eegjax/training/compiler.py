@@ -1,6 +1,7 @@
 """The compiler's options for the programs in which a run spends its time."""
 
 import functools
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -14,6 +15,8 @@ _CPU_OPTIONS: dict[str, int | str] = {
     # Higher levels make no step faster, and spend seconds on unrolling the random numbers.
     "xla_backend_optimization_level": 1,
 }
+# Products go to cuBLAS, as PyTorch's do. XLA's own fused ones fail to compile for some shapes.
+_GPU_OPTIONS: dict[str, int | str] = {"xla_gpu_enable_triton_gemm": False}
 
 
 @functools.cache
@@ -29,11 +32,17 @@ def _is_supported(name: str, value: int | str) -> bool:
     return True
 
 
+def options_for(platform: str) -> dict[str, int | str]:
+    """The options that suit a device's `platform`, except those that `XLA_FLAGS` sets."""
+    unoptimised = jax.config.values.get("jax_disable_most_optimizations")
+    preferred = {"cpu": {} if unoptimised else _CPU_OPTIONS, "gpu": _GPU_OPTIONS}.get(platform, {})
+    flags = os.environ.get("XLA_FLAGS", "")
+    return {n: v for n, v in preferred.items() if n not in flags and _is_supported(n, v)}
+
+
 @functools.cache
-def _jit(function: Callable[..., Any], unoptimised: bool, **arguments: Any) -> Any:
-    preferred = _CPU_OPTIONS if jax.default_backend() == "cpu" and not unoptimised else {}
-    options = {name: value for name, value in preferred.items() if _is_supported(name, value)}
-    return jax.jit(function, compiler_options=options, **arguments)
+def _jit(function: Callable[..., Any], options: tuple, **arguments: Any) -> Any:
+    return jax.jit(function, compiler_options=dict(options), **arguments)
 
 
 def tuned_jit(function: Callable[..., Any], **arguments: Any) -> Any:
@@ -41,4 +50,4 @@ def tuned_jit(function: Callable[..., Any], **arguments: Any) -> Any:
 
     Call it where the function is used, not at import: choosing the options starts the backend.
     """
-    return _jit(function, jax.config.values.get("jax_disable_most_optimizations"), **arguments)
+    return _jit(function, tuple(options_for(jax.default_backend()).items()), **arguments)

@@ -44,6 +44,12 @@ def test_the_papers_programs_for_four_h100s_stay_good(with_compiler):
 
 
 @pytest.mark.slow
+def test_a_shape_that_xlas_fused_products_fail_on_compiles(with_compiler):
+    flags = "doctor", "--config=pll_seed_v", "--model.name=cont_cnn", "--target=h100"
+    assert "ContinuousCNN compiles" in python(with_compiler, "-m", "eegjax.main", *flags).stdout
+
+
+@pytest.mark.slow
 def test_doctor_says_what_fits_on_a_card(with_compiler):
     flags = "-m", "eegjax.main", "doctor", "--config=jo_dreamer"
     assert (
