@@ -18,7 +18,7 @@ class _Reached(Exception):
     """Stops a fit at the learner inside it, and carries that learner's inputs."""
 
 
-class _StandIn:
+class _Interrupter:
     def fit(self, x: np.ndarray, training_sets: Sequence[TrainingSet], _: Advance) -> NoReturn:
         raise _Reached(x, training_sets)
 
@@ -41,7 +41,7 @@ def programs_of(learner: Any, x: Any, training_sets: Sequence[TrainingSet]) -> I
     elif isinstance(learner, DLM):
         yield from (Program.of_call(*call) for call in learner.calls(x, training_sets[0]))
     elif field := next((name for name in ("model", "learner") if _holds(learner, name)), None):
-        outer: Learner = dataclasses.replace(learner, **{field: _StandIn()})
+        outer: Learner = dataclasses.replace(learner, **{field: _Interrupter()})
         try:
             next(outer.fit(x, training_sets, lambda _: None))
         except _Reached as reached:
