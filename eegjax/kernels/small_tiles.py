@@ -17,7 +17,7 @@ from eegjax.kernels.fast_filter import FastFilter
 from eegjax.kernels.precision import dot_general, matmul
 from eegjax.kernels.tiling import Tiling, mix
 
-_MOST_POSITIONS = 64  # of a tile: beyond, its one matrix costs more than the passes it saves
+_MOST_POSITIONS = 64  # of a tile, whose one matrix grows with their square
 _BLOCK = 700_000  # activations
 
 

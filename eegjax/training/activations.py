@@ -12,7 +12,7 @@ from eegjax.kernels.precision import exact_jit, products_in
 from eegjax.methods import Variables
 from eegjax.models.calling import accepted
 from eegjax.support.batching import padded
-from eegjax.training import compiler, forward, inputs
+from eegjax.training import forward, inputs
 from eegjax.training.state import FoldArrays, Recipe
 
 
@@ -59,6 +59,5 @@ def exported(model: nn.Module, weights: dict[str, Any], shape: tuple[int, ...]) 
             return jax.nn.softmax(forward.evaluate(model, weights["variables"], x).logits)[0]
 
     windows = jax.ShapeDtypeStruct((*jax.export.symbolic_shape("windows"), *shape), np.float32)
-    options = compiler.options_for(jax.default_backend())
-    program = jax.jit(functools.partial(jax.lax.map, of_window), compiler_options=options)
+    program = jax.jit(functools.partial(jax.lax.map, of_window))
     return bytes(jax.export.export(program, platforms=("cpu", "cuda", "tpu"))(windows).serialize())
